@@ -1,0 +1,1 @@
+"""Plan and observations in, due tests and calls out. No I/O, no NumPy."""

@@ -1,0 +1,1 @@
+"""Risks in, plan out; accuracy; the risk model. No I/O."""

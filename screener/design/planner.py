@@ -1,0 +1,105 @@
+"""Samples and settings in, plan out."""
+
+from collections.abc import Callable, Iterable
+from itertools import groupby
+
+import numpy as np
+
+from screener.design.methods import check_honoured, with_cap
+from screener.design.partition import Partition
+from screener.design.solution import Division, Part
+from screener.errors import ScreenerError
+from screener.plan import Plan, Sample, Split, check_samples, pool_name
+from screener.settings import Settings
+
+MAX_WORK = 3e11  # a few minutes
+MAX_CELLS = 2e8  # 1.6 GB
+
+
+def make_plan(
+    samples: Iterable[Sample],
+    settings: Settings | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Plan:
+    """The cheapest plan within the settings. `progress` is told the share done so far."""
+    settings = settings or Settings()
+    check_honoured(settings)
+    settings = with_cap(settings)
+    settings.sensitivity_at(settings.max_pool_size or 1)
+    ordered = list(samples)
+    check_samples(ordered)
+    ordered.sort(key=lambda sample: (sample.stratum, sample.risk))
+    strata = [
+        Partition(np.array([sample.risk for sample in stratum], dtype=float), settings)
+        for _, stratum in groupby(ordered, key=lambda sample: sample.stratum)
+    ]
+    work, done = _checked_work(strata), 0.0
+
+    def advance(steps: float) -> None:
+        nonlocal done
+        done += steps
+        if progress:
+            progress(min(done / work, 1))
+
+    first_stage: list[str] = []
+    splits: dict[str, Split] = {}
+    before = 0
+    for stratum in strata:
+        for offset, pool, solution in stratum.pools(advance):
+            first_stage.append(_name_splits(pool, solution.divide, before + offset, splits))
+        before += len(stratum.risks)
+    return Plan(tuple(ordered), tuple(first_stage), splits, settings)
+
+
+def _checked_work(strata: list[Partition]) -> float:
+    work = sum(stratum.work for stratum in strata)
+    excess = max(work / MAX_WORK, *(stratum.cells / MAX_CELLS for stratum in strata))
+    if excess > 1:
+        widest = max(strata, key=lambda stratum: stratum.width)
+        fitting = max(2, int(0.7 * widest.width / excess ** (1 / max(widest.solver.power, 2))))
+        raise ScreenerError(
+            f"With pools of up to {widest.width:,}, this design needs {excess:,.1f} times the "
+            f"time or memory that screener allows. Give --max-pool-size {fitting} or less"
+            + (", or lower --max-stages." if widest.solver.tables > 6 else ".")
+        )
+    return work
+
+
+def _name_splits(
+    pool: Part, divide: Callable[[Part], Division], offset: int, splits: dict[str, Split]
+) -> str:
+    """Add all splits under a pool, each stored once, and return the pool's name."""
+    names: dict[Part, str] = {}
+    divisions: dict[Part, Division] = {}
+    waiting = [pool]  # a stack, since a chain of splits can be thousands deep
+    while waiting:
+        part = waiting.pop()
+        if part in names:
+            continue
+        if part.stop - part.start == 1 and part.extra is None:
+            names[part] = str(offset + part.stop)
+        elif part not in divisions:
+            test, hold, otherwise = divisions[part] = divide(part)
+            waiting += [part, *otherwise, *([hold] if hold else []), *test]
+        else:
+            test, hold, otherwise = divisions[part]
+            split = Split(
+                tuple([names[p] for p in test]),
+                names[hold] if hold else None,
+                tuple([names[p] for p in otherwise]),
+            )
+            names[part] = _store(_members(part, offset), split, splits)
+    return names[pool]
+
+
+def _members(part: Part, offset: int) -> str:
+    extra = [] if part.extra is None else [(offset + part.extra + 1,) * 2]
+    return pool_name([(offset + part.start + 1, offset + part.stop), *extra])
+
+
+def _store(members: str, split: Split, splits: dict[str, Split]) -> str:
+    name, variant = members, 0
+    while splits.setdefault(name, split) != split:
+        variant += 1
+        name = f"{members}/{chr(ord('a') + variant) if variant < 26 else variant}"
+    return name

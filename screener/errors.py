@@ -1,0 +1,50 @@
+"""The one error that screener raises, and helpers for wording messages."""
+
+from collections.abc import Iterable, Sequence
+
+Place = tuple[str | int, ...]
+MAX_FAULTS_SHOWN = 50
+
+
+class ScreenerError(Exception):
+    """A refusal. The message gives the cause and the remedy; nothing was changed."""
+
+
+class Fault(ScreenerError):
+    """A refusal of one place in a plan, config or model, so a reader can add its line."""
+
+    def __init__(self, place: Place, problem: str) -> None:
+        self.place = place
+        self.problem = problem
+        path = " > ".join(key for key in place if isinstance(key, str))
+        super().__init__(f"{path}: {problem}" if path else problem)
+
+
+def refuse_all(heading: str, faults: Sequence[str]) -> None:
+    """Refuse with every fault at once, so that one round of mending is enough."""
+    if len(faults) == 1:
+        raise ScreenerError(f"{heading}: {faults[0]}")
+    if faults:
+        lines = [f"  {fault}" for fault in faults[:MAX_FAULTS_SHOWN]]
+        if len(faults) > MAX_FAULTS_SHOWN:
+            lines.append(f"  and {len(faults) - MAX_FAULTS_SHOWN:,} more")
+        raise ScreenerError("\n".join([f"{heading}: {len(faults):,} faults", *lines]))
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """' Did you mean X?' when a known word is close, else nothing."""
+    from difflib import get_close_matches
+
+    spellings = {name.casefold(): name for name in known}
+    close = get_close_matches(word.casefold(), spellings, n=1)
+    return f" Did you mean {spellings[close[0]]}?" if close else ""
+
+
+def counted(number: int, noun: str, plural: str = "") -> str:
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def listed(items: Iterable[object], limit: int = 10) -> str:
+    words = [str(item) for item in items]
+    more = f" and {len(words) - limit:,} more" if len(words) > limit else ""
+    return ", ".join(words[:limit]) + more

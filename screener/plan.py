@@ -1,0 +1,229 @@
+"""The plan: one shape for every method, and the rules that make one valid.
+
+Samples are numbered from 1. A pool is named by its members: `7`, `1-6`, `1-4+9`.
+Where branches split the same samples in different ways, a suffix tells them apart: `1-6/b`.
+"""
+
+import hashlib
+import json
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+from screener.errors import Fault, Place, listed
+from screener.settings import Settings
+
+MAX_SAMPLES = 1_000_000
+MAX_ID_LENGTH = 100
+
+Spans = tuple[tuple[int, int], ...]
+
+_POOL = re.compile(r"{0}(\+{0})*(/\w+)?".format(r"[1-9][0-9]{0,8}(-[1-9][0-9]{0,8})?"))
+
+
+class Sample(NamedTuple):
+    id: str
+    risk: float
+    rack: str = ""
+    position: str = ""
+    stratum: str = ""
+
+
+class Split(NamedTuple):
+    """What to do with a set that is known to be positive.
+
+    The `test` pools run together. If all are negative, `hold` is inferred positive;
+    if not, its samples are tested one stage later, in the `otherwise` pools.
+    """
+
+    test: tuple[str, ...]
+    hold: str | None = None
+    otherwise: tuple[str, ...] = ()
+
+    @property
+    def parts(self) -> tuple[str, ...]:
+        return (*self.test, self.hold) if self.hold else self.test
+
+
+@lru_cache(maxsize=1 << 18)
+def spans(pool: str) -> Spans:
+    """A pool's members, as (first, last) pairs."""
+    if not _POOL.fullmatch(pool):
+        raise ValueError(pool)
+    found = []
+    for piece in pool.partition("/")[0].split("+"):
+        first, _, last = piece.partition("-")
+        found.append((int(first), int(last or first)))
+    return tuple(found)
+
+
+def members(pool: str) -> tuple[int, ...]:
+    return tuple(n for first, last in spans(pool) for n in range(first, last + 1))
+
+
+def size(pool: str) -> int:
+    total = 0
+    for first, last in spans(pool):
+        total += last - first + 1
+    return total
+
+
+def pool_name(pieces: Iterable[tuple[int, int]]) -> str:
+    return "+".join([str(a) if a == b else f"{a}-{b}" for a, b in _joined(pieces)])
+
+
+def _joined(pieces: Iterable[tuple[int, int]]) -> list[tuple[int, int]]:
+    """Sorted, with neighbours merged. Overlaps stay, so that a check can see them."""
+    joined: list[tuple[int, int]] = []
+    for first, last in sorted(pieces):
+        if joined and joined[-1][1] + 1 == first:
+            joined[-1] = (joined[-1][0], last)
+        else:
+            joined.append((first, last))
+    return joined
+
+
+def splits_under(pool: str, splits: Mapping[str, Split]) -> dict[str, Split]:
+    """Every split that can follow a positive `pool`."""
+    found: dict[str, Split] = {}
+    waiting = [pool]
+    while waiting:
+        name = waiting.pop()
+        if name not in found and (split := splits.get(name)):
+            found[name] = split
+            waiting += reversed((*split.parts, *split.otherwise))
+    return found
+
+
+def id_problem(sample_id: str) -> str | None:
+    if not sample_id.strip():
+        return "the sample ID is empty. Fill it in."
+    if len(sample_id) > MAX_ID_LENGTH:
+        return f"the sample ID is longer than {MAX_ID_LENGTH} characters. Is it the right column?"
+    if not sample_id.isprintable() or sample_id != sample_id.strip():
+        return f"the sample ID {sample_id!r} holds an invisible character. Retype it."
+    return None
+
+
+def check_samples(samples: Sequence[Sample]) -> None:
+    if not 0 < len(samples) <= MAX_SAMPLES:
+        raise Fault(("samples",), f"a plan takes 1 to {MAX_SAMPLES:,} samples. Split the batch.")
+    seen: dict[str, int] = {}
+    for number, sample in enumerate(samples, 1):
+        problem = id_problem(sample.id)
+        if seen.setdefault(sample.id, number) != number:
+            problem = f"'{sample.id}' is also sample {seen[sample.id]}. Give each its own ID."
+        if not 0 <= sample.risk <= 1:
+            problem = f"the risk {sample.risk} is not a chance from 0 to 1."
+        if problem:
+            raise Fault(("samples", str(number)), problem)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A complete design. Making one checks all of it."""
+
+    samples: tuple[Sample, ...]
+    first_stage: tuple[str, ...]
+    splits: Mapping[str, Split]
+    settings: Settings = field(default_factory=Settings)
+
+    def __post_init__(self) -> None:
+        check_samples(self.samples)
+        self._check_parts(("first_stage",), self.first_stage, ((1, len(self.samples)),))
+        for name, split in self.splits.items():
+            self._check_split(name, split)
+        used = set(self.first_stage)
+        for split in self.splits.values():
+            used.update(split.parts, split.otherwise)
+        for name in self.splits:
+            if name not in used:
+                raise Fault(("splits", name), "no pool leads to this split. Use it or remove it.")
+        self._check_limits()
+
+    def _spans(self, place: Place, pool: str) -> Spans:
+        try:
+            found = spans(pool)
+        except ValueError:
+            problem = f"'{pool}' is no pool. Name it by its sample numbers: 7, 1-6 or 1-4+9."
+            raise Fault(place, problem) from None
+        for first, last in found:
+            if not first <= last <= len(self.samples):
+                raise Fault(place, f"'{pool}' is not within samples 1 to {len(self.samples)}.")
+        return found
+
+    def _check_parts(self, place: Place, parts: Sequence[str], whole: Spans) -> None:
+        pieces: list[tuple[int, int]] = []
+        for pool in parts:
+            pieces += self._spans(place, pool)
+            if pool not in self.splits and size(pool) > 1:
+                raise Fault(place, f"nothing says what to do if {pool} is positive. Add its split.")
+        if _joined(pieces) != _joined(whole):
+            raise Fault(place, _mismatch(pieces, whole))
+
+    def _check_split(self, name: str, split: Split) -> None:
+        place = ("splits", name)
+        whole = self._spans(place, name)
+        if not split.test:
+            raise Fault(place, "a split must test at least one pool.")
+        # With two parts or more, each is smaller than the whole: no cycle can form.
+        if len(split.parts) < 2:
+            raise Fault(place, "one part alone would be a cycle. Split it in two parts or more.")
+        self._check_parts(place, split.parts, whole)
+        if split.hold and split.otherwise != (split.hold,):
+            self._check_parts((*place, "otherwise"), split.otherwise, spans(split.hold))
+        if split.otherwise and not split.hold:
+            raise Fault((*place, "otherwise"), "it needs a 'hold', whose samples it tests.")
+
+    def _check_limits(self) -> None:
+        for key, found in ("max_pool_size", self.largest_pool), ("max_stages", self.max_stages):
+            if found > (getattr(self.settings, key) or found):
+                raise Fault(("settings", key), f"this plan needs {found}. Change one of the two.")
+        self.settings.sensitivity_at(self.largest_pool)
+        for pool in self.first_stage:
+            if len(strata := {self.samples[n - 1].stratum for n in members(pool)}) > 1:
+                raise Fault(("first_stage",), f"{pool} mixes the strata {listed(sorted(strata))}.")
+
+    @cached_property
+    def largest_pool(self) -> int:
+        return max(map(size, self.first_stage))
+
+    def top_down(self) -> Iterator[tuple[str, Split]]:
+        """Each split, after all the splits that lead to it."""
+        return ((name, self.splits[name]) for name in sorted(self.splits, key=size, reverse=True))
+
+    @cached_property
+    def max_stages(self) -> int:
+        """The worst case, repeats of invalid tests aside."""
+        left: dict[str, int] = {}  # stages still needed by a set that is known to be positive
+        confirmation = int(self.settings.confirm_positives)
+        for name, split in reversed(list(self.top_down())):
+            stages = 1 + max([left.get(pool, 0) for pool in split.test])
+            if split.hold:
+                tested = 2 + max([left.get(pool, 0) for pool in split.otherwise])
+                stages = max(stages, tested, 1 + left.get(split.hold, confirmation))
+            left[name] = stages
+        return 1 + max(left.get(pool, 0) for pool in self.first_stage)
+
+    @cached_property
+    def digest(self) -> str:
+        """SHA-256 of the content. Databases hold it, so its recipe must never change."""
+        samples = [(s.id, float(s.risk), s.rack, s.position, s.stratum) for s in self.samples]
+        content = [self.settings.as_dict(), samples, self.first_stage, self.splits]
+        return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+def _mismatch(pieces: list[tuple[int, int]], whole: Spans) -> str:
+    wanted = {n for first, last in whole for n in range(first, last + 1)}
+    rule = f"The pools must hold each of {pool_name(whole)} once."
+    for first, last in pieces:
+        for number in range(first, last + 1):
+            if number not in wanted:
+                inside = any(a <= number <= b for a, b in whole)
+                return (
+                    f"sample {number} {'is in two pools' if inside else 'does not belong'}. {rule}"
+                )
+            wanted.remove(number)
+    return f"sample {min(wanted)} is in no pool. {rule}" if wanted else rule
