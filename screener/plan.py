@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
-from screener.errors import Fault, Place, listed
+from screener.errors import Fault, Place, ScreenerError, listed
 from screener.settings import Settings
 
 MAX_SAMPLES = 1_000_000
@@ -185,6 +185,22 @@ class Plan:
         for pool in self.first_stage:
             if len(strata := {self.samples[n - 1].stratum for n in members(pool)}) > 1:
                 raise Fault(("first_stage",), f"{pool} mixes the strata {listed(sorted(strata))}.")
+
+    def run_settings(self, settings: Settings | None) -> Settings:
+        """Settings for a run of this plan, checked: a design cannot change at the start."""
+        if settings is None:
+            return self.settings
+        limits = (settings.max_pool_size, self.largest_pool), (settings.max_stages, self.max_stages)
+        if (
+            any(limit and limit < found for limit, found in limits)
+            or settings.confirm_positives != self.settings.confirm_positives
+            or settings.stratify_by != self.settings.stratify_by
+        ):
+            raise ScreenerError(
+                "This plan was not made under the config's limits, confirmation and strata. "
+                "Run 'screener plan' again with that config."
+            )
+        return settings
 
     @cached_property
     def largest_pool(self) -> int:

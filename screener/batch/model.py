@@ -1,0 +1,124 @@
+"""The words of a run: test, result, call, event."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any, NamedTuple
+
+from screener.errors import ScreenerError
+
+
+class Result(StrEnum):
+    POSITIVE = "positive"
+    NEGATIVE = "negative"
+    INVALID = "invalid"
+
+
+# No 0 or 1: in a column of results they could as well be a Ct or an error code.
+_SPELLINGS = {
+    Result.POSITIVE: "positive, pos, p, +, +ve, detected, reactive",
+    Result.NEGATIVE: "negative, neg, n, -, -ve, not detected, undetected, nonreactive, non reactive",
+    Result.INVALID: "invalid, inv, i, failed, fail, error, inconclusive, indeterminate, equivocal",
+}
+_RESULTS = {word: result for result, words in _SPELLINGS.items() for word in words.split(", ")}
+_DASHES = str.maketrans("\u2013\u2212", "--")
+
+
+def parse_result(text: str) -> Result:
+    word = " ".join(text.casefold().translate(_DASHES).replace("_", " ").split())
+    if result := _RESULTS.get(word) or _RESULTS.get(word.replace("-", " ")):
+        return result
+    raise ScreenerError(f"'{text}' is not a result. Write positive, negative or invalid.")
+
+
+class State(StrEnum):
+    OPEN = "open"
+    DONE = "done"
+    CANCELLED = "cancelled"  # dropped before it had a result
+    SUPERSEDED = "superseded"  # has a result, but the plan no longer leads to it
+
+
+@dataclass
+class Test:
+    __test__ = False  # not a case for pytest
+
+    id: str
+    stage: int
+    pool: str  # the samples that the plan wanted in it
+    members: tuple[int, ...]  # those that went in
+    plate: str = ""
+    well: str = ""
+    result: Result | None = None
+    state: State = State.OPEN
+    control: Result | None = None  # what a control well should give
+
+    def observe(self, result: Result) -> None:
+        self.result = result
+        if self.state is not State.SUPERSEDED:
+            self.state = State.DONE
+
+
+class Call(NamedTuple):
+    status: str = "pending"
+    basis: str | None = None
+    pool_size: int | None = None  # of the smallest test that cleared the sample
+    discordant: bool = False
+    amended: bool = False
+    urgent_recollection: bool = False
+
+    @property
+    def flags(self) -> list[str]:
+        return ["discordant"] * self.discordant + ["amended"] * self.amended
+
+    def as_dict(self) -> dict[str, Any]:
+        return {
+            "status": self.status,
+            "basis": self.basis,
+            "flags": self.flags,
+            "presumptive": self.basis == "inferred",
+            "urgent_recollection": self.urgent_recollection,
+            "pool_size": self.pool_size,
+        }
+
+    def __str__(self) -> str:
+        """As the audit trail stores it, which verification compares: keep the wording."""
+        notes = [f"pool of {self.pool_size}" if self.basis == "pool" else self.basis, *self.flags]
+        notes += ["urgent recollection"] * self.urgent_recollection
+        detail = ", ".join(note for note in notes if note)
+        return f"{self.status} ({detail})" if detail else self.status
+
+
+PENDING = Call()
+
+
+class Kind(StrEnum):
+    # What people did and saw
+    STARTED = "started"
+    ISSUED = "issued"
+    RESULT = "result"
+    CORRECTED = "corrected"
+    WITHDRAWN = "withdrawn"
+    CLOSED = "closed"
+    # What follows from that
+    TEST_CHANGED = "test_changed"
+    CANCELLED = "cancelled"
+    SUPERSEDED = "superseded"
+    REINSTATED = "reinstated"
+    INFERRED = "inferred"
+    RETRACTED = "inference_retracted"
+    CALL = "call"
+
+
+OBSERVED = (Kind.ISSUED, Kind.RESULT, Kind.CORRECTED, Kind.WITHDRAWN, Kind.CLOSED)
+
+
+@dataclass(slots=True)
+class Event:
+    kind: Kind
+    test_id: str | None = None
+    sample_id: str | None = None
+    old_value: str | None = None
+    new_value: str | None = None
+    reason: str | None = None
+    detail: dict[str, Any] = field(default_factory=dict)
+    source: str | None = None
+    source_sha256: str | None = None
