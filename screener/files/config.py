@@ -1,0 +1,37 @@
+"""Settings from a config file, or from one of the packaged configs by name."""
+
+from pathlib import Path
+from typing import Any
+
+from screener import values
+from screener.errors import ScreenerError, listed
+from screener.files import yamlfile
+from screener.files.source import Pathlike
+from screener.settings import Settings
+
+
+def packaged(folder: str) -> Path:
+    """A wheel carries the folder inside the package; a checkout keeps it at the top."""
+    package = Path(__file__).parent.parent
+    return package / folder if (package / folder).is_dir() else package.parent / folder
+
+
+def packaged_configs() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(packaged("configs").glob("*.yaml"))}
+
+
+def load_config(config: Pathlike, base: Settings | None = None) -> Settings:
+    """The settings of a config, laid over `base`."""
+    path: Path | None = Path(config)
+    if not Path(config).exists() or Path(config).is_dir():
+        path = packaged_configs().get(str(config).removesuffix(".yaml"))
+    if path is None:
+        raise ScreenerError(
+            f"There is no config {config}. Name a YAML file, or one of {listed(packaged_configs())}."
+        )
+    return yamlfile.load(path, lambda data: parse_settings(data, base or Settings()))
+
+
+def parse_settings(data: Any, base: Settings) -> Settings:
+    given = values.mapping({} if data is None else data, ())
+    return base.updated({k: None if v in ("null", "~") else v for k, v in given.items()})

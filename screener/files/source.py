@@ -1,0 +1,77 @@
+"""Read a user's file as bytes and as text, however it was saved."""
+
+import codecs
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from screener.errors import ScreenerError
+
+MAX_BYTES = 400 << 20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+Pathlike = str | Path
+
+
+@dataclass
+class Source:
+    path: Path
+    data: bytes
+    guessed_code_page: bool = False
+
+    @classmethod
+    def read(cls, path: Pathlike) -> "Source":
+        path = Path(path)
+        try:
+            with path.open("rb") as file:
+                data = b"" if path.stat().st_size > MAX_BYTES else file.read(MAX_BYTES + 1)
+                too_large = len(data) > MAX_BYTES or file.read(1)
+        except OSError as error:
+            raise ScreenerError(f"Cannot read {path}: {error.strerror}. Check the name.") from error
+        if too_large:
+            raise ScreenerError(f"{path} is larger than {MAX_BYTES >> 20} MB. Split it.")
+        if not data.strip():
+            raise ScreenerError(f"{path} is empty. Save or export it again.")
+        return cls(path, data)
+
+    @cached_property
+    def sha256(self) -> str:
+        return hashlib.sha256(self.data).hexdigest()
+
+    def text(self, encoding: str | None = None) -> str:
+        """What the file marks wins; then the user's encoding; then UTF-8, then Windows-1252."""
+        encoding = self._marked_encoding() or encoding
+        try:
+            try:
+                text = self.data.decode(encoding or "utf-8")
+            except UnicodeDecodeError:
+                if encoding:
+                    raise
+                text, self.guessed_code_page = self.data.decode("cp1252"), True
+        except LookupError:
+            raise ScreenerError(f"'{encoding}' is no encoding. Try cp1252 or cp1251.") from None
+        except UnicodeError:
+            text = "\0"
+        if "\0" in (text := text.lstrip("\ufeff").rstrip("\x1a")):
+            raise ScreenerError(
+                f"{self.path} is not readable as {encoding or 'plain'} text. Check that it is the "
+                "right file; then save it as UTF-8, or name its --encoding."
+            )
+        return text
+
+    def _marked_encoding(self) -> str | None:
+        for mark, encoding in _MARKS:
+            if self.data.startswith(mark):
+                return encoding
+        start = self.data[:400]
+        for zeros, encoding in (start[1::2], "utf-16-le"), (start[::2], "utf-16-be"):
+            if zeros.count(0) > len(zeros) / 2:
+                return encoding
+        return None

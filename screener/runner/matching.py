@@ -1,0 +1,147 @@
+"""Match the rows of results files to tests, and judge each test's rows together."""
+
+from collections.abc import Callable, Sequence
+
+from screener.batch.assay import Reading, judge
+from screener.batch.labels import TEST_ID
+from screener.errors import ScreenerError, counted, listed, refuse_all
+from screener.files.instruments import PLAIN, ResultsFile, read_results
+from screener.files.source import Pathlike
+from screener.runner.command import stated
+from screener.runner.recording import Entry, find_test, plate_tests, unknown_test
+from screener.settings import Settings
+from screener.store import chain
+from screener.store.database import Database
+from screener.store.ledger import Filed
+
+Match = tuple[Filed, ResultsFile, Reading]
+
+
+def read(
+    db: Database, paths: Sequence[Pathlike], plate: str | None, settings: Settings, with_rest: bool
+) -> tuple[list[Match], list[str]]:
+    """The rows that belong to a test, and notes on those that do not."""
+    wells = {filed.test.well: filed for filed in plate_tests(db, plate)} if plate else {}
+    plate = plate and plate.strip().upper()
+    matches, notes = [], []
+    for path in paths:
+        file = read_results(path, settings)
+        if with_rest and file.format is not PLAIN:
+            raise ScreenerError(
+                f"A test that is missing from {path} may never have run. Record the file without "
+                "--rest, and then see what is left."
+            )
+        found, unmatched = _match_file(db, file, plate, wells)
+        if not found:
+            hint = "" if plate else " To match by well, name the plate with --plate."
+            raise ScreenerError(
+                f"{file.source.path} ({file.format.name}): no row matches a test. Name the samples "
+                f"in it by their test IDs.{hint}"
+            )
+        if plate:
+            _refuse_reuse(db, file, plate)
+        if unmatched:
+            rows = dict.fromkeys(
+                " ".join(filter(None, (r.well, r.name))) or f"row {r.row}" for r in unmatched
+            )
+            count = counted(len(unmatched), "row")
+            notes.append(f"{file.source.path}: no test for {count}: {listed(rows, 400)}.")
+        matches += found
+    return matches, notes
+
+
+def _match_file(
+    db: Database, file: ResultsFile, plate: str | None, wells: dict[str, Filed]
+) -> tuple[list[Match], list[Reading]]:
+    matches, unmatched, faults = [], [], []
+    for reading in file.readings:
+        filed = find_test(db, reading.name)
+        in_well = wells.get(reading.well)
+        if filed is None and (
+            file.format is PLAIN or (plate and TEST_ID.fullmatch(reading.name.upper()))
+        ):
+            faults.append(f"row {reading.row}: {unknown_test(db, reading.name)}")
+        elif filed and plate and (filed.test.plate != plate or (reading.well and filed != in_well)):
+            faults.append(
+                f"row {reading.row}: {filed.test.id} belongs in {filed.test.plate} "
+                f"{filed.test.well}, not {plate} {reading.well}. Check the file and --plate."
+            )
+        elif filed := filed or in_well:
+            matches.append((filed, file, reading))
+        elif reading.name or not reading.blank:
+            unmatched.append(reading)
+    refuse_all(str(file.source.path), faults)
+    return matches, unmatched
+
+
+def _refuse_reuse(db: Database, file: ResultsFile, plate: str) -> None:
+    """Two real runs never give the same Ct values, so the same bytes are the same run."""
+    if len({reading.ct for reading in file.readings if reading.ct}) > 3:
+        for other in chain.plates_read_from(db, file.source.sha256) - {plate}:
+            raise ScreenerError(
+                f"{file.source.path} was already recorded as plate {other}. Give the export of {plate}."
+            )
+
+
+def entries(matches: Sequence[Match], settings_of: Callable[[int], Settings]) -> list[Entry]:
+    by_test: dict[str, list[Match]] = {}
+    for found in matches:
+        by_test.setdefault(found[0].test.id, []).append(found)
+    judged = []
+    for batch_id in dict.fromkeys(filed.batch_id for filed, _, _ in matches):
+        settings = settings_of(batch_id)
+        groups = [g for g in by_test.values() if g[0][0].batch_id == batch_id]
+        groups = [g for g in groups if not all(reading.blank for _, _, reading in g)]
+        _check_targets([found for group in groups for found in group], settings)
+        if settings.controls:
+            _check_controls(groups)
+        judged += [_entry(group, settings) for group in groups]
+    return judged
+
+
+def _check_targets(matches: list[Match], settings: Settings) -> None:
+    """A target that is nowhere in the file is a slip in the config, not a plate of failures."""
+    rule = settings.assay
+    present = {r.target for _, _, r in matches if r.target or r.measured}
+    if not rule or not present:
+        return
+    names = [name for name in (*rule.targets, rule.internal_control) if name]
+    absent = [name for name in names if name.casefold() not in map(str.casefold, present)]
+    if absent and not (present == {""} and len(names) == 1):
+        raise ScreenerError(
+            f"The config's assay needs {listed(absent)}, but the matched rows have "
+            f"{listed(sorted(filter(None, present))) or 'no target names'}. Use the same names in "
+            "both; for one filter a file, give every file with its own --file."
+        )
+
+
+def _check_controls(groups: list[list[Match]]) -> None:
+    """An instrument's run is vouched for by its own controls, not by those of an earlier run."""
+    tests = [group[0][0].test for group in groups if group[0][1].format is not PLAIN]
+    for plate in dict.fromkeys(test.plate for test in tests):
+        missing = {f"{plate}-NEG", f"{plate}-POS"} - {test.id for test in tests}
+        if missing:
+            raise ScreenerError(
+                f"The results of plate {plate} cannot count: the file has no result for the "
+                f"control {' or '.join(sorted(missing))}. Name it so in the run, or match by well "
+                f"with --plate {plate}. If it was not run, record it as invalid, with --rest invalid."
+            )
+
+
+def _entry(group: list[Match], settings: Settings) -> Entry:
+    filed, file, _ = group[0]
+    readings = [reading for _, _, reading in group]
+    if file.format is PLAIN:
+        readings = [reading for reading in readings if not reading.blank]
+        if len({reading.result for reading in readings}) > 1:
+            raise ScreenerError(
+                f"{file.source.path}: rows {listed(r.row for r in readings)} give {filed.test.id} "
+                "different results. Keep the right one."
+            )
+    verdict = judge(readings, settings.assay, len(filed.test.members), filed.test.control)
+    ct: dict[str, list[float | None]] = {}
+    for reading in readings:
+        if reading.measured or reading.ct:
+            ct.setdefault(reading.target or "Ct", []).append(reading.ct)
+    sources = {f.source.sha256: stated(f.source.path.name, "file name") for _, f, _ in group}
+    return Entry(filed, *verdict, ct, "; ".join(sources.values()), "; ".join(sources))

@@ -1,0 +1,143 @@
+"""The rules for taking results and corrections, controls included."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from screener.batch.model import Event, Kind, Result, State, Test
+from screener.errors import ScreenerError, listed, refuse_all, suggest
+from screener.runner.command import Command, Outcome
+from screener.store import ledger
+from screener.store.database import Database
+from screener.store.ledger import Filed
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A result on its way in."""
+
+    filed: Filed
+    result: Result
+    reason: str | None = None
+    ct: Mapping[str, Any] = field(default_factory=dict)
+    source: str | None = None
+    source_sha256: str | None = None
+    reported: Result | None = None  # what it was before a failed control voided it
+
+    @property
+    def test(self) -> Test:
+        return self.filed.test
+
+
+def find_test(db: Database, test_id: str) -> Filed | None:
+    return next(iter(ledger.find_tests(db, test_id=test_id.strip().upper())), None)
+
+
+def plate_tests(db: Database, plate: str) -> list[Filed]:
+    if not (tests := ledger.find_tests(db, plate=plate.strip().upper())):
+        raise ScreenerError(f"There is no plate {plate}. 'screener next-stage' names the plates.")
+    return tests
+
+
+def unknown_test(db: Database, test_id: str) -> str:
+    hint = suggest(test_id, ledger.recent_test_ids(db)) or " 'screener next-stage' lists them."
+    return f"there is no test '{test_id}'.{hint}"
+
+
+def record(command: Command, entries: list[Entry]) -> Outcome:
+    entries = _under_controls(command, entries)
+    fresh, unchanged, skipped, faults = [], [], [], []
+    for entry in entries:
+        test = entry.test
+        remedy = f"screener correct {test.id}={entry.result} --reason TEXT"
+        if test.result is entry.result:
+            unchanged.append(test.id)
+        elif test.result:
+            faults.append(f"{test.id} is already {test.result}. To change it: {remedy}")
+        elif test.state is State.OPEN and command.ledger.header.closed_reason is None:
+            fresh.append(entry)
+        elif entry.source and entry.result is not Result.POSITIVE:
+            skipped.append(test.id)  # a stale line of a worklist; a positive is never passed over
+        else:
+            faults.append(f"{test.id} was cancelled. If it was run all the same: {remedy}")
+    refuse_all("Nothing was recorded", faults)
+    outcome = _store(command, fresh, Kind.RESULT)
+    outcome.unchanged = unchanged
+    if skipped:
+        outcome.notes.append(f"Cancelled, so not recorded: {listed(skipped)}.")
+    return outcome
+
+
+def correct(command: Command, entries: list[Entry], reason: str) -> Outcome:
+    faults = [
+        f"{entry.test.id} has no result to correct. Use 'screener record'."
+        for entry in entries
+        if entry.test.state is State.OPEN and not entry.test.control
+    ]
+    changes = [
+        e for e in _under_controls(command, entries) if e.reported or e.result is not e.test.result
+    ]
+    faults += [
+        f"{e.test.id} cannot count: {e.reason}. Correct that first." for e in changes if e.reported
+    ]
+    refuse_all("Nothing was corrected", faults)
+    # A control that turns out to have failed takes its plate's results with it.
+    failed = {e.test.plate: e.test.id for e in changes if e.test.control not in (None, e.result)}
+    named = {entry.test.id for entry in entries}
+    changes = [replace(entry, reason=reason) for entry in changes] + [
+        Entry(filed, Result.INVALID, f"{reason} (control {control} failed)")
+        for plate, control in failed.items()
+        for filed in ledger.find_tests(command.ledger.db, plate=plate, control=None)
+        if filed.test.result not in (None, Result.INVALID) and filed.test.id not in named
+    ]
+    outcome = _store(command, changes, Kind.CORRECTED)
+    outcome.unchanged = sorted(named - {entry.test.id for entry in changes})
+    return outcome
+
+
+def _under_controls(command: Command, entries: list[Entry]) -> list[Entry]:
+    """A valid result counts only if both controls of its plate gave what they should."""
+    if not command.ledger.settings.controls:
+        return entries
+    given = {entry.test.id: entry.result for entry in entries}
+    failed: dict[str, str] = {}
+    missing: dict[str, list[str]] = {}
+    for control in command.ledger.controls():
+        result = given.get(control.id, control.result)
+        if result is None:
+            missing.setdefault(control.plate, []).append(control.id)
+        elif result is not control.control:
+            failed[control.plate] = f"control {control.id} was {result}"
+    checked = []
+    for entry in entries:
+        plate = entry.test.plate
+        if entry.test.control or entry.result is Result.INVALID:
+            checked.append(entry)
+        elif plate in failed:
+            checked.append(
+                replace(entry, result=Result.INVALID, reason=failed[plate], reported=entry.result)
+            )
+        elif plate in missing:
+            raise ScreenerError(
+                f"The results of plate {plate} cannot count without its controls. Give "
+                f"{' and '.join(missing[plate])} with them; 'invalid' if one was not run."
+            )
+        else:
+            checked.append(entry)
+    return checked
+
+
+def _store(command: Command, entries: Iterable[Entry], kind: Kind) -> Outcome:
+    for entry in entries:
+        if entry.filed.tree is None:
+            command.controls.append(test := entry.test)
+        else:
+            test = command.tree(entry.filed.tree).tests[entry.test.id]
+        given = {"ct": entry.ct, "reported": entry.reported}
+        detail = {name: value for name, value in given.items() if value}
+        origin = entry.source, entry.source_sha256
+        command.events.append(
+            Event(kind, test.id, None, test.result, entry.result, entry.reason, detail, *origin)
+        )
+        test.observe(entry.result)
+    return command.store()
