@@ -40,6 +40,13 @@ def suggest(word: str, known: Iterable[str]) -> str:
     return f" Did you mean {spellings[close[0]]}?" if close else ""
 
 
+def visible(text: str) -> str:
+    """Control characters as escapes, so that a user's text cannot steer a terminal or a page."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text.replace("\xa0", " "))
+
+
 def counted(number: int, noun: str, plural: str = "") -> str:
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 

@@ -7,7 +7,7 @@ Where branches split the same samples in different ways, a suffix tells them apa
 import hashlib
 import json
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -47,7 +47,7 @@ class Split(NamedTuple):
         return (*self.test, self.hold) if self.hold else self.test
 
 
-@lru_cache(maxsize=1 << 18)
+@lru_cache(maxsize=1 << 19)
 def spans(pool: str) -> Spans:
     """A pool's members, as (first, last) pairs."""
     if not _POOL.fullmatch(pool):
@@ -63,6 +63,7 @@ def members(pool: str) -> tuple[int, ...]:
     return tuple(n for first, last in spans(pool) for n in range(first, last + 1))
 
 
+@lru_cache(maxsize=1 << 19)
 def size(pool: str) -> int:
     total = 0
     for first, last in spans(pool):
@@ -206,22 +207,38 @@ class Plan:
     def largest_pool(self) -> int:
         return max(map(size, self.first_stage))
 
-    def top_down(self) -> Iterator[tuple[str, Split]]:
+    @cached_property
+    def top_down(self) -> list[tuple[str, Split]]:
         """Each split, after all the splits that lead to it."""
-        return ((name, self.splits[name]) for name in sorted(self.splits, key=size, reverse=True))
+        return sorted(self.splits.items(), key=lambda item: -size(item[0]))
 
     @cached_property
     def max_stages(self) -> int:
         """The worst case, repeats of invalid tests aside."""
-        left: dict[str, int] = {}  # stages still needed by a set that is known to be positive
+        return self._longest_path(wait=1)
+
+    @cached_property
+    def max_draws(self) -> int:
+        """The most tests that one sample can go into, repeats of invalid tests aside."""
+        return self._longest_path(wait=0)
+
+    def _longest_path(self, wait: int) -> int:
+        """A test counts 1, and a stage spent on hold counts `wait`."""
+        left: dict[str, int] = {}  # for a set that is known to be positive
         confirmation = int(self.settings.confirm_positives)
-        for name, split in reversed(list(self.top_down())):
-            stages = 1 + max([left.get(pool, 0) for pool in split.test])
+        for name, split in reversed(self.top_down):
+            steps = 1 + max([left.get(pool, 0) for pool in split.test])
             if split.hold:
-                tested = 2 + max([left.get(pool, 0) for pool in split.otherwise])
-                stages = max(stages, tested, 1 + left.get(split.hold, confirmation))
-            left[name] = stages
+                tested = 1 + max([left.get(pool, 0) for pool in split.otherwise])
+                steps = max(steps, wait + tested, wait + left.get(split.hold, confirmation))
+            left[name] = steps
         return 1 + max(left.get(pool, 0) for pool in self.first_stage)
+
+    @property
+    def infers_calls(self) -> bool:
+        """Whether a sample can be called positive without a test of its own."""
+        held = (split.hold for split in self.splits.values() if split.hold)
+        return not self.settings.confirm_positives and any(size(pool) == 1 for pool in held)
 
     @cached_property
     def digest(self) -> str:

@@ -130,7 +130,7 @@ class Settings:
     invalid_repeats: int = _checked(values.whole(0), 1)
     plate_size: int = _checked(values.one_of(96, 384), 96)
     controls: bool = _checked(values.switch, False)
-    assay: Assay | None = _checked(_assay)
+    assay: Assay | None = field(default=None, metadata={"check": _assay})
     result_columns: Mapping[str, str] | None = _checked(_result_columns)
     tube_volume: float | None = _checked(values.positive)
     transfer_volume: float | None = _checked(values.positive)

@@ -1,6 +1,6 @@
 """The words of a run: test, result, call, event."""
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from enum import StrEnum
 from typing import Any, NamedTuple
 
@@ -16,7 +16,9 @@ class Result(StrEnum):
 # No 0 or 1: in a column of results they could as well be a Ct or an error code.
 _SPELLINGS = {
     Result.POSITIVE: "positive, pos, p, +, +ve, detected, reactive",
-    Result.NEGATIVE: "negative, neg, n, -, -ve, not detected, undetected, nonreactive, non reactive",
+    Result.NEGATIVE: (
+        "negative, neg, n, -, -ve, not detected, undetected, nonreactive, non reactive"
+    ),
     Result.INVALID: "invalid, inv, i, failed, fail, error, inconclusive, indeterminate, equivocal",
 }
 _RESULTS = {word: result for result, words in _SPELLINGS.items() for word in words.split(", ")}
@@ -69,6 +71,10 @@ class Call(NamedTuple):
     def flags(self) -> list[str]:
         return ["discordant"] * self.discordant + ["amended"] * self.amended
 
+    @property
+    def needs_attention(self) -> bool:
+        return bool(self.flags) or self.status in ("inconclusive", "withdrawn")
+
     def as_dict(self) -> dict[str, Any]:
         return {
             "status": self.status,
@@ -88,6 +94,25 @@ class Call(NamedTuple):
 
 
 PENDING = Call()
+
+
+@dataclass(frozen=True)
+class Status:
+    batch: str
+    started_at: str
+    stage: int
+    done: bool
+    closed_reason: str | None
+    samples: int
+    counts: dict[str, int]  # of samples, by status
+    tests_used: int
+    awaiting: int
+    due: int
+    notable: dict[str, Call]  # every call that is not plainly negative or pending
+
+    def as_dict(self) -> dict[str, Any]:
+        notable = [{"sample_id": name, **call.as_dict()} for name, call in self.notable.items()]
+        return {**asdict(replace(self, notable={})), "notable": notable}
 
 
 class Kind(StrEnum):

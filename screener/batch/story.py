@@ -50,8 +50,8 @@ def chain(tree: Tree, sample: int, recorded: Callable[[Test], str]) -> Iterator[
     def tell(test: Test, remark: str = "") -> str:
         told.add(test.id)
         pool = "its own test" if len(test.members) == 1 else f"a pool of {len(test.members)}"
-        verb = "was " if test.result else ""
-        return f"Stage {test.stage}: {test.id}, {pool}, {verb}{result_in_words(test)}{recorded(test)}.{remark}"
+        result = ("was " if test.result else "") + result_in_words(test) + recorded(test)
+        return f"Stage {test.stage}: {test.id}, {pool}, {result}.{remark}"
 
     for _, step in tree.steps().descend():
         if sample not in members(step.pool):

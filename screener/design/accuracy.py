@@ -86,7 +86,7 @@ def evaluate(plan: Plan, settings: Settings | None = None) -> Evaluation:
     """Evaluate a plan under the sensitivity and specificity of `settings`, or its own."""
     walk = _Pass(plan, settings or plan.settings)
     walk.test(plan.first_stage, 1, 1)
-    for name, split in plan.top_down():
+    for name, split in plan.top_down:
         if_clear, if_not = walk.reached.pop(name)
         held_clear = walk.clear(split.hold) if split.hold else 1
         clear, negative, both = walk.test(split.test, if_clear, if_not, held_clear)

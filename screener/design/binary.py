@@ -17,7 +17,7 @@ def band(risks: Floats) -> Ints:
     """From each start, the largest first-stage pool that an optimal HDP can need."""
     hazard = np.concatenate([[0], np.cumsum(-np.log1p(-np.minimum(risks, 0.999)))])
     # The slack keeps a logarithm's last digit from ever narrowing the band.
-    stops = np.searchsorted(hazard, hazard[:-1] - np.log(BAND) + 1e-6, side="right")
+    stops: Ints = np.searchsorted(hazard, hazard[:-1] - np.log(BAND) + 1e-6, side="right")
     return stops - np.arange(len(risks))
 
 
@@ -30,19 +30,22 @@ def hdp(problem: Problem) -> Solution:
         w = 1 - np.cumprod(1 - risks, axis=1)
         tested = w.copy()  # g + w, at [start, length - 1]
         scratch = np.empty(count * longest)
-        for cuts in range(1, longest):
-            ending = g[first + cuts + 1 : first + cuts + 1 + count]
-            options = scratch[: count * cuts].reshape(count, cuts)
-            np.add(tested[:, :cuts], ending[:, width - cuts :], out=options)
-            best = options.min(axis=1)
-            best += w[:, cuts]
-            ending[:, width - cuts - 1] = best
-            tested[:, cuts] += best
+        with np.errstate():  # restores the buffer size
+            np.setbufsize(512)  # or NumPy copies long rows before it adds them, at twice the cost
+            for cuts in range(1, longest):
+                ending = g[first + cuts + 1 : first + cuts + 1 + count]
+                options = scratch[: count * cuts].reshape(count, cuts)
+                np.add(tested[:, :cuts], ending[:, width - cuts :], out=options)
+                best = options.min(axis=1)
+                best += w[:, cuts]
+                ending[:, width - cuts - 1] = best
+                tested[:, cuts] += best
 
     clear = 1 - problem.risks
 
     def cut_costs(a: int, b: int) -> Floats:
-        return _from_start(g, a, b) - clear[a : b - 1].cumprod() + g[b, width - (b - a) + 1 :]
+        left: Floats = _from_start(g, a, b) - clear[a : b - 1].cumprod()
+        return left + g[b, width - (b - a) + 1 :]
 
     return Solution(g, _divider(problem.risks, cut_costs))
 
@@ -54,7 +57,7 @@ def error_aware(problem: Problem) -> Solution:
     h, q = problem.table(), problem.table()
 
     def positive(clear: Floats) -> Floats:
-        return np.maximum(se + (fp - se) * clear, 1e-300)
+        return (se + (fp - se) * clear).clip(min=1e-300)
 
     def weighted(h_left: Floats, h_right: Floats, qa: Floats, qb: Floats, qab: Floats) -> Floats:
         """The tests after the left part's, times the chance that the range tested positive."""

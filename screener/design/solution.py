@@ -7,7 +7,7 @@ times the chance of needing it. Nothing is divided, so risks of 0 and 1 are safe
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided, sliding_window_view
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from screener.settings import Settings
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.intp]
 
 # Costs this close are a tie, and a fixed rule decides. Solvers use only + - * /, which

@@ -14,7 +14,7 @@ import numpy as np
 
 from screener.design.solution import TIE, Division, Floats, Part, Problem, Solution, singles
 
-_TILE_CELLS = 300_000
+_TILE_CELLS = 1_000_000
 
 
 class _Level(NamedTuple):

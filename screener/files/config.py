@@ -26,9 +26,8 @@ def load_config(config: Pathlike, base: Settings | None = None) -> Settings:
     if not Path(config).exists() or Path(config).is_dir():
         path = packaged_configs().get(str(config).removesuffix(".yaml"))
     if path is None:
-        raise ScreenerError(
-            f"There is no config {config}. Name a YAML file, or one of {listed(packaged_configs())}."
-        )
+        names = listed(packaged_configs())
+        raise ScreenerError(f"There is no config {config}. Name a YAML file, or one of {names}.")
     return yamlfile.load(path, lambda data: parse_settings(data, base or Settings()))
 
 

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from screener.batch.assay import Reading
 from screener.batch.labels import parse_well, plain_well
@@ -109,8 +109,8 @@ def read_results(path: Pathlike, settings: Settings | None = None) -> ResultsFil
     settings = settings or Settings()
     formats = list(FORMATS)
     if columns := settings.result_columns:
-        named = {role: (heading,) for role, heading in columns.items()}
-        formats.insert(0, Format("mapped table", tuple(columns.values()), **named))  # type: ignore[arg-type]
+        named: dict[str, Any] = {role: (heading,) for role, heading in columns.items()}
+        formats.insert(0, Format("mapped table", tuple(columns.values()), **named))
     source = Source.read(path)
     wanted = (
         "'test_id' and 'result', or with the columns of an instrument that screener knows. "
@@ -171,9 +171,8 @@ def _read(table: Table, form: Format, settings: Settings) -> list[Reading]:
                 reading = reading._replace(doubt=f"the result is '{word}'")
         for column, pattern, effect in doubts:
             if pattern.fullmatch(key(cells[column]) or cells[column]):
-                reading = reading._replace(
-                    **{effect: f"{table.header[column]} is '{cells[column]}'"}
-                )  # type: ignore[arg-type]
+                why: dict[str, Any] = {effect: f"{table.header[column]} is '{cells[column]}'"}
+                reading = reading._replace(**why)
         if amp is not None and key(cells[amp]) == "amp" and not reading.ct:
             reading = reading._replace(not_negative="it amplified, but has no Ct")
         readings.append(reading if key(omit) in _KEPT else reading._replace(doubt="omitted"))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from screener import values
 from screener.batch.labels import parse_well, plain_well
 from screener.errors import ScreenerError, counted, listed, refuse_all
-from screener.files.source import Pathlike, Source
+from screener.files.source import Pathlike, Source, each_path
 from screener.files.tables import IsHeader, Table, key, parse_number, read_table
 from screener.files.workbooks import Unsafe, is_workbook
 from screener.plan import MAX_SAMPLES, Sample, id_problem
@@ -33,7 +33,7 @@ _POSITION = (
 
 _NO_TUBE = {"notube", "empty"}
 _UNREAD = {"noread", "nocode", "noscan", "nobarcode", "unreadable", "decodeerror"}
-_NO_VALUE = {"", "na", "n/a"}
+NO_VALUE = {"", "na", "n/a"}
 _MANGLED = re.compile(r"[0-9]([.,][0-9]+)?E\+[0-9]+|[0-9][.,][0-9]+E[0-9]{2}", re.IGNORECASE)
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|#+)")
 _KEPT_AS_TEXT = re.compile(r'="([\w-]+)"')  # how some exports guard leading zeros
@@ -52,8 +52,8 @@ def read_manifest(
     settings = settings or Settings()
     manifest = Manifest()
     seen: dict[str, str] = {}
-    for path in paths if isinstance(paths, list | tuple) else [paths]:
-        table = sample_table(Source.read(path), settings, sheet)  # type: ignore[arg-type]
+    for path in each_path(paths):
+        table = sample_table(Source.read(path), settings, sheet)
         _Reader(table, settings, manifest).read(seen)
         seen = {name: row if " of " in row else f"{row} of {path}" for name, row in seen.items()}
     return manifest
@@ -181,7 +181,7 @@ class _Reader:
         self._report(filled)
 
     def _risk(self, cell: str) -> float | None:
-        if cell.casefold() in _NO_VALUE:
+        if cell.casefold() in NO_VALUE:
             if self.settings.prevalence is None:
                 raise ScreenerError("the risk is missing. Fill it in, or give --prevalence.")
             return None

@@ -2,6 +2,7 @@
 
 import codecs
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -18,6 +19,10 @@ _MARKS = (
 )
 
 Pathlike = str | Path
+
+
+def each_path(paths: Pathlike | Sequence[Pathlike]) -> Sequence[Pathlike]:
+    return [paths] if isinstance(paths, str | Path) else paths
 
 
 @dataclass

@@ -3,12 +3,12 @@
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from screener.batch import story
-from screener.batch.model import PENDING, Call, Event, Kind, Test
+from screener.batch.model import PENDING, Call, Event, Kind, Status, Test
 from screener.batch.stage import Stage
 from screener.errors import ScreenerError, listed, suggest
 from screener.files import output, worklists
@@ -26,25 +26,6 @@ EXPORTS = {
     "report": ("html",),
 }
 _FIXED_AT_START = ("confirm_positives", "invalid_repeats", "plate_size", "controls")
-
-
-@dataclass(frozen=True)
-class Status:
-    batch: str
-    started_at: str
-    stage: int
-    done: bool
-    closed_reason: str | None
-    samples: int
-    counts: dict[str, int]  # of samples, by status
-    tests_used: int
-    awaiting: int
-    due: int
-    notable: dict[str, Call]  # every call that is not plainly negative or pending
-
-    def as_dict(self) -> dict[str, Any]:
-        notable = [{"sample_id": name, **call.as_dict()} for name, call in self.notable.items()]
-        return {**asdict(replace(self, notable={})), "notable": notable}
 
 
 class Explanation(NamedTuple):
@@ -106,10 +87,23 @@ class Batch:
         with self._ledger() as ledger:
             header, (awaiting, due) = ledger.header, ledger.outstanding()
             return Status(
-                *(self.name, header.started_at, header.stage, not awaiting and not due),
-                *(header.closed_reason, header.sample_count, ledger.status_counts()),
-                *(ledger.tests_used(), awaiting, due, ledger.calls(notable=True)),
+                batch=self.name,
+                started_at=header.started_at,
+                stage=header.stage,
+                done=not awaiting and not due,
+                closed_reason=header.closed_reason,
+                samples=header.sample_count,
+                counts=ledger.status_counts(),
+                tests_used=ledger.tests_used(),
+                awaiting=awaiting,
+                due=due,
+                notable=ledger.calls(notable=True),
             )
+
+    def stage(self) -> Stage:
+        """The tests that await a result. Nothing is issued."""
+        with self._ledger() as ledger:
+            return staging.current(ledger, False, ledger.settings)
 
     def next_stage(
         self,

@@ -88,7 +88,7 @@ class Command:
 
     def store(self) -> Outcome:
         correcting = any(event.kind is Kind.CORRECTED for event in self.events)
-        changes, wells = [], {}
+        changes, wells = [], {c.id: f"{c.plate} {c.well}" for c in self.controls}
         for _, tree in sorted(self._trees.items()):
             before = dict(tree.calls)
             self.events += tree.settle(correcting=correcting)

@@ -257,8 +257,12 @@ def _new_name(name: str | None, plan: Plan, others: list[ledger.Header]) -> str:
                 "'screener next-stage'; or, to run it once more, give a new name with --batch."
             )
         return next(n for i in count(len(others) + 1) if (n := f"batch-{i}") not in taken)
+    if (name := checked_name(name)).casefold() in taken:
+        raise ScreenerError(f"There is already a batch {name}. Choose another name.")
+    return name
+
+
+def checked_name(name: str) -> str:
     if not (name := name.strip()) or not name.isprintable() or len(name) > 100:
         raise ScreenerError("A batch's name must be 1 to 100 visible characters. Choose another.")
-    if name.casefold() in taken:
-        raise ScreenerError(f"There is already a batch {name}. Choose another name.")
     return name

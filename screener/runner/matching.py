@@ -79,7 +79,8 @@ def _refuse_reuse(db: Database, file: ResultsFile, plate: str) -> None:
     if len({reading.ct for reading in file.readings if reading.ct}) > 3:
         for other in chain.plates_read_from(db, file.source.sha256) - {plate}:
             raise ScreenerError(
-                f"{file.source.path} was already recorded as plate {other}. Give the export of {plate}."
+                f"{file.source.path} was already recorded as plate {other}. "
+                f"Give the export of {plate}."
             )
 
 
@@ -124,7 +125,8 @@ def _check_controls(groups: list[list[Match]]) -> None:
             raise ScreenerError(
                 f"The results of plate {plate} cannot count: the file has no result for the "
                 f"control {' or '.join(sorted(missing))}. Name it so in the run, or match by well "
-                f"with --plate {plate}. If it was not run, record it as invalid, with --rest invalid."
+                f"with --plate {plate}. If it was not run, record the whole plate "
+                f"with --rest invalid."
             )
 
 

@@ -87,7 +87,8 @@ def _batch_faults(batch: ledger.Ledger) -> Iterator[str]:
     for _, command in groupby(rows[1:], key=lambda row: row["command"]):
         group = list(command)
         if not replay.reproduces([chain.as_event(row) for row in group]):
-            yield f"events {group[0]['id']} to {group[-1]['id']} do not follow from the observations."
+            first, last = group[0]["id"], group[-1]["id"]
+            yield f"events {first} to {last} do not follow from the observations."
     for tree, replayed in zip(stored, replay.trees, strict=True):
         if tree != replayed:
             yield f"the tests or calls under pool {tree.pool} differ from what its events give."

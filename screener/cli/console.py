@@ -1,0 +1,107 @@
+"""All that reaches the terminal goes through here, so that users' text stays text."""
+
+import json
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+import textwrap
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, TextIO
+
+from screener.errors import visible
+
+_PLAIN = str.maketrans("├└│█×µ", "+`|#xu")
+_PATIENCE = 1.5  # seconds before work counts as long
+
+
+def width() -> int:
+    return min(shutil.get_terminal_size().columns, 120)
+
+
+def drawn(text: str) -> str:
+    """Our own symbols, as ASCII where the console has no others."""
+    return text if "utf" in (sys.stdout.encoding or "").lower() else text.translate(_PLAIN)
+
+
+def line(text: str = "") -> None:
+    """As it is, however long: a command to copy, or a line of a drawing."""
+    print(visible(text))
+
+
+def say(text: str, indent: str = "") -> None:
+    _wrapped(text, sys.stdout, indent, " " * len(indent))
+
+
+def _wrapped(text: str, stream: TextIO, first: str, later: str) -> None:
+    wrapper = textwrap.TextWrapper(
+        width(), first, later, break_long_words=False, break_on_hyphens=False
+    )
+    print(wrapper.fill(visible(text)), file=stream)
+
+
+def warn(notes: Iterable[str]) -> None:
+    sys.stdout.flush()
+    for note in notes:
+        _wrapped(note, sys.stderr, "Note: ", " " * 6)
+
+
+def error(message: str) -> None:
+    for part in f"Error: {message}".split("\n"):
+        if sys.stderr.isatty():
+            _wrapped(part, sys.stderr, "", "    " if part.startswith(" ") else "")
+        else:  # in a log, one fault is one line
+            print(visible(part), file=sys.stderr)
+
+
+def emit(value: Any) -> None:
+    print(json.dumps(value))
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """A heading that starts with '>' is set to the right. With no words, there is no header."""
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    titles = [heading.lstrip(">") for heading in headings]
+    grid = Table(box=None, pad_edge=False, show_header=any(titles), header_style="bold")
+    for heading, title in zip(headings, titles, strict=True):
+        grid.add_column(
+            Text(title), justify="left" if heading == title else "right", overflow="fold"
+        )
+    for row in rows:
+        grid.add_row(*(Text(visible(str(cell))) for cell in row))
+    screen = Console(width=width())
+    with screen.capture() as captured:
+        screen.print(grid)
+    print("\n".join(text.rstrip() for text in captured.get().splitlines()))
+
+
+def command(words: Sequence[object]) -> str:
+    """Quoted for the user's own shell."""
+    quote = subprocess.list2cmdline if os.name == "nt" else shlex.join
+    return quote(["screener", *map(str, words)])
+
+
+@contextmanager
+def progress(label: str) -> Iterator[Callable[[float], None]]:
+    """Quick work shows nothing. Long work gets a bar, or in a log a line now and then."""
+    live = sys.stderr.isatty()
+    due, shown = time.monotonic() + _PATIENCE, False
+
+    def advance(share: float) -> None:
+        nonlocal due, shown
+        if time.monotonic() >= due:
+            due, shown = time.monotonic() + (0.1 if live else 5), True
+            bar = f"\r{label} [{'#' * round(30 * share):30}]" if live else f"{label}:"
+            print(f"{bar} {share:.0%}", end="" if live else "\n", file=sys.stderr, flush=True)
+
+    try:
+        yield advance
+    finally:
+        if live and shown:
+            print("\r" + " " * (len(label) + 38) + "\r", end="", file=sys.stderr, flush=True)

@@ -1,0 +1,78 @@
+"""Arguments that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from screener.errors import Fault, ScreenerError
+from screener.settings import Settings
+
+if TYPE_CHECKING:
+    from screener.runner.lab import Lab
+
+DEFAULT_DB = Path("screener.db")
+
+
+def _text(metavar: str, help: str, *names: str) -> Any:
+    return Option(*names, metavar=metavar, help=help)
+
+
+Json = Annotated[bool, Option("--json", help="Print one JSON value.")]
+Db = Annotated[Path, Option(envvar="SCREENER_DB", metavar="FILE", help="The database.")]
+Operator = Annotated[
+    str | None,
+    Option(envvar="SCREENER_OPERATOR", metavar="NAME", help="Who you are. Default: your login."),
+]
+BatchName = Annotated[str | None, _text("NAME", "Needed if several are unfinished.", "--batch")]
+Reason = Annotated[str, _text("TEXT", "Why. It goes into the audit trail.")]
+DryRun = Annotated[bool, Option("--dry-run", help="Show what would follow, and store nothing.")]
+SampleId = Annotated[str, Argument(metavar="SAMPLE", help="The sample's ID.")]
+
+Config = Annotated[str | None, _text("FILE", "Settings: a YAML file, or a name from 'configs'.")]
+PlanFile = Annotated[Path, Argument(metavar="PLAN", help="A file from 'screener plan'.")]
+Manifests = Annotated[
+    list[Path], Argument(metavar="SAMPLES...", help="Manifests or rack scans: CSV, TSV, xlsx, xls.")
+]
+IdColumn = Annotated[str | None, _text("COLUMN", "The column of sample IDs.")]
+RiskColumn = Annotated[str | None, _text("COLUMN", "The column of risks.")]
+Sheet = Annotated[str | None, _text("NAME", "The workbook's sheet, if several have a table.")]
+Encoding = Annotated[str | None, _text("NAME", "The file's code page, such as cp1251.")]
+Prevalence = Annotated[str | None, _text("P", "The risk of each sample that has none.")]
+MaxPoolSize = Annotated[int | None, _text("K", "The largest pool that the lab may test.")]
+MaxStages = Annotated[int | None, _text("S", "The most stages that a run may take.")]
+Confirm = Annotated[
+    bool | None,
+    Option(
+        "--confirm-positives/--no-confirm-positives",
+        help="Call nobody positive without a test of their own.",
+        show_default=False,
+    ),
+]
+StratifyBy = Annotated[str | None, _text("COLUMN", "No pool mixes the values of this column.")]
+Sensitivity = Annotated[str | None, _text("X", "The assay's sensitivity.")]
+Specificity = Annotated[str | None, _text("Y", "The assay's specificity.")]
+TransferVolume = Annotated[float | None, _text("UL", "Microlitres that a test takes from a tube.")]
+
+
+def settings_from(config: str | None, base: Settings | None = None, **flags: Any) -> Settings:
+    """Flags override the config, which overrides `base`."""
+    settings = base or Settings()
+    if config is not None:
+        from screener.files.config import load_config
+
+        settings = load_config(config, settings)
+    try:
+        return settings.updated({name: value for name, value in flags.items() if value is not None})
+    except Fault as fault:
+        raise ScreenerError(f"{flag(str(fault.place[0]))}: {fault.problem}") from None
+
+
+def flag(setting: str) -> str:
+    return "--" + setting.replace("_", "-")
+
+
+def open_lab(db: Path, operator: str | None = None, **how: bool) -> "Lab":
+    from screener.runner.lab import Lab
+
+    return Lab(db, operator=operator, **how)

@@ -1,0 +1,128 @@
+"""Commands that fit a risk model and apply it."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option, Typer
+
+import screener
+from screener.cli import console, options
+from screener.errors import ScreenerError, counted
+
+if TYPE_CHECKING:
+    from screener.risk.fit import RiskFit
+
+app = Typer(no_args_is_help=True, help="Estimate risks from past results.")
+Output = Annotated[Path, Option("--output", "-o", metavar="FILE", help="The file to write.")]
+_WORTHWHILE_SAVING = 0.02
+
+
+@app.command()
+def fit(
+    history: Annotated[list[Path], Argument(metavar="HISTORY...", help="Tables of past samples.")],
+    covariates: Annotated[str, Option(metavar="A,B,C", help="The columns that predict.")],
+    output: Output,
+    outcome: Annotated[str | None, Option(metavar="COLUMN", help="The column of outcomes.")] = None,
+    results: Annotated[
+        list[Path] | None,
+        Option(metavar="EXPORT", help="Take outcomes from a results export. Repeatable."),
+    ] = None,
+    categorical: Annotated[
+        str, Option(metavar="A,B", help="Covariates whose numbers are codes, not amounts.")
+    ] = "",
+    config: options.Config = None,
+    max_pool_size: options.MaxPoolSize = None,
+    max_stages: options.MaxStages = None,
+    id_column: options.IdColumn = None,
+    sheet: options.Sheet = None,
+    encoding: options.Encoding = None,
+    as_json: options.Json = False,
+) -> None:
+    """Fit a logistic regression, and see whether it saves tests."""
+    limits = {"max_pool_size": max_pool_size, "max_stages": max_stages}
+    settings = options.settings_from(config, None, id_column=id_column, encoding=encoding, **limits)
+    past = screener.read_history(
+        history,
+        _names(covariates),
+        outcome=outcome,
+        results=results or (),
+        categorical=_names(categorical),
+        settings=settings,
+        sheet=sheet,
+    )
+    fitted = screener.fit_risk(past, settings)
+    screener.save_model(fitted.model, output, [*history, *(results or ())])
+    if as_json:
+        console.emit(fitted.as_dict())
+    else:
+        _show_fit(fitted)
+        console.say(f"Wrote {output}.")
+    console.warn(fitted.notes)
+
+
+@app.command()
+def predict(
+    model: Annotated[Path, Argument(metavar="MODEL", help="A file from 'screener risk fit'.")],
+    samples: Annotated[Path, Argument(metavar="SAMPLES", help="A table with its covariates.")],
+    output: Output,
+    id_column: options.IdColumn = None,
+    sheet: options.Sheet = None,
+    encoding: options.Encoding = None,
+    as_json: options.Json = False,
+) -> None:
+    """Write a manifest with each sample's risk."""
+    if output.resolve() == model.resolve():
+        raise ScreenerError(f"{output} is an input of this command. Choose another name.")
+    settings = options.settings_from(None, id_column=id_column, encoding=encoding)
+    risks, notes = screener.predict_risks(
+        screener.load_model(model), samples, output, settings=settings, sheet=sheet
+    )
+    total = sum(risks.values())
+    if as_json:
+        console.emit({"samples": len(risks), "expected_positives": total, "notes": notes})
+    else:
+        console.say(
+            f"Wrote {output}: {counted(len(risks), 'sample')}, with risks from "
+            f"{min(risks.values()):.3g} to {max(risks.values()):.3g} and {total:,.1f} positives "
+            "to expect."
+        )
+    console.warn(notes)
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def _show_fit(fitted: "RiskFit") -> None:
+    model, checked = fitted.model, fitted.validation
+    console.say(
+        f"Fitted by {model.method} on {counted(model.samples, 'sample')}, "
+        f"{model.prevalence:.1%} of them positive."
+    )
+    rows = [(name, "each unit", slope.per_unit) for name, slope in model.numeric.items()]
+    for name, terms in model.categorical.items():
+        rows += [(name, word, term) for word, term in terms.items()]
+    console.table(["Covariate", "Value", ">Log odds"], [(n, w, f"{t:+.4g}") for n, w, t in rows])
+    if not checked:
+        return
+    console.line()
+    console.say("Cross-validated, in five folds:")
+    console.say(f"Discrimination: AUC {checked.auc:.3f}, where 0.5 is chance.")
+    console.say(
+        f"Calibration: Brier score {checked.brier:.4f}, against "
+        f"{checked.brier_of_prevalence:.4f} for one prevalence."
+    )
+    console.table(
+        ["Fifth by risk", ">Samples", ">Predicted", ">Observed"],
+        [
+            (fifth, f"{group.samples:,}", f"{group.predicted:.1%}", f"{group.observed:.1%}")
+            for fifth, group in enumerate(checked.calibration, 1)
+        ],
+    )
+    verdict = f"The risks save {checked.saving:.1%}."
+    if checked.saving < _WORTHWHILE_SAVING:
+        verdict = "The risks save little or nothing: --prevalence would do as well."
+    console.say(
+        f"Tests for 100 samples: {checked.tests_per_100_with_risks:.1f} with these risks, "
+        f"{checked.tests_per_100_with_prevalence:.1f} with one prevalence for all. {verdict}"
+    )

@@ -1,0 +1,1 @@
+"""Risks from past results: a logistic regression. No I/O."""
