@@ -52,6 +52,8 @@ def spans(pool: str) -> Spans:
     """A pool's members, as (first, last) pairs."""
     if not _POOL.fullmatch(pool):
         raise ValueError(pool)
+    if pool.isdigit():
+        return ((int(pool),) * 2,)
     found = []
     for piece in pool.partition("/")[0].split("+"):
         first, _, last = piece.partition("-")
@@ -159,9 +161,9 @@ class Plan:
         pieces: list[tuple[int, int]] = []
         for pool in parts:
             pieces += self._spans(place, pool)
-            if pool not in self.splits and size(pool) > 1:
+            if not (pool.isdigit() or pool in self.splits or size(pool) == 1):
                 raise Fault(place, f"nothing says what to do if {pool} is positive. Add its split.")
-        if _joined(pieces) != _joined(whole):
+        if (held := _joined(pieces)) != list(whole) and held != _joined(whole):
             raise Fault(place, _mismatch(pieces, whole))
 
     def _check_split(self, name: str, split: Split) -> None:
@@ -183,7 +185,7 @@ class Plan:
             if found > (getattr(self.settings, key) or found):
                 raise Fault(("settings", key), f"this plan needs {found}. Change one of the two.")
         self.settings.sensitivity_at(self.largest_pool)
-        for pool in self.first_stage:
+        for pool in self.first_stage if any(sample.stratum for sample in self.samples) else ():
             if len(strata := {self.samples[n - 1].stratum for n in members(pool)}) > 1:
                 raise Fault(("first_stage",), f"{pool} mixes the strata {listed(sorted(strata))}.")
 

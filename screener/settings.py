@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import MISSING, Field, dataclass, field, fields, replace
-from typing import Any
+from typing import Any, Literal, get_args
 
 from screener import values
 from screener.errors import Fault, Place
 
-METHODS = (
+Method = Literal[
     "hdp",
     "hdp-truncated",
     "hdp-error-aware",
@@ -15,7 +15,8 @@ METHODS = (
     "dorfman",
     "dorfman-prime",
     "sterrett",
-)
+]
+METHODS = get_args(Method)
 RESULT_COLUMNS = ("test", "well", "target", "ct", "result", "omit")
 TRANSFER_COLUMNS = (
     "source_rack",

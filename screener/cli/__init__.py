@@ -4,29 +4,40 @@ import gc
 import io
 import os
 import sys
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from screener._version import __version__
-from screener.cli import bench, console, demo, design, records, risk
+from screener.cli import console
 from screener.errors import ScreenerError
 
-app = typer.Typer(
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,  # they would print samples from local variables
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-for _command in (
-    *(design.plan, design.show, design.evaluate, design.compare, design.simulate, design.configs),
-    *(bench.start, bench.next_stage, bench.record, bench.correct, bench.withdraw, bench.close),
-    *(records.status, records.explain, records.batches, records.export, records.verify),
-    *(records.backup, demo.demo),
-):
-    app.command()(_command)
-app.add_typer(risk.app, name="risk")
+_COMMANDS = {
+    "design": ("plan", "show", "evaluate", "compare", "simulate", "configs"),
+    "bench": ("start", "next-stage", "record", "correct", "withdraw", "close"),
+    "records": ("status", "explain", "batches", "export", "verify", "backup"),
+    "demo": ("demo",),
+}
+
+
+def build_app(asked: str = "") -> typer.Typer:
+    """With just the command asked for, if it is one: building them all is slower than its work."""
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,  # they would print samples from local variables
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    app.callback()(_screener)
+    homes = {name: module for module, names in _COMMANDS.items() for name in names}
+    for name in [asked] if asked in homes else homes:
+        module = import_module(f"screener.cli.{homes[name]}")
+        app.command(name)(getattr(module, name.replace("-", "_")))
+    if asked not in homes:
+        app.add_typer(import_module("screener.cli.risk").app, name="risk")
+    return app
 
 
 def _show_version(asked: bool) -> None:
@@ -35,7 +46,6 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _screener(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
@@ -48,22 +58,31 @@ def _screener(
     """
 
 
+def run(words: list[str]) -> int:
+    """One command. Gives its exit code."""
+    try:
+        build_app(*words[:1])(words, prog_name="screener")
+    except ScreenerError as error:
+        console.error(str(error))
+        return 1
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    return 0
+
+
 def main() -> None:
     # A large plan is millions of small objects with no cycles: looking for some doubles the time.
-    gc.set_threshold(1_000_000, 100, 100)
+    gc.disable()
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        try:
-            app(prog_name="screener")
-        finally:
-            sys.stdout.flush()
-    except ScreenerError as error:
-        console.error(str(error))
-        sys.exit(1)
+        code = run(sys.argv[1:])
+        sys.stdout.flush()
     except OSError as error:  # the library explains its own, so this one is about the output
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         if not isinstance(error, BrokenPipeError):
             console.error(f"Cannot print: {error}. See 'screener status' for what was stored.")
-        sys.exit(1)
+        code = 1
+    gc.freeze()  # nor look for any on the way out
+    sys.exit(code)

@@ -10,7 +10,7 @@ import screener
 from screener import values
 from screener.cli import console, design_views, options
 from screener.errors import ScreenerError
-from screener.settings import METHODS, Settings
+from screener.settings import METHODS, Method, Settings
 
 if TYPE_CHECKING:
     from screener.plan import Sample
@@ -21,7 +21,7 @@ def plan(
     output: Annotated[Path, Option("--output", "-o", metavar="PLAN", help="The file to write.")],
     config: options.Config = None,
     method: Annotated[
-        str | None, Option(metavar="NAME", help=f"One of {', '.join(METHODS)}. Default: hdp.")
+        Method | None, Option(metavar="NAME", help=f"One of {', '.join(METHODS)}. Default: hdp.")
     ] = None,
     max_pool_size: options.MaxPoolSize = None,
     max_stages: options.MaxStages = None,

@@ -7,6 +7,7 @@ set: the chance of getting there if it is truly clear, and the chance if it is n
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import accumulate
 from operator import mul
 from typing import Any, NamedTuple
@@ -58,11 +59,11 @@ class Evaluation:
         """The share of tests saved against testing each sample singly."""
         return 1 - self.expected_tests / len(self.plan.samples)
 
-    @property
+    @cached_property
     def entropy_bound(self) -> float:
         """No design with a perfect assay can expect fewer tests."""
-        chances = [c for s in self.plan.samples for c in (s.risk, 1 - s.risk) if c > 0]
-        return abs(math.fsum([chance * math.log2(chance) for chance in chances]))
+        risks = (sample.risk for sample in self.plan.samples if 0 < sample.risk < 1)
+        return math.fsum(-p * math.log2(p) - (1 - p) * math.log2(1 - p) for p in risks)
 
     def as_dict(self) -> dict[str, Any]:
         return {
@@ -109,15 +110,18 @@ class _Pass:
         self.specificity = settings.specificity or 1.0
         self.sensitivity = [settings.sensitivity_at(n) for n in range(plan.largest_pool + 1)]
         self.healthy = [1 - sample.risk for sample in plan.samples]
+        self.known = {str(number): q for number, q in enumerate(self.healthy, 1)}
         self.tests = 0.0
         self.reached = dict.fromkeys(plan.splits, (0.0, 0.0))
         self.found = [0.0] * len(plan.samples)
         self.false_alarm = [0.0] * len(plan.samples)
 
     def clear(self, pool: str) -> float:
-        chance = 1.0
-        for first, last in spans(pool):
-            chance *= math.prod(self.healthy[first - 1 : last])
+        if (chance := self.known.get(pool)) is None:
+            chance = 1.0
+            for first, last in spans(pool):
+                chance *= math.prod(self.healthy[first - 1 : last])
+            self.known[pool] = chance
         return chance
 
     def arrive(self, pool: str, if_clear: float, if_not: float) -> None:

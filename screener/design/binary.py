@@ -25,7 +25,7 @@ def hdp(problem: Problem) -> Solution:
     """g(a,b) = w(a,b) + min over x of [g(a,x) + w(a,x) + g(x,b)], where w = 1 - Q."""
     width = problem.width
     g = problem.table()
-    for first, risks in problem.tiles(max(16, _TILE_CELLS // width)):
+    for first, risks in problem.tiles(max(96, _TILE_CELLS // width)):
         count, longest = risks.shape
         w = 1 - np.cumprod(1 - risks, axis=1)
         tested = w.copy()  # g + w, at [start, length - 1]
@@ -67,7 +67,8 @@ def error_aware(problem: Problem) -> Solution:
             se**3 + (fp**3 - se**3 - 2 * se * se * lift) * qab
         )
         right_followed = positive(qab) - left_positive + both_positive
-        return left_positive * (1 + h_left) + right_followed * h_right
+        tests: Floats = left_positive * (1 + h_left) + right_followed * h_right
+        return tests
 
     for first, risks in problem.tiles(max(8, _TILE_CELLS // 4 // width)):
         count, longest = risks.shape

@@ -93,8 +93,10 @@ def _name_splits(
 
 
 def _members(part: Part, offset: int) -> str:
-    extra = [] if part.extra is None else [(offset + part.extra + 1,) * 2]
-    return pool_name([(offset + part.start + 1, offset + part.stop), *extra])
+    first, last = offset + part.start + 1, offset + part.stop
+    if part.extra is None:
+        return f"{first}-{last}"
+    return pool_name([(first, last), (offset + part.extra + 1,) * 2])
 
 
 def _store(members: str, split: Split, splits: dict[str, Split]) -> str:

@@ -7,14 +7,19 @@ With s stages left for a positive range, and w = 1 - Q(a,b):
                    min over x of cover(a,x,s,w) + Q(a,x) g(x,b,s-1) + (1-Q(a,x)) cover(x,b,s-1,1))
 """
 
-from operator import add
+import os
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from itertools import accumulate
+from operator import add, mul
 from typing import NamedTuple
 
 import numpy as np
 
-from screener.design.solution import TIE, Division, Floats, Part, Problem, Solution, singles
+from screener.design.solution import TIE, Division, Floats, Part, Problem, Solution, Tile, singles
 
 _TILE_CELLS = 1_000_000
+_THREADS = min(os.cpu_count() or 1, 4)
 
 
 class _Level(NamedTuple):
@@ -43,15 +48,23 @@ class Staged:
         }
 
     def solve(self) -> Solution:
-        for first, window in self.problem.tiles(max(8, _TILE_CELLS // self.width**2)):
-            risks = np.ascontiguousarray(window.T)
-            clear = np.cumprod(1 - risks, axis=0)
+        tiles = list(self.problem.tiling(max(8, _TILE_CELLS // self.width**2)))
+        # Under a stage limit, a tile needs only the level below, so tiles can go side by side.
+        threaded = self.top and len(tiles) > 1 and self.width**2 * 8 <= _TILE_CELLS
+        with ThreadPoolExecutor(_THREADS) as threads:
             for s in self.levels:
-                if s == 1:
-                    self._fill_last_stage(first, clear)
-                else:
-                    self._fill(s, first, risks, clear)
+                for share in (threads.map if threaded else map)(partial(self._solve, s), tiles):
+                    self.problem.advance(share / max(self.top - 1, 1) if s != 1 else 0)
         return Solution(self.levels[self.top].g, self.divide, self.top)
+
+    def _solve(self, s: int, tile: Tile) -> float:
+        risks = np.ascontiguousarray(tile.risks.T)
+        clear = np.cumprod(1 - risks, axis=0)
+        if s == 1:
+            self._fill_last_stage(tile.first, clear)
+        else:
+            self._fill(s, tile.first, risks, clear)
+        return tile.share
 
     def _fill_last_stage(self, first: int, clear: Floats) -> None:
         g, cover = self.levels[1]
@@ -92,6 +105,8 @@ class Staged:
     def divide(self, part: Part) -> Division:
         """Find the choice behind a value again. Ties: fewer stages, no holding, small parts."""
         a, b, s = part.start, part.stop, part.stages
+        if s == 1:
+            return Division(singles(a, b))
         cell = (b, self.width - (b - a))
         target = self.levels[s].g[cell] + TIE
         while s > 1 and self.levels[s - 1].g[cell] <= target:
@@ -100,7 +115,7 @@ class Staged:
             return Division(singles(a, b))
 
         below = max(s - 1, 0)
-        clear = np.cumprod(1 - self.problem.risks[a:b]).tolist()
+        clear = list(accumulate([1 - risk for risk in self.risks[a:b]], mul))
         price = 1 - clear[-1]
         covers, rows = self._covers(a, b, below, price)
         options = [covers[x] + rows[-1][x] + price for x in range(1, b - a)]

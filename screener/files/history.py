@@ -8,7 +8,7 @@ from typing import NamedTuple
 from screener.batch.model import Result, parse_result
 from screener.errors import ScreenerError, counted, listed, refuse_all
 from screener.files.exports import read_export
-from screener.files.manifest import NO_VALUE, id_column, identified, sample_table
+from screener.files.manifest import NO_VALUE, Seen, id_column, identified, sample_table
 from screener.files.output import csv_text, for_spreadsheet, write_file
 from screener.files.source import Pathlike, Source, each_path
 from screener.files.tables import IsHeader, Table, key, parse_number, read_table
@@ -60,7 +60,7 @@ def read_history(
     settings, calls = settings or Settings(), _calls(results)
     outcomes: list[bool | None] = []
     columns: dict[str, list[Cell]] = {name: [] for name in covariates}
-    seen: dict[str, str] = {}
+    seen: Seen = {}
     for path in each_path(paths):
         source, faults = Source.read(path), list[str]()
         if outcome and not results:
@@ -72,7 +72,6 @@ def read_history(
         else:
             table = sample_table(source, settings, sheet)
             outcomes += [calls.get(i) for _, i, _ in identified(table, settings, faults, seen)]
-            seen = dict.fromkeys(seen, "an earlier file")
         refuse_all(str(table), faults)
         for name, cells in columns.items():
             cells += _cells(table, name, f"{table}, row")

@@ -38,6 +38,8 @@ _MANGLED = re.compile(r"[0-9]([.,][0-9]+)?E\+[0-9]+|[0-9][.,][0-9]+E[0-9]{2}", r
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|#+)")
 _KEPT_AS_TEXT = re.compile(r'="([\w-]+)"')  # how some exports guard leading zeros
 
+Seen = dict[str, tuple[Table, int]]  # where each sample ID was first found
+
 
 @dataclass
 class Manifest:
@@ -51,11 +53,10 @@ def read_manifest(
     """Several files, such as one scan a rack, make one manifest."""
     settings = settings or Settings()
     manifest = Manifest()
-    seen: dict[str, str] = {}
+    seen: Seen = {}
     for path in each_path(paths):
         table = sample_table(Source.read(path), settings, sheet)
         _Reader(table, settings, manifest).read(seen)
-        seen = {name: row if " of " in row else f"{row} of {path}" for name, row in seen.items()}
     return manifest
 
 
@@ -107,7 +108,7 @@ def risk_column(table: Table, settings: Settings) -> int | None:
 
 
 def identified(
-    table: Table, settings: Settings, faults: list[str], seen: dict[str, str] | None = None
+    table: Table, settings: Settings, faults: list[str], seen: Seen | None = None
 ) -> Iterator[tuple[int, str, list[str]]]:
     """Each row's number, sample ID and cells. Whatever is wrong with an ID goes into `faults`."""
     column = id_column(table, settings)
@@ -124,7 +125,9 @@ def identified(
                 f"the ID {cell} is not safe: {why}. Get the IDs again, in a column set to Text."
             )
         elif sample_id in seen:
-            problem = f"the ID {sample_id} is also in {seen[sample_id]}. Each needs its own."
+            other, row = seen[sample_id]
+            place = f"row {row}" if other is table else f"row {row} of {other}"
+            problem = f"the ID {sample_id} is also in {place}. Each needs its own."
         elif cell == table.header[column]:
             problem = "the header appears again. Delete this row."
         else:
@@ -132,7 +135,7 @@ def identified(
         if problem:
             faults.append(f"row {number}: {problem}")
         else:
-            seen[sample_id] = f"row {number}"
+            seen[sample_id] = table, number
         yield number, sample_id, cells
 
 
@@ -144,7 +147,7 @@ class _Reader:
         self.stratum = table.need(settings.stratify_by) if settings.stratify_by else None
         self.in_percent = self.risk is not None and "%" in table.header[self.risk]
 
-    def read(self, seen: dict[str, str]) -> None:
+    def read(self, seen: Seen) -> None:
         table, prevalence = self.table, self.settings.prevalence
         if self.risk is None and prevalence is None:
             raise ScreenerError(
@@ -157,12 +160,9 @@ class _Reader:
             found = counted(len(table.rows), "sample")
             raise ScreenerError(f"{table} has {found}. A plan takes 1 to {MAX_SAMPLES:,}.")
         faults: list[str] = []
-        filled = []
+        filled, columns = [], (self.rack, self.position, self.stratum, self.risk)
         for number, sample_id, cells in identified(table, self.settings, faults, seen):
-            rack, position, stratum, risk = (
-                "" if column is None else str(cells[column])
-                for column in (self.rack, self.position, self.stratum, self.risk)
-            )
+            rack, position, stratum, risk = ["" if c is None else str(cells[c]) for c in columns]
             if self.stratum is not None and not stratum:
                 faults.append(f"row {number}: '{self.settings.stratify_by}' is empty. Fill it in.")
             if position and self.rack is None:
@@ -175,7 +175,7 @@ class _Reader:
                 continue
             chance = (prevalence or 0.0) if chance is None else chance
             self.manifest.samples.append(
-                Sample(sample_id, chance, rack, plain_well(position), stratum)
+                Sample(sample_id, chance, rack, position and plain_well(position), stratum)
             )
         refuse_all(str(table), faults)
         self._report(filled)

@@ -47,8 +47,7 @@ def _lines(plan: Plan) -> Iterator[str]:
     for number, sample in enumerate(plan.samples, 1):
         risk = repr(float(sample.risk))
         risk = risk if "." in risk else risk.replace("e", ".0e")  # a number to any YAML reader
-        more = zip(Sample._fields[2:], sample[2:], strict=True)
-        rest = "".join([f", {key}: {_quoted(value)}" for key, value in more if value])
+        rest = _place(sample) if any(sample[2:]) else ""
         yield f"  {number}: {{id: {_quoted(sample.id)}, risk: {risk}{rest}}}"
     yield "\nfirst_stage:"
     yield from (f"  - {pool}" for pool in plan.first_stage)
@@ -61,6 +60,11 @@ def _lines(plan: Plan) -> Iterator[str]:
                 if split.otherwise != (split.hold,):
                     text += f", otherwise: [{', '.join(split.otherwise)}]"
             yield f"  {name}: {{{text}}}"
+
+
+def _place(sample: Sample) -> str:
+    more = zip(Sample._fields[2:], sample[2:], strict=True)
+    return "".join([f", {key}: {_quoted(value)}" for key, value in more if value])
 
 
 def _quoted(text: str) -> str:

@@ -188,4 +188,6 @@ def _tidy(source: Source, rows: Iterable[Row], width: int) -> Iterator[Row]:
 
 
 def _trim(cell: str) -> str:
-    return cell if type(cell) is not str else restored(cell.strip(_BLANKS))
+    if type(cell) is not str:  # a workbook's cell that is marked as unsafe
+        return cell
+    return restored(cell.strip(_BLANKS)) if "'" in cell else cell.strip(_BLANKS)

@@ -166,8 +166,14 @@ def _tests_per_100(risks: Floats, y: Floats, settings: Settings) -> tuple[float,
     if limits.method == "hdp-error-aware":
         limits = replace(limits, method="hdp")
     samples = [Sample(str(i), risk) for i, risk in enumerate(risks.tolist())]
-    truth = {sample.id: bool(outcome) for sample, outcome in zip(samples, y, strict=True)}
-    used = simulate(make_plan(samples, limits), truth).tests.mean
+    plan, dealt, used = make_plan(samples, limits), y.copy(), []
+    # One run would be mostly luck, so outcomes are dealt anew among samples of like risk.
+    shuffled = Random(0).sample
+    for _ in range(min(30, 1 + _PLANNED_SAMPLES // len(y))):
+        for alike in np.array_split(np.argsort(risks, kind="stable"), 20):
+            dealt[alike] = shuffled(y[alike].tolist(), len(alike))
+        truth = {sample.id: bool(outcome) for sample, outcome in zip(samples, dealt, strict=True)}
+        used.append(simulate(plan, truth).tests.mean)
     prevalence = float(y.mean())
     flat = evaluate(make_plan([Sample(sample.id, prevalence) for sample in samples], limits))
-    return 100 * used / len(y), 100 * flat.expected_tests / len(y)
+    return 100 * sum(used) / len(used) / len(y), 100 * flat.expected_tests / len(y)

@@ -44,10 +44,11 @@ def verify(db: Database, export: Sequence[Mapping[str, Any]] = ()) -> Verificati
         count, head = count + 1, row["hash"]
     headers = ledger.headers(db)
     for header in headers:
+        found: list[str] = []
         try:
-            found = list(_batch_faults(ledger.Ledger.open(db, header.id)))
+            found += _batch_faults(ledger.Ledger.open(db, header.id))
         except (ScreenerError, LookupError, ValueError, TypeError, AttributeError) as error:
-            found = [f"its rows cannot be replayed ({error})."]
+            found.append(f"its rows cannot be replayed ({error}).")
         faults += [f"Batch {header.name}: {fault}" for fault in found]
     if export:
         faults += _export_faults(db, export)

@@ -1,0 +1,155 @@
+"""Invalid results, lost tubes, wrong entries, disagreements and batches given up."""
+
+import pytest
+
+from screener import ScreenerError
+from support import DESIGNS, answer, calls, finish, open_tests, samples_with, start, with_status
+
+
+@pytest.fixture
+def trio(lab):
+    """One pool S1-S3: test S1 and hold S2-S3; then test S2 and hold S3."""
+    return start(lab, samples_with([0.17, 0.19, 0.21]))
+
+
+def test_a_negative_sub_pool_makes_its_held_complement_positive(lab, trio):
+    answer(lab, trio, S1_S2_S3="pos")
+    assert answer(lab, trio, S1="neg").as_dict()["inferred"] == [["S2", "S3"]]
+    assert answer(lab, trio, S2="neg").done
+    last = trio.results()[-1]
+    assert (last["status"], last["basis"], last["presumptive"]) == ("positive", "inferred", True)
+    assert "Inferred, without a test" in trio.explain("S3").steps[-1]
+
+
+def test_an_invalid_pool_is_repeated_and_then_tested_singly(lab, trio):
+    first = open_tests(trio)
+    answer(lab, trio, S1_S2_S3="invalid")
+    repeat = open_tests(trio)
+    assert repeat.keys() == first.keys() and repeat != first
+    answer(lab, trio, S1_S2_S3="invalid")
+    answer(lab, trio, S1="neg", S2="neg", S3="invalid")
+    assert answer(lab, trio, S3="invalid").done
+    assert calls(trio) == {"S1": "negative", "S2": "negative", "S3": "inconclusive"}
+
+
+def test_an_invalid_result_is_no_ground_for_an_inference(lab):
+    batch = start(lab, samples_with([0.1, 0.2]), invalid_repeats=0)
+    answer(lab, batch, S1_S2="pos")
+    answer(lab, batch, S1="invalid")
+    assert list(open_tests(batch)) == ["S2"]
+
+
+@pytest.mark.parametrize("design", DESIGNS, ids=str)
+def test_a_batch_of_nothing_but_invalid_results_ends(lab, design):
+    batch = start(lab, samples_with([0.02] * 7), **design)
+    while not batch.next_stage().done:
+        lab.record(rest="invalid")
+    assert set(calls(batch).values()) == {"inconclusive"}
+
+
+def test_a_withdrawal_changes_the_open_worklist_line(trio):
+    before = open_tests(trio)["S1 S2 S3"]
+    assert trio.withdraw("S2", "dropped").as_dict()["changed_tests"] == [before]
+    assert open_tests(trio) == {"S1 S3": before}
+
+
+@pytest.mark.parametrize("held, urgent", [("neg", True), ("pos", False)])
+def test_after_a_withdrawal_the_held_set_is_tested_not_inferred(lab, trio, held, urgent):
+    answer(lab, trio, S1_S2_S3="pos")
+    answer(lab, trio, S1="neg")
+    trio.withdraw("S2", "exhausted")
+    assert answer(lab, trio, S3=held).done
+    assert calls(trio)["S2"] == "withdrawn"
+    assert calls(trio, "urgent_recollection") == {"S1": False, "S2": urgent, "S3": False}
+
+
+def test_a_withdrawn_sample_is_never_inferred_positive(lab, trio):
+    answer(lab, trio, S1_S2_S3="pos")
+    trio.withdraw("S3", "lost")
+    finish(lab, trio)
+    assert calls(trio) == {"S1": "negative", "S2": "negative", "S3": "withdrawn"}
+    assert calls(trio, "urgent_recollection")["S3"]
+
+
+def test_a_correction_reopens_a_finished_batch(lab, trio):
+    pool = open_tests(trio)["S1 S2 S3"]
+    lab.record({pool: "neg"})
+    before = trio.audit()
+    preview = lab.correct({pool: "pos"}, "misread", dry_run=True)[0]
+    assert [(c.old.status, c.new.status) for c in preview.calls] == [("negative", "pending")] * 3
+    assert trio.audit() == before
+    lab.correct({pool: "pos"}, "misread")
+    finish(lab, trio, {"S2"})
+    assert with_status(trio, "positive") == {"S2"}
+    assert list(calls(trio, "flags").values()) == [["amended"]] * 3
+    kept = [(e["old_value"], e["reason"]) for e in trio.audit() if e["kind"] == "corrected"]
+    assert kept == [("negative", "misread")]
+
+
+def test_a_correction_cancels_open_tests_and_supersedes_done_ones(lab, trio):
+    pool = open_tests(trio)["S1 S2 S3"]
+    lab.record({pool: "pos"})
+    done = open_tests(trio)["S1"]
+    lab.record({done: "neg"})
+    waiting = open_tests(trio)["S2"]
+    outcome = lab.correct({pool: "neg"}, "wrong well")[0].as_dict()
+    assert (outcome["cancelled"], outcome["superseded"]) == ([waiting], [done])
+    with pytest.raises(ScreenerError, match="was cancelled"):
+        lab.record({waiting: "pos"})
+    lab.correct({pool: "pos"}, "right after all")
+    assert list(open_tests(trio)) == ["S2"]  # the result of S1 applies again
+
+
+def test_a_positive_test_under_a_negative_pool_stays_positive(lab, trio):
+    pool = open_tests(trio)["S1 S2 S3"]
+    finish(lab, trio, {"S1"})
+    lab.correct({pool: "neg"}, "misread")
+    assert calls(trio)["S1"] == "positive"
+    assert "discordant" in calls(trio, "flags")["S1"]
+
+
+@pytest.mark.parametrize("design", [{"method": "dorfman"}, {"confirm_positives": True}])
+def test_a_positive_pool_with_only_negative_parts_is_discordant(lab, design):
+    batch = start(lab, samples_with([0.1] * 3), **design)
+    answer(lab, batch, S1_S2_S3="pos")
+    finish(lab, batch)
+    assert list(calls(batch, "flags").values()) == [["discordant"]] * 3
+    assert len(batch.status().notable) == 3
+
+
+def test_closing_makes_no_open_sample_negative(lab, trio):
+    answer(lab, trio, S1_S2_S3="pos")
+    answer(lab, trio, S1="neg")
+    waiting = open_tests(trio)["S2"]
+    assert trio.close("no reagent").done
+    assert calls(trio) == {"S1": "negative", "S2": "inconclusive", "S3": "inconclusive"}
+    with pytest.raises(ScreenerError):
+        lab.record({waiting: "neg"})
+    assert lab.verify().ok
+
+
+def test_a_blank_reason_is_refused(lab, trio):
+    pool = open_tests(trio)["S1 S2 S3"]
+    lab.record({pool: "pos"})
+    for attempt in (
+        lambda: lab.correct({pool: "neg"}, " "),
+        lambda: trio.withdraw("S1", ""),
+        lambda: trio.close(""),
+    ):
+        with pytest.raises(ScreenerError, match="reason is empty"):
+            attempt()
+    assert set(calls(trio).values()) == {"pending"}
+
+
+def test_controls_decide_whether_a_plate_counts(lab):
+    batch = start(lab, samples_with([0.1] * 3), controls=True)
+    batch.next_stage()
+    with pytest.raises(ScreenerError, match="cannot count without its controls"):
+        lab.record(rest="neg")
+    lab.record({"PL1-NEG": "pos", "PL1-POS": "pos"}, rest="neg")
+    assert set(calls(batch).values()) == {"pending"}
+    finish(lab, batch)
+    assert set(calls(batch).values()) == {"negative"}
+    lab.correct({"PL2-POS": "neg"}, "it did not amplify")
+    assert set(calls(batch).values()) == {"pending"}
+    assert lab.verify().ok

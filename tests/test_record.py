@@ -1,0 +1,200 @@
+"""The database as a record: tampering, foreign files, migrations and released fixtures."""
+
+import hashlib
+import json
+import os
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from screener import Lab, ScreenerError, load_plan
+from screener.store import chain, schema
+from support import ROOT, answer, calls, finish, with_status
+
+DB = Path("screener.db")
+
+
+def sql(script, path=DB):
+    with closing(sqlite3.connect(path, isolation_level=None)) as db:
+        return db.execute(script).fetchall()
+
+
+def tamper(script):
+    """As someone would who knows to put the triggers back."""
+    triggers = sql("SELECT name, sql FROM sqlite_master WHERE type = 'trigger'")
+    for statement in [f"DROP TRIGGER {name}" for name, _ in triggers] + script.split(";"):
+        sql(statement)
+    for _, statement in triggers:
+        sql(statement)
+
+
+def rehash():
+    previous, updates = chain.FIRST_PREVIOUS, []
+    for row in sql(f"SELECT {', '.join(chain.HASHED[:-1])} FROM events ORDER BY id"):
+        # The recipe that docs/audit.md gives.
+        text = json.dumps([*row, previous], separators=(",", ":"))
+        digest = hashlib.sha256(text.encode()).hexdigest()
+        updates.append(
+            f"UPDATE events SET previous='{previous}', hash='{digest}' WHERE id={row[0]}"
+        )
+        previous = digest
+    tamper(";".join(updates))
+
+
+@pytest.fixture
+def finished(lab, paper):
+    finish(lab, paper, {"S3", "S10"})
+    return paper
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "UPDATE events SET operator = 'x'",
+        "DELETE FROM events",
+        "INSERT OR REPLACE INTO events SELECT * FROM events WHERE id = 2",
+        "UPDATE samples SET sample_id = sample_id || 'x'",
+        "UPDATE trees SET splits = '{}'",
+        "DELETE FROM tests",
+    ],
+)
+def test_triggers_guard_the_record(finished, statement):
+    with pytest.raises(sqlite3.IntegrityError, match="never rewrites"):
+        sql(statement)
+
+
+@pytest.mark.parametrize(
+    "script, fault",
+    [
+        ("UPDATE events SET operator = 'x' WHERE id = 5", "Event 5 was changed"),
+        ("UPDATE events SET at = '2001' WHERE id = 6", "Event 6 was changed"),
+        ("DELETE FROM events WHERE id = 5", "chain breaks"),
+        ("UPDATE events SET id = 999 WHERE id = 5", "chain breaks"),
+        ("DELETE FROM events WHERE id = (SELECT max(id) FROM events)", "do not follow"),
+        ("DELETE FROM events", "cannot be replayed"),
+        ("UPDATE calls SET status = 'negative'", "differ from what its events give"),
+        ("DELETE FROM calls WHERE number = 3", "differ from what its events give"),
+        ("UPDATE tests SET result = 'negative'", "differ from what its events give"),
+        ("UPDATE tests SET members = '[1]' WHERE serial = 1", "differ from what its events give"),
+        ("UPDATE samples SET risk = 0.5 WHERE number = 1", "not the one that was started"),
+        ("UPDATE samples SET sample_id = 'X' WHERE number = 1", "not the one that was started"),
+        ("UPDATE trees SET splits = '{}'", "cannot be replayed"),
+        ("UPDATE batches SET name = 'other'", "were changed"),
+        ("""UPDATE batches SET settings = '{"invalid_repeats": 5}'""", "were changed"),
+        ("UPDATE batches SET closed_reason = 'x'", "closure differs"),
+        ("DELETE FROM batches", "belongs to no batch"),
+        ("DROP VIEW test_results", "view test_results is missing"),
+    ],
+)
+def test_verify_catches_tampering(lab, finished, script, fault):
+    assert lab.verify().ok
+    tamper(script)
+    assert fault in " ".join(lab.verify().faults)
+
+
+def test_verify_catches_a_dropped_or_an_added_trigger(finished, cli):
+    sql("DROP TRIGGER events_no_update")
+    sql("CREATE TRIGGER mine AFTER INSERT ON calls BEGIN SELECT 1; END")
+    text = cli("verify", code=1).text
+    assert "events_no_update is missing" in text and "mine is not screener's" in text
+
+
+@pytest.mark.parametrize("ending", ["csv", "json", "xlsx"])
+def test_only_an_earlier_export_catches_a_rewritten_chain(lab, finished, ending):
+    finished.export("audit", export := f"audit.{ending}")
+    assert lab.verify(export).ok
+    tamper("UPDATE events SET operator = 'someone else' WHERE id = 5")
+    rehash()
+    assert lab.verify().ok
+    assert "Event 5 differs" in lab.verify(export).faults[0]
+
+
+def test_only_an_earlier_export_catches_a_truncated_history(lab, paper):
+    paper.export("audit", "early.csv")
+    lab.backup("old.db")
+    finish(lab, paper)
+    paper.export("audit", "late.csv")
+    paper.export("results", "results.csv")
+    assert lab.verify("early.csv").ok
+    with Lab("old.db") as old:
+        assert old.verify().ok
+        assert "cut short" in old.verify("late.csv").faults[0]
+        assert not old.verify("results.csv").ok
+
+
+def test_the_views_answer_in_plain_sql(finished):
+    positives = "SELECT sample_id, basis FROM sample_results WHERE status = 'positive' ORDER BY 1"
+    assert sql(positives) == [("S10", "individual"), ("S3", "inferred")]
+    tests = "SELECT samples, result, operator FROM test_results WHERE stage = 1 AND well = 'C1'"
+    assert sql(tests) == [('["S10","S11"]', "positive", "tech")]
+
+
+@pytest.mark.parametrize("kind", ["text", "foreign", "newer", "cut", "garbled"])
+def test_a_file_that_we_cannot_trust_is_refused_untouched(finished, cli, kind):
+    data, other = DB.read_bytes(), Path("other.db")
+    if kind == "foreign":
+        sql("CREATE TABLE invoices (id)", other)
+    else:
+        garbled = data[:8192] + b"\xff" * 20_000 + data[28_192:]
+        made = {"text": b"sample_id,risk\n" * 99, "cut": data[:20_000], "garbled": garbled}
+        other.write_bytes(made.get(kind, data))
+    if kind == "newer":
+        sql("PRAGMA user_version = 99", other)
+    before = other.read_bytes()
+    cli("plan", ROOT / "examples" / "paper.csv", "-o", "plan.yaml")
+    message = {"text": "not a screener", "foreign": "not a screener", "newer": "newer release"}
+    for command in ["status"], ["next-stage"], ["start", "plan.yaml"]:
+        assert message.get(kind, "damaged") in cli(*command, "--db", other, code=1).text
+    assert other.read_bytes() == before
+
+
+def test_a_migration_happens_wholly_or_not_at_all(finished, monkeypatch):
+    before, steps = DB.read_bytes(), ["CREATE TABLE extra (id)", "NOT SQL"]
+    monkeypatch.setattr(schema, "MIGRATIONS", [*schema.MIGRATIONS, steps])
+    with pytest.raises(ScreenerError):
+        Lab(DB)
+    assert DB.read_bytes() == before
+    steps.pop()
+    with Lab(DB) as upgraded:
+        assert upgraded.verify().ok
+    assert sql("PRAGMA user_version") == [(len(schema.MIGRATIONS),)]
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no permission bits")
+def test_databases_and_backups_are_private_unless_shared(lab, finished):
+    lab.backup("copy.db")
+    Lab("bench.db", create=True, shared=True).close()
+    modes = [Path(name).stat().st_mode & 0o777 for name in (DB, "copy.db", "bench.db")]
+    assert modes == [0o600, 0o600, 0o660]
+    with pytest.raises(ScreenerError, match="exists already"):
+        lab.backup("copy.db")
+
+
+def test_a_database_of_format_1_opens_and_finishes():
+    shutil.copy(ROOT / "tests" / "fixtures" / "synthetic-v1.sqlite", DB)
+    with Lab(DB, operator="tech") as lab:
+        assert lab.verify(ROOT / "tests" / "fixtures" / "synthetic-v1-audit.csv").faults == []
+        assert set(calls(lab.batch("given-up")).values()) == {"inconclusive"}
+        batch = lab.batch()
+        assert not batch.done
+        finish(lab, batch, {"S03", "S10"})
+        assert with_status(batch, "positive") == {"S03", "S10"}
+        assert with_status(batch, "withdrawn") == {"S05"}
+        assert calls(batch, "flags")["S11"] == ["amended"]
+        assert lab.verify().faults == []
+
+
+def test_a_plan_of_format_1_opens_and_finishes(lab):
+    plan = load_plan(ROOT / "tests" / "fixtures" / "synthetic-v1.yaml")
+    assert plan.digest == "cc57da006aefc8150593a713d024c2f351987f455e1144bfa76a7440091eecca"
+    finish(lab, batch := lab.start(plan), {"S06", "S07"})
+    assert with_status(batch, "positive") == {"S06", "S07"}
+
+
+def test_every_event_has_its_time_and_operator(lab, paper):
+    answer(lab, paper, S10_S11="pos")
+    for event in paper.audit():
+        assert event["operator"] == "tech" and event["at"].endswith("Z") and event["version"]

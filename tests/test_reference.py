@@ -1,0 +1,99 @@
+"""The paper's cohort, against the values in ../shared/reference/README.md."""
+
+import csv
+import json
+import subprocess
+import sysconfig
+from pathlib import Path
+
+import pytest
+from pytest import approx
+
+from screener import Settings, evaluate, make_plan, read_manifest
+
+COVARIATES = "gender,age,ethnicity,smoking,lifetime_partners"
+CAP_16 = {  # stages: optimal, confirming positives, ORC, truncated
+    2: (1893.908925, 1893.908925, 1893.908925, 2208.7),
+    3: (1712.167154, 1754.694398, 1754.694398, 2054.4),
+    4: (1622.628120, 1700.203311, 1751.764885, 1784.7),
+    5: (1570.244626, 1653.837089, 1751.764885, 1647.4),
+    None: (1531.052602, 1612.934725),
+}
+VARIANTS = {}, {"confirm_positives": True}, {"method": "orc"}, {"method": "hdp-truncated"}
+VALUES = [
+    ({"method": "dorfman"}, 1893.908925),
+    ({"method": "dorfman-prime"}, 1830.832039),
+    ({"max_pool_size": 100, "max_stages": 3}, 1710.744596),
+    ({"max_pool_size": 100, "max_stages": 4}, 1618.312773),
+] + [
+    ({"max_pool_size": 16, "max_stages": stages, **variant}, value)
+    for stages, row in CAP_16.items()
+    for variant, value in zip(VARIANTS, row, strict=False)
+]
+
+
+@pytest.fixture(scope="module")
+def cohort(shared):
+    return shared / "reference" / "hpv_2011_2012.csv"
+
+
+def rows(path):
+    return list(csv.DictReader(Path(path).read_text().splitlines()))
+
+
+def figures(cohort, **design):
+    return evaluate(make_plan(read_manifest(cohort).samples, Settings(**design))).as_dict()
+
+
+@pytest.mark.parametrize("design, expected", VALUES, ids=str)
+def test_expected_tests(cohort, design, expected):
+    digits = 0.05 if design.get("method") == "hdp-truncated" else 1e-6
+    assert figures(cohort, **design)["expected_tests"] == approx(expected, abs=digits)
+
+
+def test_the_shape_of_hdp_under_a_cap(cohort):
+    found = figures(cohort, max_pool_size=16)
+    assert (found["first_stage_pools"], found["max_stages"]) == (516, 13)
+
+
+def test_accuracy_under_an_imperfect_assay(cohort):
+    found = figures(cohort, sensitivity=0.95, specificity=0.95)
+    named = [found[name] for name in ("expected_tests", "sensitivity", "specificity")]
+    assert named == approx([1531.543674, 0.885574, 0.985180], abs=1e-6)
+
+
+def test_the_cohort_runs_through_the_installed_commands(cohort):
+    def screener(*words):
+        program = Path(sysconfig.get_path("scripts")) / "screener"
+        done = subprocess.run([program, *words, "--json"], capture_output=True, check=True)
+        return json.loads(done.stdout)
+
+    plan = screener("plan", cohort, "-o", "plan.yaml")
+    assert plan["expected_tests"] == approx(1518.447776, abs=1e-6)
+    assert plan["entropy_bound"] == approx(1400.000999, abs=1e-6)
+    assert (plan["first_stage_pools"], plan["largest_pool"], plan["max_stages"]) == (475, 89, 19)
+    positives, used = {row["sample_id"] for row in rows(cohort) if row["truth"] == "1"}, 0
+    screener("start", "plan.yaml")
+    while tests := screener("next-stage")["tests"]:
+        found = [f"{test['id']}=pos" for test in tests if positives.intersection(test["samples"])]
+        screener("record", *found, "--rest", "negative")
+        used += len(tests)
+    results = screener("export", "results")
+    assert {row["sample_id"] for row in results if row["status"] == "positive"} == positives
+    assert (used, len(positives)) == (1574, 315)
+    assert sum(row["status"] == "negative" for row in results) == 3884 - 315
+    assert screener("verify")["ok"]
+
+
+def test_the_papers_study_runs_with_the_commands_alone(cohort, cli):
+    history = cohort.with_name("hpv_2009_2010.csv")
+    fit = "--outcome", "truth", "--covariates", COVARIATES, "-o", "model.yaml", "--json"
+    checked = cli("risk", "fit", history, *fit).json["validation"]
+    assert 0.7 < checked["auc"] < 0.8 and checked["saving"] > 0.03
+    cli("risk", "predict", "model.yaml", cohort, "-o", "risks.csv")
+    expected = [float(row["risk"]) for row in rows(cohort)]
+    assert [float(row["risk"]) for row in rows("risks.csv")] == approx(expected, abs=1e-7)
+    cli("plan", "risks.csv", "-o", "plan.yaml")
+    run = cli("simulate", "plan.yaml", "--truth", cohort, "--json").json
+    counts = [run[name]["max"] for name in ("tests", "missed_positives", "false_positives")]
+    assert counts == [1574, 0, 0]
