@@ -50,14 +50,16 @@ class Split(NamedTuple):
 @lru_cache(maxsize=1 << 19)
 def spans(pool: str) -> Spans:
     """A pool's members, as (first, last) pairs."""
-    if not _POOL.fullmatch(pool):
+    if not (match := _POOL.fullmatch(pool)):
         raise ValueError(pool)
-    if pool.isdigit():
+    if match.lastindex is None:  # most are one sample
         return ((int(pool),) * 2,)
     found = []
     for piece in pool.partition("/")[0].split("+"):
         first, _, last = piece.partition("-")
-        found.append((int(first), int(last or first)))
+        found.append(span := (int(first), int(last or first)))
+        if span[0] > span[1]:
+            raise ValueError(pool)
     return tuple(found)
 
 
@@ -135,7 +137,7 @@ class Plan:
 
     def __post_init__(self) -> None:
         check_samples(self.samples)
-        self._check_parts(("first_stage",), self.first_stage, ((1, len(self.samples)),))
+        self._check_parts(("first_stage",), self.first_stage, f"1-{len(self.samples)}")
         for name, split in self.splits.items():
             self._check_split(name, split)
         used = set(self.first_stage)
@@ -146,37 +148,32 @@ class Plan:
                 raise Fault(("splits", name), "no pool leads to this split. Use it or remove it.")
         self._check_limits()
 
-    def _spans(self, place: Place, pool: str) -> Spans:
+    def _check_parts(self, place: Place, parts: Sequence[str], whole: str) -> None:
         try:
-            found = spans(pool)
-        except ValueError:
-            problem = f"'{pool}' is no pool. Name it by its sample numbers: 7, 1-6 or 1-4+9."
+            pieces = [span for pool in parts for span in spans(pool)]
+            wanted = spans(whole)
+        except ValueError as error:
+            problem = f"'{error}' is no pool. Name it by its sample numbers: 7, 1-6 or 1-4+9."
             raise Fault(place, problem) from None
-        for first, last in found:
-            if not first <= last <= len(self.samples):
-                raise Fault(place, f"'{pool}' is not within samples 1 to {len(self.samples)}.")
-        return found
-
-    def _check_parts(self, place: Place, parts: Sequence[str], whole: Spans) -> None:
-        pieces: list[tuple[int, int]] = []
+        if (held := _joined(pieces)) != list(wanted) and held != _joined(wanted):
+            for pool in (whole, *parts):
+                if max(last for _, last in spans(pool)) > len(self.samples):
+                    raise Fault(place, f"'{pool}' is not within samples 1 to {len(self.samples)}.")
+            raise Fault(place, _mismatch(pieces, wanted))
         for pool in parts:
-            pieces += self._spans(place, pool)
             if not (pool.isdigit() or pool in self.splits or size(pool) == 1):
                 raise Fault(place, f"nothing says what to do if {pool} is positive. Add its split.")
-        if (held := _joined(pieces)) != list(whole) and held != _joined(whole):
-            raise Fault(place, _mismatch(pieces, whole))
 
     def _check_split(self, name: str, split: Split) -> None:
         place = ("splits", name)
-        whole = self._spans(place, name)
         if not split.test:
             raise Fault(place, "a split must test at least one pool.")
         # With two parts or more, each is smaller than the whole: no cycle can form.
         if len(split.parts) < 2:
             raise Fault(place, "one part alone would be a cycle. Split it in two parts or more.")
-        self._check_parts(place, split.parts, whole)
+        self._check_parts(place, split.parts, name)
         if split.hold and split.otherwise != (split.hold,):
-            self._check_parts((*place, "otherwise"), split.otherwise, spans(split.hold))
+            self._check_parts((*place, "otherwise"), split.otherwise, split.hold)
         if split.otherwise and not split.hold:
             raise Fault((*place, "otherwise"), "it needs a 'hold', whose samples it tests.")
 

@@ -109,6 +109,7 @@ class _Pass:
         self.settings = settings
         self.specificity = settings.specificity or 1.0
         self.sensitivity = [settings.sensitivity_at(n) for n in range(plan.largest_pool + 1)]
+        self.splits, self.alone = plan.splits, self.sensitivity[1]
         self.healthy = [1 - sample.risk for sample in plan.samples]
         self.known = {str(number): q for number, q in enumerate(self.healthy, 1)}
         self.tests = 0.0
@@ -137,16 +138,16 @@ class _Pass:
         self, pools: Sequence[str], if_clear: float, if_not: float, rest_clear: float = 1
     ) -> tuple[float, float, float]:
         """Test parts of a set. Gives P(all are clear), P(all test negative) and P(both)."""
-        clear = [self.clear(pool) for pool in pools]
-        later = list(accumulate(reversed(clear), mul, initial=rest_clear))
+        clear, specificity = list(map(self.clear, pools)), self.specificity
+        later = list(accumulate(clear[:0:-1], mul, initial=rest_clear))
         earlier = negative = both = 1.0
-        for index, pool in enumerate(pools):
-            q, sensitivity = clear[index], self.sensitivity[size(pool)]
-            others = earlier * later[-2 - index]
+        for pool, q in zip(pools, clear, strict=True):
+            sensitivity = self.sensitivity[size(pool)] if pool in self.splits else self.alone
+            others = earlier * later.pop()
             if_pool_clear = others * if_clear + (1 - others) * if_not
             self.tests += q * if_pool_clear + (1 - q) * if_not
-            self.arrive(pool, if_pool_clear * (1 - self.specificity), if_not * sensitivity)
+            self.arrive(pool, if_pool_clear * (1 - specificity), if_not * sensitivity)
             earlier *= q
-            negative *= q * self.specificity + (1 - q) * (1 - sensitivity)
-            both *= q * self.specificity
+            negative *= q * specificity + (1 - q) * (1 - sensitivity)
+            both *= q * specificity
         return earlier, negative, both

@@ -92,9 +92,10 @@ class Partition:
             costs = solution.costs
             for b in range(done + 1, stop + 1):
                 a = earliest[b]
-                options = (best[a:b] + costs[b - offset, a - b :])[::-1]
-                cheapest = options[options.argmin()]
-                pool_start[b] = b - 1 - int((options <= cheapest + _TIE).argmax())
+                options = best[a:b] + costs[b - offset, a - b :]
+                cheapest = options.item(options.argmin())
+                # Among ties, the last: the smallest pool.
+                pool_start[b] = a + (options <= cheapest + _TIE).tobytes().rindex(1)
                 best[b] = cheapest + 1
 
         stops = [total]

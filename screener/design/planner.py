@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from itertools import groupby
+from operator import attrgetter
 
 import numpy as np
 
@@ -28,10 +29,11 @@ def make_plan(
     settings.sensitivity_at(settings.max_pool_size or 1)
     ordered = list(samples)
     check_samples(ordered)
-    ordered.sort(key=lambda sample: (sample.stratum, sample.risk))
+    ordered.sort(key=attrgetter("risk"))
+    ordered.sort(key=attrgetter("stratum"))
     strata = [
         Partition(np.array([sample.risk for sample in stratum], dtype=float), settings)
-        for _, stratum in groupby(ordered, key=lambda sample: sample.stratum)
+        for _, stratum in groupby(ordered, key=attrgetter("stratum"))
     ]
     work, done = _checked_work(strata), 0.0
 
@@ -71,25 +73,29 @@ def _name_splits(
     """Add all splits under a pool, each stored once, and return the pool's name."""
     names: dict[Part, str] = {}
     divisions: dict[Part, Division] = {}
-    waiting = [pool]  # a stack, since a chain of splits can be thousands deep
+
+    def name(part: Part) -> str:
+        return names.get(part) or str(offset + part.stop)
+
+    def sets(parts: Iterable[Part]) -> list[Part]:
+        return [part for part in parts if part.stop - part.start > 1 or part.extra is not None]
+
+    waiting = sets([pool])  # a stack, since a chain of splits can be thousands deep
     while waiting:
         part = waiting.pop()
         if part in names:
             continue
-        if part.stop - part.start == 1 and part.extra is None:
-            names[part] = str(offset + part.stop)
-        elif part not in divisions:
+        if part not in divisions:
             test, hold, otherwise = divisions[part] = divide(part)
-            waiting += [part, *otherwise, *([hold] if hold else []), *test]
-        else:
-            test, hold, otherwise = divisions[part]
-            split = Split(
-                tuple([names[p] for p in test]),
-                names[hold] if hold else None,
-                tuple([names[p] for p in otherwise]),
-            )
-            names[part] = _store(_members(part, offset), split, splits)
-    return names[pool]
+            if inner := sets([*otherwise, hold, *test] if hold else test):
+                waiting += [part, *inner]
+                continue
+        test, hold, otherwise = divisions[part]
+        split = Split(
+            tuple(map(name, test)), name(hold) if hold else None, tuple(map(name, otherwise))
+        )
+        names[part] = _store(_members(part, offset), split, splits)
+    return name(pool)
 
 
 def _members(part: Part, offset: int) -> str:

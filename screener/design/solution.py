@@ -44,14 +44,6 @@ class Solution(NamedTuple):
     stages: int = 0  # of a first-stage pool's Part
 
 
-class Tile(NamedTuple):
-    """Few enough starts to stay in the CPU's cache, and enough to be worth a NumPy call."""
-
-    first: int
-    risks: Floats  # at [start, offset]
-    share: float  # of the problem's work
-
-
 @dataclass(frozen=True)
 class Problem:
     risks: Floats
@@ -76,13 +68,10 @@ class Problem:
         return np.zeros(shape, order="C" if by_rows else "F")
 
     def tiles(self, count: int) -> Iterator[tuple[int, Floats]]:
-        """Each tile in turn, with progress."""
-        for tile in self.tiling(count):
-            yield tile.first, tile.risks
-            self.advance(tile.share)
+        """Runs of `count` starts, from the right, since a range needs those that start later.
 
-    def tiling(self, count: int) -> Iterator[Tile]:
-        """Runs of `count` starts, from the right, since a range needs those that start later."""
+        Gives the first start and the risks at [start, offset]. A tile stays in the CPU's cache.
+        """
         width = self.width
         windows = sliding_window_view(np.pad(self.risks, (0, width), "edge"), width)
         starts = 1 if self.uniform else len(self.risks)
@@ -90,8 +79,8 @@ class Problem:
         work /= work.sum()
         for stop in range(starts, 0, -count):
             first = max(0, stop - count)
-            risks = windows[first:stop, : self.reach[first:stop].max()]
-            yield Tile(first, risks, float(work[first:stop].sum()))
+            yield first, windows[first:stop, : self.reach[first:stop].max()]
+            self.advance(float(work[first:stop].sum()))
 
 
 def singles(start: int, stop: int) -> list[Part]:

@@ -7,19 +7,15 @@ With s stages left for a positive range, and w = 1 - Q(a,b):
                    min over x of cover(a,x,s,w) + Q(a,x) g(x,b,s-1) + (1-Q(a,x)) cover(x,b,s-1,1))
 """
 
-import os
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from itertools import accumulate
 from operator import add, mul
 from typing import NamedTuple
 
 import numpy as np
 
-from screener.design.solution import TIE, Division, Floats, Part, Problem, Solution, Tile, singles
+from screener.design.solution import TIE, Division, Floats, Part, Problem, Solution, singles
 
 _TILE_CELLS = 1_000_000
-_THREADS = min(os.cpu_count() or 1, 4)
 
 
 class _Level(NamedTuple):
@@ -46,25 +42,18 @@ class Staged:
             s: _Level(problem.table(by_rows=False), problem.table(by_rows=False))
             for s in range(1, self.top + 1) or [0]
         }
+        self.longest_part = dict.fromkeys(self.levels, 1)  # that any cover has needed so far
 
     def solve(self) -> Solution:
-        tiles = list(self.problem.tiling(max(8, _TILE_CELLS // self.width**2)))
-        # Under a stage limit, a tile needs only the level below, so tiles can go side by side.
-        threaded = self.top and len(tiles) > 1 and self.width**2 * 8 <= _TILE_CELLS
-        with ThreadPoolExecutor(_THREADS) as threads:
+        for first, window in self.problem.tiles(max(8, _TILE_CELLS // self.width**2)):
+            risks = np.ascontiguousarray(window.T)
+            clear = np.cumprod(1 - risks, axis=0)
             for s in self.levels:
-                for share in (threads.map if threaded else map)(partial(self._solve, s), tiles):
-                    self.problem.advance(share / max(self.top - 1, 1) if s != 1 else 0)
+                if s == 1:
+                    self._fill_last_stage(first, clear)
+                else:
+                    self._fill(s, first, risks, clear)
         return Solution(self.levels[self.top].g, self.divide, self.top)
-
-    def _solve(self, s: int, tile: Tile) -> float:
-        risks = np.ascontiguousarray(tile.risks.T)
-        clear = np.cumprod(1 - risks, axis=0)
-        if s == 1:
-            self._fill_last_stage(tile.first, clear)
-        else:
-            self._fill(s, tile.first, risks, clear)
-        return tile.share
 
     def _fill_last_stage(self, first: int, clear: Floats) -> None:
         g, cover = self.levels[1]
@@ -96,11 +85,16 @@ class Staged:
                         held[-1] += clear[y - 2] * risks[y - 1]
                     np.minimum(best, held.min(axis=0), out=best)
                 level.g[stops, column] = best
-            earlier = covers[:y, y:]
+            cheapest = (covers[:y, -1] + last_part).min(axis=0)
+            level.cover[stops, column] = covers[y, -1] = cheapest + 1
+            # A range that is cheaper in parts at a price of 1 is so at every lower price too.
+            if y > self.longest_part[s] and (last_part[0] <= cheapest + 1e-9).any():
+                self.longest_part[s] = y
+            z = max(0, y - self.longest_part[s])
+            earlier = covers[z:y, y:-1]
             options = scratch[: earlier.size].reshape(earlier.shape)
-            np.add(earlier, last_part[:, None], out=options)
-            np.add(options.min(axis=0), price[y:], out=covers[y, y:])
-            level.cover[stops, column] = covers[y, -1]
+            np.add(earlier, last_part[z:, None], out=options)
+            np.add(options.min(axis=0), price[y:-1], out=covers[y, y:-1])
 
     def divide(self, part: Part) -> Division:
         """Find the choice behind a value again. Ties: fewer stages, no holding, small parts."""

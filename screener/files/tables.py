@@ -1,6 +1,7 @@
 """One reader for every table: CSV, TSV, xlsx and xls, as people save them."""
 
 import csv
+import io
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -107,8 +108,8 @@ def read_tables(
         grids = workbooks.sheets(source, sheet)
         readings = [(name, lambda grid=grid: [enumerate(grid, 1)]) for name, grid in grids]  # type: ignore[misc]
     else:
-        text = source.text(encoding)
-        readings = [(None, lambda: _every_way(text))]
+        lines = io.StringIO(source.text(encoding), newline="").readlines()
+        readings = [(None, lambda: _every_way(lines))]
     for is_header in headers:
         found = [_find(source, name, ways(), is_header, title_rows) for name, ways in readings]
         if tables := [table for table in found if table]:
@@ -118,28 +119,20 @@ def read_tables(
     raise ScreenerError(f"{source.path} has no header row with {wanted}. It starts: {start[:70]}")
 
 
-def _every_way(text: str) -> list[Iterator[Row]]:
+def _every_way(lines: list[str]) -> list[Iterator[Row]]:
     """The rows under each delimiter. The header decides among them, so none is guessed."""
-    declared = _SEP_LINE.match(text)
-    return [_split(text, d) for d in (declared[1] if declared else _DELIMITERS)]
+    declared = _SEP_LINE.match(lines[0]) if lines else None
+    return [_split(lines, d) for d in (declared[1] if declared else _DELIMITERS)]
 
 
-def _split(text: str, delimiter: str) -> Iterator[Row]:
+def _split(lines: list[str], delimiter: str) -> Iterator[Row]:
     csv.field_size_limit(1 << 30)
-    lines: list[str] = []
-
-    def each_line() -> Iterator[str]:
-        for match in re.finditer(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+", text):
-            lines.append(match[0])
-            yield match[0]
-
-    number = 1
-    for cells in csv.reader(each_line(), delimiter=delimiter, skipinitialspace=True):
-        if len(lines) > 1 and not _well_quoted(lines, delimiter):
+    reader, read = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 0
+    for cells in reader:
+        first, read = read, reader.line_num
+        if read - first > 1 and not _well_quoted(lines[first:read], delimiter):
             cells = _Unclosed(cells)
-        yield number, cells
-        number += len(lines)
-        lines.clear()
+        yield first + 1, cells
 
 
 class _Unclosed(list[str]):
