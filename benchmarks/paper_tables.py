@@ -80,9 +80,7 @@ def main(draws):
                 away = max(distance, 0) if name == "ORC" else abs(distance)
                 distances.append((away, f"Table {table}, N = {count}, p = {p}, {name}"))
     farthest, place = max(distances)
-    print(
-        f"\nOf {len(distances)} figures, the farthest is {farthest:.1f} standard errors off: {place}."
-    )
+    print(f"\nThe farthest of {len(distances)} is {farthest:.1f} standard errors off: {place}.")
     print(f"Not compared: '{NOT_A_TRUE_COST}'. The paper's figures under ORC are those of CRC.")
     return farthest > 4
 

@@ -48,7 +48,7 @@ def test_the_bench_sheet_has_wells_tubes_and_barcodes_that_scan(lab, visit, plat
     page, tests = visit("sheet.html"), (*stage.tests, *stage.controls)
     page.emulate_media(media="print")
     assert page.locator(".map td").count() == plate_size
-    assert page.locator(".map tr:nth-child(3) td").first.inner_text() == tests[1].id
+    assert page.locator(".map tr:nth-child(3) td").first.text_content() == tests[1].id
     for test, row in zip(tests, page.locator(".pools tbody tr").all(), strict=True):
         picture = Image.open(io.BytesIO(row.screenshot()))
         codes = [(code.text, code.format) for code in zxingcpp.read_barcodes(picture)]

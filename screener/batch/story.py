@@ -19,6 +19,11 @@ def call_in_words(call: Call) -> str:
     return f"{words} ({', '.join(marks)})" if marks else words
 
 
+def time_in_words(at: str) -> str:
+    """To the minute, and still in UTC."""
+    return at[:16].replace("T", " ")
+
+
 def result_in_words(test: Test) -> str:
     return test.result or ("was cancelled" if test.state is State.CANCELLED else "awaits a result")
 

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from screener.batch.stage import Stage
     from screener.runner.command import Outcome
 
-_PAIRS = Argument(metavar="TEST=RESULT...", help="Such as T1BC=pos T2DF=neg T3GH=invalid.")
+_PAIRS = Argument(metavar="TEST=RESULT", help="Such as T1BC=pos T2DF=neg T3GH=invalid.")
 
 
 def start(

@@ -117,7 +117,7 @@ def _results(done: "Outcome", dry_run: bool) -> None:
     shown = [e for e in recorded if dry_run or (e.source and e.new_value != Result.NEGATIVE)]
     if shown := shown or [event for event in recorded if "reported" in event.detail]:
         rows = [(e.test_id, done.wells[e.test_id or ""], e.new_value, _basis(e)) for e in shown]
-        long_table(["Test", "Well", "Result", ""], rows, "--json")
+        long_table(["Test", "Well", "Result", "Ct and remarks"], rows, "--json")
     for event in done.of_kind(Kind.CORRECTED):
         console.say(f"Corrected {event.test_id}: {event.old_value or 'none'} to {event.new_value}.")
     if done.unchanged:

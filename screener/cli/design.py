@@ -38,7 +38,7 @@ def plan(
     encoding: options.Encoding = None,
     as_json: options.Json = False,
 ) -> None:
-    """Compute the best design for a manifest, and write it as a plan."""
+    """Write the best design for a manifest as a plan."""
     settings = options.settings_from(config, **_given(locals()))
     samples, notes = _read(manifests, settings, sheet)
     with console.progress("Solving") as advance:
@@ -156,7 +156,7 @@ def simulate(
     encoding: options.Encoding = None,
     as_json: options.Json = False,
 ) -> None:
-    """Try a plan on known or random statuses, away from the database."""
+    """Try a plan on known or random statuses. Nothing is stored."""
     flags, loaded = _given(locals()), screener.load_plan(plan)
     settings = options.settings_from(config, loaded.settings, **flags)
     known = screener.read_truth(truth, settings, sheet) if truth else None

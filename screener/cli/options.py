@@ -32,7 +32,7 @@ SampleId = Annotated[str, Argument(metavar="SAMPLE", help="The sample's ID.")]
 Config = Annotated[str | None, _text("FILE", "Settings: a YAML file, or a name from 'configs'.")]
 PlanFile = Annotated[Path, Argument(metavar="PLAN", help="A file from 'screener plan'.")]
 Manifests = Annotated[
-    list[Path], Argument(metavar="SAMPLES...", help="Manifests or rack scans: CSV, TSV, xlsx, xls.")
+    list[Path], Argument(metavar="SAMPLES", help="Manifests or rack scans: CSV, TSV, xlsx, xls.")
 ]
 IdColumn = Annotated[str | None, _text("COLUMN", "The column of sample IDs.")]
 RiskColumn = Annotated[str | None, _text("COLUMN", "The column of risks.")]

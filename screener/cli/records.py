@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 from typer import Argument, Exit, Option
 
 from screener.batch.model import Status
-from screener.batch.story import call_in_words
+from screener.batch.story import call_in_words, time_in_words
 from screener.cli import bench_views, console, options
 from screener.cli.options import DEFAULT_DB, open_lab
 from screener.errors import MAX_FAULTS_SHOWN, ScreenerError, counted, listed
@@ -73,7 +73,7 @@ def batches(db: options.Db = DEFAULT_DB, as_json: options.Json = False) -> None:
         ["Batch", "Started (UTC)", "State", ">Samples", ">Positive", ">Tests"],
         [
             [
-                *(s.batch, s.started_at[:16].replace("T", " "), _state(s)),
+                *(s.batch, time_in_words(s.started_at), _state(s)),
                 *(f"{count:,}" for count in (s.samples, s.counts["positive"], s.tests_used)),
             ]
             for s in every

@@ -19,7 +19,7 @@ _WORTHWHILE_SAVING = 0.02
 
 @app.command()
 def fit(
-    history: Annotated[list[Path], Argument(metavar="HISTORY...", help="Tables of past samples.")],
+    history: Annotated[list[Path], Argument(metavar="HISTORY", help="Tables of past samples.")],
     covariates: Annotated[str, Option(metavar="A,B,C", help="The columns that predict.")],
     output: Output,
     outcome: Annotated[str | None, Option(metavar="COLUMN", help="The column of outcomes.")] = None,

@@ -9,14 +9,14 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from screener._version import __version__
 from screener.batch import story
-from screener.batch.labels import PLATE_SHAPES, well_name
+from screener.batch.labels import PLATE_SHAPES, parse_well, well_name
 from screener.batch.model import PENDING, Kind, Result, Status
 from screener.batch.stage import Stage
 from screener.batch.tree import Tree
 from screener.batch.walk import Finding, Step
 from screener.design.accuracy import evaluate
 from screener.errors import counted, listed, visible
-from screener.plan import Plan, members
+from screener.plan import Plan, Sample, members
 
 _QUIET_ZONE = 10  # modules; Code 128 asks for it on both sides
 _MAX_DEPTH = 30  # deeper steps are drawn at this depth, to stay on the page
@@ -31,14 +31,19 @@ def _render(template: str, **content: Any) -> str:
         lstrip_blocks=True,
         finalize=lambda value: visible(value) if type(value) is str else value,
     )
-    pages.filters |= {"counted": counted, "call": story.call_in_words}
+    pages.filters |= {"counted": counted, "call": story.call_in_words, "when": story.time_in_words}
     return pages.get_template(template).render(version=__version__, **content)
 
 
 def bench_sheet(stage: Stage) -> str:
     rows, columns = PLATE_SHAPES[stage.settings.plate_size]
     grid = [[well_name(row, column) for column in range(columns)] for row in range(rows)]
-    return _render("bench_sheet.html", stage=stage, grid=grid, barcode=_barcode)
+    return _render("bench_sheet.html", stage=stage, grid=grid, barcode=_barcode, by_place=_by_place)
+
+
+def _by_place(samples: Sequence[Sample]) -> list[Sample]:
+    """In the order of picking: rack by rack, down the columns."""
+    return sorted(samples, key=lambda s: (s.rack, (parse_well(s.position) or ())[::-1], s.id))
 
 
 def _barcode(text: str) -> tuple[int, str]:
