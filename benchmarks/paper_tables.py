@@ -1,6 +1,6 @@
 """Reproduce Tables 1 and 4 of Malinovsky, Haber and Albert, whose figures are in published.csv.
 
-python benchmarks/paper_tables.py [DRAWS]        (200 draws take about three minutes)
+python benchmarks/paper_tables.py [DRAWS]        (200 draws take a few minutes)
 
 As in the paper, each figure is a mean over batches of risks drawn from Beta(1, (1 - p) / p).
 The exit code is 1 if one lies more than four standard errors from the paper's.

@@ -1,6 +1,6 @@
 """Time and peak memory of whole processes, each beside a baseline from the same run.
 
-python benchmarks/speed.py [COHORT.csv]        (Linux or macOS; about four minutes)
+python benchmarks/speed.py [COHORT.csv]        (Linux or macOS; a few minutes)
 """
 
 import json
