@@ -31,13 +31,16 @@ def refuse_all(heading: str, faults: Sequence[str]) -> None:
         raise ScreenerError("\n".join([f"{heading}: {len(faults):,} faults", *lines]))
 
 
-def suggest(word: str, known: Iterable[str]) -> str:
-    """' Did you mean X?' when a known word is close, else nothing."""
+def closest(word: str, known: Iterable[str]) -> list[str]:
+    """The known word that is most like it, if any is close."""
     from difflib import get_close_matches
 
     spellings = {name.casefold(): name for name in known}
-    close = get_close_matches(word.casefold(), spellings, n=1)
-    return f" Did you mean {spellings[close[0]]}?" if close else ""
+    return [spellings[name] for name in get_close_matches(word.casefold(), spellings, n=1)]
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    return "".join(f" Did you mean {name}?" for name in closest(word, known))
 
 
 def visible(text: str) -> str:
@@ -53,5 +56,6 @@ def counted(number: int, noun: str, plural: str = "") -> str:
 
 def listed(items: Iterable[object], limit: int = 10) -> str:
     words = [str(item) for item in items]
+    limit += len(words) == limit + 1  # naming the last is shorter than "and 1 more"
     more = f" and {len(words) - limit:,} more" if len(words) > limit else ""
     return ", ".join(words[:limit]) + more

@@ -47,6 +47,10 @@ def open_tests(batch):
     return {" ".join(s.id for s in test.samples): test.id for test in batch.next_stage().tests}
 
 
+def awaited(batch):
+    return [test.id for test in batch.stage().tests]
+
+
 def answer(lab, batch, **results):
     """Record one stage: `S1_S2="pos"` is that pool's result."""
     tests = open_tests(batch)

@@ -153,3 +153,57 @@ def test_controls_decide_whether_a_plate_counts(lab):
     lab.correct({"PL2-POS": "neg"}, "it did not amplify")
     assert set(calls(batch).values()) == {"pending"}
     assert lab.verify().ok
+
+
+def test_a_test_that_ran_before_its_only_sample_was_withdrawn_still_counts(lab, trio):
+    answer(lab, trio, S1_S2_S3="pos")
+    own = open_tests(trio)["S1"]
+    assert trio.withdraw("S1", "empty").as_dict()["cancelled"] == [own]
+    lab.correct({own: "pos"}, "it had run")
+    finish(lab, trio)
+    assert calls(trio) == {"S1": "positive", "S2": "negative", "S3": "negative"}
+    assert lab.verify().ok
+
+
+@pytest.mark.parametrize("afterwards", [False, True])
+def test_a_pool_made_before_a_withdrawal_counts_as_issued(lab, cli, afterwards):
+    batch = start(lab, samples_with([0.1, 0.2]))
+    pool = open_tests(batch)["S1 S2"]
+    assert "--as-issued" in cli("withdraw", "S2", "--reason", "ran dry").text
+    if afterwards:
+        assert "--as-issued" in cli("record", f"{pool}=pos").text
+        cli("correct", f"{pool}=pos", "--as-issued", "--reason", "S2 was in it")
+    else:
+        cli("record", f"{pool}=pos", "--as-issued")
+    finish(lab, batch)
+    assert calls(batch) == {"S1": "negative", "S2": "withdrawn"}
+    assert calls(batch, "urgent_recollection")["S2"] and lab.verify().ok
+
+
+def test_a_worklist_line_with_other_tubes_than_its_test_is_refused(trio, cli, write):
+    line = f"test_id,pool_size,samples,result\n{open_tests(trio)['S1 S2 S3']},3,"
+    write("struck.csv", line + "S1 S3,neg")
+    assert "withdraw" in cli("record", "--file", "struck.csv", code=1).text
+    trio.withdraw("S2", "empty")
+    write("stale.csv", line + "S1 S2 S3,pos")
+    assert "--as-issued" in cli("record", "--file", "stale.csv", code=1).text
+    cli("record", "--file", "struck.csv")
+    assert with_status(trio, "negative") == {"S1", "S3"}
+
+
+def test_an_old_command_given_again_does_not_fill_in_the_next_stage(lab, trio):
+    pool = trio.next_stage("old.csv").tests[0].id
+    lab.record({pool: "pos"}, rest="neg")
+    trio.next_stage()
+    for old in {"results": {pool: "pos"}}, {"files": ["old.csv"]}:
+        with pytest.raises(ScreenerError, match="not of the stage"):
+            lab.record(**old, rest="neg")
+    assert set(calls(trio).values()) == {"pending"}
+
+
+@pytest.mark.parametrize("other, urgent", [("neg", True), ("pos", False)])
+def test_an_inconclusive_sample_that_alone_explains_a_positive_is_urgent(lab, other, urgent):
+    batch = start(lab, samples_with([0.1, 0.2]), method="dorfman", invalid_repeats=0)
+    answer(lab, batch, S1_S2="pos")
+    answer(lab, batch, S1="invalid", S2=other)
+    assert calls(batch, "urgent_recollection") == {"S1": urgent, "S2": False}

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from screener import load_plan
-from support import EXAMPLES, SCREENER, calls, finish
+from support import EXAMPLES, SCREENER, awaited, calls, finish
 
 PAPER = EXAMPLES / "paper.csv"
 
@@ -72,7 +72,7 @@ def test_a_plan_starts_twice_only_on_purpose_and_batches_share_a_database(cli):
 
 
 def test_record_stores_all_or_nothing(paper, cli):
-    one, two, _ = paper.awaited()
+    one, two, _ = awaited(paper)
     assert f"Did you mean {two}" in cli("record", f"{one}=neg", f"{two[:-1]}=neg", code=1).text
     assert "not a result" in cli("record", f"{one}=neg", f"{two}=maybe", code=1).text
     assert "two different" in cli("record", f"{one}=neg", f"{one}=pos", code=1).text
@@ -161,3 +161,53 @@ def test_the_demo_runs_and_keeps_away_from_the_labs_database(tmp_path):
     text = subprocess.check_output([*SCREENER, "demo"], env=environment, text=True)
     assert "synthetic" in text and "$ screener record" in text and "found all 5 positives" in text
     assert not Path("real.db").exists()
+
+
+def test_a_slip_at_the_prompt_can_be_mended(paper, cli, monkeypatch):
+    one, two, three = awaited(paper)
+    keys = io.StringIO("\n".join(["p", "b", "n", three, "p", two.lower(), "i", "y", ""]))
+    keys.isatty = lambda: True
+    monkeypatch.setattr(sys, "stdin", keys)
+    cli("record")
+    found = {e["test_id"]: e["new_value"] for e in paper.audit() if e["kind"] == "result"}
+    assert found == {one: "negative", two: "invalid", three: "positive"}
+
+
+def test_a_suggested_command_reaches_the_same_batch(cli):
+    cli("plan", PAPER, "-o", "plan.yaml")
+    for name in "mon", "tue":
+        cli("start", "plan.yaml", "--batch", name, "--db", "lab.db")
+    said = cli("status", "--batch", "mon", "--db", "lab.db").out
+    for more in [], ["--rest", "neg"], []:
+        said = cli(*shlex.split(said.split("Next: screener")[1]), *more).out
+    assert said.count(",negative,") == said.count(",mon,") == 11
+
+
+def test_an_output_never_replaces_a_manifest_or_a_plan(cli, write):
+    write("samples.csv", before := PAPER.read_bytes())
+    cli("plan", "samples.csv", "-o", "plan.yaml")
+    cli("start", "plan.yaml")
+    assert "is a manifest" in cli("next-stage", "-o", "samples.csv", code=1).text
+    assert "is a plan" in cli("export", "audit", "--json", "-o", "plan.yaml", code=1).text
+    assert Path("samples.csv").read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    "config, message",
+    [
+        (
+            "assay:\n  targets: N1\n  internal_control:\n",
+            "line 3: assay > internal_control: it has no",
+        ),
+        ("assay:\n\ttargets: N1\n", "not tabs"),
+    ],
+)
+def test_a_slip_in_a_config_is_named(cli, write, config, message):
+    assert (
+        message
+        in cli("plan", PAPER, "-o", "p.yaml", "--config", write("c.yaml", config), code=1).text
+    )
+
+
+def test_an_argument_that_is_not_text_is_refused(paper, cli):
+    assert "no test" in cli("record", "\udcff=pos", code=1).text

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from screener import Lab, make_plan, save_plan
-from support import SCREENER, calls, samples_with, start
+from support import SCREENER, awaited, calls, samples_with, start
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals, limits and users")
 
@@ -102,7 +102,7 @@ def test_what_was_acknowledged_survives_a_kill(busy):
 
 
 def test_racing_writers_lose_nothing_and_backups_are_consistent(lab, busy):
-    tests = busy.awaited()[:8]
+    tests = awaited(busy)[:8]
     processes = [spawn("record", f"{test}=pos") for test in tests]
     while True:
         lab.backup("copy.db")
@@ -116,7 +116,7 @@ def test_racing_writers_lose_nothing_and_backups_are_consistent(lab, busy):
 
 
 def test_racing_contrary_results_store_one(busy):
-    processes = [spawn("record", f"{busy.awaited()[0]}={word}") for word in ("pos", "neg")]
+    processes = [spawn("record", f"{awaited(busy)[0]}={word}") for word in ("pos", "neg")]
     assert sorted(process.wait() for process in processes) == [0, 1]
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from support import EXAMPLES, calls, samples_with, start
+from support import EXAMPLES, awaited, calls, samples_with, start
 
 RULE = {"targets": ["N1"], "ct_cutoff": 36, "pool_ct_cutoff": 38, "internal_control": "IC"}
 SHAPES = {  # the lines above the rows, one row, and the word for no amplification
@@ -128,7 +128,7 @@ def test_a_single_sample_has_its_own_cut_off(lab, write):
 
 
 def test_without_a_rule_a_ct_is_not_interpreted(paper, cli, write):
-    write("run.txt", export("cfx", [("A1", paper.awaited()[0], 20)]))
+    write("run.txt", export("cfx", [("A1", awaited(paper)[0], 20)]))
     assert "no rule says" in cli("record", "--file", "run.txt", code=1).text
     cli("record", "--file", "run.txt", "--config", write("rule.yaml", json.dumps({"assay": RULE})))
     assert results(paper) == ["positive"]
@@ -140,7 +140,7 @@ def test_rest_cannot_turn_a_missing_well_negative(pools, cli, write):
 
 
 def test_lightcycler_panther_and_a_mapped_table(paper, lab, write):
-    one, two, three = paper.awaited()
+    one, two, three = awaited(paper)
     write("rule.yaml", "assay: {targets: N1, ct_cutoff: 36}")
     write("lc.txt", f"Experiment: synthetic\nInclude\tPos\tName\tCp\nTrue\tA1\t{one}\t 21,5 \n")
     lab.record(files=["lc.txt"], config="rule.yaml")
@@ -193,3 +193,78 @@ def test_from_rack_scan_to_report_with_no_id_typed(cli, write):
     found = cli("export", "results", "--json").json
     assert [row["sample_id"] for row in found if row["status"] != "negative"] == ill
     assert ill[0] in cli("export", "report").out
+
+
+LIGHTCYCLER = (
+    "Experiment: synthetic  Selected Filter: {} (465-510)\nInclude\tPos\tName\tCp\tStandard\n"
+)
+CFX = "Well,Target,Content,Sample,Cq,Cq Mean\nA1,IC,Unkn,{0},30,30\n"
+FLAGGED = "Sample Name,Target Name,CT,{}\n{{0}},IC,30,\n{{0}},N1,Undetermined,{}\n"
+
+
+@pytest.mark.parametrize(
+    "content, expected",
+    [
+        (CFX + "A1,N1,Unkn,{0},,0\n", "negative"),
+        (CFX + "A1,N1,Unkn,{0}\n", "invalid"),
+        (CFX + "A1,N1,Unkn,{0},", "invalid"),
+        (CFX + "A1,N1,Unkn,{0},,0\nH1,N1,NTC,,NaN,0\n", "invalid"),
+        (FLAGGED.format("NOAMP", "Y"), "negative"),
+        (FLAGGED.format("BADROX", "N"), "negative"),
+        (FLAGGED.format("BADROX", "Y"), "invalid"),
+        (FLAGGED.format("Call", "Presence"), "invalid"),
+        ("ID,Target,Result\n{0},N1,Not detected\n{0},IC,Detected\n", "negative"),
+        ("ID,Target,Result\n{0},N1,Not detected\n{0},IC,Not detected\n", "invalid"),
+        ("test_id,result,status\n{0},neg,failed\n", "invalid"),
+        ("test_id,result,ct\n{0},neg,18.2\n", "invalid"),
+        ("test_id,result,ct\n{0},neg,39.5\n", "negative"),
+    ],
+)
+def test_a_cut_row_or_a_contrary_sign_is_no_negative(pools, lab, write, content, expected):
+    lab.record(files=[write("run.csv", content.format(pools[1]))])
+    assert results(pools[0]) == [expected]
+
+
+@pytest.mark.parametrize(
+    "content, message",
+    [
+        (export("cfx", [("A1", "NTC", None)]), "is named 'NTC'"),
+        (export("cfx", [("A1", "", None), ("P24", "", None)]), "only 96 wells"),
+        (LIGHTCYCLER.format("Cy 5") + "True\tA1\t\t\t0\n", "have Cy 5"),
+        ("test_id,result,ct\n{0},,18.2\n", "no clear result"),
+        ("id,target,result\n{0},N1,-\n", "no clear result"),
+    ],
+)
+def test_a_file_that_does_not_fit_the_plate_is_refused(pools, cli, write, content, message):
+    write("run.csv", content.format(pools[1]))
+    assert message in cli("record", "--file", "run.csv", "--plate", "PL1", code=1).text
+
+
+def test_an_export_saved_again_is_still_known(lab, cli, write):
+    batch = start(lab, samples_with([0.1] * 8), max_pool_size=2, assay=RULE)
+    run = export("cfx", [(t.well, "", 20 + n) for n, t in enumerate(batch.next_stage().tests)])
+    cli("record", "--file", write("run.csv", run), "--plate", "PL1")
+    batch.next_stage()
+    write("again.csv", run.replace(",", ";"))
+    assert "as plate PL1" in cli("record", "--file", "again.csv", "--plate", "PL2", code=1).text
+
+
+def test_another_rule_is_announced_and_kept_with_the_result(pools, cli, write):
+    write("run.csv", export("cfx", [("A1", pools[1], 33)]))
+    write("rule.yaml", "assay: {targets: N1, ct_cutoff: 30}")
+    said = cli("record", "--file", "run.csv", "--config", "rule.yaml").text
+    assert "replaces the whole rule" in said and "does not name IC" in said
+    event = next(event for event in pools[0].audit() if event["kind"] == "result")
+    assert json.loads(event["detail"])["assay"] == {"targets": ["N1"], "ct_cutoff": 30}
+    assert "Another rule was used for 1 result" in cli("export", "report").text
+
+
+def test_a_negative_control_is_held_to_the_pools_cut_off(lab, cli, write):
+    batch = start(lab, samples_with([0.01] * 3), assay=RULE, controls=True)
+    batch.next_stage("worklist.csv")
+    write("short.csv", export("cfx", [("A1", "", None)]))
+    both = "--file", "worklist.csv", "--file", "short.csv"
+    assert "the file has no result" in cli("record", *both, "--plate", "PL1", code=1).text
+    write("run.csv", export("cfx", [("A1", "", 37.5), ("G12", "", 37), ("H12", "", 25)]))
+    assert "PLATE PL1 FAILED" in cli("record", "--file", "run.csv", "--plate", "PL1").text
+    assert "positive: the control failed" in cli("export", "report").text

@@ -135,3 +135,14 @@ def test_real_rack_scans(shared, name, tubes, first, notes):
     assert first is None or by_position["A1"] == first
     assert all(note in found for note, found in zip(notes, manifest.notes, strict=True))
     assert "visionmate" not in name or all(code[0] == "0" for code in by_position.values())
+
+
+def test_a_row_of_totals_is_no_sample(write):
+    with pytest.raises(ScreenerError, match="row 3: 'Total' is a row of totals"):
+        read_manifest(write("samples.csv", "sample_id,risk\nA,0.1\nTotal,0.1\n"))
+
+
+def test_likely_slips_are_pointed_out(write):
+    write("samples.csv", "sample_id,position,Risiko\na1,A1,0.9\nA1,A2,0.8\nB,A02,0.1\n")
+    risks, case, place = read_manifest("samples.csv", Settings(prevalence=0.02)).notes
+    assert "'Risiko'" in risks and case.endswith(": a1, A1.") and place.endswith(": A1, B.")

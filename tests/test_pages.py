@@ -78,7 +78,7 @@ def test_the_report_puts_trouble_first_and_tells_inferred_from_tested(lab, visit
     totals = " ".join(page.locator("#totals").inner_text().split())
     assert "1 positive 0.6 predicted" in totals and "3 tests used" in totals
     assert page.locator("h2").evaluate_all("all => all.map(h => h.id)") == [
-        *("flagged", "corrections", "positives", "pools", "record")
+        *("flagged", "corrections", "positives", "invalid", "pools", "record")
     ]
     text = page.locator("body").inner_text()
     assert f"{pool}: negative to positive" in text and batch.audit()[-1]["hash"] in text

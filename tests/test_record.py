@@ -198,3 +198,11 @@ def test_every_event_has_its_time_and_operator(lab, paper):
     answer(lab, paper, S10_S11="pos")
     for event in paper.audit():
         assert event["operator"] == "tech" and event["at"].endswith("Z") and event["version"]
+
+
+@pytest.mark.parametrize("column", ["at", "reason", "version"])
+def test_an_edited_export_does_not_pass(lab, paper, write, column):
+    rows = paper.audit()
+    assert lab.verify(write("kept.json", json.dumps(rows))).ok
+    rows[1][column] = "edited"
+    assert "Event 2 differs" in lab.verify(write("edited.json", json.dumps(rows))).faults[0]

@@ -120,3 +120,9 @@ def test_a_finished_batch_trains_the_next_model(lab, paper, cli, write, ending):
     paper.export("results", f"r.{ending}")
     assert "Left out: 1 row" in cli(*words).text
     assert [load_model("m.yaml").risk({"site": site}) for site in "ab"] == approx([1 / 6, 2 / 5])
+
+
+def test_one_word_in_a_column_of_small_numbers_is_a_slip(write):
+    rows = "".join(f"{n % 4},{int(n % 7 == 0)}\n" for n in range(150))
+    with pytest.raises(ScreenerError, match="row 152: '2x' is no number"):
+        read_history(write("past.csv", f"x,y\n{rows}2x,0\n"), ["x"], outcome="y")

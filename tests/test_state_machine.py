@@ -41,12 +41,17 @@ class BadDay(RuleBasedStateMachine, Bench):
         self.withdrawn, self.before = set(), calls(self.batch)
         self.confirming = design.get("confirm_positives")
 
-    @rule(results=st.lists(RESULT, min_size=1, max_size=5), whole=st.booleans())
-    def record(self, results, whole):
+    @rule(
+        results=st.lists(RESULT, min_size=1, max_size=5),
+        whole=st.booleans(),
+        as_issued=st.booleans(),
+    )
+    def record(self, results, whole, as_issued):
         if tests := self.batch.next_stage().tests:
             assert not self.withdrawn & {s.id for test in tests for s in test.samples}
             ids = [test.id for test in tests]
-            self.lab.record(list(zip(ids, cycle(results) if whole else results, strict=False)))
+            given = list(zip(ids, cycle(results) if whole else results, strict=False))
+            self.lab.record(given, as_issued=as_issued)
 
     @rule()
     def issue(self):
@@ -58,10 +63,12 @@ class BadDay(RuleBasedStateMachine, Bench):
             self.withdrawn.add(sample := pending[pick % len(pending)])
             self.batch.withdraw(sample, "lost")
 
-    @rule(pick=PICK, result=RESULT)
-    def correct(self, pick, result):
-        if done := self.observed():
-            self.lab.correct({done[pick % len(done)][0]: result}, "misread")
+    @rule(pick=PICK, result=RESULT, as_issued=st.booleans())
+    def correct(self, pick, result, as_issued):
+        """Also a cancelled test, which may have run all the same."""
+        sql = "SELECT test_id FROM test_results WHERE state != 'open' ORDER BY test_id"
+        if done := self.lab._db.execute(sql).fetchall():
+            self.lab.correct({done[pick % len(done)][0]: result}, "misread", as_issued=as_issued)
 
     @invariant()
     def every_call_is_justified(self):

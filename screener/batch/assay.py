@@ -21,6 +21,7 @@ class Reading(NamedTuple):
     doubt: str = ""  # why the row cannot be trusted at all
     not_negative: str = ""  # why it cannot be trusted as a negative
     not_positive: str = ""  # or as a positive
+    pool_size: int | None = None  # as a worklist gives it
 
     @property
     def blank(self) -> bool:
@@ -44,6 +45,8 @@ def judge(
             "'targets' and 'ct_cutoff' under 'assay:' in a config, and pass it with --config."
         )
     cutoff = (rule.pool_ct_cutoff if pool_size > 1 else None) or rule.ct_cutoff or 0
+    if control is Result.NEGATIVE:  # whatever would make any test positive is contamination
+        cutoff = max(cutoff, rule.pool_ct_cutoff or 0)
     by_target: dict[str, list[Reading]] = {}
     for reading in readings:
         by_target.setdefault(reading.target.casefold(), []).append(reading)
@@ -99,8 +102,10 @@ def _reading(reading: Reading, cutoff: float) -> Verdict:
     if reading.blank:
         return Verdict(Result.INVALID, "no value")
     result = reading.result or Result.INVALID
+    amplified = reading.ct is not None and 0 < reading.ct <= cutoff
     if reading.measured:
-        amplified = reading.ct is not None and reading.ct <= cutoff
         result = Result.POSITIVE if amplified else Result.NEGATIVE
+    elif amplified and result is Result.NEGATIVE:
+        return Verdict(Result.INVALID, "called negative, with a Ct within the cut-off")
     against = reading.not_negative if result is Result.NEGATIVE else reading.not_positive
     return Verdict(Result.INVALID, against) if against else Verdict(result)

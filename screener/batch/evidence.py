@@ -21,12 +21,9 @@ class Evidence:
 
         self.own_positive = {test.members[0] for test, held in self.positives if len(held) == 1}
         self.discordant: set[int] = set()
-        self.urgent: set[int] = set()
         for _, held in self.positives:
             if held <= self.in_negative:
                 self.discordant |= held
-            if (suspects := held.difference(self.cleared)) <= withdrawn:
-                self.urgent |= suspects
 
     def _take_negative(self, held: frozenset[int]) -> None:
         self.in_negative |= held
@@ -51,12 +48,17 @@ class Evidence:
                 return test
         return None
 
+    def urgent(self, lost: Set[int]) -> set[int]:
+        """Of the samples that will get no answer, those left to explain a positive test."""
+        suspects = (held.difference(self.cleared) for _, held in self.positives)
+        return set().union(*(left for left in suspects if left <= lost))
+
     def call(self, sample: int, *, inferred: bool, given_up: bool) -> Call:
         if sample in self.own_positive:
             torn = sample in self.own_negative
             call = Call("inconclusive") if torn else Call("positive", "individual")
         elif sample in self.withdrawn:
-            call = Call("withdrawn", urgent_recollection=sample in self.urgent)
+            call = Call("withdrawn")
         elif size := self.cleared.get(sample):
             call = Call("negative", "individual" if size == 1 else "pool", size)
         elif inferred:

@@ -35,9 +35,11 @@ def ct_in_words(ct: Mapping[str, Sequence[float | None]]) -> str:
     )
 
 
-def step_in_words(step: Step) -> str:
+def step_in_words(step: Step, closed: bool) -> str:
     """Short enough for one line of a drawn tree."""
     tests = ", ".join(f"{test.id} {result_in_words(test)}" for test in step.tests)
+    if closed and step.finding in (Finding.HELD, Finding.DUE):
+        return tests or "never tested"
     return {
         Finding.INFERRED: "inferred positive, not tested",
         Finding.IMPLIED: f"inferred positive, since it holds {tests}",
@@ -81,9 +83,9 @@ def chain(tree: Tree, sample: int, recorded: Callable[[Test], str]) -> Iterator[
             yield tell(test, " The plan no longer leads to it." if test.result else "")
     call = tree.calls.get(sample, PENDING)
     if call.discordant:
-        yield "Results disagree: it was in a positive test whose members all tested negative too."
+        yield "Results disagree: it was in a positive test, and each member in a negative one."
     if call.urgent_recollection:
-        yield "Only a withdrawn sample can explain a positive pool. Collect a new one urgently."
+        yield "Only samples without an answer can explain a positive test. Recollect urgently."
 
 
 def _inference(tree: Tree, step: Step) -> str:

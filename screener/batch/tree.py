@@ -1,6 +1,6 @@
 """One first-stage pool and all that follows from it. Trees never affect one another.
 
-An observation changes a tree through `issue`, `withdraw`, `close` or a test's `observe`;
+An observation changes a tree through `issue`, `observe`, `withdraw` or `close`;
 `settle` then derives the rest. The runner and `verify` both go this one way.
 """
 
@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from screener.batch.evidence import Evidence
-from screener.batch.model import PENDING, Call, Event, Kind, State, Test
+from screener.batch.model import PENDING, Call, Event, Kind, Result, State, Test
 from screener.batch.walk import Finding, Step, walk
 from screener.plan import Plan, Sample, Split, members, pool_name, spans, splits_under
 from screener.settings import Settings
@@ -52,6 +52,14 @@ class Tree:
     def issue(self, test: Test) -> None:
         self.tests[test.id] = test
 
+    def observe(self, event: Event) -> None:
+        """A result. It names its samples if a tube went in before it was withdrawn."""
+        test = self.tests[event.test_id or ""]
+        if names := event.detail.get("samples"):
+            numbers = {sample.id: number for number, sample in self.samples.items()}
+            test.members = tuple(numbers[name] for name in names)
+        test.observe(Result(event.new_value or ""))
+
     def withdraw(self, sample: int) -> None:
         self.withdrawn.add(sample)
 
@@ -70,11 +78,12 @@ class Tree:
         return events
 
     def _take_out_withdrawn(self) -> Iterator[Event]:
-        for test in self.tests.values():
-            if test.state is State.OPEN and self.withdrawn.intersection(test.members):
-                before = self.id_list(test.members)
-                test.members = tuple(n for n in test.members if n not in self.withdrawn)
-                yield Event(Kind.TEST_CHANGED, test.id, None, before, self.id_list(test.members))
+        """A test with nobody left is cancelled as it stands: it may have run all the same."""
+        for test in self.tests.values() if self.withdrawn else ():
+            left = tuple(n for n in test.members if n not in self.withdrawn)
+            if test.state is State.OPEN and 0 < len(left) < len(test.members):
+                before, test.members = self.id_list(test.members), left
+                yield Event(Kind.TEST_CHANGED, test.id, None, before, self.id_list(left))
 
     def _settle_tests(self, steps: list[Step]) -> Iterator[Event]:
         on_path = {test.id for step in steps for test in step.tests}
@@ -107,11 +116,18 @@ class Tree:
         self, steps: list[Step], evidence: Evidence, correcting: bool
     ) -> Iterator[Event]:
         ends = {s.live[0]: s.finding for s in steps if len(s.live) == 1 and not s.children}
-        for number, sample in self.samples.items():
+        calls = {}
+        for number in self.samples:
             end = ends.get(number)
             given_up = self.closed or end is Finding.INVALID
+            calls[number] = evidence.call(
+                number, inferred=end is Finding.INFERRED, given_up=given_up
+            )
+        lost = {n for n, call in calls.items() if call.status in ("withdrawn", "inconclusive")}
+        for number in evidence.urgent(lost) if lost else ():
+            calls[number] = calls[number]._replace(urgent_recollection=True)
+        for number, new in calls.items():
             old = self.calls.get(number, PENDING)
-            new = evidence.call(number, inferred=end is Finding.INFERRED, given_up=given_up)
             # A call that may have been reported is amended whenever it changes, by whatever cause.
             overturned = old.status not in (PENDING.status, new.status)
             changed = (old.status, old.basis, old.discordant) != (
@@ -123,7 +139,7 @@ class Tree:
                 new = new._replace(amended=True)
             if new != old:
                 self.calls[number] = new
-                yield Event(Kind.CALL, None, sample.id, str(old), str(new))
+                yield Event(Kind.CALL, None, self.samples[number].id, str(old), str(new))
 
 
 def plant(plan: Plan, settings: Settings) -> Iterator[Tree]:

@@ -5,16 +5,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Abort, Argument, BadParameter, Option
+from typer import Argument, BadParameter, Option
 
 import screener
-from screener.batch.model import parse_result
-from screener.cli import bench_views, console, options
+from screener.cli import asking, bench_views, console, options
 from screener.cli.options import DEFAULT_DB, open_lab
 from screener.errors import ScreenerError, counted, listed, visible
 
 if TYPE_CHECKING:
-    from screener.batch.stage import Stage
     from screener.runner.command import Outcome
 
 _PAIRS = Argument(metavar="TEST=RESULT", help="Such as T1BC=pos T2DF=neg T3GH=invalid.")
@@ -42,7 +40,7 @@ def start(
         started = lab.start(loaded, name, settings=settings, source=plan)
         others = [other for other in lab.batches() if other.id != started.id]
         twins = [other.name for other in others if other.plan_sha256 == started.plan_sha256]
-        choice = ["--batch", started.name] if any(not other.done for other in others) else []
+        flags = options.flags_for(lab, started.name)
         if as_json:
             console.emit(started.status().as_dict())
         else:
@@ -50,7 +48,7 @@ def start(
                 f"Started {started.name} in {db}: {counted(len(loaded.samples), 'sample')} in "
                 f"{counted(len(loaded.first_stage), 'pool')}."
             )
-            console.line(f"Next: {console.command(['next-stage', *choice])}")
+            console.line(f"Next: {console.command(['next-stage', *flags])}")
     if twins:
         console.warn([f"The same plan was started before, as {listed(twins)}."])
 
@@ -79,10 +77,11 @@ def next_stage(
         stage = lab.batch(batch).next_stage(
             *output or (), transfers=transfers, transfer_volume=transfer_volume, config=config
         )
+        flags = options.flags_for(lab, stage.batch)
     if as_json:
         console.emit(stage.as_dict())
     else:
-        bench_views.stage(stage, [*(output or ()), *filter(None, [transfers])])
+        bench_views.stage(stage, [*(output or ()), *filter(None, [transfers])], flags)
 
 
 def record(
@@ -99,6 +98,7 @@ def record(
         Option("--plate", metavar="PLATE", help="Match the file by well, on this plate."),
     ] = None,
     config: options.Config = None,
+    as_issued: options.AsIssued = False,
     dry_run: options.DryRun = False,
     batch: options.BatchName = None,
     db: options.Db = DEFAULT_DB,
@@ -111,7 +111,7 @@ def record(
         if not (pairs or files or rest):
             if not sys.stdin.isatty() or as_json:
                 raise ScreenerError("No result is given. Give TEST=RESULT, --rest or --file.")
-            pairs = _ask(lab.batch(batch).stage())
+            pairs = list(asking.ask(lab.batch(batch).stage()).items())
         outcomes = lab.record(
             pairs,
             files=files or (),
@@ -119,14 +119,16 @@ def record(
             rest=rest,
             batch=batch,
             config=config,
+            as_issued=as_issued,
             dry_run=dry_run,
         )
-    _tell(outcomes, dry_run, as_json)
+        _tell(lab, outcomes, dry_run, as_json)
 
 
 def correct(
     results: Annotated[list[str], _PAIRS],
     reason: options.Reason,
+    as_issued: options.AsIssued = False,
     dry_run: options.DryRun = False,
     batch: options.BatchName = None,
     db: options.Db = DEFAULT_DB,
@@ -135,8 +137,10 @@ def correct(
 ) -> None:
     """Replace a result that was entered wrongly."""
     with open_lab(db, operator) as lab:
-        outcomes = lab.correct(_pairs(results), reason, batch=batch, dry_run=dry_run)
-    _tell(outcomes, dry_run, as_json)
+        outcomes = lab.correct(
+            _pairs(results), reason, batch=batch, as_issued=as_issued, dry_run=dry_run
+        )
+        _tell(lab, outcomes, dry_run, as_json)
 
 
 def withdraw(
@@ -151,7 +155,7 @@ def withdraw(
     """Take a lost or exhausted tube out of every open test."""
     with open_lab(db, operator) as lab:
         outcome = lab.batch(batch).withdraw(sample, reason, dry_run=dry_run)
-    _tell([outcome], dry_run, as_json)
+        _tell(lab, [outcome], dry_run, as_json)
 
 
 def close(
@@ -165,7 +169,7 @@ def close(
     """Give a batch up for good. Open samples become inconclusive."""
     with open_lab(db, operator) as lab:
         outcome = lab.batch(batch).close(reason, dry_run=dry_run)
-    _tell([outcome], dry_run, as_json)
+        _tell(lab, [outcome], dry_run, as_json)
 
 
 def _pairs(words: Sequence[str]) -> list[tuple[str, str]]:
@@ -176,46 +180,10 @@ def _pairs(words: Sequence[str]) -> list[tuple[str, str]]:
     return [(test, result) for test, _, result in (word.partition("=") for word in words)]
 
 
-def _tell(outcomes: Sequence["Outcome"], dry_run: bool, as_json: bool) -> None:
+def _tell(lab: "screener.Lab", outcomes: Sequence["Outcome"], dry_run: bool, as_json: bool) -> None:
     if as_json:
         console.emit({"dry_run": dry_run, "batches": [outcome.as_dict() for outcome in outcomes]})
     for outcome in outcomes:
         if not as_json:
-            bench_views.outcome(outcome, dry_run)
+            bench_views.outcome(outcome, dry_run, options.flags_for(lab, outcome.batch))
         console.warn(outcome.notes)
-
-
-def _ask(stage: "Stage") -> list[tuple[str, str]]:
-    if not stage.tests:
-        raise ScreenerError("No test awaits a result. Run 'screener next-stage'.")
-    console.say("Type p (positive), n (negative) or i (invalid). Enter skips a test; q stops.")
-    pairs: list[tuple[str, str]] = []
-    for test in (*stage.controls, *stage.tests):
-        content = (
-            f"{test.control} control" if test.control else listed([s.id for s in test.samples], 2)
-        )
-        if (answer := _answer(f"{test.id}  {test.plate} {test.well}  {content}: ")) == "q":
-            break
-        pairs += [(test.id, answer)] if answer else []
-    for word in dict.fromkeys(result for _, result in pairs):
-        named = [test for test, result in pairs if result == word]
-        console.say(f"{word.capitalize()}: {listed(named, len(named))}")
-    if not pairs or _input("Record these? [y/n]: ") not in ("y", "yes"):
-        raise ScreenerError("Nothing was recorded. Run 'screener record' to begin again.")
-    return pairs
-
-
-def _answer(question: str) -> str:
-    while (answer := _input(question)) not in ("", "q"):
-        try:
-            return parse_result(answer)
-        except ScreenerError as error:
-            console.say(str(error))
-    return answer
-
-
-def _input(question: str) -> str:
-    try:
-        return input(visible(question)).strip().casefold()
-    except EOFError:
-        raise Abort from None

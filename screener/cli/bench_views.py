@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from screener.batch.labels import PLATE_SHAPES, well_name
+from screener.batch.labels import PLATE_SHAPES, TEST_ID, well_name
 from screener.batch.model import Event, Kind, Result
 from screener.batch.stage import BenchTest, Stage
 from screener.batch.story import call_in_words, ct_in_words
@@ -20,9 +20,11 @@ MAX_ROWS = 1000
 _MAX_PLATES = 12
 
 
-def stage(stage: Stage, written: Sequence[Path]) -> None:
+def stage(stage: Stage, written: Sequence[Path], flags: Sequence[str]) -> None:
     if stage.done:
-        console.say(f"{stage.batch} is finished. Next: screener export results")
+        if written:  # so that nobody runs the last stage's list again
+            console.say(f"Wrote {listed(written)}, with no tests.")
+        next_step(stage.batch, 0, 0, flags)
         return
     plates, tests = stage.plates(), counted(len(stage.tests), "test")
     what = f"issued {tests}" if stage.new else f"nothing new; still waiting for {tests}"
@@ -40,7 +42,7 @@ def stage(stage: Stage, written: Sequence[Path]) -> None:
         console.say(f"Keep for a later stage: {listed([s.id for s in stage.held], 20)}.")
     if written:
         console.say(f"Wrote {listed(written)}.")
-    console.say("Next: screener record")
+    console.line(f"Next: {console.command(['record', *flags])}")
 
 
 def long_table(headings: Sequence[str], rows: Sequence[Sequence[object]], whole: str) -> None:
@@ -70,16 +72,16 @@ def _plate_map(name: str, wells: Mapping[str, BenchTest], plate_size: int) -> No
             console.line(f"{well_name(r, 0)[0]:>{len(name)}} {cells}".rstrip())
 
 
-def outcome(done: "Outcome", dry_run: bool) -> None:
+def outcome(done: "Outcome", dry_run: bool, flags: Sequence[str]) -> None:
     if dry_run:
         console.say("Dry run: nothing is stored. This is what would happen.")
     _results(done, dry_run)
     for event in done.of_kind(Kind.TEST_CHANGED):
-        if remaining := json.loads(event.new_value or "[]"):
-            console.say(
-                f"Worklist line changed: {event.test_id} ({done.wells[event.test_id or '']}) now "
-                f"holds {listed(remaining, 100)}."
-            )
+        console.say(
+            f"Worklist line changed: {event.test_id} ({done.wells[event.test_id or '']}) now holds "
+            f"{listed(json.loads(event.new_value or ''), 100)}. If the withdrawn tube is in that "
+            "pool already, record its result with --as-issued."
+        )
     for kind, words in (
         (Kind.CANCELLED, "Cancelled, do not run"),
         (Kind.SUPERSEDED, "Superseded, and kept on record"),
@@ -87,39 +89,54 @@ def outcome(done: "Outcome", dry_run: bool) -> None:
     ):
         if tests := [f"{e.test_id} ({done.wells[e.test_id or '']})" for e in done.of_kind(kind)]:
             console.say(f"{words}: {listed(tests, 100)}.")
-    for kind, words in (Kind.RETRACTED, "No longer inferred"), (Kind.INFERRED, "Inferred positive"):
-        if sets := [_inferred_set(event) for event in done.of_kind(kind)]:
+    gone, new = (
+        dict.fromkeys(map(_inferred_set, done.of_kind(kind)))
+        for kind in (Kind.RETRACTED, Kind.INFERRED)
+    )
+    for words, these, those in ("No longer inferred", gone, new), ("Inferred positive", new, gone):
+        if sets := [name for name in these if name not in those]:
             console.say(f"{words}: {listed(sets, 12)}.")
     _calls(done.calls)
-    console.say(next_step(done.batch, done.awaiting, done.due, dry_run))
+    next_step(done.batch, done.awaiting, done.due, flags, dry_run)
 
 
-def next_step(batch: str, awaiting: int, due: int, dry_run: bool = False) -> str:
+def next_step(
+    batch: str, awaiting: int, due: int, flags: Sequence[str], dry_run: bool = False
+) -> None:
     if awaiting:
         state, command = f"is waiting for {counted(awaiting, 'result')}", "record"
+        state += f", and then has {counted(due, 'test')} due" if due else ""
     elif due:
         state, command = f"has {counted(due, 'test')} due", "next-stage"
     else:
         state, command = "is finished", "export results"
-    return (
-        f"After that, {batch} {state}." if dry_run else f"{batch} {state}. Next: screener {command}"
-    )
+    console.say(f"After that, {batch} {state}." if dry_run else f"{batch} {state}.")
+    if not dry_run:
+        console.line(f"Next: {console.command([*command.split(), *flags])}")
 
 
 def _results(done: "Outcome", dry_run: bool) -> None:
     recorded = done.of_kind(Kind.RESULT)
     if recorded:
-        tally = Counter(event.new_value for event in recorded)
+        of_pools = [e for e in recorded if TEST_ID.fullmatch(e.test_id or "")]
+        tally = Counter(event.new_value for event in of_pools)
         counts = ", ".join(f"{tally[result]:,} {result}" for result in Result if tally[result])
         verb = "Would record" if dry_run else "Recorded"
-        console.say(f"{verb} {counted(len(recorded), 'result')}: {counts}.")
+        parts = [f"{counted(len(of_pools), 'result')}: {counts}"] if of_pools else []
+        if controls := len(recorded) - len(of_pools):
+            parts.append(counted(controls, "control"))
+        console.say(f"{verb} {'; and '.join(parts)}.")
     # A dry run is for checking every row. Otherwise a plain negative needs no second look.
     shown = [e for e in recorded if dry_run or (e.source and e.new_value != Result.NEGATIVE)]
     if shown := shown or [event for event in recorded if "reported" in event.detail]:
         rows = [(e.test_id, done.wells[e.test_id or ""], e.new_value, _basis(e)) for e in shown]
         long_table(["Test", "Well", "Result", "Ct and remarks"], rows, "--json")
     for event in done.of_kind(Kind.CORRECTED):
-        console.say(f"Corrected {event.test_id}: {event.old_value or 'none'} to {event.new_value}.")
+        change = f"{event.old_value or 'none'} to {event.new_value}"
+        held = (
+            f", as a pool of {listed(event.detail['samples'])}" if "samples" in event.detail else ""
+        )
+        console.say(f"Corrected {event.test_id}: {change}{held}.")
     if done.unchanged:
         console.say(f"Had that result already: {listed(done.unchanged)}.")
 
@@ -137,7 +154,8 @@ def _calls(changes: Sequence["CallChange"]) -> None:
     groups: dict[str, list[str]] = {}
     for name, old, new in sorted(changes, key=lambda change: change.sample_id):
         if new.amended:
-            heading = f"Was {old.status}, now {call_in_words(new)}"
+            was = "Still" if old.status == new.status else f"Was {old.status}, now"
+            heading = f"{was} {call_in_words(new)}"
         elif new.status == "negative" and not new.flags:
             heading = "Cleared" if old.status == "pending" else "Cleared again"
         else:

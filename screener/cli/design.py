@@ -209,5 +209,7 @@ def _read(
 
 
 def _default_cap(asked: Settings, used: Sequence[Settings]) -> list[str]:
-    caps = {settings.max_pool_size for settings in used} - {asked.max_pool_size}
+    caps = {settings.max_pool_size for settings in used if settings.max_stages != 1} - {
+        asked.max_pool_size
+    }
     return [f"No --max-pool-size was given. Where the solver needs one, it is {c}." for c in caps]

@@ -1,5 +1,6 @@
 """Arguments that several commands share."""
 
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -26,6 +27,9 @@ Operator = Annotated[
 ]
 BatchName = Annotated[str | None, _text("NAME", "Needed if several are unfinished.", "--batch")]
 Reason = Annotated[str, _text("TEXT", "Why. It goes into the audit trail.")]
+AsIssued = Annotated[
+    bool, Option("--as-issued", help="The pool was made before a withdrawal, with that tube in it.")
+]
 DryRun = Annotated[bool, Option("--dry-run", help="Show what would follow, and store nothing.")]
 SampleId = Annotated[str, Argument(metavar="SAMPLE", help="The sample's ID.")]
 
@@ -76,3 +80,17 @@ def open_lab(db: Path, operator: str | None = None, **how: bool) -> "Lab":
     from screener.runner.lab import Lab
 
     return Lab(db, operator=operator, **how)
+
+
+def flags_for(lab: "Lab", batch: str) -> list[str]:
+    """What a suggested command needs, to reach this batch and no other."""
+    flags = (
+        []
+        if lab.path == Path(os.environ.get("SCREENER_DB") or DEFAULT_DB)
+        else ["--db", str(lab.path)]
+    )
+    try:
+        by_default = lab.batch().name == batch
+    except ScreenerError:
+        by_default = False
+    return flags if by_default else [*flags, "--batch", batch]

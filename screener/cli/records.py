@@ -20,6 +20,7 @@ def status(
     """Say where a batch stands, and what to do next."""
     with open_lab(db) as lab:
         found = lab.batch(batch).status()
+        flags = options.flags_for(lab, found.batch)
     if as_json:
         console.emit(found.as_dict())
         return
@@ -33,7 +34,7 @@ def status(
         groups.setdefault(call_in_words(call).capitalize(), []).append(name)
     for words, names in groups.items():
         console.say(f"{words} [{len(names):,}]: {listed(names, 50)}.", "- ")
-    console.say(bench_views.next_step(found.batch, found.awaiting, found.due))
+    bench_views.next_step(found.batch, found.awaiting, found.due, flags)
 
 
 def _state(found: Status) -> str:
@@ -106,7 +107,7 @@ def export(
     if output and as_json:
         console.emit({"file": str(output)})
     elif output:
-        console.say(f"Wrote {output}.")
+        console.say(f"Wrote the {what} of {chosen.name} to {output}.")
     elif sys.stdout.isatty():
         for text in data.decode("utf-8-sig").splitlines():
             console.line(text)
@@ -132,12 +133,15 @@ def verify(
         extent = f"{counted(found.events, 'event')} in {counted(found.batches, 'batch', 'batches')}"
         console.say(f"Verified {extent}: the file, the chain and the replay all agree.")
         console.line(f"Chain head: {found.chain_head}")
-        console.say(
-            f"The history in {against} is still here, unchanged."
-            if against
-            else "Only --against an earlier export can show that the history was not cut short "
-            "or rewritten as a whole."
-        )
+        if found.compared_events:
+            console.say(f"The history in {against} is still here, unchanged.")
+        elif against:
+            console.say(f"The chain head in {against} is here. Its rows were not compared.")
+        else:
+            console.say(
+                "Only --against an earlier export can show that the history was not cut short "
+                "or rewritten as a whole."
+            )
         console.say("This does not prove who typed a name, or that a result was true.")
     if not found.ok:
         faults = [f"  {fault}" for fault in found.faults[:MAX_FAULTS_SHOWN]]

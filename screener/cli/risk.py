@@ -51,7 +51,7 @@ def fit(
         sheet=sheet,
     )
     fitted = screener.fit_risk(past, settings)
-    screener.save_model(fitted.model, output, [*history, *(results or ())])
+    screener.save_model(fitted.model, output, [*history, *(results or ()), *filter(None, [config])])
     if as_json:
         console.emit(fitted.as_dict())
     else:

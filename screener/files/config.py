@@ -1,10 +1,11 @@
 """Settings from a config file, or from one of the packaged configs by name."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from screener import values
-from screener.errors import ScreenerError, listed
+from screener.errors import Fault, Place, ScreenerError, listed
 from screener.files import yamlfile
 from screener.files.source import Pathlike
 from screener.settings import Settings
@@ -33,4 +34,14 @@ def load_config(config: Pathlike, base: Settings | None = None) -> Settings:
 
 def parse_settings(data: Any, base: Settings) -> Settings:
     given = values.mapping({} if data is None else data, ())
+    _refuse_blanks(given, ())
     return base.updated({k: None if v in ("null", "~") else v for k, v in given.items()})
+
+
+def _refuse_blanks(given: Mapping[str, Any], place: Place) -> None:
+    """A value that was never filled in must not switch a limit or a control off."""
+    for name, value in given.items():
+        if value is None:
+            raise Fault((*place, name), "it has no value. Give one, or delete the line.")
+        if isinstance(value, dict):
+            _refuse_blanks(value, (*place, name))

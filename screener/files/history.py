@@ -1,6 +1,7 @@
 """Tables for the risk model and for simulation: outcomes and covariates in, risks out."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from typing import NamedTuple
@@ -20,6 +21,7 @@ _OUTCOMES = {"true": True, "yes": True, "false": False, "no": False}
 _NO_CALL = ("withdrawn", "pending")
 _THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2},[0-9]{3}")
 _MANY_NUMBERS = 10  # distinct ones; with more, a word among them is a slip and no category
+_RARE = 0.01  # and so it is with words in no more than this share of the rows
 
 
 class Cell(NamedTuple):
@@ -140,9 +142,10 @@ def _outcome(cell: Cell, faults: list[str]) -> bool | None:
 
 
 def _typed(name: str, cells: list[Cell], categorical: bool) -> Sequence[Value]:
-    distinct = {cell.text for cell in cells if not cell.missing}
-    numbers = sum(parse_number(text) is not None for text in distinct)
-    if categorical or numbers < min(len(distinct), _MANY_NUMBERS):
+    counts = Counter(cell.text for cell in cells if not cell.missing)
+    words = [count for text, count in counts.items() if parse_number(text) is None]
+    slips = len(counts) - len(words) >= _MANY_NUMBERS or sum(words) <= _RARE * counts.total()
+    if categorical or not slips:
         return [None if cell.missing else cell.text for cell in cells]
     return _numbers(name, cells)
 
@@ -160,7 +163,7 @@ def _numbers(name: str, cells: list[Cell]) -> Sequence[Value]:
         faults.append(
             f"{place}: the comma in {text} could mark thousands or decimals. Use a point."
         )
-    refuse_all(f"The column {name} holds numbers", faults)
+    refuse_all(f"The column {name} holds numbers (for codes, fit with --categorical)", faults)
     return numbers
 
 
@@ -191,6 +194,7 @@ def predict_risks(
     notes = _doubts(model, columns, ids)
     if not any(found):
         raise ScreenerError(f"{table}: the model fits no sample. Check the file. {notes[0]}")
+    notes += table.source.doubts(cell for _, cells in table.rows for cell in cells)
     if output:
         if table.column("risk") is not None:
             notes.append(f"The column 'risk' of {table} is replaced in {output}.")

@@ -36,6 +36,7 @@ class Format(NamedTuple):
 _WELL = ("Well Position", "Well")
 PLAIN = Format("results table", test=("test_id", "test", "id"), result=("result",), ct=("ct",))
 FORMATS = (
+    PLAIN._replace(name="results by target", marks=("Target",), target=("Target",)),
     PLAIN,
     # The 7500 ends Ct in a Cyrillic letter, which a Windows code page may garble.
     Format(
@@ -81,11 +82,15 @@ FORMATS = (
 )
 
 # An instrument's own doubts: the column, a pattern for its value as a key, and what it rules out.
+_FAILED = ("Status", "fail(ed)?|invalid|error", "not_negative")
+_WELL_FLAGS = ("BADROX", "BLFAIL", "CTFAIL", "NOISE", "NOSIGNAL", "OFFSCALE", "SPIKE")
 _DOUBTS = (
     ("Include", "false|0|no|falsch|faux", "doubt"),
     ("Interpretation 2", "(?!valid$).*", "doubt"),
     ("Call", "ipcfailed|invalid", "doubt"),
-    ("Call", "unconfirmed|inconclusive", "not_negative"),
+    ("Call", "unconfirmed|inconclusive|presence|positive", "not_negative"),
+    ("Result", "invalid|inconclusive", "not_negative"),
+    *[(flag, "y|yes|true", "not_negative") for flag in _WELL_FLAGS],
     ("Amp Status", "inconclusive", "doubt"),
     ("Amp Status", "noamp", "not_positive"),
     ("Instrument Flags", ".+", "not_negative"),
@@ -145,10 +150,18 @@ def _read(table: Table, form: Format, settings: Settings) -> list[Reading]:
     columns = [[i for name in names if (i := table.column(name)) is not None] for names in roles]
     doubts = [
         (column, re.compile(pattern), effect)
-        for heading, pattern, effect in (() if form is PLAIN else _DOUBTS)
+        for heading, pattern, effect in ([_FAILED] if form is PLAIN else _DOUBTS)
         if (column := table.column(heading)) is not None
     ]
     channel, amp = _channel(table, settings), table.column("Amp Status")
+    line = [table.column(name) for name in ("pool_size", "samples") if form is PLAIN]
+    # A file that spells out a lack of amplification means something else by a blank.
+    if any(key(cells[i]) in _NO_AMPLIFICATION for _, cells in table.rows for i in columns[3]):
+        form = (
+            form._replace(blank_is_no_amplification=False)
+            if form.blank_is_no_amplification
+            else form
+        )
     faults, readings = table.shape_faults(), []
     for number, cells in table.rows:
         name, well, target, ct, word, omit = (
@@ -162,6 +175,8 @@ def _read(table: Table, form: Format, settings: Settings) -> list[Reading]:
         reading = Reading(number, name, well, target or channel)
         if not form.result:
             reading = _with_ct(reading, ct, form)
+        elif (word == "-" and form is not PLAIN) or (not word and parse_number(ct)):
+            faults.append(f"row {number}: '{word}' is no clear result. Write it in words.")
         elif word:
             try:
                 reading = reading._replace(result=parse_result(word), ct=parse_number(ct))
@@ -169,6 +184,12 @@ def _read(table: Table, form: Format, settings: Settings) -> list[Reading]:
                 if form is PLAIN:
                     faults.append(f"row {number}: {error}")
                 reading = reading._replace(doubt=f"the result is '{word}'")
+        if line and line[0] is not None:
+            reading = reading._replace(
+                pool_size=_pool_size(*(cells[i] for i in line if i is not None))
+            )
+        if not reading.blank and table.is_cut_short(number, max(columns[3] + columns[4])):
+            reading = reading._replace(doubt="the row is cut short")
         for column, pattern, effect in doubts:
             if pattern.fullmatch(key(cells[column]) or cells[column]):
                 why: dict[str, Any] = {effect: f"{table.header[column]} is '{cells[column]}'"}
@@ -180,6 +201,14 @@ def _read(table: Table, form: Format, settings: Settings) -> list[Reading]:
     return readings
 
 
+def _pool_size(size: str, samples: str = "") -> int | None:
+    """Of a worklist's line, from which a tube may have been struck."""
+    counts = [int(size[:9])] if size.isdecimal() else []
+    if samples:
+        counts.append(len(samples.split("|" if " | " in samples else None)))
+    return min(counts, default=None)
+
+
 def _with_ct(reading: Reading, cell: str, form: Format) -> Reading:
     if (ct := parse_number(cell)) and ct > 0:
         return reading._replace(measured=True, ct=ct)
@@ -189,8 +218,8 @@ def _with_ct(reading: Reading, cell: str, form: Format) -> Reading:
 
 
 def _channel(table: Table, settings: Settings) -> str:
-    """A LightCycler file holds one filter. It is a target's name if the config knows it."""
+    """A LightCycler file holds one filter, which stands for its target."""
     match = _FILTER.search(" ".join(cell for _, cells in table.above for cell in cells))
     rule = settings.assay
     known = (*rule.targets, rule.internal_control or "") if rule else ()
-    return next((name for name in known if match and key(name) == key(match[1])), "")
+    return next((n for n in known if key(n) == key(match[1])), match[1]) if match else ""

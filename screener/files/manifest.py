@@ -1,6 +1,7 @@
 """Manifests and rack scans: which samples there are, their risks and where they stand."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -36,6 +37,7 @@ _UNREAD = {"noread", "nocode", "noscan", "nobarcode", "unreadable", "decodeerror
 NO_VALUE = {"", "na", "n/a"}
 _MANGLED = re.compile(r"[0-9]([.,][0-9]+)?E\+[0-9]+|[0-9][.,][0-9]+E[0-9]{2}", re.IGNORECASE)
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|#+)")
+_TOTAL = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|average|mean):?", re.IGNORECASE)
 _KEPT_AS_TEXT = re.compile(r'="([\w-]+)"')  # how some exports guard leading zeros
 
 Seen = dict[str, tuple[Table, int]]  # where each sample ID was first found
@@ -57,7 +59,19 @@ def read_manifest(
     for path in each_path(paths):
         table = sample_table(Source.read(path), settings, sheet)
         _Reader(table, settings, manifest).read(seen)
+    manifest.notes += _look_alikes(manifest.samples)
     return manifest
+
+
+def _look_alikes(samples: Sequence[Sample]) -> Iterator[str]:
+    """Allowed, but more often one tube that was entered twice."""
+    for what, keys in (
+        ("differ only in letter case", [s.id.casefold() for s in samples]),
+        ("share a rack position", [(s.rack, s.position) if s.position else s.id for s in samples]),
+    ):
+        if len(counts := Counter[object](keys)) < len(samples):
+            alike = (s.id for s, k in zip(samples, keys, strict=True) if counts[k] > 1)
+            yield f"Check these samples, which {what}: {listed(alike)}."
 
 
 def sample_table(source: Source, settings: Settings, sheet: str | None = None) -> Table:
@@ -130,6 +144,8 @@ def identified(
             problem = f"the ID {sample_id} is also in {place}. Each needs its own."
         elif cell == table.header[column]:
             problem = "the header appears again. Delete this row."
+        elif _TOTAL.fullmatch(cell):
+            problem = f"'{cell}' is a row of totals, not a sample. Delete this row."
         else:
             problem = id_problem(sample_id) or ""
         if problem:
@@ -230,15 +246,15 @@ class _Reader:
     def _report(self, filled: list[int]) -> None:
         table, notes = self.table, self.manifest.notes
         if self.risk is None:
-            pass
+            notes += [
+                f"{table}: all get the prevalence. If '{heading}' holds risks, give --risk-column."
+                for column, heading in enumerate(table.header)
+                if all(0 < (parse_number(cells[column]) or 0) < 1 for _, cells in table.rows)
+            ]
         elif filled:
             risks = counted(len(filled), "missing risk")
             notes.append(f"{table}: the prevalence fills {risks}, in rows {listed(filled)}.")
         elif self.settings.prevalence is not None:
             notes.append(f"{table}: every sample has its own risk, so the prevalence is not used.")
         added = self.manifest.samples[-len(table.rows) :]
-        accented = next((sample.id for sample in added if not sample.id.isascii()), None)
-        if accented and table.source.guessed_code_page:
-            notes.append(
-                f"{table} was read as Windows-1252. If '{accented}' is wrong, give --encoding."
-            )
+        notes += table.source.doubts(sample.id for sample in added)

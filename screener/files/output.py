@@ -14,6 +14,13 @@ from screener.files.source import Pathlike
 
 _FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
 _NEGATIVE_NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?")
+_SNIFFED = 4096
+_PRECIOUS = {  # only another of its kind may replace one of these
+    "database": re.compile(rb"\ASQLite format 3"),
+    "plan": re.compile(rb"^screener_plan:", re.MULTILINE),
+    "risk model": re.compile(rb"^screener_risk_model:", re.MULTILINE),
+    "manifest": re.compile(rb'\A[^\r\n]*[,;\t]"?risk"?[,;\t\r\n]', re.IGNORECASE),
+}
 
 
 def defused(cell: str) -> str:
@@ -62,8 +69,10 @@ def pending_files() -> Iterator[Callable[[Path, bytes], None]]:
             if target.exists():
                 # Opening for writing also finds a file that is read-only, or open in Excel.
                 with target.open("r+b") as existing:
-                    if existing.read(15) == b"SQLite format 3":
-                        raise ScreenerError(f"{path} is a database. Choose another name.")
+                    start = existing.read(_SNIFFED)
+                for kind, mark in _PRECIOUS.items():
+                    if mark.search(start) and not mark.search(data[:_SNIFFED]):
+                        raise ScreenerError(f"{path} is a {kind}. Choose another name.")
             drafts[target] = draft = draft_beside(target)
             with draft.open("xb") as file:
                 if target.exists():

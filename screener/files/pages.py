@@ -1,15 +1,17 @@
 """The two HTML pages: the bench sheet and the supervisor's report. Each stands alone."""
 
+import json
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from screener._version import __version__
 from screener.batch import story
-from screener.batch.labels import PLATE_SHAPES, parse_well, well_name
+from screener.batch.labels import PLATE_SHAPES, TEST_ID, parse_well, well_name
 from screener.batch.model import PENDING, Kind, Result, Status
 from screener.batch.stage import Stage
 from screener.batch.tree import Tree
@@ -38,7 +40,14 @@ def _render(template: str, **content: Any) -> str:
 def bench_sheet(stage: Stage) -> str:
     rows, columns = PLATE_SHAPES[stage.settings.plate_size]
     grid = [[well_name(row, column) for column in range(columns)] for row in range(rows)]
-    return _render("bench_sheet.html", stage=stage, grid=grid, barcode=_barcode, by_place=_by_place)
+    return _render(
+        "bench_sheet.html",
+        stage=stage,
+        grid=grid,
+        now=datetime.now(UTC),
+        barcode=_barcode,
+        by_place=_by_place,
+    )
 
 
 def _by_place(samples: Sequence[Sample]) -> list[Sample]:
@@ -69,6 +78,7 @@ def report(
 ) -> str:
     drawn = [tree for tree in trees if _eventful(tree)]
     evaluation = evaluate(plan)
+    results = {e["test_id"]: e for e in audit if e["kind"] in (Kind.RESULT, Kind.CORRECTED)}
     return _render(
         "report.html",
         status=status,
@@ -79,10 +89,23 @@ def report(
         positives={name: c for name, c in status.notable.items() if c.status == "positive"},
         flagged={name: c for name, c in status.notable.items() if c.needs_attention},
         changes=[e for e in audit if e["kind"] in (Kind.CORRECTED, Kind.WITHDRAWN, Kind.CLOSED)],
+        invalid=[
+            e for e in results.values() if e["new_value"] == Result.INVALID or _failed_control(e)
+        ],
+        controls=sum(not TEST_ID.fullmatch(test_id) for test_id in results),
+        assay=trees[0].settings.assay,
+        other_rule=sum("assay" in json.loads(e["detail"] or "{}") for e in results.values()),
         tree_of={sample.id: tree.number for tree in drawn for sample in tree.samples.values()},
         trees=[(tree, list(_nodes(tree))) for tree in drawn],
         operators=listed(dict.fromkeys(event["operator"] for event in audit), 20),
         last=audit[-1],
+    )
+
+
+def _failed_control(event: Mapping[str, Any]) -> bool:
+    return (event["test_id"][-4:], event["new_value"]) in (
+        ("-NEG", "positive"),
+        ("-POS", "negative"),
     )
 
 
@@ -106,7 +129,8 @@ def _nodes(tree: Tree) -> Iterator[_Node]:
 def _node(tree: Tree, step: Step, depth: int) -> _Node:
     inferred = step.finding in (Finding.INFERRED, Finding.IMPLIED)
     tested = any(test.result for test in step.tests)
-    numbers = step.live or members(step.pool)
+    # As it was tested, with any tube that was withdrawn later.
+    numbers = step.tests[-1].members if step.tests and not inferred else members(step.pool)
     # Members are named where a branch ends, so each appears once.
     samples = counted(len(numbers), "sample") if step.children and len(numbers) > 1 else ""
     call = tree.calls.get(numbers[0], PENDING)
@@ -116,6 +140,6 @@ def _node(tree: Tree, step: Step, depth: int) -> _Node:
         "inferred" if inferred else "tested" if tested else "untested",
         inferred or step.finding is Finding.POSITIVE,
         samples or listed(tree.sample_ids(numbers), len(numbers)),
-        story.step_in_words(step),
+        story.step_in_words(step, tree.closed),
         story.call_in_words(call) if notable and call != PENDING else "",
     )

@@ -2,7 +2,7 @@
 
 import codecs
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -67,9 +67,15 @@ class Source:
         if "\0" in (text := text.lstrip("\ufeff").rstrip("\x1a")):
             raise ScreenerError(
                 f"{self.path} is not readable as {encoding or 'plain'} text. Check that it is the "
-                "right file; then save it as UTF-8, or name its --encoding."
+                "right file; then save it as UTF-8, or give its encoding by flag or in the config."
             )
         return text
+
+    def doubts(self, taken: Iterable[str]) -> list[str]:
+        """A note, if the code page was guessed and it matters to the text that was taken."""
+        accented = self.guessed_code_page and next((t for t in taken if not t.isascii()), None)
+        note = f"{self.path} was read as Windows-1252. If '{accented}' is wrong, give --encoding."
+        return [note] if accented else []
 
     def _marked_encoding(self) -> str | None:
         for mark, encoding in _MARKS:

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice, zip_longest
 
 from screener import values
@@ -44,6 +44,7 @@ class Table:
     header_row: int
     header: list[str]
     rows: list[Row]  # trimmed, at least as wide as the header, and none of them empty
+    short: dict[int, int] = field(default_factory=dict)  # how many cells a padded row had
 
     def __str__(self) -> str:
         return f"{self.source.path}, sheet {self.sheet}" if self.sheet else str(self.source.path)
@@ -68,6 +69,13 @@ class Table:
             hint = suggest(name, self.header) or f" It has {listed(filter(None, self.header), 20)}."
             raise ScreenerError(f"{self} has no column '{name}'.{hint}")
         return index
+
+    def is_cut_short(self, row: int, column: int) -> bool:
+        """The row ends before that column, or the file breaks off in the middle of it."""
+        if row not in self.short:
+            return False
+        ended = self.source.data[-4:].rstrip(b"\0").endswith((b"\n", b"\r"))
+        return self.short[row] <= column or (row == self.rows[-1][0] and not ended)
 
     def shape_faults(self) -> list[str]:
         return [
@@ -161,15 +169,18 @@ def _find(
         if fits:
             way = max(fits, key=lambda way: len(rows[way][1]))
             number, header = rows[way]
-            title = list(_tidy(source, (row[way] for row in above), 0))
-            body = list(_tidy(source, ways[way], len(header)))
-            return Table(source, sheet, title, number, [_trim(cell) for cell in header], body)
+            title = list(_tidy(source, (row[way] for row in above)))
+            body, width = list(_tidy(source, ways[way])), len(header)
+            short = {row: len(cells) for row, cells in body if len(cells) < width}
+            for _, cells in body if short else ():
+                cells += [""] * (width - len(cells))
+            return Table(source, sheet, title, number, list(map(_trim, header)), body, short)
         if len(above) < TITLE_ROWS:
             above.append(rows)
     return None
 
 
-def _tidy(source: Source, rows: Iterable[Row], width: int) -> Iterator[Row]:
+def _tidy(source: Source, rows: Iterable[Row]) -> Iterator[Row]:
     for number, cells in rows:
         if isinstance(cells, _Unclosed):
             raise ScreenerError(f'{source.path}, row {number}: a " is never closed. Remove it.')
@@ -177,7 +188,7 @@ def _tidy(source: Source, rows: Iterable[Row], width: int) -> Iterator[Row]:
         if any(cells):
             if number > MAX_ROWS:
                 raise ScreenerError(f"{source.path} has more than {MAX_ROWS:,} rows. Split it.")
-            yield number, cells + [""] * (width - len(cells))
+            yield number, cells
 
 
 def _trim(cell: str) -> str:

@@ -25,7 +25,10 @@ def load(path: Pathlike, build: Callable[[Any], T]) -> T:
         mark = getattr(error, "problem_mark", None)
         place = f"{path}, line {mark.line + 1}" if mark else str(path)
         problem = getattr(error, "problem", None) or getattr(error, "reason", error)
-        raise ScreenerError(f"{place}: {problem}. Mend the YAML there.") from None
+        near = "".join(text.splitlines()[max(mark.line - 1, 0) : mark.line + 1]) if mark else ""
+        odd = "\t" in near or "\xa0" in near
+        remedy = "Use plain spaces, not tabs or no-break ones" if odd else "Mend the YAML there"
+        raise ScreenerError(f"{place}: {problem}. {remedy}.") from None
     except Fault as fault:
         raise ScreenerError(f"{path}, line {_line_of(text, fault.place)}: {fault}") from None
 

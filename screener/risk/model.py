@@ -1,6 +1,7 @@
 """The risk model, and the past results that it is fitted on."""
 
 import math
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -55,4 +56,4 @@ class RiskModel:
 
 
 def category(word: str) -> str:
-    return " ".join(word.casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", word).casefold().split())

@@ -78,11 +78,6 @@ class Batch:
         with self._ledger() as ledger:
             return ledger.plan(ledger.trees())
 
-    def awaited(self) -> list[str]:
-        """The IDs of the tests that have no result yet."""
-        with self._ledger() as ledger:
-            return [filed.test.id for filed in ledger.open_tests() if filed.tree]
-
     def status(self) -> Status:
         with self._ledger() as ledger:
             header, (awaiting, due) = ledger.header, ledger.outstanding()
@@ -249,5 +244,8 @@ def _who_and_why(event: dict[str, Any]) -> str:
 def _locate(ledger: Ledger, sample_id: str) -> tuple[int, int]:
     if place := ledger.locate(stated(sample_id, "sample ID")):
         return place
-    hint = suggest(sample_id, ledger.sample_ids()[:50_000]) or " Check the ID and --batch."
+    if others := ledger.other_batches_with(stated(sample_id, "sample ID")):
+        hint = f" It is in {listed(others)}: choose with --batch."
+    else:
+        hint = suggest(sample_id, ledger.sample_ids()[:50_000]) or " Check the ID."
     raise ScreenerError(f"There is no sample '{sample_id}' in batch {ledger.header.name}.{hint}")

@@ -4,6 +4,7 @@ import getpass
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Self
@@ -19,7 +20,7 @@ from screener.runner.command import Command, Outcome, now, stated
 from screener.runner.recording import Entry
 from screener.settings import Settings
 from screener.store import chain, database, ledger, verify
-from screener.store.ledger import Ledger
+from screener.store.ledger import Filed, Ledger
 
 Results = Mapping[str, str] | Iterable[tuple[str, str]]
 
@@ -117,37 +118,50 @@ class Lab:
         rest: str | None = None,
         batch: str | None = None,
         config: Pathlike | None = None,
+        as_issued: bool = False,
         dry_run: bool = False,
     ) -> list[Outcome]:
-        """Take typed results and results files. `rest` is the result of every other open test."""
+        """Take typed results and results files. `rest` is the result of every other open test.
+
+        `as_issued` says that the pools were made before a withdrawal, with that tube in them.
+        """
         with self._transaction(write=True, keep=not dry_run):
             entries, notes = self._typed(results), list[str]()
+            named = [entry.filed for entry in entries]
             if files:
                 from screener.runner import matching
 
                 base = self.batch(batch) if batch else self._likely_batch(plate)
                 reading = with_config(base.settings, config, fixed=())
                 found, notes = matching.read(self._db, files, plate, reading, bool(rest))
-                entries += matching.entries(found, lambda n: self._settings(n, config))
+                entries += matching.entries(self._db, found, config, notes)
+                named += [filed for filed, _, _ in found]
             elif plate and not rest:
                 raise ScreenerError("--plate goes with --file or --rest. Add one, or leave it out.")
             if rest:
-                entries += self._rest(entries, parse_result(rest), batch, plate)
-            outcomes = self._each_batch(entries, batch, recording.record)
+                entries += self._rest(named, entries, parse_result(rest), batch, plate)
+            outcomes = self._each_batch(entries, batch, as_issued, recording.record)
             outcomes[0].notes += notes
-            for outcome in outcomes if files else ():
-                if left := self.batch(outcome.batch).awaited():
-                    outcome.notes.append(f"Left without a result: {listed(left, 100)}.")
+            plates = dict.fromkeys(filed.test.plate for filed in named if files)
+            waiting = (ledger.find_tests(self._db, plate=p, state=State.OPEN) for p in plates)
+            if left := [filed.test.id for tests in waiting for filed in tests if filed.tree]:
+                outcomes[0].notes.append(f"Left without a result: {listed(left, 100)}.")
             return outcomes
 
     def correct(
-        self, results: Results, reason: str, *, batch: str | None = None, dry_run: bool = False
+        self,
+        results: Results,
+        reason: str,
+        *,
+        batch: str | None = None,
+        as_issued: bool = False,
+        dry_run: bool = False,
     ) -> list[Outcome]:
         """Replace results that were entered wrongly. The old values stay in the audit trail."""
         reason = stated(reason, "reason")
         with self._transaction(write=True, keep=not dry_run):
-            entries = self._typed(results)
-            return self._each_batch(entries, batch, lambda c, e: recording.correct(c, e, reason))
+            take = partial(recording.correct, reason=reason)
+            return self._each_batch(self._typed(results), batch, as_issued, take)
 
     def _typed(self, results: Results) -> list[Entry]:
         entries, faults = [], []
@@ -161,20 +175,22 @@ class Lab:
         refuse_all("Nothing was stored", faults)
         return entries
 
-    def _settings(self, batch_id: int, config: Pathlike | None) -> Settings:
-        return with_config(Ledger.open(self._db, batch_id).settings, config)
-
     def _likely_batch(self, plate: str | None) -> Batch:
         """Whose settings read a file, before its rows have told which batch it is for."""
         batches = self.batches() or [self.batch()]
-        if on_plate := plate and ledger.find_tests(self._db, plate=plate.strip().upper()):
+        if on_plate := plate and recording.plate_tests(self._db, plate):
             return next(batch for batch in batches if batch.id == on_plate[0].batch_id)
         return max(batches, key=lambda b: (not b.done, bool(b.settings.result_columns), b.id))
 
     def _rest(
-        self, given: list[Entry], result: Result, batch: str | None, plate: str | None
+        self,
+        named: list[Filed],
+        given: list[Entry],
+        result: Result,
+        batch: str | None,
+        plate: str | None,
     ) -> list[Entry]:
-        batch_ids = {entry.filed.batch_id for entry in given}
+        batch_ids = {filed.batch_id for filed in named}
         if len(batch_ids) > 1:
             raise ScreenerError(
                 "--rest needs one batch, and these tests are from several. Split them."
@@ -183,21 +199,29 @@ class Lab:
             tests = recording.plate_tests(self._db, plate)
         else:
             tests = Ledger.open(self._db, min(batch_ids or {self.batch(batch).id})).open_tests()
-        named = {entry.test.id for entry in given}
+        taken = {entry.test.id for entry in given}
         rest = [
-            f for f in tests if f.test.state is State.OPEN and f.tree and f.test.id not in named
+            f for f in tests if f.test.state is State.OPEN and f.tree and f.test.id not in taken
         ]
+        # An old command or worklist, given again, must not fill in a stage that has not run.
+        for filed in named if rest else ():
+            if (filed.batch_id, filed.test.stage) != (rest[0].batch_id, rest[0].test.stage):
+                raise ScreenerError(
+                    f"{filed.test.id} is not of the stage that --rest would fill in, stage "
+                    f"{rest[0].test.stage}. Give the results of that stage, or leave --rest out."
+                )
         return [Entry(filed, result, "given as the rest") for filed in rest]
 
     def _each_batch(
         self,
         entries: list[Entry],
         batch: str | None,
+        as_issued: bool,
         take: Callable[[Command, list[Entry]], Outcome],
     ) -> list[Outcome]:
         by_batch: dict[int, dict[str, Entry]] = {}
         chosen = self.batch(batch) if batch else None
-        for entry in entries:
+        for entry in [recording.as_issued(self._db, e) for e in entries] if as_issued else entries:
             name = entry.test.id
             if chosen and entry.filed.batch_id != chosen.id:
                 raise ScreenerError(
@@ -210,8 +234,8 @@ class Lab:
                 raise ScreenerError(f"{name} is given two different results. Keep the right one.")
         if not by_batch:
             raise ScreenerError(
-                "There is no result to store. Fill in the 'result' column, or see which tests "
-                "await one with 'screener next-stage'."
+                "There is no result to store. 'screener next-stage' shows which tests await one; "
+                "a worklist needs its 'result' column filled in."
             )
         return [
             take(Command(Ledger.open(self._db, batch_id), self.operator), list(group.values()))

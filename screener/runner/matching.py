@@ -1,20 +1,28 @@
 """Match the rows of results files to tests, and judge each test's rows together."""
 
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from screener.batch.assay import Reading, judge
-from screener.batch.labels import TEST_ID
+from screener.batch.labels import PLATE_SHAPES, TEST_ID, parse_well
 from screener.errors import ScreenerError, counted, listed, refuse_all
 from screener.files.instruments import PLAIN, ResultsFile, read_results
 from screener.files.source import Pathlike
+from screener.files.tables import key
+from screener.runner.batch import with_config
 from screener.runner.command import stated
 from screener.runner.recording import Entry, find_test, plate_tests, unknown_test
 from screener.settings import Settings
 from screener.store import chain
 from screener.store.database import Database
-from screener.store.ledger import Filed
+from screener.store.ledger import Filed, Ledger
 
 Match = tuple[Filed, ResultsFile, Reading]
+_RULES = ("assay", "result_columns")
+_CONTROL_NAME = re.compile(
+    r"(ntc|nc|pc|blank|water|h2o|(neg|pos|notemplate).*(control|ctrl))[0-9]*"
+)
 
 
 def read(
@@ -38,8 +46,9 @@ def read(
                 f"{file.source.path} ({file.format.name}): no row matches a test. Name the samples "
                 f"in it by their test IDs.{hint}"
             )
-        if plate:
+        if plate and any(reading.name.upper() != filed.test.id for filed, _, reading in found):
             _refuse_reuse(db, file, plate)
+            _refuse_larger_plate(file, plate, Ledger.open(db, found[0][0].batch_id).settings)
         if unmatched:
             rows = dict.fromkeys(
                 " ".join(filter(None, (r.well, r.name))) or f"row {r.row}" for r in unmatched
@@ -66,6 +75,11 @@ def _match_file(
                 f"row {reading.row}: {filed.test.id} belongs in {filed.test.plate} "
                 f"{filed.test.well}, not {plate} {reading.well}. Check the file and --plate."
             )
+        elif in_well and not in_well.test.control and _CONTROL_NAME.fullmatch(key(reading.name)):
+            faults.append(
+                f"row {reading.row}: {reading.well} is named '{reading.name}', but {plate} has the "
+                f"pool {in_well.test.id} there. Check the file and --plate."
+            )
         elif filed := filed or in_well:
             matches.append((filed, file, reading))
         elif reading.name or not reading.blank:
@@ -75,37 +89,67 @@ def _match_file(
 
 
 def _refuse_reuse(db: Database, file: ResultsFile, plate: str) -> None:
-    """Two real runs never give the same Ct values, so the same bytes are the same run."""
-    if len({reading.ct for reading in file.readings if reading.ct}) > 3:
-        for other in chain.plates_read_from(db, file.source.sha256) - {plate}:
+    """Two real runs never give the same Ct values in the same wells."""
+    cts = {(r.well, round(r.ct, 2)) for r in file.readings if r.ct}
+    if not _distinctive(cts):
+        return
+    same_values = {p for p, old in chain.recent_cts(db).items() if _distinctive(old) and old <= cts}
+    for other in (same_values | chain.plates_read_from(db, file.source.sha256)) - {plate}:
+        raise ScreenerError(
+            f"{file.source.path} was already recorded as plate {other}. Give the export of {plate}."
+        )
+
+
+def _distinctive(cts: set[tuple[str, float]]) -> bool:
+    return len({ct for _, ct in cts}) > 3
+
+
+def _refuse_larger_plate(file: ResultsFile, plate: str, settings: Settings) -> None:
+    rows, columns = PLATE_SHAPES[settings.plate_size]
+    for reading in file.readings:
+        row, column = parse_well(reading.well) or (0, 0)
+        if row >= rows or column >= columns:
             raise ScreenerError(
-                f"{file.source.path} was already recorded as plate {other}. "
-                f"Give the export of {plate}."
+                f"{file.source.path} has a well {reading.well}, and {plate} has only "
+                f"{settings.plate_size} wells. Check the file, or name its samples by test ID."
             )
 
 
-def entries(matches: Sequence[Match], settings_of: Callable[[int], Settings]) -> list[Entry]:
-    by_test: dict[str, list[Match]] = {}
-    for found in matches:
-        by_test.setdefault(found[0].test.id, []).append(found)
+def entries(
+    db: Database, matches: Sequence[Match], config: Pathlike | None, notes: list[str]
+) -> list[Entry]:
+    """A result for each test. An instrument's comes before a person's, since it has the Cts."""
+    by_test: dict[tuple[bool, str], list[Match]] = {}
+    for found in sorted(matches, key=lambda found: found[1].format is PLAIN):
+        by_test.setdefault((found[1].format is PLAIN, found[0].test.id), []).append(found)
     judged = []
     for batch_id in dict.fromkeys(filed.batch_id for filed, _, _ in matches):
-        settings = settings_of(batch_id)
+        stored = Ledger.open(db, batch_id).settings
+        settings = with_config(stored, config)
         groups = [g for g in by_test.values() if g[0][0].batch_id == batch_id]
         groups = [g for g in groups if not all(reading.blank for _, _, reading in g)]
-        _check_targets([found for group in groups for found in group], settings)
+        notes += _check_targets([found for group in groups for found in group], settings)
         if settings.controls:
             _check_controls(groups)
-        judged += [_entry(group, settings) for group in groups]
+        if stored.assay not in (None, settings.assay):
+            notes.append(
+                f"The assay's rule in {config} replaces the whole rule that the batch started "
+                "with. The audit trail keeps it with each result."
+            )
+        given, kept = settings.as_dict(), stored.as_dict()
+        rule = {
+            name: given.get(name, "none") for name in _RULES if given.get(name) != kept.get(name)
+        }
+        judged += [_entry(group, settings, rule) for group in groups]
     return judged
 
 
-def _check_targets(matches: list[Match], settings: Settings) -> None:
+def _check_targets(matches: list[Match], settings: Settings) -> list[str]:
     """A target that is nowhere in the file is a slip in the config, not a plate of failures."""
     rule = settings.assay
     present = {r.target for _, _, r in matches if r.target or r.measured}
-    if not rule or not present:
-        return
+    if not (rule and rule.targets and present):
+        return []
     names = [name for name in (*rule.targets, rule.internal_control) if name]
     absent = [name for name in names if name.casefold() not in map(str.casefold, present)]
     if absent and not (present == {""} and len(names) == 1):
@@ -114,6 +158,9 @@ def _check_targets(matches: list[Match], settings: Settings) -> None:
             f"{listed(sorted(filter(None, present))) or 'no target names'}. Use the same names in "
             "both; for one filter a file, give every file with its own --file."
         )
+    if others := sorted(t for t in present if t and t.casefold() not in map(str.casefold, names)):
+        return [f"The assay's rule does not name {listed(others)}, so those rows do not count."]
+    return []
 
 
 def _check_controls(groups: list[list[Match]]) -> None:
@@ -130,7 +177,7 @@ def _check_controls(groups: list[list[Match]]) -> None:
             )
 
 
-def _entry(group: list[Match], settings: Settings) -> Entry:
+def _entry(group: list[Match], settings: Settings, rule: Mapping[str, Any]) -> Entry:
     filed, file, _ = group[0]
     readings = [reading for _, _, reading in group]
     if file.format is PLAIN:
@@ -146,4 +193,5 @@ def _entry(group: list[Match], settings: Settings) -> Entry:
         if reading.measured or reading.ct:
             ct.setdefault(reading.target or "Ct", []).append(reading.ct)
     sources = {f.source.sha256: stated(f.source.path.name, "file name") for _, f, _ in group}
-    return Entry(filed, *verdict, ct, "; ".join(sources.values()), "; ".join(sources))
+    origin = "; ".join(sources.values()), "; ".join(sources)
+    return Entry(filed, *verdict, ct, *origin, rule=rule, pool_size=readings[0].pool_size)

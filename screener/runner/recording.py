@@ -1,13 +1,14 @@
 """The rules for taking results and corrections, controls included."""
 
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from screener.batch.model import Event, Kind, Result, State, Test
-from screener.errors import ScreenerError, listed, refuse_all, suggest
+from screener.errors import ScreenerError, closest, listed, refuse_all, visible
 from screener.runner.command import Command, Outcome
-from screener.store import ledger
+from screener.store import chain, ledger
 from screener.store.database import Database
 from screener.store.ledger import Filed
 
@@ -23,6 +24,9 @@ class Entry:
     source: str | None = None
     source_sha256: str | None = None
     reported: Result | None = None  # what it was before a failed control voided it
+    rule: Mapping[str, Any] = field(default_factory=dict)  # how it was read, if not as stored
+    pool_size: int | None = None  # on its line of a worklist
+    samples: Sequence[str] = ()  # given if a tube went in before it was withdrawn
 
     @property
     def test(self) -> Test:
@@ -30,18 +34,28 @@ class Entry:
 
 
 def find_test(db: Database, test_id: str) -> Filed | None:
-    return next(iter(ledger.find_tests(db, test_id=test_id.strip().upper())), None)
+    return next(iter(ledger.find_tests(db, test_id=visible(test_id.strip().upper()))), None)
 
 
 def plate_tests(db: Database, plate: str) -> list[Filed]:
-    if not (tests := ledger.find_tests(db, plate=plate.strip().upper())):
+    if not (tests := ledger.find_tests(db, plate=visible(plate.strip().upper()))):
         raise ScreenerError(f"There is no plate {plate}. 'screener next-stage' names the plates.")
     return tests
 
 
 def unknown_test(db: Database, test_id: str) -> str:
-    hint = suggest(test_id, ledger.recent_test_ids(db)) or " 'screener next-stage' lists them."
+    known, number = ledger.recent_test_ids(db), re.sub(r"\D", "", test_id)
+    # Either the digits or the letters may be the slip, so offer both readings.
+    likely = closest(test_id, known) + [name for name in known if name[1:-2] == number]
+    choices = " or ".join(dict.fromkeys(likely))
+    hint = f" Did you mean {choices}?" if likely else " 'screener next-stage' lists them."
     return f"there is no test '{test_id}'.{hint}"
+
+
+def as_issued(db: Database, entry: Entry) -> Entry:
+    """The result of a pool that was made before a withdrawal changed its line."""
+    issued = chain.issued_samples(db, entry.test.id)
+    return replace(entry, samples=issued) if len(issued) > len(entry.test.members) else entry
 
 
 def record(command: Command, entries: list[Entry]) -> Outcome:
@@ -50,10 +64,14 @@ def record(command: Command, entries: list[Entry]) -> Outcome:
     for entry in entries:
         test = entry.test
         remedy = f"screener correct {test.id}={entry.result} --reason TEXT"
-        if test.result is entry.result:
+        if test.result and entry.samples:
+            faults.append(f"{test.id} counts without its withdrawn sample: {remedy} --as-issued")
+        elif test.result is entry.result:
             unchanged.append(test.id)
         elif test.result:
             faults.append(f"{test.id} is already {test.result}. To change it: {remedy}")
+        elif mismatch := _worklist_mismatch(entry):
+            faults.append(mismatch)
         elif test.state is State.OPEN and command.ledger.header.closed_reason is None:
             fresh.append(entry)
         elif entry.source and entry.result is not Result.POSITIVE:
@@ -65,7 +83,33 @@ def record(command: Command, entries: list[Entry]) -> Outcome:
     outcome.unchanged = unchanged
     if skipped:
         outcome.notes.append(f"Cancelled, so not recorded: {listed(skipped)}.")
+    outcome.notes += [
+        f"{entry.test.id} counts without its withdrawn sample. If that tube went in: screener "
+        f"correct {entry.test.id}=positive --as-issued --reason TEXT"
+        for entry in fresh
+        if entry.result is Result.POSITIVE
+        and not entry.samples
+        and as_issued(command.ledger.db, entry).samples
+    ]
     return outcome
+
+
+def _worklist_mismatch(entry: Entry) -> str | None:
+    """A result for other tubes than the test holds would blame or clear the wrong sample."""
+    test, size = entry.test, len(entry.samples or entry.test.members)
+    if test.control or entry.pool_size is None:
+        return None
+    if entry.result is Result.POSITIVE and entry.pool_size > size:
+        return (
+            f"{test.id} holds {size}, and its line lists {entry.pool_size}. If a withdrawn tube "
+            "went in, add --as-issued. If not, take it off the line."
+        )
+    if entry.result is Result.NEGATIVE and entry.pool_size < size:
+        return (
+            f"{test.id} holds {size}, and its line lists {entry.pool_size}. If a tube was left "
+            "out, run 'screener withdraw' for it first."
+        )
+    return None
 
 
 def correct(command: Command, entries: list[Entry], reason: str) -> Outcome:
@@ -75,7 +119,9 @@ def correct(command: Command, entries: list[Entry], reason: str) -> Outcome:
         if entry.test.state is State.OPEN and not entry.test.control
     ]
     changes = [
-        e for e in _under_controls(command, entries) if e.reported or e.result is not e.test.result
+        e
+        for e in _under_controls(command, entries)
+        if e.reported or e.samples or e.result is not e.test.result
     ]
     faults += [
         f"{e.test.id} cannot count: {e.reason}. Correct that first." for e in changes if e.reported
@@ -129,15 +175,20 @@ def _under_controls(command: Command, entries: list[Entry]) -> list[Entry]:
 
 def _store(command: Command, entries: Iterable[Entry], kind: Kind) -> Outcome:
     for entry in entries:
+        test, origin = entry.test, (entry.source, entry.source_sha256)
+        given = {"ct": entry.ct, "reported": entry.reported, "samples": entry.samples}
+        detail = {name: value for name, value in {**given, **entry.rule}.items() if value}
+        event = Event(kind, test.id, None, test.result, entry.result, entry.reason, detail, *origin)
+        command.events.append(event)
         if entry.filed.tree is None:
-            command.controls.append(test := entry.test)
+            test.observe(entry.result)
+            command.controls.append(test)
         else:
-            test = command.tree(entry.filed.tree).tests[entry.test.id]
-        given = {"ct": entry.ct, "reported": entry.reported}
-        detail = {name: value for name, value in given.items() if value}
-        origin = entry.source, entry.source_sha256
-        command.events.append(
-            Event(kind, test.id, None, test.result, entry.result, entry.reason, detail, *origin)
-        )
-        test.observe(entry.result)
-    return command.store()
+            command.tree(entry.filed.tree).observe(event)
+    outcome = command.store()
+    outcome.notes += [
+        f"PLATE {c.plate} FAILED: its control {c.id} was {c.result}. None of its results count."
+        for c in command.controls
+        if c.result is not c.control
+    ]
+    return outcome

@@ -62,9 +62,26 @@ def read(db: Database, **equal: str | int) -> Iterator[dict[str, Any]]:
         yield dict(zip(COLUMNS, row, strict=True))
 
 
+def issued_samples(db: Database, test_id: str) -> list[str]:
+    """What a test held when it was issued, before any withdrawal."""
+    return list(json.loads(next(read(db, test_id=test_id, kind=Kind.ISSUED.value))["new_value"]))
+
+
 def plates_read_from(db: Database, sha256: str) -> set[str]:
     sql = "SELECT plate FROM events JOIN tests USING (test_id) WHERE instr(source_sha256, ?)"
     return {plate for (plate,) in db.execute(sql, [sha256])}
+
+
+def recent_cts(db: Database) -> dict[str, set[tuple[str, float]]]:
+    """The wells and rounded Ct values of the latest tests, by plate."""
+    sql = """SELECT plate, well, json_extract(detail, '$.ct') AS ct
+        FROM (SELECT * FROM tests ORDER BY serial DESC LIMIT 5000) JOIN events USING (test_id)
+        WHERE ct IS NOT NULL"""
+    plates: dict[str, set[tuple[str, float]]] = {}
+    for plate, well, targets in db.execute(sql):
+        values = (ct for replicates in json.loads(targets).values() for ct in replicates if ct)
+        plates.setdefault(plate, set()).update((well, round(ct, 2)) for ct in values)
+    return plates
 
 
 def as_event(row: Mapping[str, Any]) -> Event:

@@ -205,6 +205,11 @@ class Ledger:
         sql = "SELECT tree, number FROM samples WHERE batch_id = ? AND sample_id = ?"
         return next(self._rows(sql, sample_id), None)
 
+    def other_batches_with(self, sample_id: str) -> list[str]:
+        sql = """SELECT name FROM batches CROSS JOIN samples ON batch_id = id
+            WHERE id != ? AND sample_id = ?"""
+        return [name for (name,) in self._rows(sql, sample_id)]
+
     def sample_ids(self) -> list[str]:
         return [name for (name,) in self._rows("SELECT sample_id FROM samples WHERE batch_id = ?")]
 

@@ -21,6 +21,7 @@ class Verification:
     batches: int
     chain_head: str
     faults: list[str]
+    compared_events: int  # with those of an audit export
 
     @property
     def ok(self) -> bool:
@@ -52,7 +53,7 @@ def verify(db: Database, export: Sequence[Mapping[str, Any]] = ()) -> Verificati
         faults += [f"Batch {header.name}: {fault}" for fault in found]
     if export:
         faults += _export_faults(db, export)
-    return Verification(count, len(headers), head, faults)
+    return Verification(count, len(headers), head, faults, sum("hash" in row for row in export))
 
 
 def _schema_faults(db: Database) -> Iterator[str]:
@@ -149,19 +150,22 @@ class _Replay:
             return []
         else:
             tree = self.tree_of[test_id]
-            tree.tests[test_id].observe(Result(event.new_value or ""))
+            tree.observe(event)
         return [tree]
 
 
 def _export_faults(db: Database, export: Sequence[Mapping[str, Any]]) -> Iterator[str]:
-    compared = ("hash", "kind", "test_id", "sample_id", "old_value", "new_value", "operator")
-    stored = {str(row["id"]): [row[name] for name in compared] for row in chain.read(db)}
+    def cells(row: Mapping[str, Any]) -> list[str]:
+        """Spacing aside, which a spreadsheet may change."""
+        return [" ".join(str(row.get(name) or "").split()) for name in chain.COLUMNS]
+
+    stored = {str(row["id"]): row for row in chain.read(db)}
     for row in export if "hash" in export[0] else ():
         if not (event := stored.get(str(row.get("id")))):
             yield f"Event {row.get('id')} of the export is missing here: the history was cut short."
             break
-        if [str(row.get(name) or "") for name in compared] != [value or "" for value in event]:
+        if cells(row) != cells(event):
             yield f"Event {row['id']} differs from the export: one of the two was rewritten."
             break
-    if not {str(row["chain_head"]) for row in export} <= {event[0] for event in stored.values()}:
+    if not {str(row["chain_head"]) for row in export} <= {e["hash"] for e in stored.values()}:
         yield "The export's chain head is not in this database."
