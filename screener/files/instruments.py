@@ -1,6 +1,7 @@
 """Results files: our own worklist, instruments' exports, and any table with a column mapping."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -99,6 +100,7 @@ _DOUBTS = (
 )
 _KEPT = {"", "false", "0", "no", "n", "falsch", "faux"}
 _NO_AMPLIFICATION = {"undetermined", "undet", "nan", "noct", "nocq", "noamp", "notdetected"}
+_SECTION = re.compile(r"\[[\w ]+\]")
 _FILTER = re.compile(r"Selected Filter:\s*(.+?)\s*\(")
 
 
@@ -128,7 +130,9 @@ def read_results(path: Pathlike, settings: Settings | None = None) -> ResultsFil
 
     tables = read_tables(source, [recognised], wanted, settings.encoding, title_rows=MAX_ROWS)
     found = [(table, recognised([key(h) for h in table.header]) or PLAIN) for table in tables]
-    readings = [reading for table, form in found for reading in _read(table, form, settings)]
+    readings = [
+        reading for table, form in found for reading in _Reader(table, form, settings).read()
+    ]
     return ResultsFile(source, found[0][1], readings)
 
 
@@ -142,79 +146,94 @@ def filled_in(path: Pathlike) -> set[str]:
     return {cells[test].upper() for _, cells in table.rows if cells[result]}
 
 
-def _read(table: Table, form: Format, settings: Settings) -> list[Reading]:
-    if form is not PLAIN:  # the table ends where the next [Section] or an [end] trailer starts
-        ends = (i for i, (_, cells) in enumerate(table.rows) if re.match(r"\[[\w ]+\]", cells[0]))
-        table.rows = table.rows[: next(ends, None)]
-    roles = form.test, form.well, form.target, form.ct, form.result, form.omit
-    columns = [[i for name in names if (i := table.column(name)) is not None] for names in roles]
-    doubts = [
-        (column, re.compile(pattern), effect)
-        for heading, pattern, effect in ([_FAILED] if form is PLAIN else _DOUBTS)
-        if (column := table.column(heading)) is not None
-    ]
-    channel, amp = _channel(table, settings), table.column("Amp Status")
-    line = [table.column(name) for name in ("pool_size", "samples") if form is PLAIN]
-    # A file that spells out a lack of amplification means something else by a blank.
-    if any(key(cells[i]) in _NO_AMPLIFICATION for _, cells in table.rows for i in columns[3]):
-        form = (
-            form._replace(blank_is_no_amplification=False)
-            if form.blank_is_no_amplification
-            else form
+class _Reader:
+    def __init__(self, table: Table, form: Format, settings: Settings) -> None:
+        self.table, self.form, self.plain = table, form, form is PLAIN
+        if not self.plain:  # the table ends where the next [Section] or an [end] trailer starts
+            ends = (i for i, (_, cells) in enumerate(table.rows) if _SECTION.match(cells[0]))
+            table.rows = table.rows[: next(ends, None)]
+        self.test = self._columns(form.test)[: 1 if self.plain else None]
+        self.well, self.target, self.ct, self.result, self.omit = map(
+            self._columns, (form.well, form.target, form.ct, form.result, form.omit)
         )
-    faults, readings = table.shape_faults(), []
-    for number, cells in table.rows:
-        name, well, target, ct, word, omit = (
-            next((str(cells[i]) for i in found if cells[i]), "") for found in columns
+        self.size, self.samples = self._columns(["pool_size"]), self._columns(["samples"])
+        self.amp, self.channel = self._columns(["Amp Status"]), _channel(table, settings)
+        self.doubts = [
+            (column, re.compile(pattern), effect)
+            for heading, pattern, effect in ([_FAILED] if self.plain else _DOUBTS)
+            for column in self._columns([heading])
+        ]
+        # A file that spells out a lack of amplification means something else by a blank.
+        self.blank_is_no_amplification = form.blank_is_no_amplification and not any(
+            key(_cell(cells, self.ct)) in _NO_AMPLIFICATION for _, cells in table.rows
         )
-        if form is PLAIN:
-            name = str(cells[columns[0][0]])
-        well = plain_well(well) if parse_well(well) else ""
-        if not (name or well or ct or word):
-            continue  # a footer
-        reading = Reading(number, name, well, target or channel)
-        if not form.result:
-            reading = _with_ct(reading, ct, form)
-        elif (word == "-" and form is not PLAIN) or (not word and parse_number(ct)):
-            faults.append(f"row {number}: '{word}' is no clear result. Write it in words.")
-        elif word:
-            try:
-                reading = reading._replace(result=parse_result(word), ct=parse_number(ct))
-            except ScreenerError as error:
-                if form is PLAIN:
-                    faults.append(f"row {number}: {error}")
-                reading = reading._replace(doubt=f"the result is '{word}'")
-        if line and line[0] is not None:
-            reading = reading._replace(
-                pool_size=_pool_size(*(cells[i] for i in line if i is not None))
+        self.faults = table.shape_faults()
+
+    def _columns(self, names: Sequence[str]) -> list[int]:
+        return [column for name in names if (column := self.table.column(name)) is not None]
+
+    def read(self) -> list[Reading]:
+        readings = []
+        for number, cells in self.table.rows:
+            name, well = _cell(cells, self.test), _cell(cells, self.well)
+            well = plain_well(well) if parse_well(well) else ""
+            ct, word = _cell(cells, self.ct), _cell(cells, self.result)
+            if name or well or ct or word:  # or else it is a footer
+                row = Reading(number, name, well, _cell(cells, self.target) or self.channel)
+                row = self._with_word(row, word, ct) if self.form.result else self._with_ct(row, ct)
+                row = row._replace(pool_size=self._pool_size(cells))
+                readings.append(self._with_doubts(row, cells))
+        refuse_all(str(self.table), self.faults)
+        return readings
+
+    def _with_ct(self, reading: Reading, cell: str) -> Reading:
+        if (ct := parse_number(cell)) and ct > 0:
+            return reading._replace(measured=True, ct=ct)
+        if key(cell) in _NO_AMPLIFICATION or (
+            self.blank_is_no_amplification and cell in ("", "N/A")
+        ):
+            return reading._replace(measured=True)
+        return reading._replace(doubt=f"the Ct is '{cell}'") if cell else reading
+
+    def _with_word(self, reading: Reading, word: str, ct: str) -> Reading:
+        # From a person a dash means negative; from a machine it may mean no value.
+        if (word == "-" and not self.plain) or (not word and parse_number(ct)):
+            self.faults.append(f"row {reading.row}: it has no clear result. Write one in words.")
+        try:
+            return (
+                reading._replace(result=parse_result(word), ct=parse_number(ct))
+                if word
+                else reading
             )
-        if not reading.blank and table.is_cut_short(number, max(columns[3] + columns[4])):
-            reading = reading._replace(doubt="the row is cut short")
-        for column, pattern, effect in doubts:
+        except ScreenerError as error:
+            if self.plain:
+                self.faults.append(f"row {reading.row}: {error}")
+            return reading._replace(doubt=f"the result is '{word}'")
+
+    def _with_doubts(self, reading: Reading, cells: list[str]) -> Reading:
+        doubts: dict[str, Any] = {}
+        if not reading.blank and self.table.is_cut_short(reading.row, max(self.ct + self.result)):
+            doubts["doubt"] = "the row is cut short"
+        for column, pattern, effect in self.doubts:
             if pattern.fullmatch(key(cells[column]) or cells[column]):
-                why: dict[str, Any] = {effect: f"{table.header[column]} is '{cells[column]}'"}
-                reading = reading._replace(**why)
-        if amp is not None and key(cells[amp]) == "amp" and not reading.ct:
-            reading = reading._replace(not_negative="it amplified, but has no Ct")
-        readings.append(reading if key(omit) in _KEPT else reading._replace(doubt="omitted"))
-    refuse_all(str(table), faults)
-    return readings
+                doubts[effect] = f"{self.table.header[column]} is '{cells[column]}'"
+        if key(_cell(cells, self.amp)) == "amp" and not reading.ct:
+            doubts["not_negative"] = "it amplified, but has no Ct"
+        if key(_cell(cells, self.omit)) not in _KEPT:
+            doubts["doubt"] = "omitted"
+        return reading._replace(**doubts)
+
+    def _pool_size(self, cells: list[str]) -> int | None:
+        """Of a worklist's line, from which a tube may have been struck."""
+        size, samples = _cell(cells, self.size), _cell(cells, self.samples)
+        if not (self.plain and size.isdecimal()):
+            return None
+        named = samples.split("|" if " | " in samples else None)
+        return min(int(size[:9]), len(named)) if named else int(size[:9])
 
 
-def _pool_size(size: str, samples: str = "") -> int | None:
-    """Of a worklist's line, from which a tube may have been struck."""
-    counts = [int(size[:9])] if size.isdecimal() else []
-    if samples:
-        counts.append(len(samples.split("|" if " | " in samples else None)))
-    return min(counts, default=None)
-
-
-def _with_ct(reading: Reading, cell: str, form: Format) -> Reading:
-    if (ct := parse_number(cell)) and ct > 0:
-        return reading._replace(measured=True, ct=ct)
-    if key(cell) in _NO_AMPLIFICATION or (form.blank_is_no_amplification and cell in ("", "N/A")):
-        return reading._replace(measured=True)
-    return reading._replace(doubt=f"the Ct is '{cell}'") if cell else reading
+def _cell(cells: list[str], columns: list[int]) -> str:
+    return next((str(cells[column]) for column in columns if cells[column]), "")
 
 
 def _channel(table: Table, settings: Settings) -> str:
