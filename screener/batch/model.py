@@ -53,6 +53,10 @@ class Test:
     state: State = State.OPEN
     control: Result | None = None  # what a control well should give
 
+    @property
+    def is_failed_control(self) -> bool:
+        return bool(self.control and self.result and self.result is not self.control)
+
     def observe(self, result: Result) -> None:
         self.result = result
         if self.state is not State.SUPERSEDED:
@@ -133,7 +137,8 @@ class Kind(StrEnum):
     CALL = "call"
 
 
-OBSERVED = (Kind.ISSUED, Kind.RESULT, Kind.CORRECTED, Kind.WITHDRAWN, Kind.CLOSED)
+GIVES_RESULT = (Kind.RESULT, Kind.CORRECTED)
+OBSERVED = (Kind.ISSUED, *GIVES_RESULT, Kind.WITHDRAWN, Kind.CLOSED)
 
 
 @dataclass(slots=True)

@@ -90,11 +90,11 @@ def outcome(done: "Outcome", dry_run: bool, flags: Sequence[str]) -> None:
         if tests := [f"{e.test_id} ({done.wells[e.test_id or '']})" for e in done.of_kind(kind)]:
             console.say(f"{words}: {listed(tests, 100)}.")
     gone, new = (
-        dict.fromkeys(map(_inferred_set, done.of_kind(kind)))
+        dict.fromkeys(tuple(event.detail["samples"]) for event in done.of_kind(kind))
         for kind in (Kind.RETRACTED, Kind.INFERRED)
     )
     for words, these, those in ("No longer inferred", gone, new), ("Inferred positive", new, gone):
-        if sets := [name for name in these if name not in those]:
+        if sets := [_inferred_set(ids) for ids in these if ids not in those]:
             console.say(f"{words}: {listed(sets, 12)}.")
     _calls(done.calls)
     next_step(done.batch, done.awaiting, done.due, flags, dry_run)
@@ -145,9 +145,8 @@ def _basis(event: Event) -> str:
     return "; ".join(filter(None, [ct_in_words(event.detail.get("ct", {})), event.reason]))
 
 
-def _inferred_set(event: Event) -> str:
-    ids = event.detail["samples"]
-    return str(ids[0]) if len(ids) == 1 else f"at least one of ({listed(ids, 4)})"
+def _inferred_set(ids: Sequence[str]) -> str:
+    return ids[0] if len(ids) == 1 else f"at least one of ({listed(ids, 4)})"
 
 
 def _calls(changes: Sequence["CallChange"]) -> None:

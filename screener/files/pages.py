@@ -11,8 +11,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from screener._version import __version__
 from screener.batch import story
-from screener.batch.labels import PLATE_SHAPES, TEST_ID, parse_well, well_name
-from screener.batch.model import PENDING, Kind, Result, Status
+from screener.batch.labels import PLATE_SHAPES, parse_well, well_name
+from screener.batch.model import GIVES_RESULT, PENDING, Kind, Result, Status, Test
 from screener.batch.stage import Stage
 from screener.batch.tree import Tree
 from screener.batch.walk import Finding, Step
@@ -74,11 +74,16 @@ class _Node(NamedTuple):
 
 
 def report(
-    status: Status, plan: Plan, trees: Sequence[Tree], audit: Sequence[Mapping[str, Any]]
+    status: Status,
+    plan: Plan,
+    trees: Sequence[Tree],
+    controls: Sequence[Test],
+    audit: Sequence[Mapping[str, Any]],
 ) -> str:
     drawn = [tree for tree in trees if _eventful(tree)]
     evaluation = evaluate(plan)
-    results = {e["test_id"]: e for e in audit if e["kind"] in (Kind.RESULT, Kind.CORRECTED)}
+    results = {e["test_id"]: e for e in audit if e["kind"] in GIVES_RESULT}
+    failed = {control.id for control in controls if control.is_failed_control}
     return _render(
         "report.html",
         status=status,
@@ -90,22 +95,17 @@ def report(
         flagged={name: c for name, c in status.notable.items() if c.needs_attention},
         changes=[e for e in audit if e["kind"] in (Kind.CORRECTED, Kind.WITHDRAWN, Kind.CLOSED)],
         invalid=[
-            e for e in results.values() if e["new_value"] == Result.INVALID or _failed_control(e)
+            e
+            for e in results.values()
+            if e["new_value"] == Result.INVALID or e["test_id"] in failed
         ],
-        controls=sum(not TEST_ID.fullmatch(test_id) for test_id in results),
+        controls=sum(control.result is not None for control in controls),
         assay=trees[0].settings.assay,
         other_rule=sum("assay" in json.loads(e["detail"] or "{}") for e in results.values()),
         tree_of={sample.id: tree.number for tree in drawn for sample in tree.samples.values()},
         trees=[(tree, list(_nodes(tree))) for tree in drawn],
         operators=listed(dict.fromkeys(event["operator"] for event in audit), 20),
         last=audit[-1],
-    )
-
-
-def _failed_control(event: Mapping[str, Any]) -> bool:
-    return (event["test_id"][-4:], event["new_value"]) in (
-        ("-NEG", "positive"),
-        ("-POS", "negative"),
     )
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from screener.batch import story
-from screener.batch.model import PENDING, Call, Event, Kind, Status, Test
+from screener.batch.model import GIVES_RESULT, PENDING, Call, Event, Kind, Status, Test
 from screener.batch.stage import Stage
 from screener.errors import ScreenerError, listed, suggest
 from screener.files import output, worklists
@@ -158,7 +158,7 @@ class Batch:
 
     def explain(self, sample_id: str) -> Explanation:
         def recorded(test: Test) -> str:
-            events = [e for e in chain.read(self._db, test_id=test.id) if e["kind"] in _RESULTS]
+            events = [e for e in chain.read(self._db, test_id=test.id) if e["kind"] in GIVES_RESULT]
             return "".join(f" ({_who_and_why(event)})" for event in events)
 
         with self._ledger() as ledger:
@@ -214,7 +214,8 @@ class Batch:
 
             with self._ledger() as ledger:
                 trees = list(ledger.trees())
-                data = pages.report(self.status(), ledger.plan(trees), trees, self.audit()).encode()
+                plan, controls = ledger.plan(trees), ledger.controls()
+                data = pages.report(self.status(), plan, trees, controls, self.audit()).encode()
         else:
             from screener.files import exports
 
@@ -224,7 +225,6 @@ class Batch:
         return data
 
 
-_RESULTS = (Kind.RESULT, Kind.CORRECTED)
 _NOTES = {"inferred": "Presumptive: inferred from other tests, and never tested alone."}
 
 
@@ -242,9 +242,10 @@ def _who_and_why(event: dict[str, Any]) -> str:
 
 
 def _locate(ledger: Ledger, sample_id: str) -> tuple[int, int]:
-    if place := ledger.locate(stated(sample_id, "sample ID")):
+    name = stated(sample_id, "sample ID")
+    if place := ledger.locate(name):
         return place
-    if others := ledger.other_batches_with(stated(sample_id, "sample ID")):
+    if others := ledger.other_batches_with(name):
         hint = f" It is in {listed(others)}: choose with --batch."
     else:
         hint = suggest(sample_id, ledger.sample_ids()[:50_000]) or " Check the ID."

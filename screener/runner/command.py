@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
-from screener.batch.model import PENDING, Call, Event, Kind, Test
+from screener.batch.model import GIVES_RESULT, PENDING, Call, Event, Kind, Test
 from screener.batch.tree import Tree
 from screener.errors import ScreenerError
 from screener.store import chain
@@ -38,7 +38,7 @@ class Outcome:
         return [event for event in self.events if event.kind in kinds]
 
     def as_dict(self) -> dict[str, Any]:
-        results = self.of_kind(Kind.RESULT, Kind.CORRECTED)
+        results = self.of_kind(*GIVES_RESULT)
         return {
             "batch": self.batch,
             "recorded": [

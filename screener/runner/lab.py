@@ -134,7 +134,9 @@ class Lab:
                 base = self.batch(batch) if batch else self._likely_batch(plate)
                 reading = with_config(base.settings, config, fixed=())
                 found, notes = matching.read(self._db, files, plate, reading, bool(rest))
-                entries += matching.entries(self._db, found, config, notes)
+                judged, remarks = matching.entries(self._db, found, config)
+                entries += judged
+                notes += remarks
                 named += [filed for filed, _, _ in found]
             elif plate and not rest:
                 raise ScreenerError("--plate goes with --file or --rest. Add one, or leave it out.")

@@ -116,13 +116,13 @@ def _refuse_larger_plate(file: ResultsFile, plate: str, settings: Settings) -> N
 
 
 def entries(
-    db: Database, matches: Sequence[Match], config: Pathlike | None, notes: list[str]
-) -> list[Entry]:
-    """A result for each test. An instrument's comes before a person's, since it has the Cts."""
+    db: Database, matches: Sequence[Match], config: Pathlike | None
+) -> tuple[list[Entry], list[str]]:
+    """A result for each test, and notes. An instrument's come first, since they have the Cts."""
     by_test: dict[tuple[bool, str], list[Match]] = {}
     for found in sorted(matches, key=lambda found: found[1].format is PLAIN):
         by_test.setdefault((found[1].format is PLAIN, found[0].test.id), []).append(found)
-    judged = []
+    judged, notes = [], []
     for batch_id in dict.fromkeys(filed.batch_id for filed, _, _ in matches):
         stored = Ledger.open(db, batch_id).settings
         settings = with_config(stored, config)
@@ -141,7 +141,7 @@ def entries(
             name: given.get(name, "none") for name in _RULES if given.get(name) != kept.get(name)
         }
         judged += [_entry(group, settings, rule) for group in groups]
-    return judged
+    return judged, notes
 
 
 def _check_targets(matches: list[Match], settings: Settings) -> list[str]:

@@ -189,6 +189,6 @@ def _store(command: Command, entries: Iterable[Entry], kind: Kind) -> Outcome:
     outcome.notes += [
         f"PLATE {c.plate} FAILED: its control {c.id} was {c.result}. None of its results count."
         for c in command.controls
-        if c.result is not c.control
+        if c.is_failed_control
     ]
     return outcome
