@@ -206,3 +206,11 @@ def test_an_edited_export_does_not_pass(lab, paper, write, column):
     assert lab.verify(write("kept.json", json.dumps(rows))).ok
     rows[1][column] = "edited"
     assert "Event 2 differs" in lab.verify(write("edited.json", json.dumps(rows))).faults[0]
+
+
+def test_sqlite_gets_only_the_path_by_position(monkeypatch):
+    """Python 3.15 refuses any other argument that has no keyword."""
+    connect = sqlite3.connect
+    monkeypatch.setattr(sqlite3, "connect", lambda path, **how: connect(path, **how))
+    with Lab(DB, operator="tech", create=True) as lab:
+        assert lab.batches() == []

@@ -36,7 +36,9 @@ def connect(path: Path, *, create: bool = False, shared: bool = False) -> Databa
             )
         # URI form, so that nothing is created and no name (":memory:") is special.
         uri = path.resolve().as_uri().replace("file://", "file:////", path.drive.startswith("\\\\"))
-        connection = sqlite3.connect(f"{uri}?mode=rw", WAIT_SECONDS, isolation_level=None, uri=True)
+        connection = sqlite3.connect(
+            f"{uri}?mode=rw", timeout=WAIT_SECONDS, isolation_level=None, uri=True
+        )
         try:
             db = Database(connection, execute_plugins=False)
             with transaction(db, path, write=False):
