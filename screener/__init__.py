@@ -18,11 +18,11 @@ if TYPE_CHECKING:
     from screener.design.simulate import simulate
     from screener.errors import ScreenerError
     from screener.files.config import load_config
-    from screener.files.history import predict_risks, read_history, read_truth
-    from screener.files.manifest import read_manifest
     from screener.files.modelfile import load_model, save_model
     from screener.files.planfile import load_plan, save_plan
     from screener.plan import Plan, Sample
+    from screener.readers.history import predict_risks, read_history, read_truth
+    from screener.readers.manifest import read_manifest
     from screener.risk.fit import fit_risk
     from screener.runner.batch import Batch
     from screener.runner.lab import Lab
@@ -64,8 +64,8 @@ _HOMES = {
     "design.simulate": ["simulate"],
     "errors": ["ScreenerError"],
     "files.config": ["load_config"],
-    "files.history": ["predict_risks", "read_history", "read_truth"],
-    "files.manifest": ["read_manifest"],
+    "readers.history": ["predict_risks", "read_history", "read_truth"],
+    "readers.manifest": ["read_manifest"],
     "files.modelfile": ["load_model", "save_model"],
     "files.planfile": ["load_plan", "save_plan"],
     "plan": ["Plan", "Sample"],

@@ -5,8 +5,8 @@ from itertools import product
 from pathlib import Path
 
 from screener import Sample, Settings, make_plan
-from screener.batch.model import Result, Test
-from screener.batch.tree import plant
+from screener.rules.model import Result, Test
+from screener.rules.tree import plant
 
 ROOT = Path(__file__).resolve().parent.parent
 EXAMPLES = ROOT / "examples"

@@ -14,7 +14,9 @@ from screener.cli import console
 from screener.errors import ScreenerError
 
 _COMMANDS = {
-    "design": ("plan", "show", "evaluate", "compare", "simulate", "configs"),
+    "planning": ("plan",),
+    "design": ("show", "evaluate", "compare", "configs"),
+    "simulation": ("simulate",),
     "bench": ("start", "next-stage", "record", "correct", "withdraw", "close"),
     "records": ("status", "explain", "batches", "export", "verify", "backup"),
     "demo": ("demo",),

@@ -1,9 +1,9 @@
 """Ask for a stage's results at the terminal, test by test."""
 
-from screener.batch.model import parse_result
-from screener.batch.stage import BenchTest, Stage
 from screener.cli import console
 from screener.errors import ScreenerError, listed, visible
+from screener.rules.model import parse_result
+from screener.rules.stage import BenchTest, Stage
 
 _NOTHING = "Nothing was recorded. Run 'screener record' to begin again."
 

@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from screener.batch.labels import PLATE_SHAPES, TEST_ID, well_name
-from screener.batch.model import Event, Kind, Result
-from screener.batch.stage import BenchTest, Stage
-from screener.batch.story import call_in_words, ct_in_words
 from screener.cli import console
 from screener.errors import counted, listed
+from screener.rules.labels import PLATE_SHAPES, TEST_ID, well_name
+from screener.rules.model import Event, Kind, Result
+from screener.rules.stage import BenchTest, Stage
+from screener.rules.story import call_in_words, ct_in_words
 
 if TYPE_CHECKING:
     from screener.runner.command import CallChange, Outcome

@@ -1,7 +1,5 @@
-"""Commands that design and judge plans. None touches a database."""
+"""Commands that show and judge plans. None touches a database."""
 
-from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
@@ -9,49 +7,11 @@ from typer import Argument, Option
 import screener
 from screener import values
 from screener.cli import console, design_views, options
+from screener.cli.planning import default_cap, read_samples
 from screener.errors import ScreenerError
-from screener.settings import METHODS, Method, Settings
 
 if TYPE_CHECKING:
-    from screener.plan import Sample
-
-
-def plan(
-    manifests: options.Manifests,
-    output: Annotated[Path, Option("--output", "-o", metavar="PLAN", help="The file to write.")],
-    config: options.Config = None,
-    method: Annotated[
-        Method | None, Option(metavar="NAME", help=f"One of {', '.join(METHODS)}. Default: hdp.")
-    ] = None,
-    max_pool_size: options.MaxPoolSize = None,
-    max_stages: options.MaxStages = None,
-    confirm_positives: options.Confirm = None,
-    stratify_by: options.StratifyBy = None,
-    sensitivity: options.Sensitivity = None,
-    specificity: options.Specificity = None,
-    tube_volume: Annotated[float | None, Option(metavar="UL", help="Microlitres a tube.")] = None,
-    transfer_volume: options.TransferVolume = None,
-    prevalence: options.Prevalence = None,
-    id_column: options.IdColumn = None,
-    risk_column: options.RiskColumn = None,
-    sheet: options.Sheet = None,
-    encoding: options.Encoding = None,
-    as_json: options.Json = False,
-) -> None:
-    """Write the best design for a manifest as a plan."""
-    settings = options.settings_from(config, **_given(locals()))
-    samples, notes = _read(manifests, settings, sheet)
-    with console.progress("Solving") as advance:
-        made = screener.make_plan(samples, settings, advance)
-    evaluation = screener.evaluate(made)
-    screener.save_plan(made, output, [*manifests, *filter(None, [config])])
-    cautions = _default_cap(settings, [made.settings]) + screener.cautions(evaluation)
-    if as_json:
-        console.emit(evaluation.as_dict() | {"notes": notes + cautions})
-    else:
-        design_views.summary(evaluation)
-        console.say(f"Wrote {output}. To run it: {console.command(['start', output])}")
-    console.warn(cautions)
+    pass
 
 
 def show(
@@ -78,7 +38,7 @@ def evaluate(
     as_json: options.Json = False,
 ) -> None:
     """Give a plan's exact cost and accuracy under an assay."""
-    flags, loaded = _given(locals()), screener.load_plan(plan)
+    flags, loaded = options.given(locals()), screener.load_plan(plan)
     evaluation = screener.evaluate(loaded, options.settings_from(config, loaded.settings, **flags))
     each = evaluation.per_sample() if per_sample else {}
     if as_json:
@@ -111,12 +71,12 @@ def compare(
     as_json: options.Json = False,
 ) -> None:
     """Compare every design on your own manifest."""
-    flags = _given(locals())
+    flags = options.given(locals())
     settings = options.settings_from(config, **flags)
     floor = values.chance(min_sensitivity or 0, ("--min-sensitivity",))
     if floor and settings.sensitivity is None:
         raise ScreenerError("--min-sensitivity needs the assay's own. Give --sensitivity too.")
-    samples, _ = _read(manifests, settings, sheet)
+    samples, _ = read_samples(manifests, settings, sheet)
     with console.progress("Comparing") as advance:
         comparison = screener.compare(samples, settings, advance)
     command = None
@@ -136,38 +96,7 @@ def compare(
         )
     else:
         design_views.comparison(comparison, floor, command)
-    console.warn(_default_cap(settings, [design.settings for design in comparison.designs]))
-
-
-def simulate(
-    plan: options.PlanFile,
-    truth: Annotated[
-        Path | None, Option(metavar="FILE", help="Statuses in a column 'truth'. Default: random.")
-    ] = None,
-    runs: Annotated[
-        int | None, Option(metavar="N", help="Default: 200, or 1 if nothing is left to chance.")
-    ] = None,
-    seed: Annotated[int, Option(metavar="N", help="The same seed gives the same runs.")] = 0,
-    config: options.Config = None,
-    sensitivity: options.Sensitivity = None,
-    specificity: options.Specificity = None,
-    id_column: options.IdColumn = None,
-    sheet: options.Sheet = None,
-    encoding: options.Encoding = None,
-    as_json: options.Json = False,
-) -> None:
-    """Try a plan on known or random statuses. Nothing is stored."""
-    flags, loaded = _given(locals()), screener.load_plan(plan)
-    settings = options.settings_from(config, loaded.settings, **flags)
-    known = screener.read_truth(truth, settings, sheet) if truth else None
-    with console.progress("Simulating") as advance:
-        result = screener.simulate(
-            loaded, known, settings=settings, runs=runs, seed=seed, progress=advance
-        )
-    if as_json:
-        console.emit(result.as_dict())
-    else:
-        design_views.simulation(result, truth, settings)
+    console.warn(default_cap(settings, [design.settings for design in comparison.designs]))
 
 
 def configs(
@@ -185,11 +114,6 @@ def configs(
         raise ScreenerError(f"There is no config {name}. Choose from {', '.join(texts)}.")
 
 
-def _given(arguments: dict[str, Any]) -> dict[str, Any]:
-    """A command's arguments that are settings: each flag has its setting's name."""
-    return {key: value for key, value in arguments.items() if key in Settings.__dataclass_fields__}
-
-
 def _as_flags(given: dict[str, Any]) -> list[object]:
     words: list[object] = []
     for name, value in given.items():
@@ -198,18 +122,3 @@ def _as_flags(given: dict[str, Any]) -> list[object]:
         elif value is not None:
             words += [options.flag(name), value]
     return words
-
-
-def _read(
-    paths: Sequence[Path], settings: Settings, sheet: str | None
-) -> tuple[list["Sample"], list[str]]:
-    manifest = screener.read_manifest(paths, settings, sheet)
-    console.warn(manifest.notes)
-    return manifest.samples, manifest.notes
-
-
-def _default_cap(asked: Settings, used: Sequence[Settings]) -> list[str]:
-    caps = {settings.max_pool_size for settings in used if settings.max_stages != 1} - {
-        asked.max_pool_size
-    }
-    return [f"No --max-pool-size was given. Where the solver needs one, it is {c}." for c in caps]

@@ -72,6 +72,11 @@ def settings_from(config: str | None, base: Settings | None = None, **flags: Any
         raise ScreenerError(f"{flag(str(fault.place[0]))}: {fault.problem}") from None
 
 
+def given(arguments: dict[str, Any]) -> dict[str, Any]:
+    """A command's arguments that are settings: each flag has its setting's name."""
+    return {key: value for key, value in arguments.items() if key in Settings.__dataclass_fields__}
+
+
 def flag(setting: str) -> str:
     return "--" + setting.replace("_", "-")
 

@@ -7,11 +7,11 @@ from typing import Annotated, Literal
 
 from typer import Argument, Exit, Option
 
-from screener.batch.model import Status
-from screener.batch.story import call_in_words, time_in_words
 from screener.cli import bench_views, console, options
 from screener.cli.options import DEFAULT_DB, open_lab
 from screener.errors import MAX_FAULTS_SHOWN, ScreenerError, counted, listed
+from screener.rules.model import Status
+from screener.rules.story import call_in_words, time_in_words
 
 
 def status(

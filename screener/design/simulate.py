@@ -6,10 +6,10 @@ from dataclasses import asdict, dataclass, replace
 from random import Random
 from typing import Any, NamedTuple
 
-from screener.batch.model import Result, State, Test
-from screener.batch.tree import Tree, plant
 from screener.errors import ScreenerError, listed
 from screener.plan import Plan
+from screener.rules.model import Result, State, Test
+from screener.rules.tree import Tree, plant
 from screener.settings import Settings
 
 DEFAULT_RUNS = 200

@@ -1,1 +1,1 @@
-"""Everything that is read from or written to a file, the database aside."""
+"""Bytes in and out, and the YAML files that screener owns: configs, plans and models."""

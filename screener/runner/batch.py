@@ -7,18 +7,19 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from screener.batch import story
-from screener.batch.model import GIVES_RESULT, PENDING, Call, Event, Kind, Status, Test
-from screener.batch.stage import Stage
 from screener.errors import ScreenerError, listed, suggest
-from screener.files import output, worklists
+from screener.files import output
 from screener.files.source import Pathlike
 from screener.plan import Plan
+from screener.rules import story
+from screener.rules.model import GIVES_RESULT, PENDING, Call, Event, Kind, Status, Test
+from screener.rules.stage import Stage
 from screener.runner import staging
 from screener.runner.command import Command, Outcome, stated
 from screener.settings import Settings
 from screener.store import chain, database
 from screener.store.ledger import Header, Ledger
+from screener.writers import worklists
 
 EXPORTS = {
     "results": ("csv", "json", "xlsx"),
@@ -210,14 +211,14 @@ class Batch:
                 f"The {what} cannot be {form}. Give --format {' or '.join(EXPORTS[what])}."
             )
         if what == "report":
-            from screener.files import pages
+            from screener.writers.report import report
 
             with self._ledger() as ledger:
                 trees = list(ledger.trees())
                 plan, controls = ledger.plan(trees), ledger.controls()
-                data = pages.report(self.status(), plan, trees, controls, self.audit()).encode()
+                data = report(self.status(), plan, trees, controls, self.audit()).encode()
         else:
-            from screener.files import exports
+            from screener.writers import exports
 
             data = exports.render(self.results() if what == "results" else self.audit(), form, what)
         if path:

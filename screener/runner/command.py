@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
-from screener.batch.model import GIVES_RESULT, PENDING, Call, Event, Kind, Test
-from screener.batch.tree import Tree
 from screener.errors import ScreenerError
+from screener.rules.model import GIVES_RESULT, PENDING, Call, Event, Kind, Test
+from screener.rules.tree import Tree
 from screener.store import chain
 from screener.store.ledger import Ledger
 

@@ -9,11 +9,11 @@ from itertools import count
 from pathlib import Path
 from typing import Self
 
-from screener.batch.model import Event, Kind, Result, State, parse_result
 from screener.errors import ScreenerError, listed, refuse_all, suggest
 from screener.files import output
 from screener.files.source import Pathlike, Source
 from screener.plan import Plan
+from screener.rules.model import Event, Kind, Result, State, parse_result
 from screener.runner import recording
 from screener.runner.batch import Batch, with_config
 from screener.runner.command import Command, Outcome, now, stated
@@ -246,7 +246,7 @@ class Lab:
 
     def verify(self, against: Pathlike | None = None) -> verify.Verification:
         """Check the whole database; and that it still holds the history of an earlier export."""
-        from screener.files.exports import read_export
+        from screener.readers.exports import read_export
 
         export = read_export(against) if against else []
         with self._transaction():

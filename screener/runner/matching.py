@@ -4,12 +4,12 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from screener.batch.assay import Reading, judge
-from screener.batch.labels import PLATE_SHAPES, TEST_ID, parse_well
 from screener.errors import ScreenerError, counted, listed, refuse_all
-from screener.files.instruments import PLAIN, ResultsFile, read_results
 from screener.files.source import Pathlike
-from screener.files.tables import key
+from screener.readers.results import PLAIN, ResultsFile, read_results
+from screener.readers.tables import key
+from screener.rules.assay import Reading, judge
+from screener.rules.labels import PLATE_SHAPES, TEST_ID, parse_well
 from screener.runner.batch import with_config
 from screener.runner.command import stated
 from screener.runner.recording import Entry, find_test, plate_tests, unknown_test

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from screener.batch.model import Event, Kind, Result, State, Test
 from screener.errors import ScreenerError, closest, listed, refuse_all, visible
+from screener.rules.model import Event, Kind, Result, State, Test
 from screener.runner.command import Command, Outcome
 from screener.store import chain, ledger
 from screener.store.database import Database

@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from screener.batch import labels
-from screener.batch.model import PENDING, Event, Kind, State, Test
-from screener.batch.stage import BenchTest, Stage
 from screener.errors import ScreenerError, listed
 from screener.plan import Sample
+from screener.rules import labels
+from screener.rules.model import PENDING, Event, Kind, State, Test
+from screener.rules.stage import BenchTest, Stage
 from screener.runner.command import Command
 from screener.settings import Settings
 from screener.store.database import Database
@@ -61,7 +61,7 @@ def spare_unrecorded(db: Database, path: Path) -> None:
     """Showing a stage again must not wipe results that were typed into its worklist."""
     if not path.is_file():
         return
-    from screener.files.instruments import filled_in
+    from screener.readers.results import filled_in
 
     if filled := sorted(
         filled_in(path) & {f.test.id for f in find_tests(db, state=State.OPEN) if f.tree}

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from screener._version import __version__
-from screener.batch.model import Event, Kind
+from screener.rules.model import Event, Kind
 from screener.store.database import Database
 
 # What a hash covers, in order. Stored hashes depend on it: it must never change.

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from screener.batch.model import Call, Result, State, Test
-from screener.batch.tree import Tree, plant
 from screener.plan import Plan, Sample, Split
+from screener.rules.model import Call, Result, State, Test
+from screener.rules.tree import Tree, plant
 from screener.settings import Settings
 from screener.store.database import Database
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import Any
 
-from screener.batch.model import OBSERVED, Event, Kind, Result, Test
-from screener.batch.tree import Tree, plant
 from screener.errors import ScreenerError
+from screener.rules.model import OBSERVED, Event, Kind, Result, Test
+from screener.rules.tree import Tree, plant
 from screener.store import chain, ledger
 from screener.store.database import Database, integrity_faults, migrate
 

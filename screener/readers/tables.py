@@ -9,9 +9,9 @@ from itertools import islice, zip_longest
 
 from screener import values
 from screener.errors import ScreenerError, listed, suggest
-from screener.files import workbooks
 from screener.files.output import restored
 from screener.files.source import Source
+from screener.readers import workbooks
 
 MAX_ROWS = 2_000_000
 TITLE_ROWS = 100  # how far down a header is looked for, unless a reader says otherwise

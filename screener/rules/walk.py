@@ -4,9 +4,9 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
-from screener.batch.evidence import Evidence
-from screener.batch.model import Result, State, Test
 from screener.plan import Split, members
+from screener.rules.evidence import Evidence
+from screener.rules.model import Result, State, Test
 from screener.settings import Settings
 
 

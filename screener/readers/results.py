@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from screener.batch.assay import Reading
-from screener.batch.labels import parse_well, plain_well
-from screener.batch.model import parse_result
 from screener.errors import ScreenerError, refuse_all
 from screener.files.source import Pathlike, Source
-from screener.files.tables import MAX_ROWS, Table, key, parse_number, read_tables
+from screener.readers.tables import MAX_ROWS, Table, key, parse_number, read_tables
+from screener.rules.assay import Reading
+from screener.rules.labels import parse_well, plain_well
+from screener.rules.model import parse_result
 from screener.settings import Settings
 
 Names = tuple[str, ...]

@@ -8,10 +8,10 @@ import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from screener.batch.evidence import Evidence
-from screener.batch.model import PENDING, Call, Event, Kind, Result, State, Test
-from screener.batch.walk import Finding, Step, walk
 from screener.plan import Plan, Sample, Split, members, pool_name, spans, splits_under
+from screener.rules.evidence import Evidence
+from screener.rules.model import PENDING, Call, Event, Kind, Result, State, Test
+from screener.rules.walk import Finding, Step, walk
 from screener.settings import Settings
 
 _INFERENCES = (Finding.INFERRED, Finding.IMPLIED)

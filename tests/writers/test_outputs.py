@@ -8,7 +8,7 @@ import pytest
 from python_calamine import CalamineWorkbook
 
 from screener import Sample, ScreenerError
-from screener.batch.labels import new_test_id
+from screener.rules.labels import new_test_id
 from support import calls, finish, samples_with, start
 
 TUBES = [Sample("a", 0.01, "R1", "B1"), Sample("b", 0.01, "R2", "A2")]

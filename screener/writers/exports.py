@@ -1,15 +1,12 @@
-"""Rows as CSV, JSON or a workbook; and an earlier export, read back for checking."""
+"""Rows as CSV, JSON or a workbook."""
 
 import io
 import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from screener.errors import ScreenerError, listed
+from screener.errors import ScreenerError
 from screener.files.output import csv_text, for_spreadsheet
-from screener.files.source import Pathlike, Source
-from screener.files.tables import key, read_table
-from screener.files.workbooks import is_workbook
 
 Rows = Sequence[Mapping[str, Any]]
 _SHEET_ROWS = 1_048_575
@@ -56,24 +53,3 @@ def _workbook(header: list[str], rows: list[list[Any]], title: str) -> bytes:
         sheet.freeze_panes(1, 0)
         sheet.autofilter(0, 0, len(rows), len(header) - 1)
     return out.getvalue()
-
-
-def read_export(path: Pathlike, columns: Sequence[str] = ("chain_head",)) -> list[dict[str, Any]]:
-    """The rows of an export, in any format, that has these columns."""
-    source = Source.read(path)
-    remedy = "Give a file from 'screener export'"
-    if not is_workbook(source) and (text := source.text()).lstrip()[:1] in "[{":
-        try:
-            rows = json.loads(text)
-        except (ValueError, RecursionError):
-            rows = None
-    else:
-        wanted = f"the columns {listed(columns)}. {remedy}"
-        table = read_table(source, [set(map(key, columns)).issubset], wanted)
-        names = [heading.lower().replace(" ", "_") for heading in table.header]
-        rows = [dict(zip(names, cells, strict=False)) for _, cells in table.rows]
-    if not isinstance(rows, list) or not rows:
-        raise ScreenerError(f"{path} is not a whole export. {remedy}.")
-    if not all(isinstance(row, dict) and row.keys() >= set(columns) for row in rows):
-        raise ScreenerError(f"{path} is no export with {listed(columns)}. {remedy}.")
-    return rows

@@ -4,8 +4,8 @@ import pytest
 from pytest import approx
 
 from screener import Assay
-from screener.batch.assay import judge
-from screener.files.instruments import read_results
+from screener.readers.results import read_results
+from screener.rules.assay import judge
 
 
 @pytest.fixture

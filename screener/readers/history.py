@@ -6,14 +6,14 @@ from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
-from screener.batch.model import Result, parse_result
 from screener.errors import ScreenerError, counted, listed, refuse_all
-from screener.files.exports import read_export
-from screener.files.manifest import NO_VALUE, Seen, id_column, identified, sample_table
 from screener.files.output import csv_text, for_spreadsheet, write_file
 from screener.files.source import Pathlike, Source, each_path
-from screener.files.tables import IsHeader, Table, key, parse_number, read_table
+from screener.readers.exports import read_export
+from screener.readers.manifest import NO_VALUE, Seen, id_column, identified, sample_table
+from screener.readers.tables import IsHeader, Table, key, parse_number, read_table
 from screener.risk.model import History, RiskModel, Value, category
+from screener.rules.model import Result, parse_result
 from screener.settings import Settings
 
 _MISSING = {*NO_VALUE, "nan", "null", "#n/a", "."}

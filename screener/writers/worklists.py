@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from screener.batch.labels import PLATE_SHAPES, parse_well
-from screener.batch.stage import Stage
 from screener.errors import ScreenerError, refuse_all
 from screener.files.output import csv_text, for_spreadsheet
+from screener.rules.labels import PLATE_SHAPES, parse_well
+from screener.rules.stage import Stage
 from screener.settings import TRANSFER_COLUMNS
 
 _GWL_LABEL = re.compile(r"[ -:<-~\xa1-\xff]{1,32}")  # Latin-1, without the semicolon
@@ -18,7 +18,7 @@ def render(stage: Stage, path: Path) -> bytes:
     """The file's ending chooses what it is."""
     match path.suffix.lower():
         case ".html" | ".htm":
-            from screener.files.pages import bench_sheet
+            from screener.writers.sheet import bench_sheet
 
             return bench_sheet(stage).encode()
         case ".gwl":

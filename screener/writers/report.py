@@ -1,67 +1,20 @@
-"""The two HTML pages: the bench sheet and the supervisor's report. Each stands alone."""
+"""The supervisor's report on one batch."""
 
 import json
 import math
-import re
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
-from screener._version import __version__
-from screener.batch import story
-from screener.batch.labels import PLATE_SHAPES, parse_well, well_name
-from screener.batch.model import GIVES_RESULT, PENDING, Kind, Result, Status, Test
-from screener.batch.stage import Stage
-from screener.batch.tree import Tree
-from screener.batch.walk import Finding, Step
 from screener.design.accuracy import evaluate
-from screener.errors import counted, listed, visible
-from screener.plan import Plan, Sample, members
+from screener.errors import counted, listed
+from screener.plan import Plan, members
+from screener.rules import story
+from screener.rules.model import GIVES_RESULT, PENDING, Kind, Result, Status, Test
+from screener.rules.tree import Tree
+from screener.rules.walk import Finding, Step
+from screener.writers.pages import render
 
-_QUIET_ZONE = 10  # modules; Code 128 asks for it on both sides
 _MAX_DEPTH = 30  # deeper steps are drawn at this depth, to stay on the page
-
-
-def _render(template: str, **content: Any) -> str:
-    pages = Environment(
-        loader=PackageLoader("screener.files"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        finalize=lambda value: visible(value) if type(value) is str else value,
-    )
-    pages.filters |= {"counted": counted, "call": story.call_in_words, "when": story.time_in_words}
-    return pages.get_template(template).render(version=__version__, **content)
-
-
-def bench_sheet(stage: Stage) -> str:
-    rows, columns = PLATE_SHAPES[stage.settings.plate_size]
-    grid = [[well_name(row, column) for column in range(columns)] for row in range(rows)]
-    return _render(
-        "bench_sheet.html",
-        stage=stage,
-        grid=grid,
-        now=datetime.now(UTC),
-        barcode=_barcode,
-        by_place=_by_place,
-    )
-
-
-def _by_place(samples: Sequence[Sample]) -> list[Sample]:
-    """In the order of picking: rack by rack, down the columns."""
-    return sorted(samples, key=lambda s: (s.rack, (parse_well(s.position) or ())[::-1], s.id))
-
-
-def _barcode(text: str) -> tuple[int, str]:
-    """The width in modules, and the bars as an SVG path."""
-    from barcode import Code128
-
-    modules = Code128(text).build()[0]
-    bars = ((bar.start() + _QUIET_ZONE, len(bar[0])) for bar in re.finditer("1+", modules))
-    return len(modules) + 2 * _QUIET_ZONE, "".join(f"M{x} 0h{w}v1h-{w}z" for x, w in bars)
 
 
 class _Node(NamedTuple):
@@ -84,7 +37,7 @@ def report(
     evaluation = evaluate(plan)
     results = {e["test_id"]: e for e in audit if e["kind"] in GIVES_RESULT}
     failed = {control.id for control in controls if control.is_failed_control}
-    return _render(
+    return render(
         "report.html",
         status=status,
         plan=plan,

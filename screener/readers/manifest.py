@@ -6,12 +6,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from screener import values
-from screener.batch.labels import parse_well, plain_well
 from screener.errors import ScreenerError, counted, listed, refuse_all
 from screener.files.source import Pathlike, Source, each_path
-from screener.files.tables import IsHeader, Table, key, parse_number, read_table
-from screener.files.workbooks import Unsafe, is_workbook
 from screener.plan import MAX_SAMPLES, Sample, id_problem
+from screener.readers.tables import IsHeader, Table, key, parse_number, read_table
+from screener.readers.workbooks import Unsafe, is_workbook
+from screener.rules.labels import parse_well, plain_well
 from screener.settings import Settings
 
 _ID = (

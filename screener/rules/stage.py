@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from screener.batch.model import Result
 from screener.plan import Sample
+from screener.rules.model import Result
 from screener.settings import Settings
 
 

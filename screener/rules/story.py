@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
-from screener.batch.model import PENDING, Call, Result, State, Test
-from screener.batch.tree import Tree
-from screener.batch.walk import Finding, Step
 from screener.errors import counted, listed
 from screener.plan import members
+from screener.rules.model import PENDING, Call, Result, State, Test
+from screener.rules.tree import Tree
+from screener.rules.walk import Finding, Step
 
 
 def call_in_words(call: Call) -> str:

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from screener.batch.model import Result
 from screener.errors import ScreenerError
+from screener.rules.model import Result
 from screener.settings import Assay
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Set
 
-from screener.batch.model import PENDING, Call, Result, Test
+from screener.rules.model import PENDING, Call, Result, Test
 
 
 class Evidence:

@@ -1,0 +1,1 @@
+"""The files that a lab brings: tables, manifests, histories and results."""

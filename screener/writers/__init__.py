@@ -1,0 +1,1 @@
+"""What goes out: worklists, robot lists, pages and exports."""
