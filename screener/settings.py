@@ -156,6 +156,10 @@ class Settings:
         return given
 
     @property
+    def analyte_names(self) -> tuple[str, ...]:
+        return ("",)
+
+    @property
     def imperfect_assay(self) -> bool:
         return self.sensitivity is not None or self.specificity is not None
 

@@ -5,7 +5,8 @@ from itertools import product
 from pathlib import Path
 
 from screener import Sample, Settings, make_plan
-from screener.rules.model import Result, Test
+from screener.result import Result
+from screener.rules.model import Test
 from screener.rules.tree import plant
 
 ROOT = Path(__file__).resolve().parent.parent

@@ -11,16 +11,8 @@ import typer
 
 from screener._version import __version__
 from screener.cli import console
+from screener.cli.commands import HOMES
 from screener.errors import ScreenerError
-
-_COMMANDS = {
-    "planning": ("plan",),
-    "design": ("show", "evaluate", "compare", "configs"),
-    "simulation": ("simulate",),
-    "bench": ("start", "next-stage", "record", "correct", "withdraw", "close"),
-    "records": ("status", "explain", "batches", "export", "verify", "backup"),
-    "demo": ("demo",),
-}
 
 
 def build_app(asked: str = "") -> typer.Typer:
@@ -33,12 +25,12 @@ def build_app(asked: str = "") -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
     app.callback()(_screener)
-    homes = {name: module for module, names in _COMMANDS.items() for name in names}
-    for name in [asked] if asked in homes else homes:
-        module = import_module(f"screener.cli.{homes[name]}")
-        app.command(name)(getattr(module, name.replace("-", "_")))
-    if asked not in homes:
-        app.add_typer(import_module("screener.cli.risk").app, name="risk")
+    for name in [asked] if asked in HOMES else HOMES:
+        module = import_module(f"screener.cli.{HOMES[name]}")
+        if hasattr(module, "app"):  # it has commands of its own
+            app.add_typer(module.app, name=name)
+        else:
+            app.command(name)(getattr(module, name.replace("-", "_")))
     return app
 
 

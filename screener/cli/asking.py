@@ -2,7 +2,7 @@
 
 from screener.cli import console
 from screener.errors import ScreenerError, listed, visible
-from screener.rules.model import parse_result
+from screener.result import parse_result
 from screener.rules.stage import BenchTest, Stage
 
 _NOTHING = "Nothing was recorded. Run 'screener record' to begin again."

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 
 from screener.cli import console
 from screener.errors import counted, listed
+from screener.result import Result
 from screener.rules.labels import PLATE_SHAPES, TEST_ID, well_name
-from screener.rules.model import Event, Kind, Result
+from screener.rules.model import Event, Kind
 from screener.rules.stage import BenchTest, Stage
 from screener.rules.story import call_in_words, ct_in_words
 

@@ -8,6 +8,7 @@ import screener
 from screener import values
 from screener.cli import console, design_views, options
 from screener.cli.planning import default_cap, read_samples
+from screener.cli.progress import progress
 from screener.errors import ScreenerError
 
 if TYPE_CHECKING:
@@ -77,7 +78,7 @@ def compare(
     if floor and settings.sensitivity is None:
         raise ScreenerError("--min-sensitivity needs the assay's own. Give --sensitivity too.")
     samples, _ = read_samples(manifests, settings, sheet)
-    with console.progress("Comparing") as advance:
+    with progress("Comparing") as advance:
         comparison = screener.compare(samples, settings, advance)
     command = None
     if best := comparison.cheapest(floor):

@@ -1,18 +1,14 @@
 """Plans, comparisons and simulations, as a person reads them."""
 
 from collections.abc import Mapping
-from dataclasses import astuple
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from screener.cli import console
 from screener.errors import counted
-from screener.settings import Settings
 
 if TYPE_CHECKING:
     from screener.design.accuracy import Accuracy, Evaluation
     from screener.design.compare import Comparison
-    from screener.design.simulate import Simulation
 
 _ACCURACY = ("Sensitivity", "Specificity", "PPV", "NPV")
 _BAR = 12
@@ -88,28 +84,3 @@ def comparison(compared: "Comparison", floor: float, command: str | None) -> Non
         console.line(f"  {command}")
     else:
         console.say(f"None of these designs comes{demand}. That needs a more sensitive assay.")
-
-
-def simulation(result: "Simulation", truth: Path | None, settings: Settings) -> None:
-    statuses = f"the statuses in {truth}" if truth else "random statuses"
-    assay = "assay errors" if settings.imperfect_assay else "a perfect assay"
-    console.say(f"{counted(result.runs, 'run')} on {statuses}, with {assay}.")
-    spreads = {
-        "Tests": result.tests,
-        "Stages": result.stages,
-        "Positive samples": result.positives,
-        "Missed positives": result.missed_positives,
-        "False positives": result.false_positives,
-    }
-    if result.runs == 1:
-        console.table(["", ">"], [(name, f"{s.max:,}") for name, s in spreads.items()])
-        return
-    rows = [
-        (name, f"{spread.mean:,.2f}", *(f"{count:,}" for count in astuple(spread)[1:]))
-        for name, spread in spreads.items()
-    ]
-    console.table(["", ">Mean", ">Least", ">Median", ">95th percentile", ">Most"], rows)
-    console.say(
-        f"In 95% of the runs, {counted(result.tests.p95, 'test')} and "
-        f"{counted(result.stages.p95, 'stage')} were enough, controls and repeats aside."
-    )

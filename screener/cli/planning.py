@@ -8,6 +8,7 @@ from typer import Option
 
 import screener
 from screener.cli import console, design_views, options
+from screener.cli.progress import progress
 from screener.settings import METHODS, Method, Settings
 
 if TYPE_CHECKING:
@@ -39,7 +40,7 @@ def plan(
     """Write the best design for a manifest as a plan."""
     settings = options.settings_from(config, **options.given(locals()))
     samples, notes = read_samples(manifests, settings, sheet)
-    with console.progress("Solving") as advance:
+    with progress("Solving") as advance:
         made = screener.make_plan(samples, settings, advance)
     evaluation = screener.evaluate(made)
     screener.save_plan(made, output, [*manifests, *filter(None, [config])])

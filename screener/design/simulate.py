@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 from screener.errors import ScreenerError, listed
 from screener.plan import Plan
-from screener.rules.model import Result, State, Test
+from screener.result import Result
+from screener.rules.model import State, Test
 from screener.rules.tree import Tree, plant
 from screener.settings import Settings
 

@@ -12,8 +12,8 @@ from screener.files.source import Pathlike, Source, each_path
 from screener.readers.exports import read_export
 from screener.readers.manifest import NO_VALUE, Seen, id_column, identified, sample_table
 from screener.readers.tables import IsHeader, Table, key, parse_number, read_table
+from screener.result import Result, parse_result
 from screener.risk.model import History, RiskModel, Value, category
-from screener.rules.model import Result, parse_result
 from screener.settings import Settings
 
 _MISSING = {*NO_VALUE, "nan", "null", "#n/a", "."}

@@ -2,15 +2,15 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from screener.errors import ScreenerError, refuse_all
 from screener.files.source import Pathlike, Source
 from screener.readers.tables import MAX_ROWS, Table, key, parse_number, read_tables
-from screener.rules.assay import Reading
+from screener.result import parse_result
+from screener.rules.assay import Line, Reading
 from screener.rules.labels import parse_well, plain_well
-from screener.rules.model import parse_result
 from screener.settings import Settings
 
 Names = tuple[str, ...]
@@ -109,6 +109,13 @@ class ResultsFile:
     source: Source
     format: Format
     readings: list[Reading]
+    notes: list[str] = field(default_factory=list)
+    instrument: str = ""  # if the file names it
+    lot: str = ""
+
+    @property
+    def by_hand(self) -> bool:
+        return self.format is PLAIN
 
 
 def read_results(path: Pathlike, settings: Settings | None = None) -> ResultsFile:
@@ -181,7 +188,7 @@ class _Reader:
             if name or well or ct or word:  # or else it is a footer
                 row = Reading(number, name, well, _cell(cells, self.target) or self.channel)
                 row = self._with_word(row, word, ct) if self.form.result else self._with_ct(row, ct)
-                row = row._replace(pool_size=self._pool_size(cells))
+                row = row._replace(line=self._line(cells) if self.plain else None)
                 readings.append(self._with_doubts(row, cells))
         refuse_all(str(self.table), self.faults)
         return readings
@@ -222,6 +229,10 @@ class _Reader:
         if key(_cell(cells, self.omit)) not in _KEPT:
             doubts["doubt"] = "omitted"
         return reading._replace(**doubts)
+
+    def _line(self, cells: list[str]) -> Line:
+        plate, well = (_cell(cells, self._columns([name])) for name in ("plate", "well"))
+        return Line(plate, well, _cell(cells, self.samples), self._pool_size(cells))
 
     def _pool_size(self, cells: list[str]) -> int | None:
         """Of a worklist's line, from which a tube may have been struck."""

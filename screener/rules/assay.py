@@ -1,11 +1,20 @@
 """Turn what an instrument reports for one test into a result. Doubt never gives a negative."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from screener.errors import ScreenerError
-from screener.rules.model import Result
+from screener.result import Result
 from screener.settings import Assay
+
+
+class Line(NamedTuple):
+    """What a worklist's line says about its test, as written. Empty where it says nothing."""
+
+    plate: str = ""
+    well: str = ""
+    samples: str = ""
+    pool_size: int | None = None
 
 
 class Reading(NamedTuple):
@@ -21,7 +30,8 @@ class Reading(NamedTuple):
     doubt: str = ""  # why the row cannot be trusted at all
     not_negative: str = ""  # why it cannot be trusted as a negative
     not_positive: str = ""  # or as a positive
-    pool_size: int | None = None  # as a worklist gives it
+    role: str = ""  # the instrument's word, if it types the well as a control or a standard
+    line: Line | None = None
 
     @property
     def blank(self) -> bool:
@@ -31,6 +41,8 @@ class Reading(NamedTuple):
 class Verdict(NamedTuple):
     result: Result
     reason: str | None = None
+    panel: Mapping[str, Result] = {}  # the result for each analyte
+    ct: Mapping[str, Sequence[float | None]] = {}  # by target, one for each replicate
 
 
 def judge(

@@ -2,7 +2,8 @@
 
 from collections.abc import Collection, Iterable, Set
 
-from screener.rules.model import PENDING, Call, Result, Test
+from screener.result import Result
+from screener.rules.model import PENDING, Call, Test
 
 
 class Evidence:

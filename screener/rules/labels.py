@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterator
 from itertools import count
 
-from screener.rules.model import Result, State, Test
+from screener.result import Result
+from screener.rules.model import State, Test
 
 PLATE_SHAPES = {96: (8, 12), 384: (16, 24)}
 _LETTERS = "BCDFGHJKLMNPQRSTVWXZ"  # no vowels, so no words and no I or O

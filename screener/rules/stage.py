@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from screener.plan import Sample
-from screener.rules.model import Result
+from screener.result import Result
 from screener.settings import Settings
 
 

@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from screener.errors import counted, listed
 from screener.plan import members
-from screener.rules.model import PENDING, Call, Result, State, Test
+from screener.result import Result
+from screener.rules.model import PENDING, Call, State, Test
 from screener.rules.tree import Tree
 from screener.rules.walk import Finding, Step
 

@@ -9,8 +9,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from screener.plan import Plan, Sample, Split, members, pool_name, spans, splits_under
+from screener.result import Result
 from screener.rules.evidence import Evidence
-from screener.rules.model import PENDING, Call, Event, Kind, Result, State, Test
+from screener.rules.model import PENDING, Call, Event, Kind, State, Test
 from screener.rules.walk import Finding, Step, walk
 from screener.settings import Settings
 

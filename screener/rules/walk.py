@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 
 from screener.plan import Split, members
+from screener.result import Result
 from screener.rules.evidence import Evidence
-from screener.rules.model import Result, State, Test
+from screener.rules.model import State, Test
 from screener.settings import Settings
 
 

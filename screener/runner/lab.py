@@ -13,7 +13,8 @@ from screener.errors import ScreenerError, listed, refuse_all, suggest
 from screener.files import output
 from screener.files.source import Pathlike, Source
 from screener.plan import Plan
-from screener.rules.model import Event, Kind, Result, State, parse_result
+from screener.result import Result, parse_result
+from screener.rules.model import Event, Kind, State
 from screener.runner import recording
 from screener.runner.batch import Batch, with_config
 from screener.runner.command import Command, Outcome, now, stated

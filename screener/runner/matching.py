@@ -6,9 +6,10 @@ from typing import Any
 
 from screener.errors import ScreenerError, counted, listed, refuse_all
 from screener.files.source import Pathlike
-from screener.readers.results import PLAIN, ResultsFile, read_results
+from screener.readers.results import ResultsFile, read_results
 from screener.readers.tables import key
-from screener.rules.assay import Reading, judge
+from screener.rules.assay import Reading, Verdict
+from screener.rules.judging import Well, judge_run
 from screener.rules.labels import PLATE_SHAPES, TEST_ID, parse_well
 from screener.runner.batch import with_config
 from screener.runner.command import stated
@@ -34,7 +35,7 @@ def read(
     matches, notes = [], []
     for path in paths:
         file = read_results(path, settings)
-        if with_rest and file.format is not PLAIN:
+        if with_rest and not file.by_hand:
             raise ScreenerError(
                 f"A test that is missing from {path} may never have run. Record the file without "
                 "--rest, and then see what is left."
@@ -66,18 +67,20 @@ def _match_file(
     for reading in file.readings:
         filed = find_test(db, reading.name)
         in_well = wells.get(reading.well)
-        if filed is None and (
-            file.format is PLAIN or (plate and TEST_ID.fullmatch(reading.name.upper()))
-        ):
+        if filed is None and (file.by_hand or (plate and TEST_ID.fullmatch(reading.name.upper()))):
             faults.append(f"row {reading.row}: {unknown_test(db, reading.name)}")
         elif filed and plate and (filed.test.plate != plate or (reading.well and filed != in_well)):
             faults.append(
                 f"row {reading.row}: {filed.test.id} belongs in {filed.test.plate} "
                 f"{filed.test.well}, not {plate} {reading.well}. Check the file and --plate."
             )
-        elif in_well and not in_well.test.control and _CONTROL_NAME.fullmatch(key(reading.name)):
+        elif (
+            in_well
+            and not in_well.test.control
+            and (reading.role or _CONTROL_NAME.fullmatch(key(reading.name)))
+        ):
             faults.append(
-                f"row {reading.row}: {reading.well} is named '{reading.name}', but {plate} has the "
+                f"row {reading.row}: {reading.well} is named '{reading.role or reading.name}', but {plate} has the "
                 f"pool {in_well.test.id} there. Check the file and --plate."
             )
         elif filed := filed or in_well:
@@ -120,15 +123,16 @@ def entries(
 ) -> tuple[list[Entry], list[str]]:
     """A result for each test, and notes. An instrument's come first, since they have the Cts."""
     by_test: dict[tuple[bool, str], list[Match]] = {}
-    for found in sorted(matches, key=lambda found: found[1].format is PLAIN):
-        by_test.setdefault((found[1].format is PLAIN, found[0].test.id), []).append(found)
+    for found in sorted(matches, key=lambda found: found[1].by_hand):
+        by_test.setdefault((found[1].by_hand, found[0].test.id), []).append(found)
     judged, notes = [], []
     for batch_id in dict.fromkeys(filed.batch_id for filed, _, _ in matches):
         stored = Ledger.open(db, batch_id).settings
         settings = with_config(stored, config)
         groups = [g for g in by_test.values() if g[0][0].batch_id == batch_id]
         groups = [g for g in groups if not all(reading.blank for _, _, reading in g)]
-        notes += _check_targets([found for group in groups for found in group], settings)
+        verdicts, remarks = judge_run([_well(group) for group in groups], settings)
+        notes += remarks
         if settings.controls:
             _check_controls(groups)
         if stored.assay not in (None, settings.assay):
@@ -140,32 +144,13 @@ def entries(
         rule = {
             name: given.get(name, "none") for name in _RULES if given.get(name) != kept.get(name)
         }
-        judged += [_entry(group, settings, rule) for group in groups]
+        judged += [_entry(g, v, rule) for g, v in zip(groups, verdicts, strict=True)]
     return judged, notes
-
-
-def _check_targets(matches: list[Match], settings: Settings) -> list[str]:
-    """A target that is nowhere in the file is a slip in the config, not a plate of failures."""
-    rule = settings.assay
-    present = {r.target for _, _, r in matches if r.target or r.measured}
-    if not (rule and rule.targets and present):
-        return []
-    names = [name for name in (*rule.targets, rule.internal_control) if name]
-    absent = [name for name in names if name.casefold() not in map(str.casefold, present)]
-    if absent and not (present == {""} and len(names) == 1):
-        raise ScreenerError(
-            f"The config's assay needs {listed(absent)}, but the matched rows have "
-            f"{listed(sorted(filter(None, present))) or 'no target names'}. Use the same names in "
-            "both; for one filter a file, give every file with its own --file."
-        )
-    if others := sorted(t for t in present if t and t.casefold() not in map(str.casefold, names)):
-        return [f"The assay's rule does not name {listed(others)}, so those rows do not count."]
-    return []
 
 
 def _check_controls(groups: list[list[Match]]) -> None:
     """An instrument's run is vouched for by its own controls, not by those of an earlier run."""
-    tests = [group[0][0].test for group in groups if group[0][1].format is not PLAIN]
+    tests = [group[0][0].test for group in groups if not group[0][1].by_hand]
     for plate in dict.fromkeys(test.plate for test in tests):
         missing = {f"{plate}-NEG", f"{plate}-POS"} - {test.id for test in tests}
         if missing:
@@ -177,21 +162,23 @@ def _check_controls(groups: list[list[Match]]) -> None:
             )
 
 
-def _entry(group: list[Match], settings: Settings, rule: Mapping[str, Any]) -> Entry:
+def _well(group: list[Match]) -> Well:
     filed, file, _ = group[0]
     readings = [reading for _, _, reading in group]
-    if file.format is PLAIN:
-        readings = [reading for reading in readings if not reading.blank]
-        if len({reading.result for reading in readings}) > 1:
-            raise ScreenerError(
-                f"{file.source.path}: rows {listed(r.row for r in readings)} give {filed.test.id} "
-                "different results. Keep the right one."
-            )
-    verdict = judge(readings, settings.assay, len(filed.test.members), filed.test.control)
-    ct: dict[str, list[float | None]] = {}
-    for reading in readings:
-        if reading.measured or reading.ct:
-            ct.setdefault(reading.target or "Ct", []).append(reading.ct)
+    test = filed.test
+    return Well(test.id, len(test.members) > 1, test.control, file.by_hand, readings)
+
+
+def _entry(group: list[Match], verdict: Verdict, rule: Mapping[str, Any]) -> Entry:
     sources = {f.source.sha256: stated(f.source.path.name, "file name") for _, f, _ in group}
-    origin = "; ".join(sources.values()), "; ".join(sources)
-    return Entry(filed, *verdict, ct, *origin, rule=rule, pool_size=readings[0].pool_size)
+    line = next((reading.line for _, _, reading in group if not reading.blank), None)
+    return Entry(
+        group[0][0],
+        verdict.result,
+        verdict.reason,
+        verdict.ct,
+        source="; ".join(sources.values()),
+        source_sha256="; ".join(sources),
+        rule=rule,
+        pool_size=line.pool_size if line else None,
+    )

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from screener.errors import ScreenerError, closest, listed, refuse_all, visible
-from screener.rules.model import Event, Kind, Result, State, Test
+from screener.result import Result
+from screener.rules.model import Event, Kind, State, Test
 from screener.runner.command import Command, Outcome
 from screener.store import chain, ledger
 from screener.store.database import Database

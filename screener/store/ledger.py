@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from screener.plan import Plan, Sample, Split
-from screener.rules.model import Call, Result, State, Test
+from screener.result import Result
+from screener.rules.model import Call, State, Test
 from screener.rules.tree import Tree, plant
 from screener.settings import Settings
 from screener.store.database import Database

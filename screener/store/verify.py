@@ -9,7 +9,8 @@ from itertools import groupby
 from typing import Any
 
 from screener.errors import ScreenerError
-from screener.rules.model import OBSERVED, Event, Kind, Result, Test
+from screener.result import Result
+from screener.rules.model import OBSERVED, Event, Kind, Test
 from screener.rules.tree import Tree, plant
 from screener.store import chain, ledger
 from screener.store.database import Database, integrity_faults, migrate

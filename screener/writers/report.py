@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 from screener.design.accuracy import evaluate
 from screener.errors import counted, listed
 from screener.plan import Plan, members
+from screener.result import Result
 from screener.rules import story
-from screener.rules.model import GIVES_RESULT, PENDING, Kind, Result, Status, Test
+from screener.rules.model import GIVES_RESULT, PENDING, Kind, Status, Test
 from screener.rules.tree import Tree
 from screener.rules.walk import Finding, Step
 from screener.writers.pages import render
