@@ -134,6 +134,7 @@ class Plan:
     first_stage: tuple[str, ...]
     splits: Mapping[str, Split]
     settings: Settings = field(default_factory=Settings)
+    analyte_risks: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # by sample ID
 
     def __post_init__(self) -> None:
         check_samples(self.samples)

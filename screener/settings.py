@@ -1,11 +1,13 @@
 """Every setting of a config file. Flags override a config; a plan carries its settings."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, Field, dataclass, field, fields, replace
 from typing import Any, Literal, get_args
 
 from screener import values
-from screener.errors import Fault, Place
+from screener.errors import Fault, Place, listed
+from screener.result import is_result_word, short_name
 
 Method = Literal[
     "hdp",
@@ -51,15 +53,33 @@ def _changed_fields(settings: Any) -> dict[str, Any]:
     }
 
 
+def _one_or_each(check: values.Check[Any]) -> values.Check[Any]:
+    """One value for all, or a value for each name."""
+
+    def either(value: Any, place: Place) -> Any:
+        if not (isinstance(value, dict) and value):
+            return check(value, place)
+        return {values.text(k, place): check(v, (*place, k)) for k, v in value.items()}
+
+    return either
+
+
+def _one_or_several(value: Any, place: Place) -> str | tuple[str, ...] | None:
+    """One name stays text, as stored plans have it."""
+    names = tuple(dict.fromkeys(values.several(values.text)(value, place)))
+    return names if len(names) > 1 else next(iter(names), None)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Assay:
     """The rule that turns a well's Ct values into a result."""
 
     targets: tuple[str, ...] = _checked(values.several(values.text), ())
-    ct_cutoff: float | None = _checked(values.positive)
-    pool_ct_cutoff: float | None = _checked(values.positive)
+    ct_cutoff: float | Mapping[str, float] | None = _checked(_one_or_each(values.positive))
+    pool_ct_cutoff: float | Mapping[str, float] | None = _checked(_one_or_each(values.positive))
     internal_control: str | None = _checked(values.text)
     internal_control_cutoff: float | None = _checked(values.positive)
+    strict_negative_control: bool = _checked(values.switch, False)
 
     def __post_init__(self) -> None:
         _check_fields(self, ("assay",))
@@ -67,10 +87,51 @@ class Assay:
             raise Fault(("assay", "pool_ct_cutoff"), "give ct_cutoff as well.")
         if self.internal_control_cutoff and not self.internal_control:
             raise Fault(("assay", "internal_control_cutoff"), "give internal_control as well.")
-        if self.internal_control and not self.targets:
+
+    def cutoff(self, target: str, *, pooled: bool = False) -> float | None:
+        """The highest Ct at which that target, or the internal control, counts as detected."""
+        if target.casefold() == (self.internal_control or "\0").casefold():
+            return self.internal_control_cutoff or _of(self.ct_cutoff, target)
+        return (_of(self.pool_ct_cutoff, target) if pooled else None) or _of(self.ct_cutoff, target)
+
+    def check_against(self, targets: Sequence[str]) -> None:
+        """`targets` are those of the analytes, if there are any."""
+        known = {name.casefold() for name in targets}
+        if self.targets and {name.casefold() for name in self.targets} != known:
+            raise Fault(("assay", "targets"), "they are not those of 'analytes'. Delete the line.")
+        control = [self.internal_control] if self.internal_control else []
+        if control and not targets:
             raise Fault(("assay", "internal_control"), "give the targets as well.")
-        if (self.internal_control or "").casefold() in map(str.casefold, self.targets):
+        if control and control[0].casefold() in known:
             raise Fault(("assay", "internal_control"), "it is also a target. Take it out of one.")
+        for key, given in ("ct_cutoff", self.ct_cutoff), ("pool_ct_cutoff", self.pool_ct_cutoff):
+            for name in given if isinstance(given, Mapping) else ():
+                if name.casefold() not in known.union(map(str.casefold, control)):
+                    raise Fault(("assay", key, name), "no target has this name. Check it.")
+        if self.ct_cutoff and (bare := [n for n in (*targets, *control) if not self.cutoff(n)]):
+            raise Fault(("assay", "ct_cutoff"), f"give a cut-off for {listed(bare)} too.")
+
+
+def _of(cutoffs: float | Mapping[str, float] | None, target: str) -> float | None:
+    if not isinstance(cutoffs, Mapping):
+        return cutoffs
+    return next((ct for name, ct in cutoffs.items() if name.casefold() == target.casefold()), None)
+
+
+def _analytes(value: Any, place: Place) -> dict[str, tuple[str, ...]]:
+    names = values.several(values.text)
+    pairs = value.items() if isinstance(value, dict) else [(n, n) for n in names(value, place)]
+    found: dict[str, tuple[str, ...]] = {}
+    for name, targets in pairs:
+        short = short_name(values.text(name, place)).casefold()
+        if not short or not name.isprintable() or is_result_word(short):
+            raise Fault(place, f"'{name}' could be taken for a result. Give it a longer name.")
+        if short in (short_name(other).casefold() for other in found):
+            raise Fault(place, f"'{name}' is there twice, but for case or punctuation. Rename one.")
+        found[name] = names(targets, (*place, name))
+    if not found or not all(found.values()):
+        raise Fault(place, "name at least one analyte, and at least one target for each.")
+    return found
 
 
 def _assay(value: Any, place: Place) -> Assay:
@@ -95,22 +156,58 @@ def _sensitivity(value: Any, place: Place) -> float | dict[int, float]:
     return dict(sorted(table.items()))
 
 
-def _headings(known: tuple[str, ...]) -> values.Check[dict[str, str]]:
-    def check(value: Any, place: Place) -> dict[str, str]:
-        given = values.mapping(value, place, known)
-        headings = {key: values.text(name, (*place, key)) for key, name in given.items()}
-        if not headings or len(set(headings.values())) < len(headings):
-            raise Fault(place, "give at least one column, and each a heading of its own.")
-        return headings
+def _analyte_accuracy(value: Any, place: Place) -> dict[str, dict[str, Any]]:
+    checks = {"sensitivity": _sensitivity, "specificity": _accuracy}
+    return {
+        name: {
+            key: checks[key](figure, (*place, name, key))
+            for key, figure in values.mapping(given, (*place, name), checks).items()
+        }
+        for name, given in values.mapping(value, place).items()
+    }
 
-    return check
+
+def _distinct(headings: list[str], place: Place) -> None:
+    if not headings or len(set(headings)) < len(headings):
+        raise Fault(place, "give at least one column, and each a heading of its own.")
 
 
-def _result_columns(value: Any, place: Place) -> dict[str, str]:
-    columns = _headings(RESULT_COLUMNS)(value, place)
+def _result_columns(value: Any, place: Place) -> dict[str, Any]:
+    """'ct' or 'result' may name several columns, one for each target."""
+    columns = {
+        key: (_one_or_several if key in ("ct", "result") else values.text)(name, (*place, key))
+        for key, name in values.mapping(value, place, RESULT_COLUMNS).items()
+    }
+    names = values.several(values.text)
+    _distinct([name for given in columns.values() for name in names(given, place)], place)
     if not {"test", "well"} & columns.keys() or not {"ct", "result"} & columns.keys():
         raise Fault(place, "name the 'test' or 'well' column, and the 'ct' or 'result' column.")
     return columns
+
+
+def _result_format(value: Any, place: Place) -> str | Mapping[str, Any]:
+    """A name, or a description, which its reader checks."""
+    return value if isinstance(value, dict) else values.text(value, place)
+
+
+def _transfer_columns(value: Any, place: Place) -> dict[str, Any]:
+    """`volume: Heading` for one of ours; `Heading: {constant: text}` for a fixed value."""
+    columns: dict[str, Any] = {}
+    for key, given in values.mapping(value, place).items():
+        if isinstance(given, dict):
+            fixed = values.mapping(given, (*place, key), ["constant"], needed=["constant"])
+            columns[key] = {"constant": values.text(fixed["constant"], (*place, key))}
+        else:
+            values.mapping({key: given}, place, TRANSFER_COLUMNS)
+            columns[key] = values.text(given, (*place, key))
+    _distinct([key if isinstance(given, dict) else given for key, given in columns.items()], place)
+    return columns
+
+
+def _shape(value: Any, place: Place) -> str:
+    if not (match := re.fullmatch(r"([1-9][0-9]?) ?[xX×] ?([1-9][0-9]?)", str(value))):
+        raise Fault(place, "expected rows by columns, such as 8x12.")
+    return f"{match[1]}x{match[2]}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -121,32 +218,52 @@ class Settings:
     max_pool_size: int | None = _checked(values.whole(1))
     max_stages: int | None = _checked(values.whole(1))
     confirm_positives: bool = _checked(values.switch, False)
-    stratify_by: str | None = _checked(values.text)
+    stratify_by: str | tuple[str, ...] | None = _checked(_one_or_several)
     prevalence: float | None = _checked(values.chance)
     id_column: str | None = _checked(values.text)
     risk_column: str | None = _checked(values.text)
     encoding: str | None = _checked(values.text)
     sensitivity: float | Mapping[int, float] | None = _checked(_sensitivity)
     specificity: float | None = _checked(_accuracy)
+    min_sensitivity: float | None = _checked(_accuracy)
+    min_sample_sensitivity: float | None = _checked(_accuracy)
+    analytes: Mapping[str, Sequence[str]] | None = _checked(_analytes)
+    analyte_accuracy: Mapping[str, Mapping[str, Any]] | None = _checked(_analyte_accuracy)
     invalid_repeats: int = _checked(values.whole(0), 1)
     plate_size: int = _checked(values.one_of(96, 384), 96)
     controls: bool = _checked(values.switch, False)
     assay: Assay | None = field(default=None, metadata={"check": _assay})
-    result_columns: Mapping[str, str] | None = _checked(_result_columns)
+    result_columns: Mapping[str, Any] | None = _checked(_result_columns)
+    result_format: str | Mapping[str, Any] | None = _checked(_result_format)
+    pass_flags: tuple[str, ...] = _checked(values.several(values.text), ())
     tube_volume: float | None = _checked(values.positive)
     transfer_volume: float | None = _checked(values.positive)
     well_capacity: float | None = _checked(values.positive)
     rack_rows: int = _checked(values.whole(1), 8)
-    transfer_columns: Mapping[str, str] | None = _checked(_headings(TRANSFER_COLUMNS))
+    rack_shape: str | Mapping[str, str] | None = _checked(_one_or_each(_shape))
+    transfer_columns: Mapping[str, Any] | None = _checked(_transfer_columns)
+    sheet_order: str = _checked(values.one_of("pool", "rack"), "pool")
+    label_stock: str = _checked(values.one_of("a4", "letter", "roll"), "a4")
     pooled_negative_note: str = _checked(values.text, POOLED_NEGATIVE_NOTE)
 
     def __post_init__(self) -> None:
         _check_fields(self, ())
         if self.tube_volume and not self.transfer_volume:
             raise Fault(("tube_volume",), "give transfer_volume too: what one test takes, in µL.")
+        if self.assay:
+            self.assay.check_against([t for targets in self.targets.values() for t in targets])
+        for name in self.analyte_accuracy or ():
+            if name not in self.analyte_names:
+                raise Fault(("analyte_accuracy", name), "it is not among the 'analytes'.")
 
     def updated(self, changes: Mapping[str, Any]) -> "Settings":
-        return replace(self, **values.mapping(changes, (), [item.name for item in fields(self)]))
+        given = dict(values.mapping(changes, (), [item.name for item in fields(self)]))
+        if isinstance(assay := given.get("assay"), dict) and "analytes" in assay:
+            # People look for it in both places.
+            if given.setdefault("analytes", assay["analytes"]) != assay["analytes"]:
+                raise Fault(("assay", "analytes"), "it is given twice. Keep one.")
+            given["assay"] = {k: v for k, v in assay.items() if k != "analytes"} or None
+        return replace(self, **given)
 
     def as_dict(self) -> dict[str, Any]:
         """The settings that differ from their defaults, which therefore must never change."""
@@ -157,7 +274,24 @@ class Settings:
 
     @property
     def analyte_names(self) -> tuple[str, ...]:
-        return ("",)
+        """An assay that names none has one analyte, without a name."""
+        return tuple(self.analytes or ("",))
+
+    @property
+    def targets(self) -> Mapping[str, Sequence[str]]:
+        """What the instrument measures for each analyte."""
+        return self.analytes or {"": self.assay.targets if self.assay else ()}
+
+    @property
+    def strata_columns(self) -> tuple[str, ...]:
+        return (self.stratify_by,) if isinstance(self.stratify_by, str) else self.stratify_by or ()
+
+    def shape_of(self, rack: str) -> tuple[int, int] | None:
+        """Rows and columns, if a full scan or the config has told them."""
+        shapes = self.rack_shape
+        shape = shapes.get(rack) if isinstance(shapes, Mapping) else shapes
+        rows, _, columns = (shape or "").partition("x")
+        return (int(rows), int(columns)) if shape else None
 
     @property
     def imperfect_assay(self) -> bool:

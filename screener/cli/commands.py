@@ -1,7 +1,7 @@
 """Every command, by when it is used, with the module that holds it."""
 
 GROUPS = {
-    "Learn": {"demo": "demo", "configs": "design"},
+    "Learn": {"demo": "demo", "configs": "design", "inspect": "inspection"},
     "Choose a design": {
         "compare": "design",
         "evaluate": "design",

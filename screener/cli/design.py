@@ -73,6 +73,7 @@ def compare(
 ) -> None:
     """Compare every design on your own manifest."""
     flags = options.given(locals())
+    del flags["min_sensitivity"]  # it picks among the designs, and shapes none
     settings = options.settings_from(config, **flags)
     floor = values.chance(min_sensitivity or 0, ("--min-sensitivity",))
     if floor and settings.sensitivity is None:

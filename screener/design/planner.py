@@ -1,6 +1,6 @@
 """Samples and settings in, plan out."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from itertools import groupby
 from operator import attrgetter
 
@@ -9,7 +9,7 @@ import numpy as np
 from screener.design.methods import check_honoured, with_cap
 from screener.design.partition import Partition
 from screener.design.solution import Division, Part
-from screener.errors import ScreenerError
+from screener.errors import ScreenerError, listed
 from screener.plan import Plan, Sample, Split, check_samples, pool_name
 from screener.settings import Settings
 
@@ -21,14 +21,22 @@ def make_plan(
     samples: Iterable[Sample],
     settings: Settings | None = None,
     progress: Callable[[float], None] | None = None,
+    *,
+    urgent: Collection[str] = (),
+    analyte_risks: Mapping[str, Mapping[str, float]] | None = None,
 ) -> Plan:
-    """The cheapest plan within the settings. `progress` is told the share done so far."""
+    """The cheapest plan within the settings. `progress` is told the share done so far.
+
+    The `urgent` sample IDs are tested singly in the first stage. `analyte_risks`, by sample ID,
+    are only kept with the plan: the design sees the risk of any analyte.
+    """
     settings = settings or Settings()
     check_honoured(settings)
     settings = with_cap(settings)
     settings.sensitivity_at(settings.max_pool_size or 1)
     ordered = list(samples)
     check_samples(ordered)
+    first, ordered = _set_apart(ordered, frozenset(urgent))
     ordered.sort(key=attrgetter("risk"))
     ordered.sort(key=attrgetter("stratum"))
     strata = [
@@ -43,19 +51,26 @@ def make_plan(
         if progress:
             progress(min(done / work, 1))
 
-    first_stage: list[str] = []
+    first_stage = [str(number) for number in range(1, len(first) + 1)]
     splits: dict[str, Split] = {}
-    before = 0
+    before = len(first)
     for stratum in strata:
         for offset, pool, solution in stratum.pools(advance):
             first_stage.append(_name_splits(pool, solution.divide, before + offset, splits))
         before += len(stratum.risks)
-    return Plan(tuple(ordered), tuple(first_stage), splits, settings)
+    return Plan((*first, *ordered), tuple(first_stage), splits, settings, analyte_risks or {})
+
+
+def _set_apart(samples: list[Sample], urgent: frozenset[str]) -> tuple[list[Sample], list[Sample]]:
+    first = [sample for sample in samples if sample.id in urgent]
+    if unknown := urgent.difference(sample.id for sample in first):
+        raise ScreenerError(f"The urgent {listed(sorted(unknown))} is no sample. Check the ID.")
+    return first, [sample for sample in samples if sample.id not in urgent]
 
 
 def _checked_work(strata: list[Partition]) -> float:
     work = sum(stratum.work for stratum in strata)
-    excess = max(work / MAX_WORK, *(stratum.cells / MAX_CELLS for stratum in strata))
+    excess = max([work / MAX_WORK, *(stratum.cells / MAX_CELLS for stratum in strata)])
     if excess > 1:
         widest = max(strata, key=lambda stratum: stratum.width)
         fitting = max(2, int(0.7 * widest.width / excess ** (1 / max(widest.solver.power, 2))))

@@ -160,7 +160,7 @@ class _Reader:
         self.table, self.settings, self.manifest = table, settings, manifest
         self.risk = risk_column(table, settings)
         self.rack, self.position = table.column(*_RACK), table.column(*_POSITION)
-        self.stratum = table.need(settings.stratify_by) if settings.stratify_by else None
+        self.stratum = table.need(settings.strata_columns[0]) if settings.stratify_by else None
         self.in_percent = self.risk is not None and "%" in table.header[self.risk]
 
     def read(self, seen: Seen) -> None:

@@ -56,15 +56,18 @@ def judge(
             "This file gives Ct values, and no rule says what they mean. Put the assay's "
             "'targets' and 'ct_cutoff' under 'assay:' in a config, and pass it with --config."
         )
-    cutoff = (rule.pool_ct_cutoff if pool_size > 1 else None) or rule.ct_cutoff or 0
-    if control is Result.NEGATIVE:  # whatever would make any test positive is contamination
-        cutoff = max(cutoff, rule.pool_ct_cutoff or 0)
+
+    def cutoff(target: str) -> float:
+        # In a negative control, whatever would make any test positive is contamination.
+        kinds = (True, False) if control is Result.NEGATIVE else (pool_size > 1,)
+        return max(rule.cutoff(target, pooled=pooled) or 0 for pooled in kinds)
+
     by_target: dict[str, list[Reading]] = {}
     for reading in readings:
         by_target.setdefault(reading.target.casefold(), []).append(reading)
 
     if set(by_target) == {""} and not measured:
-        return _target("", readings, cutoff)  # a person's result, for the test as a whole
+        return _target("", readings, cutoff(""))  # a person's result, for the test as a whole
     if set(by_target) == {""} and len(rule.targets) == 1:
         by_target[rule.targets[0].casefold()] = by_target[""]  # one filter a file
     if not rule.targets and len(by_target) > 1:
@@ -73,7 +76,7 @@ def judge(
             "assay's 'targets' and 'internal_control' under 'assay:' in the config."
         )
     names = rule.targets or [found[0].target for found in by_target.values()]
-    verdicts = [_target(name, by_target.get(name.casefold(), []), cutoff) for name in names]
+    verdicts = [_target(name, by_target.get(name.casefold(), []), cutoff(name)) for name in names]
 
     positives = [verdict for verdict in verdicts if verdict.result is Result.POSITIVE]
     if control is Result.POSITIVE and 0 < len(positives) < len(verdicts):
@@ -86,7 +89,7 @@ def judge(
     if control is Result.NEGATIVE:  # with no template, it may rightly lack the internal control
         return Verdict(Result.NEGATIVE)
     if name := rule.internal_control:
-        limit = rule.internal_control_cutoff or rule.ct_cutoff or 0
+        limit = rule.cutoff(name) or 0
         check = _target(name, by_target.get(name.casefold(), []), limit)
         if check.result is not Result.POSITIVE:
             return Verdict(Result.INVALID, f"internal control failed ({check.reason or name})")

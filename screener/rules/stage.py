@@ -14,6 +14,8 @@ class BenchTest(NamedTuple):
     well: str
     samples: tuple[Sample, ...]
     control: Result | None = None
+    batch: str = ""  # a control belongs to its plate, and has none
+    stage: int = 0
 
     def as_dict(self) -> dict[str, Any]:
         what = (
@@ -37,6 +39,11 @@ class Stage:
     @property
     def done(self) -> bool:
         return not self.tests
+
+    @property
+    def batches(self) -> dict[str, int]:
+        """Each batch that has a test here, with its stage."""
+        return {test.batch: test.stage for test in self.tests}
 
     def plates(self) -> dict[str, dict[str, BenchTest]]:
         """Each plate's tests and controls, by well."""

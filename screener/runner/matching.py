@@ -80,8 +80,8 @@ def _match_file(
             and (reading.role or _CONTROL_NAME.fullmatch(key(reading.name)))
         ):
             faults.append(
-                f"row {reading.row}: {reading.well} is named '{reading.role or reading.name}', but {plate} has the "
-                f"pool {in_well.test.id} there. Check the file and --plate."
+                f"row {reading.row}: {reading.well} is marked '{reading.role or reading.name}', "
+                f"but {plate} has the pool {in_well.test.id} there. Check the file and --plate."
             )
         elif filed := filed or in_well:
             matches.append((filed, file, reading))

@@ -43,7 +43,15 @@ def current(ledger: Ledger, new: bool, settings: Settings) -> Stage:
         samples |= tree.samples
         pending += [n for n in tree.samples if tree.calls.get(n, PENDING).status == PENDING.status]
     tests = [
-        BenchTest(t.id, t.plate, t.well, tuple(samples[n] for n in t.members), t.control)
+        BenchTest(
+            t.id,
+            t.plate,
+            t.well,
+            tuple(samples[n] for n in t.members),
+            t.control,
+            "" if t.control else ledger.header.name,
+            t.stage,
+        )
         for _, _, t in open_tests
     ]
     plates = {test.plate for test in tests if not test.control}

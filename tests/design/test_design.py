@@ -186,3 +186,10 @@ def test_a_plan_comes_with_cautions(design, caution):
 def test_a_modest_plan_needs_no_caution():
     design = {"max_stages": 2, "max_pool_size": 8, "tube_volume": 250, "transfer_volume": 100}
     assert cautions(evaluate(plan_for([0.005] * 60, **design))) == []
+
+
+@pytest.mark.parametrize("urgent", [{"S2"}, {"S1", "S2", "S3"}])
+def test_an_urgent_sample_is_tested_singly_in_the_first_stage(urgent):
+    plan = make_plan(samples_with([0.01] * 3), urgent=urgent)
+    pools = [{plan.samples[n - 1].id for n in members(pool)} for pool in plan.first_stage]
+    assert [pool for pool in pools if len(pool) == 1] == [{name} for name in sorted(urgent)]
