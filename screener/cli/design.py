@@ -122,5 +122,6 @@ def _as_flags(given: dict[str, Any]) -> list[object]:
         if isinstance(value, bool):
             words.append(options.flag(name if value else f"no_{name}"))
         elif value is not None:
-            words += [options.flag(name), value]
+            for each in value if isinstance(value, list | tuple) else [value]:
+                words += [options.flag(name), each]
     return words
