@@ -56,6 +56,8 @@ Confirm = Annotated[
 StratifyBy = Annotated[str | None, _text("COLUMN", "No pool mixes the values of this column.")]
 Sensitivity = Annotated[str | None, _text("X", "The assay's sensitivity.")]
 Specificity = Annotated[str | None, _text("Y", "The assay's specificity.")]
+MinSensitivity = Annotated[str | None, _text("X", "Find at least this share of the positives.")]
+MinSampleSensitivity = Annotated[str | None, _text("X", "The same floor, for every sample.")]
 TransferVolume = Annotated[float | None, _text("UL", "Microlitres that a test takes from a tube.")]
 
 

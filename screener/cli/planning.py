@@ -28,6 +28,8 @@ def plan(
     stratify_by: options.StratifyBy = None,
     sensitivity: options.Sensitivity = None,
     specificity: options.Specificity = None,
+    min_sensitivity: options.MinSensitivity = None,
+    min_sample_sensitivity: options.MinSampleSensitivity = None,
     tube_volume: Annotated[float | None, Option(metavar="UL", help="Microlitres a tube.")] = None,
     transfer_volume: options.TransferVolume = None,
     prevalence: options.Prevalence = None,

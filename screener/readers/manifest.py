@@ -43,10 +43,21 @@ _KEPT_AS_TEXT = re.compile(r'="([\w-]+)"')  # how some exports guard leading zer
 Seen = dict[str, tuple[Table, int]]  # where each sample ID was first found
 
 
+@dataclass(frozen=True)
+class TableRead:
+    """What screener made of one file."""
+
+    name: str
+    layout: str
+    taken: dict[str, str]  # each role, such as "sample ID", with the heading that filled it
+    ignored: list[str]
+
+
 @dataclass
 class Manifest:
     samples: list[Sample] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # what the user must be told
+    tables: list[TableRead] = field(default_factory=list)
 
 
 def read_manifest(
@@ -195,6 +206,16 @@ class _Reader:
             )
         refuse_all(str(table), faults)
         self._report(filled)
+        self.manifest.tables.append(self._described())
+
+    def _described(self) -> TableRead:
+        header = self.table.header
+        roles = {"sample ID": id_column(self.table, self.settings), "risk": self.risk}
+        roles |= {"rack": self.rack, "position": self.position, "stratum": self.stratum}
+        taken = {role: header[column] for role, column in roles.items() if column is not None}
+        ignored = [heading for heading in header if heading and heading not in taken.values()]
+        layout = "a list of samples" if self.position is None else "a rack scan"
+        return TableRead(str(self.table), layout, taken, ignored)
 
     def _risk(self, cell: str) -> float | None:
         if cell.casefold() in NO_VALUE:

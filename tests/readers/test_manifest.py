@@ -147,3 +147,10 @@ def test_likely_slips_are_pointed_out(write):
     write("samples.csv", "sample_id,position,Risiko\na1,A1,0.9\nA1,A2,0.8\nB,A02,0.1\n")
     risks, case, place = read_manifest("samples.csv", Settings(prevalence=0.02)).notes
     assert "'Risiko'" in risks and case.endswith(": a1, A1.") and place.endswith(": A1, B.")
+
+
+def test_a_manifest_tells_which_columns_it_took(tmp_path):
+    (path := tmp_path / "day.csv").write_text("Barcode,Name,Risk\nS1,Ann,0.1\n")
+    (table,) = read_manifest(path).tables
+    assert table.taken == {"sample ID": "Barcode", "risk": "Risk"}
+    assert (table.name, table.ignored) == (str(path), ["Name"])
