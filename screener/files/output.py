@@ -5,8 +5,8 @@ import io
 import os
 import re
 import shutil
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from screener.errors import ScreenerError
@@ -49,31 +49,30 @@ def write_file(path: Pathlike, data: bytes, inputs: Iterable[Pathlike] = ()) -> 
     for source in inputs:
         if Path(path).exists() and Path(source).exists() and Path(path).samefile(source):
             raise ScreenerError(f"{path} is an input of this command. Choose another name.")
-    with pending_files() as write:
-        write(Path(path), data)
+    with pending_files() as files:
+        files.write(Path(path), data)
 
 
-@contextmanager
-def pending_files() -> Iterator[Callable[[Path, bytes], None]]:
-    """Files written in the block take their names only if the whole block succeeds."""
-    drafts: dict[Path, Path] = {}
+class PendingFiles:
+    """Drafts that take their names together, and can give them back."""
 
-    def write(path: Path, data: bytes) -> None:
+    def __init__(self) -> None:
+        self._drafts: dict[Path, Path] = {}
+        self._old: dict[Path, Path] = {}  # a copy of each file that is replaced
+        self._placed: list[Path] = []
+        self._streams: list[tuple[Path, bytes]] = []
+
+    def write(self, path: Path, data: bytes) -> None:
         with writing(path):
             if path.is_char_device() or path.is_fifo():
-                path.write_bytes(data)
+                self._streams.append((path, data))
                 return
             target = path.resolve()
-            if target in drafts:
+            if target in self._drafts:
                 raise ScreenerError(f"{path} is named twice. Give each output its own name.")
             if target.exists():
-                # Opening for writing also finds a file that is read-only, or open in Excel.
-                with target.open("r+b") as existing:
-                    start = existing.read(_SNIFFED)
-                for kind, mark in _PRECIOUS.items():
-                    if mark.search(start) and not mark.search(data[:_SNIFFED]):
-                        raise ScreenerError(f"{path} is a {kind}. Choose another name.")
-            drafts[target] = draft = draft_beside(target)
+                _check_replaceable(path, data)
+            self._drafts[target] = draft = draft_beside(target)
             with draft.open("xb") as file:
                 if target.exists():
                     shutil.copymode(target, draft)
@@ -81,15 +80,73 @@ def pending_files() -> Iterator[Callable[[Path, bytes], None]]:
                 file.flush()
                 os.fsync(file.fileno())
 
-    try:
-        yield write
-        for target, draft in drafts.items():
+    __call__ = write
+
+    def place(self) -> None:
+        """Give every file its name now. If the block fails after all, the old files return."""
+        for target, draft in self._drafts.items():
+            if target in self._placed:
+                continue
             with writing(target):
+                if target.exists():  # copied, not moved, so that a kill never leaves the name empty
+                    self._old[target] = draft_beside(target)
+                    shutil.copy2(target, self._old[target])
+                self._placed.append(target)
                 draft.replace(target)
+        while self._streams:  # last, since what goes down a pipe cannot be taken back
+            path, data = self._streams.pop(0)
+            with writing(path):
+                path.write_bytes(data)
+
+    def _put_back(self) -> list[str]:
+        """Gives a sentence for each file that stays wrong."""
+        stuck = []
+        for target in self._placed:
+            if self._drafts[target].exists():  # it never got the name
+                continue
+            old = self._old.pop(target, None)
+            try:
+                if old:
+                    old.replace(target)
+                else:
+                    target.unlink(missing_ok=True)
+            except OSError as error:
+                kept = f" The file that it replaced is now {old}." if old else ""
+                stuck.append(f"Do not use {target}: it cannot be undone ({error.strerror}).{kept}")
+        return stuck
+
+    def _tidy(self) -> None:
+        for spare in *self._drafts.values(), *self._old.values():
+            with suppress(OSError):  # a stray draft is no reason to report a failure
+                spare.unlink()
+
+
+@contextmanager
+def pending_files() -> Iterator[PendingFiles]:
+    """Files written in the block keep their names only if the whole block succeeds.
+
+    To tie them to a transaction, open that inside this block and call `place()` before it
+    commits. Only a kill between the two leaves the new files without the transaction.
+    """
+    files = PendingFiles()
+    try:
+        yield files
+        files.place()
+    except BaseException as error:
+        if stuck := files._put_back():
+            raise ScreenerError(" ".join([str(error), *stuck]).strip()) from error
+        raise
     finally:
-        for draft in drafts.values():
-            if draft.exists():
-                draft.unlink()
+        files._tidy()
+
+
+def _check_replaceable(path: Path, data: bytes) -> None:
+    # Opening for writing also finds a file that is read-only, or open in Excel.
+    with path.open("r+b") as existing:
+        start = existing.read(_SNIFFED)
+    for kind, mark in _PRECIOUS.items():
+        if mark.search(start) and not mark.search(data[:_SNIFFED]):
+            raise ScreenerError(f"{path} is a {kind}. Choose another name.")
 
 
 def draft_beside(target: Path) -> Path:
