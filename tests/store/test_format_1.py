@@ -1,0 +1,51 @@
+"""A database that the first release wrote: see tests/fixtures/format-1/make.py."""
+
+import json
+import shutil
+
+import pytest
+
+from screener import Lab
+from support import ROOT, calls, finish
+
+FROZEN = ROOT / "tests" / "fixtures" / "format-1"
+BATCHES = sorted(path.name.partition(".")[0] for path in FROZEN.glob("*.results.json"))
+POSITIVES = {"S03", "S10"}
+CALL = ("sample_id", "status", "basis", "flags", "presumptive", "urgent_recollection", "pool_size")
+
+
+@pytest.fixture
+def old():
+    shutil.copyfile(FROZEN / "synthetic.sqlite", "old.db")
+    with Lab("old.db", operator="tech") as lab:
+        yield lab
+
+
+def frozen_results(name):
+    return json.loads((FROZEN / f"{name}.results.json").read_text())
+
+
+def test_every_batch_opens_with_the_same_calls(old):
+    assert sorted(batch.name for batch in old.batches()) == BATCHES
+    for name in BATCHES:
+        now = [[row[key] for key in CALL] for row in old.batch(name).results()]
+        assert now == [[row[key] for key in CALL] for row in frozen_results(name)], name
+
+
+@pytest.mark.parametrize("name", BATCHES)
+def test_it_verifies_against_its_old_exports(old, name):
+    audit = old.verify(FROZEN / f"{name}.audit.csv")
+    assert audit.faults == [] and audit.compared_events
+    assert old.verify(FROZEN / f"{name}.results.json").faults == []
+
+
+@pytest.mark.parametrize("name", BATCHES)
+def test_a_batch_runs_to_its_end_with_the_true_calls(old, name):
+    finish(old, batch := old.batch(name), POSITIVES)
+    before = {row["sample_id"]: row["status"] for row in frozen_results(name)}
+    for sample, status in calls(batch).items():
+        allowed = {"positive" if sample in POSITIVES else "negative"}
+        if before[sample] in ("withdrawn", "inconclusive"):
+            allowed.add(before[sample])
+        assert status in allowed, sample
+    assert old.verify(FROZEN / f"{name}.audit.csv").faults == []
