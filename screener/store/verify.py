@@ -1,4 +1,7 @@
-"""Check a database against itself, and against an export that was taken earlier."""
+"""Check a database against itself, and against an export that was taken earlier.
+
+Nothing here knows the rules of a run, so those can improve and old records still verify.
+"""
 
 import json
 import sqlite3
@@ -6,14 +9,17 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
-from screener.errors import ScreenerError
-from screener.result import Result
-from screener.rules.model import OBSERVED, Event, Kind, Test
-from screener.rules.tree import Tree, plant
-from screener.store import chain, ledger
+from screener.errors import ScreenerError, listed
+from screener.plan import Plan, Sample, Split, members, splits_under
+from screener.settings import Settings
+from screener.store import chain, grounds
+from screener.store.account import Account, Call, Test
 from screener.store.database import Database, integrity_faults, migrate
+
+Row = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -29,32 +35,35 @@ class Verification:
         return not self.faults
 
 
-def verify(db: Database, export: Sequence[Mapping[str, Any]] = ()) -> Verification:
+def verify(db: Database, export: Sequence[Row] = ()) -> Verification:
     faults = [f"SQLite finds damage: {fault}" for fault in integrity_faults(db)]
     faults += _schema_faults(db)
-    faults += (
-        f"A row of {row[0]} belongs to no batch." for row in db.execute("PRAGMA foreign_key_check")
-    )
-    count, head = 0, chain.FIRST_PREVIOUS
-    for row in chain.read(db):
-        if row["previous"] != head:
-            faults.append(
-                f"The chain breaks before event {row['id']}: one was removed or rewritten."
-            )
-        if chain.event_hash([row[name] for name in chain.HASHED]) != row["hash"]:
-            faults.append(f"Event {row['id']} was changed: it no longer gives its hash.")
-        count, head = count + 1, row["hash"]
-    headers = ledger.headers(db)
-    for header in headers:
-        found: list[str] = []
-        try:
-            found += _batch_faults(ledger.Ledger.open(db, header.id))
-        except (ScreenerError, LookupError, ValueError, TypeError, AttributeError) as error:
-            found.append(f"its rows cannot be replayed ({error}).")
-        faults += [f"Batch {header.name}: {fault}" for fault in found]
-    if export:
-        faults += _export_faults(db, export)
-    return Verification(count, len(headers), head, faults, sum("hash" in row for row in export))
+    for table in sorted({row[0] for row in db.execute("PRAGMA foreign_key_check")}):
+        faults.append(f"A row of {table} belongs to no batch.")
+
+    events, head = 0, chain.FIRST_PREVIOUS
+    unseen_heads = {str(row["chain_head"]) for row in export}
+    for event in _rows(db, "SELECT * FROM events ORDER BY id"):
+        faults += _link_faults(event, head)
+        events, head = events + 1, event["hash"]
+        unseen_heads.discard(head)
+
+    batches = 0
+    for batch in _rows(db, "SELECT * FROM batches ORDER BY id"):
+        faults += [f"Batch {batch['name']}: {fault}" for fault in _batch_faults(db, batch)]
+        batches += 1
+
+    exported = [row for row in export if "hash" in row]
+    faults += _export_faults(db, exported)
+    if unseen_heads:
+        faults.append("The export's chain head is not in this database.")
+    return Verification(events, batches, head, faults, len(exported))
+
+
+def _rows(db: Database, sql: str, *values: object) -> Iterator[Row]:
+    cursor = db.conn.execute(sql, values)
+    names = [column[0] for column in cursor.description]
+    return (dict(zip(names, row, strict=True)) for row in cursor)
 
 
 def _schema_faults(db: Database) -> Iterator[str]:
@@ -71,102 +80,147 @@ def _schema_faults(db: Database) -> Iterator[str]:
             yield f"The trigger {name} is not screener's."
 
 
-def _batch_faults(batch: ledger.Ledger) -> Iterator[str]:
-    header, stored = batch.header, list(batch.trees())
-    plan = batch.plan(stored)
-    rows = list(chain.read(batch.db, batch_id=header.id))
-    started = chain.as_event(rows[0])
-    if not started.new_value == plan.digest == header.plan_sha256:
-        yield "the stored plan is not the one that was started."
-    claimed = {
-        "batch": header.name,
-        "samples": header.sample_count,
-        "settings": json.loads(header.settings),
-    }
-    if started.detail != claimed or rows[0]["at"] != header.started_at:
+def _link_faults(event: Row, previous: str) -> Iterator[str]:
+    if event["previous"] != previous:
+        yield f"The chain breaks before event {event['id']}: one was removed or rewritten."
+    if chain.event_hash([event[name] for name in chain.HASHED]) != event["hash"]:
+        yield f"Event {event['id']} was changed: it no longer gives its hash."
+
+
+def _batch_faults(db: Database, batch: Row) -> Iterator[str]:
+    events = _rows(db, "SELECT * FROM events WHERE batch_id = ? ORDER BY id", batch["id"])
+    try:
+        if not (started := next(events, None)):
+            raise ValueError("it has no events")
+        account = Account(started)
+        yield from _call_faults(account, events)
+        yield from _header_faults(batch, account)
+        yield from _table_faults(db, batch, account)
+    except (ScreenerError, LookupError, ValueError, TypeError, AttributeError) as error:
+        yield f"its rows cannot be read ({error})."
+
+
+def _call_faults(account: Account, events: Iterator[Row]) -> Iterator[str]:
+    """Takes the events. A call must be justified when it is made, and still be if it stands."""
+    faults: dict[str, str] = {}
+
+    def check(sample: str, when: str) -> None:
+        if sample not in faults and (lack := grounds.lacking(account, sample)):
+            faults[sample] = f"{sample} is called {account.calls[sample].status}{when}, but {lack}."
+
+    for _, command in groupby(events, key=itemgetter("command")):
+        called = {}
+        for event in command:
+            account.take(event)
+            if event["kind"] == "call":
+                called[event["sample_id"]] = event["id"]
+        for sample, event_id in called.items():
+            check(sample, f" in event {event_id}")
+    for sample in account.calls:
+        check(sample, "")
+    yield from faults.values()
+
+
+def _header_faults(batch: Row, account: Account) -> Iterator[str]:
+    stored = batch["name"], batch["started_at"], batch["sample_count"]
+    said = account.name, account.started_at, account.sample_count
+    if stored != said or json.loads(batch["settings"]) != account.settings:
         yield "its name, start or settings were changed."
-
-    replay = _Replay(list(plant(plan, batch.settings)))
-    for _, command in groupby(rows[1:], key=lambda row: row["command"]):
-        group = list(command)
-        if not replay.reproduces([chain.as_event(row) for row in group]):
-            first, last = group[0]["id"], group[-1]["id"]
-            yield f"events {first} to {last} do not follow from the observations."
-    for tree, replayed in zip(stored, replay.trees, strict=True):
-        if tree != replayed:
-            yield f"the tests or calls under pool {tree.pool} differ from what its events give."
-    if batch.controls() != list(replay.controls.values()):
-        yield "its controls differ from what its events give."
-    if (header.stage, header.closed_reason) != (replay.stage, replay.closed_reason):
+    if (batch["stage"], batch["closed_reason"]) != (account.stage, account.closed_reason):
         yield "its stage or closure differs from what its events give."
-    counts = [sum(len(tree.tests) for tree in stored) + len(replay.controls)]
-    counts += [sum(len(tree.calls) for tree in stored), len(plan.samples)]
-    for table, count in zip(("tests", "calls", "samples"), counts, strict=True):
-        if batch.db.table(table).count_where("batch_id = ?", [header.id]) != count:
-            yield f"the table {table} has rows that belong to no pool."
 
 
-class _Replay:
-    """Feeds the observations to fresh trees, one command at a time."""
+def _table_faults(db: Database, batch: Row, account: Account) -> Iterator[str]:
+    def table(name: str, order: str) -> list[Row]:
+        sql = f"SELECT * FROM {name} WHERE batch_id = ? ORDER BY {order}"
+        return list(_rows(db, sql, batch["id"]))
 
-    def __init__(self, trees: list[Tree]) -> None:
-        self.trees = trees
-        self.samples = {s.id: (tree, n) for tree in trees for n, s in tree.samples.items()}
-        self.tree_of: dict[str, Tree] = {}
-        self.controls: dict[str, Test] = {}
-        self.stage = 0
-        self.closed_reason: str | None = None
+    trees, samples = table("trees", "number"), table("samples", "number")
+    if not _digest(batch, trees, samples) == batch["plan_sha256"] == account.plan_sha256:
+        yield "the stored plan is not the one that was started."
+    ids = {(row["tree"], row["number"]): row["sample_id"] for row in samples}
 
-    def reproduces(self, events: list[Event]) -> bool:
-        observed = [event for event in events if event.kind in OBSERVED]
-        touched = {tree.number: tree for event in observed for tree in self._apply(event)}
-        correcting = any(event.kind is Kind.CORRECTED for event in observed)
-        derived = [e for n in sorted(touched) for e in touched[n].settle(correcting=correcting)]
-        return events == observed + derived
+    tests = {row["test_id"]: _test(row, ids) for row in table("tests", "serial")}
+    yield from _differences("tests", tests, account.tests)
 
-    def _apply(self, event: Event) -> list[Tree]:
-        test_id, detail = event.test_id or "", event.detail
-        if event.kind is Kind.CLOSED:
-            self.closed_reason = event.reason
-            for tree in self.trees:
-                tree.close()
-            return self.trees
-        if event.kind is Kind.WITHDRAWN:
-            tree, number = self.samples[event.sample_id or ""]
-            tree.withdraw(number)
-        elif event.kind is Kind.ISSUED:
-            self.stage = detail["stage"]
-            places = [self.samples[name] for name in json.loads(event.new_value or "")]
-            members = tuple(number for _, number in places)
-            test = Test(
-                test_id, self.stage, detail["pool"], members, detail["plate"], detail["well"]
-            )
-            if "control" in detail:
-                test.control, self.controls[test_id] = Result(detail["control"]), test
-                return []
-            tree = self.tree_of[test_id] = places[0][0]
-            tree.issue(test)
-        elif test_id in self.controls:
-            self.controls[test_id].observe(Result(event.new_value or ""))
-            return []
-        else:
-            tree = self.tree_of[test_id]
-            tree.observe(event)
-        return [tree]
+    rows = {ids[row["tree"], row["number"]]: row for row in table("calls", "tree, number")}
+    calls = {sample: Call(*(row[name] for name in Call._fields)) for sample, row in rows.items()}
+    yield from _differences("calls", calls, account.calls)
+    if changed := account.withdrawn ^ {sample for sample, row in rows.items() if row["withdrawn"]}:
+        yield f"its withdrawals differ from what its events give: {listed(sorted(changed))}."
+
+    inferred = {
+        frozenset(ids[tree["number"], number] for number in members(pool)): test_id
+        for tree in trees
+        for pool, test_id in json.loads(tree["inferred"]).items()
+    }
+    if inferred != account.inferred:
+        yield "its inferences differ from what its events give."
+    if stranded := _stranded(trees, ids, account):
+        yield f"no test is open or due for samples that are pending: {listed(stranded)}."
 
 
-def _export_faults(db: Database, export: Sequence[Mapping[str, Any]]) -> Iterator[str]:
-    def cells(row: Mapping[str, Any]) -> list[str]:
+def _digest(batch: Row, trees: list[Row], samples: list[Row]) -> str | None:
+    """Of the stored plan; None if a sample or a split is filed under the wrong tree."""
+    own_splits = [
+        {pool: Split(tuple(test), hold, tuple(rest)) for pool, (test, hold, rest) in stored.items()}
+        for stored in (json.loads(tree["splits"]) for tree in trees)
+    ]
+    columns = itemgetter("sample_id", "risk", "rack", "position", "stratum")
+    plan = Plan(
+        samples=tuple(Sample(*columns(row)) for row in samples),
+        first_stage=tuple(tree["pool"] for tree in trees),
+        splits={pool: split for splits in own_splits for pool, split in splits.items()},
+        settings=Settings().updated(json.loads(batch["plan_settings"])),
+    )
+    places = {(tree["number"], number) for tree in trees for number in members(tree["pool"])}
+    if places != {(row["tree"], row["number"]) for row in samples}:
+        return None
+    if own_splits != [splits_under(pool, plan.splits) for pool in plan.first_stage]:
+        return None
+    return plan.digest
+
+
+def _test(row: Row, ids: Mapping[tuple[int, int], str]) -> Test:
+    return Test(
+        stage=row["stage"],
+        pool=row["pool"],
+        plate=row["plate"],
+        well=row["well"],
+        control=row["control"],
+        members=[ids.get((row["tree"], number), "") for number in json.loads(row["members"])],
+        result=row["result"],
+        state=row["state"],
+    )
+
+
+def _differences(what: str, stored: Row, said: Row) -> Iterator[str]:
+    if names := [name for name in {**said, **stored} if stored.get(name) != said.get(name)]:
+        yield f"its {what} differ from what its events give: {listed(names)}."
+
+
+def _stranded(trees: list[Row], ids: Mapping[tuple[int, int], str], account: Account) -> list[str]:
+    """Only the rules know what is due. But a batch must not end while a sample is pending."""
+    awaited = {s for test in account.tests.values() if test.state == "open" for s in test.members}
+    busy = {tree["number"] for tree in trees if tree["due"] > 0}
+    busy |= {tree for (tree, _), sample in ids.items() if sample in awaited}
+    return [
+        sample
+        for (tree, _), sample in ids.items()
+        if tree not in busy and account.calls.get(sample, Call()).status == "pending"
+    ]
+
+
+def _export_faults(db: Database, exported: Sequence[Row]) -> Iterator[str]:
+    def cells(row: Row) -> list[str]:
         """Spacing aside, which a spreadsheet may change."""
         return [" ".join(str(row.get(name) or "").split()) for name in chain.COLUMNS]
 
-    stored = {str(row["id"]): row for row in chain.read(db)}
-    for row in export if "hash" in export[0] else ():
-        if not (event := stored.get(str(row.get("id")))):
+    for row in exported:
+        event = next(_rows(db, "SELECT * FROM events WHERE id = ?", str(row.get("id"))), None)
+        if not event:
             yield f"Event {row.get('id')} of the export is missing here: the history was cut short."
             break
         if cells(row) != cells(event):
             yield f"Event {row['id']} differs from the export: one of the two was rewritten."
             break
-    if not {str(row["chain_head"]) for row in export} <= {e["hash"] for e in stored.values()}:
-        yield "The export's chain head is not in this database."

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import re
 import shutil
 import sqlite3
 from contextlib import closing
@@ -12,7 +13,7 @@ import pytest
 
 from screener import Lab, ScreenerError, load_plan
 from screener.store import chain, schema
-from support import ROOT, answer, calls, finish, with_status
+from support import ROOT, answer, calls, finish, samples_with, start, with_status
 
 DB = Path("screener.db")
 
@@ -73,15 +74,24 @@ def test_triggers_guard_the_record(finished, statement):
         ("UPDATE events SET at = '2001' WHERE id = 6", "Event 6 was changed"),
         ("DELETE FROM events WHERE id = 5", "chain breaks"),
         ("UPDATE events SET id = 999 WHERE id = 5", "chain breaks"),
-        ("DELETE FROM events WHERE id = (SELECT max(id) FROM events)", "do not follow"),
-        ("DELETE FROM events", "cannot be replayed"),
+        ("DELETE FROM events WHERE id = (SELECT max(id) FROM events)", "calls differ"),
+        ("DELETE FROM events", "cannot be read"),
         ("UPDATE calls SET status = 'negative'", "differ from what its events give"),
         ("DELETE FROM calls WHERE number = 3", "differ from what its events give"),
         ("UPDATE tests SET result = 'negative'", "differ from what its events give"),
         ("UPDATE tests SET members = '[1]' WHERE serial = 1", "differ from what its events give"),
+        ("UPDATE tests SET state = 'open' WHERE serial = 1", "tests differ"),
+        ("UPDATE tests SET well = 'H9' WHERE serial = 1", "tests differ"),
+        ("UPDATE tests SET tree = 2 WHERE serial = 1", "tests differ"),
+        ("DELETE FROM tests WHERE serial = 1", "tests differ"),
+        ("UPDATE calls SET amended = 1 WHERE number = 1", "calls differ"),
+        ("UPDATE calls SET withdrawn = 1 WHERE number = 1", "withdrawals differ"),
+        ("UPDATE trees SET inferred = '{}'", "inferences differ"),
+        ("UPDATE batches SET stage = 1", "stage or closure differs"),
+        ("UPDATE samples SET tree = 2 WHERE number = 1", "not the one that was started"),
         ("UPDATE samples SET risk = 0.5 WHERE number = 1", "not the one that was started"),
         ("UPDATE samples SET sample_id = 'X' WHERE number = 1", "not the one that was started"),
-        ("UPDATE trees SET splits = '{}'", "cannot be replayed"),
+        ("UPDATE trees SET splits = '{}'", "cannot be read"),
         ("UPDATE batches SET name = 'other'", "were changed"),
         ("""UPDATE batches SET settings = '{"invalid_repeats": 5}'""", "were changed"),
         ("UPDATE batches SET closed_reason = 'x'", "closure differs"),
@@ -93,6 +103,49 @@ def test_verify_catches_tampering(lab, finished, script, fault):
     assert lab.verify().ok
     tamper(script)
     assert fault in " ".join(lab.verify().faults)
+
+
+def test_verify_catches_a_batch_that_ended_with_samples_pending(lab, paper):
+    answer(lab, paper, S10_S11="pos")
+    tamper("UPDATE trees SET due = 0")
+    assert "pending: S10, S11" in lab.verify().faults[0]
+
+
+def forge_result(test_id, result):
+    """The tables and the chain agree with it. Only the calls are left as they were."""
+    where = f"WHERE test_id = '{test_id}'"
+    tamper(f"UPDATE events SET new_value = '{result}' {where} AND kind = 'result'")
+    tamper(f"UPDATE tests SET result = '{result}' {where}")
+    rehash()
+
+
+@pytest.mark.parametrize(
+    "samples, result, fault",
+    [
+        (["S7", "S8", "S9"], "invalid", r"S7 is called negative .* no valid negative test held"),
+        (["S10"], "negative", r"S10 is called positive .* no valid positive test of its own"),
+        (["S1"], "invalid", r"S3 is called positive .* other members are all cleared"),
+    ],
+)
+def test_verify_catches_a_call_without_grounds(lab, finished, samples, result, fault):
+    held = json.dumps(samples, separators=(",", ":"))
+    forge_result(sql(f"SELECT test_id FROM test_results WHERE samples = '{held}'")[0][0], result)
+    assert any(re.search(fault, found) for found in lab.verify().faults)
+
+
+@pytest.mark.parametrize("control", ["PL1-NEG", "PL1-POS"])
+def test_verify_catches_a_negative_from_a_failed_plate(lab, control):
+    finish(lab, start(lab, samples_with([0.01] * 3), controls=True))
+    assert lab.verify().ok
+    forge_result(control, "invalid")
+    assert "no valid negative test held it" in lab.verify().faults[0]
+
+
+def test_verify_catches_a_call_that_outlived_its_grounds(lab, paper):
+    pool = answer(lab, paper, S10_S11="neg").events[0].test_id
+    lab.correct({pool: "positive"}, "misread")
+    tamper("DELETE FROM events WHERE id > (SELECT id FROM events WHERE kind = 'corrected')")
+    assert "S10 is called negative, but no valid" in lab.verify().faults[0]
 
 
 def test_verify_catches_a_dropped_or_an_added_trigger(finished, cli):
