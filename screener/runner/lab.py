@@ -56,7 +56,7 @@ class Lab:
         return database.transaction(self._db, self.path, write=write, keep=keep)
 
     def _headers(self) -> list[ledger.Header]:
-        return ledger.headers(self._db) if self._db.table("batches").exists() else []
+        return ledger.headers(self._db)
 
     def _batch(self, header: ledger.Header) -> Batch:
         return Batch(self._db, self.path, self.operator, header)

@@ -37,6 +37,8 @@ class Filed(NamedTuple):
 
 
 def headers(db: Database) -> list[Header]:
+    if not db.execute("PRAGMA user_version").fetchone()[0]:  # the first batch brings the tables
+        return []
     return [Header(*row) for row in db.execute("SELECT * FROM batches ORDER BY id")]
 
 
@@ -49,7 +51,8 @@ def add_batch(db: Database, name: str, at: str, plan: Plan, settings: Settings) 
         "plan_settings": json.dumps(plan.settings.as_dict()),
         "settings": json.dumps(settings.as_dict()),
     }
-    batch_id = db.table("batches").insert(row).last_rowid
+    sql = f"INSERT INTO batches ({', '.join(row)}) VALUES ({', '.join('?' * len(row))})"
+    batch_id = db.execute(sql, list(row.values())).lastrowid
     assert batch_id
     trees, samples = [], []
     for tree in plant(plan, settings):
@@ -112,7 +115,9 @@ class Ledger:
         return self.db.conn.execute(sql, (self.header.id, *values))
 
     def update(self, **changes: Any) -> None:
-        self.db.table("batches").update(self.header.id, changes)
+        for column, value in changes.items():
+            sql = f"UPDATE batches SET {column} = ? WHERE id = ?"
+            self.db.execute(sql, [value, self.header.id])
         self.header = self.header._replace(**changes)
 
     def tree(self, number: int) -> Tree:
