@@ -2,26 +2,56 @@
 
 import os
 import sqlite3
-import sys
-from collections.abc import Iterator
+import time
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from screener.errors import ScreenerError
 from screener.store import schema
 
-# sqlite-utils imports these where it finds them, only to learn their number types.
-# That would double the start-up time of every bench command.
-_unwanted = [name for name in ("numpy", "pandas") if name not in sys.modules]
-sys.modules.update(dict.fromkeys(_unwanted))  # type: ignore[arg-type]
-try:
-    from sqlite_utils import Database as Database
-finally:
-    for _name in _unwanted:
-        del sys.modules[_name]
-
 WAIT_SECONDS = 120
+QUIET_SECONDS = 1  # a shorter wait is not worth a word
 _CHECK_WHOLE_BELOW = 4 << 20  # bytes; larger files are checked as they are read, and by verify
+
+
+class Database:
+    """A connection whose `execute` waits for other programs' locks.
+
+    SQLite can wait by itself, but in silence, and deaf to Ctrl-C. Inside a `transaction` the lock
+    is held already, so `conn` can be used directly.
+    """
+
+    def __init__(self, conn: sqlite3.Connection) -> None:
+        self.conn = conn
+
+    def execute(
+        self, sql: str, values: Sequence[object] | Mapping[str, object] = ()
+    ) -> sqlite3.Cursor:
+        began, told = time.monotonic(), False
+        while True:
+            try:
+                return self.conn.execute(sql, values)
+            except sqlite3.OperationalError as error:
+                waited = time.monotonic() - began
+                if _code(error) != sqlite3.SQLITE_BUSY or waited >= WAIT_SECONDS:
+                    raise
+            if waited >= QUIET_SECONDS and not told:
+                _tell_of_waiting()
+                told = True
+            time.sleep(min(0.001 + waited / 2, 0.05))
+
+    def close(self) -> None:
+        self.conn.close()
+
+
+def _tell_of_waiting() -> None:
+    import logging
+
+    logging.getLogger("screener").warning(
+        "Another program is using the database. Waiting for up to %d seconds; Ctrl-C gives up.",
+        WAIT_SECONDS,
+    )
 
 
 def connect(path: Path, *, create: bool = False, shared: bool = False) -> Database:
@@ -34,25 +64,30 @@ def connect(path: Path, *, create: bool = False, shared: bool = False) -> Databa
                 f"There is no database at {path}. Name yours with --db, or begin a batch with "
                 "'screener start PLAN.yaml'."
             )
-        # URI form, so that nothing is created and no name (":memory:") is special.
-        uri = path.resolve().as_uri().replace("file://", "file:////", path.drive.startswith("\\\\"))
-        connection = sqlite3.connect(
-            f"{uri}?mode=rw", timeout=WAIT_SECONDS, isolation_level=None, uri=True
-        )
+        db = Database(sqlite3.connect(_uri(path), timeout=0, isolation_level=None, uri=True))
         try:
-            db = Database(connection, execute_plugins=False)
             with transaction(db, path, write=False):
                 version = _checked_version(db, path, create)
             # The rollback journal stays: WAL is unsafe on the network drives that labs use.
             db.execute("PRAGMA synchronous = EXTRA")
             db.execute("PRAGMA foreign_keys = ON")
+            db.execute("PRAGMA recursive_triggers = ON")  # or REPLACE would delete past the guards
             if 0 < version < len(schema.MIGRATIONS):
                 with transaction(db, path, write=True):
                     migrate(db)
         except BaseException:
-            connection.close()
+            db.close()
             raise
     return db
+
+
+def _uri(path: Path) -> str:
+    """In this form nothing is created, and no name (":memory:") is special."""
+    uri = path.resolve().as_uri()
+    # A share, which a mapped drive also resolves to. SQLite wants its server as part of the path.
+    if not uri.startswith("file:///"):
+        uri = uri.replace("file://", "file:////", 1)
+    return f"{uri}?mode=rw"
 
 
 def create_private(path: Path, shared: bool) -> None:
@@ -99,15 +134,16 @@ def migrate(db: Database) -> None:
 @contextmanager
 def transaction(db: Database, path: Path, *, write: bool, keep: bool = True) -> Iterator[None]:
     """All or nothing. Writers take the lock at once, so they queue and never fail half-way."""
-    if db.conn.in_transaction:  # the outer one decides
-        yield
-        return
     with _explained(path):
-        db.conn.execute("BEGIN IMMEDIATE" if write else "BEGIN")
+        if db.conn.in_transaction:  # the outer one decides
+            yield
+            return
         try:
+            db.execute("BEGIN IMMEDIATE" if write else "BEGIN")
+            db.execute("SELECT count(*) FROM sqlite_master").fetchall()  # takes a reader's lock
             yield
             if keep:
-                db.conn.execute("COMMIT")
+                db.execute("COMMIT")
         finally:
             db.conn.rollback()
 
@@ -115,7 +151,6 @@ def transaction(db: Database, path: Path, *, write: bool, keep: bool = True) -> 
 def copy(db: Database, path: Path, target: Path) -> None:
     """A consistent copy, even while others write."""
     with transaction(db, path, write=False), _explained(target):
-        db.execute("SELECT count(*) FROM batches").fetchone()  # takes the read lock
         with closing(sqlite3.connect(target)) as destination:
             db.conn.backup(destination)
         if integrity_faults(db):
@@ -130,6 +165,11 @@ def _damaged(path: Path, sign: str = "") -> ScreenerError:
     return ScreenerError(f"{path} is damaged{sign}. Keep it as it is, and go on from a backup.")
 
 
+def _code(error: sqlite3.Error) -> int:
+    """SQLite's primary result code; 0 for an error of Python's own."""
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF
+
+
 @contextmanager
 def _explained(path: Path) -> Iterator[None]:
     try:
@@ -139,7 +179,9 @@ def _explained(path: Path) -> Iterator[None]:
             f"Cannot use {path}: {error.strerror}. Check the folder and your right to write there."
         ) from error
     except sqlite3.Error as error:
-        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+        code = _code(error)
+        if code == sqlite3.SQLITE_CORRUPT:
+            raise _damaged(path, f" ({error})") from error
         if code == sqlite3.SQLITE_NOTADB:
             raise _not_ours(path) from error
         remedy = {
@@ -148,7 +190,10 @@ def _explained(path: Path) -> Iterator[None]:
             sqlite3.SQLITE_IOERR: "Check the disk's free space and connection, and try again.",
             sqlite3.SQLITE_READONLY: "The file or its folder is read-only. Get the right to write.",
             sqlite3.SQLITE_CANTOPEN: "Check that you may read and write the file and its folder.",
-        }.get(code)
-        if not remedy:
-            raise _damaged(path, f" ({error})") from error
-        raise ScreenerError(f"{path}: {error}. Nothing was changed. {remedy}") from error
+            sqlite3.SQLITE_PERM: "Check that you may read and write the file and its folder.",
+            sqlite3.SQLITE_PROTOCOL: "Check that its drive supports file locks, and try again.",
+        }.get(code, "Run 'screener verify' to see whether the database is sound.")
+        if isinstance(error, sqlite3.ProgrammingError):
+            remedy = "Use a Lab only while it is open, and in the thread that opened it."
+        cause = str(error).rstrip(".")
+        raise ScreenerError(f"{path}: {cause}. Nothing was changed. {remedy}") from error

@@ -69,7 +69,7 @@ def _rows(db: Database, sql: str, *values: object) -> Iterator[Row]:
 def _schema_faults(db: Database) -> Iterator[str]:
     sql = "SELECT name, type, sql FROM sqlite_master"
     with closing(sqlite3.connect(":memory:", isolation_level=None)) as blank:
-        migrate(Database(blank, execute_plugins=False))
+        migrate(Database(blank))
         expected = set(blank.execute(sql))
     found = set(db.execute(sql))
     for name, kind, _ in sorted(expected - found):

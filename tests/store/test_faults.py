@@ -111,7 +111,8 @@ def test_racing_writers_lose_nothing_and_backups_are_consistent(lab, busy):
         copy.unlink()
         if all(process.poll() is not None for process in processes):
             break
-    assert [process.communicate()[1] for process in processes] == [b""] * 8
+    assert not any(b"Error" in process.communicate()[1] for process in processes)
+    assert [process.returncode for process in processes] == [0] * 8
     assert {e["test_id"] for e in history()[0] if e["kind"] == "result"} == set(tests)
 
 
