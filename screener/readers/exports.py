@@ -1,6 +1,7 @@
 """An earlier export, read back for checking."""
 
 import json
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,12 +10,25 @@ from screener.files.source import Pathlike, Source
 from screener.readers.tables import key, read_table
 from screener.readers.workbooks import is_workbook
 
+# We begin a CSV with a byte-order mark if it holds more than ASCII. A shell that misreads the file
+# turns the mark into other characters, and some code pages swallow the next letter too.
+_MISREAD_MARK = re.compile(r'"?(\?|[^\x00-\x7f]){1,9}"?(?P<heading>i?d|s?ample_id)\b')
+
 
 def read_export(path: Pathlike, columns: Sequence[str] = ("chain_head",)) -> list[dict[str, Any]]:
     """The rows of an export, in any format, that has these columns."""
     source = Source.read(path)
     remedy = "Give a file from 'screener export'"
-    if not is_workbook(source) and (text := source.text()).lstrip()[:1] in "[{":
+    text = "" if is_workbook(source) else source.text()
+    # Of a results export, the chain head is still readable; its sample IDs are not.
+    if (mark := _MISREAD_MARK.match(text)) and (
+        mark["heading"] in ("id", "d") or "sample_id" in columns
+    ):
+        raise ScreenerError(
+            f"{path} is unreadable: it lost its encoding, as happens with a shell's '>'. Give "
+            "another copy, and write exports with 'screener export -o FILE'."
+        )
+    if text.lstrip().startswith(("[", "{")):
         try:
             rows = json.loads(text)
         except (ValueError, RecursionError):

@@ -15,7 +15,7 @@ from typing import Any
 from screener.errors import ScreenerError, listed
 from screener.plan import Plan, Sample, Split, members, splits_under
 from screener.settings import Settings
-from screener.store import chain, grounds
+from screener.store import against, chain, grounds
 from screener.store.account import Account, Call, Test
 from screener.store.database import Database, integrity_faults, migrate
 
@@ -54,9 +54,17 @@ def verify(db: Database, export: Sequence[Row] = ()) -> Verification:
         batches += 1
 
     exported = [row for row in export if "hash" in row]
-    faults += _export_faults(db, exported)
+    comparison = against.compare(db, exported)
+    if comparison.fault:
+        faults.append(comparison.fault)
     if unseen_heads:
         faults.append("The export's chain head is not in this database.")
+    if comparison.garbled and not faults:  # a refusal must not hide a fault
+        raise ScreenerError(
+            f"The export is unreadable from event {comparison.garbled} on: it lost its encoding, "
+            "as happens with a shell's '>'. Nothing else differs. Give another copy, and write "
+            "exports with 'screener export audit -o FILE'."
+        )
     return Verification(events, batches, head, faults, len(exported))
 
 
@@ -209,18 +217,3 @@ def _stranded(trees: list[Row], ids: Mapping[tuple[int, int], str], account: Acc
         for (tree, _), sample in ids.items()
         if tree not in busy and account.calls.get(sample, Call()).status == "pending"
     ]
-
-
-def _export_faults(db: Database, exported: Sequence[Row]) -> Iterator[str]:
-    def cells(row: Row) -> list[str]:
-        """Spacing aside, which a spreadsheet may change."""
-        return [" ".join(str(row.get(name) or "").split()) for name in chain.COLUMNS]
-
-    for row in exported:
-        event = next(_rows(db, "SELECT * FROM events WHERE id = ?", str(row.get("id"))), None)
-        if not event:
-            yield f"Event {row.get('id')} of the export is missing here: the history was cut short."
-            break
-        if cells(row) != cells(event):
-            yield f"Event {row['id']} differs from the export: one of the two was rewritten."
-            break
