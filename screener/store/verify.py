@@ -36,6 +36,8 @@ class Verification:
 
 
 def verify(db: Database, export: Sequence[Row] = ()) -> Verification:
+    if not db.execute("PRAGMA user_version").fetchone()[0]:
+        raise ScreenerError("There is no batch yet, so there is nothing to verify.")
     faults = [f"SQLite finds damage: {fault}" for fault in integrity_faults(db)]
     faults += _schema_faults(db)
     for table in sorted({row[0] for row in db.execute("PRAGMA foreign_key_check")}):

@@ -267,3 +267,8 @@ def test_sqlite_gets_only_the_path_by_position(monkeypatch):
     monkeypatch.setattr(sqlite3, "connect", lambda path, **how: connect(path, **how))
     with Lab(DB, operator="tech", create=True) as lab:
         assert lab.batches() == []
+
+
+def test_a_new_database_has_nothing_to_verify(lab):
+    with pytest.raises(ScreenerError, match="no batch yet"):
+        lab.verify()
