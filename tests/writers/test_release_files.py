@@ -1,0 +1,265 @@
+"""A release as tables and as HL7 messages, read back by other libraries."""
+
+import csv
+import hashlib
+import io
+import json
+import re
+import sys
+import zipfile
+from dataclasses import replace
+
+import hl7
+import pytest
+from hl7apy.consts import VALIDATION_LEVEL
+from hl7apy.parser import parse_message
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from python_calamine import CalamineWorkbook
+
+from screener import ScreenerError
+from screener.lis import checked_lis
+from screener.rules.released import Release, ReleasedCall
+from screener.writers.exports import render
+from screener.writers.hl7 import hl7_messages
+from screener.writers.release import release_bytes
+
+PLAIN = {"code": "94500-6"}
+DUPLEX = {"code": {"ct": "21613-5", "NG": "24111-7"}}
+HOSTILE = ["a|b^c&d~e\\f", "\\F\\", "=1+1", "../../x", "CON", "s1", "S1", "S1.", "a:b*?", "样本"]
+HOSTILE += ["样品", '""', "x\rOBX|9", "\x0bx\x1c", "<r>&</r>", "007", "L" * 150, "L" * 151]
+
+
+def found(status, basis=None, ct=None):
+    size = {"pool": 8, "individual": 1}.get(basis)
+    return {"status": status, "basis": basis, "ct": ct, "pool_size": size}
+
+
+POOLED, POSITIVE = found("negative", "pool"), found("positive", "individual", 24.5)
+
+
+def call(own=POOLED, sample="S1", **more):
+    facts = "mon", sample, own["status"], own["basis"], own["pool_size"], [], False, None
+    return replace(ReleasedCall(*facts, {"": own}), **more)
+
+
+def release(*calls):
+    return Release(3, "2026-12-21T10:13:48Z", "reviewer", None, "ab" * 32, calls)
+
+
+def read(data):
+    assert parse_message(data.decode(), validation_level=VALIDATION_LEVEL.STRICT).validate()
+    assert data.endswith(b"\r") and not re.search(rb"[\x00-\x0c\x0e-\x1f]", data)
+    return hl7.parse(data.decode())
+
+
+def message(one, lis=PLAIN):
+    (data,) = hl7_messages(release(one), {"mon": checked_lis(lis, ("lis",))}).values()
+    return read(data)
+
+
+def results(parsed):
+    return [tuple(str(obx[n]) for n in (2, 5, 11)) for obx in parsed.segments("OBX")]
+
+
+def notes(parsed):
+    return [parsed.unescape(str(nte[3])) for nte in parsed if str(nte[0]) == "NTE"]
+
+
+def table(data, form):
+    if form == "csv":
+        return list(csv.DictReader(io.StringIO(data.decode("utf-8-sig"), newline="")))
+    book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    header, *rows = book.get_sheet_by_index(0).to_python()
+    return [dict(zip(header, row, strict=True)) for row in rows]
+
+
+def test_a_whole_message():
+    names = {"sender": "pool", "sender_facility": "R&D", "receiver": "lis"}
+    lis = PLAIN | names | {"receiver_facility": "main", "specimen": 258500001}
+    parsed = message(call(note="Diluted.\r\n\nMay miss."), lis)
+    assert [str(segment[0]) for segment in parsed] == ["MSH", "OBR", "OBX", *["NTE"] * 3, "SPM"]
+    expected = {
+        **{"MSH.3": "pool", "MSH.4": "R&D", "MSH.5": "lis", "MSH.6": "main", "MSH.12": "2.5.1"},
+        **{"MSH.7": "20261221101348+0000", "MSH.9.1.2": "R01", "MSH.18": "UNICODE UTF-8"},
+        **{"OBR.2": "S1", "OBR.3": "S1", "OBR.4": "94500-6", "OBR.25": "F", "OBX.3": "94500-6"},
+        **{"OBX.3.1.3": "LN", "SPM.2": "S1", "SPM.4": "258500001", "SPM.11": "P"},
+    }
+    assert {key: parsed[key] for key in expected} == expected
+    assert notes(parsed) == ["Negative in a pool of 8.", "Diluted.", "May miss."]
+
+
+@pytest.mark.parametrize(
+    "own, code, state",
+    [
+        (POOLED, "895231008", "F"),
+        (found("negative", "individual"), "260415000", "F"),
+        (POSITIVE, "260373001", "F"),
+        (found("positive", "inferred"), "720735008", "P"),
+        (found("inconclusive"), "419984006", "F"),
+        (found("withdrawn"), "", "X"),
+    ],
+)
+def test_each_call_has_its_code(own, code, state):
+    parsed = message(call(own))
+    assert [parsed[key] for key in ("OBX.5", "OBX.11", "OBR.25")] == [code, state, state]
+
+
+@pytest.mark.parametrize(
+    "status, value", [("pending", "taken back"), ("withdrawn", "Specimen withdrawn")]
+)
+def test_a_call_that_is_taken_back_overwrites_the_earlier_value(status, value):
+    parsed = message(call(status=status, corrected=True, previous={"": POOLED}, reason="mix-up"))
+    assert value in parsed["OBX.5"] and parsed["OBX.11"] == parsed["OBR.25"] == "C"
+    assert notes(parsed) == [
+        "Corrected. This replaces the earlier result: Not detected in pooled specimen",
+        "Reason: mix-up",
+    ]
+
+
+def test_each_analyte_has_its_own_code_and_only_what_changed_is_corrected():
+    before = {"CT": POOLED, "NG": POOLED}
+    one = call(POSITIVE, analytes=before | {"NG": POSITIVE}, corrected=True, previous=before)
+    parsed = message(one, DUPLEX)
+    assert [(parsed[f"OBX{n}.3"], parsed[f"OBX{n}.5"], parsed[f"OBX{n}.11"]) for n in (1, 2)] == [
+        ("21613-5", "895231008", "F"),
+        ("24111-7", "260373001", "C"),
+    ]
+    assert (parsed["OBR.4"], parsed["OBR.25"], notes(parsed)[-1]) == ("CT+NG", "C", "Ct 24.5")
+    assert message(one, DUPLEX | {"panel": "STI2"})["OBR.4"] == "STI2"
+
+
+def test_a_new_flag_alone_is_a_correction_and_is_told():
+    flagged = {"flags": ["discordant"], "urgent_recollection": True}
+    parsed = message(call(corrected=True, previous={"": POOLED}, **flagged))
+    assert parsed["OBX.11"] == "C"
+    assert re.search("Discordant.*new specimen", " ".join(notes(parsed)))
+
+
+def test_a_labs_words_replace_codes_and_a_caveat_is_never_dropped_unasked():
+    lis = PLAIN | {"words": {"negative": "NEG", "positive": "POS|+"}}
+    calls = call(POSITIVE), call(POOLED), call(found("positive", "inferred"))
+    assert [results(message(one, lis))[0] for one in calls] == [
+        ("ST", "POS\\F\\+", "F"),
+        ("ST", "Not detected in pooled specimen", "F"),
+        ("ST", "Presumptive positive", "P"),
+    ]
+
+
+@pytest.mark.parametrize(
+    "analytes, lis, problem",
+    [
+        ([""], None, "for the assay in tue"),
+        ([""], DUPLEX, "{code: CODE}"),
+        (["CT", "NG"], PLAIN, "for CT, NG in tue"),
+        (["CT", "TV"], DUPLEX, "for TV in tue"),
+    ],
+)
+def test_a_missing_code_is_refused(analytes, lis, problem):
+    second = call(batch="tue", analytes=dict.fromkeys(analytes, POOLED))
+    with pytest.raises(ScreenerError, match=re.escape(problem)):
+        hl7_messages(release(call(), second), {"mon": PLAIN, "tue": lis})
+
+
+@pytest.mark.parametrize(
+    "lis, problem",
+    [
+        ("94500-6", "expected 'key: value'"),
+        ({"sender": "x"}, "'code' is missing"),
+        (PLAIN | {"reciever": "x"}, "Did you mean receiver"),
+        ({"code": "94500-6^SARS^LN"}, "only the code"),
+        ({"code": "1\n2"}, "one line"),
+        ({"code": {"CT": "1-1", "NG": "1-1"}}, "another analyte has the code"),
+        ({"code": {"CT": "1-1", "ct": "2-2"}}, "twice"),
+        (PLAIN | {"words": {"negative": "detected"}}, "'positive' has the same word"),
+        (PLAIN | {"words": {"inconclusive": "N", "negative": "N"}}, "has the same word"),
+    ],
+)
+def test_a_slip_in_the_setting_is_named(lis, problem):
+    with pytest.raises(ScreenerError, match=problem):
+        checked_lis(lis, ("lis",))
+
+
+def test_the_checked_setting_is_plain_data_that_passes_again():
+    lis = DUPLEX | {"words": {"negative": "NEG", "pooled_negative": "NEG"}}
+    assert checked_lis(json.loads(json.dumps(checked_lis(lis, ()))), ()) == lis
+
+
+def test_hostile_ids_stay_text_and_get_safe_distinct_names():
+    calls = [call(sample=name, note="a|b") for name in HOSTILE] + [call(batch="tue")]
+    files = hl7_messages(release(*calls), dict.fromkeys(["mon", "tue"], PLAIN))
+    assert len({name.casefold() for name in files}) == len(calls)
+    assert all(re.fullmatch(r"R000003-[\w-]{22,60}\.hl7", name, re.ASCII) for name in files)
+    for one, parsed in zip(calls, map(read, files.values()), strict=True):
+        assert parsed["OBR.2"] == parsed["OBR.3"] == one.sample_id
+        assert len(parsed.segments("OBX")) == 1 and str(parsed.segment("OBR")[2]) != '""'
+
+
+@settings(max_examples=40)
+@given(st.text('|^~\\&\r\n\x0b\x1c\x00" aFXü', max_size=12))
+def test_any_note_is_read_back_line_by_line(note):
+    parsed = message(call(note=f"a{note}a"))
+    assert notes(parsed)[1:] == [line for line in f"a{note}a".splitlines() if line.strip()]
+    assert {len(segment) for segment in parsed.segments("NTE")} == {4}
+
+
+def test_a_control_id_is_repeated_only_for_the_same_message():
+    first = release(call(), call(sample="S2"))
+    every = [first, first, replace(first, number=4), replace(first, chain_head="cd" * 32)]
+    files = [data for one in every for data in hl7_messages(one, {"mon": PLAIN}).values()]
+    ids = [hl7.parse(data.decode())["MSH.10"] for data in files]
+    assert ids[:2] == ids[2:4] and len(set(ids)) == 6 and set(map(len, ids)) == {20}
+
+
+MIXED = release(
+    call(POSITIVE, "=1+1", corrected=True, previous={"": POOLED}, reason="typo, ü"),
+    call(POSITIVE, "007", batch="tue", analytes={"CT": POSITIVE, "NG": POOLED}),
+)
+
+
+@pytest.mark.parametrize("form", ["csv", "xlsx"])
+def test_a_table_has_the_columns_of_every_batch(form):
+    plain, duplex = table(release_bytes(MIXED, form), form)
+    assert " ".join(list(plain)[-7:]) == "ct status_CT basis_CT ct_CT status_NG basis_NG ct_NG"
+    assert plain["sample_id"] == {"csv": "'=1+1", "xlsx": "=1+1"}[form]
+    assert (plain["previous"], plain["corrected"]) == ("negative (pool)", "true")
+    assert (float(plain["ct"]), plain["status_CT"]) == (24.5, "")
+    assert (duplex["sample_id"], duplex["ct"], float(duplex["ct_CT"])) == ("007", "", 24.5)
+    assert (duplex["status_NG"], duplex["released_by"]) == ("negative", "reviewer")
+
+
+def test_json_keeps_analytes_nested():
+    plain, duplex = json.loads(release_bytes(MIXED, "json"))
+    assert (plain["previous"], duplex["previous"]) == ({"": POOLED}, None)
+    assert duplex["analytes"] == {"CT": POSITIVE, "NG": POOLED}
+
+
+def test_results_keep_their_columns_in_place():
+    rows = [{"sample_id": "a", "analytes": {"CT": POSITIVE}, "batch": "mon"}]
+    assert render(rows, "csv", "results").splitlines() == [
+        b"sample_id,batch,status_CT,basis_CT,ct_CT",
+        b"a,mon,positive,individual,24.5",
+    ]
+    assert json.loads(render(rows, "json", "results")) == rows
+
+
+def test_a_workbook_has_the_time_of_its_release_and_no_trace_of_the_system(monkeypatch):
+    data = release_bytes(MIXED, "xlsx")
+    times = re.findall(
+        rb"\d{4}-\d\d-[^<]*", zipfile.ZipFile(io.BytesIO(data)).read("docProps/core.xml")
+    )
+    assert times == [MIXED.at.encode()] * 2
+    monkeypatch.setattr(sys, "platform", "win32")
+    assert release_bytes(MIXED, "xlsx") == data
+
+
+def test_the_bytes_of_a_release_never_change():
+    """Labs compare an export with the one that they sent. Do not update these digests."""
+    files = {form: release_bytes(MIXED, form) for form in ("csv", "json", "xlsx")}
+    files["hl7"] = repr(hl7_messages(MIXED, {"mon": PLAIN, "tue": DUPLEX})).encode()
+    assert {form: hashlib.sha256(data).hexdigest()[:16] for form, data in files.items()} == {
+        "csv": "75b055089b85da1c",
+        "json": "f1e29144d6b92e38",
+        "xlsx": "75781bfe47e24f06",
+        "hl7": "f1eb6329a9368867",
+    }
