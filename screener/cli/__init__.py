@@ -2,66 +2,51 @@
 
 import gc
 import io
+import logging
 import os
 import sys
-from importlib import import_module
-from typing import Annotated
+from typing import TYPE_CHECKING
 
-import typer
-
-from screener._version import __version__
 from screener.cli import console
-from screener.cli.commands import HOMES
 from screener.errors import ScreenerError
 
+if TYPE_CHECKING:
+    from typer import Typer
 
-def build_app(asked: str = "") -> typer.Typer:
-    """With just the command asked for, if it is one: building them all is slower than its work."""
-    app = typer.Typer(
-        no_args_is_help=True,
-        add_completion=False,
-        pretty_exceptions_enable=False,  # they would print samples from local variables
-        rich_markup_mode=None,
-        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-    )
-    app.callback()(_screener)
-    for name in [asked] if asked in HOMES else HOMES:
-        module = import_module(f"screener.cli.{HOMES[name]}")
-        if hasattr(module, "app"):  # it has commands of its own
-            app.add_typer(module.app, name=name)
-        else:
-            app.command(name)(getattr(module, name.replace("-", "_")))
-    return app
+_INTERRUPTED = 130
 
 
-def _show_version(asked: bool) -> None:
-    if asked:
-        console.line(f"screener {__version__}")
-        raise typer.Exit
+def build_app(asked: str = "") -> "Typer":
+    from screener.cli import frame  # most of the start-up, so `run` must see a Ctrl-C in it
+
+    return frame.build_app(asked)
 
 
-def _screener(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
-    ] = False,
-) -> None:
-    """Optimal pooled testing, from manifest to audit trail.
+class _Notes(logging.Handler):
+    """What the library must say while it works, such as that it waits for a lock."""
 
-    A day's work is: plan, start, then next-stage and record in turn, then export.
-    To see one, run 'screener demo'.
-    """
+    def emit(self, record: logging.LogRecord) -> None:
+        console.warn([self.format(record)])
 
 
 def run(words: list[str]) -> int:
     """One command. Gives its exit code."""
+    code, library, notes = 0, logging.getLogger("screener"), _Notes(logging.WARNING)
+    library.addHandler(notes)
     try:
         build_app(*words[:1])(words, prog_name="screener")
     except ScreenerError as error:
         console.error(str(error))
-        return 1
+        code = 1
     except SystemExit as stop:
-        return int(stop.code or 0)
-    return 0
+        code = int(stop.code or 0)
+    except KeyboardInterrupt:
+        code = _INTERRUPTED
+    finally:
+        library.removeHandler(notes)
+    if code == _INTERRUPTED:
+        console.interrupted()
+    return code
 
 
 def main() -> None:

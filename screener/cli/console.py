@@ -2,9 +2,9 @@
 
 import json
 import os
+import re
 import shlex
 import shutil
-import subprocess
 import sys
 import textwrap
 from collections.abc import Iterable, Sequence
@@ -13,6 +13,10 @@ from typing import Any, TextIO
 from screener.errors import visible
 
 _PLAIN = str.maketrans("├└│█×µ", "+`|#xu")
+
+
+def on_windows() -> bool:
+    return os.name == "nt"
 
 
 def width() -> int:
@@ -54,6 +58,11 @@ def error(message: str) -> None:
             print(visible(part), file=sys.stderr)
 
 
+def interrupted() -> None:
+    after_the_echo = "\n" if sys.stderr.isatty() else ""  # a terminal shows ^C
+    print(f"{after_the_echo}Stopped. See 'screener status' for what was stored.", file=sys.stderr)
+
+
 def emit(value: Any) -> None:
     print(json.dumps(value))
 
@@ -73,6 +82,8 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     for row in rows:
         grid.add_row(*(Text(visible(str(cell))) for cell in row))
     screen = Console(width=width())
+    if screen.legacy_windows:  # an old console would show the codes for bold as they are
+        screen = Console(width=width(), color_system=None)
     with screen.capture() as captured:
         screen.print(grid)
     print("\n".join(text.rstrip() for text in captured.get().splitlines()))
@@ -80,5 +91,19 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
 
 def command(words: Sequence[object]) -> str:
     """Quoted for the user's own shell."""
-    quote = subprocess.list2cmdline if os.name == "nt" else shlex.join
-    return quote(["screener", *map(str, words)])
+    quote = _for_windows if on_windows() else shlex.quote
+    return " ".join(["screener", *(quote(str(word)) for word in words)])
+
+
+def _for_windows(word: str) -> str:
+    """Double quotes suit both cmd and PowerShell. Only where they do not must we guess which."""
+    if re.fullmatch(r"[\w./\\:=+-]+", word):
+        return word
+    in_cmd = "PROMPT" in os.environ  # cmd sets it, and PowerShell does not
+    if not in_cmd and re.search(r'["`\u201c-\u201e]|\$[\w{(?$^:]', word):
+        return "'" + re.sub(r"['\u2018-\u201b]", r"\g<0>\g<0>", word) + "'"
+    # cmd replaces %NAME% even between quotes, so each percent sign is escaped outside them.
+    parts = word.split("%") if in_cmd and word.count("%") > 1 else [word]
+    # A backslash before a quote would escape it.
+    doubled = (re.sub(r'(\\+)(?="|\Z)', r"\1\1", part).replace('"', '""') for part in parts)
+    return "^%".join(f'"{part}"' for part in doubled)

@@ -1,0 +1,195 @@
+"""What holds for every command: help, repeated flags, notes, Ctrl-C and Windows."""
+
+import logging
+import re
+import sys
+from pathlib import Path
+from typing import Annotated, Literal
+
+import pytest
+import rich.console
+from typer import Option
+from typer.main import get_command
+
+import screener
+from screener.cli import build_app, commands, console, frame, records, run
+from support import EXAMPLES, awaited
+
+PAPER = EXAMPLES / "paper.csv"
+
+
+def leaves(command, words=()):
+    if not hasattr(command, "commands"):
+        return {words: command}
+    below = (leaves(sub, (*words, name)) for name, sub in command.commands.items())
+    return {path: leaf for found in below for path, leaf in found.items()}
+
+
+COMMANDS = leaves(get_command(build_app()))
+every_command = pytest.mark.parametrize("words", COMMANDS, ids=" ".join)
+
+
+def test_help_groups_the_commands(cli, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "200")
+    text = cli("--help").out
+    sections = dict(re.findall(r"^(\w.*):\n((?:  .*\n)+)", text, re.MULTILINE))
+    del sections["Options"]
+    shown = [
+        (title, re.findall(r"^  (\S+)", rows, re.MULTILINE)) for title, rows in sections.items()
+    ]
+    assert shown == [(title, list(names)) for title, names in commands.GROUPS.items()]
+    assert max(map(len, text.splitlines())) <= 80 and "..." not in "".join(sections.values())
+
+
+@every_command
+def test_help_is_in_plain_words(cli, words):
+    text = cli(*words, "--help").out
+    assert not re.search(r"<\S+>|<\w+ range>|\{\S+\}|list\[", text)
+    assert max(map(len, text.splitlines())) <= 80
+
+
+def test_a_command_that_names_no_types_still_gets_plain_words(cli, monkeypatch):
+    def status(
+        tubes: list[str],
+        port: Annotated[int, Option(min=0)] = 0,
+        to: Path | None = None,
+        join: list[Path] | None = None,
+        by: Literal["week", "month"] = "week",
+        name: str = "",
+    ):
+        """A stand-in."""
+
+    monkeypatch.setattr(records, "status", status)
+    text = cli("status", "--help").text
+    assert "[OPTIONS] TUBES... " in text
+    assert re.search(r"--port N .*--to FILE --join FILE --by week\|month .*--name TEXT", text)
+
+
+@every_command
+def test_no_flag_is_dropped_because_it_was_given_twice(cli, words):
+    for option in COMMANDS[words].params:
+        if option.param_type_name != "option" or option.multiple:
+            continue
+        first, last = option.opts[0], option.opts[-1]
+        if option.secondary_opts:
+            assert "disagree" in cli(*words, first, option.secondary_opts[0], code=2).err
+        elif not option.is_flag:
+            assert "given '1', '2'" in cli(*words, f"{first}=1", last, "2", code=2).err
+    assert list(Path().iterdir()) == []
+
+
+def test_a_flag_may_be_repeated_where_nothing_is_lost(paper, cli):
+    cli("next-stage", "-o", "a.csv", "-o", "b.csv", "--json", "--json", *["--batch", "batch-1"] * 2)
+    assert Path("a.csv").read_bytes() == Path("b.csv").read_bytes()
+    cli("close", "--reason", "--reason")
+    assert paper.status().closed_reason == "--reason"
+
+
+def test_the_librarys_warnings_are_notes(cli, monkeypatch):
+    def status():
+        logging.getLogger("screener").warning("Waiting for %s.", "lab\x1b.db")
+
+    monkeypatch.setattr(records, "status", status)
+    assert [cli("status") for _ in range(2)] == [("", "Note: Waiting for lab\\x1b.db.\n")] * 2
+
+
+@pytest.mark.parametrize("where", [(screener, "make_plan"), (frame, "import_module")])
+def test_ctrl_c_ends_with_one_line(cli, monkeypatch, where):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(*where, interrupt)
+    last = cli("plan", PAPER, "-o", "plan.yaml", code=130).err.splitlines()[-1]
+    assert last.startswith("Stopped.") and list(Path().iterdir()) == []
+
+
+@pytest.fixture
+def windows(monkeypatch):
+    monkeypatch.setattr(console, "on_windows", lambda: True)
+    monkeypatch.delenv("PROMPT", raising=False)
+
+
+@pytest.mark.parametrize("old", [True, False])
+def test_only_a_console_that_knows_escape_codes_gets_them(capsys, monkeypatch, old):
+    monkeypatch.setattr(rich.console, "detect_legacy_windows", lambda: old)
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    monkeypatch.setenv("TERM", "xterm")
+    console.table(["Batch"], [["mon"]])
+    assert ("\x1b" in capsys.readouterr().out) != old
+
+
+def test_wildcards_find_files_on_windows(cli, write, windows):
+    for name in "rack[1]a", "rack[1]b", "rack1c", "~$rack[1]a":
+        write(f"{name}.csv", f"sample_id,risk\n{name[-1]},0.1\n")
+    write("lab.yaml", "max_pool_size: 1\n")
+    made = cli("plan", "*rack[1]?.csv", "--config", "l*.yaml", "-o", "plan.yaml", "--json").json
+    assert (made["samples"], made["largest_pool"]) == (2, 1)
+    assert "matches 'lab.yaml', 'plan.yaml'" in cli("start", "*.yaml", code=2).err
+    assert "Cannot read x*.yaml" in cli("start", "x*.yaml", code=1).err
+    cli("start", Path("p*.yaml").absolute())
+
+
+def test_wildcards_leave_other_words_and_outputs_alone(paper, cli, write, windows):
+    for number, test in enumerate(awaited(paper)[:2]):
+        write(f"run{number}.csv", f"test_id,result\n{test},negative\n")
+    cli("record", "--file", "run*.csv")
+    assert paper.status().tests_used == 2
+    write("S10", "")
+    assert "'S1?'" in cli("explain", "S1?", code=1).err
+    cli("close", "--reason", "run*.csv")
+    assert paper.status().closed_reason == "run*.csv"
+    before = Path("run0.csv").read_bytes()
+    run(["export", "results", "-o", "r*0.csv"])  # which Windows itself refuses as a name
+    assert Path("run0.csv").read_bytes() == before
+
+
+def through_cmd(text):
+    """cmd's variables and operators, and then the C runtime's rules for quotes."""
+    assert not re.search(r"%\w+%", text)
+    assert not re.search(r"[&|<>()\s]|\^(?!%)", "".join(text.split('"')[::2]))
+    word, quoted = "", False
+    tokens = re.findall(r'\\+(?=")|\^%|.', text)
+    while tokens:
+        token = tokens.pop(0)
+        if token == '"' and quoted and tokens[:1] == ['"']:
+            word += tokens.pop(0)
+        elif token == '"':
+            quoted = not quoted
+        elif token[0] == "\\" and tokens[:1] == ['"']:
+            assert len(token) % 2 == 0
+            word += token[::2]
+        else:
+            word += token if quoted else token.replace("^%", "%")
+    return word
+
+
+def through_powershell(text):
+    if re.fullmatch(r"'([^']|'')*'", text):
+        return text[1:-1].replace("''", "'")
+    if re.fullmatch(r'"[^"`]*"', text):
+        return re.sub(r"\$\w+", "", text[1:-1])
+    assert not re.search(r"""[\s&|<>(){};,@#$`'"]""", text)
+    return text
+
+
+@pytest.mark.parametrize(
+    "word",
+    ["R&D", "a b", "a|b", "a,b", "a;b", "(1)", "@x", "#1", "a^b", "it's", "5%", "", r"\\h\c$\a"],
+)
+def test_one_hint_suits_both_of_windows_shells(windows, monkeypatch, word):
+    hint = console.command([word]).removeprefix("screener ")
+    assert through_cmd(hint) == through_powershell(hint) == word
+    monkeypatch.setenv("PROMPT", "$P$G")
+    assert console.command([word]) == f"screener {hint}"
+
+
+@pytest.mark.parametrize("word", ["$HOME's", "%PATH%", 'a"&"b', "a`b", 'a\\"b', "5% or 6%"])
+def test_other_hints_suit_the_shell_in_use(windows, monkeypatch, word):
+    assert through_powershell(console.command([word]).removeprefix("screener ")) == word
+    monkeypatch.setenv("PROMPT", "$P$G")
+    assert through_cmd(console.command([word]).removeprefix("screener ")) == word
+
+
+def test_a_plain_hint_has_no_quotes(windows):
+    hint = console.command(["record", "--db", r"C:\lab\ü.db", "T1=CT+NG", "--batch", "R&D"])
+    assert hint == r'screener record --db C:\lab\ü.db T1=CT+NG --batch "R&D"'
