@@ -1,8 +1,8 @@
 """One reader for every table: CSV, TSV, xlsx and xls, as people save them."""
 
 import csv
-import io
 import re
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice, zip_longest
@@ -14,6 +14,7 @@ from screener.files.source import Source
 from screener.readers import workbooks
 
 MAX_ROWS = 2_000_000
+MAX_CELLS = 25_000_000
 TITLE_ROWS = 100  # how far down a header is looked for, unless a reader says otherwise
 
 Row = tuple[int, list[str]]  # its number as a person would count it, and its cells
@@ -21,6 +22,7 @@ IsHeader = Callable[[list[str]], object]  # is given a row's cells as keys
 
 _DELIMITERS = ",;\t|"
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t]*(\r\n?|\n)', re.IGNORECASE)
+_LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 _NOT_IN_KEYS = re.compile(r"[^\w%]|_")
 _BLANKS = " \t\r\n\u00a0\u2007\u2009\u202f\u3000\u200b\ufeff"
 
@@ -28,6 +30,10 @@ _BLANKS = " \t\r\n\u00a0\u2007\u2009\u202f\u3000\u200b\ufeff"
 def key(heading: str) -> str:
     """A heading without its case, spaces and punctuation."""
     return _NOT_IN_KEYS.sub("", heading.casefold())
+
+
+def keys(cells: Iterable[str]) -> list[str]:
+    return [key(cell) for cell in cells]
 
 
 def parse_number(cell: str) -> float | None:
@@ -40,7 +46,7 @@ def parse_number(cell: str) -> float | None:
 class Table:
     source: Source
     sheet: str | None
-    above: list[Row]
+    above: list[Row]  # of a very long title, its start and its end
     header_row: int
     header: list[str]
     rows: list[Row]  # trimmed, at least as wide as the header, and none of them empty
@@ -51,13 +57,13 @@ class Table:
 
     def column(self, *choices: str | Sequence[str], flag: str = "") -> int | None:
         """The first choice that is there. Headings within one choice rank alike: two is doubt."""
-        keys = [key(heading) for heading in self.header]
+        own = keys(self.header)
         for choice in choices:
             wanted = {key(name) for name in ([choice] if isinstance(choice, str) else choice)}
-            found = [index for index, name in enumerate(keys) if name and name in wanted]
+            found = [index for index, name in enumerate(own) if name and name in wanted]
             if len(found) > 1:
                 names = " and ".join(f"'{self.header[index]}'" for index in found)
-                distinct = len({keys[index] for index in found}) > 1
+                distinct = len({own[index] for index in found}) > 1
                 remedy = f"Choose one with {flag}." if flag and distinct else "Rename one."
                 raise ScreenerError(f"{self}: the columns {names} could both be meant. {remedy}")
             if found:
@@ -111,26 +117,64 @@ def read_tables(
     title_rows: int = TITLE_ROWS,
 ) -> list[Table]:
     """Find the header by its names, trying each of `headers` in turn. One table a sheet."""
-    readings: list[tuple[str | None, Callable[[], list[Iterator[Row]]]]]
-    if workbooks.is_workbook(source):
-        grids = workbooks.sheets(source, sheet)
-        readings = [(name, lambda grid=grid: [enumerate(grid, 1)]) for name, grid in grids]  # type: ignore[misc]
-    else:
-        lines = io.StringIO(source.text(encoding), newline="").readlines()
-        readings = [(None, lambda: _every_way(lines))]
+    file = TableFile(source, encoding, sheet)
     for is_header in headers:
-        found = [_find(source, name, ways(), is_header, title_rows) for name, ways in readings]
-        if tables := [table for table in found if table]:
+        if tables := file.find(is_header, title_rows):
             return tables
-    rows = (cells for _, ways in readings for _, cells in islice(ways()[0], TITLE_ROWS))
-    start = next((", ".join(filter(None, cells)) for cells in rows if any(cells)), "")
-    raise ScreenerError(f"{source.path} has no header row with {wanted}. It starts: {start[:70]}")
+    raise file.lacks(wanted)
+
+
+class TableFile:
+    """A file that is opened once, and searched for one header after another."""
+
+    def __init__(self, source: Source, encoding: str | None = None, sheet: str | None = None):
+        self.source = source
+        self.sheets: list[workbooks.Sheet] = []
+        self.lines: list[str] = []
+        if workbooks.is_workbook(source):
+            self.sheets = list(workbooks.sheets(source, sheet))
+        else:
+            _check_size(source)
+            self.lines = _LINE.findall(source.text(encoding))
+
+    def find(self, is_header: IsHeader, limit: int = TITLE_ROWS) -> list[Table]:
+        """On each sheet, the table under the first such header within `limit` rows."""
+        found = [_find(self.source, None, _every_way(self.lines), is_header, limit)]
+        for sheet in self.sheets:
+            table = _find(self.source, sheet.name, [sheet.rows()], is_header, TITLE_ROWS)
+            worded = (cells for _, cells in sheet.rows(without_numbers=True))
+            if not table and limit > TITLE_ROWS and any(is_header(keys(c)) for c in worded):
+                table = _find(self.source, sheet.name, [sheet.rows()], is_header, limit)
+            found.append(table)
+        return [table for table in found if table]
+
+    def lacks(self, wanted: str) -> ScreenerError:
+        parts = [sheet.rows() for sheet in self.sheets] or _every_way(self.lines)[:1]
+        rows = (cells for part in parts for _, cells in islice(part, TITLE_ROWS))
+        start = next((", ".join(filter(None, cells)) for cells in rows if any(cells)), "")
+        return ScreenerError(
+            f"{self.source.path} has no header row with {wanted}. It starts: {start[:70]}"
+        )
+
+
+def _check_size(source: Source) -> None:
+    """Each cell takes some 70 bytes of memory, however short it is."""
+    if len(source.data) > MAX_CELLS:
+        separators = max(map(source.data.count, _DELIMITERS.encode()))
+        if separators + source.data.count(b"\n") > MAX_CELLS:
+            raise ScreenerError(
+                f"{source.path} has more than {MAX_CELLS:,} cells. Save a copy with only the "
+                "columns that are needed, or split it."
+            )
 
 
 def _every_way(lines: list[str]) -> list[Iterator[Row]]:
     """The rows under each delimiter. The header decides among them, so none is guessed."""
     declared = _SEP_LINE.match(lines[0]) if lines else None
-    return [_split(lines, d) for d in (declared[1] if declared else _DELIMITERS)]
+    if declared:  # as an empty line, it keeps the rows their numbers
+        lines = ["\n", *lines[1:]]
+    delimiters = declared[1].strip('"\r') if declared else ""
+    return [_split(lines, delimiter) for delimiter in delimiters or _DELIMITERS]
 
 
 def _split(lines: list[str], delimiter: str) -> Iterator[Row]:
@@ -159,24 +203,24 @@ def _find(
     source: Source, sheet: str | None, ways: list[Iterator[Row]], is_header: IsHeader, limit: int
 ) -> Table | None:
     above: list[Sequence[Row]] = []
+    nearest: deque[Sequence[Row]] = deque(maxlen=TITLE_ROWS)
     for rows in islice(zip_longest(*ways, fillvalue=(0, [])), limit):
         # No header starts with a number, and instruments put thousands of such rows first.
         fits = [
             way
             for way, (_, cells) in enumerate(rows)
-            if cells and not cells[0].isdigit() and is_header([key(cell) for cell in cells])
+            if cells and not cells[0].isdigit() and is_header(keys(cells))
         ]
         if fits:
             way = max(fits, key=lambda way: len(rows[way][1]))
             number, header = rows[way]
-            title = list(_tidy(source, (row[way] for row in above)))
+            title = list(_tidy(source, (row[way] for row in (*above, *nearest))))
             body, width = list(_tidy(source, ways[way])), len(header)
             short = {row: len(cells) for row, cells in body if len(cells) < width}
             for _, cells in body if short else ():
                 cells += [""] * (width - len(cells))
             return Table(source, sheet, title, number, list(map(_trim, header)), body, short)
-        if len(above) < TITLE_ROWS:
-            above.append(rows)
+        (above if len(above) < TITLE_ROWS else nearest).append(rows)
     return None
 
 

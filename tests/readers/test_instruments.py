@@ -228,7 +228,7 @@ def test_a_cut_row_or_a_contrary_sign_is_no_negative(pools, lab, write, content,
 @pytest.mark.parametrize(
     "content, message",
     [
-        (export("cfx", [("A1", "NTC", None)]), "is named 'NTC'"),
+        (export("cfx", [("A1", "NTC", None)]), "'NTC', but"),
         (export("cfx", [("A1", "", None), ("P24", "", None)]), "only 96 wells"),
         (LIGHTCYCLER.format("Cy 5") + "True\tA1\t\t\t0\n", "have Cy 5"),
         ("test_id,result,ct\n{0},,18.2\n", "no clear result"),

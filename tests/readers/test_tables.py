@@ -1,0 +1,129 @@
+"""What a table holds, however it was saved. The files are synthetic."""
+
+import struct
+import zipfile
+
+import pytest
+import xlsxwriter
+
+from screener import ScreenerError, read_manifest
+from screener.files.source import Source
+from screener.readers import tables
+from screener.readers.workbooks import Unsafe
+
+
+def rows_of(path):
+    return tables.read_table(Source.read(path), [lambda keys: "id" in keys], "'id'").rows
+
+
+def workbook_with(cell):
+    """A table whose cell B2 is this XML."""
+    with xlsxwriter.Workbook("made.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["id", "value", "last"])
+        sheet.write_row(1, 0, ["S1", 77, "end"])
+    with zipfile.ZipFile("made.xlsx") as made, zipfile.ZipFile("book.xlsx", "w") as book:
+        for name in made.namelist():
+            book.writestr(name, made.read(name).replace(b'<c r="B2"><v>77</v></c>', cell.encode()))
+    return "book.xlsx"
+
+
+@pytest.mark.parametrize(
+    "cell, text",
+    [
+        ('<c r="B2" t="e"><f>NA()</f><v>#N/A</v></c>', "#N/A"),
+        ('<c t="e" r="B2"><v>#SPILL!</v></c>', "#SPILL!"),
+        ('<c r="B2"><f>A1</f><v></v></c>', "#NO VALUE!"),
+        ('<c r="B2"><f>A1</f><v /></c>', "#NO VALUE!"),
+        ('<c r="B2" t="str"><f t="shared" si="0"/></c>', "#NO VALUE!"),
+        ('<c r="B2" t="str"><f>""</f><v></v></c>', ""),
+        ('<c r="B2"><f>1+1</f><v>2</v></c>', "2"),
+        ('<c r="B2" s="0"/>', ""),
+    ],
+)
+def test_an_error_or_a_formula_without_a_value_is_no_blank(cell, text):
+    [(_, cells)] = rows_of(workbook_with(cell))
+    assert cells == ["S1", text, "end"]
+    assert isinstance(cells[1], Unsafe) == text.startswith("#")
+
+
+def xls_with(cell):
+    """The least that is an .xls file: one sheet, in one stream of 4,096 bytes."""
+
+    def record(kind, body=b""):
+        return struct.pack("<HH", kind, len(body)) + body
+
+    def label(row, text):
+        return record(0x204, struct.pack("<HHHHB", row, 0, 0, len(text), 0) + text)
+
+    def entry(name, kind, first, size):
+        name = f"{name}\0".encode("utf-16-le")
+        links = struct.pack("<HBBiii", len(name), kind, 1, -1, -1, 1 if kind == 5 else -1)
+        return (name.ljust(64, b"\0") + links).ljust(116, b"\0") + struct.pack("<iQ", first, size)
+
+    book, sheet = (record(0x809, struct.pack("<HH12x", 0x600, kind)) for kind in (5, 16))
+    stream = book + record(0x85, struct.pack("<IHBB", 37, 0, 1, 0) + b"S") + record(0xA)
+    stream += sheet + label(0, b"id") + label(1, b"S1") + record(*cell) + record(0xA)
+    header = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + struct.pack(
+        "<16x5H10x9i", 0x3E, 3, 0xFFFE, 9, 6, 1, 1, 0, 4096, -2, 0, -2, 0, 0
+    )
+    table = struct.pack("<10i", -3, -2, *range(3, 10), -2)
+    folder = entry("Root Entry", 5, -2, 0) + entry("Workbook", 2, 2, 4096)
+    sectors = header.ljust(512, b"\xff") + table.ljust(512, b"\xff") + folder.ljust(512, b"\0")
+    return sectors + stream.ljust(4096, b"\0")
+
+
+def formula(kind, code):
+    return 0x6, struct.pack("<HHHBxB3xH6xHBH", 1, 1, 0, kind, code, 0xFFFF, 3, 0x1E, 1)
+
+
+@pytest.mark.parametrize(
+    "cell, text",
+    [
+        ((0x205, struct.pack("<HHHBB", 1, 1, 0, 42, 1)), "#N/A"),
+        ((0x205, struct.pack("<HHHBB", 1, 1, 0, 1, 0)), "TRUE"),
+        (formula(2, 7), "#DIV/0!"),
+        (formula(3, 0), "#NO VALUE!"),
+    ],
+)
+def test_nor_in_an_old_workbook(write, cell, text):
+    assert rows_of(write("book.xls", xls_with(cell))) == [(2, ["S1", text])]
+
+
+def test_a_row_of_errors_does_not_vanish_from_a_manifest():
+    with xlsxwriter.Workbook("book.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_column(0, 0, ["sample_id", "S1"])
+        sheet.write_column(0, 1, ["risk", 0.1])
+        for column in 0, 1:
+            sheet.write_formula(2, column, "=NA()", value="#N/A")
+    with pytest.raises(ScreenerError, match="row 3: the ID #N/A"):
+        read_manifest("book.xlsx")
+
+
+def test_rows_keep_their_numbers_across_long_gaps():
+    with xlsxwriter.Workbook("book.xlsx") as book:
+        sheet = book.add_worksheet()
+        for row, text in (2, "id"), (3, "S1"), (5, "S2"), (900_000, "S3"), (900_001, "S4"):
+            sheet.write(row, 1, text)
+    found = [(number, cells[1]) for number, cells in rows_of("book.xlsx")]
+    assert found == [(4, "S1"), (6, "S2"), (900_001, "S3"), (900_002, "S4")]
+
+
+def test_too_many_cells_are_refused_before_they_are_read(write, monkeypatch):
+    monkeypatch.setattr(tables, "MAX_CELLS", 100)
+    assert len(rows_of(write("fits.csv", "id,a,b\n" * 33))) == 32
+    with pytest.raises(ScreenerError, match="only the columns that are needed"):
+        rows_of(write("wide.csv", "id,a,b\n" * 34))
+
+
+@pytest.mark.parametrize("line", ['sep="', "sep=;", '"sep=;"'])
+def test_a_declared_separator_that_cannot_be_one_is_passed_over(write, line):
+    assert rows_of(write("t.csv", f"{line}\nid;a\nS1;2\n")) == [(3, ["S1", "2"])]
+
+
+def test_rdml_is_named():
+    with zipfile.ZipFile("run.zip", "w") as archive:
+        archive.writestr("rdml_data.xml", "<rdml/>")
+    with pytest.raises(ScreenerError, match=r"RDML.*export the table of Cq"):
+        rows_of("run.zip")
