@@ -1,6 +1,7 @@
 """Compare an audit export with the events here, allowing for what happens to a kept file."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -41,8 +42,8 @@ def compare(db: Database, exported: Sequence[Mapping[str, Any]]) -> Comparison:
 
 
 def _visible(text: str) -> str:
-    """Spacing aside, which a spreadsheet or our table reader may change."""
-    return " ".join(_ZERO_WIDTH.sub("", text).split())
+    """Other programs and our table reader may change spacing, and how an accent is composed."""
+    return " ".join(_ZERO_WIDTH.sub("", unicodedata.normalize("NFC", text)).split())
 
 
 def _lost_its_encoding(original: str, found: str) -> bool:

@@ -1,5 +1,7 @@
 """An export that was kept somewhere: garbled is not edited, and edited is not garbled."""
 
+import unicodedata
+
 import pytest
 
 from screener import Lab, ScreenerError
@@ -48,6 +50,7 @@ def test_an_export_that_lost_its_encoding_is_unreadable(accented, write, shell):
 def test_a_shell_that_loses_nothing_does_no_harm(accented, write):
     lab, data = accented
     assert lab.verify(write("wide.csv", unmarked(data).encode("utf-16"))).ok
+    assert lab.verify(write("mac.csv", unicodedata.normalize("NFD", unmarked(data)))).ok
     for what, form in ("audit", "json"), ("results", "csv"):
         kept = SHELLS["PowerShell, US"](lab.batch().export(what, format=form))
         assert lab.verify(write(f"kept.{form}", kept)).ok
