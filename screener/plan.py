@@ -6,6 +6,7 @@ Where branches split the same samples in different ways, a suffix tells them apa
 
 import hashlib
 import json
+import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -102,6 +103,19 @@ def splits_under(pool: str, splits: Mapping[str, Split]) -> dict[str, Split]:
     return found
 
 
+def risk_of_any(risks: Iterable[float]) -> float:
+    """The chance of at least one analyte, if they occur independently."""
+    combined = 0.0
+    for risk in risks:
+        combined += (1 - combined) * risk
+    return combined
+
+
+def equal_share(risk: float, analytes: int) -> float:
+    """The risk of each of so many equally likely analytes, given the risk of any."""
+    return 1 - math.pow(1 - risk, 1 / analytes)
+
+
 def id_problem(sample_id: str) -> str | None:
     if not sample_id.strip():
         return "the sample ID is empty. Fill it in."
@@ -138,6 +152,7 @@ class Plan:
 
     def __post_init__(self) -> None:
         check_samples(self.samples)
+        self._check_analyte_risks()
         self._check_parts(("first_stage",), self.first_stage, f"1-{len(self.samples)}")
         for name, split in self.splits.items():
             self._check_split(name, split)
@@ -148,6 +163,18 @@ class Plan:
             if name not in used:
                 raise Fault(("splits", name), "no pool leads to this split. Use it or remove it.")
         self._check_limits()
+
+    def _check_analyte_risks(self) -> None:
+        if not self.analyte_risks:
+            return
+        numbers = {sample.id: str(number) for number, sample in enumerate(self.samples, 1)}
+        for sample_id, risks in self.analyte_risks.items():
+            if sample_id not in numbers:
+                raise Fault(("analyte_risks",), f"'{sample_id}' is no sample. Check the ID.")
+            for name, risk in risks.items():
+                if not 0 <= risk <= 1:
+                    place = ("samples", numbers[sample_id], "risks", name)
+                    raise Fault(place, f"the risk {risk} is not a chance from 0 to 1.")
 
     def _check_parts(self, place: Place, parts: Sequence[str], whole: str) -> None:
         try:
@@ -192,10 +219,15 @@ class Plan:
         if settings is None:
             return self.settings
         limits = (settings.max_pool_size, self.largest_pool), (settings.max_stages, self.max_stages)
+        floors = (
+            (settings.min_sensitivity, self.settings.min_sensitivity),
+            (settings.min_sample_sensitivity, self.settings.min_sample_sensitivity),
+        )
         if (
             any(limit and limit < found for limit, found in limits)
+            or any((asked or 0) > (kept or 0) for asked, kept in floors)
             or settings.confirm_positives != self.settings.confirm_positives
-            or settings.stratify_by != self.settings.stratify_by
+            or not set(settings.strata_columns) <= set(self.settings.strata_columns)
         ):
             raise ScreenerError(
                 "This plan was not made under the config's limits, confirmation and strata. "
@@ -245,6 +277,12 @@ class Plan:
         """SHA-256 of the content. Databases hold it, so its recipe must never change."""
         samples = [(s.id, float(s.risk), s.rack, s.position, s.stratum) for s in self.samples]
         content = [self.settings.as_dict(), samples, self.first_stage, self.splits]
+        if each := {
+            sample_id: {name: float(risk) for name, risk in risks.items()}
+            for sample_id, risks in self.analyte_risks.items()
+            if risks
+        }:
+            content.append(each)
         return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 

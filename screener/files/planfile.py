@@ -16,6 +16,7 @@ from screener.settings import Settings
 
 VERSION = 1
 _KEYS = ("screener_plan", "settings", "samples", "first_stage", "splits")
+_SAMPLE_KEYS = (*Sample._fields, "risks")
 _pools = values.several(values.text)
 
 _SPLITS_HELP = """\
@@ -45,10 +46,11 @@ def _lines(plan: Plan) -> Iterator[str]:
     yield "# Pools name samples by these numbers: 1-6 is samples 1 to 6; 1-4+9 adds sample 9."
     yield "samples:"
     for number, sample in enumerate(plan.samples, 1):
-        risk = repr(float(sample.risk))
-        risk = risk if "." in risk else risk.replace("e", ".0e")  # a number to any YAML reader
         rest = _place(sample) if any(sample[2:]) else ""
-        yield f"  {number}: {{id: {_quoted(sample.id)}, risk: {risk}{rest}}}"
+        if risks := plan.analyte_risks.get(sample.id):
+            each = ", ".join([f"{_quoted(name)}: {_number(p)}" for name, p in risks.items()])
+            rest = f", risks: {{{each}}}{rest}"
+        yield f"  {number}: {{id: {_quoted(sample.id)}, risk: {_number(sample.risk)}{rest}}}"
     yield "\nfirst_stage:"
     yield from (f"  - {pool}" for pool in plan.first_stage)
     yield f"\n{_SPLITS_HELP}\nsplits:{'' if plan.splits else ' {}'}"
@@ -60,6 +62,11 @@ def _lines(plan: Plan) -> Iterator[str]:
                 if split.otherwise != (split.hold,):
                     text += f", otherwise: [{', '.join(split.otherwise)}]"
             yield f"  {name}: {{{text}}}"
+
+
+def _number(risk: float) -> str:
+    text = repr(float(risk))
+    return text if "." in text else text.replace("e", ".0e")  # a number to any YAML reader
 
 
 def _place(sample: Sample) -> str:
@@ -93,6 +100,7 @@ def _parse(data: Any) -> Plan:
         _pools(data["first_stage"], ("first_stage",)),
         {name: _split(name, split) for name, split in splits.items()},
         settings,
+        {given["id"]: _risks(key, given) for key, given in samples.items() if "risks" in given},
     )
 
 
@@ -100,9 +108,15 @@ def _sample(number: int, key: str, data: Any) -> Sample:
     place = ("samples", key)
     if key != str(number):
         raise Fault(place, f"expected sample {number}. Number the samples from 1, without gaps.")
-    given = values.mapping(data, place, Sample._fields, needed=("id", "risk"))
-    texts = {k: values.text(v, (*place, k)) for k, v in given.items() if k != "risk"}
+    given = values.mapping(data, place, _SAMPLE_KEYS, needed=("id", "risk"))
+    texts = {k: values.text(v, (*place, k)) for k, v in given.items() if k not in ("risk", "risks")}
     return Sample(risk=values.chance(given["risk"], (*place, "risk")), **texts)
+
+
+def _risks(key: str, sample: dict[str, Any]) -> dict[str, float]:
+    place = ("samples", key, "risks")
+    given = values.mapping(sample["risks"], place)
+    return {name: values.chance(risk, (*place, name)) for name, risk in given.items()}
 
 
 def _split(name: str, data: Any) -> Split:

@@ -1,0 +1,37 @@
+from dataclasses import replace
+
+import pytest
+
+from screener import ScreenerError, Settings, load_plan, make_plan, save_plan
+from support import samples_with
+
+SAMPLES = samples_with([0.1, 0.2])
+RISKS = {"S1": {"CT": 0.1, "Flu: A": 0}, "S2": {"CT": 1e-07, "Flu: A": 0.2}}
+
+
+def test_the_risk_of_each_analyte_survives_the_plan_file():
+    save_plan(plan := make_plan(SAMPLES, analyte_risks=RISKS), "plan.yaml")
+    loaded = load_plan("plan.yaml")
+    assert (loaded.analyte_risks, loaded.digest) == (RISKS, plan.digest)
+
+
+def test_they_enter_the_digest_only_where_there_are_some():
+    plain = make_plan(SAMPLES)
+    assert replace(plain, analyte_risks={"S1": {}}).digest == plain.digest
+    assert replace(plain, analyte_risks=RISKS).digest != plain.digest
+
+
+@pytest.mark.parametrize(
+    "risks, message", [({"S9": {"CT": 0.1}}, "no sample"), ({"S2": {"CT": 5}}, "not a chance")]
+)
+def test_they_are_checked(risks, message):
+    with pytest.raises(ScreenerError, match=message):
+        make_plan(SAMPLES, analyte_risks=risks)
+
+
+def test_a_config_at_the_start_may_ask_for_no_more_than_the_plan_keeps():
+    plan = make_plan(SAMPLES, Settings(stratify_by=["site", "rack"]))
+    assert plan.run_settings(Settings(stratify_by="site")).stratify_by == "site"
+    for asked in {"stratify_by": "ward"}, {"sensitivity": 0.99, "min_sensitivity": 0.9}:
+        with pytest.raises(ScreenerError, match="not made under"):
+            plan.run_settings(Settings(**asked))
