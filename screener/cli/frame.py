@@ -14,6 +14,7 @@ from typer.core import TyperArgument, TyperCommand, TyperGroup, TyperOption
 from screener._version import __version__
 from screener.cli import console
 from screener.cli.commands import GROUPS, HOMES
+from screener.cli.plain import read_plainly
 from screener.errors import listed, visible
 
 if TYPE_CHECKING:
@@ -64,6 +65,10 @@ def _screener(
 
 
 class _Screener(TyperGroup):
+    def parse_args(self, ctx: "Context", args: list[str]) -> list[str]:
+        read_plainly(self.get_params(ctx))
+        return super().parse_args(ctx, args)
+
     def format_commands(self, ctx: "Context", formatter: "HelpFormatter") -> None:
         width = max(map(len, HOMES))
         for title, names in GROUPS.items():
@@ -101,6 +106,7 @@ class _Command(TyperCommand):
 
     def parse_args(self, ctx: "Context", args: list[str]) -> list[str]:
         self._refuse_repeats(ctx, args)
+        read_plainly(self.get_params(ctx))
         rest = super().parse_args(ctx, args)
         if console.on_windows():  # whose shells leave wildcards to the program
             for param in self.params:

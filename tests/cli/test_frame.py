@@ -2,17 +2,19 @@
 
 import logging
 import re
+import subprocess
 import sys
 from pathlib import Path
 from typing import Annotated, Literal
 
 import pytest
 import rich.console
-from typer import Option
+from typer import BadParameter, Option
 from typer.main import get_command
 
 import screener
 from screener.cli import build_app, commands, console, frame, records, run
+from screener.cli.plain import PlainValue
 from support import EXAMPLES, awaited
 
 PAPER = EXAMPLES / "paper.csv"
@@ -83,6 +85,31 @@ def test_a_flag_may_be_repeated_where_nothing_is_lost(paper, cli):
     assert Path("a.csv").read_bytes() == Path("b.csv").read_bytes()
     cli("close", "--reason", "--reason")
     assert paper.status().closed_reason == "--reason"
+
+
+@every_command
+def test_values_are_read_as_typer_reads_them(words):
+    def outcome(converter, param, value):
+        try:
+            return converter.coerce(value, param=param, ctx=None)
+        except BadParameter as error:
+            return error.message
+
+    for param in COMMANDS[words].params:
+        typers = param.get_runtime_param()
+        texts = ["", " a b ", "007", "-", "./x//y", "~", "样\udcff", "csv", str(PAPER)]
+        for value in (
+            None,
+            param.default,
+            *([texts] if param.multiple or param.nargs < 0 else texts),
+        ):
+            assert outcome(PlainValue(), param, value) == outcome(typers, param, value)
+
+
+@pytest.mark.parametrize("words", ["status", "record --rest neg", "next-stage -o a.csv"])
+def test_bench_commands_do_not_import_pydantic(paper, words):
+    script = "import sys, screener.cli as c; exit(c.run(sys.argv[1:]) or 'pydantic' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script, *words.split()]).returncode == 0
 
 
 def test_the_librarys_warnings_are_notes(cli, monkeypatch):
