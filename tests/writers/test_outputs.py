@@ -9,6 +9,8 @@ from python_calamine import CalamineWorkbook
 
 from screener import Sample, ScreenerError
 from screener.rules.labels import new_test_id
+from screener.writers.worklists import render
+from stages import racked, scattered, stage_of
 from support import calls, finish, samples_with, start
 
 TUBES = [Sample("a", 0.01, "R1", "B1"), Sample("b", 0.01, "R2", "A2")]
@@ -27,6 +29,53 @@ def test_a_worklist_filled_in_is_taken_back(paper, cli):
     assert "not recorded yet" in cli("next-stage", "-o", "list.csv", code=1).text
     assert "Recorded 2 results: 1 positive, 1 negative" in cli("record", "--file", "list.csv").text
     assert calls(paper)["S10"] == "pending"
+
+
+def worklist_of(stage):
+    return list(csv.reader(render(stage, Path("list.csv")).decode().splitlines()))
+
+
+def test_the_usual_worklist_has_six_columns():
+    header, line = worklist_of(stage_of([TUBES]))
+    assert header == ["test_id", "plate", "well", "pool_size", "samples", "result"]
+    assert line[1:] == ["PL1", "A1", "2", "a b", ""]
+
+
+def test_a_shared_worklist_gives_positions_and_batches_after_the_result():
+    pools = {("mon", 2): [TUBES[::-1]], ("tue", 1): [[TUBES[0], Sample("c", 0.1)]]}
+    assert [line[4:] for line in worklist_of(stage_of(pools, controls=True))] == [
+        ["samples", "result", "positions", "batch", ""],
+        ["b a", "", "R2 A2 | R1 B1", "mon", ""],
+        ["a c", "", "R1 B1 | ?", "tue", ""],
+        ["negative control", "", "", "", ""],
+        ["positive control", "", "", "", ""],
+    ]
+
+
+@pytest.mark.parametrize("order, wells", [("pool", "A1 B1 C1"), ("rack", "C1 B1 A1")])
+def test_a_worklist_follows_the_sheets_order(order, wells):
+    stage = stage_of(scattered(racked(9), 3)[::-1], sheet_order=order)
+    assert [line[2] for line in worklist_of(stage)[1:]] == wells.split()
+
+
+def test_a_worklist_with_positions_can_be_filled_in_by_name(lab):
+    batch = start(lab, TUBES, sheet_order="rack")
+    batch.next_stage("list.csv")
+    (line,) = rows("list.csv")
+    with Path("list.csv").open("w", newline="") as file:
+        writer = csv.DictWriter(file, list(line))
+        writer.writeheader()
+        writer.writerow(line | {"result": "neg"})
+    lab.record(files=["list.csv"])
+    assert calls(batch) == {"a": "negative", "b": "negative"}
+
+
+def test_a_positive_appended_to_a_line_is_never_lost(lab, write):
+    batch = start(lab, TUBES)
+    batch.next_stage("list.csv")
+    header, line = Path("list.csv").read_text().splitlines()
+    lab.record(files=[write("list.csv", f"{header}\n{line}pos\n")], rest="neg")
+    assert calls(batch) == {"a": "pending", "b": "pending"}
 
 
 @pytest.mark.parametrize("size, second_plate_starts", [(96, 94), (384, 382)])
