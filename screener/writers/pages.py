@@ -1,5 +1,7 @@
 """HTML pages. Each stands alone, and users' text stays text in it."""
 
+import re
+from datetime import datetime
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -20,3 +22,14 @@ def render(template: str, **content: Any) -> str:
     )
     pages.filters |= {"counted": counted, "call": story.call_in_words, "when": story.time_in_words}
     return pages.get_template(template).render(version=__version__, **content)
+
+
+def local_time(moment: datetime) -> str:
+    """On this computer's clock: 2025-07-01 09:30:00 CEST (UTC+02:00)."""
+    local = moment.astimezone()
+    clock, offset, name = f"{local:%Y-%m-%d %H:%M:%S}", f"{local:%z}", local.tzname() or ""
+    if name == "UTC":
+        return f"{clock} UTC"
+    zone = f"UTC{offset[:3]}:{offset[3:5]}"
+    # Windows has long names for its zones, and some zones have none.
+    return f"{clock} {name} ({zone})" if re.fullmatch("[A-Z]{3,5}", name) else f"{clock} {zone}"

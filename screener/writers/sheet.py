@@ -1,39 +1,65 @@
 """The bench sheet: what to pool, as a page to print."""
 
-import re
-from collections.abc import Sequence
+from collections.abc import Iterable
 from datetime import UTC, datetime
+from functools import partial
 
 from screener.plan import Sample
+from screener.result import short_name
 from screener.rules.labels import PLATE_SHAPES, parse_well, well_name
-from screener.rules.stage import Stage
-from screener.writers.pages import render
+from screener.rules.stage import BenchTest, Stage
+from screener.settings import Settings
+from screener.writers import paper, picking
+from screener.writers.pages import local_time, render
+from screener.writers.picking import Rack, Tube
 
-_QUIET_ZONE = 10  # modules; Code 128 asks for it on both sides
+_LETTERED_ROWS = 26
 
 
 def bench_sheet(stage: Stage) -> str:
-    rows, columns = PLATE_SHAPES[stage.settings.plate_size]
-    grid = [[well_name(row, column) for column in range(columns)] for row in range(rows)]
+    settings = stage.settings
+    racks = picking.racks(stage)
+    analytes = list(settings.analytes or ())
     return render(
         "bench_sheet.html",
         stage=stage,
-        grid=grid,
-        now=datetime.now(UTC),
-        barcode=_barcode,
-        by_place=_by_place,
+        title=paper.title(stage),
+        written=local_time(datetime.now(UTC)),
+        by_rack=settings.sheet_order == "rack",
+        racks=racks,
+        to_pull=[r for r in racks if _is_later(r) and any(t.sample.position for t in r.tubes)],
+        analytes=analytes,
+        typed=[short_name(name) for name in analytes],
+        plate_shape=PLATE_SHAPES[settings.plate_size],
+        drawing=partial(_drawing, settings=settings),
+        well_name=well_name,
+        barcode=paper.barcode,
+        batches_of=paper.batches_of,
+        plates_of=_plates_of,
+        in_rack_order=_in_rack_order,
     )
 
 
-def _by_place(samples: Sequence[Sample]) -> list[Sample]:
-    """In the order of picking: rack by rack, down the columns."""
-    return sorted(samples, key=lambda s: (s.rack, (parse_well(s.position) or ())[::-1], s.id))
+def _is_later(rack: Rack) -> bool:
+    """After the first stage, a few tubes are pulled from among many."""
+    return all(test.stage > 1 for test in rack.tests)
 
 
-def _barcode(text: str) -> tuple[int, str]:
-    """The width in modules, and the bars as an SVG path."""
-    from barcode import Code128
+def _drawing(rack: Rack, settings: Settings) -> list[list[Tube | None]] | None:
+    """The rack as it stands, row by row. None if a list serves better, or a tube has no cell."""
+    cells = {place: t for t in rack.tubes if (place := parse_well(t.sample.position))}
+    if _is_later(rack) or len(cells) < len(rack.tubes):
+        return None
+    reach = max(row for row, _ in cells) + 1, max(column for _, column in cells) + 1
+    rows, columns = settings.shape_of(rack.name) or reach
+    if not reach[0] <= rows <= _LETTERED_ROWS or reach[1] > columns:
+        return None
+    return [[cells.get((row, column)) for column in range(columns)] for row in range(rows)]
 
-    modules = Code128(text).build()[0]
-    bars = ((bar.start() + _QUIET_ZONE, len(bar[0])) for bar in re.finditer("1+", modules))
-    return len(modules) + 2 * _QUIET_ZONE, "".join(f"M{x} 0h{w}v1h-{w}z" for x, w in bars)
+
+def _plates_of(tests: Iterable[BenchTest]) -> list[str]:
+    return sorted({test.plate for test in tests}, key=lambda plate: (len(plate), plate))
+
+
+def _in_rack_order(samples: Iterable[Sample]) -> list[Sample]:
+    return sorted(samples, key=picking.rack_order)

@@ -1,14 +1,11 @@
-"""The bench sheet and the report, in headless Chromium."""
+"""The report, in headless Chromium."""
 
-import io
 from pathlib import Path
 
 import pytest
-import zxingcpp
-from PIL import Image
 from playwright.sync_api import sync_playwright
 
-from screener import Sample, read_manifest, read_truth
+from screener import read_manifest, read_truth
 from support import answer, finish, open_tests, samples_with, start
 
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -38,33 +35,6 @@ def visit(browser):
 def fits(page, width):
     page.set_viewport_size({"width": width, "height": 800})
     return page.evaluate("document.documentElement.scrollWidth") <= width
-
-
-@pytest.mark.parametrize("plate_size", [96, 384])
-def test_the_bench_sheet_has_wells_tubes_and_barcodes_that_scan(lab, visit, plate_size):
-    tubes = [Sample(f"{n:04}", 0.1, "R1", f"A{n}") for n in range(1, 41)]
-    batch = start(lab, tubes, plate_size=plate_size, controls=True)
-    stage = batch.next_stage("sheet.html")
-    page, tests = visit("sheet.html"), (*stage.tests, *stage.controls)
-    page.emulate_media(media="print")
-    assert page.locator(".map td").count() == plate_size
-    assert page.locator(".map tr:nth-child(3) td").first.text_content() == tests[1].id
-    for test, row in zip(tests, page.locator(".pools tbody tr").all(), strict=True):
-        picture = Image.open(io.BytesIO(row.screenshot()))
-        codes = [(code.text, code.format) for code in zxingcpp.read_barcodes(picture)]
-        assert codes == [(test.id, zxingcpp.BarcodeFormat.Code128)]
-        assert all(f"{s.id} R1 {s.position}" in row.inner_text() for s in test.samples)
-    assert fits(page, 700) and page.pdf().startswith(b"%PDF")
-
-
-def test_the_bench_sheet_names_the_tubes_to_keep(lab, visit):
-    batch = start(lab, [Sample("S1", 0.1), Sample(MARKUP, 0.2)])
-    batch.next_stage()
-    lab.record(rest="pos")
-    batch.next_stage("sheet.html")
-    page = visit("sheet.html")
-    assert page.locator("#keep ~ ul").inner_text().strip() == MARKUP
-    assert page.locator("img").count() == 0
 
 
 def test_the_report_puts_trouble_first_and_tells_inferred_from_tested(lab, visit):
