@@ -11,6 +11,7 @@ from screener.errors import ScreenerError, counted
 
 if TYPE_CHECKING:
     from screener.risk.fit import RiskFit
+    from screener.risk.model import RiskModel
 
 app = Typer(no_args_is_help=True, help="Estimate risks from past results.")
 Output = Annotated[Path, Option("--output", "-o", metavar="FILE", help="The file to write.")]
@@ -20,16 +21,20 @@ _WORTHWHILE_SAVING = 0.02
 @app.command()
 def fit(
     history: Annotated[list[Path], Argument(metavar="HISTORY", help="Tables of past samples.")],
-    covariates: Annotated[str, Option(metavar="A,B,C", help="The columns that predict.")],
+    covariates: Annotated[list[str], Option(metavar="A,B,C", help="The columns that predict.")],
     output: Output,
-    outcome: Annotated[str | None, Option(metavar="COLUMN", help="The column of outcomes.")] = None,
+    outcome: Annotated[
+        list[str] | None,
+        Option(metavar="COLUMN", help="The column of outcomes. Repeat it for each analyte."),
+    ] = None,
     results: Annotated[
         list[Path] | None,
         Option(metavar="EXPORT", help="Take outcomes from a results export. Repeatable."),
     ] = None,
     categorical: Annotated[
-        str, Option(metavar="A,B", help="Covariates whose numbers are codes, not amounts.")
-    ] = "",
+        list[str] | None,
+        Option(metavar="A,B", help="Covariates whose numbers are codes, not amounts."),
+    ] = None,
     config: options.Config = None,
     max_pool_size: options.MaxPoolSize = None,
     max_stages: options.MaxStages = None,
@@ -89,25 +94,34 @@ def predict(
     console.warn(notes)
 
 
-def _names(text: str) -> list[str]:
-    return [name.strip() for name in text.split(",") if name.strip()]
+def _names(given: list[str] | None) -> list[str]:
+    return [name.strip() for name in ",".join(given or ()).split(",") if name.strip()]
 
 
-def _show_fit(fitted: "RiskFit") -> None:
-    model, checked = fitted.model, fitted.validation
+def _show_model(analyte: str, model: "RiskModel") -> None:
     console.say(
         f"Fitted by {model.method} on {counted(model.samples, 'sample')}, "
-        f"{model.prevalence:.1%} of them positive."
+        f"{model.prevalence:.1%} of them positive{analyte and f' for {analyte}'}."
     )
     rows = [(name, "each unit", slope.per_unit) for name, slope in model.numeric.items()]
     for name, terms in model.categorical.items():
         rows += [(name, word, term) for word, term in terms.items()]
-    console.table(["Covariate", "Value", ">Log odds"], [(n, w, f"{t:+.4g}") for n, w, t in rows])
+    if rows:
+        terms_shown = [(name, word, f"{term:+.4g}") for name, word, term in rows]
+        console.table(["Covariate", "Value", ">Log odds"], terms_shown)
+    console.line()
+
+
+def _show_fit(fitted: "RiskFit") -> None:
+    for analyte, model in fitted.model.analytes.items():
+        _show_model(analyte, model)
+    checked = fitted.validation
     if not checked:
         return
-    console.line()
-    console.say("Cross-validated, in five folds:")
-    console.say(f"Discrimination: AUC {checked.auc:.3f}, where 0.5 is chance.")
+    of_any = "" if "" in fitted.model.analytes else ", for any analyte"
+    each = "".join(f" For {name}: {auc:.3f}." for name, auc in checked.auc_by_analyte.items())
+    console.say(f"Cross-validated, in five folds{of_any}:")
+    console.say(f"Discrimination: AUC {checked.auc:.3f}, where 0.5 is chance.{each}")
     console.say(
         f"Calibration: Brier score {checked.brier:.4f}, against "
         f"{checked.brier_of_prevalence:.4f} for one prevalence."

@@ -39,7 +39,8 @@ def simulate(
     """Try a plan on known or random statuses. Nothing is stored."""
     flags, loaded = options.given(locals()), screener.load_plan(plan)
     settings = options.settings_from(config, loaded.settings, **flags)
-    known = screener.read_truth(truth, settings, sheet) if truth else None
+    read = screener.read_truth(truth, settings, sheet) if truth else None
+    known = None if read is None else {name: bool(status) for name, status in read.items()}
     with progress("Simulating") as advance:
         result = screener.simulate(
             loaded, known, settings=settings, runs=runs, seed=seed, progress=advance

@@ -8,11 +8,12 @@ from screener.errors import Fault, Place
 from screener.files import yamlfile
 from screener.files.output import write_file
 from screener.files.source import Pathlike
-from screener.risk.model import RiskModel, Slope, category
+from screener.risk.model import Model, PanelModel, RiskModel, Slope, category
+from screener.settings import Settings
 
-VERSION = 1
+VERSION = 2  # a model of one outcome is still written as 1, which every release reads
 _MARK = "screener_risk_model"
-_NEEDED = (_MARK, "method", "samples", "prevalence", "intercept")
+_NEEDED = ("method", "samples", "prevalence", "intercept")
 _HELP = """\
 # A logistic regression. A sample's log odds are the intercept, plus each number times its
 # 'per_unit', plus the term of each category; its risk is 1 / (1 + exp(-log odds)).
@@ -20,36 +21,51 @@ _HELP = """\
 """
 
 
-def save_model(model: RiskModel, path: Pathlike, inputs: Iterable[Pathlike] = ()) -> None:
-    data = {
-        _MARK: VERSION,
-        **{name: getattr(model, name) for name in _NEEDED[1:]},
-        "numeric": {name: slope._asdict() for name, slope in model.numeric.items()},
-        "categorical": {name: dict(terms) for name, terms in model.categorical.items()},
-    }
+def save_model(model: Model, path: Pathlike, inputs: Iterable[Pathlike] = ()) -> None:
+    if isinstance(model, RiskModel):
+        data = {_MARK: 1, **_fields(model)}
+    else:
+        data = {_MARK: 2, "analytes": {name: _fields(m) for name, m in model.analytes.items()}}
     write_file(path, (_HELP + yamlfile.dump(data)).encode(), inputs)
 
 
-def load_model(path: Pathlike) -> RiskModel:
+def _fields(model: RiskModel) -> dict[str, Any]:
+    return {
+        **{name: getattr(model, name) for name in _NEEDED},
+        "numeric": {name: slope._asdict() for name, slope in model.numeric.items()},
+        "categorical": {name: dict(terms) for name, terms in model.categorical.items()},
+    }
+
+
+def load_model(path: Pathlike) -> Model:
     return yamlfile.load(path, _parse)
 
 
-def _parse(data: Any) -> RiskModel:
+def _parse(data: Any) -> Model:
     if not isinstance(data, dict) or _MARK not in data:
         raise Fault((), "this is no risk model. 'screener risk fit' makes one.")
-    if values.whole(1)(data[_MARK], (_MARK,)) > VERSION:
+    if values.whole(1)(data.pop(_MARK), (_MARK,)) > VERSION:
         raise Fault((_MARK,), "this model is from a newer release. Upgrade screener.")
-    values.mapping(data, (), (*_NEEDED, "numeric", "categorical"), _NEEDED)
+    if "analytes" not in data:
+        return _regression(data, ())
+    values.mapping(data, (), ["analytes"])
+    names = list(values.mapping(data["analytes"], ("analytes",)))
+    Settings().updated({"analytes": names})  # refuses a name that no analyte may have
+    return PanelModel({n: _regression(m, ("analytes", n)) for n, m in data["analytes"].items()})
+
+
+def _regression(data: Any, place: Place) -> RiskModel:
+    values.mapping(data, place, (*_NEEDED, "numeric", "categorical"), _NEEDED)
     numeric, categorical = (
-        values.mapping(data.get(kind) or {}, (kind,)) for kind in ("numeric", "categorical")
+        values.mapping(data.get(kind) or {}, (*place, kind)) for kind in ("numeric", "categorical")
     )
     return RiskModel(
-        values.number(data["intercept"], ("intercept",)),
-        {name: _slope(given, ("numeric", name)) for name, given in numeric.items()},
-        {name: _terms(given, ("categorical", name)) for name, given in categorical.items()},
-        values.chance(data["prevalence"], ("prevalence",)),
-        values.whole(1)(data["samples"], ("samples",)),
-        values.text(data["method"], ("method",)),
+        values.number(data["intercept"], (*place, "intercept")),
+        {name: _slope(given, (*place, "numeric", name)) for name, given in numeric.items()},
+        {name: _terms(given, (*place, "categorical", name)) for name, given in categorical.items()},
+        values.chance(data["prevalence"], (*place, "prevalence")),
+        values.whole(1)(data["samples"], (*place, "samples")),
+        values.text(data["method"], (*place, "method")),
     )
 
 

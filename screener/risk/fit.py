@@ -1,7 +1,9 @@
 """Fit a risk model, and find out on held-out results whether it is worth using."""
 
+import math
 from collections import Counter
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, replace
 from random import Random
 from typing import Any, NamedTuple
 
@@ -15,13 +17,14 @@ from screener.design.solution import Floats
 from screener.errors import ScreenerError, counted, listed
 from screener.plan import Sample
 from screener.risk.logistic import independent_columns, regress
-from screener.risk.model import History, RiskModel, Slope, category
+from screener.risk.model import History, Model, PanelModel, RiskModel, Slope, category
 from screener.settings import Settings
 
 FOLDS = 5
 MAX_CATEGORIES = 100
 _CASES_PER_TERM = 10
 _PLANNED_SAMPLES = 20_000
+_FIRTH = "Firth's penalised likelihood"
 
 
 class RiskGroup(NamedTuple):
@@ -40,6 +43,7 @@ class Validation:
     calibration: list[RiskGroup]  # fifths, by rising risk
     tests_per_100_with_risks: float
     tests_per_100_with_prevalence: float
+    auc_by_analyte: dict[str, float] = field(default_factory=dict)  # the rest is of any analyte
 
     @property
     def saving(self) -> float:
@@ -48,17 +52,21 @@ class Validation:
 
 @dataclass(frozen=True)
 class RiskFit:
-    model: RiskModel
+    model: Model
     validation: Validation | None  # None if there are too few results
     notes: list[str]
 
     def as_dict(self) -> dict[str, Any]:
-        model, checked = asdict(self.model), None
-        model["numeric"] = {name: slope._asdict() for name, slope in self.model.numeric.items()}
+        each, checked = {name: _as_dict(part) for name, part in self.model.analytes.items()}, None
+        model = each.get("") or {"prevalence": self.model.prevalence, "analytes": each}
         if found := self.validation:
             groups = [group._asdict() for group in found.calibration]
             checked = asdict(found) | {"calibration": groups, "saving": found.saving}
         return {"model": model, "validation": checked, "notes": self.notes}
+
+
+def _as_dict(model: RiskModel) -> dict[str, Any]:
+    return asdict(model) | {"numeric": {name: s._asdict() for name, s in model.numeric.items()}}
 
 
 def fit_risk(history: History, settings: Settings | None = None) -> RiskFit:
@@ -73,19 +81,38 @@ def fit_risk(history: History, settings: Settings | None = None) -> RiskFit:
             raise ScreenerError(f"{lost} of {len(rows):,} lack {gappy}. Fit without that column.")
         notes.append(f"Left out of the fit: {lost} with a missing value in {gappy}.")
     history = history.take(complete)
-    cases = min(sum(history.outcomes), len(complete) - sum(history.outcomes))
-    if not cases:
+    if not (cases := _cases(history.outcomes)):
         raise ScreenerError("A fit needs both positive and negative results. Give more history.")
-    model = _fit(history, notes)
-    terms = len(model.numeric) + sum(len(found) - 1 for found in model.categorical.values())
-    if cases < _CASES_PER_TERM * terms:
-        notes.append(
-            f"The rarer outcome has {counted(cases, 'case')} for {counted(terms, 'term')}. With "
-            f"fewer than {_CASES_PER_TERM} a term, the risks are rough."
-        )
+    model = _fit_each(history, notes)
     if cases < FOLDS:
         return RiskFit(model, None, [*notes, "There are too few cases to cross-validate."])
     return RiskFit(model, _validate(history, settings or Settings()), notes)
+
+
+def _cases(outcomes: Sequence[bool]) -> int:
+    """Of the rarer outcome."""
+    return min(sum(outcomes), len(outcomes) - sum(outcomes))
+
+
+def _fit_each(history: History, notes: list[str]) -> Model:
+    if not history.analytes:
+        return _fit(history, notes)
+    parts, found = {}, {name: list[str]() for name in history.analytes}
+    for name, outcomes in history.analytes.items():
+        fit = _fit if _cases(outcomes) else _flat
+        parts[name] = fit(History(outcomes, history.covariates), found[name])
+    for note in dict.fromkeys(note for each in found.values() for note in each):
+        names = [name for name in found if note in found[name]]
+        notes.append(note if len(names) == len(found) else f"{listed(names)}: {note}")
+    return PanelModel(parts)
+
+
+def _flat(history: History, notes: list[str]) -> RiskModel:
+    """A rare infection may have no case yet. Firth's penalty then counts half of one."""
+    samples = len(history.outcomes)
+    risk = (sum(history.outcomes) + 0.5) / (samples + 1)
+    notes.append(f"Every outcome is the same, so every sample gets the risk {risk:.3g}.")
+    return RiskModel(math.log(risk / (1 - risk)), {}, {}, risk, samples, _FIRTH)
 
 
 def _fit(history: History, notes: list[str]) -> RiskModel:
@@ -132,7 +159,14 @@ def _fit(history: History, notes: list[str]) -> RiskModel:
             "Separation: some values go with one outcome only, so maximum likelihood would give "
             "risks of 0 or 1. Firth's penalised likelihood was used instead."
         )
-    method = "Firth's penalised likelihood" if firth else "maximum likelihood"
+    cases, count = _cases(history.outcomes), len(numeric)
+    count += sum(len(found) - 1 for found in categorical.values())
+    if cases < _CASES_PER_TERM * count:
+        notes.append(
+            f"The rarer outcome has {counted(cases, 'case')} for {counted(count, 'term')}. With "
+            f"fewer than {_CASES_PER_TERM} a term, the risks are rough."
+        )
+    method = _FIRTH if firth else "maximum likelihood"
     return RiskModel(intercept, numeric, categorical, float(y.mean()), len(y), method)
 
 
@@ -142,27 +176,41 @@ def _validate(history: History, settings: Settings) -> Validation:
     history = history.take(order)
     y, risks = np.array(history.outcomes, dtype=float), np.zeros(len(order))
     dealt = np.argsort(y, kind="stable").tolist()  # so that each fold gets its share of positives
+    each = {name: np.zeros(len(order)) for name in history.analytes}
     for fold in range(FOLDS):
-        model = _fit(history.take([i for n, i in enumerate(dealt) if n % FOLDS != fold]), [])
+        model = _fit_each(history.take([i for n, i in enumerate(dealt) if n % FOLDS != fold]), [])
         for i in dealt[fold::FOLDS]:
-            risks[i] = model.risk(history.row(i)) or model.prevalence
+            risks[i] = model.risk(row := history.row(i)) or model.prevalence
+            for name in each:
+                each[name][i] = model.analytes[name].risk(row) or model.analytes[name].prevalence
 
-    positives, negatives = risks[y == 1], np.sort(risks[y == 0])
-    beaten = negatives.searchsorted(positives, "left") + negatives.searchsorted(positives, "right")
     fifths = np.array_split(np.argsort(risks, kind="stable"), 5)
     return Validation(
-        float(beaten.mean() / 2 / len(negatives)),
+        _auc(risks, y),
         float(np.mean((risks - y) ** 2)),
         float(y.var()),
         [RiskGroup(len(i), float(risks[i].mean()), float(y[i].mean())) for i in fifths],
         *_tests_per_100(risks[:_PLANNED_SAMPLES], y[:_PLANNED_SAMPLES], settings),
+        {
+            name: _auc(each[name], np.array(outcomes, dtype=float))
+            for name, outcomes in history.analytes.items()
+            if _cases(outcomes) >= FOLDS
+        },
     )
+
+
+def _auc(risks: Floats, y: Floats) -> float:
+    positives, negatives = risks[y == 1], np.sort(risks[y == 0])
+    beaten = negatives.searchsorted(positives, "left") + negatives.searchsorted(positives, "right")
+    return float(beaten.mean() / 2 / len(negatives))
 
 
 def _tests_per_100(risks: Floats, y: Floats, settings: Settings) -> tuple[float, float]:
     """Used on the real outcomes with the risks; and expected with one prevalence for all."""
     cap = settings.max_pool_size or DEFAULT_CAP
-    limits = replace(settings, max_pool_size=cap, sensitivity=None, specificity=None)
+    perfect = ("sensitivity", "specificity", "min_sensitivity", "min_sample_sensitivity")
+    plain = ("analytes", "analyte_accuracy", "assay")
+    limits = settings.updated({"max_pool_size": cap, **dict.fromkeys(perfect + plain)})
     if limits.method == "hdp-error-aware":
         limits = replace(limits, method="hdp")
     samples = [Sample(str(i), risk) for i, risk in enumerate(risks.tolist())]

@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from screener.plan import risk_of_any
+
 Value = float | str | None  # a number, a category, or missing
 
 
@@ -14,10 +16,12 @@ class History:
     outcomes: Sequence[bool]
     covariates: Mapping[str, Sequence[Value]]  # each one either all numbers or all categories
     notes: list[str] = field(default_factory=list)
+    analytes: Mapping[str, Sequence[bool]] = field(default_factory=dict)  # `outcomes` is of any
 
     def take(self, rows: Sequence[int]) -> "History":
         columns = {name: [values[i] for i in rows] for name, values in self.covariates.items()}
-        return History([self.outcomes[i] for i in rows], columns)
+        each = {name: [found[i] for i in rows] for name, found in self.analytes.items()}
+        return History([self.outcomes[i] for i in rows], columns, analytes=each)
 
     def row(self, index: int) -> dict[str, Value]:
         return {name: values[index] for name, values in self.covariates.items()}
@@ -40,6 +44,11 @@ class RiskModel:
     samples: int
     method: str
 
+    @property
+    def analytes(self) -> Mapping[str, "RiskModel"]:
+        """One outcome is one analyte, without a name."""
+        return {"": self}
+
     def risk(self, row: Mapping[str, Value]) -> float | None:
         """None if a value is missing, or is a category that the model has never seen."""
         log_odds = self.intercept
@@ -53,6 +62,24 @@ class RiskModel:
             log_odds += terms[category(word)]
         # Never exactly 0 or 1: no history proves that much.
         return 1 / (1 + math.exp(-max(-20.0, min(20.0, log_odds))))
+
+
+@dataclass(frozen=True)
+class PanelModel:
+    """A model for each analyte, all fitted on the same samples."""
+
+    analytes: Mapping[str, RiskModel]
+
+    @property
+    def prevalence(self) -> float:
+        return risk_of_any(part.prevalence for part in self.analytes.values())
+
+    def risk(self, row: Mapping[str, Value]) -> float:
+        """Of any analyte."""
+        return risk_of_any(part.risk(row) or part.prevalence for part in self.analytes.values())
+
+
+Model = RiskModel | PanelModel
 
 
 def category(word: str) -> str:
