@@ -53,7 +53,9 @@ Confirm = Annotated[
         show_default=False,
     ),
 ]
-StratifyBy = Annotated[str | None, _text("COLUMN", "No pool mixes the values of this column.")]
+StratifyBy = Annotated[
+    list[str] | None, _text("COLUMN", "No pool mixes the values of this column. Repeatable.")
+]
 Sensitivity = Annotated[str | None, _text("X", "The assay's sensitivity.")]
 Specificity = Annotated[str | None, _text("Y", "The assay's specificity.")]
 MinSensitivity = Annotated[str | None, _text("X", "Find at least this share of the positives.")]

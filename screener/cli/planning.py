@@ -1,6 +1,8 @@
 """From a manifest to a plan."""
 
+import time
 from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,15 +11,28 @@ from typer import Option
 import screener
 from screener.cli import console, design_views, options
 from screener.cli.progress import progress
+from screener.errors import counted, listed
 from screener.settings import METHODS, Method, Settings
 
 if TYPE_CHECKING:
+    from screener.design.accuracy import Evaluation
+    from screener.design.racks import RackPrice
     from screener.plan import Sample
+    from screener.readers.manifest import Manifest
+
+_QUICK = 0.5  # seconds; a plan that takes longer is not solved again just to price its racks
 
 
 def plan(
     manifests: options.Manifests,
     output: Annotated[Path, Option("--output", "-o", metavar="PLAN", help="The file to write.")],
+    join: Annotated[
+        list[Path] | None,
+        Option(metavar="ORDERS", help="Add this table's columns, by barcode. Repeatable."),
+    ] = None,
+    model: Annotated[
+        Path | None, Option(metavar="FILE", help="Predict the risks with this model.")
+    ] = None,
     config: options.Config = None,
     method: Annotated[
         Method | None, Option(metavar="NAME", help=f"One of {', '.join(METHODS)}. Default: hdp.")
@@ -41,24 +56,96 @@ def plan(
 ) -> None:
     """Write the best design for a manifest as a plan."""
     settings = options.settings_from(config, **options.given(locals()))
-    samples, notes = read_samples(manifests, settings, sheet)
-    with progress("Solving") as advance:
-        made = screener.make_plan(samples, settings, advance)
-    evaluation = screener.evaluate(made)
-    screener.save_plan(made, output, [*manifests, *filter(None, [config])])
+    from screener.design.racks import price_racks
+
+    predictor = screener.load_model(model) if model else None
+    manifest = screener.read_manifest(manifests, settings, sheet, join=join or (), model=predictor)
+    console.warn(manifest.notes)
+    evaluation, seconds = _solve(manifest)
+    made = evaluation.plan
+    screener.save_plan(made, output, [*manifests, *(join or ()), *filter(None, [config, model])])
+    racks = price_racks(evaluation, manifest.urgent, quick=seconds < _QUICK)
     cautions = default_cap(settings, [made.settings]) + screener.cautions(evaluation)
+    if racks:
+        cautions.append(_about_racks(racks, evaluation))
     if as_json:
-        console.emit(evaluation.as_dict() | {"notes": notes + cautions})
+        console.emit(
+            evaluation.as_dict()
+            | {
+                "notes": manifest.notes + cautions,
+                "tables": list(map(asdict, manifest.tables)),
+                "strata": manifest.strata,
+                "urgent": manifest.urgent,
+                "tubes_without_order": manifest.tubes_without_order,
+                "orders_without_tube": manifest.orders_without_tube,
+                "within_racks": racks and racks._asdict(),
+            }
+        )
     else:
+        _show_reading(manifest)
         design_views.summary(evaluation)
         console.say(f"Wrote {output}. To run it: {console.command(['start', output])}")
     console.warn(cautions)
 
 
+def _solve(manifest: "Manifest") -> tuple["Evaluation", float]:
+    """The plan's evaluation, and the seconds of work that it took."""
+    make_plan = screener.make_plan  # loads NumPy, which is no part of that work
+    started = time.process_time()
+    with progress("Solving") as advance:
+        made = make_plan(
+            manifest.samples,
+            manifest.settings,
+            advance,
+            urgent=manifest.urgent,
+            analyte_risks=manifest.analyte_risks,
+        )
+    return screener.evaluate(made), time.process_time() - started
+
+
+def _show_reading(manifest: "Manifest") -> None:
+    alike: dict[str, list[str]] = {}
+    for table in manifest.tables:
+        taken = "; ".join(f"{role} from {heading}" for role, heading in table.taken.items())
+        ignored = f" Ignored: {listed(table.ignored)}." if table.ignored else ""
+        alike.setdefault(f"as {table.layout}: {taken}.{ignored}", []).append(table.name)
+    for reading, names in alike.items():
+        console.say(f"Read {listed(names, 3)} {reading}")
+    if strata := [f"{name} ({count:,})" for name, count in manifest.strata.items()]:
+        console.say(f"Strata, with their samples: {listed(strata, 50)}.")
+    if manifest.urgent:
+        console.say(f"Urgent, and tested singly in the first stage: {listed(manifest.urgent, 50)}.")
+    console.line()
+
+
+def _about_racks(racks: "RackPrice", evaluation: "Evaluation") -> str:
+    plan = evaluation.plan
+    columns = (*plan.settings.strata_columns, "rack")
+    words = [word for column in columns for word in ("--stratify-by", column)]
+    flags = console.command(words).removeprefix("screener ")
+    spanning = f"Pools span racks: {racks.pools_spanning:,} of {len(plan.first_stage):,}."
+    if racks.extra_tests is None:
+        return f"{spanning} To keep them within racks, and see what it costs, give {flags}."
+    about, share = (
+        "about " if racks.estimated else "",
+        racks.extra_tests / evaluation.expected_tests,
+    )
+    cost = f"{about}{racks.extra_tests:,.1f} more tests ({share:.1%})"
+    if racks.extra_tests < 0.05:
+        cost = "next to no more tests" if racks.estimated else "no more tests"
+    return f"{spanning} Keeping them within racks would cost {cost}. To do so, give {flags}."
+
+
 def read_samples(
     paths: Sequence[Path], settings: Settings, sheet: str | None
 ) -> tuple[list["Sample"], list[str]]:
+    """For a command that weighs designs, and makes no plan."""
     manifest = screener.read_manifest(paths, settings, sheet)
+    if urgent := manifest.urgent:
+        manifest.notes.append(
+            f"These figures pool the {counted(len(urgent), 'urgent sample')} too. 'screener plan' "
+            "tests them singly."
+        )
     console.warn(manifest.notes)
     return manifest.samples, manifest.notes
 

@@ -1,56 +1,30 @@
 """Manifests and rack scans: which samples there are, their risks and where they stand."""
 
+import json
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from operator import methodcaller
+from statistics import fmean
 
-from screener import values
 from screener.errors import ScreenerError, counted, listed, refuse_all
 from screener.files.source import Pathlike, Source, each_path
-from screener.plan import MAX_SAMPLES, Sample, id_problem
-from screener.readers.tables import IsHeader, Table, key, parse_number, read_table
-from screener.readers.workbooks import Unsafe, is_workbook
-from screener.rules.labels import parse_well, plain_well
+from screener.plan import MAX_SAMPLES, Sample, equal_share
+from screener.readers import layouts, racks, risks
+from screener.readers.tables import key
+from screener.readers.tubes import MOST_LISTED, Column, Orders, TableRead, Tubes
+from screener.risk.model import Model
 from screener.settings import Settings
 
-_ID = (
-    ("sample_id",),
-    (
-        *("sample", "sample name", "sample no", "sample number", "sample barcode", "lab id"),
-        *("specimen", "specimen id", "specimen barcode", "accession", "accession number"),
-        *("accession no", "accession id", "barcode", "2D barcode", "tube barcode", "tube id"),
-        *("tube code", "id"),
-    ),
+_CONTROL = re.compile(
+    r"(ntc|nec|nc|pc|blank|water|h2o|pos|neg"
+    r"|(pos(itive)?|neg(ative)?|no template|extraction)?[ _-]?(control|ctrl))([ _-]?[0-9]{1,2})?",
+    re.IGNORECASE,
 )
-_RISK = (("risk", "risk %"), ("probability", "probability %", "prob", "p", "risk score"))
-_RACK = (("rack",), ("rack id",), ("rack barcode", "rack name"))
-_POSITION = (
-    ("position",),
-    ("rack position", "tube position", "location cell"),
-    ("well",),
-    ("pos",),
-)
-
-_NO_TUBE = {"notube", "empty"}
-_UNREAD = {"noread", "nocode", "noscan", "nobarcode", "unreadable", "decodeerror"}
-NO_VALUE = {"", "na", "n/a"}
-_MANGLED = re.compile(r"[0-9]([.,][0-9]+)?E\+[0-9]+|[0-9][.,][0-9]+E[0-9]{2}", re.IGNORECASE)
-_SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|#+)")
-_TOTAL = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|average|mean):?", re.IGNORECASE)
-_KEPT_AS_TEXT = re.compile(r'="([\w-]+)"')  # how some exports guard leading zeros
-
-Seen = dict[str, tuple[Table, int]]  # where each sample ID was first found
-
-
-@dataclass(frozen=True)
-class TableRead:
-    """What screener made of one file."""
-
-    name: str
-    layout: str
-    taken: dict[str, str]  # each role, such as "sample ID", with the heading that filled it
-    ignored: list[str]
+_URGENT = {"urgent", "stat", "asap", "emergency", "rush", "cito"}
+_ROUTINE = {"routine", "normal", "standard", "noturgent", "nonurgent", "no", "n", "false", "0"}
+_YES = {"yes", "y", "true", "1", "x"}
 
 
 @dataclass
@@ -58,24 +32,246 @@ class Manifest:
     samples: list[Sample] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # what the user must be told
     tables: list[TableRead] = field(default_factory=list)
+    settings: Settings = field(default_factory=Settings)  # with what the files have added
+    urgent: list[str] = field(default_factory=list)
+    analyte_risks: dict[str, dict[str, float]] = field(default_factory=dict)  # by sample ID
+    tubes_without_order: list[str] = field(default_factory=list)
+    orders_without_tube: list[str] = field(default_factory=list)
+
+    @property
+    def strata(self) -> dict[str, int]:
+        return dict(sorted(Counter(s.stratum for s in self.samples if s.stratum).items()))
 
 
 def read_manifest(
-    paths: Pathlike | Sequence[Pathlike], settings: Settings | None = None, sheet: str | None = None
+    paths: Pathlike | Sequence[Pathlike],
+    settings: Settings | None = None,
+    sheet: str | None = None,
+    *,
+    join: Pathlike | Sequence[Pathlike] = (),
+    model: Model | None = None,
 ) -> Manifest:
-    """Several files, such as one scan a rack, make one manifest."""
+    """Several files, such as one scan a rack, make one manifest.
+
+    `join` names tables of orders, whose columns are added to the tubes by barcode.
+    A `model` predicts the risks from the columns.
+    """
     settings = settings or Settings()
     manifest = Manifest()
-    seen: Seen = {}
-    for path in each_path(paths):
-        table = sample_table(Source.read(path), settings, sheet)
-        _Reader(table, settings, manifest).read(seen)
-    manifest.notes += _look_alikes(manifest.samples)
+    files = [_tubes(path, settings, sheet, bool(join), manifest.notes) for path in each_path(paths)]
+    _check_tubes(files)
+    barcodes = {sample_id for tubes in files for sample_id in tubes.ids}
+    orders = [Orders(Source.read(path), barcodes, settings, sheet) for path in each_path(join)]
+    if (name := settings.id_column) and all(f.table.column(name) is None for f in files + orders):
+        raise ScreenerError(f"No file has a column '{name}'. Check --id-column.")
+    found = []
+    for tubes in files:
+        tubes.orders = orders
+        if model:
+            found.append(risks.predicted_risks(tubes, model, settings, manifest.notes))
+        else:
+            found.append(risks.given_risks(tubes, settings, manifest.notes))
+    _fill_without_order(found, settings, model)
+    for tubes, each in zip(files, found, strict=True):
+        _add(manifest, tubes, each, settings)
+    manifest.orders_without_tube = list({i: 0 for o in orders for i in o.rows if i not in barcodes})
+    manifest.notes += [note for table in orders for note in table.notes]
+    manifest.tables = [file.described() for file in (*files, *orders)]
+    shapes = {rack: shape for tubes in files for rack, shape in tubes.shapes.items()}
+    settings = racks.with_shapes(settings, shapes, manifest.notes)
+    manifest.settings = _with_analytes(settings, found, manifest.notes)
+    manifest.notes += [*_unmatched(manifest, model), *_likely_slips(manifest.samples)]
+    manifest.notes = list(dict.fromkeys(manifest.notes))
     return manifest
 
 
-def _look_alikes(samples: Sequence[Sample]) -> Iterator[str]:
-    """Allowed, but more often one tube that was entered twice."""
+def _tubes(
+    path: Pathlike, settings: Settings, sheet: str | None, joining: bool, notes: list[str]
+) -> Tubes:
+    source = Source.read(path)
+    try:
+        layout = layouts.find_samples(source, settings, sheet)
+    except ScreenerError:
+        if not (joining and settings.id_column):
+            raise
+        settings = replace(settings, id_column=None)  # it is the orders' column, then
+        layout = layouts.find_samples(source, settings, sheet)
+    return Tubes(layout, settings, notes)
+
+
+def _check_tubes(files: list[Tubes]) -> None:
+    total = sum(len(tubes.ids) for tubes in files)
+    if not 0 < total <= MAX_SAMPLES:
+        have = f"{files[0].table} has" if len(files) == 1 else "The files have"
+        raise ScreenerError(
+            f"{have} {counted(total, 'sample')}. A plan takes 1 to {MAX_SAMPLES:,}."
+        )
+    seen: dict[str, tuple[Tubes, int]] = {}
+    for tubes in files if len(files) > 1 else []:
+        if not (tubes.ids or tubes.shapes):
+            raise ScreenerError(f"{tubes.table} has 0 samples. Check the file, or leave it out.")
+        if shared := [name for name in tubes.ids if name in seen]:
+            other, row = seen[shared[0]]
+            orders = other if any(tubes.positions) and not any(other.positions) else tubes
+            raise ScreenerError(
+                f"{tubes.table} shares {counted(len(shared), 'ID')} with another file: "
+                f"{listed(shared, 5)}. {shared[0]} is also in row {row} of {other.table}. Each "
+                "sample needs its own ID. If one file holds the orders for the other's tubes, "
+                f"give it as --join {orders.table.source.path}."
+            )
+        rows = zip(tubes.ids, tubes.table.rows, strict=True)
+        seen |= {name: (tubes, number) for name, (number, _) in rows if name}
+
+
+def _fill_without_order(found: list[risks.Risks], settings: Settings, model: Model | None) -> None:
+    """A tube without an order is still tested, at the best risk that is known."""
+    for each in found:
+        for name, column in each.items():
+            if None not in column:
+                continue
+            if settings.prevalence is not None:
+                risk = equal_share(settings.prevalence, len(each)) if name else settings.prevalence
+            elif model:
+                risk = {key(n): m for n, m in model.analytes.items()}[key(name)].prevalence
+            else:
+                risk = fmean([p for e in found for p in e.get(name, ()) if p is not None] or [0])
+            column[:] = [risk if p is None else p for p in column]
+
+
+def _add(manifest: Manifest, tubes: Tubes, each: risks.Risks, settings: Settings) -> None:
+    strata = _strata(tubes, settings)
+    manifest.urgent += _urgent(tubes, manifest.notes)
+    refuse_all(str(tubes.table), tubes.faults)
+    columns = tubes.ids, risks.combined(each), tubes.racks, tubes.positions, strata
+    manifest.samples += map(Sample, *columns)
+    if "" not in each:
+        for sample_id, *chances in zip(tubes.ids, *each.values(), strict=True):
+            manifest.analyte_risks[sample_id] = dict(zip(each, chances, strict=True))
+    if tubes.orders:
+        manifest.tubes_without_order += [
+            name for index, name in enumerate(tubes.ids) if not tubes.has_order(index)
+        ]
+    for file in tubes.files:
+        taken = (cells[column] for _, cells in file.table.rows for column in file.used)
+        named = tubes.racks[:1] if file.taken.get("rack") == "the title" else []
+        if file.table.source.guessed_code_page:
+            manifest.notes += file.table.source.doubts([*named, *taken])
+
+
+def _strata(tubes: Tubes, settings: Settings) -> list[str]:
+    names: list[str] = []
+    for name in settings.strata_columns:
+        whole = key(name) in map(key, tubes.headings)
+        names += [name] if whole else [part.strip() for part in name.split(",")]
+    columns = [_stratum(tubes, name) for name in names]
+    if len(columns) < 2:
+        return columns[0] if columns else [""] * len(tubes.ids)
+    # In quotes where a value could be taken for two, so that no two strata get one name.
+    return [
+        " / ".join(json.dumps(v, ensure_ascii=False) if "/" in v else v for v in values)
+        for values in zip(*columns, strict=True)
+    ]
+
+
+def _stratum(tubes: Tubes, name: str) -> list[str]:
+    if key(name) == "rack" and "rack" in tubes.taken:  # however the file names its racks
+        tubes.taken[f"stratum {name}"] = tubes.taken["rack"]
+        column = Column(name, tubes.racks, lambda i: tubes.place(tubes, tubes.table.rows[i][0]))
+    else:
+        column = tubes.need(f"stratum {name}", name)
+    texts = list(column.texts)
+    for index, text in enumerate(texts):
+        if not (text or tubes.has_order(index)):
+            texts[index] = f"no order: {tubes.ids[index]}"  # it may share a pool with nobody
+        elif not text or (text[0] == "#" and layouts.is_mangled(text)):
+            tubes.faults.append(
+                f"{column.place(index)}: '{name}' is {text or 'empty'}. Fill it in."
+            )
+    return texts
+
+
+def _urgent(tubes: Tubes, notes: list[str]) -> list[str]:
+    """A column 'urgent' must be clear. One headed 'priority' may be about something else."""
+    urgent: dict[str, None] = {}
+    for name, yes in ("urgent", _YES), ("stat", _YES), ("priority", set()), ("urgency", set()):
+        for file, column in tubes.find(methodcaller("column", name)):
+            unclear = set()
+            for index, number, cells in tubes.rows_in(file):
+                text = cells[column]
+                if key(text) in _URGENT | yes:
+                    urgent[tubes.ids[index]] = None
+                    file.take("urgent", column)
+                elif text in ("", "-") or key(text) in _ROUTINE:
+                    continue
+                elif name == "urgent":
+                    place = tubes.place(file, number)
+                    tubes.faults.append(f"{place}: is '{text}' urgent? Write yes or no.")
+                else:
+                    unclear.add(f"'{text}'")
+            if name == "urgent":
+                file.take("urgent", column)
+            if unclear:
+                notes.append(
+                    f"{file.table}: {listed(sorted(unclear), 5)} under "
+                    f"'{file.table.header[column]}' makes no sample urgent. To have one tested "
+                    "singly, write 'urgent' there."
+                )
+    return list(urgent)
+
+
+def _with_analytes(settings: Settings, found: list[risks.Risks], notes: list[str]) -> Settings:
+    """Who gives a risk for each analyte wants a call for each, unless the assay says otherwise."""
+    panels = {frozenset(each): list(each) for each in found if "" not in each}
+    if settings.analytes or not panels:
+        return settings
+    names, *others = panels.values()
+    if others:
+        raise ScreenerError(
+            f"One file has risks for {listed(names)}, and another for {listed(others[0])}. Head "
+            "them alike, or name the analytes in the config."
+        )
+    if settings.assay and settings.assay.targets:
+        notes.append(
+            f"The risks of {listed(names)} are combined, and each sample gets one call for all. "
+            "For a call for each, name the analytes in the config."
+        )
+        return settings
+    notes.append(
+        f"The risks name the analytes {listed(names)}, so each sample gets a call for each, and "
+        "a positive result must say for which."
+    )
+    return settings.updated({"analytes": names})
+
+
+def _unmatched(manifest: Manifest, model: Model | None) -> Iterator[str]:
+    tubes, orders = manifest.tubes_without_order, manifest.orders_without_tube
+    if tubes:
+        risk = "the model's prevalence" if model else "the mean risk"
+        risk = risk if manifest.settings.prevalence is None else "the prevalence"
+        yield (
+            f"{counted(len(tubes), 'tube')} without an order, but in the plan: "
+            f"{listed(tubes, MOST_LISTED)}. Where that leaves no risk, {risk} is used."
+        )
+    if orders:
+        yield (
+            f"{counted(len(orders), 'order')} without a tube, and NOT in the plan: "
+            f"{listed(orders, MOST_LISTED)}."
+        )
+    loosely = {key(name).lstrip("0"): name for name in orders}
+    if near := [f"{t} and {o}" for t in tubes if (o := loosely.get(key(t).lstrip("0")))]:
+        yield (
+            "These tubes and orders were not joined, but differ only in leading zeros, case or "
+            f"punctuation: {listed(near)}. If they belong together, mend the orders."
+        )
+
+
+def _likely_slips(samples: Sequence[Sample]) -> Iterator[str]:
+    """Allowed, but more often a control, or one tube that was entered twice."""
+    if controls := [sample.id for sample in samples if _CONTROL.fullmatch(sample.id)]:
+        yield (
+            f"These look like controls, and are pooled as samples: {listed(controls)}. Take a "
+            "control out of the file; the setting 'controls' gives each plate its own."
+        )
     for what, keys in (
         ("differ only in letter case", [s.id.casefold() for s in samples]),
         ("share a rack position", [(s.rack, s.position) if s.position else s.id for s in samples]),
@@ -83,199 +279,3 @@ def _look_alikes(samples: Sequence[Sample]) -> Iterator[str]:
         if len(counts := Counter[object](keys)) < len(samples):
             alike = (s.id for s, k in zip(samples, keys, strict=True) if counts[k] > 1)
             yield f"Check these samples, which {what}: {listed(alike)}."
-
-
-def sample_table(source: Source, settings: Settings, sheet: str | None = None) -> Table:
-    def has(*columns: Sequence[Sequence[str]]) -> IsHeader:
-        wanted = [{key(name) for choice in column for name in choice} for column in columns]
-        return lambda keys: all(names.intersection(keys) for names in wanted)
-
-    def is_scan_row(keys: list[str]) -> bool:
-        return len(keys) > 1 and bool(parse_well(keys[0]) and keys[1]) and not any(keys[2:])
-
-    ids = _names(settings.id_column, _ID)
-    headers = [has(ids, _names(settings.risk_column, _RISK)), has(ids, _POSITION), has(ids)]
-    wanted = f"a '{ids[0][0]}' column. Add one, or name yours with --id-column"
-    try:
-        return read_table(source, headers, wanted, settings.encoding, sheet)
-    except ScreenerError as no_header:
-        try:
-            table = read_table(source, [is_scan_row], wanted, settings.encoding, sheet)
-        except ScreenerError:
-            raise no_header from None
-        # Some scanners write just a well and a barcode a line. A short number is no barcode.
-        table.rows.insert(0, (table.header_row, table.header))
-        table.header = ["position", "sample_id"]
-        if (
-            table.above
-            or settings.id_column
-            or not all(
-                parse_well(well) and not re.fullmatch(r"[01]([.,][0-9]*)?|.*%", code)
-                for _, (well, code, *_) in table.rows
-            )
-        ):
-            raise
-        return table
-
-
-def _names(chosen: str | None, usual: Sequence[Sequence[str]]) -> Sequence[Sequence[str]]:
-    return ((chosen,),) if chosen else usual
-
-
-def id_column(table: Table, settings: Settings) -> int:
-    return table.column(*_names(settings.id_column, _ID), flag="--id-column") or 0
-
-
-def risk_column(table: Table, settings: Settings) -> int | None:
-    if settings.risk_column:
-        return table.need(settings.risk_column)
-    return table.column(*_RISK, flag="--risk-column")
-
-
-def identified(
-    table: Table, settings: Settings, faults: list[str], seen: Seen | None = None
-) -> Iterator[tuple[int, str, list[str]]]:
-    """Each row's number, sample ID and cells. Whatever is wrong with an ID goes into `faults`."""
-    column = id_column(table, settings)
-    seen = {} if seen is None else seen
-    faults += table.shape_faults()
-    for number, cells in table.rows:
-        cell = cells[column]
-        sample_id = guarded[1] if (guarded := _KEPT_AS_TEXT.fullmatch(cell)) else str(cell)
-        why = cell.why if isinstance(cell, Unsafe) else ""
-        if _MANGLED.fullmatch(cell) or _SPREADSHEET_ERROR.fullmatch(cell):
-            why = "a spreadsheet has mangled it"
-        if why:
-            problem = (
-                f"the ID {cell} is not safe: {why}. Get the IDs again, in a column set to Text."
-            )
-        elif sample_id in seen:
-            other, row = seen[sample_id]
-            place = f"row {row}" if other is table else f"row {row} of {other}"
-            problem = f"the ID {sample_id} is also in {place}. Each needs its own."
-        elif cell == table.header[column]:
-            problem = "the header appears again. Delete this row."
-        elif _TOTAL.fullmatch(cell):
-            problem = f"'{cell}' is a row of totals, not a sample. Delete this row."
-        else:
-            problem = id_problem(sample_id) or ""
-        if problem:
-            faults.append(f"row {number}: {problem}")
-        else:
-            seen[sample_id] = table, number
-        yield number, sample_id, cells
-
-
-class _Reader:
-    def __init__(self, table: Table, settings: Settings, manifest: Manifest) -> None:
-        self.table, self.settings, self.manifest = table, settings, manifest
-        self.risk = risk_column(table, settings)
-        self.rack, self.position = table.column(*_RACK), table.column(*_POSITION)
-        self.stratum = table.need(settings.strata_columns[0]) if settings.stratify_by else None
-        self.in_percent = self.risk is not None and "%" in table.header[self.risk]
-
-    def read(self, seen: Seen) -> None:
-        table, prevalence = self.table, self.settings.prevalence
-        if self.risk is None and prevalence is None:
-            raise ScreenerError(
-                f"{table} has no 'risk' column. Name yours with --risk-column, or give one risk "
-                "for all with --prevalence."
-            )
-        self._leave_out_empty_slots()
-        self._check_percent()
-        if not 0 < len(table.rows) <= MAX_SAMPLES - len(self.manifest.samples):
-            found = counted(len(table.rows), "sample")
-            raise ScreenerError(f"{table} has {found}. A plan takes 1 to {MAX_SAMPLES:,}.")
-        faults: list[str] = []
-        filled, columns = [], (self.rack, self.position, self.stratum, self.risk)
-        for number, sample_id, cells in identified(table, self.settings, faults, seen):
-            rack, position, stratum, risk = ["" if c is None else str(cells[c]) for c in columns]
-            if self.stratum is not None and not stratum:
-                faults.append(f"row {number}: '{self.settings.stratify_by}' is empty. Fill it in.")
-            if position and self.rack is None:
-                rack = table.source.path.stem
-            try:
-                if (chance := self._risk(risk)) is None:
-                    filled.append(number)
-            except ScreenerError as error:
-                faults.append(f"row {number}: {error}")
-                continue
-            chance = (prevalence or 0.0) if chance is None else chance
-            self.manifest.samples.append(
-                Sample(sample_id, chance, rack, position and plain_well(position), stratum)
-            )
-        refuse_all(str(table), faults)
-        self._report(filled)
-        self.manifest.tables.append(self._described())
-
-    def _described(self) -> TableRead:
-        header = self.table.header
-        roles = {"sample ID": id_column(self.table, self.settings), "risk": self.risk}
-        roles |= {"rack": self.rack, "position": self.position, "stratum": self.stratum}
-        taken = {role: header[column] for role, column in roles.items() if column is not None}
-        ignored = [heading for heading in header if heading and heading not in taken.values()]
-        layout = "a list of samples" if self.position is None else "a rack scan"
-        return TableRead(str(self.table), layout, taken, ignored)
-
-    def _risk(self, cell: str) -> float | None:
-        if cell.casefold() in NO_VALUE:
-            if self.settings.prevalence is None:
-                raise ScreenerError("the risk is missing. Fill it in, or give --prevalence.")
-            return None
-        number = parse_number(cell.removesuffix("%").strip())
-        if number is None:
-            raise ScreenerError(f"the risk '{cell[:30]}' is not a number. Write it as 0.05 or 5%.")
-        risk = values.percent(number) if self.in_percent or cell.endswith("%") else number
-        if not 0 <= risk <= 1:
-            raise ScreenerError(f"the risk {cell} is not from 0 to 1. Write it as 0.05 or 5%.")
-        return abs(risk)
-
-    def _check_percent(self) -> None:
-        """A workbook stores a cell that shows 5% as 0.05."""
-        if self.risk is not None and self.in_percent and is_workbook(self.table.source):
-            numbers = [parse_number(cells[self.risk]) for _, cells in self.table.rows]
-            if 0 < max((number or 0 for number in numbers), default=0) <= 1:
-                raise ScreenerError(
-                    f"{self.table}: under '{self.table.header[self.risk]}', 0.05 could mean 5% or "
-                    "0.05%. Head the column 'risk', with chances from 0 to 1, or save it as CSV."
-                )
-
-    def _leave_out_empty_slots(self) -> None:
-        if self.position is None:
-            return
-        column, status = id_column(self.table, self.settings), self.table.column("status")
-        tubes, unread, empty = [], [], 0
-        for row in self.table.rows:
-            cells = row[1]
-            mark = key(cells[column] or (cells[status] if status is not None else ""))
-            bare = not cells[column] and (self.risk is None or not cells[self.risk])
-            if mark in _NO_TUBE:
-                empty += 1
-            elif mark in _UNREAD or (bare and cells[self.position]):
-                unread.append(plain_well(cells[self.position]))
-            else:
-                tubes.append(row)
-        self.table.rows = tubes
-        if empty:
-            self.manifest.notes.append(f"{self.table}: no tube in {counted(empty, 'position')}.")
-        if unread:
-            self.manifest.notes.append(
-                f"{self.table}: {counted(len(unread), 'position')} unread, and NOT in the plan: "
-                f"{listed(unread, 384)}. If a tube stands there, scan the rack again."
-            )
-
-    def _report(self, filled: list[int]) -> None:
-        table, notes = self.table, self.manifest.notes
-        if self.risk is None:
-            notes += [
-                f"{table}: all get the prevalence. If '{heading}' holds risks, give --risk-column."
-                for column, heading in enumerate(table.header)
-                if all(0 < (parse_number(cells[column]) or 0) < 1 for _, cells in table.rows)
-            ]
-        elif filled:
-            risks = counted(len(filled), "missing risk")
-            notes.append(f"{table}: the prevalence fills {risks}, in rows {listed(filled)}.")
-        elif self.settings.prevalence is not None:
-            notes.append(f"{table}: every sample has its own risk, so the prevalence is not used.")
-        added = self.manifest.samples[-len(table.rows) :]
-        notes += table.source.doubts(sample.id for sample in added)
