@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from screener.design.racks import RackPrice
     from screener.plan import Sample
     from screener.readers.manifest import Manifest
+    from screener.readers.tubes import TableRead
 
 _QUICK = 0.5  # seconds; a plan that takes longer is not solved again just to price its racks
 
@@ -106,16 +107,24 @@ def _solve(manifest: "Manifest") -> tuple["Evaluation", float]:
 def _show_reading(manifest: "Manifest") -> None:
     alike: dict[str, list[str]] = {}
     for table in manifest.tables:
-        taken = "; ".join(f"{role} from {heading}" for role, heading in table.taken.items())
-        ignored = f" Ignored: {listed(table.ignored)}." if table.ignored else ""
-        alike.setdefault(f"as {table.layout}: {taken}.{ignored}", []).append(table.name)
+        alike.setdefault(_in_words(table), []).append(table.name)
     for reading, names in alike.items():
-        console.say(f"Read {listed(names, 3)} {reading}")
+        console.say(f"Read {listed(names, 3)} as {reading}.")
     if strata := [f"{name} ({count:,})" for name, count in manifest.strata.items()]:
         console.say(f"Strata, with their samples: {listed(strata, 50)}.")
     if manifest.urgent:
         console.say(f"Urgent, and tested singly in the first stage: {listed(manifest.urgent, 50)}.")
     console.line()
+
+
+def _in_words(table: "TableRead") -> str:
+    roles: dict[str, list[str]] = {}
+    for role, heading in table.taken.items():
+        kind = role.split()[0] if role.startswith(("stratum ", "covariate ")) else role
+        roles.setdefault(heading, []).append(kind)
+    taken = [h if [h.lower()] == r else f"{h} ({', '.join(r)})" for h, r in roles.items()]
+    ignored = f"; ignored {listed(table.ignored)}" if table.ignored else ""
+    return f"{table.layout}. Took {', '.join(taken)}{ignored}"
 
 
 def _about_racks(racks: "RackPrice", evaluation: "Evaluation") -> str:

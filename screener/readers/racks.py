@@ -44,7 +44,7 @@ class Mark(Enum):
 
 def mark(cell: str, *, placed: bool) -> Mark | None:
     """`placed` is for a table with positions, where fewer words can be a sample's ID."""
-    word = cell.casefold().strip(_WRAPPING)
+    word = cell.casefold().replace("\xa0", " ").strip(_WRAPPING)
     if _EMPTY.fullmatch(word):
         return Mark.EMPTY
     if cell and not word:  # a dash or a question mark

@@ -75,7 +75,9 @@ class Orders(_File):
                 f"{table} has several rows for {listed(twice)}. Each is planned once. Check that "
                 "no two specimens share a barcode."
             )
-        if table.rows and not matches(column):
+        if not table.rows:
+            raise ScreenerError(f"{table} has no orders. Export it again, or leave it out.")
+        if not matches(column):
             raise ScreenerError(
                 f"No order in {table} is for any of these tubes. Its column "
                 f"'{table.header[column]}' starts with {listed(self.rows, 3)}; the tubes with "

@@ -76,7 +76,19 @@ def test_what_could_be_misread_is_refused(write, content, message):
 
 
 @pytest.mark.parametrize(
-    "mark", ["No Read", "NOREAD", "No TrakMate", "-", "???", "", "n/a", "0000000000", "<ERROR>"]
+    "mark",
+    [
+        "No Read",
+        "NOREAD",
+        "No\xa0Read",
+        "No TrakMate",
+        "-",
+        "???",
+        "",
+        "n/a",
+        "0000000000",
+        "<ERROR>",
+    ],
 )
 def test_a_place_that_may_hold_a_tube_is_listed_and_is_no_sample(write, mark):
     manifest = read_manifest(write("s.csv", f"well,barcode\nA1,Nora\nA2,{mark}\n"), PREVALENCE)
@@ -122,7 +134,7 @@ def test_no_pool_mixes_either_of_two_strata(write, cli):
         "plan", "s.csv", "--stratify-by", "site", "--stratify-by", "rack", "-o", "p.yaml"
     ).text
     assert "swab / K0 (2), swab / K1 (2), urine / K0 (2), urine / K1 (2)" in text
-    assert "sample ID from barcode" in text and "Ignored: name." in text
+    assert "barcode (sample ID), Rack ID (rack, stratum)" in text and "ignored name." in text
     assert load_plan("p.yaml").first_stage == ("1-2", "3-4", "5-6", "7-8")
 
 
