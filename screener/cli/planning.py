@@ -1,7 +1,7 @@
 """From a manifest to a plan."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -83,7 +83,7 @@ def plan(
             }
         )
     else:
-        _show_reading(manifest)
+        _show_reading(manifest, settings)
         design_views.summary(evaluation)
         console.say(f"Wrote {output}. To run it: {console.command(['start', output])}")
     console.warn(cautions)
@@ -104,12 +104,16 @@ def _solve(manifest: "Manifest") -> tuple["Evaluation", float]:
     return screener.evaluate(made), time.process_time() - started
 
 
-def _show_reading(manifest: "Manifest") -> None:
+def _show_reading(manifest: "Manifest", asked: Settings) -> None:
     alike: dict[str, list[str]] = {}
     for table in manifest.tables:
         alike.setdefault(_in_words(table), []).append(table.name)
     for reading, names in alike.items():
         console.say(f"Read {listed(names, 3)} as {reading}.")
+    if (shapes := manifest.settings.rack_shape) != asked.rack_shape:
+        if isinstance(shapes, Mapping):
+            shapes = listed(f"{rack} {shape}" for rack, shape in shapes.items())
+        console.say(f"Rows by columns of the racks, from their scans: {shapes}.")
     if strata := [f"{name} ({count:,})" for name, count in manifest.strata.items()]:
         console.say(f"Strata, with their samples: {listed(strata, 50)}.")
     if manifest.urgent:

@@ -28,6 +28,7 @@ _ID = (
     ),
 )
 _LIKE_AN_ID = re.compile(r".*(sample|specimen|accession)(id|code|barcode|name|no|number)")
+_ANY_ID = re.compile(r"ID$|[ _-][Ii]d$")
 _RISK = (("risk", "risk %"), ("probability", "probability %", "prob", "p", "risk score"))
 
 _MANGLED = re.compile(
@@ -224,8 +225,9 @@ def id_column(table: Table, settings: Settings) -> int:
     column = table.column(*_names(settings.id_column, _ID), flag="--id-column") or 0
     if not settings.id_column and key(table.header[column]) in map(key, _VAGUE_ID):
         rivals = id_columns(table)
-        if not any(c.isdigit() for _, cells in table.rows for c in cells[column]):
-            rivals += [i for i, name in enumerate(table.header) if key(name).endswith("id")]
+        numbered = any(c.isdigit() for _, cells in table.rows for c in cells[column])
+        if key(table.header[column]) == "labid" and not numbered:  # names of laboratories
+            rivals += [i for i, name in enumerate(table.header) if _ANY_ID.search(name)]
         if len(rivals := sorted(set(rivals) - {table.column(*racks.RACK)})) > 1:
             names = listed(f"'{table.header[i]}'" for i in rivals)
             raise ScreenerError(

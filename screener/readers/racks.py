@@ -90,7 +90,9 @@ def shape(places: Collection[str], *, with_gaps: bool) -> str | None:
     if not wells or None in wells:
         return None
     rows, columns = (1 + max(well[axis] for well in wells if well) for axis in (0, 1))
-    whole = (rows, columns) in _USUAL_SHAPES or (with_gaps and min(rows, columns) >= 3)
+    part_of_96 = (rows == 8 and columns < 12) or (columns == 12 and rows < 8)
+    scanned = with_gaps and min(rows, columns) >= 3 and not part_of_96
+    whole = (rows, columns) in _USUAL_SHAPES or scanned
     return f"{rows}x{columns}" if whole and len(wells) == rows * columns else None
 
 

@@ -109,7 +109,7 @@ def test_controls_lost_positions_and_a_guessed_code_page_are_pointed_out(write):
 
 @pytest.mark.parametrize(
     "rows, columns, tubes, shape",
-    [(6, 8, None, (6, 8)), (5, 10, 7, (5, 10)), (6, 2, None, None), (2, 12, None, None)],
+    [(6, 8, None, (6, 8)), (5, 10, 7, (5, 10)), (6, 2, None, None), (3, 12, 30, None)],
 )
 def test_only_a_full_scan_gives_a_racks_shape(write, rows, columns, tubes, shape):
     manifest = read_manifest(write("K7.csv", scan("K7", rows, columns, tubes)), PREVALENCE)
@@ -120,7 +120,7 @@ def test_each_rack_keeps_its_own_shape_unless_the_config_gives_one(write, cli):
     files = [
         write(f"{n}.csv", scan(n, *s)) for n, s in [("K", (4, 6)), ("L", (6, 8)), ("M", (3, 1))]
     ]
-    cli("plan", *files, "--prevalence", "2%", "-o", "plan.yaml")
+    assert "K 4x6, L 6x8." in cli("plan", *files, "--prevalence", "2%", "-o", "plan.yaml").text
     assert load_plan("plan.yaml").settings.rack_shape == {"K": "4x6", "L": "6x8"}
     manifest = read_manifest(files, Settings(prevalence=0.02, rack_shape={"K": "8x12"}))
     assert manifest.settings.rack_shape == {"K": "8x12", "L": "6x8"}
