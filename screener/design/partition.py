@@ -1,11 +1,13 @@
-"""Choose the first-stage pools of one stratum: H(b) = min over a of H(a) + 1 + g(a,b).
+"""Choose the first-stage pools: H(b) = min over a of H(a) + 1 + g(a,b).
 
 A large batch is solved block by block, so that memory does not grow with its size.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,33 +20,47 @@ BLOCK_CELLS = 24_000_000
 _TIE = 1e-9  # wider than a solver's, since H sums the whole batch
 
 
+Pool = tuple[int, Part, Solution]  # an offset, the pool counted from there, and its solution
+
+
+class Choice(NamedTuple):
+    """The cheapest first stage for the first b samples, at [b]."""
+
+    cost: Floats
+    found: Floats  # the positives that it finds, if the solver counts them
+    pool_start: Ints  # of its last pool
+
+    def ranges(self, stop: int) -> list[tuple[int, int]]:
+        stops = [stop]
+        while stops[-1]:
+            stops.append(self.pool_start.item(stops[-1]))
+        return list(pairwise(reversed(stops)))
+
+
 @dataclass
 class Partition:
-    risks: Floats  # in rising order
+    risks: Floats  # rising within any range that a pool may take
+    reach: Ints  # the largest pool from each start
+    solver: Solver
     settings: Settings
 
-    @cached_property
-    def cap(self) -> int:
-        if self.settings.max_stages == 1:
-            return 1
-        return min(self.settings.max_pool_size or len(self.risks), len(self.risks))
-
-    @cached_property
-    def solver(self) -> Solver:
-        return solver_for(self.settings, self.cap)
-
-    @cached_property
-    def reach(self) -> Ints:
-        reach = np.minimum(np.arange(len(self.risks), 0, -1), self.cap)
-        return np.minimum(reach, band(self.risks)) if self.solver.banded else reach
+    @classmethod
+    def plain(cls, risks: Floats, settings: Settings) -> "Partition":
+        """One stratum, under the solver of its method."""
+        cap = 1 if settings.max_stages == 1 else settings.max_pool_size or len(risks)
+        reach = np.minimum(np.arange(len(risks), 0, -1), cap)
+        solver = solver_for(settings, int(reach[0]))
+        if solver.banded:
+            reach = np.minimum(reach, band(risks))
+        return cls(risks, reach, solver, settings)
 
     @cached_property
     def width(self) -> int:
         return int(self.reach.max())
 
-    @property
+    @cached_property
     def uniform(self) -> bool:
-        return bool(self.risks[0] == self.risks[-1])
+        return bool(self.risks.min() == self.risks.max())
 
     @cached_property
     def block(self) -> int:
@@ -59,7 +75,7 @@ class Partition:
     @cached_property
     def work(self) -> float:
         """Steps, each about one addition and one comparison."""
-        reach = self.reach[: 1 if self.uniform else None].astype(float)
+        reach = (np.array([self.width]) if self.uniform else self.reach).astype(float)
         solving = self.passes * self.solver.weight * (reach**self.solver.power).sum()
         return float(solving) + len(self.risks) * self.width
 
@@ -70,41 +86,49 @@ class Partition:
         scratch = (1 if self.uniform else 8) * self.width**2 if self.solver.power == 3 else 0
         return rows * self.width * self.solver.tables + scratch * 5 // 4
 
-    def pools(self, advance: Callable[[float], None]) -> Iterator[tuple[int, Part, Solution]]:
-        """Each first-stage pool: an offset, the pool counted from there, and its solution."""
+    def pools(self, advance: Callable[[float], None]) -> Iterator[Pool]:
+        """The cheapest first-stage pools."""
+        choice, last = self.choose(advance)
+        ranges = choice.ranges(len(self.risks))
+        if self.passes > 1:
+            return self.solved(ranges, advance)
+        return ((0, Part(a, b, last.stages), last) for a, b in ranges)
+
+    def choose(self, advance: Callable[[float], None]) -> tuple[Choice, Solution]:
+        """Also gives the solution of the last block."""
         total = len(self.risks)
-
-        def solve(start: int, stop: int) -> Solution:
-            reach = np.minimum(self.reach[start:stop], np.arange(stop - start, 0, -1))
-            work = self.work * (stop - start) / total / self.passes
-            problem = Problem(
-                self.risks[start:stop], reach, self.settings, lambda s: advance(s * work)
-            )
-            return self.solver.solve(problem)
-
         # The band's far edge never moves back, so the starts that reach a stop are a range.
         earliest = np.searchsorted(np.arange(total) + self.reach, np.arange(total + 1)).tolist()
-        best = np.zeros(total + 1)
+        best, found = np.zeros(total + 1), [0.0] * (total + 1)
         pool_start = [0] * (total + 1)
         for done in range(0, total, self.block):
             offset, stop = earliest[done + 1], min(done + self.block, total)
-            solution = solve(offset, stop)
-            costs = solution.costs
+            solution = self._solve(offset, stop, advance)
+            costs, finds = solution.costs, solution.found
             for b in range(done + 1, stop + 1):
                 a = earliest[b]
                 options = best[a:b] + costs[b - offset, a - b :]
                 cheapest = options.item(options.argmin())
                 # Among ties, the last: the smallest pool.
-                pool_start[b] = a + (options <= cheapest + _TIE).tobytes().rindex(1)
+                pool_start[b] = a = a + (options <= cheapest + _TIE).tobytes().rindex(1)
                 best[b] = cheapest + 1
+                if finds is not None:
+                    found[b] = found[a] + finds.item(b - offset, a - b)
+        return Choice(best, np.array(found), np.array(pool_start)), solution
 
-        stops = [total]
-        while pool_start[stops[-1]]:
-            stops.append(pool_start[stops[-1]])
-        solved = total if self.passes == 1 else 0
-        for b in reversed(stops):
+    def solved(
+        self, ranges: Sequence[tuple[int, int]], advance: Callable[[float], None]
+    ) -> Iterator[Pool]:
+        """Pools that have been chosen, each with its solution."""
+        solved = 0
+        for a, b in ranges:
             if b > solved:
-                offset = pool_start[b]
-                solved = min(offset + self.block, total)
-                solution = solve(offset, solved)
-            yield offset, Part(pool_start[b] - offset, b - offset, solution.stages), solution
+                offset, solved = a, min(a + self.block, ranges[-1][1])
+                solution = self._solve(offset, solved, advance)
+            yield offset, Part(a - offset, b - offset, solution.stages), solution
+
+    def _solve(self, start: int, stop: int, advance: Callable[[float], None]) -> Solution:
+        reach = np.minimum(self.reach[start:stop], np.arange(stop - start, 0, -1))
+        work = self.work * (stop - start) / len(self.risks) / self.passes
+        problem = Problem(self.risks[start:stop], reach, self.settings, lambda s: advance(s * work))
+        return self.solver.solve(problem)

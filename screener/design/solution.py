@@ -7,6 +7,7 @@ times the chance of needing it. Nothing is divided, so risks of 0 and 1 are safe
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,6 +43,7 @@ class Solution(NamedTuple):
     costs: Floats  # g of a range, at [stop, width - length]
     divide: Callable[[Part], Division]
     stages: int = 0  # of a first-stage pool's Part
+    found: Floats | None = None  # the positives that a first-stage pool finds, if they have a price
 
 
 @dataclass(frozen=True)
@@ -55,9 +57,9 @@ class Problem:
     def width(self) -> int:
         return int(self.reach.max())
 
-    @property
+    @cached_property
     def uniform(self) -> bool:
-        return bool(self.risks[0] == self.risks[-1])
+        return bool(self.risks.min() == self.risks.max())
 
     def table(self, *, by_rows: bool = True) -> Floats:
         """A value for each range, at [stop, width - length]; `by_rows` is the memory order."""
@@ -67,6 +69,14 @@ class Problem:
             return as_strided(row, shape, (0, row.itemsize))
         return np.zeros(shape, order="C" if by_rows else "F")
 
+    def tables(self, count: int) -> Floats:
+        """Several values for each range, at [value, width - length, stop]."""
+        shape = (count, self.width, len(self.risks) + self.width + 1)
+        if self.uniform:
+            rows = np.zeros(shape[:2])
+            return as_strided(rows, shape, (*rows.strides, 0))
+        return np.zeros(shape)
+
     def tiles(self, count: int) -> Iterator[tuple[int, Floats]]:
         """Runs of `count` starts, from the right, since a range needs those that start later.
 
@@ -74,12 +84,12 @@ class Problem:
         """
         width = self.width
         windows = sliding_window_view(np.pad(self.risks, (0, width), "edge"), width)
-        starts = 1 if self.uniform else len(self.risks)
-        work = self.reach[:starts].astype(float) ** 2
+        reach = np.array([width]) if self.uniform else self.reach
+        work = reach.astype(float) ** 2
         work /= work.sum()
-        for stop in range(starts, 0, -count):
+        for stop in range(len(reach), 0, -count):
             first = max(0, stop - count)
-            yield first, windows[first:stop, : self.reach[first:stop].max()]
+            yield first, windows[first:stop, : reach[first:stop].max()]
             self.advance(float(work[first:stop].sum()))
 
 
