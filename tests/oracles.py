@@ -69,6 +69,47 @@ def cheapest_by_enumeration(risks, stages, cap, confirm, hold):
     return min(chance @ plan for parts in firsts for plan in tested(parts, stages))
 
 
+def every_plan(risks, stages, cap, confirm, hold, sensitivity, specificity):
+    """One row for each plan of the class: its expected tests, then each sample's sensitivity.
+
+    A plan is a table of the tests that it expects and the chance of each positive call, with a
+    line for each status pattern. `sensitivity` is a function of the pool's size.
+    """
+    risks = np.sort(risks)
+    status = np.array(list(product((0, 1), repeat=len(risks))))
+    each = np.where(status, risks, 1 - risks)
+    test, *calls = np.eye(1 + len(risks))
+
+    @cache
+    def reacts(a, b):
+        return np.where(status[:, a:b].any(axis=1), sensitivity(b - a), 1 - specificity)[:, None]
+
+    def tested(parts, left):
+        for choice in product(*(resolved(a, b, left - 1) for a, b in parts)) if left else ():
+            yield sum(test + reacts(*part) * then for part, then in zip(parts, choice, strict=True))
+
+    @cache
+    def resolved(a, b, left):
+        if b - a == 1:
+            return [calls[a]]
+        plans = [plan for parts in cuts(a, b) if len(parts) > 1 for plan in tested(parts, left)]
+        for x in range(a + 1, b) if hold and left > 1 else ():
+            inferred = (
+                [*tested([(x, b)], 1)] if confirm and b - x == 1 else resolved(x, b, left - 1)
+            )
+            afresh = [plan for parts in cuts(x, b) for plan in tested(parts, left - 1)]
+            for parts in cuts(a, x):
+                quiet = prod(1 - reacts(*part) for part in parts)
+                for first, then, other in product(tested(parts, left), inferred, afresh):
+                    plans.append(first + quiet * then + (1 - quiet) * other)
+        return plans
+
+    given = [status[:, i] * np.delete(each, i, axis=1).prod(axis=1) for i in range(len(risks))]
+    weights = np.column_stack([each.prod(axis=1), *given])
+    firsts = [parts for parts in cuts(0, len(risks)) if all(b - a <= cap for a, b in parts)]
+    return np.array([(weights * p).sum(axis=0) for parts in firsts for p in tested(parts, stages)])
+
+
 def cheapest_partition(risks, cost):
     """`cost` gives a pool's expected tests from its sorted risks."""
     risks = sorted(risks)

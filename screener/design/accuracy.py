@@ -12,6 +12,8 @@ from itertools import accumulate
 from operator import mul
 from typing import Any, NamedTuple
 
+from screener.design.wording import percent, percent_below
+from screener.errors import ScreenerError
 from screener.plan import Plan, size, spans
 from screener.settings import Settings
 
@@ -36,6 +38,11 @@ class Evaluation:
     @property
     def overall(self) -> Accuracy:
         return self._accuracy(range(len(self.plan.samples)))
+
+    @property
+    def lowest_sensitivity(self) -> float:
+        """That of the worst-off sample."""
+        return min(1.0, *self._found)
 
     def per_sample(self) -> dict[str, Accuracy]:
         return {sample.id: self._accuracy([i]) for i, sample in enumerate(self.plan.samples)}
@@ -66,6 +73,33 @@ class Evaluation:
         return math.fsum(-p * math.log2(p) - (1 - p) * math.log2(1 - p) for p in risks)
 
     def as_dict(self) -> dict[str, Any]:
+        """Accuracy is left out unless an assay was given."""
+        return self.figures() if self.settings.imperfect_assay else self._costs()
+
+    def figures(self) -> dict[str, Any]:
+        lowest = {"lowest_sensitivity": self.lowest_sensitivity}
+        return self._costs() | self.overall._asdict() | lowest
+
+    def shortfalls(self) -> list[str]:
+        """How the plan fails the floors of the settings, in words."""
+        floors = {
+            "min_sensitivity": ("This plan's sensitivity", self.overall.sensitivity),
+            "min_sample_sensitivity": (
+                "The worst-off sample's sensitivity",
+                self.lowest_sensitivity,
+            ),
+        }
+        found = []
+        for setting, (what, sensitivity) in floors.items():
+            floor = getattr(self.settings, setting)
+            if floor and self.settings.sensitivity is None:
+                found.append(f"Without the assay's sensitivity, {setting} cannot be checked.")
+            elif not reaches(sensitivity, floor):
+                reached = percent_below(sensitivity or 0)
+                found.append(f"{what} is {reached}, below the floor of {percent(floor)}.")
+        return found
+
+    def _costs(self) -> dict[str, Any]:
         return {
             "samples": len(self.plan.samples),
             "method": self.plan.settings.method,
@@ -75,8 +109,12 @@ class Evaluation:
             "largest_pool": self.plan.largest_pool,
             "max_stages": self.plan.max_stages,
             "entropy_bound": self.entropy_bound,
-            **(self.overall._asdict() if self.settings.imperfect_assay else {}),
         }
+
+
+def reaches(sensitivity: float | None, floor: float | None) -> bool:
+    """Rounding aside. Where there is no positive to miss, any floor is reached."""
+    return sensitivity is None or sensitivity >= (floor or 0) - 1e-12
 
 
 def _share(right: float, wrong: float) -> float | None:
@@ -102,6 +140,13 @@ def evaluate(plan: Plan, settings: Settings | None = None) -> Evaluation:
         if_held_clear = if_clear * false_alarm + if_not * (1 - negative - false_alarm)
         walk.test(split.otherwise, if_held_clear, if_not * (1 - negative))
     return Evaluation(plan, walk.settings, walk.tests, walk.found, walk.false_alarm)
+
+
+def check_floors_met(plan: Plan, settings: Settings) -> None:
+    """Refuse to run a plan under settings whose floors it does not meet."""
+    floors = settings.min_sensitivity or settings.min_sample_sensitivity
+    if floors and (short := evaluate(plan, settings).shortfalls()):
+        raise ScreenerError(f"{' '.join(short)} Run 'screener plan' again with these settings.")
 
 
 class _Pass:

@@ -8,7 +8,8 @@ LOW_SENSITIVITY = 0.8
 
 
 def cautions(evaluation: Evaluation) -> list[str]:
-    plan, settings, found = evaluation.plan, evaluation.settings, []
+    plan, settings = evaluation.plan, evaluation.settings
+    found = evaluation.shortfalls()
     if plan.largest_pool > USUAL_POOL_SIZE:
         found.append(
             f"Few labs have validated pools of {plan.largest_pool:,}. Give the size that yours "
@@ -28,7 +29,7 @@ def cautions(evaluation: Evaluation) -> list[str]:
     if sensitivity is not None and sensitivity < LOW_SENSITIVITY:
         found.append(
             f"Low sensitivity: this design misses {1 - sensitivity:.1%} of the positives. "
-            "'screener compare --min-sensitivity' looks for a safer one."
+            "'screener plan --min-sensitivity' gives a safer one."
         )
     tube, transfer = settings.tube_volume, settings.transfer_volume
     if tube and transfer and (needed := plan.max_draws * transfer) >= tube - 1e-9:

@@ -1,92 +1,86 @@
 """Every design for one manifest, side by side, within the limits given."""
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+import math
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass, field, replace
 
-from screener.design.accuracy import evaluate
-from screener.design.methods import check_honoured
-from screener.design.planner import make_plan
+from screener.design.building import in_order, portion
+from screener.design.floors import NAME, Floors
+from screener.design.methods import check_floors, floor_flag
+from screener.design.rivals import Design, Rivals, described, expense, meets
 from screener.errors import ScreenerError
-from screener.plan import Sample, check_samples
+from screener.plan import Sample
 from screener.settings import Settings
 
-_USUAL_STAGES = (2, 3, 4, 5)
-_TRUNCATED_AT = 3
-
-
-class Design(NamedTuple):
-    name: str
-    settings: Settings  # `make_plan` with these gives the design
-    figures: dict[str, Any]  # as from `Evaluation.as_dict`, accuracy included
-
-    def as_dict(self) -> dict[str, Any]:
-        return {"name": self.name, **self.figures, "settings": self.settings.as_dict()}
+_CURVE_STEPS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1)
+_CURVE_POINTS = 16  # at most
 
 
 @dataclass(frozen=True)
 class Comparison:
     designs: list[Design]
     left_out: dict[str, str]  # each name, and why
+    settings: Settings = field(default_factory=Settings)  # as they were asked for
+    curve: list[Design] = field(default_factory=list)  # the best for each of some rising floors
 
-    def cheapest(self, min_sensitivity: float = 0) -> Design | None:
-        """Of designs that cost the same, the one with the fewest stages."""
+    def cheapest(
+        self, min_sensitivity: float | None = None, min_sample_sensitivity: float | None = None
+    ) -> Design | None:
+        """A floor that is not given is that of the settings. A tie goes to the fewest stages."""
+        if min_sensitivity is None:
+            min_sensitivity = self.settings.min_sensitivity
+        if min_sample_sensitivity is None:
+            min_sample_sensitivity = self.settings.min_sample_sensitivity
+        good = (d for d in self.designs if meets(d, min_sensitivity, min_sample_sensitivity))
+        return min(good, key=expense, default=None)
 
-        def sensitive(design: Design) -> bool:
-            found = design.figures["sensitivity"]
-            return found is None or found >= min_sensitivity - 1e-12
-
-        return min(
-            filter(sensitive, self.designs),
-            key=lambda d: (round(d.figures["expected_tests"], 9), d.figures["max_stages"]),
-            default=None,
-        )
+    @property
+    def for_floor(self) -> Design | None:
+        """What `make_plan` gives under the floors of the settings."""
+        return next((design for design in self.designs if design.name == NAME), None)
 
 
 def compare(
     samples: Iterable[Sample],
     settings: Settings | None = None,
     progress: Callable[[float], None] | None = None,
+    *,
+    urgent: Collection[str] = (),
+    curve: bool = False,
 ) -> Comparison:
-    """The method in `settings` plays no part; its limits and its assay hold for every design."""
-    settings, samples = settings or Settings(), list(samples)
-    check_samples(samples)
+    """The method in `settings` plays no part; its limits and its assay hold for every design.
+
+    A floor in the settings adds the best design for it. `curve` asks for that design at a range
+    of overall floors as well.
+    """
+    settings, cohort = replace(settings or Settings(), method="hdp"), in_order(samples, urgent)
     settings.sensitivity_at(settings.max_pool_size or 1)
-    rivals = list(_rivals(settings.max_stages))
-    comparison = Comparison([], {})
-    for index, (name, method, stages) in enumerate(rivals):
-
-        def advance(share: float, index: int = index) -> None:
-            if progress:
-                progress((index + share) / len(rivals))
-
-        candidate = replace(settings, method=method, max_stages=stages)
+    check_floors(settings)
+    if curve and settings.sensitivity is None:
+        raise ScreenerError("A chart of sensitivity needs the assay's own. Give --sensitivity too.")
+    rivals = Rivals(cohort, settings)
+    usual = 0.1 if curve else 0.4 if floor_flag(settings) else 1  # their share of the work
+    comparison = Comparison(*rivals.usual(portion(progress, 0, usual)), settings)
+    wanted = [(settings.min_sensitivity, comparison.designs)] if floor_flag(settings) else []
+    if curve:
+        wanted += [(floor, comparison.curve) for floor in _round_floors(comparison.designs)]
+    floors, each = None, (1 - usual) / max(len(wanted), 1)
+    for index, (floor, designs) in enumerate(wanted):
+        step = portion(progress, usual + index * each, usual + (index + 1) * each)
         try:
-            check_honoured(candidate)
-        except ScreenerError:
-            comparison.left_out[name] = "It cannot keep to the stage limit."
-            continue
-        try:
-            plan = make_plan(samples, candidate, advance)
-        except ScreenerError as too_large:
-            comparison.left_out[name] = str(too_large)
-            continue
-        evaluation = evaluate(plan)
-        figures = evaluation.as_dict() | evaluation.overall._asdict()
-        comparison.designs.append(Design(name, plan.settings, figures))
+            floors = floors or Floors(cohort, replace(settings, min_sensitivity=floor), rivals)
+            designs.append(described(NAME, floors.plan(floor, step)))
+        except ScreenerError as refusal:
+            comparison.left_out.setdefault(NAME, str(refusal))
     return comparison
 
 
-def _rivals(limit: int | None) -> Iterator[tuple[str, str, int | None]]:
-    """Each one's name, method and stage limit."""
-    yield "Single testing", "hdp", 1
-    yield "Dorfman", "dorfman", limit
-    yield "Dorfman D'", "dorfman-prime", limit
-    yield "Sterrett", "sterrett", limit
-    yield "ORC", "orc", limit
-    yield f"HDP cut at {limit or _TRUNCATED_AT}", "hdp-truncated", limit or _TRUNCATED_AT
-    for stages in _USUAL_STAGES:
-        if not limit or stages < limit:
-            yield f"Optimal, {stages} stages", "hdp", stages
-    if limit != 1:
-        yield f"Optimal, {limit} stages" if limit else "Optimal, no limit", "hdp", limit
+def _round_floors(designs: list[Design]) -> list[float]:
+    """From the least sensitive design to the most, in steps that a person would choose."""
+    reached = [design.figures["sensitivity"] for design in designs]
+    if None in reached:  # there is no positive to miss
+        return []
+    low, high = min(reached) + 1e-13, max(reached) + 1e-13
+    step = next(step for step in _CURVE_STEPS if (high - low) / step <= _CURVE_POINTS - 2)
+    steps = range(math.floor(low / step), math.floor(high / step) + 1)
+    return sorted({round(n * step, 3) for n in steps if n} | {math.floor(high * 1e4) / 1e4} - {0})

@@ -59,7 +59,20 @@ def solver_for(settings: Settings, width: int) -> Solver:
 
 
 def _is_paper_hdp(settings: Settings) -> bool:
-    return settings.method == "hdp" and not (settings.max_stages or settings.confirm_positives)
+    limits = settings.max_stages or settings.confirm_positives or floor_flag(settings)
+    return settings.method == "hdp" and not limits
+
+
+def floor_flag(settings: Settings) -> str | None:
+    """The flag of a floor that the settings have, if any."""
+    if settings.min_sensitivity:
+        return "--min-sensitivity"
+    return "--min-sample-sensitivity" if settings.min_sample_sensitivity else None
+
+
+def check_floors(settings: Settings) -> None:
+    if (flag := floor_flag(settings)) and settings.sensitivity is None:
+        raise ScreenerError(f"{flag} needs the assay's own. Give --sensitivity too.")
 
 
 def check_honoured(settings: Settings) -> None:
@@ -67,6 +80,8 @@ def check_honoured(settings: Settings) -> None:
     stages = settings.max_stages
     problem = None
     match settings.method:
+        case method if (flag := floor_flag(settings)) and method not in ("hdp", "orc"):
+            problem = f"cannot keep to a floor. Drop {flag}, or use --method hdp."
         case "dorfman" if stages == 1:
             problem = "needs 2 stages. Raise --max-stages, or use --method hdp."
         case "dorfman-prime" if stages and stages < 3:
@@ -83,3 +98,4 @@ def check_honoured(settings: Settings) -> None:
             problem = "needs one --sensitivity for all pool sizes, not a table."
     if problem:
         raise ScreenerError(f"The method {settings.method} {problem}")
+    check_floors(settings)

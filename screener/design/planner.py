@@ -4,6 +4,8 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
 
 from screener.design.building import in_order, plain_plan, usable
+from screener.design.floors import Floors
+from screener.design.methods import floor_flag
 from screener.plan import Plan, Sample
 from screener.settings import Settings
 
@@ -23,5 +25,9 @@ def make_plan(
     """
     settings = settings or Settings()
     usable(settings)
-    plan = plain_plan(in_order(samples, urgent), settings, progress)
+    cohort = in_order(samples, urgent)
+    if floor_flag(settings):
+        plan = Floors(cohort, settings).plan(settings.min_sensitivity, progress)
+    else:
+        plan = plain_plan(cohort, settings, progress)
     return replace(plan, analyte_risks=analyte_risks) if analyte_risks else plan

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided, sliding_window_view
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from screener.settings import Settings
 
@@ -29,7 +29,7 @@ class Part(NamedTuple):
 
     start: int
     stop: int
-    stages: int = 0  # how many it may still use, for the methods that count them
+    stages: int = 0  # how many it may still use, or whatever else its solver must know
     extra: int | None = None  # one more sample, outside the range
 
 
@@ -69,13 +69,13 @@ class Problem:
             return as_strided(row, shape, (0, row.itemsize))
         return np.zeros(shape, order="C" if by_rows else "F")
 
-    def tables(self, count: int) -> Floats:
-        """Several values for each range, at [value, width - length, stop]."""
-        shape = (count, self.width, len(self.risks) + self.width + 1)
+    def tables(self, count: int, width: int, kind: DTypeLike = float) -> NDArray[Any]:
+        """Several values for each range of up to `width` samples, at [value, -length, stop]."""
+        shape = (count, width, len(self.risks) + width + 1)
         if self.uniform:
-            rows = np.zeros(shape[:2])
+            rows = np.zeros(shape[:2], kind)
             return as_strided(rows, shape, (*rows.strides, 0))
-        return np.zeros(shape)
+        return np.zeros(shape, kind)
 
     def tiles(self, count: int) -> Iterator[tuple[int, Floats]]:
         """Runs of `count` starts, from the right, since a range needs those that start later.

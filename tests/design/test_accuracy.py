@@ -51,6 +51,8 @@ def test_exact_accuracy_equals_full_enumeration(design, assay):
 
     found = evaluate(plan, assay)
     assert found.expected_tests == approx(tests)
+    lowest = min(tp / risk for tp, risk in zip(true_pos, risks, strict=True))
+    assert found.lowest_sensitivity == approx(lowest)
     assert tuple(found.overall) == accuracy(sum(true_pos), sum(false_pos), sum(risks), 6)
     for each, *counts in zip(found.per_sample().values(), true_pos, false_pos, risks, strict=True):
         assert tuple(each) == accuracy(*counts, 1)

@@ -62,6 +62,14 @@ def test_accuracy_under_an_imperfect_assay(cohort):
     assert named == approx([1531.543674, 0.885574, 0.985180], abs=1e-6)
 
 
+@pytest.mark.parametrize("floor, prototype", [(0.95, 1682.6), (0.97, 1904.8)])
+def test_a_floor_is_met_as_cheaply_as_by_the_prototype(cohort, floor, prototype):
+    table = {1: 0.99, 2: 0.98, 4: 0.97, 8: 0.95, 16: 0.92}
+    lab = {"max_stages": 4, "confirm_positives": True, "sensitivity": table, "specificity": 0.995}
+    found = figures(cohort, min_sensitivity=floor, **lab)
+    assert found["sensitivity"] >= floor and found["expected_tests"] <= prototype
+
+
 def test_the_cohort_runs_through_the_installed_commands(cohort):
     def screener(*words):
         program = Path(sysconfig.get_path("scripts")) / "screener"
