@@ -1,5 +1,6 @@
 """Commands that show and judge plans. None touches a database."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
@@ -7,12 +8,15 @@ from typer import Argument, Option
 import screener
 from screener import values
 from screener.cli import console, design_views, options
-from screener.cli.planning import default_cap, read_samples
+from screener.cli.planning import default_cap
 from screener.cli.progress import progress
+from screener.design.wording import any_analyte
 from screener.errors import ScreenerError
 
 if TYPE_CHECKING:
-    pass
+    from screener.design.rivals import Design
+
+_FLOORS = ("min_sensitivity", "min_sample_sensitivity")
 
 
 def show(
@@ -44,8 +48,8 @@ def evaluate(
     each = evaluation.per_sample() if per_sample else {}
     if as_json:
         rows = [{"sample_id": name, **accuracy._asdict()} for name, accuracy in each.items()]
-        figures = evaluation.as_dict() | evaluation.overall._asdict()
-        console.emit(figures | ({"per_sample": rows} if per_sample else {}))
+        console.emit(evaluation.figures() | ({"per_sample": rows} if per_sample else {}))
+        console.warn(any_analyte(evaluation.settings))
     else:
         design_views.summary(evaluation)
         design_views.per_sample(each)
@@ -61,8 +65,11 @@ def compare(
     stratify_by: options.StratifyBy = None,
     sensitivity: options.Sensitivity = None,
     specificity: options.Specificity = None,
-    min_sensitivity: Annotated[
-        str | None, Option(metavar="X", help="Name the cheapest design that reaches this.")
+    min_sensitivity: options.MinSensitivity = None,
+    min_sample_sensitivity: options.MinSampleSensitivity = None,
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", metavar="FILE.html", help="Draw tests against sensitivity."),
     ] = None,
     prevalence: options.Prevalence = None,
     id_column: options.IdColumn = None,
@@ -73,31 +80,57 @@ def compare(
 ) -> None:
     """Compare every design on your own manifest."""
     flags = options.given(locals())
-    del flags["min_sensitivity"]  # it picks among the designs, and shapes none
+    for name in _FLOORS:
+        if not values.chance(flags[name] or 0, (options.flag(name),)):
+            flags[name] = None  # a floor of 0 asks for nothing
     settings = options.settings_from(config, **flags)
-    floor = values.chance(min_sensitivity or 0, ("--min-sensitivity",))
-    if floor and settings.sensitivity is None:
-        raise ScreenerError("--min-sensitivity needs the assay's own. Give --sensitivity too.")
-    samples, _ = read_samples(manifests, settings, sheet)
+    if output and output.suffix.lower() not in (".html", ".htm"):
+        raise ScreenerError(f"The chart is a web page. Name it {output.stem or 'chart'}.html.")
+    manifest = screener.read_manifest(manifests, settings, sheet)
+    console.warn(manifest.notes)
     with progress("Comparing") as advance:
-        comparison = screener.compare(samples, settings, advance)
-    command = None
-    if best := comparison.cheapest(floor):
-        chosen = {"method": best.settings.method, "max_stages": best.settings.max_stages}
-        words = _as_flags({"config": config, "sheet": sheet} | flags | chosen)
-        command = console.command(["plan", *manifests, "-o", "plan.yaml", *words])
+        comparison = screener.compare(
+            manifest.samples, manifest.settings, advance, urgent=manifest.urgent, curve=bool(output)
+        )
+
+    def command_for(design: "Design", **changes: object) -> str:
+        chosen = {"method": design.settings.method, "max_stages": design.settings.max_stages}
+        words = _as_flags({"config": config, "sheet": sheet} | flags | chosen | changes)
+        return console.command(["plan", *manifests, "-o", "plan.yaml", *words])
+
+    best, command = comparison.cheapest(), None
+    configured = options.settings_from(config)
+    if best is not comparison.for_floor and not any(getattr(configured, n) for n in _FLOORS):
+        command = best and command_for(best, **dict.fromkeys(_FLOORS))
+    elif comparison.for_floor:  # a flag cannot lift a config's floor, and this is as cheap
+        best = comparison.for_floor
+        command = command_for(best)
+    if output:
+        from screener.writers.comparison import save_comparison
+
+        example = ""
+        if comparison.curve:
+            middle = comparison.curve[len(comparison.curve) // 2]
+            example = command_for(middle, min_sensitivity=middle.settings.min_sensitivity)
+        inputs = [*manifests, Path(config)] if config else manifests
+        save_comparison(comparison, output, inputs, example=example)
     if as_json:
+        curve = [design.as_dict() for design in comparison.curve]
         console.emit(
             {
-                "samples": len(samples),
+                "samples": len(manifest.samples),
                 "entropy_bound": comparison.designs[0].figures["entropy_bound"],
                 "designs": [design.as_dict() for design in comparison.designs],
                 "left_out": comparison.left_out,
                 "recommended": best and best.as_dict() | {"command": command},
             }
+            | ({"curve": curve, "file": str(output)} if output else {})
         )
+        console.warn(any_analyte(settings))
     else:
-        design_views.comparison(comparison, floor, command)
+        design_views.comparison(comparison, best, command)
+        if output:
+            console.say(f"Wrote {output}.")
     console.warn(default_cap(settings, [design.settings for design in comparison.designs]))
 
 
