@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import BinaryIO
 
 from screener.errors import ScreenerError
 
@@ -25,6 +26,16 @@ def each_path(paths: Pathlike | Sequence[Pathlike]) -> Sequence[Pathlike]:
     return [paths] if isinstance(paths, str | Path) else paths
 
 
+def _all_of(file: BinaryIO) -> bytes | None:
+    """None if it is too large. In chunks, since a pipe has no size and one read reserves all."""
+    chunks, size = [], 0
+    while chunk := file.read(1 << 20):
+        chunks.append(chunk)
+        if (size := size + len(chunk)) > MAX_BYTES:
+            return None
+    return b"".join(chunks)
+
+
 @dataclass
 class Source:
     path: Path
@@ -36,11 +47,10 @@ class Source:
         path = Path(path)
         try:
             with path.open("rb") as file:
-                data = b"" if path.stat().st_size > MAX_BYTES else file.read(MAX_BYTES + 1)
-                too_large = len(data) > MAX_BYTES or file.read(1)
+                data = None if path.stat().st_size > MAX_BYTES else _all_of(file)
         except OSError as error:
             raise ScreenerError(f"Cannot read {path}: {error.strerror}. Check the name.") from error
-        if too_large:
+        if data is None:
             raise ScreenerError(f"{path} is larger than {MAX_BYTES >> 20} MB. Split it.")
         if not data.strip():
             raise ScreenerError(f"{path} is empty. Save or export it again.")
