@@ -29,7 +29,34 @@ def load_config(config: Pathlike, base: Settings | None = None) -> Settings:
     if path is None:
         names = listed(packaged_configs())
         raise ScreenerError(f"There is no config {config}. Name a YAML file, or one of {names}.")
-    return yamlfile.load(path, lambda data: parse_settings(data, base or Settings()))
+    folder = path.parent
+
+    def build(data: Any) -> Settings:
+        settings = parse_settings(data, base or Settings())
+        if settings.result_format and "result_format" in (data or ()):
+            return settings.updated({"result_format": load_format(settings.result_format, folder)})
+        return settings
+
+    return yamlfile.load(path, build)
+
+
+def load_format(given: str | Mapping[str, Any], folder: Path = Path()) -> str | Mapping[str, Any]:
+    """A packaged format's name, or a checked description, which a plan can then carry."""
+    from screener.readers import description
+
+    def checked(data: Any, place: Place = ()) -> Any:
+        description.described(data, place)
+        return data
+
+    if not isinstance(given, str):
+        return dict(checked(given, ("result_format",)))
+    if given in description.packaged_names():
+        return given
+    if not (folder / given).is_file():
+        names = listed(description.packaged_names(), 30)
+        problem = f"there is no file {folder / given}. Name a YAML file, or one of {names}."
+        raise Fault(("result_format",), problem)
+    return dict(yamlfile.load(folder / given, checked))
 
 
 def parse_settings(data: Any, base: Settings) -> Settings:

@@ -1,107 +1,29 @@
-"""Results files: our own worklist, instruments' exports, and any table with a column mapping."""
+"""Results files: our own worklist, instruments' exports, and whatever a lab describes."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
 
-from screener.errors import ScreenerError, refuse_all
+from screener.errors import ScreenerError, listed
+from screener.files.config import load_format
 from screener.files.source import Pathlike, Source
-from screener.readers.tables import MAX_ROWS, Table, key, parse_number, read_tables
-from screener.result import parse_result
-from screener.rules.assay import Line, Reading
+from screener.readers import blocks, description, typed
+from screener.readers.description import Format
+from screener.readers.flags import of_whole_test
+from screener.readers.rows import Rows, ct_in
+from screener.readers.tables import MAX_ROWS, Table, TableFile, key, keys
+from screener.rules.assay import Reading
 from screener.rules.labels import parse_well, plain_well
 from screener.settings import Settings
 
-Names = tuple[str, ...]
-
-
-class Format(NamedTuple):
-    """Where a format keeps each thing. Of several headings, the first with a value counts."""
-
-    name: str
-    marks: Names = ()  # further headings that it must have
-    test: Names = ()
-    well: Names = ()
-    target: Names = ()
-    ct: Names = ()
-    result: Names = ()
-    omit: Names = ("Omit",)
-    blank_is_no_amplification: bool = False
-
-    def fits(self, keys: list[str]) -> bool:
-        needed = [self.test or self.well, self.result or self.ct, *[(m,) for m in self.marks]]
-        return all(any(key(name) in keys for name in names) for names in needed)
-
-
-_WELL = ("Well Position", "Well")
-PLAIN = Format("results table", test=("test_id", "test", "id"), result=("result",), ct=("ct",))
-FORMATS = (
-    PLAIN._replace(name="results by target", marks=("Target",), target=("Target",)),
-    PLAIN,
-    # The 7500 ends Ct in a Cyrillic letter, which a Windows code page may garble.
-    Format(
-        "QuantStudio or 7500",
-        marks=("Target Name",),
-        test=("Sample Name",),
-        well=_WELL,
-        target=("Target Name",),
-        ct=("CT", "CRT", "Cт", "Cò", "Cq"),
-    ),
-    Format(
-        "Bio-Rad CFX",
-        marks=("Content",),
-        test=("Sample",),
-        well=("Well",),
-        target=("Target", "Fluor"),
-        ct=("Cq",),
-        blank_is_no_amplification=True,
-    ),
-    Format(
-        "Design & Analysis",
-        marks=("Target",),
-        test=("Sample",),
-        well=_WELL,
-        target=("Target",),
-        ct=("Cq",),
-    ),
-    Format(
-        "LightCycler 480",
-        marks=("Pos",),
-        test=("Name",),
-        well=("Pos",),
-        ct=("Cp",),
-        blank_is_no_amplification=True,
-    ),
-    Format(
-        "Hologic Panther",
-        marks=("Interpretation 2",),
-        test=("Specimen Barcode",),
-        target=("Analyte",),
-        result=("Interpretation 3",),
-    ),
+_WANTED = (
+    "'test_id' and 'result', or with the columns of an instrument that screener knows. In the "
+    "config, name yours under 'result_columns', or describe the file under 'result_format'"
 )
+_NAMED_VALUE = re.compile(r"[*#]\s*([^=:]+?)\s*[=:]\s*(.*)")
+_MANGLED = re.compile(r"[0-9][.,][0-9]+E\+[0-9]+")
 
-# An instrument's own doubts: the column, a pattern for its value as a key, and what it rules out.
-_FAILED = ("Status", "fail(ed)?|invalid|error", "not_negative")
-_WELL_FLAGS = ("BADROX", "BLFAIL", "CTFAIL", "NOISE", "NOSIGNAL", "OFFSCALE", "SPIKE")
-_DOUBTS = (
-    ("Include", "false|0|no|falsch|faux", "doubt"),
-    ("Interpretation 2", "(?!valid$).*", "doubt"),
-    ("Call", "ipcfailed|invalid", "doubt"),
-    ("Call", "unconfirmed|inconclusive|presence|positive", "not_negative"),
-    ("Result", "invalid|inconclusive", "not_negative"),
-    *[(flag, "y|yes|true", "not_negative") for flag in _WELL_FLAGS],
-    ("Amp Status", "inconclusive", "doubt"),
-    ("Amp Status", "noamp", "not_positive"),
-    ("Instrument Flags", ".+", "not_negative"),
-    ("Quality issue(s)", ".+", "not_negative"),
-    ("Status", "(?!(ok|pass(ed)?|valid|completed?|done|final)$).+", "not_negative"),
-)
-_KEPT = {"", "false", "0", "no", "n", "falsch", "faux"}
-_NO_AMPLIFICATION = {"undetermined", "undet", "nan", "noct", "nocq", "noamp", "notdetected"}
-_SECTION = re.compile(r"\[[\w ]+\]")
-_FILTER = re.compile(r"Selected Filter:\s*(.+?)\s*\(")
+Reader = Rows | typed.TypedRows
 
 
 @dataclass
@@ -112,144 +34,226 @@ class ResultsFile:
     notes: list[str] = field(default_factory=list)
     instrument: str = ""  # if the file names it
     lot: str = ""
+    readers: Sequence[Reader] = ()  # one for each block, which knows the columns that it took
 
     @property
     def by_hand(self) -> bool:
-        return self.format is PLAIN
+        return self.format.by_hand
 
 
-def read_results(path: Pathlike, settings: Settings | None = None) -> ResultsFile:
+def read_results(
+    path: Pathlike, settings: Settings | None = None, sheet: str | None = None
+) -> ResultsFile:
     """Recognise the file by its content, and read each row. Nothing is interpreted yet."""
     settings = settings or Settings()
-    formats = list(FORMATS)
-    if columns := settings.result_columns:
-        named: dict[str, Any] = {role: (heading,) for role, heading in columns.items()}
-        formats.insert(0, Format("mapped table", tuple(columns.values()), **named))
-    source = Source.read(path)
-    wanted = (
-        "'test_id' and 'result', or with the columns of an instrument that screener knows. "
-        "Name yours under 'result_columns:' in the config"
-    )
-    names = {key(name) for f in formats for name in (*f.result, *f.ct)}
+    return read_open(TableFile(Source.read(path), settings.encoding, sheet), settings)
 
-    def recognised(keys: list[str]) -> Format | None:
-        return None if names.isdisjoint(keys) else next((f for f in formats if f.fits(keys)), None)
 
-    tables = read_tables(source, [recognised], wanted, settings.encoding, title_rows=MAX_ROWS)
-    found = [(table, recognised([key(h) for h in table.header]) or PLAIN) for table in tables]
-    readings = [
-        reading for table, form in found for reading in _Reader(table, form, settings).read()
-    ]
-    return ResultsFile(source, found[0][1], readings)
+def read_open(file: TableFile, settings: Settings) -> ResultsFile:
+    own = own_format(settings)
+    if not (found := recognise(file, settings)):
+        raise file.lacks(_wanted(own))
+    form, tables = min(found, key=lambda each: each[0].by_hand)[0], []
+    results = ResultsFile(file.source, form, [])
+    for other, table in found:
+        if other is form or (other.by_hand and form.by_hand):
+            tables.append((other, table))
+        elif not any(kind.fits(keys(table.header)) for kind in (form, *form.other_tables)):
+            results.notes.append(f"{table} is in another format ({other.name}), and is not read.")
+    if own and form is not own and not form.by_hand:
+        results.notes.append(
+            f"{file.source.path} is not in the config's format ({own.name}), so it is read as "
+            f"{form.name}."
+        )
+    if form.by_hand:
+        _read_typed(results, tables, settings)
+    else:
+        if not form.record_title and (file.sheets or form.other_tables):
+            kinds = [form, *form.other_tables]
+            every = file.find(lambda header: any(k.fits(header) for k in kinds), MAX_ROWS)
+            tables = [(form, table) for table in every]
+        _read_export(
+            results, [b for _, table in tables for b in blocks.split(table, form)], settings
+        )
+    results.notes += file.source.doubts(reading.target for reading in results.readings)
+    return results
 
 
 def filled_in(path: Pathlike) -> set[str]:
-    """The tests that have anything in their 'result' cell, if the file is a worklist."""
+    """The tests for which someone has written anything, if the file is a worklist."""
     try:
-        table = read_tables(Source.read(path), [PLAIN.fits], "")[0]
-        test, result = table.column(*PLAIN.test) or 0, table.need("result")
-    except ScreenerError:
+        table = TableFile(Source.read(path)).find(typed.TYPED.fits)[0]
+        test, result = table.column(*typed.TYPED.columns["test"]) or 0, table.need("result")
+    except (ScreenerError, IndexError):
         return set()
-    return {cells[test].upper() for _, cells in table.rows if cells[result]}
+    return {
+        cells[test].upper()
+        for _, cells in table.rows
+        if cells[result] or typed.headless(table.header, cells)
+    }
 
 
-class _Reader:
-    def __init__(self, table: Table, form: Format, settings: Settings) -> None:
-        self.table, self.form, self.plain = table, form, form is PLAIN
-        if not self.plain:  # the table ends where the next [Section] or an [end] trailer starts
-            ends = (i for i, (_, cells) in enumerate(table.rows) if _SECTION.match(cells[0]))
-            table.rows = table.rows[: next(ends, None)]
-        self.test = self._columns(form.test)[: 1 if self.plain else None]
-        self.well, self.target, self.ct, self.result, self.omit = map(
-            self._columns, (form.well, form.target, form.ct, form.result, form.omit)
-        )
-        self.size, self.samples = self._columns(["pool_size"]), self._columns(["samples"])
-        self.amp, self.channel = self._columns(["Amp Status"]), _channel(table, settings)
-        self.doubts = [
-            (column, re.compile(pattern), effect)
-            for heading, pattern, effect in ([_FAILED] if self.plain else _DOUBTS)
-            for column in self._columns([heading])
-        ]
-        # A file that spells out a lack of amplification means something else by a blank.
-        self.blank_is_no_amplification = form.blank_is_no_amplification and not any(
-            key(_cell(cells, self.ct)) in _NO_AMPLIFICATION for _, cells in table.rows
-        )
-        self.faults = table.shape_faults()
+def own_format(settings: Settings) -> Format | None:
+    if not settings.result_format:
+        return None
+    given = load_format(settings.result_format)
+    return description.packaged(given) if isinstance(given, str) else description.described(given)
 
-    def _columns(self, names: Sequence[str]) -> list[int]:
-        return [column for name in names if (column := self.table.column(name)) is not None]
 
-    def read(self) -> list[Reading]:
-        readings = []
-        for number, cells in self.table.rows:
-            name, well = _cell(cells, self.test), _cell(cells, self.well)
-            well = plain_well(well) if parse_well(well) else ""
-            ct, word = _cell(cells, self.ct), _cell(cells, self.result)
-            if name or well or ct or word:  # or else it is a footer
-                row = Reading(number, name, well, _cell(cells, self.target) or self.channel)
-                row = self._with_word(row, word, ct) if self.form.result else self._with_ct(row, ct)
-                row = row._replace(line=self._line(cells) if self.plain else None)
-                readings.append(self._with_doubts(row, cells))
-        refuse_all(str(self.table), self.faults)
-        return readings
+def _wanted(own: Format | None) -> str:
+    if not own:
+        return _WANTED
+    columns = listed(" or ".join(f"'{name}'" for name in names) for names in own.lacking(()))
+    title = [*own.title.words, own.record_title][0]
+    under = f", under a line '{title}'" if title else ""
+    return f"{columns}{under}, as the config's format ({own.name}) needs. Check both"
 
-    def _with_ct(self, reading: Reading, cell: str) -> Reading:
-        if (ct := parse_number(cell)) and ct > 0:
-            return reading._replace(measured=True, ct=ct)
-        if key(cell) in _NO_AMPLIFICATION or (
-            self.blank_is_no_amplification and cell in ("", "N/A")
-        ):
-            return reading._replace(measured=True)
-        return reading._replace(doubt=f"the Ct is '{cell}'") if cell else reading
 
-    def _with_word(self, reading: Reading, word: str, ct: str) -> Reading:
-        # From a person a dash means negative; from a machine it may mean no value.
-        if (word == "-" and not self.plain) or (not word and parse_number(ct)):
-            self.faults.append(f"row {reading.row}: it has no clear result. Write one in words.")
-        try:
-            return (
-                reading._replace(result=parse_result(word), ct=parse_number(ct))
-                if word
-                else reading
+def recognise(file: TableFile, settings: Settings) -> list[tuple[Format, Table]]:
+    """The file's tables of results, each with its format. What the config says comes first."""
+    if (own := own_format(settings)) and (found := _tables(file, [own])):
+        return found
+    if columns := settings.result_columns:
+        general = description.mapped(columns)
+        if tables := file.find(general.fits, MAX_ROWS):
+            same = set(keys(general.value_headings))
+            known = [f for f in _packaged() if same.intersection(keys(f.value_headings))]
+            form = description.mapped(columns, _best(known, tables[0]))
+            return [(form, table) for table in tables]
+    return _tables(file, [*typed.formats(settings.analyte_names), *_packaged()])
+
+
+def _packaged() -> list[Format]:
+    return [description.packaged(name) for name in description.packaged_names()]
+
+
+def _tables(file: TableFile, formats: Sequence[Format]) -> list[tuple[Format, Table]]:
+    tabular = [form for form in formats if not form.record_title]
+    marks = {key(n) for f in tabular for n in f.value_headings or [n for n, *_ in f.needs]}
+    tables = file.find(
+        lambda header: not marks.isdisjoint(header) and any(f.fits(header) for f in tabular),
+        MAX_ROWS if tabular else 0,
+    )
+    if found := [(form, table) for table in tables if (form := _best(tabular, table))]:
+        return found
+    for form in formats:
+        if form.record_title and (records := list(_with_records(file, form))):
+            return [(form, table) for table in records]
+    return []
+
+
+def _best(formats: Sequence[Format], table: Table) -> Format | None:
+    header, titles = keys(table.header), [blocks.as_line(cells) for _, cells in table.above]
+    fitting = [
+        form
+        for form in formats
+        if form.fits(header) and (not form.title or any(line in form.title for line in titles))
+    ]
+    return max(fitting, key=lambda form: form.likeness(header), default=None)
+
+
+def _with_records(file: TableFile, form: Format) -> Iterator[Table]:
+    """Such a file has no header. The first line that gives a value shows its separator."""
+    names = set(keys(form.value_headings))
+    for table in file.find(lambda line: len(line) > 1 and line[0] in names, MAX_ROWS):
+        if any(key(cells[0]) == key(form.record_title) for _, cells in table.above):
+            yield table
+
+
+def _read_typed(
+    results: ResultsFile, tables: Sequence[tuple[Format, Table]], settings: Settings
+) -> None:
+    parts = [block for form, table in tables for block in blocks.split(table, form)]
+    results.readers = readers = [typed.TypedRows(b, settings.analyte_names) for b in parts]
+    results.readings = [reading for reader in readers for reading in reader.read()]
+    typed.check_dashes(str(results.source.path), results.readings)
+
+
+def _read_export(results: ResultsFile, parts: Sequence[blocks.Block], settings: Settings) -> None:
+    results.readers = readers = [Rows(block, settings) for block in parts]
+    by_record: dict[int, list[Reading]] = {}
+    for reader in readers:
+        if reader.form is results.format:
+            _add_block(by_record.setdefault(reader.block.record, []), reader)
+    for reader in readers:
+        if reader.form is not results.format:
+            _add_other_table(by_record.get(reader.block.record, []), reader)
+    results.readings = [reading for readings in by_record.values() for reading in readings]
+    results.instrument, results.lot = (_about(readers, role) for role in ("instrument", "lot"))
+
+
+def _add_block(readings: list[Reading], reader: Rows) -> None:
+    """A row that an earlier block has too is no replicate: it adds only its doubts."""
+    earlier = {(r.name, r.well, r.target): at for at, r in enumerate(readings)}
+    for new in reader.read():
+        at = earlier.get((new.name, new.well, new.target))
+        old = None if at is None else readings[at]
+        if at is not None and old and _value(old) == _value(new) and new.well:
+            readings[at] = old._replace(
+                flags=tuple(dict.fromkeys(old.flags + new.flags)),
+                doubt=old.doubt or new.doubt,
+                role=old.role or new.role,
+                refusal=old.refusal or new.refusal,
             )
-        except ScreenerError as error:
-            if self.plain:
-                self.faults.append(f"row {reading.row}: {error}")
-            return reading._replace(doubt=f"the result is '{word}'")
-
-    def _with_doubts(self, reading: Reading, cells: list[str]) -> Reading:
-        doubts: dict[str, Any] = {}
-        if not reading.blank and self.table.is_cut_short(reading.row, max(self.ct + self.result)):
-            doubts["doubt"] = "the row is cut short"
-        for column, pattern, effect in self.doubts:
-            if pattern.fullmatch(key(cells[column]) or cells[column]):
-                doubts[effect] = f"{self.table.header[column]} is '{cells[column]}'"
-        if key(_cell(cells, self.amp)) == "amp" and not reading.ct:
-            doubts["not_negative"] = "it amplified, but has no Ct"
-        if key(_cell(cells, self.omit)) not in _KEPT:
-            doubts["doubt"] = "omitted"
-        return reading._replace(**doubts)
-
-    def _line(self, cells: list[str]) -> Line:
-        plate, well = (_cell(cells, self._columns([name])) for name in ("plate", "well"))
-        return Line(plate, well, _cell(cells, self.samples), self._pool_size(cells))
-
-    def _pool_size(self, cells: list[str]) -> int | None:
-        """Of a worklist's line, from which a tube may have been struck."""
-        size, samples = _cell(cells, self.size), _cell(cells, self.samples)
-        if not (self.plain and size.isdecimal()):
-            return None
-        named = samples.split("|" if " | " in samples else None)
-        return min(int(size[:9]), len(named)) if named else int(size[:9])
+        elif old and _value(old) != _value(new) and "target" not in reader.roles:
+            raise ScreenerError(
+                f"{reader.block.table}: rows {old.row} and {new.row}, in two tables, give "
+                f"{new.name or new.well} different values. If each table is a channel, describe "
+                "their titles with 'target_title', under 'result_format' in the config."
+            )
+        else:
+            readings.append(new)
 
 
-def _cell(cells: list[str], columns: list[int]) -> str:
-    return next((str(cells[column]) for column in columns if cells[column]), "")
+def _value(reading: Reading) -> tuple[object, ...]:
+    return reading.measured, reading.ct and round(reading.ct, 1), reading.result
 
 
-def _channel(table: Table, settings: Settings) -> str:
-    """A LightCycler file holds one filter, which stands for its target."""
-    match = _FILTER.search(" ".join(cell for _, cells in table.above for cell in cells))
-    rule = settings.assay
-    known = (*rule.targets, rule.internal_control or "") if rule else ()
-    return next((n for n in known if key(n) == key(match[1])), match[1]) if match else ""
+def _add_other_table(readings: list[Reading], reader: Rows) -> None:
+    """Its rows speak of wells, or of tests. Without either column, they speak of all."""
+    places: dict[str, list[int]] = {}
+    for at, reading in enumerate(readings):
+        for place in {reading.well, f"test {reading.name}"} if not reading.blank else ():
+            places.setdefault(place, []).append(at)
+    for number, cells in reader.block.rows:
+        wells = [plain_well(w) for w in re.split(r"[,; ]+", reader.text(cells, "well"))]
+        meant = [at for well in wells if parse_well(well) for at in places.get(well, ())]
+        if not meant and (name := reader.text(cells, "test")):
+            meant = places.get(f"test {name}", [])
+        if not {"test", "well"} & reader.form.columns.keys():
+            meant = [at for at, reading in enumerate(readings) if not reading.blank]
+        target = reader.text(cells, "target")
+        own = [at for at in meant if target and key(readings[at].target) == key(target)]
+        cts = [ct_in(cells[columns[0][0]]) for columns in reader.ct.values()]
+        said = reader.flags.added(
+            Reading(number, ct=max(filter(None, cts), default=None)), cells, True
+        )
+        flags = said.flags if own else tuple(map(of_whole_test, said.flags))
+        for at in own or meant:
+            old = readings[at]
+            doubt = old.doubt or (said.doubt and f"{said.doubt} in {_place(reader, number)}")
+            readings[at] = old._replace(
+                flags=old.flags + flags, doubt=doubt, refusal=old.refusal or said.refusal
+            )
+        if cts and meant and not (old := readings[at := (own or meant)[0]]).measured:
+            others = {**old.other_cts, target: said.ct}
+            readings[at] = old._replace(ct=said.ct) if own else old._replace(other_cts=others)
+
+
+def _place(reader: Rows, number: int) -> str:
+    sheet = reader.block.table.sheet
+    return f"row {number} of {sheet}" if sheet else f"row {number}"
+
+
+def _about(readers: Sequence[Rows], role: str) -> str:
+    """From its column, or else from lines above the table such as '* Instrument Type = X'."""
+    found = [reader.text(cells, role) for reader in readers for _, cells in reader.block.rows]
+    if readers and not any(found):
+        lines = {}
+        for _, cells in readers[0].block.table.above:
+            named = _NAMED_VALUE.fullmatch(blocks.as_line(cells))
+            name, value = named.groups() if named else (cells[0], blocks.as_line(cells[1:]))
+            lines[key(name)] = value
+        names = keys(readers[0].form.columns.get(role, ()))
+        found = [blocks.as_line([lines.get(name, "") for name in names])]
+    return listed(dict.fromkeys(text for text in found if text and not _MANGLED.fullmatch(text)))

@@ -76,12 +76,10 @@ class Table:
             raise ScreenerError(f"{self} has no column '{name}'.{hint}")
         return index
 
-    def is_cut_short(self, row: int, column: int) -> bool:
-        """The row ends before that column, or the file breaks off in the middle of it."""
-        if row not in self.short:
-            return False
-        ended = self.source.data[-4:].rstrip(b"\0").endswith((b"\n", b"\r"))
-        return self.short[row] <= column or (row == self.rows[-1][0] and not ended)
+    @property
+    def breaks_off(self) -> bool:
+        """It is text, and its last line has no end."""
+        return not (self.sheet or self.source.data[-4:].rstrip(b"\0\x1a").endswith((b"\n", b"\r")))
 
     def shape_faults(self) -> list[str]:
         return [

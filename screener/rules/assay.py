@@ -1,11 +1,16 @@
 """Turn what an instrument reports for one test into a result. Doubt never gives a negative."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from enum import Enum, auto
 from typing import NamedTuple
 
 from screener.errors import ScreenerError
-from screener.result import Result
+from screener.result import Panel, Result, overall
 from screener.settings import Assay
+
+MAX_CYCLES = 60  # no run is longer
+
+Targets = Mapping[str, Sequence[str]]  # of each analyte
 
 
 class Line(NamedTuple):
@@ -17,8 +22,37 @@ class Line(NamedTuple):
     pool_size: int | None = None
 
 
+class Written(NamedTuple):
+    """A result as a person wrote it."""
+
+    file: str
+    text: str
+    each: Mapping[str, str] = {}  # from the columns that are headed by an analyte
+    others: Sequence[str] = ()  # further cells without a heading: remarks, or the result again
+
+
+class Sign(Enum):
+    """What a cell beside the value says."""
+
+    TROUBLE = auto()  # the row is no negative, nor can it vouch for one as an internal control
+    PRESENT = auto()  # the row's target is there
+    SOMETHING_PRESENT = auto()  # the test is not negative for everything
+    ABSENT = auto()  # the row's target is not there
+    ROUTINE = auto()  # worth a note
+
+
+class Flag(NamedTuple):
+    column: str
+    value: str
+    sign: Sign = Sign.TROUBLE
+    unknown: bool = False  # the format does not account for the column, or for the word
+
+    def __str__(self) -> str:
+        return f"{self.column} is '{self.value}'"
+
+
 class Reading(NamedTuple):
-    """One row of a results file."""
+    """What one row of a results file says of one target, or of a test as a whole."""
 
     row: int
     name: str = ""
@@ -28,14 +62,26 @@ class Reading(NamedTuple):
     ct: float | None = None
     result: Result | None = None  # a result in words
     doubt: str = ""  # why the row cannot be trusted at all
-    not_negative: str = ""  # why it cannot be trusted as a negative
-    not_positive: str = ""  # or as a positive
+    flags: tuple[Flag, ...] = ()
     role: str = ""  # the instrument's word, if it types the well as a control or a standard
     line: Line | None = None
+    written: Written | None = None  # it becomes the result once the test is known
+    panel: Panel | None = None  # if the words name analytes
+    other_cts: Mapping[str, float | None] = {}  # those behind a result in words, by target
+    own_verdict: bool = False  # an analyser's, which has minded its internal control
+    own_column: bool = False  # the format has a column of results for this very target
+    from_blank: bool = False  # an empty cell stood for no amplification
+    unknown: bool = False  # the value is one that its format does not know
+    refusal: str = ""  # why the row shows that the file is not what it was taken for
 
     @property
     def blank(self) -> bool:
-        return not (self.measured or self.result or self.doubt)
+        return not (self.measured or self.result or self.written or self.doubt or self.refusal)
+
+    @property
+    def cts(self) -> Mapping[str, float | None]:
+        own = {self.target: self.ct} if self.measured or self.ct else {}
+        return {**self.other_cts, **own}
 
 
 class Verdict(NamedTuple):
@@ -43,58 +89,133 @@ class Verdict(NamedTuple):
     reason: str | None = None
     panel: Mapping[str, Result] = {}  # the result for each analyte
     ct: Mapping[str, Sequence[float | None]] = {}  # by target, one for each replicate
+    unknown: bool = False  # it is invalid because the file was not understood
 
 
 def judge(
-    readings: Sequence[Reading], assay: Assay | None, pool_size: int, control: Result | None = None
+    readings: Sequence[Reading],
+    assay: Assay | None,
+    pool_size: int,
+    control: Result | None = None,
+    targets: Targets | None = None,
 ) -> Verdict:
     """All rows of one test: its targets, its internal control and its replicates."""
     rule = assay or Assay()
-    measured = any(reading.measured for reading in readings)
-    if measured and not rule.ct_cutoff:
+    if any(reading.measured for reading in readings) and not rule.ct_cutoff:
         raise ScreenerError(
             "This file gives Ct values, and no rule says what they mean. Put the assay's "
             "'targets' and 'ct_cutoff' under 'assay:' in a config, and pass it with --config."
         )
+    # In a negative control, whatever would make any test positive is contamination.
+    pooled = (True, False) if control is Result.NEGATIVE else (pool_size > 1,)
+    return _Test(readings, rule, pooled, control, targets or {"": rule.targets}).verdict()
 
-    def cutoff(target: str) -> float:
-        # In a negative control, whatever would make any test positive is contamination.
-        kinds = (True, False) if control is Result.NEGATIVE else (pool_size > 1,)
-        return max(rule.cutoff(target, pooled=pooled) or 0 for pooled in kinds)
 
-    by_target: dict[str, list[Reading]] = {}
-    for reading in readings:
-        by_target.setdefault(reading.target.casefold(), []).append(reading)
+class _Test:
+    def __init__(
+        self,
+        readings: Sequence[Reading],
+        rule: Assay,
+        pooled: Sequence[bool],
+        control: Result | None,
+        targets: Targets,
+    ) -> None:
+        self.rule, self.pooled, self.control, self.targets = rule, pooled, control, targets
+        self.whole = not any(reading.target or reading.measured for reading in readings)
+        names = {name for each in targets.values() for name in each}
+        if len(names) == 1 and not (self.whole or any(reading.target for reading in readings)):
+            readings = [r._replace(target=min(names)) for r in readings]  # one filter a file
+        if not names:
+            self.targets = {"": _only_targets(readings)}
+        self.readings = readings
 
-    if set(by_target) == {""} and not measured:
-        return _target("", readings, cutoff(""))  # a person's result, for the test as a whole
-    if set(by_target) == {""} and len(rule.targets) == 1:
-        by_target[rule.targets[0].casefold()] = by_target[""]  # one filter a file
-    if not rule.targets and len(by_target) > 1:
+    def verdict(self) -> Verdict:
+        each = {analyte: self._each_target(analyte) for analyte in self.targets}
+        found = {analyte: _any_of(verdicts) for analyte, verdicts in each.items()}
+        seen = [v.result is Result.POSITIVE for verdicts in each.values() for v in verdicts]
+        if self.control is Result.POSITIVE and any(seen) and not all(seen):
+            missed = Verdict(Result.INVALID, "the positive control missed a target")
+            found = dict.fromkeys(found, missed)
+        # A positive stands without the internal control, which a strong target may outcompete.
+        against = self._against_negatives(any(seen))
+        for analyte, verdict in found.items():
+            if against and verdict.result is Result.NEGATIVE:
+                found[analyte] = against
+        panel = {analyte: verdict.result for analyte, verdict in found.items()}
+        invalid = [verdict for verdict in found.values() if verdict.result is Result.INVALID]
+        reason = "; ".join(dict.fromkeys(v.reason for v in invalid if v.reason)) or None
+        unknown = any(verdict.unknown for verdict in invalid)
+        return Verdict(overall(panel), reason, panel, unknown=unknown)
+
+    def _rows(self, target: str) -> list[Reading]:
+        return [r for r in self.readings if r.target.casefold() == target.casefold()]
+
+    def _cutoff(self, *targets: str) -> float:
+        limits = (self.rule.cutoff(t, pooled=p) for t in targets or [""] for p in self.pooled)
+        return max(limit or 0 for limit in limits)
+
+    def _each_target(self, analyte: str) -> list[Verdict]:
+        targets = self.targets[analyte]
+        if self.whole:
+            rows = [self._for_analyte(reading, analyte) for reading in self.readings]
+            return [_target("", rows, self._cutoff(*targets))]
+        # A result in words may be given for the analyte itself.
+        rows = [row for row in self._rows(analyte) if analyte and not row.measured]
+        if rows and not any(map(self._rows, targets)):
+            return [_target(analyte, rows, self._cutoff(*targets))]
+        return [_target(name, self._rows(name), self._cutoff(name)) for name in targets]
+
+    def _for_analyte(self, reading: Reading, analyte: str) -> Reading:
+        """A result for the test as a whole, with the lowest Ct that may be this analyte's."""
+        own = {name.casefold() for name in (analyte, *self.targets[analyte])}
+        cts = [ct for name, ct in reading.other_cts.items() if name.casefold() in own]
+        if reading.result is not Result.POSITIVE:  # or else its Ct is that of the positive
+            cts.append(reading.ct)
+        result = reading.panel[analyte] if reading.panel else reading.result
+        return reading._replace(result=result, ct=min(filter(None, cts), default=None))
+
+    def _against_negatives(self, something_present: bool) -> Verdict | None:
+        """What rules out a negative for every analyte."""
+        signs = [Sign.SOMETHING_PRESENT] if not something_present else []
+        if flagged := _flagged(self.readings, *signs):
+            return flagged
+        if self.whole or self.control is Result.NEGATIVE:  # with no template, it may lack the IC
+            return None
+        name = self.rule.internal_control
+        if name and (self._rows(name) or not all(r.own_verdict for r in self.readings)):
+            check = _target(name, self._rows(name), self.rule.cutoff(name) or 0)
+            if check.result is not Result.POSITIVE:
+                reason = f"internal control failed ({check.reason or name})"
+                return Verdict(Result.INVALID, reason, unknown=check.unknown)
+            if flagged := _flagged(self._rows(name), Sign.TROUBLE):
+                return flagged._replace(reason=f"{name}: {flagged.reason}")
+        judged = {n.casefold() for a, names in self.targets.items() for n in (a, *names) if n}
+        for row in self.readings:
+            if row.target.casefold() in judged or row.blank:
+                continue
+            # A row without a target's name may be of any target.
+            verdict = _reading(row, self._cutoff(*judged))
+            if row.doubt or (not row.target and verdict.result is not Result.NEGATIVE):
+                reason = verdict.reason or f"row {row.row} is {verdict.result}, for no named target"
+                return Verdict(Result.INVALID, reason, unknown=verdict.unknown)
+        return None
+
+
+def _only_targets(readings: Sequence[Reading]) -> list[str]:
+    """Where the config names none, the file's own count, unless one may be a control."""
+    names = list({reading.target.casefold(): reading.target for reading in readings}.values())
+    if len(names) > 1 and not all(r.own_verdict or r.own_column for r in readings):
         raise ScreenerError(
             "This file has several targets, and one may be an internal control. Name the "
             "assay's 'targets' and 'internal_control' under 'assay:' in the config."
         )
-    names = rule.targets or [found[0].target for found in by_target.values()]
-    verdicts = [_target(name, by_target.get(name.casefold(), []), cutoff(name)) for name in names]
+    return names
 
-    positives = [verdict for verdict in verdicts if verdict.result is Result.POSITIVE]
-    if control is Result.POSITIVE and 0 < len(positives) < len(verdicts):
-        return Verdict(Result.INVALID, "the positive control missed a target")
-    if positives:  # a strong target may well outcompete the internal control
-        return positives[0]
-    for verdict in verdicts:
-        if verdict.result is Result.INVALID:
-            return verdict
-    if control is Result.NEGATIVE:  # with no template, it may rightly lack the internal control
-        return Verdict(Result.NEGATIVE)
-    if name := rule.internal_control:
-        limit = rule.cutoff(name) or 0
-        check = _target(name, by_target.get(name.casefold(), []), limit)
-        if check.result is not Result.POSITIVE:
-            return Verdict(Result.INVALID, f"internal control failed ({check.reason or name})")
-    doubt = next((reading.doubt for reading in readings if reading.doubt), None)
-    return Verdict(Result.INVALID if doubt else Result.NEGATIVE, doubt)
+
+def _any_of(verdicts: Sequence[Verdict]) -> Verdict:
+    """An analyte is positive by any of its targets, and negative only by all."""
+    order = Result.POSITIVE, Result.INVALID, Result.NEGATIVE
+    return min(verdicts, key=lambda verdict: order.index(verdict.result))
 
 
 def _target(name: str, readings: Sequence[Reading], cutoff: float) -> Verdict:
@@ -102,8 +223,8 @@ def _target(name: str, readings: Sequence[Reading], cutoff: float) -> Verdict:
     if not verdicts:
         verdict = Verdict(Result.INVALID, "no row")
     elif any(verdict.result is not verdicts[0].result for verdict in verdicts):
-        reason = next((v.reason for v in verdicts if v.reason), "replicates disagree")
-        verdict = Verdict(Result.INVALID, reason)
+        disagree = Verdict(Result.INVALID, "replicates disagree")
+        verdict = next((verdict for verdict in verdicts if verdict.reason), disagree)
     else:
         verdict = verdicts[0]
     return (
@@ -112,15 +233,24 @@ def _target(name: str, readings: Sequence[Reading], cutoff: float) -> Verdict:
 
 
 def _reading(reading: Reading, cutoff: float) -> Verdict:
-    if reading.doubt:
-        return Verdict(Result.INVALID, reading.doubt)
-    if reading.blank:
-        return Verdict(Result.INVALID, "no value")
+    if reading.doubt or reading.blank:
+        return Verdict(Result.INVALID, reading.doubt or "no value", unknown=reading.unknown)
     result = reading.result or Result.INVALID
     amplified = reading.ct is not None and 0 < reading.ct <= cutoff
     if reading.measured:
         result = Result.POSITIVE if amplified else Result.NEGATIVE
     elif amplified and result is Result.NEGATIVE:
         return Verdict(Result.INVALID, "called negative, with a Ct within the cut-off")
-    against = reading.not_negative if result is Result.NEGATIVE else reading.not_positive
-    return Verdict(Result.INVALID, against) if against else Verdict(result)
+    if result is Result.POSITIVE:
+        return _flagged([reading], Sign.ABSENT) or Verdict(result)
+    if result is Result.NEGATIVE:
+        return _flagged([reading], Sign.TROUBLE, Sign.PRESENT) or Verdict(result)
+    return Verdict(result, "; ".join(str(f) for f in reading.flags if not f.unknown) or None)
+
+
+def _flagged(readings: Iterable[Reading], *signs: Sign) -> Verdict | None:
+    flags = [flag for reading in readings for flag in reading.flags if flag.sign in signs]
+    if not flags:
+        return None
+    reason = "; ".join(dict.fromkeys(map(str, flags)))
+    return Verdict(Result.INVALID, reason, unknown=all(flag.unknown for flag in flags))

@@ -1,11 +1,13 @@
 """Judge one run: the rows of each test together, and the run as a whole."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from screener.errors import ScreenerError, listed
-from screener.result import Result
-from screener.rules.assay import Reading, Verdict, judge
+from screener.errors import ScreenerError, counted, listed, refuse_all
+from screener.result import Result, short_name
+from screener.rules.assay import MAX_CYCLES, Flag, Reading, Sign, Verdict, judge
+from screener.rules.written import understood
 from screener.settings import Settings
 
 
@@ -21,41 +23,179 @@ class Well(NamedTuple):
 
 def judge_run(wells: Sequence[Well], settings: Settings) -> tuple[list[Verdict], list[str]]:
     """A verdict for each well, in order, and notes for the user."""
-    notes = _check_targets([reading for well in wells for reading in well.readings], settings)
-    return [_judge_well(well, settings) for well in wells], notes
+    wells = _with_results(wells, settings.analyte_names)
+    wells = [well._replace(readings=_counted_rows(well, settings)) for well in wells]
+    readings = [reading for well in wells for reading in well.readings]
+    check_rows(readings)
+    notes = _check_targets(readings, settings)
+    verdicts = [_judge_well(well, settings, notes) for well in wells]
+    _refuse_if_not_understood(verdicts)
+    return verdicts, [*notes, *_notes(wells, verdicts)]
 
 
-def _judge_well(well: Well, settings: Settings) -> Verdict:
-    readings = well.readings
-    if well.by_hand:
-        readings = [reading for reading in readings if not reading.blank]
-        if len({reading.result for reading in readings}) > 1:
-            raise ScreenerError(
-                f"Rows {listed(r.row for r in readings)} give {well.test_id} different results. "
-                "Keep the right one."
-            )
-    verdict = judge(readings, settings.assay, 2 if well.pooled else 1, well.control)
-    ct: dict[str, list[float | None]] = {}
+def _with_results(wells: Sequence[Well], analytes: Sequence[str]) -> list[Well]:
+    faults: dict[str, list[str]] = {}
+
+    def read(row: Reading, well: Well) -> Reading:
+        try:
+            return understood(row, analytes, well.control)
+        except ScreenerError as error:
+            file = row.written.file if row.written else ""
+            faults.setdefault(file, []).append(f"row {row.row}: {error}")
+            return row
+
+    wells = [well._replace(readings=[read(row, well) for row in well.readings]) for well in wells]
+    for file, found in faults.items():
+        refuse_all(file, found)
+    return wells
+
+
+def _counted_rows(well: Well, settings: Settings) -> list[Reading]:
+    """Without a person's unfilled lines, and with the flags that the config passes as routine."""
+    passed = {short_name(name).casefold() for name in settings.pass_flags} - {""}
+
+    def weighed(flag: Flag) -> Flag:
+        names = {short_name(text).casefold() for text in (flag.column, flag.value)}
+        return flag._replace(sign=Sign.ROUTINE) if names & passed else flag
+
+    rows = [row for row in well.readings if not (well.by_hand and row.blank)]
+    return [row._replace(flags=tuple(map(weighed, row.flags))) for row in rows] if passed else rows
+
+
+def check_rows(readings: Sequence[Reading]) -> None:
+    """One such row shows that none of the file can be taken as it was read."""
     for reading in readings:
-        if reading.measured or reading.ct:
-            ct.setdefault(reading.target or "Ct", []).append(reading.ct)
-    return verdict._replace(ct=ct, panel=dict.fromkeys(settings.analyte_names, verdict.result))
+        if reading.refusal:
+            raise ScreenerError(
+                f"Row {reading.row} is in a layout that screener does not know: {reading.refusal}. "
+                "Describe this assay's layout, and name it under 'result_format' in the config."
+            )
+        if ct := next((ct for ct in reading.cts.values() if ct and ct > MAX_CYCLES), None):
+            raise ScreenerError(
+                f"Row {reading.row} has a Ct of {ct:g}, and no run has more than {MAX_CYCLES} "
+                "cycles. A spreadsheet may have dropped the decimal points. Give the file as the "
+                "instrument wrote it."
+            )
 
 
 def _check_targets(readings: list[Reading], settings: Settings) -> list[str]:
     """A target that is nowhere in the file is a slip in the config, not a plate of failures."""
-    rule = settings.assay
-    present = {r.target for r in readings if r.target or r.measured}
-    if not (rule and rule.targets and present):
+    rows = [reading for reading in readings if reading.target or reading.measured]
+    present = {row.target.casefold(): row.target for row in rows}
+    in_words = {row.target.casefold() for row in rows if not row.measured}
+    names: list[str] = []
+    for analyte, targets in settings.targets.items():
+        as_a_whole = analyte.casefold() in in_words and not present.keys() & _folded(targets)
+        names += [analyte] if analyte and as_a_whole else targets
+    if not (names and present):
         return []
-    names = [name for name in (*rule.targets, rule.internal_control) if name]
-    absent = [name for name in names if name.casefold() not in map(str.casefold, present)]
-    if absent and not (present == {""} and len(names) == 1):
+    control = settings.assay.internal_control if settings.assay else None
+    if control and (control.casefold() in present or not all(row.own_verdict for row in rows)):
+        names.append(control)
+    absent = [name for name in names if name.casefold() not in present]
+    if absent and not (set(present) == {""} and len(names) == 1):
         raise ScreenerError(
             f"The config's assay needs {listed(absent)}, but the matched rows have "
-            f"{listed(sorted(filter(None, present))) or 'no target names'}. Use the same names in "
-            "both; for one filter a file, give every file with its own --file."
+            f"{listed(sorted(filter(None, present.values()))) or 'no target names'}. Use the same "
+            "names in both; for one filter a file, give every file with its own --file."
         )
-    if others := sorted(t for t in present if t and t.casefold() not in map(str.casefold, names)):
+    if others := sorted(present[name] for name in present.keys() - _folded(names) if name):
         return [f"The assay's rule does not name {listed(others)}, so those rows do not count."]
     return []
+
+
+def _folded(names: Sequence[str]) -> set[str]:
+    return {name.casefold() for name in names}
+
+
+def _judge_well(well: Well, settings: Settings, notes: list[str]) -> Verdict:
+    _check_words(well, settings.analyte_names)
+    rule, size = settings.assay, 2 if well.pooled else 1
+    verdict = judge(well.readings, rule, size, well.control, settings.targets)
+    verdict = verdict._replace(ct=_cts(well.readings, settings))
+    passed = well.control is Result.NEGATIVE and verdict.result is Result.NEGATIVE
+    if passed and (amplified := _amplified(verdict, settings)):
+        if rule and rule.strict_negative_control:
+            panel = dict.fromkeys(verdict.panel, Result.INVALID)
+            return Verdict(Result.INVALID, f"it amplified: {amplified}", panel, verdict.ct)
+        notes.append(
+            f"The negative control {well.test_id} passed, but it amplified: {amplified}. To fail "
+            "such a plate, put 'strict_negative_control: true' under 'assay:' in the config."
+        )
+    return verdict
+
+
+def _check_words(well: Well, analytes: Sequence[str]) -> None:
+    """Results that are given for the test as a whole."""
+    rows = [row for row in well.readings if row.result and not row.target]
+    if well.by_hand and any((r.result, r.panel) != (rows[0].result, rows[0].panel) for r in rows):
+        raise ScreenerError(
+            f"Rows {listed(row.row for row in rows)} give {well.test_id} different results. "
+            "Keep the right one."
+        )
+    for row in rows if len(analytes) > 1 else ():
+        if row.own_verdict and row.result is not Result.INVALID:
+            raise ScreenerError(
+                f"Row {row.row} has one result, and the batch has the analytes {listed(analytes)}. "
+                "Describe where the file has each, under 'result_format' in the config."
+            )
+        if row.result is Result.POSITIVE and not (row.panel or well.control):
+            raise ScreenerError(
+                f"Row {row.row} does not say for which analyte {well.test_id} is positive. Name "
+                f"what is positive, as in {'+'.join(map(short_name, analytes[:2]))}."
+            )
+
+
+def _named(settings: Settings) -> list[str]:
+    control = settings.assay.internal_control if settings.assay else None
+    targets = [name for names in settings.targets.values() for name in names]
+    return [*targets, control] if control else targets
+
+
+def _cts(readings: Sequence[Reading], settings: Settings) -> dict[str, list[float | None]]:
+    names = _named(settings)
+    spelling = {name.casefold(): name for name in names}
+    found: dict[str, list[float | None]] = {}
+    for reading in readings:
+        unnamed = names[0] if reading.measured and len(names) == 1 else "Ct"
+        for target, ct in reading.cts.items():
+            found.setdefault(spelling.get(target.casefold(), target or unnamed), []).append(ct)
+    return found
+
+
+def _amplified(verdict: Verdict, settings: Settings) -> str:
+    """The Cts, however late, of the assay's targets and its internal control."""
+    names = _named(settings) or list(verdict.ct)
+    return listed(f"{name} at Ct {ct:g}" for name in names for ct in verdict.ct.get(name, ()) if ct)
+
+
+def _refuse_if_not_understood(verdicts: Sequence[Verdict]) -> None:
+    """Storing these would use up repeats, and tubes, for no fault of the run."""
+    reasons = Counter(verdict.reason for verdict in verdicts if verdict.unknown)
+    if 2 * reasons.total() > len(verdicts):
+        raise ScreenerError(
+            f"{reasons.total():,} of {counted(len(verdicts), 'test')} would be invalid, because "
+            f"screener does not know what the file says: {reasons.most_common(1)[0][0]}. Look at "
+            "it with 'screener inspect'. In the config, list a harmless column under "
+            "'pass_flags', or describe the file under 'result_format'."
+        )
+
+
+def _notes(wells: Sequence[Well], verdicts: Sequence[Verdict]) -> Iterator[str]:
+    routine: dict[str, dict[str, None]] = {}
+    unproven = []
+    for well, verdict in zip(wells, verdicts, strict=True):
+        if Result.NEGATIVE not in verdict.panel.values():
+            continue
+        for flag in (f for row in well.readings for f in row.flags if f.sign is Sign.ROUTINE):
+            routine.setdefault(str(flag), {})[well.test_id] = None
+        if not well.control and all(row.from_blank for row in well.readings):
+            unproven.append(well.test_id)
+    for text, tests in routine.items():
+        yield f"{text} for {listed(tests)}. That flag does not stop a negative."
+    if unproven:
+        yield (
+            f"Nothing shows that the wells of {listed(unproven)} were filled: this file has a "
+            "blank both for no amplification and for an empty well. Only an internal control "
+            "can tell them apart."
+        )

@@ -23,7 +23,7 @@ def test_quantstudio_text(read):
     assert cts(rows, "A2") == {"IPC": 32.874, "TGFb": None}
     assert cts(rows, "D12") == {"IPC": 38.474, "TGFb": 27.989}
     rule = Assay(targets=["TGFb"], ct_cutoff=40, internal_control="IPC")
-    doubted = {r.well for r in rows if "IPC Failed" in r.doubt or "Unconfirmed" in r.not_negative}
+    doubted = {r.well for r in rows if "IPC Failed" in r.doubt or "Unconfirmed" in str(r.flags)}
     assert doubted
     for well in doubted:
         assert judge([r for r in rows if r.well == well], rule, 5).result != "negative"

@@ -1,0 +1,114 @@
+"""What the cells beside a row's value say of it, whether or not its format knows them."""
+
+import re
+from collections.abc import Collection, Iterator, Sequence
+from functools import lru_cache
+
+from screener.readers.blocks import Block
+from screener.readers.tables import key, parse_number
+from screener.readers.words import Words, meaning
+from screener.rules.assay import Flag, Reading, Sign
+
+_YES = Words(["y", "yes", "true", "checked", "ja", "wahr", "oui", "vrai", "verdadero"])
+_NO = Words(["n", "no", "false", "unchecked", "nein", "falsch", "non", "faux", "falso"])
+_QUIET = Words([*_NO.words, "0", "-", "none", "n/a", "na", "ok", "pass", "passed", "valid"])
+_ABOUT_TROUBLE = re.compile("flag|error|fail|warn|alarm|alert|invalid|exclu|omit|reject|issues?$")
+_ABOUT_SUCCESS = re.compile("valid|pass|includ|accept|approv|verifi|ok$")
+_NEGATED = r"(?<![a-z])(?<!not )(?<!not_)(?<!non )(?<!non-)(?<!no )"
+_POSITIVE = re.compile(
+    rf"{_NEGATED}(pos|positi(?:ve?|f|vo)|detected|reactive|presence|present)(?![a-z])|^\+(ve)?$",
+    re.IGNORECASE,
+)
+_FAILED = re.compile(
+    rf"{_NEGATED}(fail(?:ed|ure)?|invalid|not valid|error|aborted|inconclusive|indeterminate"
+    r"|equivocal|inhibit(?:ed|ion)|retest)(?![a-z])",
+    re.IGNORECASE,
+)
+_LIST = re.compile(r"\s*[,;|]\s*")
+_SIGNS = {"flag": Sign.TROUBLE, "positive": Sign.PRESENT, "negative": Sign.ABSENT}
+
+
+def shown(cell: str) -> str:
+    return cell if len(cell) <= 60 else f"{cell[:57]}..."
+
+
+class Flags:
+    """Sorts a block's columns that have no role: checked, ignored, or unknown."""
+
+    def __init__(self, block: Block, taken: Collection[int]) -> None:
+        self.form, self.header = block.format, block.header
+        self.checked: list[int] = []
+        self.unknown: list[int] = []
+        self.ignored: list[int] = []
+        for column, heading in enumerate(block.header):
+            if column in taken:
+                continue
+            if key(heading) in self.form.checks or self._holds_flags(heading):
+                self.checked.append(column)
+            else:
+                (self.ignored if heading in self.form.ignore else self.unknown).append(column)
+
+    def _holds_flags(self, heading: str) -> bool:
+        return heading in self.form.flags or heading in self.form.routine_flags
+
+    def added(self, reading: Reading, cells: Sequence[str], of_target: bool) -> Reading:
+        """`of_target`: the row is about one target, and not about the whole test."""
+        flags: list[Flag] = []
+        doubt, refusal = reading.doubt, reading.refusal
+        for column in self.checked:
+            heading, cell = self.header[column], cells[column]
+            if (check := self.form.checks.get(key(heading))) is None:
+                flags += self._codes(heading, cell)
+                continue
+            found, flag = meaning(cell, check), Flag(heading, shown(cell))
+            if found == "refuse":
+                refusal = refusal or str(flag)
+            elif found == "invalid":
+                doubt = str(flag)
+            elif found == "amplified" and not reading.ct:
+                flags.append(flag._replace(value=f"{cell}, with no Ct", sign=Sign.PRESENT))
+            elif found in _SIGNS:
+                flags.append(flag._replace(sign=_SIGNS[found]))
+            elif cell and not found:
+                flags.append(flag._replace(unknown=True))
+        for column in self.unknown:
+            heading = self.header[column] or f"column {column + 1}"
+            if cells[column] and (odd := unknown_flag(heading, cells[column], self.form.by_hand)):
+                flags.append(odd)
+        if not of_target:
+            flags = [of_whole_test(flag) for flag in flags]
+        return reading._replace(flags=(*reading.flags, *flags), doubt=doubt, refusal=refusal)
+
+    def _codes(self, heading: str, cell: str) -> Iterator[Flag]:
+        routine = self.form.routine_flags
+        for code in _LIST.split(cell):
+            if code and code not in _QUIET:
+                sign = Sign.ROUTINE if heading in routine or code in routine else Sign.TROUBLE
+                yield Flag(heading, shown(code), sign)
+
+
+def of_whole_test(flag: Flag) -> Flag:
+    return flag._replace(sign=Sign.SOMETHING_PRESENT) if flag.sign is Sign.PRESENT else flag
+
+
+@lru_cache(4096)
+def unknown_flag(heading: str, cell: str, by_hand: bool = False) -> Flag | None:
+    """A cell that nothing accounts for, if it sets a flag or reads as positive or failed.
+
+    People tick columns and write remarks, so of their cells only a bare word counts.
+    """
+    name, number = key(heading), parse_number(cell)
+    if _ABOUT_TROUBLE.search(name):
+        raised = cell not in _QUIET and (number is None or number.is_integer())  # no statistic
+    elif _ABOUT_SUCCESS.search(name):
+        raised = cell in _NO
+    else:
+        raised = cell in _YES and not by_hand
+    for pattern, sign in (_FAILED, Sign.TROUBLE), (_POSITIVE, Sign.PRESENT):
+        if match := pattern.fullmatch(cell) if by_hand else pattern.search(cell):
+            # Only the word is kept, since the rest of a remark may name a patient.
+            word = cell if match[0] == cell else f"...{match[0]}..."
+            return Flag(heading, word, Sign.TROUBLE if raised else sign, unknown=True)
+    if raised:
+        return Flag(heading, shown(cell) if len(cell.split()) == 1 else "...", unknown=True)
+    return None

@@ -1,0 +1,31 @@
+name: GeneXpert
+record_title: RESULT TABLE
+own_verdict: true
+columns:
+  test: Sample ID
+  result: Test Result
+  role: Test Type
+  instrument: Instrument S/N
+  lot: Reagent Lot ID
+words:
+  negative: [<target> NOT DETECTED, <target> NEGATIVE, <target> NEG]
+  positive:
+    - <target> TRACE DETECTED*
+    - <target> DETECTED*
+    - <target> PRESUMPTIVE POS*
+    - <target> POSITIVE*
+    - <target> POS
+  invalid: [NO RESULT*, <target> INDETERMINATE, <target> INVALID, <target> NO RESULT]
+checks:
+  Status: {ok: [Done], invalid: ["*"]}
+  Error Status: {ok: [OK], flag: ["*"]}
+ignore: [Assay*, Test Disclaimer, Sample Type, Other Sample Type, User, "*Name", History]
+other_tables:
+  - needs: [Analyte Name, Analyte Result]
+    columns: {target: Analyte Name, ct: Ct}
+    checks:
+      Analyte Result:
+        ok: [NEG, PASS, NA]
+        positive: [POS]
+        flag: [FAIL, INVALID, NO RESULT]
+      Probe Check Result: {ok: [PASS, NA], flag: [FAIL]}
