@@ -11,7 +11,7 @@ from screener.design.rivals import Design, Rivals, expense, meets
 from screener.errors import ScreenerError
 from screener.plan import MAX_SAMPLES
 
-_SMALL_BATCH = 100  # every pair of limits is tried, whatever the work
+_SMALL_BATCH, _SMALL_CAP = 100, 16  # within both, every pair of limits is tried
 _SPARE_WORK = 1e9  # steps for pairs that are in doubt: about a second
 _STEPS_A_SAMPLE = 25_000  # to name, check and evaluate a plan
 _DEEPEST = 40  # of the stage limits that are tried
@@ -50,9 +50,10 @@ class LimitSearch:
         cohort, tried, total = self.rivals.cohort, [], len(self.doubt)
         small, spare = len(cohort.samples) <= _SMALL_BATCH, _SPARE_WORK
         while self.doubt:
-            stages, cap = limits = max(self.doubt) if small else self._most_telling()
+            cheap = [limits for limits in self.doubt if small and limits.cap <= _SMALL_CAP]
+            stages, cap = limits = max(cheap) if cheap else self._most_telling()
             chosen = self.rivals.limited(cap, None if stages == math.inf else int(stages))
-            if self.doubt.pop(limits) and not small:
+            if self.doubt.pop(limits) and not cheap:
                 spare -= sum(Partition.plain(risks, chosen).work for risks in cohort.strata)
                 spare -= _STEPS_A_SAMPLE * (len(cohort.samples) + 50 * len(cohort.strata))
                 if spare < 0:
