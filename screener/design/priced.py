@@ -28,7 +28,7 @@ from screener.design.solution import TIE, Division, Floats, Part, Problem, Solut
 # Up to this length, each range chooses its own tested parts. Longer ones share that choice
 # with ranges of about their length, which takes the work from cubic to quadratic.
 EXACT_LENGTH = 16
-_TILE_CELLS = 120_000
+_TILE_CELLS = 700_000
 
 COST, IF_CLEAR, FOUND, NEGATIVE, NEGATIVE_IF_CLEAR = range(5)
 _FIGURES, _CHANCES = slice(3), slice(3, 5)
@@ -41,7 +41,8 @@ def solver(ladder: Mapping[Level, Onward], price: float) -> Solver:
         partial(_solve, ladder, price),
         power=2,
         weight=sum(40 * (length / width) ** 2 for length in lengths),
-        tables=sum(math.ceil((12 + len(_groups(n)) / 8) * n / width) for n in lengths),
+        # Twice, since one block is still in memory while the next is solved.
+        tables=2 * sum(math.ceil((12 + len(_groups(n)) / 8) * n / width) for n in lengths),
     )
 
 
@@ -97,7 +98,7 @@ class _Priced:
 
     def solve(self) -> Solution:
         first_stage = self.numbered[-1][1]
-        count = max(64, _TILE_CELLS // (self.problem.width * len(self.groups)))
+        count = min(512, max(32, _TILE_CELLS // (self.problem.width * len(self.groups))))
         for first, window in self.problem.tiles(count):
             risks = np.ascontiguousarray(window.T)
             clear = np.cumprod(1 - risks, axis=0)
