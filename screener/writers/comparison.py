@@ -45,11 +45,11 @@ class Label(NamedTuple):
         return self.x + _LETTER * len(self.text)
 
     def hides(self, x: float, y: float) -> bool:
-        return self.x - 8 < x < self.right + 8 and abs(y - self.y) < 11
+        return self.x - 8 < x < self.right + 8 and abs(y - self.y) < _LINE - 1
 
     @property
     def leader(self) -> list[tuple[float, float]]:
-        return _along(self.point.x, self.point.y, self.anchor, self.y)[3:]
+        return _along(self.point.x, self.point.y, self.anchor, self.y)[2:]
 
     @property
     def anchor(self) -> float:
@@ -114,27 +114,41 @@ def _ticks(low: float, high: float) -> list[float]:
 
 
 def _labels(points: list[Point], curve: list[Point]) -> list[Label]:
-    """Each name goes to the nearest free place. Designs on one spot share a label."""
+    """Designs on one spot share a label. A crowd is labelled from the side that has more room."""
     spots: dict[tuple[float, float], list[Point]] = {}
     for point in points:
         spots.setdefault((point.x, point.y), []).append(point)
     drawn = [*spots, *(dot for a, b in pairwise(curve) for dot in _along(a.x, a.y, b.x, b.y))]
+    groups = sorted(spots.values(), key=lambda spot: spot[0].x)
+    tries = _placed(groups, drawn), _placed(groups[::-1], drawn)
+    return min(tries, key=lambda tried: tried[0])[1]
+
+
+def _placed(spots: list[list[Point]], drawn: list[tuple[float, float]]) -> tuple[int, list[Label]]:
+    """Each name goes to the nearest free place. The number grows with clashes and long lines."""
     placed: list[Label] = []
+    drawn, total = list(drawn), 0
 
     def clashes(label: Label) -> int:
         outside = label.x < LEFT or label.right > RIGHT or not TOP <= label.y < BOTTOM - 8
         crossed = sum(other.hides(*dot) for other in placed for dot in label.leader)
+        others = [spot[0][:2] for spot in spots if spot[0] is not label.point]
+        crossed += sum(math.dist(other, dot) < 6 for other in others for dot in label.leader)
         return 1000 * outside + crossed + sum(label.hides(*dot) for dot in drawn)
 
-    for first, *same in sorted(spots.values(), key=lambda spot: spot[0].x):
+    for first, *same in spots:
         text = first.design.name + (f" and {len(same)} more" if same else "")
         rises = sorted(range(-7, 8), key=lambda n: (abs(n), n))
         sides = first.x - 10 - _LETTER * len(text), first.x + 10
         places = (Label(text, x, first.y + _LINE * n, first) for n, x in product(rises, sides))
-        placed.append(label := min(places, key=clashes))
+        label = min(places, key=clashes)
+        total += 10 * clashes(label) + len(label.leader)
+        placed.append(label)
         drawn += label.leader + _along(label.x, label.y, label.right, label.y)
-    return placed
+    return total, placed
 
 
 def _along(x: float, y: float, to_x: float, to_y: float) -> list[tuple[float, float]]:
-    return [(x + (to_x - x) * n / 12, y + (to_y - y) * n / 12) for n in range(13)]
+    """Dots on the line, close enough for no label or point to fit between them."""
+    steps = math.ceil(math.hypot(to_x - x, to_y - y) / 5) or 1
+    return [(x + (to_x - x) * n / steps, y + (to_y - y) * n / steps) for n in range(steps + 1)]
