@@ -126,7 +126,7 @@ def compare(
             }
             | ({"curve": curve, "file": str(output)} if output else {})
         )
-        console.warn(any_analyte(settings))
+        console.warn(any_analyte(comparison.settings))
     else:
         design_views.comparison(comparison, best, command)
         if output:

@@ -39,7 +39,8 @@ def demand(settings: Settings) -> str:
 def any_analyte(settings: Settings) -> list[str]:
     if not settings.analytes:
         return []
+    unused = " They take no account of analyte_accuracy." if settings.analyte_accuracy else ""
     return [
         f"The figures are for any analyte ({listed(settings.analytes)}): a sample is positive if "
-        "it has at least one. 'screener simulate' gives figures for each."
+        f"it has at least one.{unused} 'screener simulate' gives figures for each."
     ]

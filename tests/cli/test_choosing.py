@@ -56,6 +56,10 @@ def test_the_figures_are_said_to_be_for_any_analyte(cli, write, more):
     assert "analyte" not in cli("evaluate", "plan.yaml", *more).text
     for words in ("evaluate", "plan.yaml"), ("compare", DAY):
         assert "for any analyte (CT, NG)" in cli(*words, *config, *more).text
+    named_by_risks = cli("compare", EXAMPLES / "synthetic-ct-ng.csv", "--max-pool-size", 4, *more)
+    assert "for any analyte (CT, NG)" in named_by_risks.text
+    write("lab.yaml", "analytes: [CT, NG]\nanalyte_accuracy: {NG: {sensitivity: 0.8}}")
+    assert "no account of analyte_accuracy" in cli("evaluate", "plan.yaml", *config, *more).text
 
 
 def test_the_chart_puts_each_design_where_its_figures_say(cli, write):
