@@ -26,9 +26,10 @@ def given_risks(tubes: Tubes, settings: Settings, notes: list[str]) -> Risks:
         if settings.risk_column:
             raise tubes.lacks(settings.risk_column)
         if settings.prevalence is None:
+            joined = ", and neither have its orders" if tubes.orders else ""
             raise ScreenerError(
-                f"{tubes.table} has no 'risk' column. Name yours with --risk-column, or give one "
-                "risk for all with --prevalence."
+                f"{tubes.table} has no 'risk' column{joined}. Name yours with --risk-column, give "
+                "one risk for all with --prevalence, or plan with a --model that predicts them."
             )
         notes += _overlooked(tubes)
         return {"": [settings.prevalence] * len(tubes.ids)}

@@ -67,7 +67,7 @@ def test_the_id_column_may_be_the_orders_alone(write):
         ("barcode,risk\n0071,0.1\n0071,0.2\n", "0071 has the risk '0.1' in row 2 of o.csv"),
         ("barcode,risk\n0071,0.1\n7.2E+11,0.2\n", "row 3: the ID 7.2E.11 is not safe"),
         ("barcode,risk\n0071,0.1\n0072,7\n", "row 3 of o.csv: the risk 7 is not from 0 to 1"),
-        ("barcode,age\n0071,30\n", "no 'risk' column"),
+        ("barcode,age\n0071,30\n", "no 'risk' column, and neither have its orders.*--model"),
         ("barcode,risk\n", "has no orders"),
         ("who,risk\n0071,0.1\n", "--id-column"),
     ],
