@@ -11,13 +11,12 @@ from typer import Option
 import screener
 from screener.cli import console, design_views, options
 from screener.cli.progress import progress
-from screener.errors import counted, listed
+from screener.errors import listed
 from screener.settings import METHODS, Method, Settings
 
 if TYPE_CHECKING:
     from screener.design.accuracy import Evaluation
     from screener.design.racks import RackPrice
-    from screener.plan import Sample
     from screener.readers.manifest import Manifest
     from screener.readers.tubes import TableRead
 
@@ -147,20 +146,6 @@ def _about_racks(racks: "RackPrice", evaluation: "Evaluation") -> str:
     if racks.extra_tests < 0.05:
         cost = "next to no more tests" if racks.estimated else "no more tests"
     return f"{spanning} Keeping them within racks would cost {cost}. To do so, give {flags}."
-
-
-def read_samples(
-    paths: Sequence[Path], settings: Settings, sheet: str | None
-) -> tuple[list["Sample"], list[str]]:
-    """For a command that weighs designs, and makes no plan."""
-    manifest = screener.read_manifest(paths, settings, sheet)
-    if urgent := manifest.urgent:
-        manifest.notes.append(
-            f"These figures pool the {counted(len(urgent), 'urgent sample')} too. 'screener plan' "
-            "tests them singly."
-        )
-    console.warn(manifest.notes)
-    return manifest.samples, manifest.notes
 
 
 def default_cap(asked: Settings, used: Sequence[Settings]) -> list[str]:
