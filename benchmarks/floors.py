@@ -1,4 +1,4 @@
-"""Plans under a sensitivity floor: their time and memory, and how far they are from the best.
+"""Plans under a sensitivity floor: their CPU time and memory, and how far they are from the best.
 
 python benchmarks/floors.py [COHORT.csv]        (Linux or macOS; a few minutes)
 
@@ -34,11 +34,18 @@ FLOORS = {
 BATCHES = 300
 
 
+def planned(flags):
+    """In CPU time, which other load disturbs less than it does the clock."""
+    before = sum(os.times()[2:4])
+    found = plan("samples.csv", "--config", "assay.yaml", *flags)
+    return found._replace(seconds=sum(os.times()[2:4]) - before)
+
+
 def speed(risks):
     Path("assay.yaml").write_text(CONFIG)
 
     def timed(name, flags, baseline=None, of="", runs=3):
-        best = min(plan("samples.csv", "--config", "assay.yaml", *flags) for _ in range(runs))
+        best = min(planned(flags) for _ in range(runs))
         figures = json.loads(best.output)
         report(name, best, baseline, of)
         print("    {expected_tests:,.1f} tests, {sensitivity:.2%},".format(**figures), end=" ")
@@ -97,6 +104,7 @@ def gaps():
 
 if __name__ == "__main__":
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package is compiled
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # its idle threads would pad the baseline
     if len(sys.argv) > 1:
         cohort = [sample.risk for sample in read_manifest(sys.argv[1]).samples]
     else:
