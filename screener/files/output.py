@@ -58,8 +58,7 @@ class PendingFiles:
 
     def __init__(self) -> None:
         self._drafts: dict[Path, Path] = {}
-        self._old: dict[Path, Path] = {}  # a copy of each file that is replaced
-        self._placed: list[Path] = []
+        self._old: dict[Path, Path] = {}  # where each file that made way has gone
         self._streams: list[tuple[Path, bytes]] = []
 
     def write(self, path: Path, data: bytes) -> None:
@@ -80,39 +79,34 @@ class PendingFiles:
                 file.flush()
                 os.fsync(file.fileno())
 
-    __call__ = write
-
-    def place(self) -> None:
-        """Give every file its name now. If the block fails after all, the old files return."""
-        for target, draft in self._drafts.items():
-            if target in self._placed:
-                continue
+    def make_way(self) -> None:
+        """Move the old files aside. Whatever would stop their replacement stops this."""
+        for target in self._drafts:
             with writing(target):
-                if target.exists():  # copied, not moved, so that a kill never leaves the name empty
-                    self._old[target] = draft_beside(target)
-                    shutil.copy2(target, self._old[target])
-                self._placed.append(target)
-                draft.replace(target)
+                if target.exists():
+                    self._old[target] = target.replace(draft_beside(target))
         while self._streams:  # last, since what goes down a pipe cannot be taken back
             path, data = self._streams.pop(0)
             with writing(path):
                 path.write_bytes(data)
 
+    def _place(self, then: str) -> None:
+        for path, data in self._streams:
+            with writing(path, then):
+                path.write_bytes(data)
+        for target, draft in self._drafts.items():
+            with writing(target, then):
+                draft.replace(target)
+
     def _put_back(self) -> list[str]:
-        """Gives a sentence for each file that stays wrong."""
+        """Gives a sentence for each file that could not return."""
         stuck = []
-        for target in self._placed:
-            if self._drafts[target].exists():  # it never got the name
-                continue
-            old = self._old.pop(target, None)
+        while self._old:
+            target, old = self._old.popitem()
             try:
-                if old:
-                    old.replace(target)
-                else:
-                    target.unlink(missing_ok=True)
+                old.replace(target)
             except OSError as error:
-                kept = f" The file that it replaced is now {old}." if old else ""
-                stuck.append(f"Do not use {target}: it cannot be undone ({error.strerror}).{kept}")
+                stuck.append(f"The earlier {target} is now {old} ({error.strerror}).")
         return stuck
 
     def _tidy(self) -> None:
@@ -122,20 +116,22 @@ class PendingFiles:
 
 
 @contextmanager
-def pending_files() -> Iterator[PendingFiles]:
-    """Files written in the block keep their names only if the whole block succeeds.
+def pending_files(then: str = "") -> Iterator[PendingFiles]:
+    """Files written in the block get their names only once the whole block has succeeded.
 
-    To tie them to a transaction, open that inside this block and call `place()` before it
-    commits. Only a kill between the two leaves the new files without the transaction.
+    To tie them to a transaction, open that inside this block, and call `make_way()` before it
+    commits. Even a kill then leaves no file that disagrees with the database. `then` is what
+    to say if a file fails after the commit all the same.
     """
     files = PendingFiles()
     try:
-        yield files
-        files.place()
-    except BaseException as error:
-        if stuck := files._put_back():
-            raise ScreenerError(" ".join([str(error), *stuck]).strip()) from error
-        raise
+        try:
+            yield files
+        except BaseException as error:
+            if stuck := files._put_back():
+                raise ScreenerError(" ".join([str(error), *stuck]).strip()) from error
+            raise
+        files._place(then)
     finally:
         files._tidy()
 
@@ -154,11 +150,11 @@ def draft_beside(target: Path) -> Path:
 
 
 @contextmanager
-def writing(path: Path) -> Iterator[None]:
+def writing(path: Path, then: str = "") -> Iterator[None]:
     try:
         yield
     except OSError as error:
         raise ScreenerError(
             f"Cannot write {path}: {error.strerror}. Check the folder and its free space, and "
-            "that no other program has the file open."
+            f"that no other program has the file open. {then}".strip()
         ) from error

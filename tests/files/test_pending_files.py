@@ -32,13 +32,13 @@ def db(write):
 
 def issue(db, parent=None):
     """With a parent that does not exist, the commit itself fails."""
-    with pending_files() as files, db:
+    with pending_files("It is stored.") as files, db:
         db.execute("INSERT INTO t VALUES (1, ?)", [parent])
         for name, data in NEW.items():
             files.write(Path(name), data)
         assert here().items() >= OLD.items()
-        files.place()
-        assert here().items() >= NEW.items()
+        files.make_way()
+        assert not here().keys() & NEW.keys()  # what a kill would leave
 
 
 def stored(db):
@@ -50,8 +50,8 @@ def hold_open(monkeypatch, name, after=0):
     replace, tries = Path.replace, []
 
     def refusing(source, target):
-        tries.append(target.name)
-        if target.name == name and tries.count(name) > after:
+        tries.extend([source.name, target.name])
+        if name in (source.name, target.name) and tries.count(name) > after:
             raise PermissionError(13, "Access is denied")
         return replace(source, target)
 
@@ -63,7 +63,7 @@ def test_files_and_transaction_both_stay(db):
     assert (here(), stored(db)) == (NEW, 1)
 
 
-@pytest.mark.parametrize("name", NEW)
+@pytest.mark.parametrize("name", OLD)
 def test_a_file_that_cannot_be_replaced_undoes_everything(db, monkeypatch, name):
     hold_open(monkeypatch, name)
     with pytest.raises(ScreenerError, match=f"Cannot write .*{name}: Access is denied"):
@@ -81,7 +81,16 @@ def test_a_failed_commit_brings_the_old_files_back(db):
 
 def test_a_file_that_cannot_be_put_back_is_named_and_the_old_one_kept(db, monkeypatch):
     hold_open(monkeypatch, "list.csv", after=1)
-    with pytest.raises(ScreenerError, match=r"FOREIGN KEY.*Do not use .*list\.csv") as refusal:
+    with pytest.raises(ScreenerError, match=r"FOREIGN KEY.*The earlier .*list\.csv") as refusal:
         issue(db, parent=7)
-    assert Path(str(refusal.value).split(" is now ")[1][:-1]).read_bytes() == OLD["list.csv"]
+    assert (
+        Path(str(refusal.value).split(" is now ")[1].split(" (")[0]).read_bytes() == OLD["list.csv"]
+    )
     assert here()["sheet.html"] == OLD["sheet.html"] and "robot.gwl" not in here()
+
+
+def test_a_file_that_fails_after_the_commit_says_so_and_leaves_no_stale_one(db, monkeypatch):
+    hold_open(monkeypatch, "list.csv", after=1)
+    with pytest.raises(ScreenerError, match=r"Cannot write .*list\.csv.* It is stored"):
+        issue(db)
+    assert (here(), stored(db)) == ({}, 1)
