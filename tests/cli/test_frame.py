@@ -122,7 +122,7 @@ def test_the_librarys_warnings_are_notes(cli, monkeypatch):
 
 @pytest.mark.parametrize("where", [(screener, "make_plan"), (frame, "import_module")])
 def test_ctrl_c_ends_with_one_line(cli, monkeypatch, where):
-    def interrupt(*_):
+    def interrupt(*_, **__):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(*where, interrupt)
