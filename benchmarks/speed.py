@@ -96,7 +96,7 @@ def main(cohort):
         report(f"{command}, 10,000, cap 32, 4 stages", small, cubic, "cubic, 2,000")
         report(f"{command}, 100,000, cap 32, 4 stages", large, small, "10,000")
 
-    needed = [sys.executable, "-c", "import typer, rich.console, sqlite_utils"]
+    needed = [sys.executable, "-c", "import typer, rich.console"]
     imports = report("importing the dependencies", min(run(needed) for _ in range(7)))
     status = min(screener("status", "--db", "100.db") for _ in range(7))
     report("status, batch of 100", status, imports, "imports")

@@ -7,6 +7,7 @@ from typing import Any, Literal, get_args
 
 from screener import values
 from screener.errors import Fault, Place, listed
+from screener.lis import checked_lis
 from screener.result import is_result_word, short_name
 
 Method = Literal[
@@ -232,6 +233,9 @@ class Settings:
     invalid_repeats: int = _checked(values.whole(0), 1)
     plate_size: int = _checked(values.one_of(96, 384), 96)
     controls: bool = _checked(values.switch, False)
+    require_scans: bool = _checked(values.switch, False)
+    second_reviewer: bool = _checked(values.switch, False)
+    lis: Mapping[str, Any] | None = _checked(checked_lis)
     assay: Assay | None = field(default=None, metadata={"check": _assay})
     result_columns: Mapping[str, Any] | None = _checked(_result_columns)
     result_format: str | Mapping[str, Any] | None = _checked(_result_format)

@@ -30,7 +30,8 @@ def stage_of(pools, number=1, held=(), **settings):
     for (batch, stage), its_pools in batches.items():
         for pool in its_pools:
             test_id = new_test_id(1001 + len(tests), "ab" * 32)
-            tests.append(BenchTest(test_id, *next(wells), tuple(pool), None, batch, stage))
+            plate, well = next(wells)
+            tests.append(BenchTest(test_id, f"PL{plate}", well, tuple(pool), None, batch, stage))
     ends = ("G12", "H12") if settings.plate_size == 96 else ("O24", "P24")
     controls = [
         BenchTest(f"{plate}-{result[:3].upper()}", plate, well, (), result)

@@ -93,7 +93,7 @@ def run_in_memory(plan, is_positive):
             for pool, members in due:
                 tests += 1
                 tree.issue(test := Test(f"T{tests}", stage, pool, members))
-                test.observe(Result.POSITIVE if is_positive(members) else Result.NEGATIVE)
+                test.observe({"": Result.POSITIVE if is_positive(members) else Result.NEGATIVE})
             tree.settle()
         stages, found = max(stages, stage), found | tree.calls
     return tests, stages, found

@@ -1,21 +1,19 @@
-"""Commands that change a batch."""
+"""The commands of a day at the bench: start, next-stage and record."""
 
-import sys
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, BadParameter, Option
+from typer import Option
 
 import screener
-from screener.cli import asking, bench_views, console, options
-from screener.cli.options import DEFAULT_DB, open_lab
-from screener.errors import ScreenerError, counted, listed, visible
+from screener.cli import asking, bench_views, console, options, session
+from screener.cli.session import DEFAULT_DB, open_lab
+from screener.errors import ScreenerError, counted, listed
 
 if TYPE_CHECKING:
-    from screener.runner.command import Outcome
-
-_PAIRS = Argument(metavar="TEST=RESULT", help="Such as T1BC=pos T2DF=neg T3GH=invalid.")
+    from screener.runner.outcome import Outcome
 
 
 def start(
@@ -25,8 +23,8 @@ def start(
     shared: Annotated[
         bool, Option("--shared", help="Let your user group write to a new database.")
     ] = False,
-    db: options.Db = DEFAULT_DB,
-    operator: options.Operator = None,
+    db: session.Db = DEFAULT_DB,
+    operator: session.Operator = None,
     as_json: options.Json = False,
 ) -> None:
     """Store a plan in the database, as a new batch."""
@@ -38,9 +36,6 @@ def start(
     name = None if batch is None else checked_name(batch)
     with open_lab(db, operator, create=True, shared=shared) as lab:
         started = lab.start(loaded, name, settings=settings, source=plan)
-        others = [other for other in lab.batches() if other.id != started.id]
-        twins = [other.name for other in others if other.plan_sha256 == started.plan_sha256]
-        flags = options.flags_for(lab, started.name)
         if as_json:
             console.emit(started.status().as_dict())
         else:
@@ -48,12 +43,14 @@ def start(
                 f"Started {started.name} in {db}: {counted(len(loaded.samples), 'sample')} in "
                 f"{counted(len(loaded.first_stage), 'pool')}."
             )
-            console.line(f"Next: {console.command(['next-stage', *flags])}")
-    if twins:
-        console.warn([f"The same plan was started before, as {listed(twins)}."])
+            bench_views.suggest_next_stage(lab, started.name)
+        console.warn(started.overlaps())
 
 
 def next_stage(
+    every: Annotated[
+        bool, Option("--all", help="All that is due in any batch, on shared plates.")
+    ] = False,
     output: Annotated[
         list[Path] | None,
         Option(
@@ -62,57 +59,81 @@ def next_stage(
             help="A worklist (.csv), a bench sheet (.html) or a Tecan list (.gwl). Repeatable.",
         ),
     ] = None,
+    rack_order: Annotated[
+        bool, Option("--rack-order", help="Go rack by rack, so that each tube is picked up once.")
+    ] = False,
+    labels: Annotated[
+        Path | None, Option(metavar="FILE", help="Barcode labels for the pools, as .html.")
+    ] = None,
+    label_stock: Annotated[
+        str | None, Option(metavar="NAME", help="a4, letter or roll. Default: a4.")
+    ] = None,
     transfers: Annotated[
         Path | None, Option(metavar="FILE", help="A transfer list for a robot: .csv or .gwl.")
     ] = None,
     transfer_volume: options.TransferVolume = None,
+    plate: Annotated[
+        str | None, Option("--plate", metavar="PLATE", help="Issue nothing: give this plate again.")
+    ] = None,
     config: options.Config = None,
-    batch: options.BatchName = None,
-    db: options.Db = DEFAULT_DB,
-    operator: options.Operator = None,
+    batch: session.BatchName = None,
+    db: session.Db = DEFAULT_DB,
+    operator: session.Operator = None,
     as_json: options.Json = False,
 ) -> None:
     """Issue the tests that are due, or show the open ones again."""
+    if sum(map(bool, (every, plate, batch))) > 1:
+        raise ScreenerError("Give just one of --all, --plate and --batch.")
     with open_lab(db, operator) as lab:
-        stage = lab.batch(batch).next_stage(
-            *output or (), transfers=transfers, transfer_volume=transfer_volume, config=config
+        issue = (
+            partial(lab.next_stage, plate=plate) if every or plate else lab.batch(batch).next_stage
         )
-        flags = options.flags_for(lab, stage.batch)
-    if as_json:
-        console.emit(stage.as_dict())
-    else:
-        bench_views.stage(stage, [*(output or ()), *filter(None, [transfers])], flags)
+        stage = issue(
+            *output or (),
+            transfers=transfers,
+            transfer_volume=transfer_volume,
+            config=config,
+            labels=labels,
+            sheet_order="rack" if rack_order else None,
+            label_stock=label_stock,
+        )
+        if as_json:
+            more = {"files": list(map(str, stage.files)), "notes": stage.notes}
+            console.emit(stage.as_dict() | more)
+        else:
+            bench_views.stage(lab, stage)
+        session.warn(lab, stage.notes)
 
 
 def record(
-    results: Annotated[list[str] | None, _PAIRS] = None,
+    results: session.Pairs = None,
+    plate: session.Plate = None,
     rest: Annotated[
-        str | None, Option(metavar="RESULT", help="The result of every other open test.")
+        str | None, Option(metavar="RESULT", help="The result of the plate's other open tests.")
     ] = None,
-    files: Annotated[
-        list[Path] | None,
-        Option("--file", metavar="FILE", help="A worklist or an instrument's export. Repeatable."),
-    ] = None,
-    plate: Annotated[
-        str | None,
-        Option("--plate", metavar="PLATE", help="Match the file by well, on this plate."),
-    ] = None,
+    files: session.Files = None,
     config: options.Config = None,
-    as_issued: options.AsIssued = False,
-    dry_run: options.DryRun = False,
-    batch: options.BatchName = None,
-    db: options.Db = DEFAULT_DB,
-    operator: options.Operator = None,
+    as_issued: session.AsIssued = False,
+    without: session.Without = None,
+    instrument: Annotated[str | None, Option(metavar="NAME", help="What the plate ran on.")] = None,
+    lot: Annotated[str | None, Option(metavar="TEXT", help="The run's reagent lot.")] = None,
+    dry_run: session.DryRun = False,
+    batch: session.BatchName = None,
+    db: session.Db = DEFAULT_DB,
+    operator: session.Operator = None,
     as_json: options.Json = False,
 ) -> None:
     """Take results: typed, from a file, or asked for test by test."""
-    pairs = _pairs(results or ())
+    pairs, may_ask = session.pairs(results), session.at_a_terminal(as_json)
     with open_lab(db, operator) as lab:
         if not (pairs or files or rest):
-            if not sys.stdin.isatty() or as_json:
+            stage = may_ask and (lab.stage(plate) if plate else lab.batch(batch).stage())
+            if stage and (stage.tests or not (instrument or lot)):
+                pairs = list(asking.results(stage).items())
+            elif not (plate and (instrument or lot)):
                 raise ScreenerError("No result is given. Give TEST=RESULT, --rest or --file.")
-            pairs = list(asking.ask(lab.batch(batch).stage()).items())
-        outcomes = lab.record(
+        take = partial(
+            lab.record,
             pairs,
             files=files or (),
             plate=plate,
@@ -120,70 +141,25 @@ def record(
             batch=batch,
             config=config,
             as_issued=as_issued,
-            dry_run=dry_run,
+            without=without or (),
+            instrument=instrument,
+            lot=lot,
         )
-        _tell(lab, outcomes, dry_run, as_json)
+        preview = take(dry_run=True) if rest and may_ask and not dry_run else None
+        if preview and preview[0].unnamed:
+            _confirm_rest(preview, rest or "", bool(files))
+        bench_views.tell(lab, take(dry_run=dry_run, previewed=preview), dry_run, as_json)
 
 
-def correct(
-    results: Annotated[list[str], _PAIRS],
-    reason: options.Reason,
-    as_issued: options.AsIssued = False,
-    dry_run: options.DryRun = False,
-    batch: options.BatchName = None,
-    db: options.Db = DEFAULT_DB,
-    operator: options.Operator = None,
-    as_json: options.Json = False,
-) -> None:
-    """Replace a result that was entered wrongly."""
-    with open_lab(db, operator) as lab:
-        outcomes = lab.correct(
-            _pairs(results), reason, batch=batch, as_issued=as_issued, dry_run=dry_run
-        )
-        _tell(lab, outcomes, dry_run, as_json)
-
-
-def withdraw(
-    sample: options.SampleId,
-    reason: options.Reason,
-    dry_run: options.DryRun = False,
-    batch: options.BatchName = None,
-    db: options.Db = DEFAULT_DB,
-    operator: options.Operator = None,
-    as_json: options.Json = False,
-) -> None:
-    """Take a lost or exhausted tube out of every open test."""
-    with open_lab(db, operator) as lab:
-        outcome = lab.batch(batch).withdraw(sample, reason, dry_run=dry_run)
-        _tell(lab, [outcome], dry_run, as_json)
-
-
-def close(
-    reason: options.Reason,
-    dry_run: options.DryRun = False,
-    batch: options.BatchName = None,
-    db: options.Db = DEFAULT_DB,
-    operator: options.Operator = None,
-    as_json: options.Json = False,
-) -> None:
-    """Give a batch up for good. Open samples become inconclusive."""
-    with open_lab(db, operator) as lab:
-        outcome = lab.batch(batch).close(reason, dry_run=dry_run)
-        _tell(lab, [outcome], dry_run, as_json)
-
-
-def _pairs(words: Sequence[str]) -> list[tuple[str, str]]:
-    for word in words:
-        if "=" not in word:
-            remedy = "Write each as T1BC=pos, with no spaces; a file needs --file."
-            raise BadParameter(f"'{visible(word)}' is not TEST=RESULT. {remedy}")
-    return [(test, result) for test, _, result in (word.partition("=") for word in words)]
-
-
-def _tell(lab: "screener.Lab", outcomes: Sequence["Outcome"], dry_run: bool, as_json: bool) -> None:
-    if as_json:
-        console.emit({"dry_run": dry_run, "batches": [outcome.as_dict() for outcome in outcomes]})
-    for outcome in outcomes:
-        if not as_json:
-            bench_views.outcome(outcome, dry_run, options.flags_for(lab, outcome.batch))
-        console.warn(outcome.notes)
+def _confirm_rest(preview: Sequence["Outcome"], rest: str, from_file: bool) -> None:
+    """Recalled from the shell's history, a bare --rest would answer whatever is open."""
+    if from_file:
+        console.say("The file holds no result for any pool. Was it saved?")
+    for outcome in preview:
+        if tests := [test for test in preview[0].unnamed if test in outcome.wells]:
+            plates = listed(dict.fromkeys(outcome.wells[test].split()[0] for test in tests))
+            console.say(
+                f"--rest would make {counted(len(tests), 'test')} of {outcome.batch} {rest}, on "
+                f"{plates}: {listed(tests)}."
+            )
+    asking.confirm("Have all of these been run and read?")

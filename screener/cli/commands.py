@@ -13,12 +13,15 @@ GROUPS = {
         "plan": "planning",
         "start": "bench",
         "next-stage": "bench",
+        "scan": "scanning",
         "record": "bench",
         "status": "records",
         "explain": "records",
     },
-    "Put right": {"correct": "bench", "withdraw": "bench", "close": "bench"},
-    "Report": {"export": "records", "batches": "records"},
-    "Keep the record": {"verify": "records", "backup": "records"},
+    "Put right": dict.fromkeys(
+        ["correct", "withdraw", "reinstate", "reject", "retest", "void", "close"], "mending"
+    ),
+    "Report": {"release": "reporting", "export": "reporting", "batches": "records"},
+    "Keep the record": dict.fromkeys(["verify", "backup", "restore"], "keeping"),
 }
 HOMES = {name: module for group in GROUPS.values() for name, module in group.items()}

@@ -28,6 +28,11 @@ def drawn(text: str) -> str:
     return text if "utf" in (sys.stdout.encoding or "").lower() else text.translate(_PLAIN)
 
 
+def sentence(words: str) -> str:
+    """With a capital, and the rest as it is: it may hold a lab's own names."""
+    return words[:1].upper() + words[1:]
+
+
 def line(text: str = "") -> None:
     """As it is, however long: a command to copy, or a line of a drawing."""
     print(visible(text))

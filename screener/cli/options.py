@@ -1,18 +1,12 @@
 """Arguments that several commands share."""
 
-import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from screener.errors import Fault, ScreenerError
 from screener.settings import Settings
-
-if TYPE_CHECKING:
-    from screener.runner.lab import Lab
-
-DEFAULT_DB = Path("screener.db")
 
 
 def _text(metavar: str, help: str, *names: str) -> Any:
@@ -20,18 +14,6 @@ def _text(metavar: str, help: str, *names: str) -> Any:
 
 
 Json = Annotated[bool, Option("--json", help="Print one JSON value.")]
-Db = Annotated[Path, Option(envvar="SCREENER_DB", metavar="FILE", help="The database.")]
-Operator = Annotated[
-    str | None,
-    Option(envvar="SCREENER_OPERATOR", metavar="NAME", help="Who you are. Default: your login."),
-]
-BatchName = Annotated[str | None, _text("NAME", "Needed if several are unfinished.", "--batch")]
-Reason = Annotated[str, _text("TEXT", "Why. It goes into the audit trail.")]
-AsIssued = Annotated[
-    bool, Option("--as-issued", help="The pool was made before a withdrawal, with that tube in it.")
-]
-DryRun = Annotated[bool, Option("--dry-run", help="Show what would follow, and store nothing.")]
-SampleId = Annotated[str, Argument(metavar="SAMPLE", help="The sample's ID.")]
 
 Config = Annotated[str | None, _text("FILE", "Settings: a YAML file, or a name from 'configs'.")]
 PlanFile = Annotated[Path, Argument(metavar="PLAN", help="A file from 'screener plan'.")]
@@ -83,23 +65,3 @@ def given(arguments: dict[str, Any]) -> dict[str, Any]:
 
 def flag(setting: str) -> str:
     return "--" + setting.replace("_", "-")
-
-
-def open_lab(db: Path, operator: str | None = None, **how: bool) -> "Lab":
-    from screener.runner.lab import Lab
-
-    return Lab(db, operator=operator, **how)
-
-
-def flags_for(lab: "Lab", batch: str) -> list[str]:
-    """What a suggested command needs, to reach this batch and no other."""
-    flags = (
-        []
-        if lab.path == Path(os.environ.get("SCREENER_DB") or DEFAULT_DB)
-        else ["--db", str(lab.path)]
-    )
-    try:
-        by_default = lab.batch().name == batch
-    except ScreenerError:
-        by_default = False
-    return flags if by_default else [*flags, "--batch", batch]

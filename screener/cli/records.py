@@ -1,40 +1,84 @@
 """Commands that read a database, and change nothing in it."""
 
 import sys
-from dataclasses import asdict
-from pathlib import Path
-from typing import Annotated, Literal
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Exit, Option
+from typer import Argument, Option
 
-from screener.cli import bench_views, console, options
-from screener.cli.options import DEFAULT_DB, open_lab
-from screener.errors import MAX_FAULTS_SHOWN, ScreenerError, counted, listed
-from screener.rules.model import Status
+from screener.cli import asking, bench_views, console, options, session
+from screener.cli.session import DEFAULT_DB, open_lab
+from screener.errors import counted, listed
+from screener.rules.status import Status
 from screener.rules.story import call_in_words, time_in_words
+
+if TYPE_CHECKING:
+    from screener.runner.lab import Lab
+
+_RECENT = 20
 
 
 def status(
-    batch: options.BatchName = None, db: options.Db = DEFAULT_DB, as_json: options.Json = False
+    batch: session.BatchName = None, db: session.Db = DEFAULT_DB, as_json: options.Json = False
 ) -> None:
-    """Say where a batch stands, and what to do next."""
+    """Say where each batch stands, and what to do next."""
+    watched = not as_json and (session.at_a_terminal(as_json) or sys.stdout.isatty())
     with open_lab(db) as lab:
-        found = lab.batch(batch).status()
-        flags = options.flags_for(lab, found.batch)
-    if as_json:
-        console.emit(found.as_dict())
-        return
+        chosen = lab.batches(unfinished=True) if watched and batch is None else []
+        every = [found.status() for found in chosen or [lab.batch(batch)]]
+        shown = {found.batch for found in every}
+        owed = {name: ids for name, ids in lab.owed().items() if name not in shown}
+        if as_json:
+            console.emit(every[0].as_dict() | {"owed_elsewhere": owed})
+            return
+        for found in every:
+            _show(found)
+            if len(every) > 1:
+                console.line()
+        _owed(owed)
+        if owed or any(found.unreleased or found.owed for found in every):
+            console.line(f"To review calls: {console.command(['release', *session.db_flags(lab)])}")
+        if len(every) > 1 and any(s.plates for s in every) and not all(s.plates for s in every):
+            words = ["next-stage", "--all", *session.db_flags(lab)]
+            console.line(f"To issue what is due: {console.command(words)}")
+        bench_views.suggest(lab, every)
+
+
+def _show(found: Status) -> None:
     console.say(f"{found.batch}: {_state(found)}, {counted(found.tests_used, 'test')} used.")
     if found.closed_reason:
         console.say(f"Reason: {found.closed_reason}")
     counts = ", ".join(f"{count:,} {name}" for name, count in found.counts.items() if count)
-    console.say(f"{counted(found.samples, 'sample')}: {counts}.")
+    tested_for = f", tested for {listed(found.analytes)}" if found.analytes else ""
+    console.say(f"{counted(found.samples, 'sample')}{tested_for}: {counts}.")
     groups: dict[str, list[str]] = {}
     for name, call in sorted(found.notable.items(), key=lambda item: not item[1].needs_attention):
-        groups.setdefault(call_in_words(call).capitalize(), []).append(name)
+        words = console.sentence(call_in_words(call, ct=False))
+        groups.setdefault(words, []).append(bench_views.with_ct(name, call))
     for words, names in groups.items():
         console.say(f"{words} [{len(names):,}]: {listed(names, 50)}.", "- ")
-    bench_views.next_step(found.batch, found.awaiting, found.due, flags)
+    if found.failed_plates:
+        console.say(f"Failed plates: {listed(found.failed_plates)}.")
+    if found.released or found.owed:
+        console.say(f"Released: {found.released:,}. Made, and not released: {found.unreleased:,}.")
+        _owed({found.batch: found.owed} if found.owed else {})
+    if found.disposable:
+        console.say(f"{_disposable(found)}.")
+    bench_views.standing(found)
+
+
+def _disposable(found: Status) -> str:
+    """By the shorter of the two lists."""
+    if not found.keep:
+        return "All its tubes may be thrown away"
+    if len(found.keep) < len(found.disposable):
+        return f"Keep {listed(found.keep, 200)}. Its other tubes may be thrown away"
+    return f"Tubes that may be thrown away: {listed(found.disposable, 200)}"
+
+
+def _owed(by_batch: Mapping[str, Sequence[str]]) -> None:
+    for batch, names in by_batch.items():
+        console.say(f"A CORRECTION IS OWED in {batch}, for {listed(names, 50)}.")
 
 
 def _state(found: Status) -> str:
@@ -44,32 +88,40 @@ def _state(found: Status) -> str:
 
 
 def explain(
-    sample: options.SampleId,
-    batch: options.BatchName = None,
-    db: options.Db = DEFAULT_DB,
+    sample: Annotated[str, Argument(metavar="SAMPLE", help="The sample's ID.")],
+    batch: session.BatchName = None,
+    db: session.Db = DEFAULT_DB,
     as_json: options.Json = False,
 ) -> None:
     """Tell the tests and inferences behind one sample's call."""
     with open_lab(db) as lab:
-        chosen = lab.batch(batch)
+        ask = session.at_a_terminal(as_json)
+        chosen = lab.batch(batch or asking.which_batch(lab, sample, ask, prefer_current=True))
         sample_id, call, steps = chosen.explain(sample)
-    if as_json:
-        console.emit(
-            {"sample_id": sample_id, "batch": chosen.name, **call.as_dict(), "steps": steps}
-        )
-        return
+        if as_json:
+            others = [b.name for b in lab.batches(holding=sample_id) if b.id != chosen.id]
+            console.emit(chosen.results(sample_id)[0] | {"steps": steps, "other_batches": others})
+            return
     console.say(f"{sample_id} in {chosen.name}: {call_in_words(call)}.")
     for number, step in enumerate(steps, 1):
         console.say(step, f"{number:2}. ")
 
 
-def batches(db: options.Db = DEFAULT_DB, as_json: options.Json = False) -> None:
-    """List the batches in the database."""
+def batches(
+    every: Annotated[bool, Option("--all", help="The older ones too.")] = False,
+    db: session.Db = DEFAULT_DB,
+    as_json: options.Json = False,
+) -> None:
+    """List the recent batches, and any that are unfinished."""
     with open_lab(db) as lab:
-        every = [batch.status() for batch in lab.batches()]
-    if as_json:
-        console.emit([found.as_dict() for found in every])
-        return
+        found = lab.batches() if every or as_json else lab.batches(unfinished=True, newest=_RECENT)
+        if as_json:
+            console.emit([batch.status().as_dict() for batch in found])
+        else:
+            _table(lab, [batch.status() for batch in found], found[-1].id - len(found))
+
+
+def _table(lab: "Lab", every: Sequence[Status], older: int) -> None:
     console.table(
         ["Batch", "Started (UTC)", "State", ">Samples", ">Positive", ">Tests"],
         [
@@ -80,85 +132,9 @@ def batches(db: options.Db = DEFAULT_DB, as_json: options.Json = False) -> None:
             for s in every
         ],
     )
-
-
-def export(
-    what: Annotated[Literal["results", "audit", "report"], Argument(help="What to write.")],
-    output: Annotated[
-        Path | None, Option("--output", "-o", metavar="FILE", help="Default: standard output.")
-    ] = None,
-    format: Annotated[
-        Literal["csv", "json", "xlsx", "html"] | None,
-        Option(help="Default: by the file's ending."),
-    ] = None,
-    batch: options.BatchName = None,
-    db: options.Db = DEFAULT_DB,
-    as_json: Annotated[bool, Option("--json", help="The same as --format json.")] = False,
-) -> None:
-    """Write the results, the audit trail or the supervisor's report."""
-    if as_json and format not in (None, "json"):
-        raise ScreenerError(f"--json and --format {format} disagree. Leave one out.")
-    if format == "xlsx" and not output and sys.stdout.isatty():
-        raise ScreenerError("A workbook cannot go to the terminal. Name a file with -o.")
-    with open_lab(db) as lab:
-        chosen = lab.batch(batch)
-        data = chosen.export(what, output, "json" if as_json else format)
-        done = chosen.done
-    if output and as_json:
-        console.emit({"file": str(output)})
-    elif output:
-        console.say(f"Wrote the {what} of {chosen.name} to {output}.")
-    elif sys.stdout.isatty():
-        for text in data.decode("utf-8-sig").splitlines():
-            console.line(text)
-    else:
-        sys.stdout.buffer.write(data)
-    if not done and what != "audit":
-        console.warn([f"{chosen.name} is unfinished, so calls may be pending."])
-
-
-def verify(
-    against: Annotated[
-        Path | None, Option(metavar="AUDIT_EXPORT", help="An export that was kept elsewhere.")
-    ] = None,
-    db: options.Db = DEFAULT_DB,
-    as_json: options.Json = False,
-) -> None:
-    """Check that the record is whole and that every call follows."""
-    with open_lab(db) as lab:
-        found = lab.verify(against)
-    if as_json:
-        console.emit({"ok": found.ok, **asdict(found)})
-    elif found.ok:
-        extent = f"{counted(found.events, 'event')} in {counted(found.batches, 'batch', 'batches')}"
-        console.say(f"Verified {extent}: the file, the chain and the replay all agree.")
-        console.line(f"Chain head: {found.chain_head}")
-        if found.compared_events:
-            console.say(f"The history in {against} is still here, unchanged.")
-        elif against:
-            console.say(f"The chain head in {against} is here. Its rows were not compared.")
-        else:
-            console.say(
-                "Only --against an earlier export can show that the history was not cut short "
-                "or rewritten as a whole."
-            )
-        console.say("This does not prove who typed a name, or that a result was true.")
-    if not found.ok:
-        faults = [f"  {fault}" for fault in found.faults[:MAX_FAULTS_SHOWN]]
-        advice = "Keep the file as it is, tell your supervisor, and compare it with a backup."
-        console.error("\n".join([f"{db} fails verification.", *faults, advice]))
-        raise Exit(1)
-
-
-def backup(
-    file: Annotated[Path, Argument(metavar="FILE", help="A new file.")],
-    db: options.Db = DEFAULT_DB,
-    as_json: options.Json = False,
-) -> None:
-    """Copy the database, safely even while others work."""
-    with open_lab(db) as lab:
-        lab.backup(file)
-    if as_json:
-        console.emit({"file": str(file)})
-    else:
-        console.say(f"Copied {db} to {file}.")
+    if older:
+        console.say(f"With --all, also {counted(older, 'older batch', 'older batches')}.")
+    for found in every:
+        if found.discordant:
+            console.say(f"Discordant in {found.batch}: {listed(found.discordant)}.")
+    _owed(lab.owed())

@@ -67,7 +67,9 @@ def simulate(
     false_alarm = 1 - (assay.specificity or 1)
 
     totals = [[0] * 5 for _ in range(runs)]  # in the order of Simulation's fields
-    for tree in plant(plan, plan.settings):
+    for tree in plant(
+        plan, replace(plan.settings, analytes=None, analyte_accuracy=None, assay=None)
+    ):
         start = _moment(tree, ())
         for total in totals:
             infected = {
@@ -114,6 +116,6 @@ def _after(tree: Tree, now: _Moment, positives: tuple[bool, ...]) -> _Moment:
         tests = list(now.tests)
         for (pool, held), positive in zip(now.due, positives, strict=True):
             result = Result.POSITIVE if positive else Result.NEGATIVE
-            tests.append(Test(str(len(tests)), 0, pool, held, result=result, state=State.DONE))
+            tests.append(Test(str(len(tests)), 0, pool, held, panel={"": result}, state=State.DONE))
         now.following[positives] = _moment(tree, tuple(tests))
     return now.following[positives]

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import count
 
 from screener.result import Result
-from screener.rules.model import State, Test
+from screener.rules.model import Test
 
 PLATE_SHAPES = {96: (8, 12), 384: (16, 24)}
 _LETTERS = "BCDFGHJKLMNPQRSTVWXZ"  # no vowels, so no words and no I or O
@@ -43,16 +43,20 @@ def _wells(plate_size: int) -> list[str]:
     return [well_name(row, column) for column in range(columns) for row in range(rows)]
 
 
-def free_wells(first_plate: int, plate_size: int, controls: bool) -> Iterator[tuple[str, str]]:
-    """Plate and well for each test in turn: down the columns, as pipettes and robots go."""
+def free_wells(first_plate: int, plate_size: int, controls: bool) -> Iterator[tuple[int, str]]:
+    """Plate number and well for each test in turn: down the columns, as pipettes and robots go."""
     wells = _wells(plate_size)[: -2 if controls else None]
-    return ((f"PL{number}", well) for number in count(first_plate) for well in wells)
+    return ((number, well) for number in count(first_plate) for well in wells)
+
+
+def plate_name(number: int) -> str:
+    return f"PL{number}"
 
 
 def control_tests(plate: str, plate_size: int, stage: int) -> list[Test]:
     """In the last two wells, far from the first samples."""
     negative, positive = _wells(plate_size)[-2:]
     return [
-        Test(f"{plate}-NEG", stage, "", (), plate, negative, None, State.OPEN, Result.NEGATIVE),
-        Test(f"{plate}-POS", stage, "", (), plate, positive, None, State.OPEN, Result.POSITIVE),
+        Test(f"{plate}-NEG", stage, "", (), plate, negative, control=Result.NEGATIVE),
+        Test(f"{plate}-POS", stage, "", (), plate, positive, control=Result.POSITIVE),
     ]

@@ -1,23 +1,58 @@
-"""A tree's steps in plain words, for `explain` and the report."""
+"""Calls and a tree's steps in plain words, for `explain`, the terminal and the report."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from screener.errors import counted, listed
 from screener.plan import members
-from screener.result import Result
-from screener.rules.model import PENDING, Call, State, Test
+from screener.result import Result, panel_in_words
+from screener.rules.model import PENDING, Basis, Call, CallStatus, State, Test
 from screener.rules.tree import Tree
 from screener.rules.walk import Finding, Step
+from screener.settings import Settings
+
+DISCORDANT_NOTE = "Discordant: the results of its tests disagree. Review it before it is reported."
+PRESUMPTIVE_NOTE = "Presumptive: inferred from other tests, and never tested alone."
 
 
-def call_in_words(call: Call) -> str:
-    words = {
-        "pool": f"negative, tested in a pool of {call.pool_size}",
-        "individual": f"{call.status}, by its own test",
-        "inferred": "presumptive positive: inferred, never tested alone",
-    }.get(call.basis or "", call.status)
-    marks = call.flags + ["recollect urgently"] * call.urgent_recollection
+def call_in_words(call: Call, *, ct: bool = True) -> str:
+    found = _with_status(call, call.status, ct=ct)
+    named = f" for {found}" if call.status is CallStatus.POSITIVE and found else ""
+    if call.basis is Basis.POOL:
+        words = f"negative, tested in a pool of {call.pool_size}"
+    elif call.basis is Basis.INFERRED:
+        words = f"presumptive positive{named}: inferred, never tested alone"
+    elif call.basis is Basis.INDIVIDUAL:
+        words = f"{call.status}{named}, by its own test"
+    else:
+        words = call.status.value
+    if ct and call.ct and not call.analytes:
+        words += f", Ct {call.ct:.1f}"
+    for status in CallStatus:
+        # Beside a positive, what is not named is negative.
+        plain = status is CallStatus.NEGATIVE and call.status is CallStatus.POSITIVE
+        if status is not call.status and not plain and (names := _with_status(call, status)):
+            words += f"; {status} for {names}"
+    marks = call.flags + (["recollect urgently"] if call.urgent_recollection else [])
     return f"{words} ({', '.join(marks)})" if marks else words
+
+
+def _with_status(call: Call, status: CallStatus, *, ct: bool = False) -> str:
+    return " and ".join(
+        f"{name} (Ct {each.ct:.1f})" if ct and each.ct else name
+        for name, each in call.analytes.items()
+        if each.status is status
+    )
+
+
+def note_on(call: Call, settings: Settings) -> str | None:
+    """What must go with a call to whoever reads it."""
+    bases = {each.basis for each in call.each.values()}
+    notes = [
+        DISCORDANT_NOTE if call.discordant else None,
+        PRESUMPTIVE_NOTE if Basis.INFERRED in bases else None,
+        settings.pooled_negative_note if Basis.POOL in bases else None,
+    ]
+    return " ".join(filter(None, notes)) or None
 
 
 def time_in_words(at: str) -> str:
@@ -26,7 +61,11 @@ def time_in_words(at: str) -> str:
 
 
 def result_in_words(test: Test) -> str:
-    return test.result or ("was cancelled" if test.state is State.CANCELLED else "awaits a result")
+    if test.state is State.CANCELLED:
+        return "was cancelled"
+    if test.void:
+        return "void: its plate failed"
+    return panel_in_words(test.panel) if test.panel else "awaits a result"
 
 
 def ct_in_words(ct: Mapping[str, Sequence[float | None]]) -> str:
@@ -41,66 +80,93 @@ def step_in_words(step: Step, closed: bool) -> str:
     tests = ", ".join(f"{test.id} {result_in_words(test)}" for test in step.tests)
     if closed and step.finding in (Finding.HELD, Finding.DUE):
         return tests or "never tested"
+    if step.finding is Finding.IMPLIED and step.ground:
+        implied = f"inferred positive, since it holds {step.ground.id}"
+        return f"{tests}; {implied}" if tests else implied
     return {
         Finding.INFERRED: "inferred positive, not tested",
-        Finding.IMPLIED: f"inferred positive, since it holds {tests}",
-        Finding.CLEARED: "cleared by other tests",
-        Finding.WITHDRAWN: "withdrawn",
+        Finding.CLEARED: tests or "cleared by other tests",
+        Finding.WITHDRAWN: f"{tests}; withdrawn" if tests else "withdrawn",
         Finding.HELD: "held back",
         Finding.DUE: f"{tests}; to be repeated" if tests else "not tested yet",
     }.get(step.finding, tests)
 
 
-def chain(tree: Tree, sample: int, recorded: Callable[[Test], str]) -> Iterator[str]:
+def chain(tree: Tree, sample: int, history: Callable[[Test], str]) -> Iterator[str]:
     """Each test and inference behind a sample's call, and what its flags mean."""
-    told: set[str] = set()
+    untold = {test.id: test for test in tree.tests.values() if sample in test.issued}
 
-    def tell(test: Test, remark: str = "") -> str:
-        told.add(test.id)
-        pool = "its own test" if len(test.members) == 1 else f"a pool of {len(test.members)}"
-        result = ("was " if test.result else "") + result_in_words(test) + recorded(test)
-        return f"Stage {test.stage}: {test.id}, {pool}, {result}.{remark}"
+    def tell(until: Sequence[Test]) -> Iterator[str]:
+        """In the order of their stages, whichever step they belong to."""
+        last = max((test.stage for test in until if test.id in untold), default=0)
+        for test in [test for test in untold.values() if test.stage <= last]:
+            del untold[test.id]
+            yield _test_in_words(test, sample) + history(test) + _place_in_words(test, sample)
 
+    call, outlook = tree.calls.get(sample, PENDING), None
     for _, step in tree.steps().descend():
         if sample not in members(step.pool):
             continue
-        if step.finding in (Finding.INFERRED, Finding.IMPLIED):
-            yield _inference(tree, step)
+        yield from tell(step.tests)
+        if step.ground and sample not in tree.gone:
+            yield _inference(tree, step, step.ground)
+        elif sample not in step.live:
             continue
-        yield from (
-            tell(test) for test in step.tests if sample in test.members and test.id not in told
-        )
-        if step.finding is Finding.INVALID:
-            pooled = len(step.live) > 1
-            yield "No repeat is left" + (", so each member is tested singly." if pooled else ".")
-        elif tree.closed or sample not in step.live:
-            continue
-        elif step.finding is Finding.HELD:
-            yield "It is held back until the rest of its pool has results."
-        elif step.finding is Finding.DUE:
-            yield "Its next test will be issued with the next stage."
-    for test in tree.tests.values():
-        if sample in test.members and test.id not in told:
-            yield tell(test, " The plan no longer leads to it." if test.result else "")
-    call = tree.calls.get(sample, PENDING)
+        elif step.finding is Finding.INVALID and len(step.live) > 1:
+            yield "No repeat is left, so each member is tested singly."
+        elif step.finding is Finding.INVALID and not step.children:
+            yield "No repeat is left."
+        elif step.finding is Finding.HELD and not tree.closed:
+            outlook = "It is held back until the rest of its pool has results."
+    yield from tell(list(untold.values()))
+    if any(sample in held for _, held in tree.due_pools()):
+        yield "Its next test will be issued with the next stage."
+    elif outlook:
+        yield outlook
     if call.discordant:
-        yield "Results disagree: it was in a positive test, and each member in a negative one."
+        names = " and ".join(name for name, each in call.analytes.items() if each.discordant)
+        yield (
+            f"Results disagree{names and f' for {names}'}: it was in a positive test, and each "
+            "member of that in a negative one."
+        )
     if call.urgent_recollection:
         yield "Only samples without an answer can explain a positive test. Recollect urgently."
 
 
-def _inference(tree: Tree, step: Step) -> str:
-    ground, held = step.tests[0], set(members(step.pool))
+def _test_in_words(test: Test, sample: int) -> str:
+    size = len(test.suspects) if sample in test.suspects else len(test.issued)
+    what = "its own test" if test.own == sample else f"a pool of {size}"
+    if size == 1 and test.own != sample:
+        what = "meant as its own test"
+    verb = "was " if test.result else ""
+    where = f" in {test.plate} {test.well}" if test.plate else ""
+    return f"Stage {test.stage}: {test.id}{where}, {what}, {verb}{result_in_words(test)}."
+
+
+def _place_in_words(test: Test, sample: int) -> str:
+    if test.state is State.CANCELLED:
+        return ""
+    if sample in test.left_out:
+        return " This tube did not go in."
+    if sample in test.unsure:
+        return " Nobody has said whether this tube went in."
+    return " The plan no longer leads to it." if test.state is State.SUPERSEDED else ""
+
+
+def _inference(tree: Tree, step: Step, ground: Test) -> str:
+    held = set(members(step.pool))
     if step.finding is Finding.IMPLIED:
         return f"Inferred: its set of {len(held)} is positive, since it holds {ground.id}."
-    others = set(ground.members) - held
+    others, panel = set(ground.suspects) - held, ground.panel or {}
     negatives = [
         test.id
         for test in tree.tests.values()
         if test.result is Result.NEGATIVE and others.intersection(test.members)
     ]
     subject = "this sample" if len(held) == 1 else f"its set of {len(held)}"
+    found = panel_in_words({n: r for n, r in panel.items() if r is Result.POSITIVE})
     return (
-        f"Inferred, without a test: {ground.id} was positive and {listed(negatives)} cleared "
-        f"the other {counted(len(others), 'member')}, so {subject} is positive."
+        f"Inferred, without a test: {ground.id} was {found} and "
+        f"{listed(negatives) or 'other tests'} cleared the other {counted(len(others), 'member')}, "
+        f"so {subject} is {found}."
     )

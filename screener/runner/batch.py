@@ -1,69 +1,51 @@
 """One run of a plan: its stages, its samples and its exports."""
 
-import json
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Protocol
 
-from screener.errors import ScreenerError, listed, suggest
+from screener.errors import ScreenerError, listed
 from screener.files import output
 from screener.files.source import Pathlike
 from screener.plan import Plan
-from screener.rules import story
-from screener.rules.model import GIVES_RESULT, PENDING, Call, Event, Kind, Status, Test
+from screener.rules import release, story
+from screener.rules import tubes as tube_rules
+from screener.rules.model import PENDING, Event, Kind
 from screener.rules.stage import Stage
-from screener.runner import staging
-from screener.runner.command import Command, Outcome, stated
+from screener.rules.status import Status
+from screener.runner import staging, tubes
+from screener.runner.command import Command, stated
+from screener.runner.explaining import Explanation, explain
+from screener.runner.outcome import Outcome
 from screener.settings import Settings
-from screener.store import chain, database
-from screener.store.ledger import Header, Ledger
-from screener.writers import worklists
+from screener.store import chain, lookup
+from screener.store.ledger import Header, Ledger, Reported
 
 EXPORTS = {
     "results": ("csv", "json", "xlsx"),
     "audit": ("csv", "json", "xlsx"),
     "report": ("html",),
 }
-_FIXED_AT_START = ("confirm_positives", "invalid_repeats", "plate_size", "controls")
 
 
-class Explanation(NamedTuple):
-    sample_id: str
-    call: Call
-    steps: list[str]
-
-
-def with_config(
-    settings: Settings, config: Pathlike | None, fixed: Sequence[str] = _FIXED_AT_START
-) -> Settings:
-    """A batch's settings with a config laid over them, for one command."""
-    if config is None:
-        return settings
-    from screener.files.config import load_config
-
-    changed = load_config(config, settings)
-    for name in fixed:
-        if getattr(changed, name) != getattr(settings, name):
-            raise ScreenerError(
-                f"{config} changes {name}, which was fixed when the batch started. Take it out, "
-                "and give it to 'screener plan' next time."
-            )
-    return changed
+class Begin(Protocol):
+    def __call__(
+        self, *, write: bool = ..., keep: bool = ...
+    ) -> AbstractContextManager[Command]: ...
 
 
 class Batch:
     """Get one from a Lab. Each method is one transaction."""
 
-    def __init__(self, db: database.Database, path: Path, operator: str, header: Header) -> None:
-        self._db, self._path, self._operator = db, path, operator
+    def __init__(self, begin: Begin, header: Header) -> None:
+        self._begin = begin
         self.id, self.name, self.plan_sha256 = header.id, header.name, header.plan_sha256
 
     @contextmanager
-    def _ledger(self, *, write: bool = False, keep: bool = True) -> Iterator[Ledger]:
-        with database.transaction(self._db, self._path, write=write, keep=keep):
-            yield Ledger.open(self._db, self.id)
+    def _ledger(self) -> Iterator[Ledger]:
+        with self._begin() as command:
+            yield command.ledger(self.id)
 
     @property
     def settings(self) -> Settings:
@@ -82,6 +64,11 @@ class Batch:
     def status(self) -> Status:
         with self._ledger() as ledger:
             header, (awaiting, due) = ledger.header, ledger.outstanding()
+            notable, released = ledger.notable_calls(), ledger.released_ids(owed=False)
+            keep = {name for name, call in notable.items() if not release.is_final(call)}
+            for tree in map(ledger.tree, ledger.busy_released_trees() if released else ()):
+                keep.update(tree.sample_ids(release.may_be_needed(tree)))
+            disposable = [name for name in released if name not in keep]
             return Status(
                 batch=self.name,
                 started_at=header.started_at,
@@ -93,13 +80,33 @@ class Batch:
                 tests_used=ledger.tests_used(),
                 awaiting=awaiting,
                 due=due,
-                notable=ledger.calls(notable=True),
+                notable=notable,
+                analytes=list(ledger.settings.analytes or ()),
+                plates=ledger.open_plates(),
+                failed_plates=ledger.failed_plates(),
+                released=len(released),
+                owed=ledger.released_ids(owed=True),
+                disposable=disposable,
+                keep=sorted(set(ledger.sample_ids()).difference(disposable)) if disposable else [],
             )
+
+    def overlaps(self) -> list[str]:
+        """Notes on what other batches share with this one: its plan, or IDs still pending there."""
+        with self._ledger() as ledger:
+            twins = [
+                b.name for b in lookup.with_plan(ledger.db, self.plan_sha256) if b.id != self.id
+            ]
+            notes = [f"The same plan was started before, as {listed(twins)}."] if twins else []
+            return notes + [
+                f"Also in {batch}, and still pending there: {listed(names)}. Check that no tube is "
+                "tested twice, and that no ID was given to two tubes."
+                for batch, names in lookup.pending_elsewhere(ledger.db, self.id).items()
+            ]
 
     def stage(self) -> Stage:
         """The tests that await a result. Nothing is issued."""
-        with self._ledger() as ledger:
-            return staging.current(ledger, False, ledger.settings)
+        with self._begin() as command:
+            return staging.on_the_bench(command, [command.ledger(self.id)], staging.Papers())
 
     def next_stage(
         self,
@@ -107,98 +114,59 @@ class Batch:
         transfers: Pathlike | None = None,
         transfer_volume: float | None = None,
         config: Pathlike | None = None,
+        labels: Pathlike | None = None,
+        sheet_order: str | None = None,
+        label_stock: str | None = None,
     ) -> Stage:
         """Issue every test that is due; or, while results are outstanding, give those again."""
-        with output.pending_files() as write, self._ledger(write=True) as ledger:
-            settings = with_config(ledger.settings, config)
-            if transfer_volume is not None:
-                settings = replace(settings, transfer_volume=transfer_volume)
-            awaiting, due = ledger.outstanding()
-            if new := bool(due and not awaiting):
-                staging.issue(Command(ledger, self._operator))
-            stage = staging.current(ledger, new, settings)
-            for path in map(Path, outputs):
-                staging.spare_unrecorded(self._db, path)
-                write(path, worklists.render(stage, path))
-            if transfers:
-                staging.spare_unrecorded(self._db, Path(transfers))
-                write(Path(transfers), worklists.transfers(stage, Path(transfers)))
-        return stage
+        papers = staging.Papers(
+            outputs, transfers, labels, config, transfer_volume, sheet_order, label_stock
+        )
+        with output.pending_files(staging.ISSUED) as files, self._begin(write=True) as command:
+            stage = staging.next_stage(command, [self.id], papers)
+            return staging.write(command.db, stage, papers, files)
 
-    def withdraw(self, sample_id: str, reason: str, *, dry_run: bool = False) -> Outcome:
-        """Take a lost or exhausted tube out of every test that has no result yet."""
-        with self._ledger(write=True, keep=not dry_run) as ledger:
-            command = Command(ledger, self._operator)
-            tree_number, number = _locate(ledger, sample_id)
-            tree = command.tree(tree_number)
-            sample_id = tree.samples[number].id
-            if (status := tree.calls.get(number, PENDING).status) != PENDING.status:
-                raise ScreenerError(
-                    f"{sample_id} is already {status}, so no test needs its tube. If a result "
-                    "was wrong, use 'screener correct'."
-                )
-            tree.withdraw(number)
-            command.events.append(
-                Event(Kind.WITHDRAWN, None, sample_id, reason=stated(reason, "reason"))
-            )
-            return command.store()
+    def withdraw(
+        self, sample_id: str, reason: str, *, pooled: bool | None = None, dry_run: bool = False
+    ) -> Outcome:
+        """The tube is lost or used up. `pooled` says whether it had gone into its open test."""
+        with self._begin(write=True, keep=not dry_run) as command:
+            tree, number = tubes.find(command, sample_id, self.name)
+            events = tube_rules.withdraw(tree, number, stated(reason, "reason"), pooled)
+            return command.store(events)[0]
 
-    def close(self, reason: str, *, dry_run: bool = False) -> Outcome:
-        """Give the batch up. Samples without a call become inconclusive."""
-        with self._ledger(write=True, keep=not dry_run) as ledger:
-            if not any(ledger.outstanding()):
+    def close(self, reason: str, *, undo: bool = False, dry_run: bool = False) -> Outcome:
+        """Give the batch up, so that samples without a call become inconclusive; or `undo` that."""
+        reason = stated(reason, "reason")
+        with self._begin(write=True, keep=not dry_run) as command:
+            ledger = command.ledger(self.id)
+            if undo and ledger.header.closed_reason is None:
+                raise ScreenerError(f"Batch {self.name} is not closed. There is nothing to undo.")
+            if not (undo or any(ledger.outstanding())):
                 raise ScreenerError(
                     f"Batch {self.name} has ended already. There is nothing to close."
                 )
-            ledger.update(closed_reason=stated(reason, "reason"))
-            command = Command(ledger, self._operator)
-            command.events.append(Event(Kind.CLOSED, reason=ledger.header.closed_reason))
-            for tree in ledger.trees():
-                command.tree(tree.number).close()
-            return command.store()
+            ledger.update(closed_reason=None if undo else reason)
+            for number in () if undo else ledger.retested_trees():
+                command.tree(self.id, number).retests.clear()
+            event = Event(Kind.REOPENED if undo else Kind.CLOSED, reason=reason, batch_id=self.id)
+            return command.store([event], whole=[self.id])[0]
 
     def explain(self, sample_id: str) -> Explanation:
-        def recorded(test: Test) -> str:
-            events = [e for e in chain.read(self._db, test_id=test.id) if e["kind"] in GIVES_RESULT]
-            return "".join(f" ({_who_and_why(event)})" for event in events)
+        with self._begin() as command:
+            return explain(command, tubes.find(command, sample_id, self.name))
 
+    def results(self, sample_id: str | None = None) -> list[dict[str, Any]]:
+        """One row a sample, by sample ID; or just that sample's."""
         with self._ledger() as ledger:
-            tree_number, number = _locate(ledger, sample_id)
-            tree = ledger.tree(tree_number)
-            sample_id = tree.samples[number].id
-            steps = list(story.chain(tree, number, recorded))
-            for event in chain.read(self._db, batch_id=self.id, sample_id=sample_id):
-                if event["kind"] == Kind.WITHDRAWN:
-                    steps.append(f"It was withdrawn ({_who_and_why(event)}).")
-                elif "amended" in event["new_value"] and not event["old_value"].startswith(
-                    "pending"
-                ):
-                    steps.append(f"Until {event['at']}, the call was {event['old_value']}.")
-            call = tree.calls.get(number, PENDING)
-            if tree.closed and call.status == "inconclusive":
-                steps.append(f"The batch was closed: {ledger.header.closed_reason}")
-            return Explanation(sample_id, call, steps)
-
-    def results(self) -> list[dict[str, Any]]:
-        """One row a sample, by sample ID."""
-        with self._ledger() as ledger:
-            note, head = ledger.settings.pooled_negative_note, chain.head(self._db, self.id)
-            return [
-                {
-                    "sample_id": name,
-                    **call.as_dict(),
-                    "note": note if call.basis == "pool" else _NOTES.get(call.basis or ""),
-                    "batch": self.name,
-                    "chain_head": head,
-                }
-                for name, call in ledger.calls().items()
-            ]
+            row = _row_maker(ledger.settings, self.name, chain.head(ledger.db, self.id))
+            return [row(name, found) for name, found in ledger.reported(sample_id).items()]
 
     def audit(self) -> list[dict[str, Any]]:
         """One row an event, in order."""
-        with self._ledger():
-            more = {"batch": self.name, "chain_head": chain.head(self._db, self.id)}
-            return [event | more for event in chain.read(self._db, batch_id=self.id)]
+        with self._ledger() as ledger:
+            more = {"batch": self.name, "chain_head": chain.head(ledger.db, self.id)}
+            return [event | more for event in chain.read(ledger.db, batch_id=self.id)]
 
     def export(self, what: str, path: Pathlike | None = None, format: str | None = None) -> bytes:
         """`results`, `audit` or `report`. The format defaults to the ending of the path."""
@@ -226,28 +194,26 @@ class Batch:
         return data
 
 
-_NOTES = {"inferred": "Presumptive: inferred from other tests, and never tested alone."}
+def _row_maker(
+    settings: Settings, batch: str, chain_head: str
+) -> Callable[[str, Reported], dict[str, Any]]:
+    pending = {name: PENDING.answer() for name in settings.analytes or ()}
 
+    def row(name: str, found: Reported) -> dict[str, Any]:
+        call = found.call.as_dict()
+        ct, analytes = call.pop("ct"), call.pop("analytes")
+        return {  # scripts may count columns, so new ones go last
+            "sample_id": name,
+            **call,
+            "note": story.note_on(found.call, settings),
+            "batch": batch,
+            "chain_head": chain_head,
+            "release": found.release,
+            "released_at": found.released_at,
+            "released_by": found.released_by,
+            "correction_owed": found.owed,
+            "ct": ct,
+            "analytes": analytes or pending,
+        }
 
-def _who_and_why(event: dict[str, Any]) -> str:
-    what = f"corrected from {event['old_value'] or 'cancelled'} by " * (
-        event["kind"] == Kind.CORRECTED
-    )
-    ct = json.loads(event["detail"] or "{}").get("ct")
-    facts = [
-        f"{what}{event['operator']}, {event['at']}",
-        ct and story.ct_in_words(ct),
-        event["reason"],
-    ]
-    return "; ".join(filter(None, facts))
-
-
-def _locate(ledger: Ledger, sample_id: str) -> tuple[int, int]:
-    name = stated(sample_id, "sample ID")
-    if place := ledger.locate(name):
-        return place
-    if others := ledger.other_batches_with(name):
-        hint = f" It is in {listed(others)}: choose with --batch."
-    else:
-        hint = suggest(sample_id, ledger.sample_ids()[:50_000]) or " Check the ID."
-    raise ScreenerError(f"There is no sample '{sample_id}' in batch {ledger.header.name}.{hint}")
+    return row

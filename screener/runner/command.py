@@ -1,64 +1,20 @@
-"""One command's changes to one batch: observations go in, and all that follows is stored."""
+"""One command's view of the database: it loads what the rules ask for, and stores what follows."""
 
-from dataclasses import dataclass, field
+import re
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
-from typing import Any, NamedTuple
 
-from screener.errors import ScreenerError
-from screener.rules.model import GIVES_RESULT, PENDING, Call, Event, Kind, Test
+from screener.errors import ScreenerError, closest, listed, suggest, visible
+from screener.rules import release
+from screener.rules.model import PENDING, Event, Kind
+from screener.rules.plate import Plate, Spot, follow
 from screener.rules.tree import Tree
-from screener.store import chain
-from screener.store.ledger import Ledger
+from screener.runner.outcome import CallChange, Outcome
+from screener.store import chain, lookup
+from screener.store.database import Database
+from screener.store.ledger import RULES, Header, Ledger
 
-
-class CallChange(NamedTuple):
-    sample_id: str
-    old: Call
-    new: Call
-
-
-@dataclass
-class Outcome:
-    """What a command did to a batch, or would do in a dry run."""
-
-    batch: str
-    events: list[Event]
-    calls: list[CallChange]
-    awaiting: int  # tests without a result
-    due: int  # tests that the next stage will issue, so far
-    wells: dict[str, str]  # of the tests in `events`
-    unchanged: list[str] = field(default_factory=list)  # tests that had the same result already
-    notes: list[str] = field(default_factory=list)
-
-    @property
-    def done(self) -> bool:
-        return not self.awaiting and not self.due
-
-    def of_kind(self, *kinds: Kind) -> list[Event]:
-        return [event for event in self.events if event.kind in kinds]
-
-    def as_dict(self) -> dict[str, Any]:
-        results = self.of_kind(*GIVES_RESULT)
-        return {
-            "batch": self.batch,
-            "recorded": [
-                {"id": e.test_id, "result": e.new_value, "reason": e.reason, **e.detail}
-                for e in results
-            ],
-            "unchanged": self.unchanged,
-            "calls": [
-                {"sample_id": name, "was": old.status, **new.as_dict()}
-                for name, old, new in self.calls
-            ],
-            "inferred": [event.detail["samples"] for event in self.of_kind(Kind.INFERRED)],
-            "changed_tests": [event.test_id for event in self.of_kind(Kind.TEST_CHANGED)],
-            "cancelled": [event.test_id for event in self.of_kind(Kind.CANCELLED)],
-            "superseded": [event.test_id for event in self.of_kind(Kind.SUPERSEDED)],
-            "awaiting": self.awaiting,
-            "due": self.due,
-            "done": self.done,
-            "notes": self.notes,
-        }
+_CORRECTIONS = (Kind.CORRECTED, Kind.VOID_UNDONE)
 
 
 def now() -> str:
@@ -72,34 +28,141 @@ def stated(text: str, what: str) -> str:
     return text.strip().encode(errors="backslashreplace").decode()
 
 
+def as_id(text: str) -> str:
+    """Of a test or a plate, whose letter case never matters."""
+    return visible(text.strip().upper())
+
+
 class Command:
-    def __init__(self, ledger: Ledger, operator: str) -> None:
-        self.ledger = ledger
-        self.operator = operator
-        self.events: list[Event] = []
-        self.controls: list[Test] = []  # new or changed
-        self._trees: dict[int, Tree] = {}
+    """Each tree and plate is loaded once, so the rules all work on the same objects."""
 
-    def tree(self, number: int) -> Tree:
-        """A tree that this command changes."""
-        if number not in self._trees:
-            self._trees[number] = self.ledger.tree(number)
-        return self._trees[number]
+    def __init__(self, db: Database, operator: str) -> None:
+        self.db, self.operator = db, operator
+        self._ledgers: dict[int, Ledger] = {}
+        self._trees: dict[tuple[int, int], Tree] = {}
+        self._plates: dict[str, Plate] = {}
 
-    def store(self) -> Outcome:
-        correcting = any(event.kind is Kind.CORRECTED for event in self.events)
-        changes, wells = [], {c.id: f"{c.plate} {c.well}" for c in self.controls}
-        for _, tree in sorted(self._trees.items()):
-            before = dict(tree.calls)
-            self.events += tree.settle(correcting=correcting)
-            self.ledger.save_tree(tree)
-            wells |= {test.id: f"{test.plate} {test.well}" for test in tree.tests.values()}
-            changes += [
-                CallChange(tree.samples[number].id, before.get(number, PENDING), call)
-                for number, call in tree.calls.items()
-                if call != before.get(number)
-            ]
-        self.ledger.save_tests((None, control) for control in self.controls)
-        header = self.ledger.header
-        chain.append(self.ledger.db, header.id, now(), self.operator, self.events)
-        return Outcome(header.name, self.events, changes, *self.ledger.outstanding(), wells)
+    def ledger(self, batch_id: int) -> Ledger:
+        if batch_id not in self._ledgers:
+            self._ledgers[batch_id] = Ledger.open(self.db, batch_id)
+        return self._ledgers[batch_id]
+
+    def batch(self, name: str | None) -> Header:
+        """The batch of that name; else the one unfinished batch, or the newest if none is."""
+        if name is not None:
+            if header := lookup.named(self.db, visible(name.strip())):
+                return header
+            names = [header.name for header in lookup.batches(self.db)]
+            hint = suggest(name, names) or " 'screener batches' lists them."
+            raise ScreenerError(f"There is no batch '{name}'.{hint}")
+        headers = lookup.unfinished(self.db) or lookup.newest(self.db, 1)
+        if len(headers) > 1:
+            choices = listed((header.name for header in headers), 50)
+            raise ScreenerError(f"Several batches are unfinished: {choices}. Choose with --batch.")
+        if not headers:
+            raise ScreenerError("There is no batch yet. Begin one with 'screener start PLAN.yaml'.")
+        return headers[0]
+
+    def tree(self, batch_id: int, number: int) -> Tree:
+        if (batch_id, number) not in self._trees:
+            self._trees[batch_id, number] = self.ledger(batch_id).tree(number)
+        return self._trees[batch_id, number]
+
+    def plate(self, name: str) -> Plate:
+        if name not in self._plates:
+            if not (batch_ids := lookup.plate_batches(self.db, name)):
+                raise ScreenerError(
+                    f"There is no plate {name}. 'screener next-stage' names the plates."
+                )
+            settings = self.ledger(batch_ids[0]).settings
+            self._plates[name] = lookup.load_plate(self.db, name, settings, batch_ids)
+        return self._plates[name]
+
+    def add_plate(self, plate: Plate, number: int) -> None:
+        lookup.add_plate(self.db, plate.name, number)
+        self._plates[plate.name] = plate
+
+    def find(self, test_id: str) -> Spot | None:
+        return next(map(self._spot, lookup.tests(self.db, test_id=as_id(test_id))), None)
+
+    def on_plate(self, name: str) -> list[Spot]:
+        return list(map(self._spot, lookup.tests(self.db, plate=name)))
+
+    def _spot(self, filed: lookup.Filed) -> Spot:
+        if filed.tree is None:
+            controls = self.plate(filed.plate).controls
+            return Spot(next(test for test in controls if test.id == filed.test_id), None)
+        tree = self.tree(filed.batch_id, filed.tree)
+        return Spot(tree.tests[filed.test_id], tree)
+
+    def batch_ids(self, spot: Spot) -> Sequence[int]:
+        """A control counts for every batch on its plate."""
+        return [spot.tree.batch_id] if spot.tree else self.plate(spot.test.plate).batch_ids
+
+    def unknown_test(self, test_id: str) -> str:
+        known, number = lookup.recent_test_ids(self.db), re.sub(r"\D", "", test_id)
+        # Either the digits or the letters may be the slip, so offer both readings.
+        same_number = [name for name in known if re.fullmatch(rf"T{number}\D+", name)]
+        choices = " or ".join(dict.fromkeys(closest(test_id, known) + same_number))
+        hint = f" Did you mean {choices}?" if choices else " 'screener next-stage' lists them."
+        return f"there is no test '{test_id}'.{hint}"
+
+    def store(
+        self, events: Iterable[Event], *, also: Iterable[int] = (), whole: Iterable[int] = ()
+    ) -> list[Outcome]:
+        """Settle and store each tree that the events change, and all trees of the `whole` batches.
+
+        Gives an outcome for each batch that was changed, and for those named in `also`.
+        """
+        events, whole = list(events), list(whole)
+        batch_ids = list(dict.fromkeys([*(event.batch_id for event in events), *whole]))
+        for ledger in map(self.ledger, batch_ids):
+            if ledger.header.rules < RULES:
+                events += self._under_todays_rules(ledger)
+                whole.append(ledger.header.id)
+        touched = {(event.batch_id, event.tree) for event in events if event.tree}
+        touched |= {(b, number) for b in whole for number in self.ledger(b).tree_numbers()}
+        correcting = any(event.kind in _CORRECTIONS for event in events)
+        outcomes = {
+            batch_id: Outcome(self.ledger(batch_id).header.name, [], [], 0, 0, {})
+            for batch_id in (*batch_ids, *also)
+        }
+        for batch_id, number in sorted(touched):
+            tree = self.tree(batch_id, number)
+            events += _settled(tree, outcomes[batch_id], correcting)
+            self.ledger(batch_id).save_tree(tree)
+        for plate in self._plates.values() if events else ():
+            lookup.save_plate(self.db, plate)
+        chain.append(self.db, now(), self.operator, events)
+
+        for event in events:
+            outcomes[event.batch_id].events.append(event)
+        controls = [test for plate in self._plates.values() for test in plate.controls]
+        for batch_id, outcome in outcomes.items():
+            outcome.awaiting, outcome.due = self.ledger(batch_id).outstanding()
+            outcome.plates = self.ledger(batch_id).open_plates()
+            outcome.wells |= {test.id: f"{test.plate} {test.well}" for test in controls}
+        return list(outcomes.values())
+
+    def _under_todays_rules(self, ledger: Ledger) -> list[Event]:
+        """An earlier release left the tests of a failed plate open, and this one voids them."""
+        ledger.update(rules=RULES)
+        failed = [plate for plate in map(self.plate, ledger.open_plates()) if plate.failure]
+        return [event for plate in failed for event in follow(plate, self.on_plate(plate.name))]
+
+    def catch_up(self, batch_ids: Iterable[int]) -> list[Outcome]:
+        """Settle batches of an earlier release by today's rules, before anything rests on them."""
+        old = [batch_id for batch_id in batch_ids if self.ledger(batch_id).header.rules < RULES]
+        return self.store([], whole=old) if old else []
+
+
+def _settled(tree: Tree, outcome: Outcome, correcting: bool) -> list[Event]:
+    before = dict(tree.calls)
+    events = tree.settle(correcting=correcting)
+    outcome.wells |= {test.id: f"{test.plate} {test.well}" for test in tree.tests.values()}
+    for number, call in tree.calls.items():
+        if call != (old := before.get(number, PENDING)):
+            outcome.calls.append(CallChange(tree.samples[number].id, old, call))
+            if release.owed(tree, number):
+                outcome.owed.append(tree.samples[number].id)
+    return events

@@ -1,29 +1,37 @@
-"""A lab's database and its batches. Test IDs name their batch, so results are taken here."""
+"""A lab's database: its batches, and all that reaches across them."""
 
 import getpass
-import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import AbstractContextManager
-from functools import partial
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
-from screener.errors import ScreenerError, listed, refuse_all, suggest
+from screener.errors import ScreenerError
 from screener.files import output
 from screener.files.source import Pathlike, Source
 from screener.plan import Plan
-from screener.result import Result, parse_result
-from screener.rules.model import Event, Kind, State
-from screener.runner import recording
-from screener.runner.batch import Batch, with_config
-from screener.runner.command import Command, Outcome, now, stated
-from screener.runner.recording import Entry
+from screener.rules import plate as plate_rules
+from screener.rules import tubes as tube_rules
+from screener.rules.model import Event, Kind
+from screener.rules.scanning import Scan
+from screener.rules.stage import Stage
+from screener.rules.tree import Tree
+from screener.runner import staging, tubes
+from screener.runner.batch import Batch
+from screener.runner.command import Command, as_id, now, stated
+from screener.runner.outcome import Outcome
+from screener.runner.recording import Given, Intake, Results
 from screener.settings import Settings
-from screener.store import chain, database, ledger, verify
-from screener.store.ledger import Filed, Ledger
+from screener.store import chain, database, ledger, lookup
 
-Results = Mapping[str, str] | Iterable[tuple[str, str]]
+if TYPE_CHECKING:
+    from screener.runner.releasing import Exported, Review
+    from screener.runner.restoring import Restoration
+    from screener.store.verify import Verification
+
+Samples = str | Iterable[str]
+Batches = str | Mapping[str, str] | None  # one for all samples, or by sample ID
 
 
 class Lab:
@@ -38,7 +46,7 @@ class Lab:
         shared: bool = False,
     ) -> None:
         self.path = Path(path)
-        self.operator = stated(_login() if operator is None else operator, "operator's name")
+        self.operator = _operator(operator)
         self._db = database.connect(self.path, create=create, shared=shared)
 
     def __enter__(self) -> Self:
@@ -50,16 +58,10 @@ class Lab:
     def close(self) -> None:
         self._db.close()
 
-    def _transaction(
-        self, *, write: bool = False, keep: bool = True
-    ) -> AbstractContextManager[None]:
-        return database.transaction(self._db, self.path, write=write, keep=keep)
-
-    def _headers(self) -> list[ledger.Header]:
-        return ledger.headers(self._db)
-
-    def _batch(self, header: ledger.Header) -> Batch:
-        return Batch(self._db, self.path, self.operator, header)
+    @contextmanager
+    def _begin(self, *, write: bool = False, keep: bool = True) -> Iterator[Command]:
+        with database.transaction(self._db, self.path, write=write, keep=keep):
+            yield Command(self._db, self.operator)
 
     def start(
         self,
@@ -75,40 +77,77 @@ class Lab:
         """
         settings = plan.run_settings(settings)
         file = Source.read(source) if source else None
-        with self._transaction(write=True):
+        with self._begin(write=True) as command:
             database.migrate(self._db)
-            name = _new_name(name, plan, ledger.headers(self._db))
-            at = now()
+            name, at = _new_name(self._db, name, plan), now()
             batch_id = ledger.add_batch(self._db, name, at, plan, settings)
             detail = {"batch": name, "samples": len(plan.samples), "settings": settings.as_dict()}
-            event = Event(Kind.STARTED, new_value=plan.digest, detail=detail)
+            event = Event(Kind.STARTED, new_value=plan.digest, detail=detail, batch_id=batch_id)
             if file:
                 event.source, event.source_sha256 = stated(file.path.name, "name"), file.sha256
-            chain.append(self._db, batch_id, at, self.operator, [event])
-            return self._batch(Ledger.open(self._db, batch_id).header)
+            chain.append(self._db, at, self.operator, [event])
+            return Batch(self._begin, command.ledger(batch_id).header)
 
-    def batches(self) -> list[Batch]:
-        with self._transaction():
-            return [self._batch(header) for header in self._headers()]
+    def batches(
+        self, *, unfinished: bool = False, newest: int | None = None, holding: str | None = None
+    ) -> list[Batch]:
+        """All, oldest first; or the `unfinished` and the `newest` few; or those `holding` an ID."""
+        with self._begin() as command:
+            if holding is not None:
+                headers = [
+                    command.ledger(s.batch_id).header for s in tubes.shelves(command, holding)
+                ]
+            elif unfinished or newest:
+                headers = lookup.newest(self._db, newest or 0)
+                headers += lookup.unfinished(self._db) if unfinished else []
+            else:
+                headers = lookup.batches(self._db)
+            return [Batch(self._begin, header) for header in sorted(set(headers))]
 
     def batch(self, name: str | None = None) -> Batch:
         """The batch of that name; else the one unfinished batch, or the newest if none is."""
-        with self._transaction():
-            batches = self.batches()
-            names = [batch.name for batch in batches]
-            if name is not None:
-                for batch in batches:
-                    if batch.name.casefold() == name.strip().casefold():
-                        return batch
-                hint = suggest(name, names) or " 'screener batches' lists them."
-                raise ScreenerError(f"There is no batch '{name}'.{hint}")
-            unfinished = [batch for batch in batches if not batch.done]
-        if len(unfinished) > 1:
-            choices = listed((batch.name for batch in unfinished), 50)
-            raise ScreenerError(f"Several batches are unfinished: {choices}. Choose with --batch.")
-        if not batches:
-            raise ScreenerError("There is no batch yet. Begin one with 'screener start PLAN.yaml'.")
-        return (unfinished or batches)[-1]
+        with self._begin() as command:
+            return Batch(self._begin, command.batch(name))
+
+    def next_stage(
+        self,
+        *outputs: Pathlike,
+        plate: str | None = None,
+        transfers: Pathlike | None = None,
+        transfer_volume: float | None = None,
+        config: Pathlike | None = None,
+        labels: Pathlike | None = None,
+        sheet_order: str | None = None,
+        label_stock: str | None = None,
+    ) -> Stage:
+        """Issue all that is due in any batch, on shared plates. With `plate`, give that again."""
+        papers = staging.Papers(
+            outputs, transfers, labels, config, transfer_volume, sheet_order, label_stock
+        )
+        with output.pending_files(staging.ISSUED) as files, self._begin(write=not plate) as command:
+            if plate:
+                stage = _on_the_bench(command, plate, papers)
+            else:
+                stage = staging.next_stage(command, _under_way(command), papers)
+            return staging.write(self._db, stage, papers, files)
+
+    def stage(self, plate: str | None = None) -> Stage:
+        """The tests that await a result in any batch, or on one plate. Nothing is issued."""
+        with self._begin() as command:
+            return _on_the_bench(command, plate, staging.Papers())
+
+    def scan(
+        self,
+        barcode: str,
+        *,
+        plate: str | None = None,
+        pool: str | None = None,
+        undo: bool = False,
+        dry_run: bool = False,
+    ) -> Scan:
+        """Name a tube's well, and store that it went in. `pool` is the label in hand."""
+        with self._begin(write=True, keep=not dry_run) as command:
+            return tubes.scan(command, barcode, plate, pool, undo)
 
     def record(
         self,
@@ -120,35 +159,23 @@ class Lab:
         batch: str | None = None,
         config: Pathlike | None = None,
         as_issued: bool = False,
+        without: Samples = (),
+        instrument: str | None = None,
+        lot: str | None = None,
         dry_run: bool = False,
+        previewed: Sequence[Outcome] | None = None,
     ) -> list[Outcome]:
         """Take typed results and results files. `rest` is the result of every other open test.
 
-        `as_issued` says that the pools were made before a withdrawal, with that tube in them.
+        `as_issued` says that every tube in doubt went in, and `without` names those that did not.
+        Given the outcomes of a dry run as `previewed`, it records just those results, or nothing.
         """
-        with self._transaction(write=True, keep=not dry_run):
-            entries, notes = self._typed(results), list[str]()
-            named = [entry.filed for entry in entries]
-            if files:
-                from screener.runner import matching
-
-                base = self.batch(batch) if batch else self._likely_batch(plate)
-                reading = with_config(base.settings, config, fixed=())
-                found, notes = matching.read(self._db, files, plate, reading, bool(rest))
-                judged, remarks = matching.entries(self._db, found, config)
-                entries += judged
-                notes += remarks
-                named += [filed for filed, _, _ in found]
-            elif plate and not rest:
-                raise ScreenerError("--plate goes with --file or --rest. Add one, or leave it out.")
-            if rest:
-                entries += self._rest(named, entries, parse_result(rest), batch, plate)
-            outcomes = self._each_batch(entries, batch, as_issued, recording.record)
-            outcomes[0].notes += notes
-            plates = dict.fromkeys(filed.test.plate for filed in named if files)
-            waiting = (ledger.find_tests(self._db, plate=p, state=State.OPEN) for p in plates)
-            if left := [filed.test.id for tests in waiting for filed in tests if filed.tree]:
-                outcomes[0].notes.append(f"Left without a result: {listed(left, 100)}.")
+        given = Given(results, files, plate, rest, batch, config, as_issued, _each(without))
+        given.instrument, given.lot = instrument, lot
+        with self._begin(write=True, keep=not dry_run) as command:
+            outcomes = Intake(command, given).run()
+            if previewed is not None and _recorded(outcomes) != _recorded(previewed):
+                raise ScreenerError(_CHANGED_MEANWHILE)
             return outcomes
 
     def correct(
@@ -156,137 +183,206 @@ class Lab:
         results: Results,
         reason: str,
         *,
+        files: Sequence[Pathlike] = (),
+        plate: str | None = None,
         batch: str | None = None,
+        config: Pathlike | None = None,
         as_issued: bool = False,
+        without: Samples = (),
         dry_run: bool = False,
     ) -> list[Outcome]:
         """Replace results that were entered wrongly. The old values stay in the audit trail."""
-        reason = stated(reason, "reason")
-        with self._transaction(write=True, keep=not dry_run):
-            take = partial(recording.correct, reason=reason)
-            return self._each_batch(self._typed(results), batch, as_issued, take)
+        given = Given(results, files, plate, None, batch, config, as_issued, _each(without))
+        given.reason = stated(reason, "reason")
+        with self._begin(write=True, keep=not dry_run) as command:
+            return Intake(command, given).run()
 
-    def _typed(self, results: Results) -> list[Entry]:
-        entries, faults = [], []
-        for test_id, word in results.items() if isinstance(results, Mapping) else results:
-            try:
-                if not (filed := recording.find_test(self._db, test_id)):
-                    raise ScreenerError(recording.unknown_test(self._db, test_id))
-                entries.append(Entry(filed, parse_result(word)))
-            except ScreenerError as error:
-                faults.append(str(error))
-        refuse_all("Nothing was stored", faults)
-        return entries
-
-    def _likely_batch(self, plate: str | None) -> Batch:
-        """Whose settings read a file, before its rows have told which batch it is for."""
-        batches = self.batches() or [self.batch()]
-        if on_plate := plate and recording.plate_tests(self._db, plate):
-            return next(batch for batch in batches if batch.id == on_plate[0].batch_id)
-        return max(batches, key=lambda b: (not b.done, bool(b.settings.result_columns), b.id))
-
-    def _rest(
-        self,
-        named: list[Filed],
-        given: list[Entry],
-        result: Result,
-        batch: str | None,
-        plate: str | None,
-    ) -> list[Entry]:
-        batch_ids = {filed.batch_id for filed in named}
-        if len(batch_ids) > 1:
-            raise ScreenerError(
-                "--rest needs one batch, and these tests are from several. Split them."
-            )
-        if plate:
-            tests = recording.plate_tests(self._db, plate)
-        else:
-            tests = Ledger.open(self._db, min(batch_ids or {self.batch(batch).id})).open_tests()
-        taken = {entry.test.id for entry in given}
-        rest = [
-            f for f in tests if f.test.state is State.OPEN and f.tree and f.test.id not in taken
-        ]
-        # An old command or worklist, given again, must not fill in a stage that has not run.
-        for filed in named if rest else ():
-            if (filed.batch_id, filed.test.stage) != (rest[0].batch_id, rest[0].test.stage):
-                raise ScreenerError(
-                    f"{filed.test.id} is not of the stage that --rest would fill in, stage "
-                    f"{rest[0].test.stage}. Give the results of that stage, or leave --rest out."
-                )
-        return [Entry(filed, result, "given as the rest") for filed in rest]
-
-    def _each_batch(
-        self,
-        entries: list[Entry],
-        batch: str | None,
-        as_issued: bool,
-        take: Callable[[Command, list[Entry]], Outcome],
+    def void(
+        self, plate: str, reason: str, *, undo: bool = False, dry_run: bool = False
     ) -> list[Outcome]:
-        by_batch: dict[int, dict[str, Entry]] = {}
-        chosen = self.batch(batch) if batch else None
-        for entry in [recording.as_issued(self._db, e) for e in entries] if as_issued else entries:
-            name = entry.test.id
-            if chosen and entry.filed.batch_id != chosen.id:
-                raise ScreenerError(
-                    f"{name} is not in batch {chosen.name}. Check it, or drop --batch."
-                )
-            if (
-                by_batch.setdefault(entry.filed.batch_id, {}).setdefault(name, entry).result
-                != entry.result
-            ):
-                raise ScreenerError(f"{name} is given two different results. Keep the right one.")
-        if not by_batch:
-            raise ScreenerError(
-                "There is no result to store. 'screener next-stage' shows which tests await one; "
-                "a worklist needs its 'result' column filled in."
-            )
-        return [
-            take(Command(Ledger.open(self._db, batch_id), self.operator), list(group.values()))
-            for batch_id, group in by_batch.items()
-        ]
+        """The run failed: none of the plate's results count, and its pools are issued again."""
+        with self._begin(write=True, keep=not dry_run) as command:
+            events = plate_rules.void(command, as_id(plate), stated(reason, "reason"), undo=undo)
+            return command.store(events)
 
-    def verify(self, against: Pathlike | None = None) -> verify.Verification:
+    def withdraw(
+        self,
+        samples: Samples,
+        reason: str,
+        *,
+        pooled: bool | Mapping[str, bool | None] | None = None,
+        batch: Batches = None,
+        dry_run: bool = False,
+    ) -> list[Outcome]:
+        """The tubes are lost or used up. `pooled` says whether they went into their open tests."""
+
+        def rule(tree: Tree, number: int, reason: str) -> Iterator[Event]:
+            said = pooled.get(tree.samples[number].id) if isinstance(pooled, Mapping) else pooled
+            return tube_rules.withdraw(tree, number, reason, said)
+
+        return self._to_tubes(rule, samples, reason, batch, dry_run)
+
+    def reinstate(
+        self, samples: Samples, reason: str, *, batch: Batches = None, dry_run: bool = False
+    ) -> list[Outcome]:
+        """Undo a withdrawal or a rejection."""
+        return self._to_tubes(tube_rules.reinstate, samples, reason, batch, dry_run)
+
+    def reject(
+        self, samples: Samples, reason: str, *, batch: Batches = None, dry_run: bool = False
+    ) -> list[Outcome]:
+        """The specimens are unfit, so no call on them may stand."""
+        return self._to_tubes(tube_rules.reject, samples, reason, batch, dry_run)
+
+    def retest(
+        self, samples: Samples, reason: str, *, batch: Batches = None, dry_run: bool = False
+    ) -> list[Outcome]:
+        """Give each a test of its own, in the next stage."""
+        return self._to_tubes(tube_rules.retest, samples, reason, batch, dry_run)
+
+    def _to_tubes(
+        self,
+        rule: Callable[[Tree, int, str], Iterable[Event]],
+        samples: Samples,
+        reason: str,
+        batch: Batches,
+        dry_run: bool,
+    ) -> list[Outcome]:
+        reason, events = stated(reason, "reason"), list[Event]()
+        with self._begin(write=True, keep=not dry_run) as command:
+            for name in _each(samples):
+                where = batch.get(name) if isinstance(batch, Mapping) else batch
+                events += rule(*tubes.find(command, name, where), reason)
+            return command.store(events)
+
+    def release(
+        self,
+        path: Pathlike | None = None,
+        *,
+        batch: str | None = None,
+        include: Samples = (),
+        reason: str | None = None,
+        dry_run: bool = False,
+        previewed: "Review | None" = None,
+    ) -> "Review":
+        """Record the review of every call that is ready, and write them to `path`.
+
+        `include` names held calls that go out all the same. Given the review of a dry run as
+        `previewed`, it releases just those calls, or nothing.
+        """
+        from screener.runner import releasing
+
+        if (form := releasing.form_of(path, None)) == "hl7":
+            raise ScreenerError("HL7 files go into a folder. Use 'screener export release'.")
+        pending = output.pending_files("The release is recorded: use 'screener export release'.")
+        with pending as files, self._begin(write=True, keep=not dry_run) as command:
+            review = releasing.make_release(command, batch, _each(include), reason)
+            if previewed is not None and review.released != previewed.released:
+                raise ScreenerError(_CHANGED_MEANWHILE)
+            if dry_run:
+                review.number = None
+            elif path and review.number:
+                # The file gets its name after the commit: nothing goes out that is not on record.
+                files.write(Path(path), releasing.export(command, None, form, None).files[""])
+                files.make_way()
+            return review
+
+    def export_release(
+        self,
+        number: int | None = None,
+        path: Pathlike | None = None,
+        format: str | None = None,
+        *,
+        config: Pathlike | None = None,
+    ) -> "Exported":
+        """A release again, byte for byte; by default the newest. For `hl7`, `path` is a folder."""
+        from screener.files.folder import write_folder
+        from screener.runner import releasing
+
+        with self._begin() as command:
+            exported = releasing.export(command, number, releasing.form_of(path, format), config)
+        if path and "" in exported.files:
+            output.write_file(path, exported.files[""])
+        elif path:
+            write_folder(path, exported.files)
+        return exported
+
+    def owed(self) -> dict[str, list[str]]:
+        """For each batch, the samples whose call has changed since its release."""
+        with self._begin():
+            return lookup.owed(self._db)
+
+    def verify(self, against: Pathlike | None = None) -> "Verification":
         """Check the whole database; and that it still holds the history of an earlier export."""
         from screener.readers.exports import read_export
+        from screener.store.verify import verify
 
         export = read_export(against) if against else []
-        with self._transaction():
-            return verify.verify(self._db, export)
+        with self._begin():
+            return verify(self._db, export)
 
     def backup(self, path: Pathlike) -> None:
         """A consistent copy, even while others work. It never overwrites a file."""
-        target = Path(path)
-        if os.path.lexists(target):
-            raise ScreenerError(f"{target} exists already. Give the backup a new name.")
-        draft = output.draft_beside(target)
-        with output.writing(target):
-            database.create_private(draft, shared=False)
-            try:
-                database.copy(self._db, self.path, draft)
-                draft.replace(target)
-            finally:
-                draft.unlink(missing_ok=True)
+        from screener.runner.restoring import backup
+
+        backup(self._db, self.path, Path(path))
+
+    @staticmethod
+    def restore(
+        backup: Pathlike,
+        path: Pathlike = "screener.db",
+        *,
+        operator: str | None = None,
+        dry_run: bool = False,
+    ) -> "Restoration":
+        """Put a backup in the database's place. No test ID or plate name is given out twice."""
+        from screener.runner.restoring import restore
+
+        return restore(Path(backup), Path(path), _operator(operator), dry_run)
 
 
-def _login() -> str:
+_CHANGED_MEANWHILE = (
+    "Someone has changed the batch since you looked. Nothing was stored: look again."
+)
+
+
+def _recorded(outcomes: Sequence[Outcome]) -> list[object]:
+    return [outcome.as_dict()["recorded"] for outcome in outcomes]
+
+
+def _each(samples: Samples) -> Collection[str]:
+    return [samples] if isinstance(samples, str) else dict.fromkeys(samples).keys()
+
+
+def _under_way(command: Command) -> list[int]:
+    return [header.id for header in lookup.unfinished(command.db) or [command.batch(None)]]
+
+
+def _on_the_bench(command: Command, plate: str | None, papers: staging.Papers) -> Stage:
+    name = as_id(plate) if plate else None
+    batch_ids = command.plate(name).batch_ids if name else _under_way(command)
+    return staging.on_the_bench(command, list(map(command.ledger, batch_ids)), papers, name)
+
+
+def _operator(name: str | None) -> str:
     try:
-        return getpass.getuser()
+        return stated(getpass.getuser() if name is None else name, "operator's name")
     except (OSError, KeyError, ImportError):
         raise ScreenerError("Your login has no name. Give one with --operator.") from None
 
 
-def _new_name(name: str | None, plan: Plan, others: list[ledger.Header]) -> str:
-    taken = {other.name.casefold() for other in others}
-    if name is None:
-        if twin := next((other for other in others if other.plan_sha256 == plan.digest), None):
-            raise ScreenerError(
-                f"This plan was already started, as {twin.name} at {twin.started_at}. Go on with "
-                "'screener next-stage'; or, to run it once more, give a new name with --batch."
-            )
-        return next(n for i in count(len(others) + 1) if (n := f"batch-{i}") not in taken)
-    if (name := checked_name(name)).casefold() in taken:
-        raise ScreenerError(f"There is already a batch {name}. Choose another name.")
-    return name
+def _new_name(db: database.Database, name: str | None, plan: Plan) -> str:
+    if name is not None:
+        if lookup.named(db, name := checked_name(name)):
+            raise ScreenerError(f"There is already a batch {name}. Choose another name.")
+        return name
+    if twins := lookup.with_plan(db, plan.digest):
+        raise ScreenerError(
+            f"This plan was already started, as {twins[0].name} at {twins[0].started_at}. Go on "
+            "with 'screener next-stage'; or, to run it once more, give a new name with --batch."
+        )
+    first = max((header.id for header in lookup.newest(db, 1)), default=0) + 1
+    return next(f"batch-{n}" for n in count(first) if not lookup.named(db, f"batch-{n}"))
 
 
 def checked_name(name: str) -> str:

@@ -1,195 +1,214 @@
-"""The rules for taking results and corrections, controls included."""
+"""`record` and `correct`: gather typed results, files and --rest, and hand them to the rules."""
 
-import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from screener.errors import ScreenerError, closest, listed, refuse_all, visible
-from screener.result import Result
-from screener.rules.model import Event, Kind, State, Test
-from screener.runner.command import Command, Outcome
-from screener.store import chain, ledger
-from screener.store.database import Database
-from screener.store.ledger import Filed
+from screener.errors import ScreenerError, listed, refuse_all
+from screener.files.source import Pathlike
+from screener.result import parse_panel
+from screener.rules.model import Event
+from screener.rules.plate import Plate, Spot, describe_run
+from screener.rules.recording import AS_THE_REST, Entry, Taking, the_rest
+from screener.runner.command import Command, as_id, stated
+from screener.runner.outcome import Outcome
+from screener.store import lookup
 
+if TYPE_CHECKING:
+    from screener.runner.reading import Reader
 
-@dataclass(frozen=True)
-class Entry:
-    """A result on its way in."""
-
-    filed: Filed
-    result: Result
-    reason: str | None = None
-    ct: Mapping[str, Any] = field(default_factory=dict)
-    source: str | None = None
-    source_sha256: str | None = None
-    reported: Result | None = None  # what it was before a failed control voided it
-    rule: Mapping[str, Any] = field(default_factory=dict)  # how it was read, if not as stored
-    pool_size: int | None = None  # on its line of a worklist
-    samples: Sequence[str] = ()  # given if a tube went in before it was withdrawn
-
-    @property
-    def test(self) -> Test:
-        return self.filed.test
+Results = Mapping[str, str] | Iterable[tuple[str, str]]
+TAKE_BACK = "open"  # as a correction: the test has no result after all
 
 
-def find_test(db: Database, test_id: str) -> Filed | None:
-    return next(iter(ledger.find_tests(db, test_id=visible(test_id.strip().upper()))), None)
+@dataclass
+class Given:
+    """One command's arguments."""
+
+    results: Results = ()
+    files: Sequence[Pathlike] = ()
+    plate: str | None = None
+    rest: str | None = None
+    batch: str | None = None
+    config: Pathlike | None = None
+    as_issued: bool = False
+    without: Collection[str] = ()
+    instrument: str | None = None
+    lot: str | None = None
+    reason: str | None = None  # it is a correction
 
 
-def plate_tests(db: Database, plate: str) -> list[Filed]:
-    if not (tests := ledger.find_tests(db, plate=visible(plate.strip().upper()))):
-        raise ScreenerError(f"There is no plate {plate}. 'screener next-stage' names the plates.")
-    return tests
+class Intake:
+    def __init__(self, command: Command, given: Given) -> None:
+        self.command, self.given = command, given
+        self.plate = command.plate(as_id(given.plate)) if given.plate else None
+        self.batch = command.batch(given.batch) if given.batch else None
+        without = [stated(name, "sample ID") for name in given.without]
+        self.taking = Taking(command, given.reason, given.as_issued, without)
 
+    def run(self) -> list[Outcome]:
+        given, entries = self.given, self._typed()
+        named, unsaid = [entry.spot for entry in entries], not (entries or self.plate)
+        reader = self._read() if given.files else None
+        if reader:
+            entries += reader.entries()
+            named += [match.spot for _, match in reader.matches]
+            said = {
+                file.source.path
+                for file, m in reader.matches
+                if m.spot.tree and not m.reading.blank
+            }
+            unsaid = any(file.source.path not in said for file, _ in reader.matches)
+        rest = self._rest(named, entries, given.rest) if given.rest else []
+        entries += rest + (self._no_longer_read(entries) if given.reason else [])
+        self._check_reach(entries)
+        for entry in entries:
+            self.taking.fill(entry.spot)
+        if reader:
+            reader.check_lines(entry.test.id for entry in entries)
+        self.taking.take(entries)
 
-def unknown_test(db: Database, test_id: str) -> str:
-    known, number = ledger.recent_test_ids(db), re.sub(r"\D", "", test_id)
-    # Either the digits or the letters may be the slip, so offer both readings.
-    likely = closest(test_id, known) + [name for name in known if name[1:-2] == number]
-    choices = " or ".join(dict.fromkeys(likely))
-    hint = f" Did you mean {choices}?" if likely else " 'screener next-stage' lists them."
-    return f"there is no test '{test_id}'.{hint}"
+        also = [b for spot in self.taking.unchanged or named for b in self.command.batch_ids(spot)]
+        also += self.plate.batch_ids if self.plate and not entries else []
+        events = self._runs(entries, reader) + self.taking.events
+        outcomes = self.command.store(events, also=also)
+        self._annotate(outcomes, named if reader or given.rest else [])
+        if unsaid:
+            outcomes[0].unnamed = [entry.test.id for entry in rest]
+        return outcomes
 
+    def _analytes(self, spot: Spot) -> Sequence[str]:
+        return (spot.tree or self.command.plate(spot.test.plate)).settings.analyte_names
 
-def as_issued(db: Database, entry: Entry) -> Entry:
-    """The result of a pool that was made before a withdrawal changed its line."""
-    issued = chain.issued_samples(db, entry.test.id)
-    return replace(entry, samples=issued) if len(issued) > len(entry.test.members) else entry
-
-
-def record(command: Command, entries: list[Entry]) -> Outcome:
-    entries = _under_controls(command, entries)
-    fresh, unchanged, skipped, faults = [], [], [], []
-    for entry in entries:
-        test = entry.test
-        remedy = f"screener correct {test.id}={entry.result} --reason TEXT"
-        if test.result and entry.samples:
-            faults.append(f"{test.id} counts without its withdrawn sample: {remedy} --as-issued")
-        elif test.result is entry.result:
-            unchanged.append(test.id)
-        elif test.result:
-            faults.append(f"{test.id} is already {test.result}. To change it: {remedy}")
-        elif mismatch := _worklist_mismatch(entry):
-            faults.append(mismatch)
-        elif test.state is State.OPEN and command.ledger.header.closed_reason is None:
-            fresh.append(entry)
-        elif entry.source and entry.result is not Result.POSITIVE:
-            skipped.append(test.id)  # a stale line of a worklist; a positive is never passed over
-        else:
-            faults.append(f"{test.id} was cancelled. If it was run all the same: {remedy}")
-    refuse_all("Nothing was recorded", faults)
-    outcome = _store(command, fresh, Kind.RESULT)
-    outcome.unchanged = unchanged
-    if skipped:
-        outcome.notes.append(f"Cancelled, so not recorded: {listed(skipped)}.")
-    outcome.notes += [
-        f"{entry.test.id} counts without its withdrawn sample. If that tube went in: screener "
-        f"correct {entry.test.id}=positive --as-issued --reason TEXT"
-        for entry in fresh
-        if entry.result is Result.POSITIVE
-        and not entry.samples
-        and as_issued(command.ledger.db, entry).samples
-    ]
-    return outcome
-
-
-def _worklist_mismatch(entry: Entry) -> str | None:
-    """A result for other tubes than the test holds would blame or clear the wrong sample."""
-    test, size = entry.test, len(entry.samples or entry.test.members)
-    if test.control or entry.pool_size is None:
-        return None
-    if entry.result is Result.POSITIVE and entry.pool_size > size:
-        return (
-            f"{test.id} holds {size}, and its line lists {entry.pool_size}. If a withdrawn tube "
-            "went in, add --as-issued. If not, take it off the line."
-        )
-    if entry.result is Result.NEGATIVE and entry.pool_size < size:
-        return (
-            f"{test.id} holds {size}, and its line lists {entry.pool_size}. If a tube was left "
-            "out, run 'screener withdraw' for it first."
-        )
-    return None
-
-
-def correct(command: Command, entries: list[Entry], reason: str) -> Outcome:
-    faults = [
-        f"{entry.test.id} has no result to correct. Use 'screener record'."
-        for entry in entries
-        if entry.test.state is State.OPEN and not entry.test.control
-    ]
-    changes = [
-        e
-        for e in _under_controls(command, entries)
-        if e.reported or e.samples or e.result is not e.test.result
-    ]
-    faults += [
-        f"{e.test.id} cannot count: {e.reason}. Correct that first." for e in changes if e.reported
-    ]
-    refuse_all("Nothing was corrected", faults)
-    # A control that turns out to have failed takes its plate's results with it.
-    failed = {e.test.plate: e.test.id for e in changes if e.test.control not in (None, e.result)}
-    named = {entry.test.id for entry in entries}
-    changes = [replace(entry, reason=reason) for entry in changes] + [
-        Entry(filed, Result.INVALID, f"{reason} (control {control} failed)")
-        for plate, control in failed.items()
-        for filed in ledger.find_tests(command.ledger.db, plate=plate, control=None)
-        if filed.test.result not in (None, Result.INVALID) and filed.test.id not in named
-    ]
-    outcome = _store(command, changes, Kind.CORRECTED)
-    outcome.unchanged = sorted(named - {entry.test.id for entry in changes})
-    return outcome
-
-
-def _under_controls(command: Command, entries: list[Entry]) -> list[Entry]:
-    """A valid result counts only if both controls of its plate gave what they should."""
-    if not command.ledger.settings.controls:
+    def _typed(self) -> list[Entry]:
+        results, entries, faults = self.given.results, [], []
+        for test_id, word in results.items() if isinstance(results, Mapping) else results:
+            try:
+                if not (spot := self.command.find(test_id)):
+                    raise ScreenerError(self.command.unknown_test(test_id))
+                if self.given.reason and word.strip().casefold() == TAKE_BACK:
+                    entries.append(Entry(spot, None))
+                else:
+                    before = spot.test.panel if self.given.reason else None
+                    entries.append(Entry(spot, parse_panel(word, self._analytes(spot), before)))
+            except ScreenerError as error:
+                faults.append(str(error))
+        refuse_all("Nothing was stored", faults)
         return entries
-    given = {entry.test.id: entry.result for entry in entries}
-    failed: dict[str, str] = {}
-    missing: dict[str, list[str]] = {}
-    for control in command.ledger.controls():
-        result = given.get(control.id, control.result)
-        if result is None:
-            missing.setdefault(control.plate, []).append(control.id)
-        elif result is not control.control:
-            failed[control.plate] = f"control {control.id} was {result}"
-    checked = []
-    for entry in entries:
-        plate = entry.test.plate
-        if entry.test.control or entry.result is Result.INVALID:
-            checked.append(entry)
-        elif plate in failed:
-            checked.append(
-                replace(entry, result=Result.INVALID, reason=failed[plate], reported=entry.result)
+
+    def _read(self) -> "Reader":
+        from screener.runner.reading import Reader
+
+        db, reader = (
+            self.command.db,
+            Reader(self.command, self.taking, self.plate, self.given.config),
+        )
+        if self.batch:
+            likely = [self.batch.id]
+        elif self.plate:
+            likely = list(self.plate.batch_ids)
+        else:
+            headers = [*reversed(lookup.unfinished(db)), *reversed(lookup.newest(db, 3))]
+            likely = [header.id for header in headers or [self.command.batch(None)]]
+        for path in self.given.files:
+            reader.read(path, likely)
+        for file, _ in reader.matches if self.given.rest else ():
+            if not file.by_hand:
+                raise ScreenerError(
+                    f"A test that is missing from {file.source.path} may never have run. Record "
+                    "the file without --rest, and then see what is left."
+                )
+        return reader
+
+    def _rest(self, named: Sequence[Spot], entries: Sequence[Entry], word: str) -> list[Entry]:
+        batch_ids = {tree.batch_id for _, tree in named if tree} or {
+            batch_id for spot in named for batch_id in self.command.batch_ids(spot)
+        }
+        if self.plate:
+            waiting = self.command.on_plate(self.plate.name)
+        elif self.batch or len(batch_ids) < 2:
+            batch_id = (
+                self.batch.id if self.batch else min(batch_ids or {self.command.batch(None).id})
             )
-        elif plate in missing:
+            numbers = self.command.ledger(batch_id).unread_trees()
+            stage = self.command.ledger(batch_id).header.stage
+            trees = [self.command.tree(batch_id, number) for number in numbers]
+            waiting = [
+                Spot(test, tree)
+                for tree in trees
+                for test in tree.tests.values()
+                if test.stage == stage or test.result is None
+            ]
+        elif self.given.files:  # the worklist of a shared run reaches just its own lines
+            waiting = list(named)
+        else:
             raise ScreenerError(
-                f"The results of plate {plate} cannot count without its controls. Give "
-                f"{' and '.join(missing[plate])} with them; 'invalid' if one was not run."
+                "--rest needs one batch or one plate, and these tests are from several batches. "
+                "Name their plate with --plate."
             )
-        else:
-            checked.append(entry)
-    return checked
+        if self.batch:
+            waiting = [spot for spot in waiting if self.batch.id in self.command.batch_ids(spot)]
+        spots = the_rest(named, waiting, {entry.test.id for entry in entries})
+        return [Entry(spot, parse_panel(word, self._analytes(spot)), AS_THE_REST) for spot in spots]
 
+    def _no_longer_read(self, entries: Sequence[Entry]) -> list[Entry]:
+        """What a replaced export said of other wells of the plate goes with it."""
+        measured = [entry for entry in entries if entry.measured]
+        replaced = {e.test.source_sha256 for e in measured} - {
+            None,
+            *(e.source_sha256 for e in measured),
+        }
+        given = {entry.test.id for entry in entries}
+        return [
+            Entry(spot, None, "its export was replaced by one without it")
+            for plate in dict.fromkeys(entry.test.plate for entry in measured if replaced)
+            for spot in self.command.on_plate(plate)
+            if spot.test.source_sha256 in replaced and spot.test.id not in given
+        ]
 
-def _store(command: Command, entries: Iterable[Entry], kind: Kind) -> Outcome:
-    for entry in entries:
-        test, origin = entry.test, (entry.source, entry.source_sha256)
-        given = {"ct": entry.ct, "reported": entry.reported, "samples": entry.samples}
-        detail = {name: value for name, value in {**given, **entry.rule}.items() if value}
-        event = Event(kind, test.id, None, test.result, entry.result, entry.reason, detail, *origin)
-        command.events.append(event)
-        if entry.filed.tree is None:
-            test.observe(entry.result)
-            command.controls.append(test)
-        else:
-            command.tree(entry.filed.tree).observe(event)
-    outcome = command.store()
-    outcome.notes += [
-        f"PLATE {c.plate} FAILED: its control {c.id} was {c.result}. None of its results count."
-        for c in command.controls
-        if c.is_failed_control
-    ]
-    return outcome
+    def _check_reach(self, entries: Sequence[Entry]) -> None:
+        for entry in entries:
+            spot, test = entry.spot, entry.test
+            if self.batch and self.batch.id not in self.command.batch_ids(spot):
+                raise ScreenerError(
+                    f"{test.id} is not in batch {self.batch.name}. Check it, or drop --batch."
+                )
+            if self.plate and test.plate != self.plate.name:
+                raise ScreenerError(
+                    f"{test.id} is on {test.plate}, not {self.plate.name}. Check it and --plate."
+                )
+        if not (entries or (self.plate and (self.given.instrument or self.given.lot))):
+            raise ScreenerError(
+                "There is no result to store. 'screener next-stage' shows which tests await one; "
+                "a worklist needs its 'result' column filled in."
+            )
+
+    def _runs(self, entries: Sequence[Entry], reader: "Reader | None") -> list[Event]:
+        """What a person says of the instrument and the lot outranks what a file says."""
+        plates: dict[str, Plate] = {self.plate.name: self.plate} if self.plate else {}
+        plates |= {entry.test.plate: self.command.plate(entry.test.plate) for entry in entries}
+        files = {
+            m.spot.test.plate: f for f, m in (reader.matches if reader else ()) if not f.by_hand
+        }
+        events = []
+        for name, plate in plates.items():
+            file = files.get(name)
+            instrument = self.given.instrument or (
+                file and not plate.instrument and file.instrument
+            )
+            lot = self.given.lot or (file and not plate.lot and file.lot)
+            facts = [
+                stated(text, "instrument or lot") if text else None for text in (instrument, lot)
+            ]
+            events += describe_run(plate, *facts)
+        return events
+
+    def _annotate(self, outcomes: Sequence[Outcome], named: Sequence[Spot]) -> None:
+        by_name = {outcome.batch: outcome for outcome in outcomes}
+        for spot in self.taking.unchanged:
+            name = self.command.ledger(self.command.batch_ids(spot)[0]).header.name
+            by_name[name].unchanged.append(spot.test.id)
+        outcomes[0].notes += dict.fromkeys(self.taking.notes)
+        plates = dict.fromkeys(test.plate for test, _ in named)
+        if left := [t for plate in plates for t in lookup.open_test_ids(self.command.db, plate)]:
+            outcomes[0].notes.append(f"Left without a result: {listed(left, 100)}.")

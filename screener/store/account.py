@@ -4,7 +4,7 @@ import json
 import re
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 
@@ -18,6 +18,16 @@ class Test:
     members: list[str]  # sample IDs
     result: str | None = None
     state: str = "open"
+    unsure: list[str] = field(default_factory=list)  # they may have gone in
+    scanned: list[str] = field(default_factory=list)
+    analytes: dict[str, str] | None = None  # what the well showed for each
+    shown: str | None = field(default=None, compare=False)  # for any, even on a failed plate
+
+    def gave(self, analyte: str) -> str | None:
+        """The name "" stands for any analyte."""
+        if analyte and self.result == self.shown:
+            return (self.analytes or {}).get(analyte)
+        return self.result
 
 
 class Call(NamedTuple):
@@ -27,6 +37,8 @@ class Call(NamedTuple):
     discordant: bool = False
     amended: bool = False
     urgent_recollection: bool = False
+    ct: float | None = None
+    analytes: Mapping[str, Mapping[str, Any]] | None = None
 
 
 class Account:
@@ -45,7 +57,13 @@ class Account:
         self.closed_reason: str | None = None
         self.tests: dict[str, Test] = {}
         self.calls: dict[str, Call] = {}  # by sample ID; a sample without one is pending
+        self.of_format_1: set[str] = set()  # samples whose call was made with nobody unsure
         self.withdrawn: set[str] = set()
+        self.rejected: set[str] = set()
+        self.voided: dict[str, str] = {}  # plate: reason
+        self.runs: dict[str, tuple[str | None, str | None]] = {}  # plate: instrument and lot
+        self.released: dict[tuple[int, str], Mapping[str, Any]] = {}  # by release and sample
+        self.last_release: dict[str, int] = {}
         self.inferred: dict[frozenset[str], str] = {}  # samples: the positive test behind them
         self._issued_with: dict[str, list[Test]] = defaultdict(list)
         self._controls: dict[str, list[Test]] = defaultdict(list)
@@ -62,30 +80,52 @@ class Account:
         match event["kind"]:
             case "issued":
                 self._issue(test_id, json.loads(new), detail)
-            case "result" | "corrected":
-                test = self.tests[test_id]
-                test.result = new
-                test.members = detail.get("samples", test.members)  # if recorded as issued
-                if test.state != "superseded":
-                    test.state = "done"
-            case "test_changed":
-                self.tests[test_id].members = json.loads(new)
-            case "cancelled" | "superseded":
-                self.tests[test_id].state = event["kind"]
-            case "reinstated":
-                self.tests[test_id].state = "done"
+            case "call" if detail:
+                self.calls[sample] = Call(**detail)
+                self.of_format_1.discard(sample)
+            case "call":
+                self.calls[sample] = _call_from_prose(new)
+                self.of_format_1.add(sample)
             case "withdrawn":
                 self.withdrawn.add(sample)
+            case "rejected":
+                self.rejected.add(sample)
+            case "tube_reinstated":
+                self.withdrawn.discard(sample)
+                self.rejected.discard(sample)
+            case "voided":
+                self.voided[detail["plate"]] = event["reason"]
+            case "void_undone":
+                del self.voided[detail["plate"]]
+            case "run":
+                self.runs[detail["plate"]] = detail["instrument"], detail["lot"]
             case "closed":
                 self.closed_reason = event["reason"]
+            case "reopened":
+                self.closed_reason = None
             case "inferred":
                 self.inferred[frozenset(detail["samples"])] = detail["from"]
             case "inference_retracted":
                 self.inferred.pop(frozenset(detail["samples"]), None)
-            case "call":
-                self.calls[sample] = _call_from_prose(new)
+            case "released":
+                self._release(event, detail)
+            case "retest" | "database_restored":
+                pass
+            case _ if test_id:
+                _change_test(self.tests[test_id], event, detail)
             case unknown:
                 raise ValueError(f"event {event['id']} is of the unknown kind '{unknown}'")
+
+    def _release(self, event: Mapping[str, Any], detail: Mapping[str, Any]) -> None:
+        sample, number = event["sample_id"], detail["release"]
+        if Call(**detail["call"]) != self.calls[sample]:
+            raise ValueError(f"event {event['id']} releases a call that {sample} did not have")
+        self.released[number, sample] = {
+            **detail,
+            **{name: event[name] for name in ("at", "operator", "reason")},
+            "corrects": self.last_release.get(sample),
+        }
+        self.last_release[sample] = number
 
     def _issue(self, test_id: str, members: list[str], detail: Mapping[str, Any]) -> None:
         self.stage = detail["stage"]
@@ -103,6 +143,46 @@ class Account:
             self._controls[test.plate].append(test)
 
 
+def _change_test(test: Test, event: Mapping[str, Any], detail: Mapping[str, Any]) -> None:
+    new = event["new_value"]
+    match event["kind"]:
+        case "result" | "corrected":
+            if new != "invalid" or detail or not _FORMAT_1_VOIDING.fullmatch(event["reason"] or ""):
+                test.shown, test.analytes = detail.get("reported", new), detail.get("analytes")
+            test.members = detail.get("samples", test.members)  # if recorded as issued
+            test.unsure = [sample for sample in test.unsure if sample not in test.members]
+            _give(test, new)
+        case "test_voided" | "test_restored":
+            if new not in (None, "invalid", test.shown):
+                raise ValueError(f"event {event['id']} brings back a result that was never seen")
+            if test.state != "cancelled":
+                _give(test, new)
+        case "test_changed":
+            before, test.members = test.members + test.unsure, json.loads(new)
+            # Format 1 never asked whether a withdrawn tube had gone in.
+            test.unsure = detail.get("unsure", [s for s in before if s not in test.members])
+            test.scanned = [sample for sample in test.scanned if sample in test.members]
+        case "scanned":
+            test.scanned.append(event["sample_id"])
+        case "scan_undone":
+            test.scanned.remove(event["sample_id"])
+        case "cancelled" | "superseded":
+            test.state = event["kind"]
+        case "reinstated":
+            test.state = "done" if test.result else "open"
+        case unknown:
+            raise ValueError(f"event {event['id']} is of the unknown kind '{unknown}'")
+
+
+def _give(test: Test, result: str | None) -> None:
+    test.result = result
+    if result is None:
+        test.state = "open"
+    elif test.state != "superseded":
+        test.state = "done"
+
+
+_FORMAT_1_VOIDING = re.compile(r".* \(control PL[0-9]+-(NEG|POS) failed\)", re.DOTALL)
 _PROSE = re.compile(r"(?P<status>\w+)( \((pool of (?P<size>\d+))?(?P<notes>.*)\))?")
 
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from screener._version import __version__
@@ -32,25 +32,41 @@ COLUMNS = (*HASHED, "hash")
 FIRST_PREVIOUS = "0" * 64
 
 _compact = json.JSONEncoder(separators=(",", ":"), default=repr).encode
+_detail = json.JSONEncoder(ensure_ascii=False).encode
 
 
 def event_hash(values: Sequence[Any]) -> str:
     return hashlib.sha256(_compact(values).encode()).hexdigest()
 
 
-def append(db: Database, batch_id: int, at: str, operator: str, events: Iterable[Event]) -> None:
+def append(db: Database, at: str, operator: str, events: Iterable[Event]) -> None:
     """Store the events of one command."""
-    last = db.execute("SELECT id, command, hash FROM events ORDER BY id DESC LIMIT 1").fetchone()
-    last_id, command, previous = last or (0, 0, FIRST_PREVIOUS)
+    last = db.execute(
+        "SELECT id, command, hash, at FROM events ORDER BY id DESC LIMIT 1"
+    ).fetchone()
+    last_id, command, previous, last_at = last or (0, 0, FIRST_PREVIOUS, at)
     rows = []
     for number, e in enumerate(events, last_id + 1):
-        detail = json.dumps(e.detail, ensure_ascii=False) if e.detail else None
+        detail = _detail(e.detail) if e.detail else None
         what = e.kind.value, e.test_id, e.sample_id, e.old_value, e.new_value, e.reason, detail
-        who = number, batch_id, command + 1, at, operator
+        who = number, e.batch_id, command + 1, at, operator
         values = (*who, *what, e.source, e.source_sha256, __version__, previous)
         previous = event_hash(values)
         rows.append((*values, previous))
     db.conn.executemany(f"INSERT INTO events VALUES ({', '.join('?' * len(COLUMNS))})", rows)
+    if rows and at < last_at:
+        _warn_of_the_clock(at, last_at)
+
+
+def _warn_of_the_clock(at: str, last_at: str) -> None:
+    import logging
+
+    logging.getLogger("screener").warning(
+        "The clock has gone backwards: it says %s, and the last entry is of %s. The audit trail "
+        "keeps the true order. Check the date and time of the computers that use this database.",
+        at,
+        last_at,
+    )
 
 
 def read(db: Database, **equal: str | int) -> Iterator[dict[str, Any]]:
@@ -62,43 +78,26 @@ def read(db: Database, **equal: str | int) -> Iterator[dict[str, Any]]:
         yield dict(zip(COLUMNS, row, strict=True))
 
 
-def issued_samples(db: Database, test_id: str) -> list[str]:
-    """What a test held when it was issued, before any withdrawal."""
-    return list(json.loads(next(read(db, test_id=test_id, kind=Kind.ISSUED.value))["new_value"]))
+def entered_by(db: Database, test_id: str) -> set[str]:
+    """Everyone who recorded or corrected the test's result."""
+    sql = "SELECT operator FROM events WHERE test_id = ? AND kind IN ('result', 'corrected')"
+    return {operator for (operator,) in db.execute(sql, [test_id])}
 
 
-def plates_read_from(db: Database, sha256: str) -> set[str]:
-    sql = "SELECT plate FROM events JOIN tests USING (test_id) WHERE instr(source_sha256, ?)"
-    return {plate for (plate,) in db.execute(sql, [sha256])}
+def cause(db: Database, batch_id: int, sample_id: str, kinds: Sequence[str]) -> str | None:
+    """The reasons given for what changed a sample's call since its last release."""
+    sql = "SELECT command, kind FROM events WHERE batch_id = ? AND sample_id = ? ORDER BY id"
+    commands: list[int] = []
+    for command, kind in db.execute(sql, (batch_id, sample_id)).fetchall():
+        commands = [] if kind == Kind.RELEASED else [*commands, command]
+    sql = f"""SELECT reason FROM events INDEXED BY events_with_reason
+        WHERE command = ? AND reason IS NOT NULL AND kind IN ({", ".join("?" * len(kinds))})"""
+    found = (db.execute(sql, (command, *kinds)).fetchone() for command in commands)
+    return "; ".join(dict.fromkeys(row[0] for row in found if row)) or None
 
 
-def recent_cts(db: Database) -> dict[str, set[tuple[str, float]]]:
-    """The wells and rounded Ct values of the latest tests, by plate."""
-    sql = """SELECT plate, well, json_extract(detail, '$.ct') AS ct
-        FROM (SELECT * FROM tests ORDER BY serial DESC LIMIT 5000) JOIN events USING (test_id)
-        WHERE ct IS NOT NULL"""
-    plates: dict[str, set[tuple[str, float]]] = {}
-    for plate, well, targets in db.execute(sql):
-        values = (ct for replicates in json.loads(targets).values() for ct in replicates if ct)
-        plates.setdefault(plate, set()).update((well, round(ct, 2)) for ct in values)
-    return plates
-
-
-def as_event(row: Mapping[str, Any]) -> Event:
-    return Event(
-        Kind(row["kind"]),
-        row["test_id"],
-        row["sample_id"],
-        row["old_value"],
-        row["new_value"],
-        row["reason"],
-        json.loads(row["detail"] or "{}"),
-        row["source"],
-        row["source_sha256"],
-    )
-
-
-def head(db: Database, batch_id: int) -> str:
-    """The hash of a batch's last event, which vouches for every event before it."""
-    sql = "SELECT hash FROM events WHERE batch_id = ? ORDER BY id DESC LIMIT 1"
-    return str((db.execute(sql, [batch_id]).fetchone() or [""])[0])
+def head(db: Database, batch_id: int | None = None) -> str:
+    """The hash of the last event, or of a batch's, which vouches for every event before it."""
+    where = "WHERE batch_id = :id" if batch_id else ""
+    sql = f"SELECT hash FROM events {where} ORDER BY id DESC LIMIT 1"
+    return str((db.execute(sql, {"id": batch_id}).fetchone() or [""])[0])

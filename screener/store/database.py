@@ -73,11 +73,28 @@ def connect(path: Path, *, create: bool = False, shared: bool = False) -> Databa
             db.execute("PRAGMA foreign_keys = ON")
             db.execute("PRAGMA recursive_triggers = ON")  # or REPLACE would delete past the guards
             if 0 < version < len(schema.MIGRATIONS):
-                with transaction(db, path, write=True):
-                    migrate(db)
+                db = _upgraded(db, path)
         except BaseException:
             db.close()
             raise
+    return db
+
+
+def _upgraded(db: Database, path: Path) -> Database:
+    """An archive that may only be read is upgraded in memory, and stays as it is."""
+    try:
+        with transaction(db, path, write=True):
+            migrate(db)
+    except ScreenerError as error:
+        cause = error.__cause__
+        if not isinstance(cause, sqlite3.Error) or _code(cause) != sqlite3.SQLITE_READONLY:
+            raise
+        twin = Database(sqlite3.connect(":memory:", isolation_level=None))
+        with closing(db), transaction(db, path, write=False):
+            db.conn.backup(twin.conn)
+        migrate(twin)
+        twin.execute("PRAGMA query_only = ON")
+        return twin
     return db
 
 
@@ -155,6 +172,20 @@ def copy(db: Database, path: Path, target: Path) -> None:
             db.conn.backup(destination)
         if integrity_faults(db):
             raise _damaged(path)
+
+
+def copy_file(path: Path, target: Path) -> None:
+    """Of a database that is not open. It is not upgraded, and stays as it is."""
+    if not path.is_file():
+        raise ScreenerError(f"There is no database at {path}. Check the name.")
+    with (
+        _explained(path),
+        closing(sqlite3.connect(_uri(path), isolation_level=None, uri=True)) as conn,
+    ):
+        db = Database(conn)
+        with transaction(db, path, write=False):
+            _checked_version(db, path, may_be_empty=False)
+            copy(db, path, target)
 
 
 def _not_ours(path: Path) -> ScreenerError:

@@ -3,59 +3,80 @@
 This shares no logic with the rules that make calls, so it can catch their mistakes too.
 """
 
-from screener.store.account import Account, Test
+from screener.store.account import Account, Call, Test
 
 
 def lacking(account: Account, sample: str) -> str | None:
     """Why a sample's call is not justified; None if it is."""
     call = account.calls[sample]
-    negatives = _valid(account, sample, "negative")
-    match call.status, call.basis:
-        case "negative", "pool" | "individual":
-            if not negatives:
-                return "no valid negative test held it"
-            if not any(len(test.members) == call.pool_size for test in negatives):
-                return f"no valid negative test of {call.pool_size} held it"
-            if _has_own(_valid(account, sample, "positive")) and not _has_own(negatives):
-                return "its own test is positive"
-        case "positive", "individual":
-            if not _has_own(_valid(account, sample, "positive")):
-                return "it has no valid positive test of its own"
-        case "positive", "inferred":
-            if account.settings.get("confirm_positives"):
-                return "this batch confirms every positive by a test of its own"
-            if not _is_left_alone(account, sample):
-                return "it is in no valid positive test whose other members are all cleared"
-        case "withdrawn", None:
-            if sample not in account.withdrawn:
-                return "nobody withdrew it"
-        case "pending" | "inconclusive", None:
-            pass  # these claim nothing
-        case _:
-            return "screener makes no such call"
-    return None
+    if sample in account.rejected and call.status != "withdrawn":
+        return "it was rejected"
+    if not (names := list(account.settings.get("analytes", ()))):
+        return _Grounds(account, sample, "").lacking(call)
+    each = {name: Call(**fields) for name, fields in (call.analytes or {}).items()}
+    statuses = {each.get(name, Call()).status for name in names}
+    if call.status not in statuses or (call.status != "positive" and "positive" in statuses):
+        return "that is not what its analytes say"
+    if call.status == "negative" and len(statuses) > 1:
+        return "not all its analytes are negative"
+    lacks = ((name, _Grounds(account, sample, name).lacking(each[name])) for name in each)
+    return next((f"for {name}, {lack}" for name, lack in lacks if lack), None)
 
 
-def _valid(account: Account, sample: str, result: str) -> list[Test]:
-    """The tests that held a sample and gave that result, on plates whose controls passed."""
-    tests = account.tests_holding(sample)
-    return [test for test in tests if test.result == result and _passed(account, test.plate)]
+class _Grounds:
+    """For one sample and one analyte."""
 
+    def __init__(self, account: Account, sample: str, analyte: str) -> None:
+        self.account, self.sample, self.analyte = account, sample, analyte
 
-def _passed(account: Account, plate: str) -> bool:
-    controls = account.controls_on(plate)
-    if account.settings.get("controls") and len(controls) < 2:
-        return False
-    return all(test.result == test.control for test in controls)
+    def lacking(self, call: Call) -> str | None:
+        account, sample = self.account, self.sample
+        negatives, positives = self._valid(sample, "negative"), self._valid(sample, "positive")
+        match call.status, call.basis:
+            case "negative", "pool" | "individual":
+                if not negatives:
+                    return "no valid negative test held it"
+                if not any(len(self._suspects(test)) == call.pool_size for test in negatives):
+                    return f"no valid negative test of {call.pool_size} held it"
+                if self._has_own(positives) and not self._has_own(negatives):
+                    return "its own test is positive"
+            case "positive", "individual":
+                if not self._has_own(positives):
+                    return "it has no valid positive test of its own"
+            case "positive", "inferred":
+                if account.settings.get("confirm_positives"):
+                    return "this batch confirms every positive by a test of its own"
+                if not any(map(self._leaves_it_alone, positives)):
+                    return "it is in no valid positive test whose other members are all cleared"
+            case "withdrawn", None:
+                if sample not in account.withdrawn | account.rejected:
+                    return "nobody withdrew it"
+            case "pending" | "inconclusive", None:
+                pass  # these claim nothing
+            case _:
+                return "screener makes no such call"
+        return None
 
+    def _valid(self, sample: str, result: str) -> list[Test]:
+        """The tests that held a sample and gave that result, on plates that passed."""
+        tests = self.account.tests_holding(sample)
+        return [t for t in tests if t.gave(self.analyte) == result and self._passed(t.plate)]
 
-def _has_own(tests: list[Test]) -> bool:
-    return any(len(test.members) == 1 for test in tests)
+    def _passed(self, plate: str) -> bool:
+        controls = self.account.controls_on(plate)
+        if self.account.settings.get("controls") and len(controls) < 2:
+            return False
+        return plate not in self.account.voided and all(
+            test.gave(self.analyte) == test.control for test in controls
+        )
 
+    def _suspects(self, test: Test) -> list[str]:
+        """An old call is held to what its release could know."""
+        old = self.sample in self.account.of_format_1
+        return test.members if old else test.members + test.unsure
 
-def _is_left_alone(account: Account, sample: str) -> bool:
-    """Whether a test is positive, and every other member of it is cleared."""
-    return any(
-        all(other == sample or _valid(account, other, "negative") for other in test.members)
-        for test in _valid(account, sample, "positive")
-    )
+    def _has_own(self, tests: list[Test]) -> bool:
+        return any(len(self._suspects(test)) == 1 for test in tests)
+
+    def _leaves_it_alone(self, test: Test) -> bool:
+        return all(s == self.sample or self._valid(s, "negative") for s in self._suspects(test))

@@ -1,4 +1,4 @@
-"""Batches, trees and tests, to and from their tables."""
+"""One batch and its trees, to and from their tables."""
 
 import json
 from collections.abc import Iterable, Iterator
@@ -6,14 +6,21 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from screener.plan import Plan, Sample, Split
-from screener.result import Result
-from screener.rules.model import Call, State, Test
+from screener.rules import release
+from screener.rules.model import Call, CallStatus, Test
 from screener.rules.tree import Tree, plant
 from screener.settings import Settings
+from screener.store import rows
 from screener.store.database import Database
 
-_TEST = "test_id, stage, pool, members, plate, well, result, state, control"
-_CALL = "status, basis, pool_size, discordant, amended, urgent_recollection"
+RULES = 2  # a batch with a lower number was last settled by an earlier release
+
+_SAVE_CALL = rows.upsert(
+    "calls",
+    "batch_id, tree, number",
+    "batch_id, tree, number",
+    f"{rows.CALL}, withdrawn, rejected, retest, owed",
+)
 
 
 class Header(NamedTuple):
@@ -26,76 +33,38 @@ class Header(NamedTuple):
     settings: str
     stage: int
     closed_reason: str | None
+    rules: int
 
 
-class Filed(NamedTuple):
-    """A test and where it belongs. A control has no tree."""
+class Reported(NamedTuple):
+    """A sample's call, and its last release."""
 
-    batch_id: int
-    tree: int | None
-    test: Test
-
-
-def headers(db: Database) -> list[Header]:
-    if not db.execute("PRAGMA user_version").fetchone()[0]:  # the first batch brings the tables
-        return []
-    return [Header(*row) for row in db.execute("SELECT * FROM batches ORDER BY id")]
+    call: Call
+    release: int | None
+    released_at: str | None
+    released_by: str | None
+    owed: bool
 
 
 def add_batch(db: Database, name: str, at: str, plan: Plan, settings: Settings) -> int:
-    row = {
-        "name": name,
-        "started_at": at,
-        "sample_count": len(plan.samples),
-        "plan_sha256": plan.digest,
-        "plan_settings": json.dumps(plan.settings.as_dict()),
-        "settings": json.dumps(settings.as_dict()),
-    }
-    sql = f"INSERT INTO batches ({', '.join(row)}) VALUES ({', '.join('?' * len(row))})"
-    batch_id = db.execute(sql, list(row.values())).lastrowid
+    stored = json.dumps(plan.settings.as_dict()), json.dumps(settings.as_dict())
+    batch_id = db.execute(
+        "INSERT INTO batches VALUES (NULL, ?, ?, ?, ?, ?, ?, 0, NULL, ?)",
+        (name, at, len(plan.samples), plan.digest, *stored, RULES),
+    ).lastrowid
     assert batch_id
+    risks = {name: json.dumps(dict(each)) for name, each in plan.analyte_risks.items()}
     trees, samples = [], []
     for tree in plant(plan, settings):
         splits = json.dumps(tree.splits, separators=(",", ":"))
         trees.append((batch_id, tree.number, tree.pool, splits, "{}", tree.due))
-        samples += [(batch_id, tree.number, n, *sample) for n, sample in tree.samples.items()]
+        samples += [
+            (batch_id, tree.number, number, *sample, risks.get(sample.id))
+            for number, sample in tree.samples.items()
+        ]
     db.conn.executemany("INSERT INTO trees VALUES (?, ?, ?, ?, ?, ?)", trees)
-    db.conn.executemany("INSERT INTO samples VALUES (?, ?, ?, ?, ?, ?, ?, ?)", samples)
+    db.conn.executemany("INSERT INTO samples VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", samples)
     return batch_id
-
-
-def find_tests(db: Database, **equal: str | int | None) -> list[Filed]:
-    """Tests in the order of issue, by the values of their columns."""
-    where = " AND ".join(f"{column} IS :{column}" for column in equal)
-    rows = db.execute(
-        f"SELECT batch_id, tree, {_TEST} FROM tests WHERE {where} ORDER BY serial", equal
-    )
-    return [Filed(batch_id, tree, _test(*rest)) for batch_id, tree, *rest in rows]
-
-
-def recent_test_ids(db: Database) -> list[str]:
-    """Those that a mistyped ID was most likely meant to be: the open ones, or else the latest."""
-    sql = "SELECT test_id FROM tests {} ORDER BY serial DESC LIMIT 5000"
-    rows = db.execute(sql.format("WHERE state = 'open'")).fetchall() or db.execute(sql.format(""))
-    return [test_id for (test_id,) in rows]
-
-
-def next_numbers(db: Database) -> tuple[int, int]:
-    """The next test's number and the next plate's, across all batches."""
-    sql = "SELECT test_id, plate FROM tests WHERE control IS NULL ORDER BY serial DESC LIMIT 1"
-    test_id, plate = db.execute(sql).fetchone() or ("T0XX", "PL0")
-    return int(test_id[1:-2]) + 1, int(plate[2:]) + 1
-
-
-def _test(*row: Any) -> Test:
-    test_id, stage, pool, members, plate, well, result, state, control = row
-    result, control = result and Result(result), control and Result(control)
-    members = tuple(json.loads(members))
-    return Test(test_id, stage, pool, members, plate, well, result, State(state), control)
-
-
-def _call(status: str, basis: str | None, pool_size: int | None, *marks: int) -> Call:
-    return Call(status, basis, pool_size, *map(bool, marks))
 
 
 @dataclass
@@ -114,10 +83,14 @@ class Ledger:
     def _rows(self, sql: str, *values: object) -> Iterator[Any]:
         return self.db.conn.execute(sql, (self.header.id, *values))
 
+    def _column(self, sql: str, *values: object) -> list[Any]:
+        return [value for (value,) in self._rows(sql, *values)]
+
     def update(self, **changes: Any) -> None:
-        for column, value in changes.items():
-            sql = f"UPDATE batches SET {column} = ? WHERE id = ?"
-            self.db.execute(sql, [value, self.header.id])
+        columns = ", ".join(f"{name} = :{name}" for name in changes)
+        self.db.execute(
+            f"UPDATE batches SET {columns} WHERE id = :id", {"id": self.header.id, **changes}
+        )
         self.header = self.header._replace(**changes)
 
     def tree(self, number: int) -> Tree:
@@ -127,21 +100,30 @@ class Ledger:
         splits = {k: Split(tuple(t), h, tuple(o)) for k, (t, h, o) in json.loads(stored).items()}
         sql = f"SELECT number, sample_id, risk, rack, position, stratum FROM samples {where}"
         samples = {n: Sample(*rest) for n, *rest in self._rows(f"{sql} ORDER BY number", number)}
-        tree = Tree(number, pool, splits, samples, self.settings)
+        tree = Tree(number, pool, splits, samples, self.settings, self.header.id)
         tree.inferred, tree.due = json.loads(inferred), due
         tree.closed = self.header.closed_reason is not None
-        for row in self._rows(f"SELECT {_TEST} FROM tests {where} ORDER BY serial", number):
-            tree.issue(_test(*row))
-        sql = f"SELECT number, withdrawn, {_CALL} FROM calls {where}"
-        for sample, withdrawn, *call in self._rows(sql, number):
-            tree.calls[sample] = _call(*call)
+        for row in self._rows(f"SELECT {rows.TEST} FROM tests {where} ORDER BY serial", number):
+            tree.issue(rows.read_test(*row))
+        sql = f"""SELECT number, withdrawn, rejected, retest, call, {rows.CALL}
+            FROM calls LEFT JOIN released USING (release, batch_id, tree, number) {where}"""
+        for sample, withdrawn, rejected, retest, released, *call in self._rows(sql, number):
+            tree.calls[sample] = rows.read_call(*call)
             if withdrawn:
-                tree.withdraw(sample)
+                tree.withdrawn.add(sample)
+            if rejected:
+                tree.rejected.add(sample)
+            if retest is not None:
+                tree.retests[sample] = retest
+            if released:
+                tree.released[sample] = Call.from_fields(json.loads(released))
         return tree
 
+    def tree_numbers(self) -> list[int]:
+        return self._column("SELECT number FROM trees WHERE batch_id = ? ORDER BY number")
+
     def trees(self) -> Iterator[Tree]:
-        sql = "SELECT number FROM trees WHERE batch_id = ? ORDER BY number"
-        return (self.tree(number) for (number,) in self._rows(sql))
+        return map(self.tree, self.tree_numbers())
 
     def plan(self, trees: Iterable[Tree]) -> Plan:
         samples: dict[int, Sample] = {}
@@ -151,84 +133,122 @@ class Ledger:
             samples.update(tree.samples)
             splits.update(tree.splits)
             first_stage.append(tree.pool)
-        settings = Settings().updated(json.loads(self.header.plan_settings))
+        sql = """SELECT sample_id, analyte_risks FROM samples
+            WHERE batch_id = ? AND analyte_risks IS NOT NULL"""
         return Plan(
-            tuple(samples[n] for n in sorted(samples)), tuple(first_stage), splits, settings
+            samples=tuple(samples[n] for n in sorted(samples)),
+            first_stage=tuple(first_stage),
+            splits=splits,
+            settings=Settings().updated(json.loads(self.header.plan_settings)),
+            analyte_risks={name: json.loads(risks) for name, risks in self._rows(sql)},
         )
 
     def save_tree(self, tree: Tree) -> None:
-        self.save_tests((tree.number, test) for test in tree.tests.values())
+        rows.save_tests(self.db, self.header.id, tree.number, tree.tests.values())
         self.db.conn.execute(
             "UPDATE trees SET inferred = ?, due = ? WHERE batch_id = ? AND number = ?",
             (json.dumps(tree.inferred), tree.due, self.header.id, tree.number),
         )
-        changes = ", ".join(f"{c} = excluded.{c}" for c in [*_CALL.split(", "), "withdrawn"])
         self.db.conn.executemany(
-            f"INSERT INTO calls VALUES ({', '.join('?' * 10)}) "
-            f"ON CONFLICT (batch_id, tree, number) DO UPDATE SET {changes}",
+            _SAVE_CALL,
             [
-                (self.header.id, tree.number, n, *c, n in tree.withdrawn)
-                for n, c in tree.calls.items()
+                (
+                    *(self.header.id, tree.number, n),
+                    *rows.call_values(call),
+                    *(n in tree.withdrawn, n in tree.rejected, tree.retests.get(n)),
+                    release.owed(tree, n),
+                )
+                for n, call in tree.calls.items()
             ],
         )
 
-    def save_tests(self, tests: Iterable[tuple[int | None, Test]]) -> None:
-        self.db.conn.executemany(
-            f"INSERT INTO tests (batch_id, tree, {_TEST}) VALUES ({', '.join('?' * 11)}) "
-            "ON CONFLICT (test_id) DO UPDATE SET "
-            "members = excluded.members, result = excluded.result, state = excluded.state",
-            [
-                (self.header.id, tree, t.id, t.stage, t.pool, json.dumps(t.members), *last)
-                for tree, t in tests
-                for last in [(t.plate, t.well, t.result, t.state, t.control)]
-            ],
-        )
-
-    def open_tests(self) -> list[Filed]:
-        return find_tests(self.db, batch_id=self.header.id, state=State.OPEN)
+    def plates(self) -> list[str]:
+        sql = "SELECT plate FROM tests WHERE batch_id = ? GROUP BY plate ORDER BY min(serial)"
+        return self._column(sql)
 
     def controls(self) -> list[Test]:
-        return [filed.test for filed in find_tests(self.db, batch_id=self.header.id, tree=None)]
+        """Of each plate that the batch has a test on, even if it shares the plate."""
+        sql = f"""SELECT {rows.TEST} FROM tests WHERE control IS NOT NULL
+            AND plate IN (SELECT plate FROM tests WHERE batch_id = ?) ORDER BY serial"""
+        return [rows.read_test(*row) for row in self._rows(sql)]
+
+    def open_plates(self) -> list[str]:
+        return self._column(f"SELECT plate {_AWAITED} GROUP BY plate ORDER BY min(serial)")
+
+    def awaited_trees(self) -> list[int]:
+        return self._column(f"SELECT DISTINCT tree {_AWAITED} ORDER BY tree")
+
+    def unread_trees(self) -> list[int]:
+        """With a test that awaits a result, or that a failed plate cut short in this stage."""
+        sql = """SELECT DISTINCT tree FROM tests WHERE batch_id = ? AND tree AND shown IS NULL
+            AND (state = 'open' OR (void AND stage = ?)) ORDER BY tree"""
+        return self._column(sql, self.header.stage)
 
     def due_trees(self) -> list[int]:
-        sql = "SELECT number FROM trees WHERE batch_id = ? AND due > 0 ORDER BY number"
-        return [number for (number,) in self._rows(sql)]
+        return self._column(
+            "SELECT number FROM trees WHERE batch_id = ? AND due > 0 ORDER BY number"
+        )
 
     def outstanding(self) -> tuple[int, int]:
         """How many tests await a result, and how many are due in the next stage."""
-        awaited = (
-            "SELECT count(*) FROM tests WHERE batch_id = ? AND state = 'open' AND control IS NULL"
-        )
         due = "SELECT coalesce(sum(due), 0) FROM trees WHERE batch_id = ? AND due > 0"
-        return next(self._rows(awaited))[0], next(self._rows(due))[0]
+        return self._column(f"SELECT count(*) {_AWAITED}")[0], self._column(due)[0]
 
     def tests_used(self) -> int:
         sql = "SELECT count(result) FROM tests WHERE batch_id = ? AND control IS NULL"
-        return int(next(self._rows(sql))[0])
+        return int(self._column(sql)[0])
 
-    def locate(self, sample_id: str) -> tuple[int, int] | None:
-        """A sample's tree and number."""
-        sql = "SELECT tree, number FROM samples WHERE batch_id = ? AND sample_id = ?"
-        return next(self._rows(sql, sample_id), None)
-
-    def other_batches_with(self, sample_id: str) -> list[str]:
-        sql = """SELECT name FROM batches CROSS JOIN samples ON batch_id = id
-            WHERE id != ? AND sample_id = ?"""
-        return [name for (name,) in self._rows(sql, sample_id)]
+    def failed_plates(self) -> list[str]:
+        sql = """SELECT plate FROM tests WHERE batch_id = ? AND void
+            GROUP BY plate ORDER BY min(serial)"""
+        return self._column(sql)
 
     def sample_ids(self) -> list[str]:
-        return [name for (name,) in self._rows("SELECT sample_id FROM samples WHERE batch_id = ?")]
+        return self._column("SELECT sample_id FROM samples WHERE batch_id = ?")
 
-    def calls(self, *, notable: bool = False) -> dict[str, Call]:
-        """Every sample's call; or only those that are neither plainly negative nor pending."""
-        sql = f"SELECT sample_id, {_CALL} FROM sample_results WHERE batch = ?"
-        if notable:
-            sql += " AND (status NOT IN ('negative', 'pending') OR discordant OR amended)"
-        rows = self.db.conn.execute(f"{sql} ORDER BY sample_id", [self.header.name])
-        return {sample_id: _call(*call) for sample_id, *call in rows}
+    def reported(self, sample_id: str | None = None) -> dict[str, Reported]:
+        """Every sample, by ID; or just the one."""
+        sql = f"""SELECT sample_id, release, released_at, released_by, correction_owed, {rows.CALL}
+            FROM sample_results WHERE batch = :batch {"AND sample_id = :id" if sample_id else ""}
+            ORDER BY sample_id"""
+        found = self.db.conn.execute(sql, {"batch": self.header.name, "id": sample_id})
+        return {
+            name: Reported(rows.read_call(*call), number, at, by, bool(owed))
+            for name, number, at, by, owed, *call in found
+        }
+
+    def _calls(self, condition: str) -> dict[str, Call]:
+        sql = f"""SELECT sample_id, {rows.CALL}
+            FROM calls CROSS JOIN samples USING (batch_id, tree, number)
+            WHERE batch_id = ? AND ({condition}) ORDER BY sample_id"""
+        return {sample_id: rows.read_call(*call) for sample_id, *call in self._rows(sql)}
+
+    def notable_calls(self) -> dict[str, Call]:
+        """Those that are neither plainly negative nor pending."""
+        return self._calls("status NOT IN ('negative', 'pending') OR discordant OR amended")
+
+    def released_ids(self, *, owed: bool) -> list[str]:
+        """Of the calls that went out: those that have changed since, or those that stand."""
+        sql = f"""SELECT sample_id FROM calls CROSS JOIN samples USING (batch_id, tree, number)
+            WHERE batch_id = ? AND {"owed" if owed else "release AND NOT owed"}
+            ORDER BY sample_id"""
+        return self._column(sql)
+
+    def busy_released_trees(self) -> list[int]:
+        """Those with a released call, and a test that is due or awaited."""
+        busy = {*self.due_trees(), *self.awaited_trees()}
+        sql = "SELECT DISTINCT tree FROM calls WHERE batch_id = ? AND release"
+        return [number for number in self._column(sql) if number in busy]
+
+    def retested_trees(self) -> list[int]:
+        sql = "SELECT DISTINCT tree FROM calls WHERE batch_id = ? AND retest IS NOT NULL"
+        return self._column(sql)
 
     def status_counts(self) -> dict[str, int]:
         sql = "SELECT status, count(*) FROM calls WHERE batch_id = ? GROUP BY status"
-        counts = dict.fromkeys(("negative", "positive", "inconclusive", "withdrawn"), 0)
+        counts = {status.value: 0 for status in CallStatus if status is not CallStatus.PENDING}
         counts.update(row for row in self._rows(sql) if row[0] in counts)
         return {**counts, "pending": self.header.sample_count - sum(counts.values())}
+
+
+_AWAITED = "FROM tests WHERE batch_id = ? AND state = 'open' AND control IS NULL"

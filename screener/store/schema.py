@@ -119,4 +119,140 @@ LEFT JOIN events e ON e.id = (SELECT max(id) FROM events
     WHERE test_id = t.test_id AND kind IN ('result', 'corrected'))""",
 ]
 
-MIGRATIONS = [_VERSION_1]
+
+def _add(table: str, *columns: str) -> list[str]:
+    return [f"ALTER TABLE {table} ADD COLUMN {column}" for column in columns]
+
+
+def _ids(column: str) -> str:
+    return f"""(SELECT json_group_array(s.sample_id) FROM json_each(t.{column}) m
+        CROSS JOIN samples s
+        ON s.batch_id = t.batch_id AND s.tree = t.tree AND s.number = m.value)"""
+
+
+_TABLES_2 = [
+    # `rules` is 1 until a batch of format 1 is next written to, and settled by today's rules.
+    *_add("batches", "rules INTEGER NOT NULL DEFAULT 1"),
+    "CREATE INDEX batches_by_plan ON batches (plan_sha256)",
+    *_add("samples", "analyte_risks TEXT"),
+    "CREATE INDEX samples_by_id ON samples (sample_id)",
+    *_add(
+        "tests",
+        "unsure TEXT NOT NULL DEFAULT '[]'",
+        "left_out TEXT NOT NULL DEFAULT '[]'",
+        "scanned TEXT NOT NULL DEFAULT '[]'",
+        "void INTEGER NOT NULL DEFAULT 0",
+        "shown TEXT",  # the same as `result`, unless the test is void
+        "analytes TEXT",
+        "ct TEXT",
+        "borderline INTEGER NOT NULL DEFAULT 0",
+        "source_sha256 TEXT",
+    ),
+    "CREATE INDEX tests_by_source ON tests (source_sha256) WHERE source_sha256 IS NOT NULL",
+    *_add(
+        "calls",
+        "ct REAL",
+        "analytes TEXT",
+        "rejected INTEGER NOT NULL DEFAULT 0",
+        "retest INTEGER",  # how many tests its tree had when a retest was asked for
+        "release INTEGER",  # the last that it went out in
+        "owed INTEGER NOT NULL DEFAULT 0",  # it has changed since
+    ),
+    "CREATE INDEX calls_owed ON calls (batch_id, owed) WHERE owed",
+    "CREATE INDEX calls_unreleased ON calls (batch_id, tree, release) WHERE release IS NULL",
+    "CREATE INDEX events_by_sample ON events (batch_id, sample_id) WHERE sample_id IS NOT NULL",
+    "CREATE INDEX events_with_reason ON events (command) WHERE reason IS NOT NULL",
+    """CREATE TABLE plates (
+    plate TEXT PRIMARY KEY,
+    number INTEGER NOT NULL UNIQUE,
+    void_reason TEXT,
+    instrument TEXT,
+    lot TEXT
+)""",
+    """CREATE TABLE releases (
+    number INTEGER PRIMARY KEY,
+    at TEXT NOT NULL,
+    operator TEXT NOT NULL,
+    reason TEXT,
+    chain_head TEXT NOT NULL
+)""",
+    """CREATE TABLE released (
+    release INTEGER NOT NULL REFERENCES releases(number),
+    batch_id INTEGER NOT NULL REFERENCES batches(id),
+    tree INTEGER NOT NULL,
+    number INTEGER NOT NULL,
+    call TEXT NOT NULL,
+    corrects INTEGER,
+    note TEXT,
+    reason TEXT,
+    PRIMARY KEY (release, batch_id, tree, number)
+) WITHOUT ROWID""",
+    # The last numbers given out. After a restore they are ahead of the other tables.
+    "CREATE TABLE counters (name TEXT PRIMARY KEY, last INTEGER NOT NULL)",
+    *[_forbid(table, "UPDATE") for table in ("releases", "released")],
+    *[_forbid(table, "DELETE") for table in ("releases", "released", "plates", "counters")],
+]
+
+_LAST_RESULT = """FROM events e WHERE e.test_id = tests.test_id
+    AND e.kind IN ('result', 'corrected') ORDER BY e.id DESC LIMIT 1"""
+_ROWS_2 = [
+    """INSERT INTO plates (plate, number)
+    SELECT DISTINCT plate, CAST(substr(plate, 3) AS INTEGER) FROM tests""",
+    """INSERT INTO counters
+    SELECT 'test', coalesce(max(CAST(substr(test_id, 2) AS INTEGER)), 0) FROM tests
+    UNION ALL SELECT 'plate', coalesce(max(number), 0) FROM plates
+    UNION ALL SELECT 'release', 0""",
+    f"""UPDATE tests SET shown = result,
+    source_sha256 = (SELECT e.source_sha256 {_LAST_RESULT}) WHERE result IS NOT NULL""",
+    # Format 1 kept what a void well showed only in its event.
+    f"""UPDATE tests SET void = 1, shown = (
+        SELECT coalesce(json_extract(e.detail, '$.reported'),
+            CASE WHEN e.reason LIKE '% (control ' || tests.plate || '-___ failed)'
+            THEN e.old_value END, e.new_value) {_LAST_RESULT})
+    WHERE control IS NULL AND result IS NOT NULL
+        AND plate IN (SELECT plate FROM tests WHERE result != control)""",
+    # Format 1 took a withdrawn tube out of its open test, and nobody was asked.
+    """UPDATE tests SET unsure = (
+        SELECT json_group_array(s.number) FROM events e, json_each(e.new_value) issued
+        CROSS JOIN samples s ON s.batch_id = tests.batch_id AND s.sample_id = issued.value
+        WHERE e.test_id = tests.test_id AND e.kind = 'issued'
+            AND s.number NOT IN (SELECT value FROM json_each(tests.members)))
+    WHERE test_id IN (SELECT test_id FROM events WHERE kind = 'test_changed')""",
+]
+
+_VIEWS_2 = [
+    "DROP VIEW sample_results",
+    """CREATE VIEW sample_results AS
+SELECT b.name AS batch, s.sample_id, s.risk, s.rack, s.position,
+    coalesce(c.status, 'pending') AS status, c.basis, c.pool_size,
+    coalesce(c.discordant, 0) AS discordant, coalesce(c.amended, 0) AS amended,
+    coalesce(c.urgent_recollection, 0) AS urgent_recollection, c.ct, c.analytes,
+    c.release, r.at AS released_at, r.operator AS released_by,
+    coalesce(c.owed, 0) AS correction_owed
+FROM batches b JOIN samples s ON s.batch_id = b.id
+LEFT JOIN calls c USING (batch_id, tree, number)
+LEFT JOIN releases r ON r.number = c.release""",
+    """CREATE VIEW analyte_results AS
+SELECT b.name AS batch, s.sample_id, named.key AS analyte,
+    coalesce(json_extract(found.value, '$.status'), 'pending') AS status,
+    json_extract(found.value, '$.basis') AS basis,
+    json_extract(found.value, '$.pool_size') AS pool_size, json_extract(found.value, '$.ct') AS ct
+FROM batches b JOIN json_each(b.settings, '$.analytes') named
+JOIN samples s ON s.batch_id = b.id
+LEFT JOIN calls c USING (batch_id, tree, number)
+LEFT JOIN json_each(c.analytes) found ON found.key = named.key""",
+    "DROP VIEW test_results",
+    f"""CREATE VIEW test_results AS
+SELECT b.name AS batch, t.test_id, t.stage, t.plate, t.well, t.control, t.state, t.result,
+    {_ids("members")} AS samples,
+    e.at AS recorded_at, e.operator, e.reason, json_extract(e.detail, '$.ct') AS ct, e.source,
+    {_ids("unsure")} AS unsure,
+    {_ids("left_out")} AS left_out,
+    {_ids("scanned")} AS scanned,
+    t.void, t.shown, t.analytes, json_extract(e.detail, '$.well') AS read_well, p.instrument, p.lot
+FROM batches b JOIN tests t ON t.batch_id = b.id LEFT JOIN plates p USING (plate)
+LEFT JOIN events e ON e.id = (SELECT max(id) FROM events
+    WHERE test_id = t.test_id AND kind IN ('result', 'corrected'))""",
+]
+
+MIGRATIONS = [_VERSION_1, _TABLES_2 + _ROWS_2 + _VIEWS_2]

@@ -150,14 +150,24 @@ def _table_faults(db: Database, batch: Row, account: Account) -> Iterator[str]:
         yield "the stored plan is not the one that was started."
     ids = {(row["tree"], row["number"]): row["sample_id"] for row in samples}
 
-    tests = {row["test_id"]: _test(row, ids) for row in table("tests", "serial")}
+    # The controls of a shared plate are filed under one batch, and count for all.
+    sql = """SELECT * FROM tests WHERE batch_id = ?1 UNION SELECT * FROM tests
+        WHERE control IS NOT NULL AND plate IN (SELECT plate FROM tests WHERE batch_id = ?1)"""
+    tests = {row["test_id"]: _test(row, ids) for row in _rows(db, sql, batch["id"])}
     yield from _differences("tests", tests, account.tests)
+    yield from _plate_faults(db, account)
+    yield from _release_faults(db, batch, account)
 
     rows = {ids[row["tree"], row["number"]]: row for row in table("calls", "tree, number")}
-    calls = {sample: Call(*(row[name] for name in Call._fields)) for sample, row in rows.items()}
-    yield from _differences("calls", calls, account.calls)
-    if changed := account.withdrawn ^ {sample for sample, row in rows.items() if row["withdrawn"]}:
-        yield f"its withdrawals differ from what its events give: {listed(sorted(changed))}."
+    calls = {sample: _call(row) for sample, row in rows.items()}
+    yield from _differences("calls", calls, dict.fromkeys(calls, Call()) | account.calls)
+    for column, said in ("withdrawn", account.withdrawn), ("rejected", account.rejected):
+        if changed := said ^ {sample for sample, row in rows.items() if row[column]}:
+            yield f"its withdrawals differ from what its events give: {listed(sorted(changed))}."
+    last = {sample: row["release"] for sample, row in rows.items() if row["release"]}
+    yield from _differences("releases", last, account.last_release)
+    if hidden := [s for s in last if not rows[s]["owed"] and _changed_since_release(account, s)]:
+        yield f"a correction is owed, and not marked so, for {listed(hidden)}."
 
     inferred = {
         frozenset(ids[tree["number"], number] for number in members(pool)): test_id
@@ -182,6 +192,11 @@ def _digest(batch: Row, trees: list[Row], samples: list[Row]) -> str | None:
         first_stage=tuple(tree["pool"] for tree in trees),
         splits={pool: split for splits in own_splits for pool, split in splits.items()},
         settings=Settings().updated(json.loads(batch["plan_settings"])),
+        analyte_risks={
+            row["sample_id"]: json.loads(row["analyte_risks"])
+            for row in samples
+            if row["analyte_risks"]
+        },
     )
     places = {(tree["number"], number) for tree in trees for number in members(tree["pool"])}
     if places != {(row["tree"], row["number"]) for row in samples}:
@@ -192,16 +207,62 @@ def _digest(batch: Row, trees: list[Row], samples: list[Row]) -> str | None:
 
 
 def _test(row: Row, ids: Mapping[tuple[int, int], str]) -> Test:
+    def samples(column: str) -> list[str]:
+        return [ids.get((row["tree"], number), "") for number in json.loads(row[column])]
+
+    # The rules go by what the well showed, and the views by the result. They must be one.
+    counts_as = "invalid" if row["void"] and row["state"] != "cancelled" else row["shown"]
     return Test(
         stage=row["stage"],
         pool=row["pool"],
         plate=row["plate"],
         well=row["well"],
         control=row["control"],
-        members=[ids.get((row["tree"], number), "") for number in json.loads(row["members"])],
-        result=row["result"],
+        members=samples("members"),
+        result=row["result"] if row["result"] == counts_as else "two results",
         state=row["state"],
+        unsure=samples("unsure"),
+        scanned=samples("scanned"),
+        analytes=json.loads(row["analytes"] or "null"),
     )
+
+
+def _call(row: Row) -> Call:
+    call = Call(*(row[name] for name in Call._fields))
+    return call._replace(analytes=json.loads(row["analytes"] or "null"))
+
+
+def _changed_since_release(account: Account, sample: str) -> bool:
+    def statuses(call: Call) -> list[str]:
+        return [call.status, *(each["status"] for each in (call.analytes or {}).values())]
+
+    released = account.released[account.last_release[sample], sample]["call"]
+    return statuses(Call(**released)) != statuses(account.calls[sample])
+
+
+def _plate_faults(db: Database, account: Account) -> Iterator[str]:
+    sql = "SELECT void_reason, instrument, lot FROM plates WHERE plate = ?"
+    plates = dict.fromkeys(test.plate for test in account.tests.values())
+    stored = {plate: db.execute(sql, [plate]).fetchone() for plate in plates}
+    said = {p: (account.voided.get(p), *account.runs.get(p, (None, None))) for p in plates}
+    yield from _differences("plates", stored, said)
+
+
+def _release_faults(db: Database, batch: Row, account: Account) -> Iterator[str]:
+    sql = """SELECT r.*, sample_id, at, operator, chain_head, releases.reason AS release_reason
+        FROM releases CROSS JOIN released r ON r.release = releases.number AND r.batch_id = ?
+        CROSS JOIN samples s ON (s.batch_id, s.tree, s.number) = (r.batch_id, r.tree, r.number)"""
+    said = dict(account.released)
+    names = "at", "operator", "chain_head", "release_reason", "corrects", "note", "reason"
+    changed = []
+    for row in _rows(db, sql, batch["id"]):
+        event = said.pop((row["release"], row["sample_id"]), {})
+        if json.loads(row["call"]) != event.get("call") or any(
+            row[n] != event.get(n) for n in names
+        ):
+            changed.append(row["sample_id"])
+    if changed := changed + [sample for _, sample in said]:
+        yield f"its releases differ from what its events give: {listed(changed)}."
 
 
 def _differences(what: str, stored: Row, said: Row) -> Iterator[str]:

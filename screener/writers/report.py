@@ -10,7 +10,8 @@ from screener.errors import counted, listed
 from screener.plan import Plan, members
 from screener.result import Result
 from screener.rules import story
-from screener.rules.model import GIVES_RESULT, PENDING, Kind, Status, Test
+from screener.rules.model import GIVES_RESULT, PENDING, Kind, Test
+from screener.rules.status import Status
 from screener.rules.tree import Tree
 from screener.rules.walk import Finding, Step
 from screener.writers.pages import render
@@ -84,7 +85,7 @@ def _node(tree: Tree, step: Step, depth: int) -> _Node:
     inferred = step.finding in (Finding.INFERRED, Finding.IMPLIED)
     tested = any(test.result for test in step.tests)
     # As it was tested, with any tube that was withdrawn later.
-    numbers = step.tests[-1].members if step.tests and not inferred else members(step.pool)
+    numbers = (step.tests[-1].suspects if step.tests and not inferred else ()) or members(step.pool)
     # Members are named where a branch ends, so each appears once.
     samples = counted(len(numbers), "sample") if step.children and len(numbers) > 1 else ""
     call = tree.calls.get(numbers[0], PENDING)

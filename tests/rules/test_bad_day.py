@@ -186,7 +186,7 @@ def test_a_worklist_line_with_other_tubes_than_its_test_is_refused(trio, cli, wr
     assert "withdraw" in cli("record", "--file", "struck.csv", code=1).text
     trio.withdraw("S2", "empty")
     write("stale.csv", line + "S1 S2 S3,pos")
-    assert "--as-issued" in cli("record", "--file", "stale.csv", code=1).text
+    assert "--as-issued" in cli("record", "--file", "stale.csv", "--dry-run").text
     cli("record", "--file", "struck.csv")
     assert with_status(trio, "negative") == {"S1", "S3"}
 

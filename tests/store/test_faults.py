@@ -125,7 +125,7 @@ def test_racing_next_stage_calls_issue_one_stage(lab):
     batch = start(lab, samples_with([0.1] * 300))
     processes = [spawn("next-stage", "--json") for _ in range(4)]
     stages = [json.loads(process.communicate()[0]) for process in processes]
-    assert stages == [batch.stage().as_dict()] * 4
+    assert stages == [batch.stage().as_dict() | {"files": [], "notes": []}] * 4
     assert stages[0]["stage"] == 1
 
 

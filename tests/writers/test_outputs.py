@@ -146,7 +146,7 @@ def test_users_text_stays_text(lab, cli):
     header, *cells = CalamineWorkbook.from_path("results.xlsx").get_sheet_by_index(0).to_python()
     found = {row[0]: dict(zip(header, row, strict=True)) for row in cells}
     assert found.keys() == set(AWKWARD) == calls(batch).keys()
-    assert (found["007"]["pool_size"], found["007"]["note"]) == (8, "@n")
+    assert (found["007"]["pool_size"], found["007"]["note"]) == (9, "@n")  # one may be in it
     for name in "results.xlsx", "audit.xlsx":
         assert b"<f>" not in zipfile.ZipFile(name).read("xl/worksheets/sheet1.xml")
     assert lab.verify("audit.csv").ok

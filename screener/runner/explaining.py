@@ -1,0 +1,100 @@
+"""The story of one sample: its tests and inferences, and who did what to it."""
+
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+from screener.errors import listed
+from screener.result import Result, panel_in_words
+from screener.rules import release, story
+from screener.rules.model import GIVES_RESULT, PENDING, Call, CallStatus, Kind, Test
+from screener.rules.scanning import Tube
+from screener.runner.command import Command
+from screener.store import chain, lookup
+
+Row = Mapping[str, Any]
+
+_DONE_TO_A_TUBE = {
+    Kind.WITHDRAWN: "It was withdrawn",
+    Kind.REJECTED: "It was rejected",
+    Kind.TUBE_REINSTATED: "It was reinstated",
+    Kind.RETEST: "A retest was asked for",
+}
+
+
+class Explanation(NamedTuple):
+    sample_id: str
+    call: Call
+    steps: list[str]
+
+
+def explain(command: Command, tube: Tube) -> Explanation:
+    (tree, number), db = tube, command.db
+    name, header = tree.samples[number].id, command.ledger(tree.batch_id).header
+
+    def history(test: Test) -> str:
+        events = chain.read(db, test_id=test.id)
+        return "".join(f" {words}." for event in events if (words := _of_test(event, name)))
+
+    steps = list(story.chain(tree, number, history))
+    steps += _of_sample(chain.read(db, batch_id=header.id, sample_id=name))
+    call = tree.calls.get(number, PENDING)
+    if tree.closed and call.status is CallStatus.INCONCLUSIVE:
+        steps.append(f"The batch was closed: {header.closed_reason}")
+    if release.owed(tree, number):
+        steps.append("The call has changed since its release. A correction is owed.")
+    if others := [s.batch_id for s in lookup.shelves(db, name) if s.batch_id != header.id]:
+        names = [command.ledger(batch_id).header.name for batch_id in others[:11]]
+        steps.append(f"This ID is also in {listed(names)}. Choose with --batch to see that.")
+    return Explanation(name, call, steps)
+
+
+def _by(event: Row, *more: str | None) -> str:
+    facts = "; ".join(filter(None, [*more, event["reason"]]))
+    return f"by {event['operator']} at {event['at']}" + (f" ({facts})" if facts else "")
+
+
+def _detail(event: Row) -> dict[str, Any]:
+    return dict(json.loads(event["detail"] or "{}"))
+
+
+def _of_test(event: Row, sample_id: str) -> str | None:
+    """Each entry stands with its own value, name and time."""
+    if event["kind"] in (Kind.SCANNED, Kind.SCAN_UNDONE) and event["sample_id"] == sample_id:
+        return f"{'Scanned' if event['kind'] == Kind.SCANNED else 'Scan taken back'} {_by(event)}"
+    if event["kind"] == Kind.TEST_VOIDED:
+        return f"Voided {_by(event)}"
+    if event["kind"] == Kind.TEST_RESTORED:
+        return f"Brought back {_by(event)}"
+    if event["kind"] not in GIVES_RESULT:
+        return None
+    detail = _detail(event)
+    shown = detail.get("reported", event["new_value"])
+    panel = {name: Result(word) for name, word in detail.get("analytes", {}).items()}
+    value = panel_in_words(panel) if panel else shown or "no result"
+    verb = "Corrected to" if event["kind"] == Kind.CORRECTED else "Entered as"
+    well = f"read in well {detail['well']}" if "well" in detail else None
+    unscanned = (
+        "said to be in, without a scan" if sample_id in detail.get("not_scanned", ()) else None
+    )
+    return f"{verb} {value} {_by(event, story.ct_in_words(detail.get('ct', {})), well, unscanned)}"
+
+
+def _of_sample(events: Iterable[Row]) -> Iterator[str]:
+    status, released = CallStatus.PENDING.value, False
+    for event in events:
+        detail = _detail(event)
+        if words := _DONE_TO_A_TUBE.get(event["kind"]):
+            pooled = None
+            if "pooled" in detail:
+                pooled = "after pooling" if detail["pooled"] else "before pooling"
+            yield f"{words} {_by(event, pooled)}."
+        elif event["kind"] == Kind.RELEASED:
+            what = "A correction was released" if released else "Released"
+            yield f"{what} as {event['new_value']} in release {detail['release']}, {_by(event)}."
+            released = True
+        elif event["kind"] == Kind.CALL:
+            if status != CallStatus.PENDING and event["old_value"] != event["new_value"]:
+                yield f"Until {event['at']}, the call was {event['old_value']}."
+            # Format 1 has no fields, and its words begin with the status.
+            status = detail.get("status") or event["new_value"].split()[0]

@@ -1,0 +1,235 @@
+"""From results files to entries: read each under its batch's settings, match it and judge it."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from screener.errors import ScreenerError, listed, refuse_all
+from screener.files.source import Pathlike
+from screener.readers.results import ResultsFile, read_results
+from screener.rules import matching
+from screener.rules.assay import Reading, Verdict
+from screener.rules.judging import Well, judge_run
+from screener.rules.matching import Match
+from screener.rules.plate import Plate, Spot, differences
+from screener.rules.recording import Entry, Taking
+from screener.runner.command import Command, stated
+from screener.runner.configs import with_config
+from screener.settings import Assay, Settings
+from screener.store import lookup
+
+_RULES = ("assay", "analytes", "result_columns", "result_format", "pass_flags")
+_FEW_CTS = 3  # so few could be the same in two runs
+
+
+class Rows(NamedTuple):
+    """All that one kind of file, a person's or an instrument's, says of one test."""
+
+    spot: Spot
+    files: list[ResultsFile]
+    readings: list[Reading]
+
+    @property
+    def by_hand(self) -> bool:
+        return self.files[0].by_hand
+
+
+@dataclass
+class Reader:
+    command: Command
+    taking: Taking
+    plate: Plate | None
+    config: Pathlike | None
+    matches: list[tuple[ResultsFile, Match]] = field(default_factory=list)
+    _settings: dict[int, Settings] = field(default_factory=dict)
+
+    def settings(self, batch_id: int) -> Settings:
+        if batch_id not in self._settings:
+            stored = self.command.ledger(batch_id).settings
+            self._settings[batch_id] = with_config(stored, self.config, ["analyte_names"])
+        return self._settings[batch_id]
+
+    def _batch_of(self, spot: Spot) -> int:
+        return self.command.batch_ids(spot)[0]
+
+    def _unlike(self, batch_ids: Iterable[int]) -> list[int]:
+        """One batch for each way of reading a file."""
+        kept: list[int] = []
+        for batch_id in dict.fromkeys(batch_ids):
+            mine = self.command.ledger(batch_id).settings
+            if all(differences(mine, self.command.ledger(other).settings) for other in kept):
+                kept.append(batch_id)
+        return kept
+
+    def read(self, path: Pathlike, likely: Sequence[int]) -> None:
+        """The rows tell which batches a file is for, but only a batch's settings can read them."""
+        refusals = []
+        for first in self._unlike(likely):
+            try:
+                file, matches, notes = self._match(path, first)
+                break
+            except ScreenerError as refusal:
+                refusals.append(refusal)
+        else:
+            raise refusals[0]
+        self.taking.notes += notes
+        for batch_id in self._unlike(self._batch_of(match.spot) for match in matches):
+            stored = self.command.ledger(batch_id).settings
+            if differences(stored, self.command.ledger(first).settings):
+                theirs, found, _ = self._match(path, batch_id)
+            else:
+                theirs, found = file, matches
+            self.taking.notes += theirs.notes
+            self.matches += [
+                (theirs, match)
+                for match in found
+                if not differences(stored, self.command.ledger(self._batch_of(match.spot)).settings)
+            ]
+        if self.plate and any(map(matching.by_well, matches)):
+            self._check_reuse(file, self.plate.name)
+
+    def _match(self, path: Pathlike, batch_id: int) -> tuple[ResultsFile, list[Match], list[str]]:
+        file = read_results(path, self.settings(batch_id))
+        matches, notes = matching.match_rows(
+            self.command,
+            str(file.source.path),
+            file.readings,
+            by_hand=file.by_hand,
+            plate=self.plate,
+            unknown=self.command.unknown_test,
+        )
+        if not matches:
+            hint = "" if self.plate else " To match by well, name the plate with --plate."
+            raise ScreenerError(
+                f"{file.source.path} ({file.format.name}): no row matches a test. Name the samples "
+                f"in it by their test IDs.{hint}"
+            )
+        return file, matches, notes
+
+    def _check_reuse(self, file: ResultsFile, plate: str) -> None:
+        """Two real runs never give the same file, nor the same Ct values in the same wells."""
+        db, cts = self.command.db, {(r.well, round(r.ct, 2)) for r in file.readings if r.ct}
+        others = lookup.plates_read_from(db, file.source.sha256)
+        for other in lookup.recent_plates(db) if len(cts) > _FEW_CTS else ():
+            old = ((well, round(ct, 2)) for well, ct in lookup.cts_on(db, other))
+            if _all_among(old, cts):
+                others.append(other)
+        for other in dict.fromkeys(name for name in others if name != plate):
+            if not self.taking.reason:
+                raise ScreenerError(
+                    f"{file.source.path} was already recorded as plate {other}. Give the export of "
+                    f"{plate}. If it is that, and went onto {other} by mistake, use "
+                    f"'screener correct --file FILE --plate {plate}'."
+                )
+            self.taking.notes.append(
+                f"PLATE {other} HAS RESULTS FROM THIS SAME FILE. Give it its own export with "
+                f"'screener correct --file FILE --plate {other}', or void it."
+            )
+
+    def entries(self) -> list[Entry]:
+        """A result for each test that has one."""
+        grouped: dict[tuple[bool, str], Rows] = {}
+        for file, (spot, reading) in self.matches:
+            rows = grouped.setdefault((file.by_hand, spot.test.id), Rows(spot, [], []))
+            rows.files.append(file)
+            rows.readings.append(reading)
+        filled = [rows for rows in grouped.values() if not all(r.blank for r in rows.readings)]
+        for rows in filled:
+            self.taking.fill(rows.spot)
+        self._check_controls([rows.spot for rows in filled if not rows.by_hand])
+        runs: dict[int, list[Rows]] = {
+            b: [] for b in self._unlike(self._batch_of(r.spot) for r in filled)
+        }
+        for rows in filled:
+            mine = self.command.ledger(self._batch_of(rows.spot)).settings
+            like = (b for b in runs if not differences(mine, self.command.ledger(b).settings))
+            runs[next(like)].append(rows)
+        return [entry for batch_id, run in runs.items() for entry in self._judged(batch_id, run)]
+
+    def _check_controls(self, measured: Sequence[Spot]) -> None:
+        tests = [spot.test for spot in measured]
+        for plate in map(self.command.plate, dict.fromkeys(test.plate for test in tests)):
+            if fault := matching.missing_controls(plate, tests):
+                raise ScreenerError(fault)
+
+    def _judged(self, batch_id: int, run: Sequence[Rows]) -> Iterator[Entry]:
+        stored, settings = self.command.ledger(batch_id).settings, self.settings(batch_id)
+        wells = [
+            Well(r.spot.test.id, r.spot.test.pooled, r.spot.test.control, r.by_hand, r.readings)
+            for r in run
+        ]
+        verdicts, notes = judge_run(wells, settings)
+        self.taking.notes += notes
+        if stored.assay not in (None, settings.assay):
+            self.taking.notes.append(
+                f"The assay's rule in {self.config} replaces the whole rule that the batch started "
+                "with. The audit trail keeps it with each result."
+            )
+        given, kept = settings.as_dict(), stored.as_dict()
+        rule = {
+            name: given.get(name, "none") for name in _RULES if given.get(name) != kept.get(name)
+        }
+        others = verdicts
+        if settings.assay and settings.assay.pool_ct_cutoff:
+            others, _ = judge_run([w._replace(pooled=not w.pooled) for w in wells], settings)
+        moved = []
+        for rows, verdict, other in zip(run, verdicts, others, strict=True):
+            test = rows.spot.test
+            detail: dict[str, Any] = {"ct": verdict.ct} if verdict.ct else {}
+            read_in = list(dict.fromkeys(r.well for r in rows.readings if r.well))
+            if read_in and test.well not in read_in:
+                detail["well"] = " ".join(read_in)
+                moved.append(f"{test.id} in {detail['well']}, not {test.well}")
+            sources = {f.source.sha256: stated(f.source.path.name, "file name") for f in rows.files}
+            yield Entry(
+                spot=rows.spot,
+                panel=verdict.panel,
+                reason=verdict.reason,
+                detail=detail | rule,
+                source="; ".join(sources.values()),
+                source_sha256="; ".join(sources),
+                measured=not rows.by_hand,
+                ct=_lowest_cts(verdict, settings),
+                borderline=verdict.panel != other.panel,
+            )
+        if moved:
+            self.taking.notes.append(
+                f"The export has tests in other wells than those issued: {listed(moved, 6)}. They "
+                "were matched by name, and the audit trail keeps the true well."
+            )
+
+    def check_lines(self, answered: Iterable[str]) -> None:
+        """Each line of a worklist, blank or not, must be of its test."""
+        ids = set(answered)
+        for file in {id(file): file for file, _ in self.matches}.values():
+            faults = [
+                f"row {reading.row}: {fault}"
+                for other, (spot, reading) in self.matches
+                if other is file and reading.line
+                for fault in matching.line_faults(spot, reading.line, answered=spot.test.id in ids)
+            ]
+            refuse_all(str(file.source.path), faults)
+
+
+def _all_among(old: Iterable[tuple[str, float]], new: set[tuple[str, float]]) -> bool:
+    """Stops at the first that differs, which for another run is the very first."""
+    values = set()
+    for well, ct in old:
+        if (well, ct) not in new:
+            return False
+        values.add(ct)
+    return len(values) > _FEW_CTS
+
+
+def _lowest_cts(verdict: Verdict, settings: Settings) -> dict[str, float]:
+    """For each analyte. A column that names no target can only be that of a sole analyte."""
+    control = ((settings.assay or Assay()).internal_control or "").casefold()
+    found = {}
+    for analyte, targets in settings.targets.items():
+        names = {target.casefold() for target in targets}
+        mine = [target for target in verdict.ct if target.casefold() in names]
+        if not mine and len(settings.targets) == 1 and len(verdict.ct) == 1:
+            mine = [target for target in verdict.ct if target.casefold() != control]
+        if values := [ct for target in mine for ct in verdict.ct[target] if ct]:
+            found[analyte] = min(values)
+    return found

@@ -1,0 +1,58 @@
+"""Find a tube across batches, and scan it."""
+
+from dataclasses import replace
+
+from screener.errors import ScreenerError, listed, suggest, visible
+from screener.rules import scanning
+from screener.rules.scanning import Scan, Tube
+from screener.runner.command import Command, as_id, stated
+from screener.store import lookup
+from screener.store.lookup import Shelf
+
+_MOST_SUGGESTED = 50_000
+
+
+def shelves(command: Command, sample_id: str) -> list[Shelf]:
+    """Every batch that holds the ID, the newest first."""
+    name = stated(sample_id, "sample ID")
+    if found := lookup.shelves(command.db, name):
+        return found
+    headers = lookup.unfinished(command.db) or [command.batch(None)]
+    known = [name for header in headers for name in command.ledger(header.id).sample_ids()]
+    hint = suggest(name, known[:_MOST_SUGGESTED]) or " Check the ID."
+    raise ScreenerError(f"There is no sample '{name}' in any batch.{hint}")
+
+
+def find(command: Command, sample_id: str, batch: str | None) -> Tube:
+    found = shelves(command, sample_id)
+    names = [command.ledger(shelf.batch_id).header.name for shelf in found]
+    if batch is not None:
+        header = command.batch(batch)
+        if not (found := [shelf for shelf in found if shelf.batch_id == header.id]):
+            raise ScreenerError(
+                f"There is no sample '{sample_id}' in batch {header.name}. It is in "
+                f"{listed(names)}: choose with --batch."
+            )
+    if len(found) > 1:
+        raise ScreenerError(f"{sample_id} is in the batches {listed(names)}. Choose with --batch.")
+    return command.tree(found[0].batch_id, found[0].tree), found[0].number
+
+
+def scan(command: Command, barcode: str, plate: str | None, pool: str | None, undo: bool) -> Scan:
+    barcode = visible(barcode.strip())
+    plate = command.plate(as_id(plate)).name if plate else None
+    pool = as_id(pool) if pool else None
+    tubes = [
+        (command.tree(s.batch_id, s.tree), s.number) for s in lookup.shelves(command.db, barcode)
+    ]
+    if not (tubes or undo) and (label := command.find(barcode)):
+        answer = scanning.scan_label(barcode, label, plate)
+    else:
+        answer, events = (scanning.take_back if undo else scanning.scan_tube)(
+            barcode, tubes, plate, pool
+        )
+        if events:
+            command.store(events)
+    where = plate or answer.plate
+    left = lookup.left_to_scan(command.db, where) if where else None
+    return replace(answer, left=left, pool=scanning.in_hand(answer, pool))
