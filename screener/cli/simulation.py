@@ -2,45 +2,56 @@
 
 from dataclasses import astuple
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import BadParameter, Option
 
 import screener
 from screener.cli import console, options
 from screener.cli.progress import progress
-from screener.errors import counted
+from screener.errors import ScreenerError, counted, listed
+from screener.result import short_name
 from screener.settings import Settings
 
 if TYPE_CHECKING:
-    pass
-
-if TYPE_CHECKING:
     from screener.design.simulate import Simulation
+
+_FOR_EACH = "As NAME=X, for one analyte; repeatable."
 
 
 def simulate(
     plan: options.PlanFile,
     truth: Annotated[
-        Path | None, Option(metavar="FILE", help="Statuses in a column 'truth'. Default: random.")
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="Statuses in a column 'truth', or 'truth_CT' and so on. Default: random.",
+        ),
     ] = None,
     runs: Annotated[
         int | None, Option(metavar="N", help="Default: 200, or 1 if nothing is left to chance.")
     ] = None,
     seed: Annotated[int, Option(metavar="N", help="The same seed gives the same runs.")] = 0,
     config: options.Config = None,
-    sensitivity: options.Sensitivity = None,
-    specificity: options.Specificity = None,
+    sensitivity: Annotated[
+        list[str] | None, Option(metavar="X", help=f"The assay's sensitivity. {_FOR_EACH}")
+    ] = None,
+    specificity: Annotated[
+        list[str] | None, Option(metavar="X", help=f"The assay's specificity. {_FOR_EACH}")
+    ] = None,
     id_column: options.IdColumn = None,
     sheet: options.Sheet = None,
     encoding: options.Encoding = None,
     as_json: options.Json = False,
 ) -> None:
     """Try a plan on known or random statuses. Nothing is stored."""
-    flags, loaded = options.given(locals()), screener.load_plan(plan)
-    settings = options.settings_from(config, loaded.settings, **flags)
-    read = screener.read_truth(truth, settings, sheet) if truth else None
-    known = None if read is None else {name: bool(status) for name, status in read.items()}
+    loaded = screener.load_plan(plan)
+    settings = options.settings_from(
+        config, loaded.settings, id_column=id_column, encoding=encoding
+    )
+    settings = _with_accuracy(settings, "sensitivity", sensitivity or [])
+    settings = _with_accuracy(settings, "specificity", specificity or [])
+    known = screener.read_truth(truth, settings, sheet) if truth else None
     with progress("Simulating") as advance:
         result = screener.simulate(
             loaded, known, settings=settings, runs=runs, seed=seed, progress=advance
@@ -49,11 +60,42 @@ def simulate(
         console.emit(result.as_dict())
     else:
         _show(result, truth, settings)
+    if len(settings.analyte_names) > 1 and not (truth or loaded.analyte_risks):
+        console.warn(["The plan has no risk for each analyte, so they are drawn equally often."])
+
+
+def _with_accuracy(settings: Settings, figure: str, given: list[str]) -> Settings:
+    """A figure without a name is for every analyte that no flag names."""
+    names = {short_name(name).casefold(): name for name in settings.analyte_names}
+    flag, figures = options.flag(figure), dict[str, Any]()
+    for word in dict.fromkeys(given):
+        typed, _, value = word.rpartition("=")
+        if (name := typed and names.get(short_name(typed).casefold())) is None:
+            known = (
+                f"They are {listed(settings.analytes)}"
+                if settings.analytes
+                else "Name them in --config"
+            )
+            raise ScreenerError(f"{flag}: '{typed}' is not among the analytes. {known}.")
+        if name in figures:
+            twice = f"it is given twice{name and f' for {name}'}. Give it once."
+            raise BadParameter(twice, param_hint=flag)
+        figures[name] = getattr(options.settings_from(None, None, **{figure: value}), figure)
+    each = {name: dict(own) for name, own in (settings.analyte_accuracy or {}).items()}
+    if "" in figures:
+        settings = settings.updated({figure: figures.pop("")})
+        for own in each.values():
+            own.pop(figure, None)
+    for name, value in figures.items():
+        each.setdefault(name, {})[figure] = value
+    return settings.updated({"analyte_accuracy": each or None})
 
 
 def _show(result: "Simulation", truth: Path | None, settings: Settings) -> None:
+    from screener.design.simulate import can_err
+
     statuses = f"the statuses in {truth}" if truth else "random statuses"
-    assay = "assay errors" if settings.imperfect_assay else "a perfect assay"
+    assay = "assay errors" if can_err(settings) else "a perfect assay"
     console.say(f"{counted(result.runs, 'run')} on {statuses}, with {assay}.")
     spreads = {
         "Tests": result.tests,
@@ -62,6 +104,12 @@ def _show(result: "Simulation", truth: Path | None, settings: Settings) -> None:
         "Missed positives": result.missed_positives,
         "False positives": result.false_positives,
     }
+    for name, found in result.analytes.items():
+        spreads |= {
+            f"{name}: positive samples": found.positives,
+            f"{name}: missed positives": found.missed_positives,
+            f"{name}: false positives": found.false_positives,
+        }
     if result.runs == 1:
         console.table(["", ">"], [(name, f"{s.max:,}") for name, s in spreads.items()])
         return
