@@ -35,7 +35,7 @@ _KEYS = (
     *(*_TEXTS, *_REPLACED, *_EXTENDED),
     *("columns", "words", "checks", "own_verdict", "other_tables"),
 )
-_OF_OTHER_TABLES = ("needs", "columns", "checks", "flags", "routine_flags", "ignore")
+_OF_OTHER_TABLES = ("needs", "columns", "checks", "flags", "routine_flags", "ignore", "unchecked")
 _BASES = ("common", "any-table")  # they describe no file by themselves
 
 Names = tuple[str, ...]  # headings that mean the same; in each row, the first with a value counts
@@ -61,6 +61,7 @@ class Format:
     record_title: str = ""
     ends: Words = field(default_factory=Words)
     other_tables: Sequence["Format"] = ()
+    unchecked: Words = field(default_factory=Words)  # targets of another table that raise no doubt
 
     def __post_init__(self) -> None:
         places = (*self.columns.get("test", ()), *self.columns.get("well", ()))
@@ -249,5 +250,6 @@ def _built(whole: Description) -> Format:
         target_title=Words(whole.get("target_title", ())),
         record_title=whole.get("record_title", ""),
         ends=Words(whole["ends"]),
+        unchecked=Words(whole.get("unchecked", ())),
         other_tables=[_built(other) for other in others],
     )

@@ -81,6 +81,8 @@ class Flags:
 
     def _codes(self, heading: str, cell: str) -> Iterator[Flag]:
         routine = self.form.routine_flags
+        if heading in routine and parse_number(cell) is not None:
+            return  # a score, such as 'Amp Score' beside the flag AMPSCORE
         for code in _LIST.split(cell):
             if code and code not in _QUIET:
                 sign = Sign.ROUTINE if heading in routine or code in routine else Sign.TROUBLE

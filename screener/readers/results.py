@@ -52,7 +52,7 @@ def read_results(
 def read_open(file: TableFile, settings: Settings) -> ResultsFile:
     own = own_format(settings)
     if not (found := recognise(file, settings)):
-        raise file.lacks(_wanted(own))
+        raise unrecognised(file, settings)
     form, tables = min(found, key=lambda each: each[0].by_hand)[0], []
     results = ResultsFile(file.source, form, [])
     for other, table in found:
@@ -100,10 +100,16 @@ def own_format(settings: Settings) -> Format | None:
     return description.packaged(given) if isinstance(given, str) else description.described(given)
 
 
-def _wanted(own: Format | None) -> str:
-    if not own:
-        return _WANTED
-    columns = listed(" or ".join(f"'{name}'" for name in names) for names in own.lacking(()))
+def unrecognised(file: TableFile, settings: Settings) -> ScreenerError:
+    own = own_format(settings)
+    if not own and settings.result_columns:
+        own = description.mapped(settings.result_columns)
+    return file.lacks(_wanted(own) if own else _WANTED)
+
+
+def _wanted(own: Format) -> str:
+    lacking = dict.fromkeys(own.lacking(()))
+    columns = listed(" or ".join(f"'{name}'" for name in names) for names in lacking)
     title = [*own.title.words, own.record_title][0]
     under = f", under a line '{title}'" if title else ""
     return f"{columns}{under}, as the config's format ({own.name}) needs. Check both"
@@ -225,9 +231,9 @@ def _add_other_table(readings: list[Reading], reader: Rows) -> None:
         target = reader.text(cells, "target")
         own = [at for at in meant if target and key(readings[at].target) == key(target)]
         cts = [ct_in(cells[columns[0][0]]) for columns in reader.ct.values()]
-        said = reader.flags.added(
-            Reading(number, ct=max(filter(None, cts), default=None)), cells, True
-        )
+        said = Reading(number, ct=max(filter(None, cts), default=None))
+        if target not in reader.form.unchecked:
+            said = reader.flags.added(said, cells, of_target=True)
         flags = said.flags if own else tuple(map(of_whole_test, said.flags))
         for at in own or meant:
             old = readings[at]

@@ -23,6 +23,8 @@ ignore: [Assay*, Test Disclaimer, Sample Type, Other Sample Type, User, "*Name",
 other_tables:
   - needs: [Analyte Name, Analyte Result]
     columns: {target: Analyte Name, ct: Ct}
+    # In MTB/RIF Ultra, these probes read FAIL or INVALID in every valid negative.
+    unchecked: [IS1081*, rpoB*]
     checks:
       Analyte Result:
         ok: [NEG, PASS, NA]
