@@ -11,9 +11,14 @@ pooled_negative_note: Non-reactive in a minipool. Not tested as a single donatio
 # Donors seldom have risks of their own. Give your rate here, or with --prevalence:
 # prevalence: 0.001
 
-# To read instrument exports, give the rule of your validated assay:
+# For a call for each virus, name each with its targets, as the instrument spells them:
+# analytes:
+#   HIV: [HIV-1, HIV-2]
+#   HBV: [HBV]
+#   HCV: [HCV]
+
+# To read Ct values, give the rule of your validated assay as well:
 # assay:
-#   targets: [HIV, HBV, HCV]
 #   ct_cutoff: 37
 #   internal_control: IC
 

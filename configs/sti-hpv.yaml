@@ -10,9 +10,13 @@ invalid_repeats: 1
 # To keep specimen types apart, name the manifest's column for them:
 # stratify_by: specimen_type
 
-# To read instrument exports, give the rule of your validated assay:
+# For a call for each infection, name each with its targets, as the instrument spells them:
+# analytes:
+#   HPV16: [HPV16]
+#   HPV18/45: [HPV18, HPV45]
+
+# To read instrument exports, give the rule of your validated assay as well:
 # assay:
-#   targets: [HPV16, HPV18]
 #   ct_cutoff: 37
 #   internal_control: IC
 
