@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from screener.files.planfile import load_plan, save_plan
     from screener.plan import Plan, Sample
     from screener.readers.history import predict_risks, read_history, read_truth
+    from screener.readers.inspection import inspect_file
     from screener.readers.manifest import read_manifest
     from screener.risk.fit import fit_risk
     from screener.runner.batch import Batch
@@ -42,6 +43,7 @@ __all__ = [
     "draw_plan",
     "evaluate",
     "fit_risk",
+    "inspect_file",
     "load_config",
     "load_model",
     "load_plan",
@@ -65,6 +67,7 @@ _HOMES = {
     "errors": ["ScreenerError"],
     "files.config": ["load_config"],
     "readers.history": ["predict_risks", "read_history", "read_truth"],
+    "readers.inspection": ["inspect_file"],
     "readers.manifest": ["read_manifest"],
     "files.modelfile": ["load_model", "save_model"],
     "files.planfile": ["load_plan", "save_plan"],
