@@ -1,0 +1,121 @@
+"""Synthetic results files, one in the shape of each format."""
+
+from typing import NamedTuple
+
+CT = "27.31"
+
+
+class Shape(NamedTuple):
+    """Cells are parted by semicolons. The rows of a test get its name, well, target and value."""
+
+    head: str
+    row: str
+    negatives: tuple[str, ...]  # the usual one, then all else that the format takes for one
+    positive: str = CT
+    each_channel: bool = False  # the head comes again for each target
+    call: tuple[str, str] = ("", "")  # a second cell: beside a negative, and beside a positive
+
+    def lines(self, tests):
+        """`tests` has a name, a well and whether each target is there."""
+        lines = []
+        for target in tests[0][2]:
+            if self.each_channel or not lines:
+                lines += self.head.format(target=target).splitlines()
+            for name, well, found in tests:
+                value = self.positive if found[target] else self.negatives[0]
+                call = self.call[found[target]]
+                row = self.row.format(name=name, well=well, target=target, value=value, call=call)
+                lines += row.splitlines()
+        return lines
+
+    def text(self, tests):
+        return "\n".join(self.lines(tests)) + "\n"
+
+
+WORDS = ("Negative", "Neg", "Not detected", "Undetected", "Non-reactive")
+NO_CT = ("Undetermined", "Undet", "NaN", "No Ct", "No Cq", "No Amp", "Not detected")
+SHAPES = {
+    "abbott-m2000": Shape(
+        "=====\nResult Information\n=====\n"
+        "Location;Status;SampleId;SampleType;ResultStatus;Flags;ReportedResult",
+        "{well};Valid;{name};Patient;Completed;;{value}",
+        ("Target not detected", *WORDS),
+        "7,310 Copies / mL",
+    ),
+    "by-target": Shape(
+        "test_id;target;result", "{name};{target};{value}", (*WORDS, "n", "-ve"), "Detected"
+    ),
+    "cfx": Shape(
+        ";Well;Fluor;Target;Content;Sample;Cq;Cq Mean",
+        ";{well};FAM;{target};Unkn;{name};{value};0",
+        ("NaN", "N/A", "Undetermined"),
+    ),
+    "cobas-taqman": Shape(
+        "Order Number;Sample ID;Sample Type;Test;Result;Unit;Flags",
+        "1;{name};S;ASSAY;{value};;",
+        ("Target Not Detected", *WORDS),
+        "1.20E+03",
+    ),
+    "design-and-analysis": Shape(
+        "# File Name: synthetic\nWell;Well Position;Omit;Sample;Target;Task;Amp Status;Cq",
+        "1;{well};FALSE;{name};{target};UNKNOWN;{call};{value}",
+        ("UNDETERMINED",),
+        call=("NO_AMP", "AMP"),
+    ),
+    "genexpert": Shape(
+        "GeneXpert Dx System",
+        "RESULT TABLE\nSample ID;{name}\nPatient ID;Made-up Patient\n"
+        "Test Result;{target} {value}\nError Status;OK\nStatus;Done\n"
+        "Analyte Name;Ct;Analyte Result;Probe Check Result\n{target};{call};PASS\nSPC;29;PASS;PASS",
+        ("NOT DETECTED", *WORDS),
+        "DETECTED",
+        call=("0.0;NEG", f"{CT};POS"),
+    ),
+    "lightcycler-480": Shape(
+        "Experiment: synthetic  Selected Filter: {target} (465-510)\nInclude;Pos;Name;Cp;Standard",
+        "True;{well};{name};{value};0",
+        ("", "Undetermined"),
+        each_channel=True,
+    ),
+    "lightcycler-96": Shape(
+        "Position;Sample Name;Gene Name;Cq;Call;Excluded;Sample Type;Dye;Failure",
+        "{well};{name};{target};{value};{call};Unchecked;Unknown;FAM;None",
+        ("-", "Undetermined"),
+        call=("Negative", "Positive"),
+    ),
+    "mic": Shape(
+        "Start Worksheet - Analysis - Cycling {target} Result\nResults\nWell;Sample Name;Cq",
+        "1;{name};{value}",
+        ("", "Undetermined"),
+        each_channel=True,
+    ),
+    "opticon": Shape(
+        "Well / Set;Dye;Content;C(t)", "{well};{target};Sample;{value}", ("N/A", "Undetermined")
+    ),
+    "panther": Shape(
+        "Specimen Barcode;Analyte;Interpretation 1;Interpretation 2;Interpretation 3",
+        "{name};{target};300;Valid;{value}",
+        WORDS,
+        "POSITIVE",
+    ),
+    "quantstudio": Shape(
+        "* Chemistry = TAQMAN\n[Results]\n"
+        "Well;Well Position;Omit;Sample Name;Target Name;Task;CT;BADROX",
+        "1;{well};false;{name};{target};UNKNOWN;{value};N",
+        ("Undetermined",),
+    ),
+    "rotor-gene": Shape(
+        "Quantitative analysis of Cycling A.Green ({target})\nNo.;Name;Type;Ct;Ct Comment",
+        "1;{name};Unknown;{value};",
+        ("", "Undetermined"),
+        each_channel=True,
+    ),
+}
+WORKLIST = Shape(
+    "test_id;plate;well;pool_size;samples;result",
+    "{name};PL1;{well};2;S1 S2;{value}",
+    (*WORDS, "n", "-ve"),
+    "pos",
+)
+MAPPED = Shape("Probe;Gen;Wert;Notiz", "{name};{target};{value};ok", NO_CT)
+MAPPING = {"test": "Probe", "target": "Gen", "ct": "Wert"}
