@@ -60,7 +60,9 @@ def simulate(
         console.emit(result.as_dict())
     else:
         _show(result, truth, settings)
-    if len(settings.analyte_names) > 1 and not (truth or loaded.analyte_risks):
+    planned = {short_name(n).casefold() for risks in loaded.analyte_risks.values() for n in risks}
+    names = {short_name(name).casefold() for name in settings.analyte_names}
+    if len(names) > 1 and not truth and not names <= planned:
         console.warn(["The plan has no risk for each analyte, so they are drawn equally often."])
 
 

@@ -53,6 +53,13 @@ def test_a_flag_for_all_overrides_the_configs_figure_for_one(cli, write):
     assert found["CT"]["missed_positives"]["max"] == 0 < found["CT"]["positives"]["max"]
 
 
+def test_analytes_whose_risks_the_plan_lacks_are_said_to_be_drawn_equally(cli, write):
+    cli("plan", write("s.csv", MANIFEST), "-o", "plan.yaml")
+    assert "equally often" not in cli("simulate", "plan.yaml").text
+    config = write("c.yaml", "analytes: [CT, TV]")
+    assert "equally often" in cli("simulate", "plan.yaml", "--config", config).text
+
+
 @pytest.mark.parametrize("samples, runs", [(1, 10**12), (2000, 10**7)])
 def test_an_absurd_number_of_runs_is_refused(samples, runs):
     with pytest.raises(ScreenerError, match="Lower --runs"):
