@@ -1,6 +1,8 @@
+import io
 import json
 import os
 import shutil
+import sys
 from pathlib import Path
 from typing import NamedTuple
 
@@ -81,6 +83,24 @@ def paper(lab):
     batch = start(lab, samples_with([0.05 + 0.02 * i for i in range(11)]))
     batch.next_stage()
     return batch
+
+
+@pytest.fixture
+def trio(lab):
+    """One pool S1-S3: test S1 and hold S2-S3; then test S2 and hold S3."""
+    return start(lab, samples_with([0.17, 0.19, 0.21]))
+
+
+@pytest.fixture
+def keys(monkeypatch):
+    """What someone types at a terminal, a line each. A question more is an error."""
+
+    def type_in(*lines, terminal=True):
+        typed = io.StringIO("".join(f"{line}\n" for line in lines))
+        typed.isatty = lambda: terminal
+        monkeypatch.setattr(sys, "stdin", typed)
+
+    return type_in
 
 
 @pytest.fixture

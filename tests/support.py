@@ -97,3 +97,21 @@ def run_in_memory(plan, is_positive):
             tree.settle()
         stages, found = max(stages, stage), found | tree.calls
     return tests, stages, found
+
+
+def export(name, wells, targets=("N1",)):
+    """A cycler's table. `wells` has a name, a well and a Ct (or one for each target) a row."""
+    lines = ["Well Position,Sample Name,Target Name,CT"]
+    for sample, well, cts in wells:
+        each = cts if isinstance(cts, dict) else dict.fromkeys(targets, cts)
+        lines += [f"{well},{sample},{t},{each.get(t) or 'Undetermined'}" for t in targets]
+    Path(name).write_text("\n".join(lines) + "\n")
+    return name
+
+
+def events(batch, kind):
+    return [event for event in batch.audit() if event["kind"] == kind]
+
+
+def story(batch, sample):
+    return " ".join(batch.explain(sample).steps)

@@ -6,12 +6,6 @@ from screener import ScreenerError
 from support import DESIGNS, answer, calls, finish, open_tests, samples_with, start, with_status
 
 
-@pytest.fixture
-def trio(lab):
-    """One pool S1-S3: test S1 and hold S2-S3; then test S2 and hold S3."""
-    return start(lab, samples_with([0.17, 0.19, 0.21]))
-
-
 def test_a_negative_sub_pool_makes_its_held_complement_positive(lab, trio):
     answer(lab, trio, S1_S2_S3="pos")
     assert answer(lab, trio, S1="neg").as_dict()["inferred"] == [["S2", "S3"]]

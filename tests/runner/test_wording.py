@@ -1,0 +1,39 @@
+"""What `explain`, the trail and the prompt say must be true."""
+
+from screener import Lab, read_manifest
+from screener.runner import command
+from support import EXAMPLES, awaited, calls, events, finish, samples_with, start, story
+
+
+def test_an_honest_run_has_no_retraction_and_no_empty_inference(lab):
+    batch = start(lab, read_manifest(EXAMPLES / "paper.csv").samples, max_stages=4)
+    finish(lab, batch, {"S05"})
+    assert events(batch, "inference_retracted") == []
+    assert not any(" 0 member" in story(batch, name) for name in calls(batch))
+
+
+def test_each_entry_stands_beside_its_own_name(lab, paper):
+    pool = awaited(paper)[0]
+    lab.record({pool: "neg"})
+    with Lab(operator="supervisor") as other:
+        other.correct({pool: "pos"}, "wrong row")
+    told = story(paper, "S1")
+    assert "Entered as negative by tech" in told and "Corrected to positive by supervisor" in told
+
+
+def test_one_n_too_many_at_the_prompt_loses_nothing(paper, cli, keys):
+    keys("n", "n", "n", "n", "y")
+    cli("record")
+    assert paper.done
+
+
+def test_the_prompt_says_at_once_that_a_control_fails(lab, cli, keys):
+    start(lab, samples_with([0.1] * 3), controls=True).next_stage()
+    keys("p")
+    assert "THE CONTROL PL1-NEG FAILS" in cli("record", code=1).text
+
+
+def test_a_clock_that_has_gone_backwards_is_noted(paper, cli, monkeypatch):
+    monkeypatch.setattr(command, "now", lambda: "2001-01-01T00:00:00Z")
+    assert "clock has gone backwards" in cli("record", "--rest", "neg").err
+    cli("verify")
