@@ -128,7 +128,8 @@ class Account:
         self.last_release[sample] = number
 
     def _issue(self, test_id: str, members: list[str], detail: Mapping[str, Any]) -> None:
-        self.stage = detail["stage"]
+        if "control" not in detail:  # on a shared plate, that may be at another batch's stage
+            self.stage = detail["stage"]
         self.tests[test_id] = test = Test(
             stage=detail["stage"],
             pool=detail["pool"],
