@@ -70,12 +70,43 @@ def test_a_floor_is_met_as_cheaply_as_by_the_prototype(cohort, floor, prototype)
     assert found["sensitivity"] >= floor and found["expected_tests"] <= prototype
 
 
-def test_the_cohort_runs_through_the_installed_commands(cohort):
-    def screener(*words):
-        program = Path(sysconfig.get_path("scripts")) / "screener"
-        done = subprocess.run([program, *words, "--json"], capture_output=True, check=True)
-        return json.loads(done.stdout)
+def screener(*words):
+    program = Path(sysconfig.get_path("scripts")) / "screener"
+    done = subprocess.run([program, *words, "--json"], capture_output=True, check=True)
+    return json.loads(done.stdout)
 
+
+@pytest.mark.parametrize(
+    "design, expected, used",
+    [
+        ("--max-pool-size 4 --max-stages 2 --confirm-positives", 3220.870886, 3194),
+        ("--max-pool-size 8 --max-stages 3 --confirm-positives", 2503.825435, 2454),
+        ("--max-pool-size 16 --max-stages 4", 2133.048499, 2096),
+    ],
+)
+def test_two_infections_run_through_the_installed_commands(shared, design, expected, used):
+    cohort, both = shared / "reference" / "ct_ng_2001_2008.csv", ("CT", "NG")
+    truth = {r["sample_id"]: {a for a in both if r[f"truth_{a}"] == "1"} for r in rows(cohort)}
+    plan = screener("plan", cohort, *design.split(), "-o", "plan.yaml")
+    assert plan["expected_tests"] == approx(expected, abs=1e-6)
+    screener("start", "plan.yaml")
+    while tests := screener("next-stage")["tests"]:
+        found = {test["id"]: set().union(*map(truth.get, test["samples"])) for test in tests}
+        typed = [f"{test}={'+'.join(names)}" for test, names in found.items() if names]
+        screener("record", *typed, "--rest", "negative")
+        used -= len(tests)
+    called = {
+        row["sample_id"]: [row["analytes"][name]["status"] for name in both]
+        for row in screener("export", "results")
+    }
+    assert called == {
+        name: ["positive" if analyte in found else "negative" for analyte in both]
+        for name, found in truth.items()
+    }
+    assert (used, len(called)) == (0, 8814) and screener("verify")["ok"]
+
+
+def test_the_cohort_runs_through_the_installed_commands(cohort):
     plan = screener("plan", cohort, "-o", "plan.yaml")
     assert plan["expected_tests"] == approx(1518.447776, abs=1e-6)
     assert plan["entropy_bound"] == approx(1400.000999, abs=1e-6)
