@@ -3,15 +3,17 @@
 import json
 import os
 import shutil
+import sqlite3
 import subprocess
 import sys
 import tempfile
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 
 from screener import Lab, make_plan, save_plan
-from support import SCREENER, awaited, calls, samples_with, start
+from support import ROOT, SCREENER, awaited, calls, samples_with, start
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals, limits and users")
 
@@ -65,10 +67,11 @@ def busy(lab):
 
 
 @posix
-@pytest.mark.parametrize("command", ["start", "next-stage", "record"])
+@pytest.mark.parametrize("command", ["start", "next-stage", "record", "release"])
 def test_a_killed_command_has_not_happened(cli, command):
     save_plan(make_plan(samples_with([0.1] * 300)), "plan.yaml")
     steps = [["start", "plan.yaml"], ["next-stage", "-o", "list.csv"], ["record", "--rest", "neg"]]
+    steps.append(["release", "-o", "release.csv"])
     while (words := steps.pop(0))[0] != command:
         cli(*words)
     before = history()
@@ -76,9 +79,24 @@ def test_a_killed_command_has_not_happened(cli, command):
         done = subprocess.run([sys.executable, "-c", DIE_AT, str(statements), *words], check=False)
         assert done.returncode == -9
         assert history() == before
-        assert command != "next-stage" or not Path("list.csv").exists()
+        assert "-o" not in words or not Path(words[-1]).exists()
     cli(*words)
     assert history() != before
+
+
+@posix
+def test_a_kill_during_the_migration_loses_nothing(cli):
+    frozen = ROOT / "tests" / "fixtures" / "format-1"
+    for statements in 1, 8, 17, 25, 10**6:
+        shutil.copyfile(frozen / "synthetic.sqlite", "screener.db")
+        done = subprocess.run(
+            [sys.executable, "-c", DIE_AT, str(statements), "batches"], check=False
+        )
+        assert done.returncode == -9
+        with closing(sqlite3.connect("screener.db")) as db:
+            assert db.execute("PRAGMA user_version").fetchone() == (1,)
+        assert Path("screener.db").read_bytes() == (frozen / "synthetic.sqlite").read_bytes()
+    cli("verify", "--against", frozen / "corrected.audit.csv")
 
 
 @posix
