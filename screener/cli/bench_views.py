@@ -3,6 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from screener.cli import console, session
@@ -93,10 +94,13 @@ def tell(lab: "Lab", outcomes: Sequence["Outcome"], dry_run: bool, as_json: bool
     else:
         if dry_run:
             console.say("Dry run: nothing is stored. This is what would happen.")
+        told: set[str] = set()  # a shared plate's controls are shown with its first batch only
         for outcome in outcomes:
             if len(outcomes) > 1:
                 console.line(f"--- {outcome.batch}")
-            _outcome(outcome, dry_run)
+            news = [event for event in outcome.events if event.test_id not in told]
+            _outcome(replace(outcome, events=news), dry_run)
+            told.update(event.test_id for event in news if event.test_id)
             standing(outcome, dry_run)
     session.warn(lab, [note for outcome in outcomes for note in outcome.notes])
     if not (as_json or dry_run):

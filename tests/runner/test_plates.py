@@ -82,7 +82,8 @@ def test_one_plate_and_one_export_serve_two_batches(lab, two_days, cli):
     ]
     assert len(stage["controls"]) == 2 and stage["files"] == ["sheet.html"]
     assert cli("next-stage", "--all", "--json").json["tests"] == stage["tests"]
-    cli("record", "--file", run(stage), "--instrument", "Cycler 2", "--lot", "24K17")
+    said = cli("record", "--file", run(stage), "--instrument", "Cycler 2", "--lot", "24K17")
+    assert said.out.count("PL2-POS") == 1
     assert [batch.status().counts["positive"] for batch in two_days] == [1, 0]
     for batch in two_days:  # each export stands alone
         assert batch.done and {"PL2-NEG", "PL2-POS"} <= {
