@@ -1,6 +1,7 @@
 """Calls and a tree's steps in plain words, for `explain`, the terminal and the report."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Protocol
 
 from screener.errors import counted, listed
 from screener.plan import members
@@ -92,7 +93,16 @@ def step_in_words(step: Step, closed: bool) -> str:
     }.get(step.finding, tests)
 
 
-def chain(tree: Tree, sample: int, history: Callable[[Test], str]) -> Iterator[str]:
+class History(Protocol):
+    """Who did what, and when."""
+
+    def of(self, test: Test) -> str: ...
+
+    def until(self, test: Test | None) -> Iterator[str]:
+        """What was done to the sample before the test's result, and is not told yet."""
+
+
+def chain(tree: Tree, sample: int, history: History) -> Iterator[str]:
     """Each test and inference behind a sample's call, and what its flags mean."""
     untold = {test.id: test for test in tree.tests.values() if sample in test.issued}
 
@@ -101,7 +111,8 @@ def chain(tree: Tree, sample: int, history: Callable[[Test], str]) -> Iterator[s
         last = max((test.stage for test in until if test.id in untold), default=0)
         for test in [test for test in untold.values() if test.stage <= last]:
             del untold[test.id]
-            yield _test_in_words(test, sample) + history(test) + _place_in_words(test, sample)
+            yield from history.until(test)
+            yield _test_in_words(test, sample) + history.of(test) + _place_in_words(test, sample)
 
     call, outlook = tree.calls.get(sample, PENDING), None
     for _, step in tree.steps().descend():
@@ -119,6 +130,7 @@ def chain(tree: Tree, sample: int, history: Callable[[Test], str]) -> Iterator[s
         elif step.finding is Finding.HELD and not tree.closed:
             outlook = "It is held back until the rest of its pool has results."
     yield from tell(list(untold.values()))
+    yield from history.until(None)
     if any(sample in held for _, held in tree.due_pools()):
         yield "Its next test will be issued with the next stage."
     elif outlook:

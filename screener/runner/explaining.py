@@ -1,6 +1,8 @@
 """The story of one sample: its tests and inferences, and who did what to it."""
 
 import json
+import math
+from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -11,6 +13,7 @@ from screener.rules.model import GIVES_RESULT, PENDING, Call, CallStatus, Kind, 
 from screener.rules.scanning import Tube
 from screener.runner.command import Command
 from screener.store import chain, lookup
+from screener.store.database import Database
 
 Row = Mapping[str, Any]
 
@@ -32,12 +35,7 @@ def explain(command: Command, tube: Tube) -> Explanation:
     (tree, number), db = tube, command.db
     name, header = tree.samples[number].id, command.ledger(tree.batch_id).header
 
-    def history(test: Test) -> str:
-        events = chain.read(db, test_id=test.id)
-        return "".join(f" {words}." for event in events if (words := _of_test(event, name)))
-
-    steps = list(story.chain(tree, number, history))
-    steps += _of_sample(chain.read(db, batch_id=header.id, sample_id=name))
+    steps = list(story.chain(tree, number, _History(db, header.id, name)))
     call = tree.calls.get(number, PENDING)
     if tree.closed and call.status is CallStatus.INCONCLUSIVE:
         steps.append(f"The batch was closed: {header.closed_reason}")
@@ -47,6 +45,22 @@ def explain(command: Command, tube: Tube) -> Explanation:
         names = [command.ledger(batch_id).header.name for batch_id in others[:11]]
         steps.append(f"This ID is also in {listed(names)}. Choose with --batch to see that.")
     return Explanation(name, call, steps)
+
+
+class _History:
+    def __init__(self, db: Database, batch_id: int, sample_id: str) -> None:
+        self._db, self._name = db, sample_id
+        self._untold = deque(_of_sample(chain.read(db, batch_id=batch_id, sample_id=sample_id)))
+
+    def of(self, test: Test) -> str:
+        events = chain.read(self._db, test_id=test.id)
+        return "".join(f" {words}." for event in events if (words := _of_test(event, self._name)))
+
+    def until(self, test: Test | None) -> Iterator[str]:
+        events = chain.read(self._db, test_id=test.id) if test else ()
+        end = next((event["id"] for event in events if event["kind"] in GIVES_RESULT), math.inf)
+        while self._untold and self._untold[0][0] < end:
+            yield self._untold.popleft()[1]
 
 
 def _by(event: Row, *more: str | None) -> str:
@@ -80,7 +94,8 @@ def _of_test(event: Row, sample_id: str) -> str | None:
     return f"{verb} {value} {_by(event, story.ct_in_words(detail.get('ct', {})), well, unscanned)}"
 
 
-def _of_sample(events: Iterable[Row]) -> Iterator[str]:
+def _of_sample(events: Iterable[Row]) -> Iterator[tuple[int, str]]:
+    """In words, each with its event's number."""
     status, released = CallStatus.PENDING.value, False
     for event in events:
         detail = _detail(event)
@@ -88,13 +103,14 @@ def _of_sample(events: Iterable[Row]) -> Iterator[str]:
             pooled = None
             if "pooled" in detail:
                 pooled = "after pooling" if detail["pooled"] else "before pooling"
-            yield f"{words} {_by(event, pooled)}."
+            yield event["id"], f"{words} {_by(event, pooled)}."
         elif event["kind"] == Kind.RELEASED:
             what = "A correction was released" if released else "Released"
-            yield f"{what} as {event['new_value']} in release {detail['release']}, {_by(event)}."
+            what += f" as {event['new_value']} in release {detail['release']}"
+            yield event["id"], f"{what}, {_by(event)}."
             released = True
         elif event["kind"] == Kind.CALL:
-            if status != CallStatus.PENDING and event["old_value"] != event["new_value"]:
-                yield f"Until {event['at']}, the call was {event['old_value']}."
             # Format 1 has no fields, and its words begin with the status.
-            status = detail.get("status") or event["new_value"].split()[0]
+            before, status = status, detail.get("status") or event["new_value"].split()[0]
+            if before != CallStatus.PENDING and (before != status or detail.get("amended")):
+                yield event["id"], f"Until {event['at']}, the call was {event['old_value']}."

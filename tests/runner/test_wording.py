@@ -37,3 +37,15 @@ def test_a_clock_that_has_gone_backwards_is_noted(paper, cli, monkeypatch):
     monkeypatch.setattr(command, "now", lambda: "2001-01-01T00:00:00Z")
     assert "clock has gone backwards" in cli("record", "--rest", "neg").err
     cli("verify")
+
+
+def test_a_story_is_told_in_the_order_of_events(lab, trio):
+    trio.withdraw("S1", "lost")
+    lab.reinstate("S1", "found")
+    finish(lab, trio)
+    lab.release()
+    told = story(trio, "S1")
+    places = [
+        told.index(words) for words in ("withdrawn by", "reinstated by", "Stage 1", "Released")
+    ]
+    assert places == sorted(places)
