@@ -12,10 +12,10 @@ from screener.result import Result, panel_in_words
 from screener.rules.labels import PLATE_SHAPES, TEST_ID, well_name
 from screener.rules.model import Call, CallStatus, Event, Kind
 from screener.rules.stage import BenchTest, Stage
+from screener.rules.status import Status
 from screener.rules.story import call_in_words, ct_in_words
 
 if TYPE_CHECKING:
-    from screener.rules.status import Status
     from screener.runner.lab import Lab
     from screener.runner.outcome import CallChange, Outcome
 
@@ -167,8 +167,9 @@ def suggest(lab: "Lab", batches: Sequence["Outcome | Status"]) -> None:
         _next(["record", "--plate", plates[0], *session.db_flags(lab)])
     elif due := [now.batch for now in batches if now.due]:
         suggest_next_stage(lab, *due)
-    elif len(batches) == 1:
-        _next(["export", "results", *session.flags_for(lab, batches[0].batch)])
+    elif all(isinstance(now, Status) and not now.unreleased for now in batches):
+        flags = session.flags_for(lab, batches[0].batch)
+        _next(["export", "report", "-o", "report.html", *flags])
     else:
         _next(["release", *session.db_flags(lab)])
 

@@ -59,7 +59,7 @@ def _screener(
 ) -> None:
     """Optimal pooled testing, from manifest to audit trail.
 
-    A day's work is: plan, start, then next-stage and record in turn, then export.
+    A day's work is: plan, start, then next-stage and record in turn, then release.
     To see one, run 'screener demo'. For a command's flags, run 'screener COMMAND --help'.
     """
 

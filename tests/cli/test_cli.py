@@ -180,7 +180,7 @@ def test_a_suggested_command_reaches_the_same_batch(cli):
     said = cli("status", "--batch", "mon", "--db", "lab.db").out
     for more in [], ["--rest", "neg"], []:
         said = cli(*shlex.split(said.split("Next: screener")[1]), *more).out
-    assert said.count(",negative,") == said.count(",mon,") == 11
+    assert said.startswith("mon: 11 ready")
 
 
 def test_an_output_never_replaces_a_manifest_or_a_plan(cli, write):
