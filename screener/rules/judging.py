@@ -154,7 +154,7 @@ def _named(settings: Settings) -> list[str]:
 
 def _cts(readings: Sequence[Reading], settings: Settings) -> dict[str, list[float | None]]:
     names = _named(settings)
-    spelling = {name.casefold(): name for name in names}
+    spelling = {name.casefold(): name for name in (*(settings.analytes or ()), *names)}
     found: dict[str, list[float | None]] = {}
     for reading in readings:
         unnamed = names[0] if reading.measured and len(names) == 1 else "Ct"

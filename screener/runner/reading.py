@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from screener.errors import ScreenerError, listed, refuse_all
 from screener.files.source import Pathlike
 from screener.readers.results import ResultsFile, read_results
+from screener.result import Result
 from screener.rules import matching
 from screener.rules.assay import Reading, Verdict
 from screener.rules.judging import Well, judge_run
@@ -222,14 +223,12 @@ def _all_among(old: Iterable[tuple[str, float]], new: set[tuple[str, float]]) ->
 
 
 def _lowest_cts(verdict: Verdict, settings: Settings) -> dict[str, float]:
-    """For each analyte. A column that names no target can only be that of a sole analyte."""
-    control = ((settings.assay or Assay()).internal_control or "").casefold()
-    found = {}
-    for analyte, targets in settings.targets.items():
-        names = {target.casefold() for target in targets}
-        mine = [target for target in verdict.ct if target.casefold() in names]
-        if not mine and len(settings.targets) == 1 and len(verdict.ct) == 1:
-            mine = [target for target in verdict.ct if target.casefold() != control]
-        if values := [ct for target in mine for ct in verdict.ct[target] if ct]:
-            found[analyte] = min(values)
-    return found
+    """For each analyte. A lone Ct of no named target can only be that of a sole positive one."""
+    # As the config spells them, so that the column Ct is not the analyte CT.
+    own = {analyte: {analyte, *targets} for analyte, targets in settings.targets.items()}
+    named = set[str | None]().union(*own.values(), [(settings.assay or Assay()).internal_control])
+    positive = [name for name, result in verdict.panel.items() if result is Result.POSITIVE]
+    if len(verdict.ct) == 1 and named.isdisjoint(verdict.ct) and 1 in (len(own), len(positive)):
+        own[(positive or list(own))[0]] = set(verdict.ct)
+    cts = {a: [ct for t in own[a] for ct in verdict.ct.get(t, ()) if ct] for a in own}
+    return {analyte: min(values) for analyte, values in cts.items() if values}
