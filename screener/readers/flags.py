@@ -9,7 +9,7 @@ from screener.readers.tables import key, parse_number
 from screener.readers.words import Words, meaning
 from screener.rules.assay import Flag, Reading, Sign
 
-_YES = Words(["y", "yes", "true", "checked", "ja", "wahr", "oui", "vrai", "verdadero"])
+_YES = Words(["y", "yes", "true", "ja", "wahr", "oui", "vrai", "verdadero"])
 _NO = Words(["n", "no", "false", "unchecked", "nein", "falsch", "non", "faux", "falso"])
 _QUIET = Words([*_NO.words, "0", "-", "none", "n/a", "na", "ok", "pass", "passed", "valid"])
 _ABOUT_TROUBLE = re.compile("flag|error|fail|warn|alarm|alert|invalid|exclu|omit|reject|issues?$")

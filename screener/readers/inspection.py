@@ -154,6 +154,8 @@ def _tests(file: results.ResultsFile, settings: Settings) -> tuple[list[dict[str
         for name, readings in rows.items()
         if not all(reading.blank for reading in readings)
     ]
+    if not wells:
+        return [], ["No row has a result."]
     verdicts, notes = judge_run(wells, settings)
     tests = [
         {

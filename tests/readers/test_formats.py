@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from screener import ScreenerError, Settings, inspect_file, load_config, load_plan
+from screener import Sample, ScreenerError, Settings, inspect_file, load_config, load_plan
 from screener.files.config import packaged_configs
 from shapes import MAPPED, MAPPING, SHAPES
 from support import EXAMPLES, ROOT, samples_with, start
@@ -162,6 +162,8 @@ def test_a_dash_is_negative_only_where_no_negative_is_spelt_out():
         ("Baseline End", "15", "negative"),
         ("Std. Error", "0.25", "negative"),
         ("Remark", "not detected", "negative"),
+        ("Remarks", "checked", "negative"),
+        ("Excluded", "Checked", "invalid"),
         ("NEWFLAG", "N", "negative"),
         ("LOWVOL", "Y", "invalid"),
         ("Warnings", "W12", "invalid"),
@@ -274,3 +276,35 @@ def test_the_manuals_descriptions_read_its_files(write):
         ["negative", "positive", "invalid"],
         ["nn", "pn", "ii"],
     ]
+
+
+@pytest.mark.parametrize(
+    "text, cts",
+    [
+        ("test_id,result,Ct\n{0},NG,24.5\n", {"CT": None, "NG": 24.5}),
+        ("test_id,result,CT\n{0},NG,24.5\n", {"CT": None, "NG": 24.5}),
+        ("test_id,result,Ct\n{0},CT+NG,24.5\n", {"CT": None, "NG": None}),
+        ("test_id,result,CT,NG\n{0},CT+NG,30,24.5\n", {"CT": 30, "NG": 24.5}),
+        (QUANTSTUDIO + "\n{0},ct,30\n{0},ng,26\n{0},ng,24.5\n", {"CT": 30, "NG": 24.5}),
+    ],
+)
+def test_a_ct_goes_to_its_own_analyte(lab, write, text, cts):
+    batch = start(lab, samples_with([0.5]), **DUPLEX)
+    lab.record(files=[write("run.csv", text.format(batch.next_stage().tests[0].id))])
+    [row] = batch.results()
+    assert {name: call["ct"] for name, call in row["analytes"].items()} == cts
+
+
+def test_one_worklist_may_mix_assays(lab, cli, write):
+    duplex = start(lab, [Sample("D1", 0.5)], "duplex", analytes=["CT", "NG"])
+    plain = start(lab, [Sample("P1", 0.5)], "plain")
+    one, other = (batch.next_stage().tests[0].id for batch in (duplex, plain))
+    write("swapped.csv", f"test_id,result\n{one},pos\n{other},neg\n")
+    assert (
+        "swapped.csv: row 2: 'pos' does not say"
+        in cli("record", "--file", "swapped.csv", code=1).text
+    )
+    cli("record", "--file", write("work.csv", f"test_id,result\n{one},NG\n{other},pos\n"))
+    found = duplex.results()[0]["analytes"]
+    assert (found["CT"]["status"], found["NG"]["status"]) == ("negative", "positive")
+    assert plain.results()[0]["status"] == "positive"

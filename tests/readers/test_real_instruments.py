@@ -79,3 +79,17 @@ def test_panther_gives_words_and_no_ct(read):
     assert results.pop("400005907") == "positive"
     assert list(results.values()) == ["negative"] * 3
     assert not any(r.ct for r in rows)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("abi7500_results.xls", "cfx_no_target_names.csv", "cfx_no_well_column.csv"),
+        *("diomni_presence_absence.xlsx", "lightcycler_384.txt", "lightcycler_96.txt"),
+        *("panther_pools.lis.xls", "quantstudio_presence_absence.txt", "quantstudio_workbook.xlsx"),
+    ],
+)
+def test_ordinary_columns_cost_no_repeats(read, name):
+    rows = read(name)
+    assert rows and not any(row.unknown and not row.blank for row in rows)
+    assert [str(flag) for row in rows for flag in row.flags if flag.unknown] == []
