@@ -57,8 +57,8 @@ def inspect_file(
     if kind == "manifest":
         return _manifest(path, settings, sheet)
     file = TableFile(Source.read(path), settings.encoding, sheet)
-    if kind == "results" or results.recognise(file, settings):
-        return _results(results.read_open(file, settings), settings)
+    if (tables := results.recognise(file, settings)) or kind == "results":
+        return _results(results.read_found(file, tables, settings), settings)
     try:
         found = _manifest(path, settings, sheet)
     except ScreenerError as error:

@@ -46,12 +46,15 @@ def read_results(
 ) -> ResultsFile:
     """Recognise the file by its content, and read each row. Nothing is interpreted yet."""
     settings = settings or Settings()
-    return read_open(TableFile(Source.read(path), settings.encoding, sheet), settings)
+    file = TableFile(Source.read(path), settings.encoding, sheet)
+    return read_found(file, recognise(file, settings), settings)
 
 
-def read_open(file: TableFile, settings: Settings) -> ResultsFile:
+def read_found(
+    file: TableFile, found: Sequence[tuple[Format, Table]], settings: Settings
+) -> ResultsFile:
     own = own_format(settings)
-    if not (found := recognise(file, settings)):
+    if not found:
         raise unrecognised(file, settings)
     form, tables = min(found, key=lambda each: each[0].by_hand)[0], []
     results = ResultsFile(file.source, form, [])

@@ -23,6 +23,7 @@ IsHeader = Callable[[list[str]], object]  # is given a row's cells as keys
 _DELIMITERS = ",;\t|"
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t]*(\r\n?|\n)', re.IGNORECASE)
 _LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
+_NUMBER_FIRST = re.compile(rf"[0-9]+([{_DELIMITERS}]|$)")  # also if split by another delimiter
 _NOT_IN_KEYS = re.compile(r"[^\w%]|_")
 _BLANKS = " \t\r\n\u00a0\u2007\u2009\u202f\u3000\u200b\ufeff"
 
@@ -207,7 +208,7 @@ def _find(
         fits = [
             way
             for way, (_, cells) in enumerate(rows)
-            if cells and not cells[0].isdigit() and is_header(keys(cells))
+            if cells and not _NUMBER_FIRST.match(cells[0]) and is_header(keys(cells))
         ]
         if fits:
             way = max(fits, key=lambda way: len(rows[way][1]))
