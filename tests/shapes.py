@@ -33,7 +33,7 @@ class Shape(NamedTuple):
 
 
 WORDS = ("Negative", "Neg", "Not detected", "Undetected", "Non-reactive")
-NO_CT = ("Undetermined", "Undet", "NaN", "No Ct", "No Cq", "No Amp", "Not detected")
+NO_CT = ("Undetermined", "Undet", "No Ct", "No Cq", "No Amp", "Not detected")
 SHAPES = {
     "abbott-m2000": Shape(
         "=====\nResult Information\n=====\n"
@@ -48,7 +48,7 @@ SHAPES = {
     "cfx": Shape(
         ";Well;Fluor;Target;Content;Sample;Cq;Cq Mean",
         ";{well};FAM;{target};Unkn;{name};{value};0",
-        ("NaN", "N/A", "Undetermined"),
+        ("NaN", "N/A", *NO_CT),
     ),
     "cobas-taqman": Shape(
         "Order Number;Sample ID;Sample Type;Test;Result;Unit;Flags",
@@ -59,7 +59,7 @@ SHAPES = {
     "design-and-analysis": Shape(
         "# File Name: synthetic\nWell;Well Position;Omit;Sample;Target;Task;Amp Status;Cq",
         "1;{well};FALSE;{name};{target};UNKNOWN;{call};{value}",
-        ("UNDETERMINED",),
+        ("UNDETERMINED", *NO_CT),
         call=("NO_AMP", "AMP"),
     ),
     "genexpert": Shape(
@@ -74,23 +74,23 @@ SHAPES = {
     "lightcycler-480": Shape(
         "Experiment: synthetic  Selected Filter: {target} (465-510)\nInclude;Pos;Name;Cp;Standard",
         "True;{well};{name};{value};0",
-        ("", "Undetermined"),
+        ("", *NO_CT),
         each_channel=True,
     ),
     "lightcycler-96": Shape(
         "Position;Sample Name;Gene Name;Cq;Call;Excluded;Sample Type;Dye;Failure",
         "{well};{name};{target};{value};{call};Unchecked;Unknown;FAM;None",
-        ("-", "Undetermined"),
+        ("-", *NO_CT),
         call=("Negative", "Positive"),
     ),
     "mic": Shape(
         "Start Worksheet - Analysis - Cycling {target} Result\nResults\nWell;Sample Name;Cq",
         "1;{name};{value}",
-        ("", "Undetermined"),
+        ("", *NO_CT),
         each_channel=True,
     ),
     "opticon": Shape(
-        "Well / Set;Dye;Content;C(t)", "{well};{target};Sample;{value}", ("N/A", "Undetermined")
+        "Well / Set;Dye;Content;C(t)", "{well};{target};Sample;{value}", ("N/A", *NO_CT)
     ),
     "panther": Shape(
         "Specimen Barcode;Analyte;Interpretation 1;Interpretation 2;Interpretation 3",
@@ -102,12 +102,12 @@ SHAPES = {
         "* Chemistry = TAQMAN\n[Results]\n"
         "Well;Well Position;Omit;Sample Name;Target Name;Task;CT;BADROX",
         "1;{well};false;{name};{target};UNKNOWN;{value};N",
-        ("Undetermined",),
+        NO_CT,
     ),
     "rotor-gene": Shape(
         "Quantitative analysis of Cycling A.Green ({target})\nNo.;Name;Type;Ct;Ct Comment",
         "1;{name};Unknown;{value};",
-        ("", "Undetermined"),
+        ("", *NO_CT),
         each_channel=True,
     ),
 }
@@ -117,5 +117,5 @@ WORKLIST = Shape(
     (*WORDS, "n", "-ve"),
     "pos",
 )
-MAPPED = Shape("Probe;Gen;Wert;Notiz", "{name};{target};{value};ok", NO_CT)
+MAPPED = Shape("Probe;Gen;Wert;Notiz", "{name};{target};{value};ok", (*NO_CT, "NaN"))
 MAPPING = {"test": "Probe", "target": "Gen", "ct": "Wert"}

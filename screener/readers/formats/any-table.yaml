@@ -1,7 +1,7 @@
 # The further words of a table that is known only by its columns, as under 'result_columns'.
 name: mapped table
 words:
-  no_amplification: [Undet, NaN, No Ct, No Cq, No Amp, Not detected]
+  no_amplification: [NaN]
   positive: [p, +, +ve]
   negative: [n, -ve]
   invalid: [i, inv]

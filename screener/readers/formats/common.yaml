@@ -5,7 +5,7 @@ columns:
   omit: Omit
 ends: "[*]*"
 words:
-  no_amplification: [Undetermined]
+  no_amplification: [Undetermined, Undet, No Ct, No Cq, No Amp, Not detected]
   positive: [Positive, Pos, Detected, Reactive]
   negative: [Negative, Neg, Not detected, Undetected, Non-reactive]
   invalid: [Invalid, Failed, Fail, Error, Inconclusive, Indeterminate, Equivocal]
