@@ -2,10 +2,12 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import pytest
 
-from screener import Lab
+from screener import Lab, ScreenerError
+from screener.store import database
 from support import ROOT, calls, finish
 
 FROZEN = ROOT / "tests" / "fixtures" / "format-1"
@@ -49,3 +51,23 @@ def test_a_batch_runs_to_its_end_with_the_true_calls(old, name):
             allowed.add(before[sample])
         assert status in allowed, sample
     assert old.verify(FROZEN / f"{name}.audit.csv").faults == []
+
+
+def test_a_file_that_cannot_be_written_is_read_as_it_is(monkeypatch):
+    shutil.copyfile(FROZEN / "synthetic.sqlite", "old.db")
+    uri = database._uri  # permissions would not stop an administrator
+    monkeypatch.setattr(database, "_uri", lambda path: uri(path).replace("=rw", "=ro"))
+    with Lab("old.db") as lab:
+        assert lab.verify().ok and lab.batch("inferred-from-files").done
+        with pytest.raises(ScreenerError, match="read-only"):
+            lab.batch("just-started").next_stage()
+    assert Path("old.db").read_bytes() == (FROZEN / "synthetic.sqlite").read_bytes()
+
+
+def test_old_calls_are_released_only_once_todays_rules_agree(old):
+    review = old.release()
+    assert "earlier release" in review.notes[0]
+    for item in review.released:
+        if item.call.status in ("positive", "negative"):
+            assert (item.call.status == "positive") == (item.sample_id in POSITIVES), item
+    assert len(review.released) > 50 and old.verify().ok
