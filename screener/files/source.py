@@ -43,7 +43,9 @@ class Source:
     guessed_code_page: bool = False
 
     @classmethod
-    def read(cls, path: Pathlike) -> "Source":
+    def read(cls, path: "Pathlike | Source") -> "Source":
+        if isinstance(path, Source):
+            return path
         path = Path(path)
         try:
             with path.open("rb") as file:
@@ -52,9 +54,14 @@ class Source:
             raise ScreenerError(f"Cannot read {path}: {error.strerror}. Check the name.") from error
         if data is None:
             raise ScreenerError(f"{path} is larger than {MAX_BYTES >> 20} MB. Split it.")
+        return cls.of(path, data)
+
+    @classmethod
+    def of(cls, name: Pathlike, data: bytes) -> "Source":
+        """Bytes that are at hand, such as an upload. The name is only ever shown, never opened."""
         if not data.strip():
-            raise ScreenerError(f"{path} is empty. Save or export it again.")
-        return cls(path, data)
+            raise ScreenerError(f"{name} is empty. Save or export it again.")
+        return cls(Path(name), data)
 
     @cached_property
     def sha256(self) -> str:

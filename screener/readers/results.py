@@ -42,7 +42,7 @@ class ResultsFile:
 
 
 def read_results(
-    path: Pathlike, settings: Settings | None = None, sheet: str | None = None
+    path: Pathlike | Source, settings: Settings | None = None, sheet: str | None = None
 ) -> ResultsFile:
     """Recognise the file by its content, and read each row. Nothing is interpreted yet."""
     settings = settings or Settings()

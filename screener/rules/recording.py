@@ -15,6 +15,14 @@ from screener.rules.tubes import Place, other_cutoff, place
 AS_THE_REST = "given as the rest"
 
 
+class Unscanned(ScreenerError):
+    """A refusal that is a question: did these tubes go in? `tubes` has them by test ID."""
+
+    def __init__(self, message: str, tubes: Mapping[str, Sequence[str]]) -> None:
+        super().__init__(message)
+        self.tubes = tubes
+
+
 @dataclass(frozen=True)
 class Entry:
     """A result on its way in. Without a panel, it takes the test's result back."""
@@ -42,6 +50,7 @@ class Taking:
     reason: str | None = None  # given for a correction, and only then
     as_issued: bool = False
     without: Collection[str] = ()
+    went_in: Collection[str] = ()  # unscanned, and vouched for one by one
     events: list[Event] = field(default_factory=list)
     unchanged: list[Spot] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -73,7 +82,7 @@ class Taking:
             if entry.test.control:
                 self._observe(entry)
         pools = [entry for entry in taken if not entry.test.control]
-        refuse_all("Nothing was stored", list(filter(None, map(self._unscanned, pools))))
+        self._check_scans(pools)
         for entry in pools:
             self._observe(entry)
 
@@ -144,15 +153,23 @@ class Taking:
         refuse_all("Nothing was corrected", faults)
         return changes
 
-    def _unscanned(self, entry: Entry) -> str | None:
-        test, tree = entry.spot
-        names = self._not_scanned(test, tree) if tree and entry.panel else []
-        if not names or self.as_issued or self.records.plate(test.plate).failure:
-            return None
-        return (
-            f"{test.id} ({test.plate} {test.well}) has no scan of {listed(names)}. Scan what is "
-            "missing; or say that it went in with --as-issued, or that it did not with --without."
-        )
+    def _check_scans(self, pools: Sequence[Entry]) -> None:
+        tubes, faults, vouched = {}, [], set(self.went_in)
+        for entry in pools:
+            test, tree = entry.spot
+            names = self._not_scanned(test, tree) if tree and entry.panel else []
+            names = [name for name in names if name not in vouched]
+            if names and not (self.as_issued or self.records.plate(test.plate).failure):
+                tubes[test.id] = names
+                faults.append(
+                    f"{test.id} ({test.plate} {test.well}) has no scan of {listed(names)}. Scan "
+                    "what is missing; or say that it went in with --as-issued, or that it did not "
+                    "with --without."
+                )
+        try:
+            refuse_all("Nothing was stored", faults)
+        except ScreenerError as refusal:
+            raise Unscanned(str(refusal), tubes) from None
 
     def _not_scanned(self, test: Test, tree: Tree) -> list[str]:
         wanted = tree.settings.require_scans or self.records.plate(test.plate).scanning
@@ -171,7 +188,8 @@ class Taking:
                 self.events += place(tree, test, test.unsure, Place.IN, self.reason)
             if test.id in self._was:
                 detail["samples"] = tree.sample_ids(test.members)
-            if self.as_issued and (names := self._not_scanned(test, tree)):
+            unscanned = self._not_scanned(test, tree)
+            if names := [name for name in unscanned if self.as_issued or name in self.went_in]:
                 detail["not_scanned"] = names
         if tree and test.panel is None and not self.reason:
             before = None  # a void well had no result either

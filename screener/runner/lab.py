@@ -153,13 +153,14 @@ class Lab:
         self,
         results: Results = (),
         *,
-        files: Sequence[Pathlike] = (),
+        files: Sequence[Pathlike | Source] = (),
         plate: str | None = None,
         rest: str | None = None,
         batch: str | None = None,
         config: Pathlike | None = None,
         as_issued: bool = False,
         without: Samples = (),
+        went_in: Samples = (),
         instrument: str | None = None,
         lot: str | None = None,
         dry_run: bool = False,
@@ -168,10 +169,11 @@ class Lab:
         """Take typed results and results files. `rest` is the result of every other open test.
 
         `as_issued` says that every tube in doubt went in, and `without` names those that did not.
-        Given the outcomes of a dry run as `previewed`, it records just those results, or nothing.
+        `went_in` vouches for just those unscanned tubes, and leaves any other doubt as it is.
+        Given the outcomes of a dry run as `previewed`, it does just what they show, or nothing.
         """
         given = Given(results, files, plate, rest, batch, config, as_issued, _each(without))
-        given.instrument, given.lot = instrument, lot
+        given.instrument, given.lot, given.went_in = instrument, lot, _each(went_in)
         with self._begin(write=True, keep=not dry_run) as command:
             outcomes = Intake(command, given).run()
             if previewed is not None and _recorded(outcomes) != _recorded(previewed):
@@ -347,7 +349,7 @@ _CHANGED_MEANWHILE = (
 
 
 def _recorded(outcomes: Sequence[Outcome]) -> list[object]:
-    return [outcome.as_dict()["recorded"] for outcome in outcomes]
+    return [(outcome.events, outcome.calls, outcome.owed) for outcome in outcomes]
 
 
 def _each(samples: Samples) -> Collection[str]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from screener.errors import ScreenerError, listed, refuse_all
-from screener.files.source import Pathlike
+from screener.files.source import Pathlike, Source
 from screener.readers.results import ResultsFile, read_results
 from screener.result import Result
 from screener.rules import matching
@@ -62,7 +62,7 @@ class Reader:
                 kept.append(batch_id)
         return kept
 
-    def read(self, path: Pathlike, likely: Sequence[int]) -> None:
+    def read(self, path: Pathlike | Source, likely: Sequence[int]) -> None:
         """The rows tell which batches a file is for, but only a batch's settings can read them."""
         refusals = []
         for first in self._unlike(likely):
@@ -89,7 +89,9 @@ class Reader:
         if self.plate and any(map(matching.by_well, matches)):
             self._check_reuse(file, self.plate.name)
 
-    def _match(self, path: Pathlike, batch_id: int) -> tuple[ResultsFile, list[Match], list[str]]:
+    def _match(
+        self, path: Pathlike | Source, batch_id: int
+    ) -> tuple[ResultsFile, list[Match], list[str]]:
         file = read_results(path, self.settings(batch_id))
         matches, notes = matching.match_rows(
             self.command,

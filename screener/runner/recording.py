@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from screener.errors import ScreenerError, listed, refuse_all
-from screener.files.source import Pathlike
+from screener.files.source import Pathlike, Source
 from screener.result import parse_panel
 from screener.rules.model import Event
 from screener.rules.plate import Plate, Spot, describe_run
@@ -26,13 +26,14 @@ class Given:
     """One command's arguments."""
 
     results: Results = ()
-    files: Sequence[Pathlike] = ()
+    files: Sequence[Pathlike | Source] = ()
     plate: str | None = None
     rest: str | None = None
     batch: str | None = None
     config: Pathlike | None = None
     as_issued: bool = False
     without: Collection[str] = ()
+    went_in: Collection[str] = ()
     instrument: str | None = None
     lot: str | None = None
     reason: str | None = None  # it is a correction
@@ -44,7 +45,7 @@ class Intake:
         self.plate = command.plate(as_id(given.plate)) if given.plate else None
         self.batch = command.batch(given.batch) if given.batch else None
         without = [stated(name, "sample ID") for name in given.without]
-        self.taking = Taking(command, given.reason, given.as_issued, without)
+        self.taking = Taking(command, given.reason, given.as_issued, without, given.went_in)
 
     def run(self) -> list[Outcome]:
         given, entries = self.given, self._typed()
