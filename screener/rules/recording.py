@@ -10,7 +10,7 @@ from screener.rules import plate as plates
 from screener.rules.model import Event, Kind, State, Test
 from screener.rules.plate import Records, Spot
 from screener.rules.tree import Tree
-from screener.rules.tubes import Place, other_cutoff, place
+from screener.rules.tubes import Place, doubt, other_cutoff, place
 
 AS_THE_REST = "given as the rest"
 
@@ -214,6 +214,8 @@ class Taking:
         }
         kind = Kind.CORRECTED if self.reason else Kind.RESULT
         self.events += [tree.event(kind, **fields)] if tree else plate.events(kind, **fields)
+        if tree and not panel:  # nobody was asked about a tube that went while it had a result
+            self.events += doubt(tree, test, tree.gone, self.reason)
 
 
 def _keep_measurements(test: Test, entry: Entry) -> None:

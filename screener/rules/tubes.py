@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator
 from enum import StrEnum
 
-from screener.errors import ScreenerError
+from screener.errors import ScreenerError, listed
 from screener.rules.model import PENDING, Event, Kind, State, Test
 from screener.rules.tree import Tree
 
@@ -47,9 +47,26 @@ def other_cutoff(test: Test) -> str:
     )
 
 
-def in_question(tree: Tree, sample: int) -> list[Test]:
-    """The open tests that the tube may or may not have gone into yet."""
-    return [t for t in tree.open_tests() if sample in t.suspects and sample not in t.scanned]
+def doubt(tree: Tree, test: Test, gone: Collection[int], reason: str | None) -> list[Event]:
+    """Until a test has a result, only a scan shows that a tube went in before it was gone.
+
+    That holds for a void or cancelled test too, which may come back or have been run.
+    """
+    unproven = set(gone).intersection(test.members).difference(test.scanned)
+    return [] if test.panel else place(tree, test, unproven, Place.UNSURE, reason)
+
+
+def _asked_about(tree: Tree, sample: int) -> list[Test]:
+    """What 'pooled' speaks of: the tube's open test, or else the doubt that its loss has left."""
+    issued = [test for test in tree.tests.values() if sample in test.issued]
+    awaited = [test for test in issued if test.state is State.OPEN]
+    if len(awaited) > 1:
+        raise ScreenerError(
+            f"{tree.samples[sample].id} is on the lines of {listed(t.id for t in awaited)}, and "
+            "may have gone into just one. Withdraw it without saying whether it was pooled, and "
+            "give each result with --as-issued or --without."
+        )
+    return awaited or [test for test in issued[-1:] if sample in tree.gone & set(test.unsure)]
 
 
 def withdraw(tree: Tree, sample: int, reason: str, pooled: bool | None) -> Iterator[Event]:
@@ -65,18 +82,10 @@ def withdraw(tree: Tree, sample: int, reason: str, pooled: bool | None) -> Itera
             f"{name} is already {call.status}, so no test needs its tube. If a result was wrong, "
             "use 'screener correct'; if the specimen was unfit, 'screener reject'."
         )
-    issued = [test for test in tree.tests.values() if sample in test.issued]
-    if pooled is None:
-        tests, where = in_question(tree, sample), Place.UNSURE
-    else:
-        # The answer is about the latest pooling only.
-        latest = [test for test in issued if test.stage == issued[-1].stage]
-        tests = [test for test in latest if test.state is State.OPEN or sample in test.unsure]
-        where = Place.IN if pooled else Place.OUT
-    changes = []
+    tests, changes = [] if pooled is None else _asked_about(tree, sample), []
     for test in tests:
         was_pooled = test.pooled
-        changes += place(tree, test, [sample], where, reason)
+        changes += place(tree, test, [sample], Place.IN if pooled else Place.OUT, reason)
         if test.borderline and test.pooled != was_pooled:
             raise ScreenerError(other_cutoff(test))
         if pooled and test.state is State.CANCELLED:  # for want of this very tube
@@ -92,6 +101,9 @@ def withdraw(tree: Tree, sample: int, reason: str, pooled: bool | None) -> Itera
             f"{name} is in no test that awaits a result, so it cannot have been pooled. Leave "
             "--pooled out. Results that it already has still count."
         )
+    for test in tree.tests.values():
+        if sample not in tree.gone and test not in tests:
+            changes += doubt(tree, test, [sample], reason)
     tree.withdrawn.add(sample)
     detail = {} if pooled is None else {"pooled": pooled}
     yield tree.event(Kind.WITHDRAWN, sample_id=name, reason=reason, detail=detail)
@@ -105,8 +117,9 @@ def reject(tree: Tree, sample: int, reason: str) -> Iterator[Event]:
         raise ScreenerError(f"{name} is already rejected. 'screener reinstate' undoes that.")
     tree.rejected.add(sample)
     yield tree.event(Kind.REJECTED, sample_id=name, reason=reason)
-    for test in in_question(tree, sample) if sample not in tree.withdrawn else []:
-        yield from place(tree, test, [sample], Place.UNSURE, reason)
+    if sample not in tree.withdrawn:
+        for test in tree.tests.values():
+            yield from doubt(tree, test, [sample], reason)
 
 
 def reinstate(tree: Tree, sample: int, reason: str) -> Iterator[Event]:

@@ -160,6 +160,7 @@ def _settled(tree: Tree, outcome: Outcome, correcting: bool) -> list[Event]:
     before = dict(tree.calls)
     events = tree.settle(correcting=correcting)
     outcome.wells |= {test.id: f"{test.plate} {test.well}" for test in tree.tests.values()}
+    outcome.still_open.update(test.id for test in tree.open_tests())
     for number, call in tree.calls.items():
         if call != (old := before.get(number, PENDING)):
             outcome.calls.append(CallChange(tree.samples[number].id, old, call))

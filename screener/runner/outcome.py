@@ -25,6 +25,7 @@ class Outcome:
     plates: list[str] = field(default_factory=list)  # that await results
     owed: list[str] = field(default_factory=list)  # of `calls`, those that had been released
     unnamed: list[str] = field(default_factory=list)  # filled in by a --rest that named nothing
+    still_open: set[str] = field(default_factory=set)  # the open tests among `wells`
 
     @property
     def done(self) -> bool:
@@ -39,9 +40,8 @@ class Outcome:
     @property
     def changed_lines(self) -> list[Event]:
         """The last change to each test that is still to be run."""
-        over = set(self.tests(*GIVES_RESULT, Kind.CANCELLED))
         last = {event.test_id: event for event in self.of_kind(Kind.TEST_CHANGED)}
-        return [event for event in last.values() if event.test_id not in over]
+        return [event for event in last.values() if event.test_id in self.still_open]
 
     def as_dict(self) -> dict[str, Any]:
         return {

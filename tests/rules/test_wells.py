@@ -234,3 +234,48 @@ def test_a_closure_and_a_result_can_be_taken_back(lab, trio):
         trio.close("again", undo=True)
     finish(lab, trio, {"S2"})
     assert with_status(trio, "positive") == {"S2"} and lab.verify().ok
+
+
+@pytest.mark.parametrize("meanwhile", ["void", "cancelled", "answered too early"])
+def test_a_tube_that_is_lost_while_its_test_is_not_open_is_not_cleared_by_it(lab, pair, meanwhile):
+    batch, pool = pair
+    if meanwhile == "void":
+        lab.void("PL1", "the wrong plate")
+    elif meanwhile == "cancelled":
+        batch.close("no reagent")
+        batch.close("it has come", undo=True)
+    else:
+        lab.record({pool: "pos"})
+    assert batch.withdraw("S2", "lost", pooled=False).changed_lines == []
+    if meanwhile == "void":
+        lab.void("PL1", "it was another", undo=True)
+    elif meanwhile == "answered too early":
+        lab.correct({pool: "open"}, "it has not run")
+    if meanwhile == "cancelled":
+        lab.correct({pool: "neg"}, "it was run")
+    else:
+        lab.record({pool: "neg"})
+    assert calls(batch) == {"S1": "negative", "S2": "withdrawn"} and lab.verify().ok
+
+
+def test_pooled_cannot_speak_for_two_open_tests(lab, pair):
+    batch, pool = pair
+    lab.void("PL1", "the wrong plate")
+    repeat = open_tests(batch)["S1 S2"]
+    lab.void("PL1", "it was another", undo=True)
+    with pytest.raises(ScreenerError, match="may have gone into just one"):
+        batch.withdraw("S2", "lost", pooled=True)
+    batch.withdraw("S2", "lost")
+    lab.record({repeat: "neg"})
+    assert calls(batch)["S2"] == "withdrawn"
+    lab.correct({pool: "neg"}, "it had run", as_issued=True)
+    assert calls(batch)["S2"] == "negative"
+
+
+def test_a_second_loss_says_nothing_of_the_doubt_that_the_first_left(lab, pair):
+    batch, pool = pair
+    batch.withdraw("S2", "lost")
+    lab.record({pool: "pos"})
+    lab.reinstate("S2", "found")
+    batch.withdraw("S2", "dropped", pooled=False)
+    assert calls(batch)["S1"] == "pending"
