@@ -19,10 +19,10 @@ def differs(call: Call, released: Call) -> bool:
     """In anything that a report states."""
 
     def stated(call: Call) -> list[object]:
-        return [
-            (each.status, each.basis, each.ct, each.discordant, each.urgent_recollection)
-            for each in call.each.values()
-        ]
+        whole: list[object] = [call.status, call.discordant, call.urgent_recollection]
+        if call.status in (CallStatus.WITHDRAWN, CallStatus.PENDING):
+            return whole  # no analyte's result goes out with these
+        return whole + [(each.status, each.basis, each.ct) for each in call.each.values()]
 
     return stated(call) != stated(released)
 

@@ -234,6 +234,8 @@ def _call(row: Row) -> Call:
 
 def _changed_since_release(account: Account, sample: str) -> bool:
     def statuses(call: Call) -> list[str]:
+        if call.status == "withdrawn":  # no analyte's result goes out with it
+            return [call.status]
         return [call.status, *(each["status"] for each in (call.analytes or {}).values())]
 
     released = account.released[account.last_release[sample], sample]["call"]

@@ -124,3 +124,13 @@ def test_status_says_which_tubes_may_be_thrown_away(lab, first_stage, cli):
     finish(lab, first_stage, {"S9"})
     lab.release()
     assert first_stage.status().keep == ["S9"]  # presumptive, so it may be retested
+
+
+def test_a_change_that_no_report_would_show_is_not_owed(lab):
+    batch = start(lab, samples_with([0.1, 0.2]), analytes=["CT", "NG"])
+    pool = open_tests(batch)["S1 S2"]
+    lab.record({pool: "CT"})
+    lab.withdraw(["S1", "S2"], "the rack fell")
+    assert names(lab.release().released) == {"S1", "S2"}
+    lab.correct({pool: "NG"}, "misread")
+    assert lab.owed() == {} and lab.release().number is None and lab.verify().ok
