@@ -189,6 +189,7 @@ class Walk:
         return (
             not self._tree.settings.confirm_positives
             and _answers_all([ground])
+            and not (ground.borderline and ground.unsure)  # it may be positive only as a pool
             and all(p.decides(sample) or p.points_to(sample) for p in self._evidence.proofs)
         )
 

@@ -279,3 +279,12 @@ def test_a_second_loss_says_nothing_of_the_doubt_that_the_first_left(lab, pair):
     lab.reinstate("S2", "found")
     batch.withdraw("S2", "dropped", pooled=False)
     assert calls(batch)["S1"] == "pending"
+
+
+def test_a_weak_ct_of_a_well_that_may_be_no_pool_makes_nobody_positive(lab, pair):
+    batch, pool = pair
+    batch.withdraw("S1", "lost")
+    lab.record(files=[export("run.csv", [(pool, "A1", 38.2)])])
+    lab.reinstate("S1", "found")
+    finish(lab, batch)
+    assert calls(batch) == {"S1": "negative", "S2": "negative"}
