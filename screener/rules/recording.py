@@ -142,14 +142,12 @@ class Taking:
             other_file = entry.measured and entry.source_sha256 != test.source_sha256
             if test.state is State.OPEN and not (test.control or entry.source):
                 faults.append(f"{test.id} has no result to correct. Use 'screener record'.")
-            elif entry.panel != test.panel or other_file:
-                changes.append(entry)
-            elif not was:
-                self.unchanged.append(entry.spot)
-            elif test.borderline and was.pooled != test.pooled and not entry.measured:
+            elif was and was.pooled != test.pooled and _rests_on_old_cutoff(entry):
                 faults.append(other_cutoff(test))
-            else:
+            elif entry.panel != test.panel or other_file or was:
                 changes.append(entry)
+            else:
+                self.unchanged.append(entry.spot)
         refuse_all("Nothing was corrected", faults)
         return changes
 
@@ -216,6 +214,12 @@ class Taking:
         self.events += [tree.event(kind, **fields)] if tree else plate.events(kind, **fields)
         if tree and not panel:  # nobody was asked about a tube that went while it had a result
             self.events += doubt(tree, test, tree.gone, self.reason)
+
+
+def _rests_on_old_cutoff(entry: Entry) -> bool:
+    """It keeps, for some analyte, what was judged by a borderline Ct."""
+    old, new = entry.test.panel or {}, entry.panel or {}
+    return entry.test.borderline and not entry.measured and bool(old.items() & new.items())
 
 
 def _keep_measurements(test: Test, entry: Entry) -> None:

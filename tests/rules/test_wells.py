@@ -288,3 +288,13 @@ def test_a_weak_ct_of_a_well_that_may_be_no_pool_makes_nobody_positive(lab, pair
     lab.reinstate("S1", "found")
     finish(lab, batch)
     assert calls(batch) == {"S1": "negative", "S2": "negative"}
+
+
+def test_a_weak_ct_is_judged_again_also_if_another_analyte_is_corrected(lab):
+    assay = Assay(ct_cutoff=36, pool_ct_cutoff=40)
+    batch = start(lab, samples_with([0.1, 0.2]), assay=assay, analytes=["CT", "NG"])
+    pool = open_tests(batch)["S1 S2"]
+    batch.withdraw("S2", "lost", pooled=False)
+    lab.record(files=[export("run.csv", [(pool, "A1", {"CT": 38.2})], ["CT", "NG"])])
+    with pytest.raises(ScreenerError, match="correct --file"):
+        lab.correct({pool: "NG:invalid"}, "it was in, and NG failed", as_issued=True)
