@@ -131,6 +131,9 @@ def export(
     config: Annotated[
         str | None, Option(metavar="FILE", help="A config with the 'lis' codes for hl7.")
     ] = None,
+    no_appendix: Annotated[
+        bool, Option("--no-appendix", help="Leave the pools' trees out of the report.")
+    ] = False,
     batch: session.BatchName = None,
     db: session.Db = DEFAULT_DB,
     as_json: Annotated[bool, Option("--json", help="The same as --format json.")] = False,
@@ -147,6 +150,8 @@ def export(
         raise ScreenerError("A release may cover several batches. Choose it with --number.")
     if what != "release" and (number is not None or config):
         raise ScreenerError("--number and --config go with 'export release'. Leave them out.")
+    if what != "report" and no_appendix:
+        raise ScreenerError("--no-appendix goes with 'export report'. Leave it out.")
     with open_lab(db) as lab:
         if what == "release":
             number, files, notes = lab.export_release(number, output, form, config=config)
@@ -154,7 +159,8 @@ def export(
             title += f" as {counted(len(files), 'message')}" if form == "hl7" else ""
         else:
             chosen = lab.batch(batch)
-            data, title = chosen.export(what, output, form), f"the {what} of {chosen.name}"
+            data = chosen.export(what, output, form, appendix=not no_appendix)
+            title = f"the {what} of {chosen.name}"
             notes = _cautions(chosen.status()) if what != "audit" else []
     if output and as_json:
         console.emit({"file": str(output)})

@@ -168,8 +168,18 @@ class Batch:
             more = {"batch": self.name, "chain_head": chain.head(ledger.db, self.id)}
             return [event | more for event in chain.read(ledger.db, batch_id=self.id)]
 
-    def export(self, what: str, path: Pathlike | None = None, format: str | None = None) -> bytes:
-        """`results`, `audit` or `report`. The format defaults to the ending of the path."""
+    def export(
+        self,
+        what: str,
+        path: Pathlike | None = None,
+        format: str | None = None,
+        *,
+        appendix: bool = True,
+    ) -> bytes:
+        """`results`, `audit` or `report`. The format defaults to the ending of the path.
+
+        The report's `appendix` draws each positive or flagged pool.
+        """
         if what not in EXPORTS:
             raise ScreenerError(f"There is no export '{what}'. Choose from {listed(EXPORTS)}.")
         ending = Path(path).suffix.lower().lstrip(".") if path else ""
@@ -179,12 +189,12 @@ class Batch:
                 f"The {what} cannot be {form}. Give --format {' or '.join(EXPORTS[what])}."
             )
         if what == "report":
+            from screener.runner.reporting import dossier
             from screener.writers.report import report
 
-            with self._ledger() as ledger:
-                trees = list(ledger.trees())
-                plan, controls = ledger.plan(trees), ledger.controls()
-                data = report(self.status(), plan, trees, controls, self.audit()).encode()
+            with self._begin() as command:
+                found = dossier(command, self.id, self.status(), self.audit())
+            data = report(found, appendix=appendix).encode()
         else:
             from screener.writers import exports
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from screener.plan import Plan, Sample, Split
 from screener.rules import release
-from screener.rules.model import Call, CallStatus, Test
+from screener.rules.model import Call, CallStatus
 from screener.rules.tree import Tree, plant
 from screener.settings import Settings
 from screener.store import rows
@@ -165,12 +165,6 @@ class Ledger:
     def plates(self) -> list[str]:
         sql = "SELECT plate FROM tests WHERE batch_id = ? GROUP BY plate ORDER BY min(serial)"
         return self._column(sql)
-
-    def controls(self) -> list[Test]:
-        """Of each plate that the batch has a test on, even if it shares the plate."""
-        sql = f"""SELECT {rows.TEST} FROM tests WHERE control IS NOT NULL
-            AND plate IN (SELECT plate FROM tests WHERE batch_id = ?) ORDER BY serial"""
-        return [rows.read_test(*row) for row in self._rows(sql)]
 
     def open_plates(self) -> list[str]:
         return self._column(f"SELECT plate {_AWAITED} GROUP BY plate ORDER BY min(serial)")
