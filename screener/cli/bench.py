@@ -28,7 +28,7 @@ def start(
     as_json: options.Json = False,
 ) -> None:
     """Store a plan in the database, as a new batch."""
-    from screener.runner.lab import checked_name
+    from screener.runner.naming import checked_name
 
     # All that can be refused comes first, so that a refusal leaves no empty database.
     loaded = screener.load_plan(plan)

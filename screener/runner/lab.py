@@ -3,7 +3,6 @@
 import getpass
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
@@ -20,6 +19,7 @@ from screener.rules.tree import Tree
 from screener.runner import staging, tubes
 from screener.runner.batch import Batch
 from screener.runner.command import Command, as_id, now, stated
+from screener.runner.naming import new_name
 from screener.runner.outcome import Outcome
 from screener.runner.recording import Given, Intake, Results
 from screener.settings import Settings
@@ -79,7 +79,7 @@ class Lab:
         file = Source.read(source) if source else None
         with self._begin(write=True) as command:
             database.migrate(self._db)
-            name, at = _new_name(self._db, name, plan), now()
+            name, at = new_name(self._db, name, plan), now()
             batch_id = ledger.add_batch(self._db, name, at, plan, settings)
             detail = {"batch": name, "samples": len(plan.samples), "settings": settings.as_dict()}
             event = Event(Kind.STARTED, new_value=plan.digest, detail=detail, batch_id=batch_id)
@@ -371,23 +371,3 @@ def _operator(name: str | None) -> str:
         return stated(getpass.getuser() if name is None else name, "operator's name")
     except (OSError, KeyError, ImportError):
         raise ScreenerError("Your login has no name. Give one with --operator.") from None
-
-
-def _new_name(db: database.Database, name: str | None, plan: Plan) -> str:
-    if name is not None:
-        if lookup.named(db, name := checked_name(name)):
-            raise ScreenerError(f"There is already a batch {name}. Choose another name.")
-        return name
-    if twins := lookup.with_plan(db, plan.digest):
-        raise ScreenerError(
-            f"This plan was already started, as {twins[0].name} at {twins[0].started_at}. Go on "
-            "with 'screener next-stage'; or, to run it once more, give a new name with --batch."
-        )
-    first = max((header.id for header in lookup.newest(db, 1)), default=0) + 1
-    return next(f"batch-{n}" for n in count(first) if not lookup.named(db, f"batch-{n}"))
-
-
-def checked_name(name: str) -> str:
-    if not (name := name.strip()) or not name.isprintable() or len(name) > 100:
-        raise ScreenerError("A batch's name must be 1 to 100 visible characters. Choose another.")
-    return name
