@@ -72,14 +72,6 @@ def batch_of(count):
     return planned, screener("start", "plan.yaml", "--db", f"{count}.db")
 
 
-def one_result(count):
-    """The quickest of seven, since a busy machine only ever adds time."""
-    db = "--db", f"{count}.db"
-    run([*SCREENER, "next-stage", "-o", "worklist.csv", *db])
-    tests = [row.split(",")[0] for row in Path("worklist.csv").read_text().splitlines()[1:8]]
-    return min(screener("record", f"{test}=pos", *db) for test in tests)
-
-
 def main(cohort):
     cubic = against_cubic("2,000 samples", synthetic(2000, 0.08))
     if cohort:
@@ -89,19 +81,11 @@ def main(cohort):
     wide = manifest(0.0004 + 2e-9 * number for number in range(10_000))
     report("plan, 10,000 with a band of 3,000", plan(wide), cubic, "cubic, 2,000")
 
-    batch_of(100)
     for command, small, large in zip(
         ("plan", "start"), batch_of(10**4), batch_of(10**5), strict=True
     ):
         report(f"{command}, 10,000, cap 32, 4 stages", small, cubic, "cubic, 2,000")
         report(f"{command}, 100,000, cap 32, 4 stages", large, small, "10,000")
-
-    needed = [sys.executable, "-c", "import typer, rich.console"]
-    imports = report("importing the dependencies", min(run(needed) for _ in range(7)))
-    status = min(screener("status", "--db", "100.db") for _ in range(7))
-    report("status, batch of 100", status, imports, "imports")
-    small = report("record one, batch of 100", one_result(100), imports, "imports")
-    report("record one, batch of 100,000", one_result(10**5), small, "batch of 100")
 
 
 if __name__ == "__main__":
