@@ -21,7 +21,12 @@ GROUPS = {
     "Put right": dict.fromkeys(
         ["correct", "withdraw", "reinstate", "reject", "retest", "void", "close"], "mending"
     ),
-    "Report": {"release": "reporting", "export": "reporting", "batches": "records"},
+    "Report": {
+        "release": "reporting",
+        "export": "reporting",
+        "batches": "records",
+        "summary": "summary",
+    },
     "Keep the record": dict.fromkeys(["verify", "backup", "restore"], "keeping"),
 }
 HOMES = {name: module for group in GROUPS.values() for name, module in group.items()}

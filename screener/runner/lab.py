@@ -26,6 +26,7 @@ from screener.settings import Settings
 from screener.store import chain, database, ledger, lookup
 
 if TYPE_CHECKING:
+    from screener.rules.summary import Day, Summary
     from screener.runner.releasing import Exported, Review
     from screener.runner.restoring import Restoration
     from screener.store.verify import Verification
@@ -313,6 +314,24 @@ class Lab:
         """For each batch, the samples whose call has changed since its release."""
         with self._begin():
             return lookup.owed(self._db)
+
+    def summary(
+        self,
+        path: Pathlike | None = None,
+        *,
+        since: "Day" = None,
+        until: "Day" = None,
+        by: str = "month",
+    ) -> "Summary":
+        """Of the batches started on those local days, by month, week, batch or stratum."""
+        from screener.runner.reporting import summarise
+        from screener.writers.summary import save_summary
+
+        with self._begin() as command:
+            summary = summarise(command, since, until, by)
+        if path:
+            save_summary(summary, path)
+        return summary
 
     def verify(self, against: Pathlike | None = None) -> "Verification":
         """Check the whole database; and that it still holds the history of an earlier export."""

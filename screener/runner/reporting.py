@@ -1,13 +1,15 @@
 """Gather what the report and the summary are made from."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
 from typing import Any
 
 from screener.rules.dossier import Dossier
 from screener.rules.status import Status
+from screener.rules.summary import Day, Summary, Work, period
 from screener.rules.tally import Tally
 from screener.runner.command import Command
-from screener.store import tallies
+from screener.store import lookup, tallies
 
 
 def dossier(
@@ -22,3 +24,23 @@ def dossier(
     for part in tallies.by_stratum(command.db, ledger.header, status.analytes).values():
         tally.add(part)
     return Dossier(status, ledger.plan(trees), trees, plates, shared_with, tally, audit)
+
+
+def summarise(command: Command, since: Day, until: Day, by: str) -> Summary:
+    summary = period(since, until, by)
+    summary.take(_work(command, summary))
+    return summary
+
+
+def _work(command: Command, summary: Summary) -> Iterator[Work]:
+    unfinished = set(lookup.unfinished(command.db))
+    for header in lookup.batches(command.db):
+        if summary.covers(day := datetime.fromisoformat(header.started_at).astimezone().date()):
+            analytes = list(command.ledger(header.id).settings.analytes or ())
+            yield Work(
+                name=header.name,
+                day=day,
+                done=header not in unfinished,
+                closed=header.closed_reason is not None,
+                strata=tallies.by_stratum(command.db, header, analytes),
+            )

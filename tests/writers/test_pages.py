@@ -1,4 +1,4 @@
-"""The report, in headless Chromium."""
+"""The report and the summary, in headless Chromium."""
 
 import re
 import shutil
@@ -272,3 +272,22 @@ def test_every_batch_of_the_first_format_has_a_report(report):
             page, status = report(batch), batch.status()
             assert texts(page, "#failed li b") == status.failed_plates, batch.name
             assert page.locator("[id^=positive-] li").count() == status.counts["positive"]
+
+
+def test_the_summary_draws_its_figures_to_scale(lab, visit):
+    for name, ill in {"low": 1, MARKUP: 4, "high": 16}.items():
+        batch = start(lab, samples_with([0.05] * 40), name)
+        finish(lab, batch, {f"S{n + 1}" for n in range(ill)})
+    lab.release()
+    lab.summary("summary.html", by="batch")
+    page = visit("summary.html")
+    assert page.locator("svg").count() == 3 and page.locator("img").count() == 0
+    assert "21 against 6.0" in texts(page, "#warnings")[0]
+    assert texts(page, "tbody tr")[1] == f"{MARKUP} 40 4 10.0% 4.0% to 23.1% 2.0"
+    chart = page.locator("svg").first
+    low, middle, high = (float(dot.get_attribute("cy")) for dot in chart.locator("circle").all())
+    zero = float(chart.locator(".grid").first.get_attribute("y1"))
+    assert [zero - middle, zero - high] == pytest.approx(
+        [4 * (zero - low), 16 * (zero - low)], 0.03
+    )
+    assert len(printed(page)) <= 2 and fits(page, 400)
