@@ -88,7 +88,7 @@ def make_release(
     in_reach = {b for b, _ in releases.unreleased_trees(command.db) if batch_id in (None, b)}
     for outcome in command.catch_up(sorted(in_reach)):
         review.notes.append(
-            f"{outcome.batch} was run with an earlier release of screener, which kept no record of "
+            f"{outcome.batch} was run with an earlier version of screener, which kept no record of "
             "what was reported. Check that its calls do not go out twice."
         )
     found = list(waiting(command, batch_id))

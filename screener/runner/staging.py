@@ -69,7 +69,7 @@ def _changed_calls(outcomes: Sequence[Outcome]) -> Iterator[str]:
         for name, old, new in outcome.calls:
             if old.status is not new.status:
                 yield (
-                    f"{name} in {outcome.batch} was {old.status}. Under this release's rules it "
+                    f"{name} in {outcome.batch} was {old.status}. Under this version's rules it "
                     f"is {story.call_in_words(new)}."
                 )
 

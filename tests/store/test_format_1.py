@@ -66,7 +66,7 @@ def test_a_file_that_cannot_be_written_is_read_as_it_is(monkeypatch):
 
 def test_old_calls_are_released_only_once_todays_rules_agree(old):
     review = old.release()
-    assert "earlier release" in review.notes[0]
+    assert "earlier version" in review.notes[0]
     for item in review.released:
         if item.call.status in ("positive", "negative"):
             assert (item.call.status == "positive") == (item.sample_id in POSITIVES), item
