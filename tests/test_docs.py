@@ -16,13 +16,33 @@ PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs"
 TEXTS = {name: path.read_text(encoding="utf-8") for name, path in PAGES.items()}
 
 
-@pytest.mark.parametrize("page", [n for n, t in TEXTS.items() if re.search("```(sh|py|yaml)", t)])
+WITH_EXAMPLES = [name for name, text in TEXTS.items() if re.search("```(sh|con|py|yaml)", text)]
+
+
+def check_output(block, cli):
+    """Each line is really printed, but for its times. '...' stands for lines that are left out."""
+
+    def lines(text):
+        return re.sub(r"[0-9-]{10}T[0-9:]{8}Z", "TIME", text).splitlines()
+
+    for typed, shown in re.findall(r"^\$ screener (.*)\n((?:(?!\$).*\n)*)", block, re.MULTILINE):
+        reply = cli(*shlex.split(typed))
+        printed = lines(reply.out + reply.err)
+        if "..." in lines(shown):
+            assert set(lines(shown)) - set(printed) == {"..."}
+        else:
+            assert sorted(lines(shown)) == sorted(printed)  # notes come on another stream
+
+
+@pytest.mark.parametrize("page", WITH_EXAMPLES)
 def test_the_examples_run(page, cli, write):
     shutil.copytree(EXAMPLES, "examples")
     for language, block in re.findall(r"```(\w+)\n(.*?)```", TEXTS[page], re.DOTALL):
         if language == "sh":
             for line in block.splitlines():
                 assert cli(*shlex.split(line, comments=True)[1:]).out
+        elif language == "console":
+            check_output(block, cli)
         elif language == "python":
             exec(block, {})
         elif language == "yaml":
