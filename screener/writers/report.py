@@ -39,7 +39,7 @@ class _Node(NamedTuple):
     depth: int
     style: str  # tested, inferred or untested
     positive: bool
-    samples: str
+    samples: list[str]
     finding: str
     call: str
     remarks: str = ""
@@ -157,7 +157,7 @@ def _nodes(tree: Tree) -> Iterator[_Node]:
         yield _node(tree, step, min(depth, _MAX_DEPTH))
     for test in tree.tests.values():
         if test.result and test.id not in told:
-            ids = ", ".join(tree.sample_ids(test.suspects))
+            ids = tree.sample_ids(test.suspects)
             finding = f"{test.id} {story.result_in_words(test)}, superseded"
             positive = test.result is Result.POSITIVE
             yield _Node(0, "tested", positive, ids, finding, "", _remarks(tree, [test]))
@@ -169,7 +169,7 @@ def _node(tree: Tree, step: Step, depth: int) -> _Node:
     # As it was tested, with any tube that was withdrawn later.
     numbers = (step.tests[-1].suspects if step.tests and not inferred else ()) or members(step.pool)
     # Members are named where a branch ends, so each appears once.
-    samples = counted(len(numbers), "tube") if step.children and len(numbers) > 1 else ""
+    samples = [counted(len(numbers), "tube")] if step.children and len(numbers) > 1 else []
     call = tree.calls.get(numbers[0], PENDING)
     notable = len(numbers) == 1 and not step.children
     notable &= call.needs_attention or call.status != "negative"
@@ -177,7 +177,7 @@ def _node(tree: Tree, step: Step, depth: int) -> _Node:
         depth,
         "inferred" if inferred else "tested" if results else "untested",
         inferred or Result.POSITIVE in results,  # whatever became of its tubes since
-        samples or ", ".join(_tube(tree, number) for number in numbers),
+        samples or [_tube(tree, number) for number in numbers],
         story.step_in_words(step, tree.closed),
         story.call_in_words(call) if notable and call != PENDING else "",
         _remarks(tree, step.tests, ct=not (notable and call.ct)),
