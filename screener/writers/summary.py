@@ -215,6 +215,15 @@ def _flat(figures: dict[str, Any]) -> dict[str, Any]:
     return cells
 
 
+def _totals(total: Tally) -> Iterator[tuple[str, str]]:
+    if total.calls.positivity is not None:
+        yield _share(total.calls.positivity), f"positive, of {total.calls.answered:,} answered"
+    if total.saving is not None:
+        yield wording.saving(total.saving), "saved against single testing"
+    if (median := total.hours(50)) is not None:
+        yield f"{median:,.1f} h", "to release, as the median"
+
+
 def _page(summary: Summary) -> str:
     from screener.writers.comparison import Axis
     from screener.writers.pages import local_time, render
@@ -227,6 +236,7 @@ def _page(summary: Summary) -> str:
         "summary.html",
         summary=summary,
         title=title(summary),
+        totals=list(_totals(summary.total)),
         written=local_time(datetime.now(UTC)),
         tables=list(tables(summary)) if summary.groups else [],
         labels=labels,

@@ -282,6 +282,7 @@ def test_the_summary_draws_its_figures_to_scale(lab, visit):
     lab.summary("summary.html", by="batch")
     page = visit("summary.html")
     assert page.locator("svg").count() == 3 and page.locator("img").count() == 0
+    assert texts(page, "#totals div")[0] == "17.5% positive, of 120 answered"
     assert "21 against 6.0" in texts(page, "#warnings")[0]
     assert texts(page, "tbody tr")[1] == f"{MARKUP} 40 4 10.0% 4.0% to 23.1% 2.0"
     chart = page.locator("svg").first
