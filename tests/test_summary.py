@@ -22,7 +22,7 @@ FOURS = {"method": "dorfman", "max_pool_size": 4}
 @pytest.fixture
 def clock(monkeypatch):
     def set_to(moment):
-        for module in "command", "lab", "releasing":
+        for module in "releasing", "lab", "command":  # its home last, or an import would keep it
             monkeypatch.setattr(f"screener.runner.{module}.now", lambda: f"{moment}:00Z")
 
     return set_to
