@@ -13,6 +13,7 @@ GROUPS = {
         "plan": "planning",
         "start": "bench",
         "next-stage": "bench",
+        "serve": "serving",
         "scan": "scanning",
         "record": "bench",
         "status": "records",

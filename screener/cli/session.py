@@ -65,14 +65,14 @@ def open_lab(db: Path, operator: str | None = None, **how: bool) -> Iterator["La
         try:
             yield lab
         except ScreenerError as error:
-            raise ScreenerError(_to_this_database(lab, str(error))) from error
+            raise ScreenerError(to_this_database(lab, str(error))) from error
 
 
 def warn(lab: "Lab", notes: Iterable[str]) -> None:
-    console.warn(_to_this_database(lab, note) for note in notes)
+    console.warn(to_this_database(lab, note) for note in notes)
 
 
-def _to_this_database(lab: "Lab", text: str) -> str:
+def to_this_database(lab: "Lab", text: str) -> str:
     """The library suggests commands, and cannot know that they need --db."""
     return _HINT.sub(lambda hint: console.command([hint[1], *db_flags(lab)]), text)
 

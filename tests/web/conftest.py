@@ -1,0 +1,77 @@
+import os
+import subprocess
+from http.client import HTTPConnection
+from typing import NamedTuple
+from urllib.parse import urlencode, urlsplit
+
+import pytest
+
+from support import ROOT, SCREENER
+
+
+class Reply(NamedTuple):
+    status: int
+    headers: object
+    text: str
+
+
+class Server:
+    """A real `screener serve`, and a client that sends what the page sends unless told not to."""
+
+    def __init__(self, *flags):
+        self.process = subprocess.Popen(
+            [*SCREENER, "serve", "--no-browser", *map(str, flags or ("--port", 0))],
+            stdout=subprocess.PIPE,
+            text=True,
+            env=os.environ | {"PYTHONPATH": str(ROOT)},
+        )
+        self.address = self.process.stdout.readline().split()[-1]
+        self.port = urlsplit(self.address).port
+        self.origin, self.cookie, self.db = f"http://127.0.0.1:{self.port}", "", ""
+
+    def stop(self):
+        self.process.kill()
+        self.process.communicate()
+
+    def ask(self, method, path, body=None, **headers):
+        usual = {"Cookie": self.cookie, "Origin": self.origin if method != "GET" else None}
+        connection = HTTPConnection("127.0.0.1", self.port, timeout=60)
+        connection.request(method, path, body, {k: v for k, v in (usual | headers).items() if v})
+        reply = connection.getresponse()
+        found = Reply(reply.status, reply.headers, reply.read().decode())
+        connection.close()
+        self.cookie = reply.headers.get("Set-Cookie", self.cookie).split(";")[0]
+        return found
+
+    def get(self, path, **headers):
+        return self.ask("GET", path, **headers)
+
+    def post(self, path, form=(), db=None, **headers):
+        headers["Content-Type"] = "application/x-www-form-urlencoded"
+        return self.ask("POST", f"{path}?db={db or self.db}", urlencode(form), **headers)
+
+    def upload(self, plate, name, data):
+        head = f'--edge\r\nContent-Disposition: form-data; name="file"; filename="{name}"\r\n\r\n'
+        body = head.encode() + data + b"\r\n--edge--\r\n"
+        kind = {"Content-Type": "multipart/form-data; boundary=edge"}
+        return self.ask("POST", f"/results/{plate}?db={self.db}", body, **kind)
+
+    def enter(self, operator="Ana"):
+        self.get(self.address.removeprefix(self.origin))
+        assert self.post("/operator", {"operator": operator}).status == 303
+        self.db = self.get("/").text.split('data-db="')[1].split('"')[0]
+        return self
+
+
+@pytest.fixture
+def serve():
+    servers = []
+
+    def started(*flags):
+        servers.append(Server(*flags))
+        return servers[-1]
+
+    yield started
+    for server in servers:
+        if server.process.returncode is None:
+            server.stop()
