@@ -63,7 +63,7 @@ def read_found(
             tables.append((other, table))
         elif not any(kind.fits(keys(table.header)) for kind in (form, *form.other_tables)):
             results.notes.append(f"{table} is in another format ({other.name}), and is not read.")
-    if own and form is not own and not form.by_hand:
+    if own and not (form.by_hand or _tables(file, [own])):
         results.notes.append(
             f"{file.source.path} is not in the config's format ({own.name}), so it is read as "
             f"{form.name}."

@@ -1,0 +1,38 @@
+"""Honest but awkward files, all synthetic. In them, {a}, {b} and {c} stand for three pools."""
+
+from itertools import count
+
+import pytest
+
+from screener import Lab
+from support import samples_with, start
+
+ONE = {"assay": {"targets": ["V"], "ct_cutoff": 37}}
+
+
+@pytest.fixture
+def recorded(write):
+    """Each analyte's result by its first letter, a word for each pool; and the notes."""
+    numbers = count()
+
+    def record(text, rest=None, **settings):
+        with Lab(f"{next(numbers)}.db", operator="tech", create=True) as lab:
+            batch = start(lab, samples_with([0.01] * 9), max_pool_size=3, **settings)
+            ids = [test.id for test in batch.next_stage().tests]
+            write("run.csv", text.format(**dict(zip("abc", ids, strict=True))))
+            [outcome] = lab.record(files=["run.csv"], rest=rest)
+        found = {
+            row["id"]: "".join(
+                word[0] for word in row.get("analytes", {"": row["result"]}).values()
+            )
+            for row in outcome.as_dict()["recorded"]
+        }
+        return " ".join(found.get(name, "-") for name in ids), " ".join(outcome.notes)
+
+    return record
+
+
+def test_a_labs_own_format_gets_a_note_only_if_it_does_not_fit(recorded):
+    own = ONE | {"result_format": {"columns": {"test": "Probe", "ct": "Wert"}}}
+    assert recorded("Probe,Wert\n{a},22\n{b},Undet\n{c},Undet\n", **own) == ("p n n", "")
+    assert "not in the config's format" in recorded("Sample,Target,Cq\n{a},V,22\n", **own)[1]
