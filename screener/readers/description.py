@@ -131,9 +131,14 @@ def mapped(columns: Mapping[str, Any], base: Format | None = None) -> Format:
         columns={role: names for role, names in base.columns.items() if role not in places} | own,
         ct=ct,
         result=result,
-        words={n: Words([*base.words[n].words, *general.words[n].words]) for n in WORDS},
+        words={n: _words(n, [*base.words[n].words, *general.words[n].words]) for n in WORDS},
         ignore=Words([*base.ignore.words, *(n for p in places for n in base.columns.get(p, ()))]),
     )
+
+
+def _words(name: str, words: Sequence[str]) -> Words:
+    """What clears a sample is spelt out. Some instruments write *** for no amplification."""
+    return Words(words, wild=name not in ("negative", "no_amplification"))
 
 
 def _by_target(headings: str | Sequence[str]) -> dict[str, Names]:
@@ -237,7 +242,7 @@ def _built(whole: Description) -> Format:
         columns={role: columns[role] for role in ROLES if role in columns},
         ct=columns.get("ct", {}),
         result=columns.get("result", {}),
-        words={name: Words(whole["words"].get(name, ())) for name in WORDS},
+        words={name: _words(name, whole["words"].get(name, ())) for name in WORDS},
         own_verdict=whole.get("own_verdict", False),
         checks={
             heading: {name: Words(lists[name]) for name in CHECKS if name in lists}

@@ -25,11 +25,13 @@ def plain(text: str) -> str:
 
 
 @cache
-def _compiled(pattern: str) -> re.Pattern[str]:
+def _compiled(pattern: str, wild: bool) -> re.Pattern[str]:
     pieces = [piece for piece in _PIECES.split(pattern) if piece]
     parts = []
     for at, piece in enumerate(pieces):
-        if piece.strip().strip("_"):
+        if piece == "*" and not wild:
+            parts.append(re.escape(piece))
+        elif piece.strip().strip("_"):
             parts.append(_MEANINGS.get(piece) or re.escape(piece))
         else:  # where a name ends, there must be a gap: UNDETECTED is not UN and DETECTED
             parts.append(r"[\s_]+" if "<target>" in pieces[max(at - 1, 0) : at + 2] else r"[\s_-]*")
@@ -39,8 +41,9 @@ def _compiled(pattern: str) -> re.Pattern[str]:
 class Words:
     """A list of words, some of which may be patterns. Only (blank) is an empty cell."""
 
-    def __init__(self, words: Iterable[str] = ()) -> None:
-        self.words = tuple(words)
+    def __init__(self, words: Iterable[str] = (), *, wild: bool = True) -> None:
+        """`wild`: a * stands for any text, and not for itself."""
+        self.words, self.wild = tuple(words), wild
         self.patterns = [word for word in self.words if any(mark in word for mark in _MEANINGS)]
         self.exact = {"" if w == BLANK else plain(w) for w in self.words if w not in self.patterns}
 
@@ -53,7 +56,7 @@ class Words:
     def matches(self, text: str) -> Iterable[tuple[str, ...]]:
         """For each pattern that fits, what stands in the place of each <target>."""
         for pattern in self.patterns if text else ():
-            if match := _compiled(pattern).fullmatch(text[:_LONGEST]):
+            if match := _compiled(pattern, self.wild).fullmatch(text[:_LONGEST]):
                 yield match.groups()
 
 

@@ -36,3 +36,11 @@ def test_a_labs_own_format_gets_a_note_only_if_it_does_not_fit(recorded):
     own = ONE | {"result_format": {"columns": {"test": "Probe", "ct": "Wert"}}}
     assert recorded("Probe,Wert\n{a},22\n{b},Undet\n{c},Undet\n", **own) == ("p n n", "")
     assert "not in the config's format" in recorded("Sample,Target,Cq\n{a},V,22\n", **own)[1]
+
+
+def test_a_star_among_negatives_is_only_a_star(recorded):
+    own = {"columns": {"test": "Probe", "ct": "Ct"}, "words": {"no_amplification": ["***"]}}
+    assert recorded("Probe,Ct\n{a},***\n{b},22.1\n", result_format=own, **ONE)[0] == "n p -"
+    own = {"columns": {"test": "Probe", "result": "R"}, "words": {"negative": ["*not detected"]}}
+    text = "Probe,R\n{a},neg\n{b},HIV detected / HBV not detected\n{c},*Not Detected\n"
+    assert recorded(text, result_format=own)[0] == "n i n"
