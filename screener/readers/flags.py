@@ -89,6 +89,10 @@ class Flags:
                 yield Flag(heading, shown(code), sign)
 
 
+def is_alarming(text: str) -> bool:
+    return bool(_POSITIVE.search(text) or _FAILED.search(text))
+
+
 def of_whole_test(flag: Flag) -> Flag:
     return flag._replace(sign=Sign.SOMETHING_PRESENT) if flag.sign is Sign.PRESENT else flag
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 from screener.errors import ScreenerError, refuse_all
 from screener.readers.blocks import Block
 from screener.readers.description import Names
-from screener.readers.flags import Flags, shown, unknown_flag
+from screener.readers.flags import Flags, is_alarming, shown, unknown_flag
 from screener.readers.tables import key, parse_number
 from screener.readers.words import meaning, plain
 from screener.readers.workbooks import Unsafe
@@ -19,7 +19,7 @@ from screener.settings import Settings
 Columns = list[list[int]]  # for each heading of a role, the columns that have it
 
 _SEVERAL = re.compile(r"\s*[|;\n]\s*")
-_RESULT_WORD = re.compile(r"\b(not?|non|detected|pos|neg|positive|negative)\b", re.IGNORECASE)
+_MORE_THAN_A_NAME = re.compile(r",|\b(not?|non|neg|negative)\b", re.IGNORECASE)
 
 
 class Rows:
@@ -128,7 +128,7 @@ class Rows:
         # 'Not detected' must be tried before a pattern that ends in 'detected'.
         for result in Result.INVALID, Result.NEGATIVE, Result.POSITIVE:
             for names in self.words[result].matches(word):
-                if not any(map(_RESULT_WORD.search, names)):
+                if not any(_MORE_THAN_A_NAME.search(n) or is_alarming(n) for n in names):
                     return reading._replace(result=result, target=(*names, reading.target)[0])
         if self.analytes[0] and not (reading.target or reading.own_verdict or is_result_word(word)):
             with suppress(ScreenerError):

@@ -44,3 +44,11 @@ def test_a_star_among_negatives_is_only_a_star(recorded):
     own = {"columns": {"test": "Probe", "result": "R"}, "words": {"negative": ["*not detected"]}}
     text = "Probe,R\n{a},neg\n{b},HIV detected / HBV not detected\n{c},*Not Detected\n"
     assert recorded(text, result_format=own)[0] == "n i n"
+
+
+@pytest.mark.parametrize("first", ["HIV reactive /", "HIV invalid /", "HIV reaktiv,"])
+def test_another_result_is_no_part_of_a_targets_name(recorded, first):
+    words = {"negative": ["<target> non-reactive"], "positive": ["<target> reaktiv"]}
+    own = {"own_verdict": True, "columns": {"test": "Probe", "result": "R"}, "words": words}
+    text = f"Probe;R\n{{a}};HIV non-reactive\n{{b}};{first} HBV non-reactive\n"
+    assert recorded(text, result_format=own)[0] == "n i -"
