@@ -52,3 +52,9 @@ def test_another_result_is_no_part_of_a_targets_name(recorded, first):
     own = {"own_verdict": True, "columns": {"test": "Probe", "result": "R"}, "words": words}
     text = f"Probe;R\n{{a}};HIV non-reactive\n{{b}};{first} HBV non-reactive\n"
     assert recorded(text, result_format=own)[0] == "n i -"
+
+
+def test_a_sign_at_the_end_of_a_word_counts(recorded):
+    words = {"negative": ["HIV-"], "positive": ["HIV+"]}
+    own = {"columns": {"test": "Probe", "result": "R"}, "words": words}
+    assert recorded("Probe,R\n{a},HIV-\n{b},HIV+\n{c},HIV\n", result_format=own)[0] == "n p i"
