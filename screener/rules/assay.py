@@ -179,16 +179,30 @@ class _Test:
         signs = [Sign.SOMETHING_PRESENT] if not something_present else []
         if flagged := _flagged(self.readings, *signs):
             return flagged
-        if self.whole or self.control is Result.NEGATIVE:  # with no template, it may lack the IC
+        if self.control is Result.NEGATIVE:  # with no template, it may lack the internal control
             return None
-        name = self.rule.internal_control
-        if name and (self._rows(name) or not all(r.own_verdict for r in self.readings)):
-            check = _target(name, self._rows(name), self.rule.cutoff(name) or 0)
-            if check.result is not Result.POSITIVE:
-                reason = f"internal control failed ({check.reason or name})"
-                return Verdict(Result.INVALID, reason, unknown=check.unknown)
-            if flagged := _flagged(self._rows(name), Sign.TROUBLE):
-                return flagged._replace(reason=f"{name}: {flagged.reason}")
+        if (name := self.rule.internal_control) and (failure := self._failure_of(name)):
+            return failure
+        return None if self.whole else self._doubt_in_other_rows()
+
+    def _failure_of(self, control: str) -> Verdict | None:
+        """The internal control has rows of its own, or a column beside the results in words."""
+        rows = self._rows(control) or [
+            Reading(reading.row, measured=True, ct=ct)
+            for reading in self.readings
+            for name, ct in reading.other_cts.items()
+            if name.casefold() == control.casefold() and not reading.own_verdict
+        ]
+        if not rows and (self.whole or all(reading.own_verdict for reading in self.readings)):
+            return None
+        check = _target(control, rows, self.rule.cutoff(control) or MAX_CYCLES)
+        if check.result is not Result.POSITIVE:
+            reason = f"internal control failed ({check.reason or control})"
+            return Verdict(Result.INVALID, reason, unknown=check.unknown)
+        flagged = _flagged(rows, Sign.TROUBLE)
+        return flagged and flagged._replace(reason=f"{control}: {flagged.reason}")
+
+    def _doubt_in_other_rows(self) -> Verdict | None:
         judged = {n.casefold() for a, names in self.targets.items() for n in (a, *names) if n}
         for row in self.readings:
             if row.target.casefold() in judged or row.blank:

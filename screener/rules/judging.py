@@ -92,7 +92,9 @@ def _check_targets(readings: list[Reading], settings: Settings) -> list[str]:
     control = settings.assay.internal_control if settings.assay else None
     if control and (control.casefold() in present or not all(row.own_verdict for row in rows)):
         names.append(control)
+    beside_words = _folded([name for row in rows for name in row.other_cts])
     absent = [name for name in names if name.casefold() not in present]
+    absent = [name for name in absent if name != control or name.casefold() not in beside_words]
     if absent and not (set(present) == {""} and len(names) == 1):
         raise ScreenerError(
             f"The config's assay needs {listed(absent)}, but the matched rows have "

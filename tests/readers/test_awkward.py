@@ -58,3 +58,13 @@ def test_a_sign_at_the_end_of_a_word_counts(recorded):
     words = {"negative": ["HIV-"], "positive": ["HIV+"]}
     own = {"columns": {"test": "Probe", "result": "R"}, "words": words}
     assert recorded("Probe,R\n{a},HIV-\n{b},HIV+\n{c},HIV\n", result_format=own)[0] == "n p i"
+
+
+def test_the_internal_control_counts_beside_results_in_words(recorded):
+    rule = ONE["assay"] | {"internal_control": "IC"}
+    cts = {"V": "V Ct", "IC": "IC Ct"}
+    text = "Probe,R,V Ct,IC Ct\n{a},neg,,28\n{b},neg,,Undetermined\n{c},pos,22,\n"
+    own = {"columns": {"test": "Probe", "result": "R", "ct": cts}}
+    assert recorded(text, result_format=own, assay=rule)[0] == "n i p"
+    own = {"columns": {"test": "Probe", "result": {"V": "R"}, "ct": cts}}
+    assert recorded(text, result_format=own, assay=rule)[0] == "n i p"
