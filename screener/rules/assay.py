@@ -162,13 +162,15 @@ class _Test:
         # A result in words may be given for the analyte itself.
         rows = [row for row in self._rows(analyte) if analyte and not row.measured]
         if rows and not any(map(self._rows, targets)):
+            rows = [self._for_analyte(reading, analyte) for reading in rows]
             return [_target(analyte, rows, self._cutoff(*targets))]
         return [_target(name, self._rows(name), self._cutoff(name)) for name in targets]
 
     def _for_analyte(self, reading: Reading, analyte: str) -> Reading:
-        """A result for the test as a whole, with the lowest Ct that may be this analyte's."""
+        """A result in words, with the lowest Ct of its row that may be this analyte's."""
         own = {name.casefold() for name in (analyte, *self.targets[analyte])}
-        cts = [ct for name, ct in reading.other_cts.items() if name.casefold() in own]
+        beside = (r.other_cts for r in self.readings if r.row == reading.row)
+        cts = [ct for each in beside for name, ct in each.items() if name.casefold() in own]
         if reading.result is not Result.POSITIVE:  # or else its Ct is that of the positive
             cts.append(reading.ct)
         result = reading.panel[analyte] if reading.panel else reading.result

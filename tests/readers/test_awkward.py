@@ -68,3 +68,11 @@ def test_the_internal_control_counts_beside_results_in_words(recorded):
     assert recorded(text, result_format=own, assay=rule)[0] == "n i p"
     own = {"columns": {"test": "Probe", "result": {"V": "R"}, "ct": cts}}
     assert recorded(text, result_format=own, assay=rule)[0] == "n i p"
+
+
+def test_a_targets_ct_contradicts_its_analytes_negative(recorded):
+    results, cts = {"CT": "CT call", "NG": "NG call"}, ["plasmid", "genome", "NG"]
+    own = {"columns": {"test": "Probe", "result": results, "ct": cts}}
+    text = "Probe,NG call,CT call,plasmid,genome,NG\n{a},neg,neg,39,,\n{b},neg,neg,,22,\n"
+    config = {"analytes": {"NG": ["NG"], "CT": ["plasmid", "genome"]}, "assay": {"ct_cutoff": 37}}
+    assert recorded(text, result_format=own, **config)[0] == "nn ni -"
