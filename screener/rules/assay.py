@@ -1,5 +1,6 @@
 """Turn what an instrument reports for one test into a result. Doubt never gives a negative."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from enum import Enum, auto
 from typing import NamedTuple
@@ -138,9 +139,10 @@ class _Test:
             found = dict.fromkeys(found, missed)
         # A positive stands without the internal control, which a strong target may outcompete.
         against = self._against_negatives(any(seen))
+        positive = [name for name, verdict in found.items() if verdict.result is Result.POSITIVE]
         for analyte, verdict in found.items():
-            if against and verdict.result is Result.NEGATIVE:
-                found[analyte] = against
+            if verdict.result is Result.NEGATIVE:
+                found[analyte] = against or self._called_present(analyte, positive) or verdict
         panel = {analyte: verdict.result for analyte, verdict in found.items()}
         invalid = [verdict for verdict in found.values() if verdict.result is Result.INVALID]
         reason = "; ".join(dict.fromkeys(v.reason for v in invalid if v.reason)) or None
@@ -175,6 +177,15 @@ class _Test:
             cts.append(reading.ct)
         result = reading.panel[analyte] if reading.panel else reading.result
         return reading._replace(result=result, ct=min(filter(None, cts), default=None))
+
+    def _called_present(self, analyte: str, positive: Sequence[str]) -> Verdict | None:
+        """A positive under a heading such as 'NG call' is not explained by another analyte."""
+        for flag in (flag for reading in self.readings for flag in reading.flags):
+            if flag.sign is Sign.SOMETHING_PRESENT:
+                named = {a for a, each in self.targets.items() if _mentions(flag.column, a, *each)}
+                if analyte in named and named.isdisjoint(positive):
+                    return Verdict(Result.INVALID, str(flag))
+        return None
 
     def _against_negatives(self, something_present: bool) -> Verdict | None:
         """What rules out a negative for every analyte."""
@@ -215,6 +226,11 @@ class _Test:
                 reason = verdict.reason or f"row {row.row} is {verdict.result}, for no named target"
                 return Verdict(Result.INVALID, reason, unknown=verdict.unknown)
         return None
+
+
+def _mentions(heading: str, *names: str) -> bool:
+    words = (rf"(?<![^\W_]){re.escape(name)}(?![^\W_])" for name in names if name)
+    return any(re.search(word, heading, re.IGNORECASE) for word in words)
 
 
 def _only_targets(readings: Sequence[Reading]) -> list[str]:

@@ -76,3 +76,10 @@ def test_a_targets_ct_contradicts_its_analytes_negative(recorded):
     text = "Probe,NG call,CT call,plasmid,genome,NG\n{a},neg,neg,39,,\n{b},neg,neg,,22,\n"
     config = {"analytes": {"NG": ["NG"], "CT": ["plasmid", "genome"]}, "assay": {"ct_cutoff": 37}}
     assert recorded(text, result_format=own, **config)[0] == "nn ni -"
+
+
+def test_one_analytes_positive_does_not_explain_anothers(recorded):
+    own = {"columns": {"test": "Probe", "ct": {"CT": "FAM", "NG": "HEX"}}}
+    text = "Probe,FAM,HEX,CT call,NG call,CT/NG\n{a},22,38,pos,pos,pos\n{b},22,38,pos,neg,pos\n"
+    config = {"analytes": ["CT", "NG"], "assay": {"ct_cutoff": 37}, "result_format": own}
+    assert recorded(text, **config)[0] == "pi pn -"
