@@ -25,7 +25,7 @@ TYPED = Format(
             "ok": Words(["*"]),
         }
     },
-    ignore=Words(["positions", "batch"]),
+    ignore=Words(["batch"]),
 )
 _OF_A_WORKLIST = ("plate", "well", "samples", "pool_size")
 _KEPT = Words(["(blank)", "false", "0", "no", "n", "falsch", "faux"])

@@ -51,14 +51,19 @@ def _with_results(wells: Sequence[Well], analytes: Sequence[str]) -> list[Well]:
 
 
 def _counted_rows(well: Well, settings: Settings) -> list[Reading]:
-    """Without a person's unfilled lines, and with the flags that the config passes as routine."""
+    """Without a person's unfilled lines."""
+    rows = [row for row in well.readings if not (well.by_hand and row.blank)]
+    return with_flags_passed(rows, settings)
+
+
+def with_flags_passed(rows: list[Reading], settings: Settings) -> list[Reading]:
+    """The flags that the config lets pass become routine."""
     passed = {short_name(name).casefold() for name in settings.pass_flags} - {""}
 
     def weighed(flag: Flag) -> Flag:
         names = {short_name(text).casefold() for text in (flag.column, flag.value)}
         return flag._replace(sign=Sign.ROUTINE) if names & passed else flag
 
-    rows = [row for row in well.readings if not (well.by_hand and row.blank)]
     return [row._replace(flags=tuple(map(weighed, row.flags))) for row in rows] if passed else rows
 
 

@@ -9,8 +9,8 @@ from screener.files.source import Pathlike, Source
 from screener.readers.results import ResultsFile, read_results
 from screener.result import Result
 from screener.rules import matching
-from screener.rules.assay import Reading, Verdict
-from screener.rules.judging import Well, judge_run
+from screener.rules.assay import Reading, Sign, Verdict
+from screener.rules.judging import Well, judge_run, with_flags_passed
 from screener.rules.matching import Match
 from screener.rules.plate import Plate, Spot, differences
 from screener.rules.recording import Entry, Taking
@@ -200,6 +200,18 @@ class Reader:
                 f"The export has tests in other wells than those issued: {listed(moved, 6)}. They "
                 "were matched by name, and the audit trail keeps the true well."
             )
+
+    def check_rest(self, rest: Iterable[str]) -> None:
+        """A line with a result in the wrong column is not one of the rest."""
+        ids = set(rest)
+        for file, (spot, reading) in self.matches:
+            if reading.flags and spot.test.id in ids:
+                [row] = with_flags_passed([reading], self.settings(self._batch_of(spot)))
+                if flags := [flag for flag in row.flags if flag.sign is not Sign.ROUTINE]:
+                    raise ScreenerError(
+                        f"{file.source.path}: row {row.row}: {spot.test.id} has no result, but "
+                        f"{flags[0]}, so --rest cannot fill it in. Write its result under 'result'."
+                    )
 
     def check_lines(self, answered: Iterable[str]) -> None:
         """Each line of a worklist, blank or not, must be of its test."""

@@ -66,6 +66,7 @@ class Intake:
         for entry in entries:
             self.taking.fill(entry.spot)
         if reader:
+            reader.check_rest(entry.test.id for entry in rest)
             reader.check_lines(entry.test.id for entry in entries)
         self.taking.take(entries)
 

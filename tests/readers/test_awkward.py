@@ -4,7 +4,7 @@ from itertools import count
 
 import pytest
 
-from screener import Lab
+from screener import Lab, ScreenerError
 from support import samples_with, start
 
 ONE = {"assay": {"targets": ["V"], "ct_cutoff": 37}}
@@ -83,3 +83,14 @@ def test_one_analytes_positive_does_not_explain_anothers(recorded):
     text = "Probe,FAM,HEX,CT call,NG call,CT/NG\n{a},22,38,pos,pos,pos\n{b},22,38,pos,neg,pos\n"
     config = {"analytes": ["CT", "NG"], "assay": {"ct_cutoff": 37}, "result_format": own}
     assert recorded(text, **config)[0] == "pi pn -"
+
+
+@pytest.mark.parametrize(
+    "heading, cell", [("positions", "pos"), ("comment", "Positive"), ("status", "failed")]
+)
+def test_the_rest_clears_no_line_with_a_result_in_the_wrong_column(recorded, heading, cell):
+    text = f"test_id,result,{heading}\n{{a}},,{cell}\n{{b}},,\n{{c}},pos,\n"
+    with pytest.raises(ScreenerError, match=f"row 2: .* has no result, but {heading} is '{cell}'"):
+        recorded(text, rest="neg")
+    assert recorded(text)[0] == "- - p"
+    assert recorded(text, rest="neg", pass_flags=[heading])[0] == "n n p"
