@@ -8,7 +8,7 @@ from screener.errors import ScreenerError, refuse_all
 from screener.readers.blocks import Block
 from screener.readers.description import Names
 from screener.readers.flags import Flags, is_alarming, shown, unknown_flag
-from screener.readers.tables import key, parse_number
+from screener.readers.tables import key, keys, parse_number
 from screener.readers.words import meaning, plain
 from screener.readers.workbooks import Unsafe
 from screener.result import Result, is_result_word, overall, parse_panel
@@ -63,7 +63,7 @@ class Rows:
         return next((str(cell) for cell in found if cell and cell not in self.words["empty"]), "")
 
     def read(self) -> list[Reading]:
-        readings = []
+        readings, doubt = [], ""
         for number, cells in self.block.rows:
             well = self.text(cells, "well")
             well = plain_well(well) if parse_well(well) else ""
@@ -72,10 +72,19 @@ class Rows:
             if row.name or row.well or any(values):  # or else it is a footer
                 row = row._replace(target=self.text(cells, "target") or self.channel)
                 found = list(self._values(row, cells))
+                if self._is_another_header(found):
+                    doubt = f"it is in a table that the format does not know, from row {number}"
+                if doubt:
+                    found = [reading._replace(doubt=doubt, unknown=True) for reading in found]
                 of_target = len(found) == 1 and bool(row.target)
                 readings += [self._weighed(reading, cells, of_target) for reading in found]
         refuse_all(str(self.block.table), self.faults)
         return readings
+
+    def _is_another_header(self, row: Sequence[Reading]) -> bool:
+        """It has the heading of the names where a name should be, and no value."""
+        odd = (reading.name for reading in row if reading.unknown and reading.doubt)
+        return any(key(name) in keys(self.form.columns.get("test", ())) for name in odd)
 
     def _values(self, row: Reading, cells: Sequence[str]) -> Iterator[Reading]:
         cts = {target: _cell(cells, columns) for target, columns in self.ct.items()}

@@ -94,3 +94,9 @@ def test_the_rest_clears_no_line_with_a_result_in_the_wrong_column(recorded, hea
         recorded(text, rest="neg")
     assert recorded(text)[0] == "- - p"
     assert recorded(text, rest="neg", pass_flags=[heading])[0] == "n n p"
+
+
+def test_rows_under_another_header_are_not_read_by_the_first(recorded):
+    config = {"analytes": ["CT", "NG"], "result_columns": {"test": "Probe", "result": ["CT", "NG"]}}
+    text = "Probe,CT,NG\nProbe,neg,neg\n{a},neg,neg\n{b},pos,neg\n\nProbe,TV,MG\n{c},neg,neg\n"
+    assert recorded(text, **config)[0] == "nn pn ii"
