@@ -62,6 +62,7 @@ class Format:
     ends: Words = field(default_factory=Words)
     other_tables: Sequence["Format"] = ()
     unchecked: Words = field(default_factory=Words)  # targets of another table that raise no doubt
+    expected: Sequence[Names] = ()  # the columns of doubts that the lab itself has named
 
     def __post_init__(self) -> None:
         places = (*self.columns.get("test", ()), *self.columns.get("well", ()))
@@ -103,7 +104,8 @@ def _packaged(name: str) -> Description:
 
 def described(data: Any, place: Place = ()) -> Format:
     """A lab's own format. Whatever is wrong with it is a Fault."""
-    whole = _with_base({"name": "the lab's own format", **_checked(data, place)})
+    own = _checked(data, place)
+    whole = _with_base({"name": "the lab's own format", **own})
     columns, words = whole["columns"], whole["words"]
     if not {"test", "well"} & columns.keys() or not set(VALUES) & columns.keys():
         problem = "name the 'test' or 'well' column, and the 'ct' or 'result' column."
@@ -114,7 +116,9 @@ def described(data: Any, place: Place = ()) -> Format:
         raise Fault((*place, "own_verdict"), "name the 'result' column that holds the verdict.")
     if any("" in Words(words.get(name, ())) for name in ("negative", "positive")):
         raise Fault((*place, "words"), "an empty cell is never a result. Take (blank) out.")
-    return _built(whole)
+    expected = [names for role, names in own.get("columns", {}).items() if role in ("role", "omit")]
+    expected += [(h,) for h in (*data.get("checks", ()), *own.get("flags", ())) if "*" not in h]
+    return replace(_built(whole), expected=expected)
 
 
 def mapped(columns: Mapping[str, Any], base: Format | None = None) -> Format:

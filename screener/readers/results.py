@@ -78,6 +78,12 @@ def read_found(
         _read_export(
             results, [b for _, table in tables for b in blocks.split(table, form)], settings
         )
+    headings = {key(heading) for reader in results.readers for heading in reader.block.header}
+    if absent := [f"'{names[0]}'" for names in form.expected if headings.isdisjoint(keys(names))]:
+        results.notes.append(
+            f"{file.source.path} has no column {listed(absent)}, where the config's format looks "
+            "for the instrument's doubts. If the heading is spelt otherwise, they are being missed."
+        )
     results.notes += file.source.doubts(reading.target for reading in results.readings)
     return results
 

@@ -100,3 +100,15 @@ def test_rows_under_another_header_are_not_read_by_the_first(recorded):
     config = {"analytes": ["CT", "NG"], "result_columns": {"test": "Probe", "result": ["CT", "NG"]}}
     text = "Probe,CT,NG\nProbe,neg,neg\n{a},neg,neg\n{b},pos,neg\n\nProbe,TV,MG\n{c},neg,neg\n"
     assert recorded(text, **config)[0] == "nn pn ii"
+
+
+def test_a_column_of_doubts_that_the_file_lacks_is_named(recorded):
+    own = {
+        "columns": {"test": "Probe", "ct": "Ct", "omit": "Weg | Fort"},
+        "flags": ["Hinweis", "QC *"],
+        "checks": {"Kurve": {"ok": ["gut"]}},
+    }
+    text = "Probe,Ct,Hinweise,Kurven,QC 1\n{a},Undet,V2,gut,\n"
+    assert "has no column 'Weg', 'Kurve', 'Hinweis'," in recorded(text, result_format=own, **ONE)[1]
+    text = "Probe,Ct,Hinweis,KURVE,Fort\n{a},Undet,V2,gut,\n"
+    assert "has no column" not in recorded(text, result_format=own, **ONE)[1]
