@@ -59,7 +59,7 @@ SHAPES = {
     "design-and-analysis": Shape(
         "# File Name: synthetic\nWell;Well Position;Omit;Sample;Target;Task;Amp Status;Cq",
         "1;{well};FALSE;{name};{target};UNKNOWN;{call};{value}",
-        ("UNDETERMINED", *NO_CT),
+        ("UNDETERMINED", "NaN", *NO_CT),
         call=("NO_AMP", "AMP"),
     ),
     "genexpert": Shape(

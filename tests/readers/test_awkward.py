@@ -112,3 +112,8 @@ def test_a_column_of_doubts_that_the_file_lacks_is_named(recorded):
     assert "has no column 'Weg', 'Kurve', 'Hinweis'," in recorded(text, result_format=own, **ONE)[1]
     text = "Probe,Ct,Hinweis,KURVE,Fort\n{a},Undet,V2,gut,\n"
     assert "has no column" not in recorded(text, result_format=own, **ONE)[1]
+
+
+def test_a_cfx_export_may_lack_its_content_column(recorded):
+    text = "Well,Fluor,Target,Sample,Cq\nA01,FAM,V,{a},NaN\nB01,FAM,V,{b},NaN\nC01,FAM,V,{c},22\n"
+    assert recorded(text, **ONE)[0] == "n n p"

@@ -7,6 +7,8 @@ columns:
   target: Target | Reporter
   ct: Cq
   role: Task | Sample Type
+words:
+  no_amplification: [NaN]   # a CFX export without 'Content' has these headings too
 other_tables:
   # Control Status. A control that failed speaks for the whole run.
   - needs: [Sample, Call, Status]
