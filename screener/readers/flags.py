@@ -13,6 +13,7 @@ _YES = Words(["y", "yes", "true", "ja", "wahr", "oui", "vrai", "verdadero"])
 _NO = Words(["n", "no", "false", "unchecked", "nein", "falsch", "non", "faux", "falso"])
 _QUIET = Words([*_NO.words, "0", "-", "none", "n/a", "na", "ok", "pass", "passed", "valid"])
 _ABOUT_TROUBLE = re.compile("flag|error|fail|warn|alarm|alert|invalid|exclu|omit|reject|issues?$")
+_HARMLESS = re.compile(r"\b(tissue|vomit)", re.IGNORECASE)  # they only contain such a word
 _ABOUT_SUCCESS = re.compile("valid|pass|includ|accept|approv|verifi|ok$")
 _NEGATED = r"(?<![a-z])(?<!not )(?<!not_)(?<!non )(?<!non-)(?<!no )"
 _POSITIVE = re.compile(
@@ -103,7 +104,7 @@ def unknown_flag(heading: str, cell: str, by_hand: bool = False) -> Flag | None:
 
     People tick columns and write remarks, so of their cells only a bare word counts.
     """
-    name, number = key(heading), parse_number(cell)
+    name, number = key(_HARMLESS.sub("", heading)), parse_number(cell)
     if _ABOUT_TROUBLE.search(name):
         raised = cell not in _QUIET and (number is None or number.is_integer())  # no statistic
     elif _ABOUT_SUCCESS.search(name):

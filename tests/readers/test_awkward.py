@@ -117,3 +117,12 @@ def test_a_column_of_doubts_that_the_file_lacks_is_named(recorded):
 def test_a_cfx_export_may_lack_its_content_column(recorded):
     text = "Well,Fluor,Target,Sample,Cq\nA01,FAM,V,{a},NaN\nB01,FAM,V,{b},NaN\nC01,FAM,V,{c},22\n"
     assert recorded(text, **ONE)[0] == "n n p"
+
+
+@pytest.mark.parametrize(
+    "heading, cell",
+    [("Tissue", "Swab"), ("Source tissue", "Lung"), ("Call", "Not detected"), ("Call", "Absent")],
+)
+def test_an_ordinary_cell_costs_no_repeat(recorded, heading, cell):
+    text = f"Sample,Target,Cq,{heading},Result issues\n{{a}},V,Undet,{cell},\n{{b}},V,Undet,,low\n"
+    assert recorded(text, **ONE)[0] == "n i -"
