@@ -210,7 +210,9 @@ def _add_block(readings: list[Reading], reader: Rows) -> None:
                 role=old.role or new.role,
                 refusal=old.refusal or new.refusal,
             )
-        elif old and _value(old) != _value(new) and "target" not in reader.roles:
+        elif (
+            old and _value(old) != _value(new) and not ("target" in reader.roles or reader.channel)
+        ):
             raise ScreenerError(
                 f"{reader.block.table}: rows {old.row} and {new.row}, in two tables, give "
                 f"{new.name or new.well} different values. If each table is a channel, describe "

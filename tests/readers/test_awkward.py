@@ -126,3 +126,10 @@ def test_a_cfx_export_may_lack_its_content_column(recorded):
 def test_an_ordinary_cell_costs_no_repeat(recorded, heading, cell):
     text = f"Sample,Target,Cq,{heading},Result issues\n{{a}},V,Undet,{cell},\n{{b}},V,Undet,,low\n"
     assert recorded(text, **ONE)[0] == "n i -"
+
+
+def test_channels_that_do_not_count_may_share_a_name(recorded):
+    table = "Quantitative analysis of Cycling A.%s (Page 1)\nNo.,Name,Ct\n1,{a},%s\n"
+    text = table % ("Green", "") + table % ("Yellow", 28) + table % ("Red", 29)
+    assert recorded(text, assay={"targets": ["Green"], "ct_cutoff": 37})[0] == "n - -"
+    assert recorded(text, assay={"targets": ["Page 1"], "ct_cutoff": 37})[0] == "i - -"
