@@ -25,7 +25,10 @@ def serve(
     ] = None,
     no_browser: Annotated[bool, Option("--no-browser", help="Only print the address.")] = False,
     db: session.Db = DEFAULT_DB,
-    operator: session.Operator = None,
+    operator: Annotated[
+        str | None,
+        Option(envvar="SCREENER_OPERATOR", metavar="NAME", help="The name that the page offers."),
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
     """Open a page for the bench: today's work, pooling with a scanner, and results."""

@@ -43,8 +43,8 @@ def visit(browser):
     assert faults == []
 
 
-def scan(page, *barcodes, delay=0):
-    page.keyboard.type("".join(f"{barcode}\n" for barcode in barcodes), delay=delay)
+def scan(page, *barcodes):
+    page.keyboard.type("".join(f"{barcode}\n" for barcode in barcodes))
     settle(page)
 
 
@@ -95,6 +95,7 @@ def test_a_batch_runs_from_first_scan_to_last_result_by_keyboard(lab, serve, vis
     expect(page.locator("#well")).to_have_text("A1")
     expect(page.locator("#left")).to_have_text("7 tubes left")
     assert page.locator(".wells .lit").get_attribute("data-test") == first.id
+    assert page.locator(".tube.in-hand").count() == 3
     assert "square" not in page.evaluate("sounds")
     scan(page, "S5")  # a wrong tube
     expect(page.locator("#well")).to_have_text("STOP")
@@ -143,7 +144,13 @@ def test_96_scans_at_a_scanners_speed_are_stored_in_order(lab, serve, visit):
         page.keyboard.press("Tab")  # some scanners end with it
     page.locator(".plate").click()
     page.keyboard.press("Tab")
-    scan(page, *names[8:], delay=2)
+    scan(page, *names[8:32])
+    page.evaluate(  # faster than any scanner: all are typed before the first is answered
+        """names => { const field = document.activeElement;
+        for (field.value of names) field.form.requestSubmit() }""",
+        names[32:],
+    )
+    settle(page)
     assert scanned(batch) == names
     expect(page.locator("#stops")).to_be_hidden()
     expect(page.locator("#barcode")).to_be_focused()

@@ -75,20 +75,24 @@ function pooling() {
   const earlier = kept.last?.kind === "tube" && kept.last;
   kept.last = null;
   let sending = false, hindrance = UNREACHABLE;
-  let tubes, rack = 0;
+  let tubes, rack;
 
-  const tubeOf = (scan) => tubes.find((t) => t.dataset.tube === scan.barcode && t.dataset.test === scan.test_id);
-  const waiting = () => tubes.filter((tube) => !tube.classList.contains("done"));
+  const tubeOf = (scan) => tubes.find((tube) => tube.id === scan.barcode && tube.test === scan.test_id);
+  const waiting = () => tubes.filter((tube) => !tube.done);
 
   function turnTo(number) {
     const racks = $$(".rack");
     rack = (number + racks.length) % racks.length;
-    racks.forEach((each, at) => (each.hidden = at !== rack));
+    racks.forEach((each, at) => each.toggleAttribute("hidden", at !== rack));
   }
 
   function redrawn() {
-    tubes = $$(".tube[data-tube]");
-    turnTo(rack);
+    // Read once, since a plate may hold thousands.
+    tubes = $$(".rack").flatMap((each, rack) => $$(".tube", each).map((node) => {
+      const { tube: id, test, at } = node.dataset;
+      return { id, test, at, rack, node, done: node.classList.contains("done") };
+    }));
+    turnTo(rack ?? ((earlier && tubeOf(earlier)) || waiting()[0])?.rack ?? 0);
     draw();
   }
 
@@ -111,9 +115,9 @@ function pooling() {
     ["#verb", "#well", "#message"].forEach((part, at) => ($(part).textContent = texts[at]));
 
     const left = waiting(), needs = {}, begun = new Set();
-    for (const { dataset, classList } of tubes) {
-      if (classList.contains("done")) begun.add(dataset.test);
-      else needs[dataset.test] = (needs[dataset.test] ?? 0) + 1;
+    for (const { test, done } of tubes) {
+      if (done) begun.add(test);
+      else needs[test] = (needs[test] ?? 0) + 1;
     }
     for (const well of $$(".well")) {
       const test = well.dataset.test, count = String(needs[test] ?? "✓");
@@ -122,14 +126,16 @@ function pooling() {
       well.classList.toggle("begun", begun.has(test));
       well.classList.toggle("in-hand", test === kept.label);
     }
+    $$(".tube.in-hand").forEach((node) => node.classList.remove("in-hand"));
+    left.forEach((tube) => tube.test === kept.label && tube.node.classList.add("in-hand"));
     light(kind === "tube" || kind === "label" ? kept.last : null);
 
     const count = Object.assign(document.createElement("b"), { textContent: left.length ? left.length.toLocaleString("en") : "✓" });
     $("#left").replaceChildren(count, left.length ? ` ${left.length === 1 ? "tube" : "tubes"} left` : " All tubes scanned");
     Object.assign($("#progress"), { max: tubes.length, value: tubes.length - left.length });
     $("#pooled").hidden = left.length > 0;
-    const next = left.find((tube) => !kept.label || tube.dataset.test === kept.label)?.dataset;
-    $("#next").textContent = next ? `Still to scan: ${next.tube}${next.at && `, at ${next.at}`}` : "";
+    const next = left.find((tube) => !kept.label || tube.test === kept.label);
+    $("#next").textContent = next ? `Still to scan: ${next.id}${next.at && `, at ${next.at}`}` : "";
     $("#undo span").textContent = `Take back ${kept.stored.at(-1)?.barcode ?? "the last scan"}`;
     $("#put-down").hidden = !kept.label;
     $("#put-down span").textContent = `Put down ${kept.label}`;
@@ -148,7 +154,7 @@ function pooling() {
     set(".wells .beam.row", { y: y - 20, width: well ? x + 46 : 0 });
     set(".wells .beam.column", { x: x - 20, height: well ? y + 45 : 0 });
     well?.classList.add("lit");
-    if (scan) tubeOf(scan)?.classList.add("lit");
+    if (scan) tubeOf(scan)?.node.classList.add("lit");
   }
 
   function enqueue(job) {
@@ -215,11 +221,12 @@ function pooling() {
     else kept.label = scan.pool;
     const tube = tubeOf(scan);
     if (scan.kind === "tube") kept.stored.push({ barcode: scan.barcode, test_id: scan.test_id });
-    if (scan.kind === "tube" || scan.kind === "undone") tube?.classList.toggle("done", scan.kind === "tube");
-    const shown = tube ?? (scan.kind === "pool" && waiting().find((each) => each.dataset.test === scan.test_id));
+    if (tube && scan.ok) tube.node.classList.toggle("done", (tube.done = scan.kind === "tube"));
+    const shown = tube ?? (scan.kind === "pool" && waiting().find((each) => each.test === scan.test_id));
     if (shown) {
-      turnTo($$(".rack").indexOf(shown.closest(".rack")));
-      shown.scrollIntoView({ block: "nearest" });
+      turnTo(shown.rack);
+      const list = shown.node.closest(".chips");
+      list?.scrollTo(0, shown.node.offsetTop - list.clientHeight / 2);
     }
     // If the counts differ, someone else has been at this plate: have it drawn again.
     server.stamp = server.stamp && scan.left === waiting().length ? scan.stamp : "";
@@ -274,9 +281,6 @@ function pooling() {
   addEventListener("blur", draw);
   addEventListener("beforeunload", (event) => kept.queue.length && event.preventDefault());
   field.focus();
-  tubes = $$(".tube[data-tube]");
-  const first = (earlier && tubeOf(earlier)) || waiting()[0];
-  if (first) rack = $$(".rack").indexOf(first.closest(".rack"));
   redrawn();
   send();
   return { busy: () => sending, redrawn };
