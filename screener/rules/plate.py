@@ -91,7 +91,12 @@ def void(records: Records, name: str, reason: str, *, undo: bool = False) -> lis
     plate.void_reason = None if undo else reason
     kind = Kind.VOID_UNDONE if undo else Kind.VOIDED
     events = plate.events(kind, reason=reason, detail={"plate": plate.name})
-    events += follow(plate, records.on_plate(plate.name))
+    events += follow(plate, spots := records.on_plate(plate.name))
+    if missing := lacking_controls(plate, spots):
+        raise ScreenerError(
+            f"The results of plate {plate.name} cannot come back without its controls. Record "
+            f"{missing} first."
+        )
     return events
 
 
@@ -110,14 +115,11 @@ def follow(plate: Plate, spots: Sequence[Spot]) -> Iterator[Event]:
 
 
 def lacking_controls(plate: Plate, spots: Sequence[Spot]) -> str | None:
-    """A valid result counts only if both controls of its plate gave what they should."""
+    """A valid result counts only beside both controls of its plate. This names any it lacks."""
     missing = [control.id for control in plate.controls if not control.panel]
     counted = (test.panel for test, tree in spots if tree and test.panel and not test.void)
     if missing and any(set(panel.values()) != {Result.INVALID} for panel in counted):
-        return (
-            f"The results of plate {plate.name} cannot count without its controls. Give "
-            f"{' and '.join(missing)} with them; 'invalid' if one was not run."
-        )
+        return " and ".join(missing)
     return None
 
 

@@ -90,8 +90,11 @@ class Taking:
             mine = [entry.spot for entry in taken if entry.test.plate == plate.name]
             whole = self.records.on_plate(plate.name) if any(t.control for t, _ in mine) else mine
             self.events += plates.follow(plate, whole)
-            if lacking := plates.lacking_controls(plate, whole):
-                raise ScreenerError(lacking)
+            if missing := plates.lacking_controls(plate, whole):
+                raise ScreenerError(
+                    f"The results of plate {plate.name} cannot count without its controls. Give "
+                    f"{missing} with them; 'invalid' if one was not run."
+                )
             if plate.failure:
                 self.notes.append(
                     f"PLATE {plate.name} FAILED: {plate.failure}. None of its results count, and "

@@ -176,8 +176,10 @@ def void(s, plate=None):
     """A failed plate, or by mistake a good one. Or take that back, rightly or not."""
     voided = [plate for plate in s.bench.plates.values() if plate.voided]
     plate = plate or s.pick(s.pick([failed_unnoticed(s), voided]) or s.bench.plates.values())
-    if plate:
-        s.do(s.lab.void, plate.name, "the seal", undo=plate.voided or None, must=True)
+    if not plate:
+        return
+    must = not plate.voided or all(control.entered for control in plate.controls)
+    if s.do(s.lab.void, plate.name, "the seal", undo=plate.voided or None, must=must):
         plate.voided = not plate.voided
         s.bench.disturb(*(well.batch for well in plate.pools))
 

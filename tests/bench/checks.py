@@ -30,6 +30,10 @@ def after_step(session):
         changes_are_marked_and_owed(bench, rows, status, owed.get(name, []))
         pending = [n for n, row in rows.items() if is_open(row)]
         assert not (status.done and pending), f"{name} has ended, and {pending} are pending"
+        for test in (test for test in tests if {POSITIVE, NEGATIVE} & {*test["shows"].values()}):
+            controls = bench.wells[test["test_id"]].plate.controls
+            passed = test["control"] or all(well.entered == well.truth for well in controls)
+            assert passed, f"unjustified: {test['test_id']} counts without good controls"
         bench.calls |= rows
         if name not in misled:
             bench.binned.update(status.disposable)

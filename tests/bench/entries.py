@@ -90,7 +90,8 @@ def type_results(s):
     if plate := finished_plate(s):
         wells = unread(s, plate.pools)
         wells = wells if s.chance(0.6) else s.some(wells)
-        enter(s, shown(wells + unread(s, plate.controls)), telling=tells(s))
+        wells += unread(s, plate.controls) if s.chance(0.8) else []
+        enter(s, shown(wells), telling=tells(s))
 
 
 def type_the_rest(s):

@@ -86,7 +86,7 @@ class Session:
     def read_tests(self):
         """The documented view of what screener believes."""
         cursor = self.lab._db.execute(
-            "SELECT test_id, batch, stage, state, result, samples, unsure, analytes, void "
+            "SELECT test_id, batch, control, state, result, samples, unsure, analytes, void "
             "FROM test_results"
         )
         names = [column[0] for column in cursor.description]
