@@ -79,4 +79,5 @@ class _Grounds:
         return any(len(self._suspects(test)) == 1 for test in tests)
 
     def _leaves_it_alone(self, test: Test) -> bool:
-        return all(s == self.sample or self._valid(s, "negative") for s in self._suspects(test))
+        others = set(self._suspects(test)) - {self.sample}
+        return all(s not in self.account.rejected and self._valid(s, "negative") for s in others)

@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 from screener import Lab, ScreenerError, load_plan
+from screener.rules.evidence import Evidence
 from screener.store import chain, schema
 from support import ROOT, answer, calls, finish, samples_with, start, with_status
 
@@ -272,3 +273,10 @@ def test_sqlite_gets_only_the_path_by_position(monkeypatch):
 def test_a_new_database_has_nothing_to_verify(lab):
     with pytest.raises(ScreenerError, match="no batch yet"):
         lab.verify()
+
+
+def test_verify_takes_no_inference_from_a_rejected_specimen(lab, trio, monkeypatch):
+    finish(lab, trio, {"S3"})
+    monkeypatch.setattr("screener.rules.tree.Evidence", lambda *given: Evidence(*given[:2], set()))
+    lab.reject("S1", "mislabelled")
+    assert "S3 is called positive" in lab.verify().faults[0]
