@@ -1,6 +1,6 @@
 """Scan a tube as it goes into its pool, and learn its well."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from enum import StrEnum
 from typing import Any
@@ -93,6 +93,8 @@ def scan_tube(
     for tree, number, test in here:
         if number not in test.scanned:
             events = [tree.event(Kind.SCANNED, test_id=test.id, sample_id=barcode)]
+            if number not in test.members:  # kept for whoever takes the scan back
+                events[0].detail["was"] = Place.UNSURE if number in test.unsure else Place.OUT
             events += place(tree, test, [number], Place.IN, "scanned")
             test.scanned = (*test.scanned, number)
             return _about(barcode, Scanned.TUBE, f"{barcode} goes into {_at(test)}.", test), events
@@ -125,15 +127,21 @@ def _why_not(barcode: str, tubes: Sequence[Tube]) -> tuple[Scanned, str]:
 
 
 def take_back(
-    barcode: str, tubes: Sequence[Tube], plate: str | None, pool: str | None
+    barcode: str,
+    tubes: Sequence[Tube],
+    plate: str | None,
+    pool: str | None,
+    was: Callable[[Test], Place],
 ) -> tuple[Scan, list[Event]]:
+    """`was` tells where the tube stood in a test before its scan."""
     for tree, number in tubes:
         for test in reversed(tree.open_tests()):
             if number in test.scanned and plate in (None, test.plate) and pool in (None, test.id):
                 test.scanned = tuple(n for n in test.scanned if n != number)
                 events = [tree.event(Kind.SCAN_UNDONE, test_id=test.id, sample_id=barcode)]
-                if number in tree.gone:  # the scan was all that said that it went in
-                    events += place(tree, test, [number], Place.UNSURE, "scan taken back")
+                # Of a tube that is gone, the scan was all that said that it went in.
+                where = Place.UNSURE if number in tree.gone else was(test)
+                events += place(tree, test, [number], where, "scan taken back")
                 message = f"The scan of {barcode} for {_at(test)} is taken back."
                 return _about(barcode, Scanned.UNDONE, message, test), events
     message = (

@@ -1,12 +1,16 @@
 """Find a tube across batches, and scan it."""
 
+import json
 from dataclasses import replace
+from functools import partial
 
 from screener.errors import ScreenerError, listed, suggest, visible
 from screener.rules import scanning
+from screener.rules.model import Kind, Test
 from screener.rules.scanning import Scan, Tube
+from screener.rules.tubes import Place
 from screener.runner.command import Command, as_id, stated
-from screener.store import lookup
+from screener.store import chain, lookup
 from screener.store.lookup import Shelf
 
 _MOST_SUGGESTED = 50_000
@@ -48,11 +52,18 @@ def scan(command: Command, barcode: str, plate: str | None, pool: str | None, un
     if not (tubes or undo) and (label := command.find(barcode)):
         answer = scanning.scan_label(barcode, label, plate)
     else:
-        answer, events = (scanning.take_back if undo else scanning.scan_tube)(
-            barcode, tubes, plate, pool
-        )
+        if undo:
+            was = partial(_before_scan, command, barcode)
+            answer, events = scanning.take_back(barcode, tubes, plate, pool, was)
+        else:
+            answer, events = scanning.scan_tube(barcode, tubes, plate, pool)
         if events:
             command.store(events)
     where = plate or answer.plate
     left = lookup.left_to_scan(command.db, where) if where else None
     return replace(answer, left=left, pool=scanning.in_hand(answer, pool))
+
+
+def _before_scan(command: Command, sample_id: str, test: Test) -> Place:
+    *_, last = chain.read(command.db, test_id=test.id, sample_id=sample_id, kind=Kind.SCANNED)
+    return Place(json.loads(last["detail"] or "{}").get("was", Place.IN))

@@ -78,16 +78,16 @@ def pipette(s):
 
 def scan(s):
     """The tube goes where screener says, unless the scan is taken back first."""
-    for well, tube in s.some(being_pooled(s)):
+    found = [(well, tube) for well, tube in being_pooled(s) if tube in well.struck]
+    for well, tube in found or s.some(being_pooled(s)):
         answer = s.do(s.lab.scan, tube.name, pool=well.id, must=True)
         if answer.ok:
             assert (answer.plate, answer.well) == (well.plate.name, well.place)
-            well.struck.discard(tube)
-            well.untold.discard(tube)
-            if s.chance(0.2):
+            if s.chance(0.3):
                 assert s.do(s.lab.scan, tube.name, pool=well.id, undo=True, must=True).ok
             else:
                 well.add(tube)
+                well.untold.discard(tube)
 
 
 def any_tube(s):
@@ -98,7 +98,7 @@ def any_tube(s):
 
 def strike(s, tube):
     for well in s.bench.wells.values():
-        if tube in well.absent:
+        if tube in well.absent and (well.plate.ran or not well.entered):
             well.struck.add(tube)
 
 

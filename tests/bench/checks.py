@@ -41,6 +41,7 @@ def after_step(session):
         for tube in well.absent:
             listed = tube.name in session.tests[well.id]["samples"] and tube not in well.untold
             assert not (listed and tube.gone), f"{well.id} asks for {tube.name}, which is gone"
+            assert not (listed and tube in well.struck), f"{well.id} counts on {tube.name}"
 
 
 def is_open(row):

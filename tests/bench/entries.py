@@ -12,9 +12,8 @@ def run(s, plate, *, careful=False):
     if plate.ran:
         return
     for well in plate.pools:
-        listed = s.tests[well.id]["samples"] if s.state(well) == "open" else ()
         for tube in well.absent:
-            if tube.gone or (tube in well.struck and tube.name not in listed):
+            if tube.gone or tube in well.struck:
                 if well.entered:  # it had a result too early, so nobody was asked about this tube
                     well.untold.add(tube)
             elif not careful and s.chance(s.misses):

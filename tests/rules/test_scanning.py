@@ -85,3 +85,12 @@ def test_a_scanned_tube_that_is_then_lost_is_in(lab, trio, cli, keys):
     cli("withdraw", "S2", "--reason", "dropped afterwards")
     lab.record(rest="neg")
     assert set(calls(trio).values()) == {"negative"}
+
+
+@pytest.mark.parametrize("pooled", [False, None])
+def test_a_scan_that_is_taken_back_leaves_a_found_tube_out_of_its_pool(lab, paper, pooled):
+    paper.withdraw("S8", "lost", pooled=pooled)
+    lab.reinstate("S8", "found")
+    assert lab.scan("S8").ok and lab.scan("S8", undo=True).ok
+    lab.record(rest="neg")
+    assert list(open_tests(paper)) == ["S8"] and lab.verify().ok
