@@ -62,7 +62,7 @@ class Taking:
         if not tree or test.id in self._was or not (self.as_issued or self.without):
             return
         was = Test(test.id, test.stage, test.pool, test.members, unsure=test.unsure)
-        out = [number for number in test.issued if tree.samples[number].id in self.without]
+        out = [n for n in test.issued if _named(self.without, test, tree.samples[n].id)]
         # Only a correction overrules someone who said that a tube was left out.
         back = set(test.issued if self.reason else test.unsure).difference(out)
         events = place(tree, test, back if self.as_issued else (), Place.IN, self.reason)
@@ -105,13 +105,22 @@ class Taking:
         self.notes += _on_unsure([entry.spot for entry in pools])
 
     def _check_without(self, entries: Sequence[Entry]) -> None:
-        spots = [entry.spot for entry in entries]
-        issued = {name for test, tree in spots if tree for name in tree.sample_ids(test.issued)}
-        if strangers := [name for name in self.without if name not in issued]:
-            raise ScreenerError(
-                f"--without names {listed(strangers)}, which is in none of these tests. Check the "
-                "ID, and give the result of the test that it was meant for."
-            )
+        for name in self.without:
+            tests = [
+                test.id
+                for test, tree in (entry.spot for entry in entries)
+                if tree and any(_named([name], test, s) for s in tree.sample_ids(test.issued))
+            ]
+            if not tests:
+                raise ScreenerError(
+                    f"--without names {name}, which is in none of these tests. Check the ID, and "
+                    "give the result of the test that it was meant for."
+                )
+            if len(tests) > 1:
+                raise ScreenerError(
+                    f"{name} is on the lines of {listed(tests)}. Name each test that it missed, "
+                    f"as in --without {tests[0]}:{name}."
+                )
 
     def _new_results(self, entries: Sequence[Entry]) -> list[Entry]:
         fresh, skipped, faults = [], [], []
@@ -159,7 +168,7 @@ class Taking:
         for entry in pools:
             test, tree = entry.spot
             names = self._not_scanned(test, tree) if tree and entry.panel else []
-            names = [name for name in names if name not in vouched]
+            names = [name for name in names if not _named(vouched, test, name)]
             if names and not (self.as_issued or self.records.plate(test.plate).failure):
                 tubes[test.id] = names
                 faults.append(
@@ -217,6 +226,11 @@ class Taking:
         self.events += [tree.event(kind, **fields)] if tree else plate.events(kind, **fields)
         if tree and not panel:  # nobody was asked about a tube that went while it had a result
             self.events += doubt(tree, test, tree.gone, self.reason)
+
+
+def _named(names: Collection[str], test: Test, sample_id: str) -> bool:
+    """By its ID alone, or as TEST:SAMPLE, since one ID can be on the lines of two tests."""
+    return any(f"{mark}{sample_id}" in names for mark in ("", f"{test.id}:", f"{test.id.lower()}:"))
 
 
 def _rests_on_old_cutoff(entry: Entry) -> bool:

@@ -146,7 +146,7 @@ def again(plate: str, key: str) -> ResponseReturnValue:
     old, now = _kept(plate, key), _blank(plate).stage
     draft = Draft(plate, now, old.tapped, old.files, old.instrument, old.lot)
     if old.asking and now.tests == old.stage.tests:
-        names = [name for tubes in old.asking.values() for name in tubes]
+        names = [f"{test}:{name}" for test, tubes in old.asking.items() for name in tubes]
         said = [(name, request.form.get(f"tube-{at}")) for at, name in enumerate(names)]
         if all(word in ("in", "out") for _, word in said):
             draft.went_in = [name for name, word in said if word == "in"]

@@ -298,3 +298,12 @@ def test_a_weak_ct_is_judged_again_also_if_another_analyte_is_corrected(lab):
     lab.record(files=[export("run.csv", [(pool, "A1", {"CT": 38.2})], ["CT", "NG"])])
     with pytest.raises(ScreenerError, match="correct --file"):
         lab.correct({pool: "NG:invalid"}, "it was in, and NG failed", as_issued=True)
+
+
+def test_a_tube_that_missed_one_test_stays_in_another(lab):
+    batches = [start(lab, [Sample("X", 0.1), Sample(name, 0.1)], name) for name in "AB"]
+    first, second = (test.id for test in lab.next_stage().tests)
+    with pytest.raises(ScreenerError, match=f"--without {first}:X"):
+        lab.record({first: "pos", second: "pos"}, without="X")
+    lab.record({first: "pos", second: "pos"}, without=f"{first}:X")
+    assert [with_status(batch, "positive") for batch in batches] == [{"A"}, set()]

@@ -56,7 +56,7 @@ class Server:
         kind = {"Content-Type": "multipart/form-data; boundary=edge"}
         return self.ask("POST", f"/results/{plate}?db={self.db}", body, **kind)
 
-    def enter(self, operator="Ana"):
+    def enter(self, operator="tech"):
         self.get(self.address.removeprefix(self.origin))
         assert self.post("/operator", {"operator": operator}).status == 303
         self.db = self.get("/").text.split('data-db="')[1].split('"')[0]

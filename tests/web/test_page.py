@@ -28,7 +28,7 @@ def visit(browser):
     context.on("console", lambda line: "Security Policy" in line.text and faults.append(line.text))
     context.on("request", lambda r: r.url.startswith("http://127.0.0.1:") or faults.append(r.url))
 
-    def go(server, path=None, operator="Ana"):
+    def go(server, path=None, operator="tech"):
         page = context.new_page()
         page.goto(server.address)
         page.get_by_label("Who is at the bench?").fill(operator)
@@ -86,7 +86,7 @@ def fits(page):
 def test_a_batch_runs_from_first_scan_to_last_result_by_keyboard(lab, serve, visit):
     samples = [Sample(f"S{n}", 0.05, "R1", f"A{n}") for n in range(1, 9)]
     batch = start(lab, samples, max_pool_size=4, controls=True, require_scans=True)
-    page = visit(serve(), operator="Zoë 李")
+    page = visit(serve(), operator="Nachtschicht Süd 夜")
     press(page, "Issue the next run")
     press(page, "Pool")
     first, second = batch.stage().tests
@@ -131,7 +131,7 @@ def test_a_batch_runs_from_first_scan_to_last_result_by_keyboard(lab, serve, vis
         press(page, "Go to Today")
     expect(page.locator("aside")).to_contain_text("Calls await review")
     assert with_status(batch, "positive") == {"S6"} and len(with_status(batch, "negative")) == 7
-    assert {event["operator"] for event in batch.audit()[1:]} == {"Zoë 李"}
+    assert {event["operator"] for event in batch.audit()[1:]} == {"Nachtschicht Süd 夜"}
     assert lab.verify().ok
 
 
@@ -193,10 +193,13 @@ def test_two_servers_and_the_command_line_work_side_by_side(lab, paper, serve, v
     with Lab("other.db", create=True) as other:
         (theirs := start(other, samples_with([0.1, 0.2]))).next_stage()
         mine = visit(serve(), "/pool")
-        page = visit(serve("--port", 0, "--db", "other.db"), "/pool", operator="Ben")
+        page = visit(serve("--port", 0, "--db", "other.db"), "/pool", operator="night shift")
         scan(page, "S2")
         scan(mine, "S1")
-        assert (theirs.audit()[-1]["operator"], paper.audit()[-1]["operator"]) == ("Ben", "Ana")
+        assert (theirs.audit()[-1]["operator"], paper.audit()[-1]["operator"]) == (
+            "night shift",
+            "tech",
+        )
     lab.scan("S2")
     lab.withdraw("S11", "dropped", pooled=False)
     expect(mine.locator("#left")).to_have_text("8 tubes left")
@@ -223,7 +226,7 @@ def test_a_dropped_export_is_previewed_with_its_controls_and_doubts(lab, serve, 
     page.get_by_role("button", name="Yes to all unanswered").click()
     press(page, "Preview")
     report = page.locator(".report").inner_text()
-    for words in "Did not go in: S2.", "scan: S1.", "passed: positive", "N1 31.2", "! invalid":
+    for words in ":S2.", ":S1.", "passed: positive", "N1 31.2", "! invalid":
         assert words in report
     assert with_status(batch, "negative") == set()
     page.locator("#confirm").dblclick()

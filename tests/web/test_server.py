@@ -99,11 +99,13 @@ def test_an_upload_is_limited_and_its_name_is_never_a_path(paper, serve, tmp_pat
 
 
 def test_a_scan_that_is_sent_again_gets_its_first_answer(paper, serve):
-    server = serve().enter("Zoë 李 \U0001f9ea;=%")
+    server = serve().enter("Nachtschicht Süd 夜 \U0001f9ea;=%")
     with ThreadPoolExecutor(4) as threads:
         replies = list(threads.map(lambda _: server.post(SCAN, S1), range(4)))
     assert [json.loads(reply.text)["kind"] for reply in replies] == ["tube"] * 4
-    assert [event["operator"] for event in events(paper, "scanned")] == ["Zoë 李 \U0001f9ea;=%"]
+    assert [event["operator"] for event in events(paper, "scanned")] == [
+        "Nachtschicht Süd 夜 \U0001f9ea;=%"
+    ]
     assert json.loads(server.post(SCAN, S1 | {"id": "two"}).text)["kind"] == "repeated"
     restarted = server.post(SCAN, S1 | {"id": "three", "run": "an earlier one"})
     assert json.loads(restarted.text)["kind"] == "unsure"
