@@ -142,7 +142,7 @@ class _Test:
         positive = [name for name, verdict in found.items() if verdict.result is Result.POSITIVE]
         for analyte, verdict in found.items():
             if verdict.result is Result.NEGATIVE:
-                found[analyte] = against or self._called_present(analyte, positive) or verdict
+                found[analyte] = against or self._against(analyte, positive) or verdict
         panel = {analyte: verdict.result for analyte, verdict in found.items()}
         invalid = [verdict for verdict in found.values() if verdict.result is Result.INVALID]
         reason = "; ".join(dict.fromkeys(v.reason for v in invalid if v.reason)) or None
@@ -178,8 +178,11 @@ class _Test:
         result = reading.panel[analyte] if reading.panel else reading.result
         return reading._replace(result=result, ct=min(filter(None, cts), default=None))
 
-    def _called_present(self, analyte: str, positive: Sequence[str]) -> Verdict | None:
-        """A positive under a heading such as 'NG call' is not explained by another analyte."""
+    def _against(self, analyte: str, positive: Sequence[str]) -> Verdict | None:
+        """What speaks of this very analyte, beside its targets: a row, or a heading ('NG call')."""
+        for row in self._rows(analyte) if analyte else ():
+            if row.doubt or row.result not in (None, Result.NEGATIVE):
+                return Verdict(Result.INVALID, row.doubt or f"row {row.row} calls it {row.result}")
         for flag in (flag for reading in self.readings for flag in reading.flags):
             if flag.sign is Sign.SOMETHING_PRESENT:
                 named = {a for a, each in self.targets.items() if _mentions(flag.column, a, *each)}

@@ -133,3 +133,11 @@ def test_channels_that_do_not_count_may_share_a_name(recorded):
     text = table % ("Green", "") + table % ("Yellow", 28) + table % ("Red", 29)
     assert recorded(text, assay={"targets": ["Green"], "ct_cutoff": 37})[0] == "n - -"
     assert recorded(text, assay={"targets": ["Page 1"], "ct_cutoff": 37})[0] == "i - -"
+
+
+def test_an_analytes_own_row_counts_beside_those_of_its_targets(recorded):
+    text = "test_id,target,result\n" + "".join(
+        f"{name},N1,neg\n{name},N2,neg\n{name},SARS,{word}\n"
+        for name, word in (("{a}", "pos"), ("{b}", "invalid"), ("{c}", "neg"))
+    )
+    assert recorded(text, analytes={"SARS": ["N1", "N2"]}) == ("i i n", "")
