@@ -99,6 +99,8 @@ def _results(file: results.ResultsFile, settings: Settings) -> Inspection:
     rows = [_row(reading) for reading in file.readings]
     found = Inspection(str(file.source.path), "results", file.format.name, [], rows)
     found.instrument, found.lot, found.notes = file.instrument, file.lot, list(file.notes)
+    for table in file.other_sheets:
+        found.notes.append(f"{table} is in another format. See it with --sheet.")
     for columns in map(_columns, file.readers):
         if columns not in found.columns:
             found.columns.append(columns)

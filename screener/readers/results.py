@@ -35,6 +35,7 @@ class ResultsFile:
     instrument: str = ""  # if the file names it
     lot: str = ""
     readers: Sequence[Reader] = ()  # one for each block, which knows the columns that it took
+    other_sheets: Sequence[Table] = ()  # in other formats: each is as a file of its own
 
     @property
     def by_hand(self) -> bool:
@@ -56,13 +57,9 @@ def read_found(
     own = own_format(settings)
     if not found:
         raise unrecognised(file, settings)
-    form, tables = min(found, key=lambda each: each[0].by_hand)[0], []
+    form = min(found, key=lambda each: each[0].by_hand)[0]
+    tables = [(other, table) for other, table in found if other is form or form.by_hand]
     results = ResultsFile(file.source, form, [])
-    for other, table in found:
-        if other is form or (other.by_hand and form.by_hand):
-            tables.append((other, table))
-        elif not any(kind.fits(keys(table.header)) for kind in (form, *form.other_tables)):
-            results.notes.append(f"{table} is in another format ({other.name}), and is not read.")
     if own and not (form.by_hand or _tables(file, [own])):
         results.notes.append(
             f"{file.source.path} is not in the config's format ({own.name}), so it is read as "
@@ -78,6 +75,10 @@ def read_found(
         _read_export(
             results, [b for _, table in tables for b in blocks.split(table, form)], settings
         )
+    if len(file.sheets) > 1:
+        known = _known_tables(file, settings) if own or settings.result_columns else found
+        read = {table.sheet for _, table in tables}
+        results.other_sheets = [table for _, table in known if table.sheet not in read]
     headings = {key(heading) for reader in results.readers for heading in reader.block.header}
     if absent := [f"'{names[0]}'" for names in form.expected if headings.isdisjoint(keys(names))]:
         results.notes.append(
@@ -135,6 +136,10 @@ def recognise(file: TableFile, settings: Settings) -> list[tuple[Format, Table]]
             known = [f for f in _packaged() if same.intersection(keys(f.value_headings))]
             form = description.mapped(columns, _best(known, tables[0]))
             return [(form, table) for table in tables]
+    return _known_tables(file, settings)
+
+
+def _known_tables(file: TableFile, settings: Settings) -> list[tuple[Format, Table]]:
     return _tables(file, [*typed.formats(settings.analyte_names), *_packaged()])
 
 

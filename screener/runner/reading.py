@@ -11,6 +11,7 @@ from screener.result import Result
 from screener.rules import matching
 from screener.rules.assay import Reading, Sign, Verdict
 from screener.rules.judging import Well, judge_run, with_flags_passed
+from screener.rules.labels import TEST_ID
 from screener.rules.matching import Match
 from screener.rules.plate import Plate, Spot, differences
 from screener.rules.recording import Entry, Taking
@@ -62,12 +63,14 @@ class Reader:
                 kept.append(batch_id)
         return kept
 
-    def read(self, path: Pathlike | Source, likely: Sequence[int]) -> None:
+    def read(
+        self, path: Pathlike | Source, likely: Sequence[int], sheet: str | None = None
+    ) -> None:
         """The rows tell which batches a file is for, but only a batch's settings can read them."""
         refusals = []
         for first in self._unlike(likely):
             try:
-                file, matches, notes = self._match(path, first)
+                file, matches, notes = self._match(path, first, sheet)
                 break
             except ScreenerError as refusal:
                 refusals.append(refusal)
@@ -77,7 +80,7 @@ class Reader:
         for batch_id in self._unlike(self._batch_of(match.spot) for match in matches):
             stored = self.command.ledger(batch_id).settings
             if differences(stored, self.command.ledger(first).settings):
-                theirs, found, _ = self._match(path, batch_id)
+                theirs, found, _ = self._match(path, batch_id, sheet)
             else:
                 theirs, found = file, matches
             self.taking.notes += theirs.notes
@@ -88,11 +91,18 @@ class Reader:
             ]
         if self.plate and any(map(matching.by_well, matches)):
             self._check_reuse(file, self.plate.name)
+        for table in file.other_sheets:
+            names = (c for _, cells in table.rows for c in cells if TEST_ID.fullmatch(c.upper()))
+            if any(map(self.command.find, names)):
+                self.read(file.source, likely, table.sheet)
+            else:
+                note = f"{table} is in another format and names no test, so it is not read."
+                self.taking.notes.append(note)
 
     def _match(
-        self, path: Pathlike | Source, batch_id: int
+        self, path: Pathlike | Source, batch_id: int, sheet: str | None
     ) -> tuple[ResultsFile, list[Match], list[str]]:
-        file = read_results(path, self.settings(batch_id))
+        file = read_results(path, self.settings(batch_id), sheet)
         matches, notes = matching.match_rows(
             self.command,
             str(file.source.path),

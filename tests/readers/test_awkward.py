@@ -3,6 +3,7 @@
 from itertools import count
 
 import pytest
+import xlsxwriter
 
 from screener import Lab, ScreenerError
 from support import samples_with, start
@@ -141,3 +142,36 @@ def test_an_analytes_own_row_counts_beside_those_of_its_targets(recorded):
         for name, word in (("{a}", "pos"), ("{b}", "invalid"), ("{c}", "neg"))
     )
     assert recorded(text, analytes={"SARS": ["N1", "N2"]}) == ("i i n", "")
+
+
+def workbook(*sheets):
+    with xlsxwriter.Workbook("run.xlsx") as book:
+        for text in sheets:
+            sheet = book.add_worksheet()
+            for number, line in enumerate(text.splitlines()):
+                sheet.write_row(number, 0, line.split(","))
+    return "run.xlsx"
+
+
+@pytest.mark.parametrize(
+    "mapping",
+    [{}, {"result_columns": {"test": "Sample Name", "target": "Target Name", "ct": "CT"}}],
+)
+def test_a_sheet_in_another_format_counts_if_it_names_a_test(lab, mapping):
+    batch = start(lab, samples_with([0.01] * 4), max_pool_size=2, **ONE, **mapping)
+    a, b = (test.id for test in batch.next_stage().tests)
+    export = f"Sample Name,Target Name,CT\n{a},V,Undetermined\n{b},V,22"
+
+    def tried(other):
+        [outcome] = lab.record(files=[workbook(export, other)], dry_run=True)
+        recorded = outcome.as_dict()["recorded"]
+        return [row["result"] for row in recorded], recorded[1]["ct"], outcome.notes
+
+    as_exported = ["negative", "positive"], {"V": [22]}
+    assert tried(f"test_id,result\n{a},\n{b},") == (*as_exported, [])
+    assert tried(f"test_id,result\n{a},neg\n{b},pos") == (*as_exported, [])
+    note = "run.xlsx, sheet Sheet2 is in another format and names no test, so it is not read."
+    assert tried("ID,Result\nS1,to follow") == (*as_exported, [note])
+    assert tried(f"Content,Sample,Target,Cq\nUnkn,{a},V,25")[0] == ["invalid", "positive"]
+    with pytest.raises(ScreenerError, match="two different results"):
+        tried(f"test_id,result\n{a},pos")
