@@ -14,7 +14,9 @@ from screener.rules.plate import Plate, Records, Spot
 from screener.rules.tree import Tree
 
 _CONTROL_NAME = re.compile(
-    r"(ntc|nc|pc|blank|water|h2o|(neg|pos|notemplate).*(control|ctrl))[0-9]*"
+    r"(ntc|ptc|nc|pc|blank|empty|water|h2o|std|standard|neg|negative|positive)[0-9]*"
+    r"|(neg|pos|notemplate).*(control|ctrl|ctl)[0-9]*"
+    r"|pos"  # 'Pos 1' may be a position
 )
 _BETWEEN_IDS = re.compile(r"[\s|]+")
 _AS_NUMBER = re.compile(r"[0-9]+([.,][0-9]*)?(E\+?[0-9]{1,2})?", re.IGNORECASE)

@@ -175,3 +175,11 @@ def test_a_sheet_in_another_format_counts_if_it_names_a_test(lab, mapping):
     assert tried(f"Content,Sample,Target,Cq\nUnkn,{a},V,25")[0] == ["invalid", "positive"]
     with pytest.raises(ScreenerError, match="two different results"):
         tried(f"test_id,result\n{a},pos")
+
+
+@pytest.mark.parametrize("name", ["NEG", "Positive", "Neg. Ctl", "Empty", "Std 2", "PTC"])
+def test_a_well_named_as_a_control_is_no_pool(lab, write, name):
+    start(lab, samples_with([0.01] * 2), **ONE).next_stage()
+    write("run.csv", f"Well,Sample,Target,Cq\nA1,{name},V,Undetermined\n")
+    with pytest.raises(ScreenerError, match=f"A1 is named '{name}', but PL1 has the pool"):
+        lab.record(files=["run.csv"], plate="PL1")
