@@ -60,7 +60,8 @@ def read_found(
     form = min(found, key=lambda each: each[0].by_hand)[0]
     tables = [(other, table) for other, table in found if other is form or form.by_hand]
     results = ResultsFile(file.source, form, [])
-    if own and not (form.by_hand or _tables(file, [own])):
+    worklist = form.by_hand and key("test_id") in keys(tables[0][1].header)
+    if own and not (worklist or _tables(file, [own])):
         results.notes.append(
             f"{file.source.path} is not in the config's format ({own.name}), so it is read as "
             f"{form.name}."

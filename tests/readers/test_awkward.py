@@ -183,3 +183,9 @@ def test_a_well_named_as_a_control_is_no_pool(lab, write, name):
     write("run.csv", f"Well,Sample,Target,Cq\nA1,{name},V,Undetermined\n")
     with pytest.raises(ScreenerError, match=f"A1 is named '{name}', but PL1 has the pool"):
         lab.record(files=["run.csv"], plate="PL1")
+
+
+def test_a_labs_export_is_not_taken_for_a_worklist_in_silence(recorded):
+    own = {"needs": ["QC"], "columns": {"test": "ID", "result": "Result"}}
+    assert "not in the config's format" in recorded("ID,Result\n{a},neg\n", result_format=own)[1]
+    assert "format" not in recorded("test_id,result\n{a},neg\n", result_format=own)[1]
