@@ -137,9 +137,13 @@ def _check_words(well: Well, analytes: Sequence[str]) -> None:
     """Results that are given for the test as a whole."""
     rows = [row for row in well.readings if row.result and not row.target]
     if well.by_hand and any((r.result, r.panel) != (rows[0].result, rows[0].panel) for r in rows):
+        files = [f" of {row.written.file}" if row.written else "" for row in rows]
+        places = (
+            f"{r.row}{file if len(set(files)) > 1 else ''}"
+            for r, file in zip(rows, files, strict=True)
+        )
         raise ScreenerError(
-            f"Rows {listed(row.row for row in rows)} give {well.test_id} different results. "
-            "Keep the right one."
+            f"Rows {listed(places)} give {well.test_id} different results. Keep the right one."
         )
     for row in rows if len(analytes) > 1 else ():
         if row.own_verdict and row.result is not Result.INVALID:

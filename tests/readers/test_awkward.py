@@ -189,3 +189,10 @@ def test_a_labs_export_is_not_taken_for_a_worklist_in_silence(recorded):
     own = {"needs": ["QC"], "columns": {"test": "ID", "result": "Result"}}
     assert "not in the config's format" in recorded("ID,Result\n{a},neg\n", result_format=own)[1]
     assert "format" not in recorded("test_id,result\n{a},neg\n", result_format=own)[1]
+
+
+def test_two_worklists_that_disagree_are_named(lab, write):
+    [test] = start(lab, samples_with([0.01] * 2)).next_stage().tests
+    files = [write(f"{word}.csv", f"test_id,result\n{test.id},{word}\n") for word in ("pos", "neg")]
+    with pytest.raises(ScreenerError, match=r"Rows 2 of pos\.csv, 2 of neg\.csv give"):
+        lab.record(files=files)
