@@ -36,6 +36,7 @@ from .rules.scanning import Scan as Scan
 from .rules.stage import BenchTest as BenchTest
 from .rules.stage import Stage as Stage
 from .rules.status import Status as Status
+from .rules.summary import Summary as Summary
 from .runner.batch import Batch as Batch
 from .runner.explaining import Explanation as Explanation
 from .runner.lab import Lab as Lab
