@@ -88,7 +88,7 @@ def withdraw(tree: Tree, sample: int, reason: str, pooled: bool | None) -> Itera
         changes += place(tree, test, [sample], Place.IN if pooled else Place.OUT, reason)
         if test.borderline and test.pooled != was_pooled:
             raise ScreenerError(other_cutoff(test))
-        if pooled and test.state is State.CANCELLED:  # for want of this very tube
+        if pooled and test.state is State.CANCELLED and not test.void:  # for want of this tube
             test.observe(None)
             changes.append(tree.event(Kind.REINSTATED, test_id=test.id))
     if sample in tree.gone and not changes:

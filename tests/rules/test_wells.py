@@ -307,3 +307,15 @@ def test_a_tube_that_missed_one_test_stays_in_another(lab):
         lab.record({first: "pos", second: "pos"}, without="X")
     lab.record({first: "pos", second: "pos"}, without=f"{first}:X")
     assert [with_status(batch, "positive") for batch in batches] == [{"A"}, set()]
+
+
+def test_a_tube_that_was_pooled_after_all_reopens_no_test_of_a_void_plate(lab, trio):
+    answer(lab, trio, S1_S2_S3="pos")
+    own = open_tests(trio)["S1"]
+    trio.withdraw("S1", "lost")
+    lab.void("PL2", "the wrong plate")
+    trio.withdraw("S1", "it had gone in", pooled=True)
+    assert lab.verify().ok
+    lab.void("PL2", "it was another", undo=True)
+    lab.correct({own: "neg"}, "it had run")
+    assert calls(trio)["S1"] == "negative" and lab.verify().ok
