@@ -162,9 +162,10 @@ def miscorrect(s):
     if well := s.pick(w for w in s.bench.wells.values() if s.state(w) != "open"):
         panel = any_panel(s.random, well.analytes) if s.chance(0.8) else None
         options = {}
-        if not s.honest:
+        if not s.honest and s.chance(0.3):
             options = {"as_issued": s.chance(0.3), "without": [t.name for t in s.some(well.issued)]}
-        enter(s, {well: panel}, reason="a slip", **(options if s.chance(0.3) else {}))
+            well.untold.update(well.issued)
+        enter(s, {well: panel}, reason="a slip", **options)
 
 
 def enter_cancelled(s):
