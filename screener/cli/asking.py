@@ -1,16 +1,19 @@
 """Questions at the terminal. A script is never asked."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from screener.cli import console
 from screener.errors import ScreenerError, counted, listed, visible
 from screener.result import Panel, panel_as_typed, panel_in_words, parse_panel, short_name
+from screener.rules.recording import Unscanned
 from screener.rules.stage import BenchTest, Stage
 
 if TYPE_CHECKING:
     from screener.runner.lab import Lab
+    from screener.runner.outcome import Outcome
 
+Take = Callable[..., list["Outcome"]]  # `Lab.record`, with the command's flags filled in
 _NOTHING = "Nothing was stored."
 
 
@@ -64,11 +67,23 @@ def pooled(lab: "Lab", sample: str, batch: str) -> bool | None:
     return answers[reply]
 
 
-def results(stage: Stage) -> dict[str, str]:
-    """Test by test. Gives each as it would be typed."""
+def _left_out(test_id: str, tubes: Sequence[str]) -> list[str]:
+    """Which of a test's unscanned tubes did not go in. There is no default."""
+    console.say(f"{test_id} has no scan of {listed(tubes, len(tubes))}.")
+    while True:
+        reply = _input("Type y if all of these went in, or else the IDs of those that did not: ")
+        named = [reply] if reply in tubes else reply.replace(",", " ").split()
+        if named and set(named) <= set(tubes):
+            return named
+        if reply.casefold() in ("y", "yes"):
+            return []
+
+
+def results(stage: Stage, take: Take, without: Sequence[str]) -> list["Outcome"]:
+    """Ask test by test, and record the answers. A refusal loses none of them."""
     if not stage.tests:
         raise ScreenerError("No test awaits a result. Run 'screener next-stage'.")
-    return _Dialogue(stage).run()
+    return _Dialogue(stage).run(take, without)
 
 
 class _Dialogue:
@@ -77,7 +92,7 @@ class _Dialogue:
         self.tests = {test.id: test for test in (*stage.controls, *stage.tests)}
         self.answers: dict[str, Panel] = {}
 
-    def run(self) -> dict[str, str]:
+    def run(self, take: Take, without: Sequence[str]) -> list["Outcome"]:
         names = [short_name(name) for name in self.analytes]
         positive = "p (positive)"
         if len(names) > 1:
@@ -95,16 +110,31 @@ class _Dialogue:
             # Not n, which is what the finger types once too often.
             reply = _input("Record these? y, a test's ID to change it, or 'discard': ").upper()
             if reply in ("Y", "YES"):
-                return {test: panel_as_typed(panel) for test, panel in self.answers.items()}
-            if reply == "DISCARD":
+                try:
+                    return self._record(take, without)
+                except ScreenerError as refusal:
+                    console.error(str(refusal))
+            elif reply == "DISCARD":
                 break
-            if reply in self.tests:
+            elif reply in self.tests:
                 self._go_through([self.tests[reply]])
             else:
                 console.say(
                     f"Your {counted(len(self.answers), 'answer')} will wait for one of those."
                 )
         raise ScreenerError(_NOTHING)
+
+    def _record(self, take: Take, without: Sequence[str]) -> list["Outcome"]:
+        typed = {test: panel_as_typed(panel) for test, panel in self.answers.items()}
+        try:
+            return take(typed)
+        except Unscanned as doubt:
+            went_in, out = list[str](), list(without)
+            for test, tubes in doubt.tubes.items():
+                missed = _left_out(test, tubes)
+                went_in += [name for name in tubes if name not in missed]
+                out += [f"{test}:{name}" for name in missed]
+            return take(typed, went_in=went_in, without=out)
 
     def _sum_up(self, answers: Mapping[str, Panel]) -> None:
         groups: dict[str, list[str]] = {}

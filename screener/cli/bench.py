@@ -126,15 +126,8 @@ def record(
     """Take results: typed, from a file, or asked for test by test."""
     pairs, may_ask = session.pairs(results), session.at_a_terminal(as_json)
     with open_lab(db, operator) as lab:
-        if not (pairs or files or rest):
-            stage = may_ask and (lab.stage(plate) if plate else lab.batch(batch).stage())
-            if stage and (stage.tests or not (instrument or lot)):
-                pairs = list(asking.results(stage).items())
-            elif not (plate and (instrument or lot)):
-                raise ScreenerError("No result is given. Give TEST=RESULT, --rest or --file.")
         take = partial(
             lab.record,
-            pairs,
             files=files or (),
             plate=plate,
             rest=rest,
@@ -144,11 +137,20 @@ def record(
             without=without or (),
             instrument=instrument,
             lot=lot,
+            dry_run=dry_run,
         )
-        preview = take(dry_run=True) if rest and may_ask and not dry_run else None
+        if not (pairs or files or rest):
+            stage = may_ask and (lab.stage(plate) if plate else lab.batch(batch).stage())
+            if stage and (stage.tests or not (instrument or lot)):
+                outcomes = asking.results(stage, take, without or ())
+                bench_views.tell(lab, outcomes, dry_run, as_json)
+                return
+            if not (plate and (instrument or lot)):
+                raise ScreenerError("No result is given. Give TEST=RESULT, --rest or --file.")
+        preview = take(pairs, dry_run=True) if rest and may_ask and not dry_run else None
         if preview and preview[0].unnamed:
             _confirm_rest(preview, rest or "", bool(files))
-        bench_views.tell(lab, take(dry_run=dry_run, previewed=preview), dry_run, as_json)
+        bench_views.tell(lab, take(pairs, previewed=preview), dry_run, as_json)
 
 
 def _confirm_rest(preview: Sequence["Outcome"], rest: str, from_file: bool) -> None:

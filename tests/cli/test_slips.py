@@ -1,0 +1,22 @@
+"""A slip at the keyboard loses nothing, and its message leads on."""
+
+from support import awaited, calls, samples_with, start
+
+
+def test_the_prompt_asks_about_unscanned_tubes(paper, lab, cli, keys):
+    first, second, _ = paper.stage().tests
+    lab.scan(first.samples[0].id)
+    missed, vouched = (sample.id for sample in second.samples[:2])
+    # Neither Enter nor n nor another pool's tube answers the question.
+    keys("n", "n", "n", "y", "y", "", "n", first.samples[0].id, missed, "y")
+    cli("record")
+    assert [name for name, status in calls(paper).items() if status != "negative"] == [missed]
+    assert "said to be in" in cli("explain", vouched).text
+
+
+def test_a_refusal_keeps_the_answers_of_the_prompt(lab, cli, keys):
+    batch = start(lab, samples_with([0.01] * 3), controls=True)
+    batch.next_stage()
+    keys("n", "", "n", "y", "PL1-POS", "p", "y")
+    assert "cannot count without" in cli("record").text
+    assert batch.done and not awaited(batch)
