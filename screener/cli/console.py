@@ -8,7 +8,7 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Iterable, Sequence
-from typing import Any, TextIO
+from typing import Any
 
 from screener.errors import visible
 
@@ -39,28 +39,31 @@ def line(text: str = "") -> None:
 
 
 def say(text: str, indent: str = "") -> None:
-    _wrapped(text, sys.stdout, indent, " " * len(indent))
+    print(_wrapped(text, indent, " " * len(indent)))
 
 
-def _wrapped(text: str, stream: TextIO, first: str, later: str) -> None:
+def _wrapped(text: str, first: str, later: str) -> str:
     wrapper = textwrap.TextWrapper(
         width(), first, later, break_long_words=False, break_on_hyphens=False
     )
-    print(wrapper.fill(visible(text)), file=stream)
+    return wrapper.fill(visible(text))
 
 
 def warn(notes: Iterable[str]) -> None:
     sys.stdout.flush()
     for note in notes:
-        _wrapped(note, sys.stderr, "Note: ", " " * 6)
+        print(_wrapped(note, "Note: ", " " * 6), file=sys.stderr)
+
+
+def as_error(message: str) -> str:
+    parts = f"Error: {message}".split("\n")
+    if not sys.stderr.isatty():  # in a log, one fault is one line
+        return "\n".join(map(visible, parts))
+    return "\n".join(_wrapped(part, "", "    " if part.startswith(" ") else "") for part in parts)
 
 
 def error(message: str) -> None:
-    for part in f"Error: {message}".split("\n"):
-        if sys.stderr.isatty():
-            _wrapped(part, sys.stderr, "", "    " if part.startswith(" ") else "")
-        else:  # in a log, one fault is one line
-            print(visible(part), file=sys.stderr)
+    print(as_error(message), file=sys.stderr)
 
 
 def interrupted() -> None:

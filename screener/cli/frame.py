@@ -2,13 +2,14 @@
 
 import glob
 import os
+import re
 from collections.abc import Iterable
 from copy import copy
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
-from typer import Exit, Option, Typer
+from typer import BadParameter, Exit, Option, Typer
 from typer.core import TyperArgument, TyperCommand, TyperGroup, TyperOption
 
 from screener._version import __version__
@@ -21,6 +22,14 @@ if TYPE_CHECKING:
     from typer._click import Context, HelpFormatter, Parameter
 
 _TYPE_WORDS = {"int": "N", "float": "X", "path": "FILE", "Path": "FILE", "file": "FILE"}
+_TYPERS_WORDS = {
+    r"^Invalid value: |Value error, ": "",
+    r"Input should be a valid integer.*": "give a whole number.",
+    r"Input should be a valid number.*": "give a number.",
+    r"Input should be": "it must be",
+    r"\n\t": " ",
+}
+_EXPORTS = "results", "report", "audit"  # often tried as commands
 _OUTPUTS = {"--output", "--transfers"}  # a wildcard must never choose a file to overwrite
 
 
@@ -68,6 +77,20 @@ class _Screener(TyperGroup):
     def parse_args(self, ctx: "Context", args: list[str]) -> list[str]:
         read_plainly(self.get_params(ctx))
         return super().parse_args(ctx, args)
+
+    def resolve_command(self, ctx: "Context", args: list[str]) -> Any:
+        if args[0] in _EXPORTS:
+            ctx.fail(f"No such command '{args[0]}'. Did you mean 'export {args[0]}'?")
+        return super().resolve_command(ctx, args)
+
+    def invoke(self, ctx: "Context") -> Any:
+        try:
+            return super().invoke(ctx)
+        except BadParameter as error:
+            message = error.format_message()
+            for theirs, ours in _TYPERS_WORDS.items():
+                message = re.sub(theirs, ours, message)
+            _fail(error.ctx or ctx, message)
 
     def format_commands(self, ctx: "Context", formatter: "HelpFormatter") -> None:
         width = max(map(len, HOMES))
@@ -128,7 +151,12 @@ class _Command(TyperCommand):
             flag = max(option.opts, key=len)
             if option.secondary_opts:
                 ctx.fail(f"{flag} and {option.secondary_opts[0]} disagree. Leave one out.")
-            ctx.fail(f"{flag} takes one value, and was given {_quoted(found)}. Give it once.")
+            _fail(ctx, f"{flag} takes one value, and was given {_quoted(found)}. Give it once.")
+
+
+def _fail(ctx: "Context", message: str) -> NoReturn:
+    """Wrong usage. Typer puts 'Error: ' before the message, and would not wrap it."""
+    ctx.fail(console.as_error(message).removeprefix("Error: "))
 
 
 def _in_words(param: TyperArgument | TyperOption, ctx: "Context") -> str:
@@ -153,7 +181,7 @@ def _expanded(ctx: "Context", param: "Parameter", value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [found for word in value for found in matches(word)]
     if len(found := matches(value)) > 1:
-        ctx.fail(f"{_quoted([value])} matches {_quoted(found)}. Name one file.")
+        _fail(ctx, f"{_quoted([value])} matches {_quoted(found)}. Name one file.")
     return found[0]
 
 

@@ -1,5 +1,9 @@
 """A slip at the keyboard loses nothing, and its message leads on."""
 
+import sys
+
+import pytest
+
 from support import awaited, calls, samples_with, start
 
 
@@ -20,3 +24,21 @@ def test_a_refusal_keeps_the_answers_of_the_prompt(lab, cli, keys):
     keys("n", "", "n", "y", "PL1-POS", "p", "y")
     assert "cannot count without" in cli("record").text
     assert batch.done and not awaited(batch)
+
+
+@pytest.mark.parametrize(
+    ("words", "said"),
+    [
+        ("record worklist.xlsx", "Error: 'worklist.xlsx' is not TEST=RESULT"),
+        ("summary --by day", "'--by': 'day' is not one of 'month'"),
+        ("plan a.csv -o b.yaml --max-stages x", "'--max-stages': give a whole number."),
+        ("plan a.csv -o b.yaml --tube-volume x", "'--tube-volume': give a number."),
+        ("record --rest negative --rest positive --rest invalid", "Give it once."),
+        ("export", "Choose from: results, release, report, audit"),
+        ("report", "Did you mean 'export report'?"),
+    ],
+)
+def test_wrong_usage_is_told_plainly_within_the_terminal(paper, cli, monkeypatch, words, said):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    reply = cli(*words.split(), code=2)
+    assert said in reply.text and max(map(len, reply.err.splitlines())) <= 80
