@@ -136,6 +136,7 @@ def export(
     ] = False,
     batch: session.BatchName = None,
     db: session.Db = DEFAULT_DB,
+    operator: session.Operator = None,
     as_json: Annotated[bool, Option("--json", help="The same as --format json.")] = False,
 ) -> None:
     """Write the results, a release, the supervisor's report or the audit trail."""
@@ -152,11 +153,11 @@ def export(
         raise ScreenerError("--number and --config go with 'export release'. Leave them out.")
     if what != "report" and no_appendix:
         raise ScreenerError("--no-appendix goes with 'export report'. Leave it out.")
-    with open_lab(db) as lab:
+    with open_lab(db, operator) as lab:
         if what == "release":
             number, files, notes = lab.export_release(number, output, form, config=config)
             data, title = files.get("", b""), f"release {number}"
-            title += f" as {counted(len(files), 'message')}" if form == "hl7" else ""
+            title += f" as {counted(len(files), 'message')}" if "" not in files else ""
         else:
             chosen = lab.batch(batch)
             data = chosen.export(what, output, form, appendix=not no_appendix)

@@ -42,3 +42,13 @@ def test_wrong_usage_is_told_plainly_within_the_terminal(paper, cli, monkeypatch
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     reply = cli(*words.split(), code=2)
     assert said in reply.text and max(map(len, reply.err.splitlines())) <= 80
+
+
+def test_export_takes_the_flags_of_release_and_counts_its_messages(paper, cli, write):
+    cli("record", "--plate", "PL1", "--rest", "neg")
+    flags = "--db", "screener.db", "--operator", "sue"
+    cli("release", *flags)
+    config = write("lis.yaml", "lis: {code: 94500-6}")
+    assert (
+        "as 11 messages" in cli("export", "release", "-o", "a.hl7", "--config", config, *flags).out
+    )
