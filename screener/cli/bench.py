@@ -13,7 +13,11 @@ from screener.cli.session import DEFAULT_DB, open_lab
 from screener.errors import ScreenerError, counted, listed
 
 if TYPE_CHECKING:
+    from screener.runner.batch import Batch
+    from screener.runner.lab import Lab
     from screener.runner.outcome import Outcome
+
+_OR_PLATE = "Or name the plate with --plate."
 
 
 def start(
@@ -85,9 +89,8 @@ def next_stage(
     if sum(map(bool, (every, plate, batch))) > 1:
         raise ScreenerError("Give just one of --all, --plate and --batch.")
     with open_lab(db, operator) as lab:
-        issue = (
-            partial(lab.next_stage, plate=plate) if every or plate else lab.batch(batch).next_stage
-        )
+        chosen = None if every or plate else _batch(lab, batch, "Or give --all, to share plates.")
+        issue = chosen.next_stage if chosen else partial(lab.next_stage, plate=plate)
         stage = issue(
             *output or (),
             transfers=transfers,
@@ -140,7 +143,9 @@ def record(
             dry_run=dry_run,
         )
         if not (pairs or files or rest):
-            stage = may_ask and (lab.stage(plate) if plate else lab.batch(batch).stage())
+            stage = may_ask and (
+                lab.stage(plate) if plate else _batch(lab, batch, _OR_PLATE).stage()
+            )
             if stage and (stage.tests or not (instrument or lot)):
                 outcomes = asking.results(stage, take, without or ())
                 bench_views.tell(lab, outcomes, dry_run, as_json)
@@ -151,6 +156,15 @@ def record(
         if preview and preview[0].unnamed:
             _confirm_rest(preview, rest or "", bool(files))
         bench_views.tell(lab, take(pairs, previewed=preview), dry_run, as_json)
+
+
+def _batch(lab: "Lab", name: str | None, other_way: str) -> "Batch":
+    try:
+        return lab.batch(name)
+    except ScreenerError as error:
+        if name is None and lab.batches(unfinished=True):
+            raise ScreenerError(f"{error} {other_way}") from None
+        raise
 
 
 def _confirm_rest(preview: Sequence["Outcome"], rest: str, from_file: bool) -> None:

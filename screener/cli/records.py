@@ -36,7 +36,9 @@ def status(
             if len(every) > 1:
                 console.line()
         _owed(owed)
-        if owed or any((found.unreleased or found.owed) and not found.done for found in every):
+        to_review = any(found.unreleased or found.owed for found in every)
+        comes_next = all(found.done for found in every) and any(s.unreleased for s in every)
+        if (owed or to_review) and not comes_next:
             console.line(f"To review calls: {console.command(['release', *session.db_flags(lab)])}")
         if len(every) > 1 and any(s.plates for s in every) and not all(s.plates for s in every):
             words = ["next-stage", "--all", *session.db_flags(lab)]

@@ -12,6 +12,7 @@ from screener.cli import asking, bench_views, console, options, session
 from screener.cli.session import DEFAULT_DB, open_lab
 from screener.errors import ScreenerError, counted, listed
 from screener.rules.model import Basis
+from screener.rules.release import Hold
 from screener.rules.story import call_in_words
 
 if TYPE_CHECKING:
@@ -65,9 +66,11 @@ def _show(review: "Review") -> None:
         held = [item for item in review.held if item.batch == batch]
         console.say(f"{batch}: {len(ready):,} ready, {len(held):,} held.")
         _groups(ready, [_as_ready(item) for item in ready])
-        _groups(held, [f"Held, {item.call.status}: {item.hold}" for item in held])
+        _groups(held, [f"Held, {item.call.status} ({item.hold})" for item in held])
     if any(item.can_be_included for item in review.held):
         console.say("To release a held call all the same, give --include SAMPLE and --reason.")
+    if any(item.hold is Hold.OWN_WORK for item in review.held):
+        console.say("Calls that rest on your entries need a colleague, who gives --operator NAME.")
 
 
 def _as_ready(item: "Reviewed") -> str:

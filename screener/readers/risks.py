@@ -29,7 +29,8 @@ def given_risks(tubes: Tubes, settings: Settings, notes: list[str]) -> Risks:
             joined = ", and neither have its orders" if tubes.orders else ""
             raise ScreenerError(
                 f"{tubes.table} has no 'risk' column{joined}. Name yours with --risk-column, give "
-                "one risk for all with --prevalence, or plan with a --model that predicts them."
+                "one risk for all with --prevalence, --join a table that has the risks, or plan "
+                "with a --model that predicts them."
             )
         notes += _overlooked(tubes)
         return {"": [settings.prevalence] * len(tubes.ids)}

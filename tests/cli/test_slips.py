@@ -52,3 +52,31 @@ def test_export_takes_the_flags_of_release_and_counts_its_messages(paper, cli, w
     assert (
         "as 11 messages" in cli("export", "release", "-o", "a.hl7", "--config", config, *flags).out
     )
+
+
+def test_with_several_batches_the_way_to_share_plates_is_named(lab, cli, keys):
+    for name in "mon", "tue":
+        start(lab, samples_with([0.01] * 3), name)
+    assert "--all" in cli("next-stage", code=1).text
+    assert "--all" not in cli("next-stage", "--batch", "wed", code=1).text
+    cli("next-stage", "--all")
+    keys()
+    assert "--plate" in cli("record", code=1).text
+
+
+def test_a_reviewer_of_their_own_work_is_told_who_can_release_it(lab, cli):
+    start(lab, samples_with([0.01] * 3), second_reviewer=True).next_stage()
+    cli("record", "--plate", "PL1", "--rest", "neg")
+    assert "colleague, who gives --operator" in cli("release").text
+    assert "colleague" not in cli("release", "--operator", "sue").text
+
+
+def test_status_suggests_release_once(lab, cli):
+    for name in "mon", "tue":
+        start(lab, samples_with([0.01] * 3), name)
+    cli("next-stage", "--all")
+    cli("record", "--plate", "PL1", "--rest", "neg")
+    cli("release", "--batch", "mon")
+    cli("reject", "S1", "--batch", "mon", "--reason", "clotted")
+    said = cli("status").text
+    assert "OWED in mon" in said and said.count("screener release") == 1
