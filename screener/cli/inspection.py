@@ -32,14 +32,17 @@ def inspect(
     encoding: options.Encoding = None,
     as_json: options.Json = False,
 ) -> None:
-    """Show what screener makes of a results file or a manifest."""
+    """Show what screener makes of a results file or a manifest.
+
+    It opens no database. To judge results as a batch would, give the batch's --config.
+    """
     settings = options.settings_from(config, **options.given(locals()))
     found = screener.inspect_file(file, settings, sheet, kind)
     if as_json:
         console.emit(found.as_dict())
     else:
         _show(found, rows)
-    console.warn(found.notes)
+    console.warn(part.strip() for note in found.notes for part in note.split("\n"))
 
 
 def _show(found: "Inspection", limit: int) -> None:

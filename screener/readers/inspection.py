@@ -107,7 +107,7 @@ def _results(file: results.ResultsFile, settings: Settings) -> Inspection:
     try:
         found.tests, notes = _tests(file, settings)
     except ScreenerError as error:
-        notes = [f"'screener record' would refuse it: {error}"]
+        notes = [f"Unless the batch has other settings, 'screener record' would refuse it: {error}"]
     found.notes += notes
     return found
 

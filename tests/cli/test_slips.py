@@ -80,3 +80,9 @@ def test_status_suggests_release_once(lab, cli):
     cli("reject", "S1", "--batch", "mon", "--reason", "clotted")
     said = cli("status").text
     assert "OWED in mon" in said and said.count("screener release") == 1
+
+
+def test_inspect_gives_each_fault_a_line_and_says_that_settings_matter(cli, write):
+    reply = cli("inspect", write("list.csv", "test_id,result\nT1BC,CT\nT2DF,NG\n"))
+    assert "Unless the batch has other settings" in reply.text and "\\n" not in reply.err
+    assert "\nNote: row 3: 'NG' is not a result" in reply.err
