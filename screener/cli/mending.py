@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from screener.runner.lab import Lab
 
 Samples = Annotated[list[str], Argument(metavar="SAMPLE", help="One sample's ID, or several.")]
-Undo = Annotated[bool, Option("--undo", help="Take an earlier one back.")]
 
 
 def correct(
@@ -133,7 +132,7 @@ def retest(
 def void(
     plate: Annotated[str, Argument(metavar="PLATE", help="Such as PL1.")],
     reason: session.Reason,
-    undo: Undo = False,
+    undo: Annotated[bool, Option("--undo", help="Make a void plate count again.")] = False,
     dry_run: session.DryRun = False,
     db: session.Db = DEFAULT_DB,
     operator: session.Operator = None,
@@ -146,7 +145,7 @@ def void(
 
 def close(
     reason: session.Reason,
-    undo: Undo = False,
+    undo: Annotated[bool, Option("--undo", help="Open a closed batch again.")] = False,
     dry_run: session.DryRun = False,
     batch: session.BatchName = None,
     db: session.Db = DEFAULT_DB,

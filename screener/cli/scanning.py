@@ -42,13 +42,15 @@ def scan(
             scans.append(answer)
             if not as_json:
                 _show(answer, live)
-    stored = sum(answer.kind in (Scanned.TUBE, Scanned.UNDONE) for answer in scans)
+    stored = sum(answer.kind is Scanned.TUBE for answer in scans)
+    undone = sum(answer.kind is Scanned.UNDONE for answer in scans)
     wrong = sum(not answer.ok for answer in scans)
     if as_json:
         console.emit({"dry_run": dry_run, "scans": [answer.as_dict() for answer in scans]})
     else:
         verb = "would be stored" if dry_run else "stored"
-        console.say(f"{counted(stored, 'scan')} {verb}, {wrong:,} not accepted.")
+        back = f", {undone:,} taken back" if undone else ""
+        console.say(f"{counted(stored, 'scan')} {verb}{back}, {wrong:,} not accepted.")
 
 
 def _lines(live: bool) -> Iterator[str]:

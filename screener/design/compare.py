@@ -57,7 +57,7 @@ def compare(
     settings.sensitivity_at(settings.max_pool_size or 1)
     check_floors(settings)
     if curve and settings.sensitivity is None:
-        raise ScreenerError("A chart of sensitivity needs the assay's own. Give --sensitivity too.")
+        raise ScreenerError("The chart needs the assay's accuracy. Give --sensitivity too.")
     rivals = Rivals(cohort, settings)
     usual = 0.1 if curve else 0.4 if floor_flag(settings) else 1  # their share of the work
     comparison = Comparison(*rivals.usual(portion(progress, 0, usual)), settings)

@@ -72,7 +72,7 @@ def floor_flag(settings: Settings) -> str | None:
 
 def check_floors(settings: Settings) -> None:
     if (flag := floor_flag(settings)) and settings.sensitivity is None:
-        raise ScreenerError(f"{flag} needs the assay's own. Give --sensitivity too.")
+        raise ScreenerError(f"{flag} needs the assay's accuracy. Give --sensitivity too.")
 
 
 def check_honoured(settings: Settings) -> None:

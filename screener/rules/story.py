@@ -138,8 +138,8 @@ def chain(tree: Tree, sample: int, history: History) -> Iterator[str]:
     if call.discordant:
         names = " and ".join(name for name, each in call.analytes.items() if each.discordant)
         yield (
-            f"Results disagree{names and f' for {names}'}: it was in a positive test, and each "
-            "member of that in a negative one."
+            f"Results disagree{names and f' for {names}'}: a test that held it was positive, "
+            "yet every sample in that test was also in a negative one."
         )
     if call.urgent_recollection:
         yield "Only samples without an answer can explain a positive test. Recollect urgently."

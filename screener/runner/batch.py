@@ -186,7 +186,8 @@ class Batch:
         form = format or {"htm": "html", "txt": "csv"}.get(ending, ending) or EXPORTS[what][0]
         if form not in EXPORTS[what]:
             raise ScreenerError(
-                f"The {what} cannot be {form}. Give --format {' or '.join(EXPORTS[what])}."
+                f"The {what} cannot be written as {form}. The file's ending, or --format, must be "
+                f"{' or '.join(EXPORTS[what])}."
             )
         if what == "report":
             from screener.runner.reporting import dossier

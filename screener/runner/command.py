@@ -103,6 +103,8 @@ class Command:
         known, number = lookup.recent_test_ids(self.db), re.sub(r"\D", "", test_id)
         # Either the digits or the letters may be the slip, so offer both readings.
         same_number = [name for name in known if re.fullmatch(rf"T{number}\D+", name)]
+        if as_id(test_id).startswith("PL"):  # those digits number a plate
+            same_number = []
         choices = " or ".join(dict.fromkeys(closest(test_id, known) + same_number))
         hint = f" Did you mean {choices}?" if choices else " 'screener next-stage' lists them."
         return f"there is no test '{test_id}'.{hint}"

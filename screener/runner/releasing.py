@@ -198,7 +198,10 @@ def form_of(path: Pathlike | None, form: str | None) -> str:
     ending = Path(path).suffix.lower().lstrip(".") if path else ""
     form = form or {"txt": "csv", "": "csv"}.get(ending, ending)
     if form not in FORMS:
-        raise ScreenerError(f"A release cannot be {form}. Give --format {' or '.join(FORMS)}.")
+        raise ScreenerError(
+            f"A release cannot be written as {form}. The file's ending, or --format, must be "
+            f"{' or '.join(FORMS)}."
+        )
     return form
 
 

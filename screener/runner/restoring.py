@@ -59,8 +59,8 @@ def restore(source: Path, path: Path, operator: str, dry_run: bool) -> Restorati
         notes.append("How far the old file had counted is not known, so the numbers leap ahead.")
     elif counted["release"] > last["backed_up_release"]:
         notes.append(
-            f"Releases {last['backed_up_release'] + 1} to {counted['release']} are not in the "
-            "backup. Their calls will be offered for release again: do not send them twice."
+            f"The backup lacks every release from number {last['backed_up_release'] + 1} on. "
+            "Those calls will be offered for release again: do not send them twice."
         )
     return Restoration(kept if existed else None, {name: last[name] + 1 for name in _LEAP}, notes)
 

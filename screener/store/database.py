@@ -189,7 +189,7 @@ def copy_file(path: Path, target: Path) -> None:
 
 
 def _not_ours(path: Path) -> ScreenerError:
-    return ScreenerError(f"{path} is not a screener database. Name the right file with --db.")
+    return ScreenerError(f"{path} is not a screener database. Name the right file.")
 
 
 def _damaged(path: Path, sign: str = "") -> ScreenerError:

@@ -86,3 +86,12 @@ def test_inspect_gives_each_fault_a_line_and_says_that_settings_matter(cli, writ
     reply = cli("inspect", write("list.csv", "test_id,result\nT1BC,CT\nT2DF,NG\n"))
     assert "Unless the batch has other settings" in reply.text and "\\n" not in reply.err
     assert "\nNote: row 3: 'NG' is not a result" in reply.err
+
+
+def test_a_scan_that_is_taken_back_is_not_counted_as_another(paper, cli, keys):
+    keys("S1", "S2", "undo", "")
+    assert "2 scans stored, 1 taken back, 0 not accepted" in cli("scan").text
+
+
+def test_a_mistyped_control_is_not_taken_for_the_test_of_that_number(paper, cli):
+    assert "Did you mean" not in cli("record", "PL3-NEG=neg", code=1).text
