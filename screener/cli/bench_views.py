@@ -137,7 +137,9 @@ _ACTS = {
     Kind.TUBE_REINSTATED: "{sample} is reinstated.",
     Kind.RETEST: "{sample} gets a test of its own in the next stage.",
     Kind.VOIDED: "Plate {plate} is void. Its pools will be issued again.",
-    Kind.VOID_UNDONE: "Plate {plate} is no longer voided.",
+    Kind.VOID_UNDONE: "Plate {plate} is no longer void.",
+    Kind.CLOSED: "The batch is closed. To open it again, add --undo.",
+    Kind.REOPENED: "The batch is open again.",
 }
 
 

@@ -95,3 +95,8 @@ def test_a_scan_that_is_taken_back_is_not_counted_as_another(paper, cli, keys):
 
 def test_a_mistyped_control_is_not_taken_for_the_test_of_that_number(paper, cli):
     assert "Did you mean" not in cli("record", "PL3-NEG=neg", code=1).text
+
+
+def test_close_says_what_it_did_and_how_to_undo_it(paper, cli):
+    assert "is closed. To open it again, add --undo" in cli("close", "--reason", "recall").text
+    assert "is open again" in cli("close", "--undo", "--reason", "wrong batch").text
