@@ -58,7 +58,10 @@ def inspect_file(
         return _manifest(path, settings, sheet)
     file = TableFile(Source.read(path), settings.encoding, sheet)
     if (tables := results.recognise(file, settings)) or kind == "results":
-        return _results(results.read_found(file, tables, settings), settings)
+        read = results.read_found(file, tables, settings)
+        for table in (table for _, table in tables if table.sheet not in read.sheets):
+            read.notes.append(f"{table} is in another format. See it with --sheet.")
+        return _results(read, settings)
     try:
         found = _manifest(path, settings, sheet)
     except ScreenerError as error:
@@ -99,8 +102,6 @@ def _results(file: results.ResultsFile, settings: Settings) -> Inspection:
     rows = [_row(reading) for reading in file.readings]
     found = Inspection(str(file.source.path), "results", file.format.name, [], rows)
     found.instrument, found.lot, found.notes = file.instrument, file.lot, list(file.notes)
-    for table in file.other_sheets:
-        found.notes.append(f"{table} is in another format. See it with --sheet.")
     for columns in map(_columns, file.readers):
         if columns not in found.columns:
             found.columns.append(columns)

@@ -1,7 +1,7 @@
 """Results files: our own worklist, instruments' exports, and whatever a lab describes."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from screener.errors import ScreenerError, listed
@@ -35,11 +35,14 @@ class ResultsFile:
     instrument: str = ""  # if the file names it
     lot: str = ""
     readers: Sequence[Reader] = ()  # one for each block, which knows the columns that it took
-    other_sheets: Sequence[Table] = ()  # in other formats: each is as a file of its own
 
     @property
     def by_hand(self) -> bool:
         return self.format.by_hand
+
+    @property
+    def sheets(self) -> set[str | None]:
+        return {reader.block.table.sheet for reader in self.readers}
 
 
 def read_results(
@@ -51,6 +54,40 @@ def read_results(
     return read_found(file, recognise(file, settings), settings)
 
 
+def read_parts(
+    path: Pathlike | Source, settings: Settings, is_test: Callable[[str], object], *, by_well: bool
+) -> list[ResultsFile]:
+    """A workbook's sheets of each format are as a file of their own, if they can match a test."""
+    file = TableFile(Source.read(path), settings.encoding)
+    left = recognise(file, settings)
+    wanted = [each for each in left if left[1:] and _can_match(*each, is_test, by_well)]
+    if all(form.by_hand for form, _ in wanted):
+        wanted = []  # a worklist never stands in for an export beside it that matches nothing
+    parts: list[ResultsFile] = []
+    while wanted or not parts:
+        first = sorted(wanted, key=lambda each: each[0].by_hand)[:1]
+        alike = [each for each in left if not first or _alike(each[0], first[0][0])]
+        parts.append(read_found(file, alike, settings))
+        read = parts[-1].sheets | {table.sheet for _, table in first}
+        file.sheets = [sheet for sheet in file.sheets if sheet.name not in read]
+        left, wanted = ([e for e in of if e[1].sheet not in read] for of in (left, wanted))
+    for _, table in left:
+        parts[0].notes.append(f"{table} is in another format and names no test, so it is not read.")
+    return parts
+
+
+def _can_match(form: Format, table: Table, is_test: Callable[[str], object], by_well: bool) -> bool:
+    for block in blocks.split(table, form):
+        names, wells = (block.columns(form.columns.get(role, ())) for role in ("test", "well"))
+        if (by_well and wells) or any(is_test(c[at]) for at, *_ in names for _, c in block.rows):
+            return True
+    return False
+
+
+def _alike(one: Format, other: Format) -> bool:
+    return one is other or (one.by_hand and other.by_hand)
+
+
 def read_found(
     file: TableFile, found: Sequence[tuple[Format, Table]], settings: Settings
 ) -> ResultsFile:
@@ -58,12 +95,12 @@ def read_found(
     if not found:
         raise unrecognised(file, settings)
     form = min(found, key=lambda each: each[0].by_hand)[0]
-    tables = [(other, table) for other, table in found if other is form or form.by_hand]
+    tables = [(other, table) for other, table in found if _alike(other, form)]
     results = ResultsFile(file.source, form, [])
     worklist = form.by_hand and key("test_id") in keys(tables[0][1].header)
     if own and not (worklist or _tables(file, [own])):
         results.notes.append(
-            f"{file.source.path} is not in the config's format ({own.name}), so it is read as "
+            f"{tables[0][1]} is not in the config's format ({own.name}), so it is read as "
             f"{form.name}."
         )
     if form.by_hand:
@@ -76,10 +113,6 @@ def read_found(
         _read_export(
             results, [b for _, table in tables for b in blocks.split(table, form)], settings
         )
-    if len(file.sheets) > 1:
-        known = _known_tables(file, settings) if own or settings.result_columns else found
-        read = {table.sheet for _, table in tables}
-        results.other_sheets = [table for _, table in known if table.sheet not in read]
     headings = {key(heading) for reader in results.readers for heading in reader.block.header}
     if absent := [f"'{names[0]}'" for names in form.expected if headings.isdisjoint(keys(names))]:
         results.notes.append(
@@ -128,6 +161,15 @@ def _wanted(own: Format) -> str:
 
 def recognise(file: TableFile, settings: Settings) -> list[tuple[Format, Table]]:
     """The file's tables of results, each with its format. What the config says comes first."""
+    found = _as_configured(file, settings)
+    if found and len(found) >= len(file.sheets):
+        return found
+    taken = {table.sheet for _, table in found}
+    known = _tables(file, [*typed.formats(settings.analyte_names), *_packaged()])
+    return found + [(form, table) for form, table in known if table.sheet not in taken]
+
+
+def _as_configured(file: TableFile, settings: Settings) -> list[tuple[Format, Table]]:
     if (own := own_format(settings)) and (found := _tables(file, [own])):
         return found
     if columns := settings.result_columns:
@@ -137,11 +179,7 @@ def recognise(file: TableFile, settings: Settings) -> list[tuple[Format, Table]]
             known = [f for f in _packaged() if same.intersection(keys(f.value_headings))]
             form = description.mapped(columns, _best(known, tables[0]))
             return [(form, table) for table in tables]
-    return _known_tables(file, settings)
-
-
-def _known_tables(file: TableFile, settings: Settings) -> list[tuple[Format, Table]]:
-    return _tables(file, [*typed.formats(settings.analyte_names), *_packaged()])
+    return []
 
 
 def _packaged() -> list[Format]:

@@ -6,12 +6,11 @@ from typing import Any, NamedTuple
 
 from screener.errors import ScreenerError, listed, refuse_all
 from screener.files.source import Pathlike, Source
-from screener.readers.results import ResultsFile, read_results
+from screener.readers.results import ResultsFile, read_parts
 from screener.result import Result
 from screener.rules import matching
 from screener.rules.assay import Reading, Sign, Verdict
 from screener.rules.judging import Well, judge_run, with_flags_passed
-from screener.rules.labels import TEST_ID
 from screener.rules.matching import Match
 from screener.rules.plate import Plate, Spot, differences
 from screener.rules.recording import Entry, Taking
@@ -63,61 +62,55 @@ class Reader:
                 kept.append(batch_id)
         return kept
 
-    def read(
-        self, path: Pathlike | Source, likely: Sequence[int], sheet: str | None = None
-    ) -> None:
+    def read(self, path: Pathlike | Source, likely: Sequence[int]) -> None:
         """The rows tell which batches a file is for, but only a batch's settings can read them."""
         refusals = []
         for first in self._unlike(likely):
             try:
-                file, matches, notes = self._match(path, first, sheet)
+                matches, notes = self._match(path, first)
                 break
             except ScreenerError as refusal:
                 refusals.append(refusal)
         else:
             raise refusals[0]
         self.taking.notes += notes
-        for batch_id in self._unlike(self._batch_of(match.spot) for match in matches):
-            stored = self.command.ledger(batch_id).settings
+        for batch_id in self._unlike(self._batch_of(match.spot) for _, match in matches):
+            stored, found = self.command.ledger(batch_id).settings, matches
             if differences(stored, self.command.ledger(first).settings):
-                theirs, found, _ = self._match(path, batch_id, sheet)
-            else:
-                theirs, found = file, matches
-            self.taking.notes += theirs.notes
+                found, _ = self._match(path, batch_id)
+            self.taking.notes += [note for file in _files(found) for note in file.notes]
             self.matches += [
-                (theirs, match)
-                for match in found
+                (file, match)
+                for file, match in found
                 if not differences(stored, self.command.ledger(self._batch_of(match.spot)).settings)
             ]
-        if self.plate and any(map(matching.by_well, matches)):
-            self._check_reuse(file, self.plate.name)
-        for table in file.other_sheets:
-            names = (c for _, cells in table.rows for c in cells if TEST_ID.fullmatch(c.upper()))
-            if any(map(self.command.find, names)):
-                self.read(file.source, likely, table.sheet)
-            else:
-                note = f"{table} is in another format and names no test, so it is not read."
-                self.taking.notes.append(note)
+        if self.plate:
+            for file in _files(each for each in matches if matching.by_well(each[1])):
+                self._check_reuse(file, self.plate.name)
 
     def _match(
-        self, path: Pathlike | Source, batch_id: int, sheet: str | None
-    ) -> tuple[ResultsFile, list[Match], list[str]]:
-        file = read_results(path, self.settings(batch_id), sheet)
-        matches, notes = matching.match_rows(
-            self.command,
-            str(file.source.path),
-            file.readings,
-            by_hand=file.by_hand,
-            plate=self.plate,
-            unknown=self.command.unknown_test,
-        )
-        if not matches:
+        self, path: Pathlike | Source, batch_id: int
+    ) -> tuple[list[tuple[ResultsFile, Match]], list[str]]:
+        settings, found, notes = self.settings(batch_id), [], []
+        files = read_parts(path, settings, self.command.find, by_well=bool(self.plate))
+        for file in files:
+            matches, left = matching.match_rows(
+                self.command,
+                str(file.source.path),
+                file.readings,
+                by_hand=file.by_hand,
+                plate=self.plate,
+                unknown=self.command.unknown_test,
+            )
+            found += [(file, match) for match in matches]
+            notes += left if matches else [*left, *file.notes]
+        if not found:
             hint = "" if self.plate else " To match by well, name the plate with --plate."
             raise ScreenerError(
-                f"{file.source.path} ({file.format.name}): no row matches a test. Name the samples "
-                f"in it by their test IDs.{hint}"
+                f"{files[0].source.path} ({files[0].format.name}): no row matches a test. Name the "
+                f"samples in it by their test IDs.{hint}"
             )
-        return file, matches, notes
+        return found, notes
 
     def _check_reuse(self, file: ResultsFile, plate: str) -> None:
         """Two real runs never give the same file, nor the same Ct values in the same wells."""
@@ -226,7 +219,7 @@ class Reader:
     def check_lines(self, answered: Iterable[str]) -> None:
         """Each line of a worklist, blank or not, must be of its test."""
         ids = set(answered)
-        for file in {id(file): file for file, _ in self.matches}.values():
+        for file in _files(self.matches):
             faults = [
                 f"row {reading.row}: {fault}"
                 for other, (spot, reading) in self.matches
@@ -234,6 +227,10 @@ class Reader:
                 for fault in matching.line_faults(spot, reading.line, answered=spot.test.id in ids)
             ]
             refuse_all(str(file.source.path), faults)
+
+
+def _files(matches: Iterable[tuple[ResultsFile, Match]]) -> list[ResultsFile]:
+    return list({id(file): file for file, _ in matches}.values())
 
 
 def _all_among(old: Iterable[tuple[str, float]], new: set[tuple[str, float]]) -> bool:

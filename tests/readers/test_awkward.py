@@ -196,3 +196,26 @@ def test_two_worklists_that_disagree_are_named(lab, write):
     files = [write(f"{word}.csv", f"test_id,result\n{test.id},{word}\n") for word in ("pos", "neg")]
     with pytest.raises(ScreenerError, match=r"Rows 2 of pos\.csv, 2 of neg\.csv give"):
         lab.record(files=files)
+
+
+def test_the_order_of_a_workbooks_formats_does_not_matter(lab):
+    batch = start(lab, samples_with([0.01] * 4), max_pool_size=2, **ONE)
+    a, b = (test.id for test in batch.next_stage().tests)
+    export = f"Well,Sample Name,Target Name,CT\nA1,{a},V,Undetermined"
+
+    def tried(*others, **given):
+        found = []
+        for sheets in (export, *others), (*others, export):
+            [outcome] = lab.record(files=[workbook(*sheets)], dry_run=True, **given)
+            found.append({row["id"]: row["result"] for row in outcome.as_dict()["recorded"]})
+        assert found[0] == found[1]
+        return found[0]
+
+    by_well = "Well,Content,Target,Cq\nA1,Unkn,V,25"
+    assert tried(by_well) == {a: "negative"}
+    assert tried(by_well, plate="PL1") == {a: "invalid"}
+    assert tried(f"ID,Pool,Result\nS1,{a},") == {a: "negative"}
+    calls = f"Sample,Target,Cq\n{b},V,Undetermined", f"Sample,Call\n{b},Invalid"
+    assert tried(*calls) == {a: "negative", b: "invalid"}
+    with pytest.raises(ScreenerError, match="no row matches a test"):
+        lab.record(files=[workbook(f"test_id,result\n{b},neg", by_well)], rest="neg")
