@@ -25,6 +25,7 @@ _FAILED = re.compile(
     r"|equivocal|inhibit(?:ed|ion)|retest)(?![a-z])",
     re.IGNORECASE,
 )
+_EARLY_CT = re.compile(r"[^>\u2265]*?(?<![\w.,-])[123][0-9](?![0-9])")  # but not '>35'
 _LIST = re.compile(r"\s*[,;|]\s*")
 _SIGNS = {"flag": Sign.TROUBLE, "positive": Sign.PRESENT, "negative": Sign.ABSENT}
 
@@ -92,6 +93,13 @@ class Flags:
 
 def is_alarming(text: str) -> bool:
     return bool(_POSITIVE.search(text) or _FAILED.search(text))
+
+
+def ct_flag(heading: str, cell: str, by_hand: bool = False) -> Flag | None:
+    """Text in the place of a Ct, beside a result in words. '<30' and '22 / 23' amplified."""
+    if parse_number(cell) is None and _EARLY_CT.match(cell):
+        return Flag(heading, shown(cell), Sign.PRESENT, unknown=True)
+    return unknown_flag(heading, cell, by_hand)
 
 
 def of_whole_test(flag: Flag) -> Flag:

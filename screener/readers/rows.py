@@ -7,7 +7,7 @@ from contextlib import suppress
 from screener.errors import ScreenerError, refuse_all
 from screener.readers.blocks import Block
 from screener.readers.description import Names
-from screener.readers.flags import Flags, is_alarming, shown, unknown_flag
+from screener.readers.flags import Flags, ct_flag, is_alarming, of_whole_test, shown
 from screener.readers.tables import key, keys, parse_number
 from screener.readers.words import meaning, plain
 from screener.readers.workbooks import Unsafe
@@ -93,14 +93,25 @@ class Rows:
                 yield self._with_ct(row._replace(target=target or row.target), cell)
             return
         others = {t: ct_in(cell) for t, cell in cts.items() if t not in self.result}
-        row = row._replace(own_verdict=self.form.own_verdict, other_cts=others)
+        odd = {
+            target: flag
+            for target, cell in cts.items()
+            if cell not in self.words["no_amplification"]
+            and (flag := ct_flag(f"the Ct of {target}" if target else "the Ct", cell))
+        }
+        flags = tuple(of_whole_test(odd[target]) for target in others if target in odd)
+        beside = row._replace(other_cts=others, flags=flags)
         for target, columns in (self.result or {"": []}).items():
-            ct, cell = cts.get(target, ""), _cell(cells, columns)
-            reading = row._replace(target=target or row.target, ct=ct_in(ct))
-            if ct and (flag := unknown_flag("the Ct", ct)):
-                reading = reading._replace(flags=(flag,))
-            yield from self._with_words(reading._replace(own_column=bool(target)), cell)
-            row = row._replace(other_cts={})
+            reading = beside._replace(
+                target=target or row.target,
+                ct=ct_in(cts.get(target, "")),
+                own_verdict=self.form.own_verdict,
+                own_column=bool(target),
+            )
+            if target in odd:
+                reading = reading._replace(flags=(*reading.flags, odd[target]))
+            yield from self._with_words(reading, _cell(cells, columns))
+            beside = row._replace(flags=flags)
 
     def _with_ct(self, reading: Reading, cell: str) -> Reading:
         nothing = self.words["no_amplification"]

@@ -6,7 +6,7 @@ from dataclasses import replace
 from screener.errors import ScreenerError, listed, refuse_all
 from screener.readers.blocks import Block
 from screener.readers.description import Format
-from screener.readers.flags import Flags, of_whole_test, unknown_flag
+from screener.readers.flags import Flags, ct_flag, of_whole_test
 from screener.readers.tables import key, parse_number
 from screener.readers.words import Words
 from screener.result import Result, is_result_word, parse_result
@@ -108,7 +108,7 @@ class TypedRows:
             reading = reading._replace(written=written)
         elif ct or cts:
             raise ScreenerError("it has no clear result. Write one in words.")
-        if not ct and (flag := unknown_flag("Ct", row["ct"], by_hand=True)):
+        if not ct and (flag := ct_flag("Ct", row["ct"], by_hand=True)):
             reading = reading._replace(flags=(of_whole_test(flag),))
         # People leave out empty cells, so only the file's very end can be cut.
         at_the_end = self.block.table.breaks_off and number == self.block.rows[-1][0]

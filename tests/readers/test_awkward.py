@@ -219,3 +219,16 @@ def test_the_order_of_a_workbooks_formats_does_not_matter(lab):
     assert tried(*calls) == {a: "negative", b: "invalid"}
     with pytest.raises(ScreenerError, match="no row matches a test"):
         lab.record(files=[workbook(f"test_id,result\n{b},neg", by_well)], rest="neg")
+
+
+@pytest.mark.parametrize(
+    "ct, result",
+    [(text, "i") for text in ("<30", "22.1 / 23.4", "Ct 28", "31*", "Error")]
+    + [(text, "n") for text in (">35", "> 38.5", "40+", "N/A", "-", "Undet", "N1 none", "-1.00")],
+)
+def test_text_in_the_place_of_a_ct_counts_against_a_negative(recorded, ct, result):
+    rows = f"{{a}},neg,{ct}\n{{b}},neg,\n{{c}},pos,<30\n"
+    assert recorded(f"test_id,result,ct\n{rows}", **ONE)[0] == f"{result} n p"
+    for column in "Ct", {"V": "Ct"}:
+        own = {"columns": {"test": "Probe", "result": "R", "ct": column}}
+        assert recorded(f"Probe,R,Ct\n{rows}", result_format=own, **ONE)[0] == f"{result} n p"
