@@ -27,6 +27,7 @@ def judge_run(wells: Sequence[Well], settings: Settings) -> tuple[list[Verdict],
     wells = [well._replace(readings=_counted_rows(well, settings)) for well in wells]
     readings = [reading for well in wells for reading in well.readings]
     check_rows(readings)
+    _check_ct_columns(readings, settings)
     notes = _check_targets(readings, settings)
     verdicts = [_judge_well(well, settings, notes) for well in wells]
     _refuse_if_not_understood(verdicts)
@@ -81,6 +82,19 @@ def check_rows(readings: Sequence[Reading]) -> None:
                 "cycles. A spreadsheet may have dropped the decimal points. Give the file as the "
                 "instrument wrote it."
             )
+
+
+def _check_ct_columns(readings: Sequence[Reading], settings: Settings) -> None:
+    """Beside a result in words, a Ct of no known target would stop no negative."""
+    known = _folded([*_named(settings), *(settings.analytes or ())])
+    names = {name for row in readings if not row.own_verdict for name in row.other_cts}
+    strangers = sorted(name or "no named target" for name in names if name.casefold() not in known)
+    if strangers and settings.assay and settings.assay.ct_cutoff:
+        raise ScreenerError(
+            f"The file has Cts for {listed(strangers)}, and the config's assay names "
+            f"{listed(_named(settings)) or 'no targets'}. Say whose each column is, as in "
+            "'ct: {TARGET: HEADING}' under the 'columns' of 'result_format', or leave it out."
+        )
 
 
 def _check_targets(readings: list[Reading], settings: Settings) -> list[str]:

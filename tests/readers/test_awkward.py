@@ -232,3 +232,13 @@ def test_text_in_the_place_of_a_ct_counts_against_a_negative(recorded, ct, resul
     for column in "Ct", {"V": "Ct"}:
         own = {"columns": {"test": "Probe", "result": "R", "ct": column}}
         assert recorded(f"Probe,R,Ct\n{rows}", result_format=own, **ONE)[0] == f"{result} n p"
+
+
+@pytest.mark.parametrize(
+    "result, ct", [("R", ["V Ct", "IC Ct"]), ("R", {"FAM": "V Ct"}), ({"V": "R"}, "V Ct")]
+)
+def test_a_ct_column_that_the_assay_does_not_know_is_refused(recorded, result, ct):
+    own = {"columns": {"test": "Probe", "result": result, "ct": ct}}
+    text = "Probe,R,V Ct,IC Ct\n{a},neg,22,\n"
+    with pytest.raises(ScreenerError, match=r"has Cts for .*, and the config's assay names V\."):
+        recorded(text, result_format=own, **ONE)
