@@ -180,9 +180,13 @@ class _Test:
 
     def _against(self, analyte: str, positive: Sequence[str]) -> Verdict | None:
         """What speaks of this very analyte, beside its targets: a row, or a heading ('NG call')."""
-        for row in self._rows(analyte) if analyte else ():
-            if row.doubt or row.result not in (None, Result.NEGATIVE):
-                return Verdict(Result.INVALID, row.doubt or f"row {row.row} calls it {row.result}")
+        targets = self.targets[analyte]
+        if analyte and analyte.casefold() not in map(str.casefold, targets):
+            for row in (row for row in self._rows(analyte) if not row.blank):
+                verdict = _reading(row, self._cutoff(*targets))
+                if verdict.result is not Result.NEGATIVE:
+                    reason = verdict.reason or f"row {row.row} calls it {verdict.result}"
+                    return Verdict(Result.INVALID, reason, unknown=verdict.unknown)
         for flag in (flag for reading in self.readings for flag in reading.flags):
             if flag.sign is Sign.SOMETHING_PRESENT:
                 named = {a for a, each in self.targets.items() if _mentions(flag.column, a, *each)}

@@ -120,7 +120,7 @@ def _check_targets(readings: list[Reading], settings: Settings) -> list[str]:
             f"{listed(sorted(filter(None, present.values()))) or 'no target names'}. Use the same "
             "names in both; for one filter a file, give every file with its own --file."
         )
-    counted_too = in_words & _folded(list(settings.targets))
+    counted_too = _folded(list(settings.targets))
     if others := sorted(present[n] for n in present.keys() - _folded(names) - counted_too if n):
         return [f"The assay's rule does not name {listed(others)}, so those rows do not count."]
     return []

@@ -242,3 +242,10 @@ def test_a_ct_column_that_the_assay_does_not_know_is_refused(recorded, result, c
     text = "Probe,R,V Ct,IC Ct\n{a},neg,22,\n"
     with pytest.raises(ScreenerError, match=r"has Cts for .*, and the config's assay names V\."):
         recorded(text, result_format=own, **ONE)
+
+
+def test_an_analytes_own_row_is_judged_like_any_other(recorded):
+    config = {"analytes": {"SARS": ["N1"]}, "assay": {"ct_cutoff": 37}}
+    rows = {"{a}": "22,", "{b}": "Undet,CLOT", "{c}": "39,"}
+    text = "".join(f"{name},N1,Undet,\n{name},SARS,{cells}\n" for name, cells in rows.items())
+    assert recorded(f"Sample,Target,Cq,Flags\n{text}", **config) == ("i i n", "")
