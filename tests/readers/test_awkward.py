@@ -249,3 +249,8 @@ def test_an_analytes_own_row_is_judged_like_any_other(recorded):
     rows = {"{a}": "22,", "{b}": "Undet,CLOT", "{c}": "39,"}
     text = "".join(f"{name},N1,Undet,\n{name},SARS,{cells}\n" for name, cells in rows.items())
     assert recorded(f"Sample,Target,Cq,Flags\n{text}", **config) == ("i i n", "")
+
+
+def test_a_blank_cq_is_no_negative_beside_a_mean(recorded):
+    rows = "Unkn,{a},V,,22.1\nUnkn,{b},V,,0.00\nUnkn,{c},V,22,22\n"
+    assert recorded(f"Content,Sample,Target,Cq,Cq Mean\n{rows}", **ONE)[0] == "i n p"
