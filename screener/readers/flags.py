@@ -14,7 +14,8 @@ _NO = Words(["n", "no", "false", "unchecked", "nein", "falsch", "non", "faux", "
 _QUIET = Words([*_NO.words, "0", "-", "none", "n/a", "na", "ok", "pass", "passed", "valid"])
 _ABOUT_TROUBLE = re.compile("flag|error|fail|warn|alarm|alert|invalid|exclu|omit|reject|issues?$")
 _HARMLESS = re.compile(r"\b(tissue|vomit)", re.IGNORECASE)  # they only contain such a word
-_ABOUT_SUCCESS = re.compile("valid|pass|includ|accept|approv|verifi|ok$")
+_ABOUT_SUCCESS = re.compile("valid|pass|includ|accept|ok$")
+_SIGNED_OFF = re.compile("approv|verifi")  # in a person's own table, 'no' means 'not yet'
 _NEGATED = r"(?<![a-z])(?<!not )(?<!not_)(?<!non )(?<!non-)(?<!no )"
 _POSITIVE = re.compile(
     rf"{_NEGATED}(pos|positi(?:ve?|f|vo)|detected|reactive|presence|present)(?![a-z])|^\+(ve)?$",
@@ -115,7 +116,7 @@ def unknown_flag(heading: str, cell: str, by_hand: bool = False) -> Flag | None:
     name, number = key(_HARMLESS.sub("", heading)), parse_number(cell)
     if _ABOUT_TROUBLE.search(name):
         raised = cell not in _QUIET and (number is None or number.is_integer())  # no statistic
-    elif _ABOUT_SUCCESS.search(name):
+    elif _ABOUT_SUCCESS.search(name) or (_SIGNED_OFF.search(name) and not by_hand):
         raised = cell in _NO
     else:
         raised = cell in _YES and not by_hand

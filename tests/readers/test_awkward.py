@@ -254,3 +254,8 @@ def test_an_analytes_own_row_is_judged_like_any_other(recorded):
 def test_a_blank_cq_is_no_negative_beside_a_mean(recorded):
     rows = "Unkn,{a},V,,22.1\nUnkn,{b},V,,0.00\nUnkn,{c},V,22,22\n"
     assert recorded(f"Content,Sample,Target,Cq,Cq Mean\n{rows}", **ONE)[0] == "i n p"
+
+
+def test_a_result_that_awaits_its_signature_is_read(recorded):
+    text = "test_id,result,Approved,Verified,Valid\n{a},neg,no,N,yes\n{b},neg,,,no\n{c},,no,,\n"
+    assert recorded(text, rest="neg")[0] == "n i n"
