@@ -12,6 +12,10 @@ from screener.readers.words import Words
 from screener.result import Result, is_result_word, parse_result
 from screener.rules.assay import Line, Reading, Written
 
+_INTERNAL_CONTROL = {
+    "flag": Words(["neg", "negative", "not detected", "undet*", "fail*", "invalid", "error", "#*"]),
+    "ok": Words(["*"]),
+}
 TYPED = Format(
     "results table",
     by_hand=True,
@@ -23,7 +27,9 @@ TYPED = Format(
             "flag": Words(["fail*", "invalid", "error", "#*"]),
             "positive": Words(["pos", "positive", "detected", "reactive"]),
             "ok": Words(["*"]),
-        }
+        },
+        "ic": _INTERNAL_CONTROL,
+        "internalcontrol": _INTERNAL_CONTROL,
     },
     ignore=Words(["batch"]),
 )

@@ -259,3 +259,9 @@ def test_a_blank_cq_is_no_negative_beside_a_mean(recorded):
 def test_a_result_that_awaits_its_signature_is_read(recorded):
     text = "test_id,result,Approved,Verified,Valid\n{a},neg,no,N,yes\n{b},neg,,,no\n{c},,no,,\n"
     assert recorded(text, rest="neg")[0] == "n i n"
+
+
+@pytest.mark.parametrize("heading", ["IC", "Internal control"])
+def test_a_typed_internal_control_should_be_positive(recorded, heading):
+    text = f"test_id,result,{heading}\n{{a}},neg,pos\n{{b}},neg,Undetermined\n{{c}},neg,28.1\n"
+    assert recorded(text)[0] == "n i n"
