@@ -1,6 +1,7 @@
 """Results that a person typed: into our worklist, or into a plain table."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from screener.errors import ScreenerError, listed, refuse_all
@@ -9,8 +10,8 @@ from screener.readers.description import Format
 from screener.readers.flags import Flags, ct_flag, of_whole_test
 from screener.readers.tables import key, parse_number
 from screener.readers.words import Words
-from screener.result import Result, is_result_word, parse_result
-from screener.rules.assay import Line, Reading, Written
+from screener.result import Result, is_result_word, overall, parse_panel, parse_result
+from screener.rules.assay import Flag, Line, Reading, Written
 
 _INTERNAL_CONTROL = {
     "flag": Words(["neg", "negative", "not detected", "undet*", "fail*", "invalid", "error", "#*"]),
@@ -54,6 +55,8 @@ class TypedRows:
         columns |= {f"result of {name}": at for name, at in self.of_analyte.items()}
         self.taken = {role: block.header[at] for role, at in columns.items()}
         self.flags = Flags(block, list(columns.values()))
+        # A column that is filled in every line, such as 'Assay', holds no stray result.
+        self.remarks = [at for at in self.flags.unknown if not all(c[at] for _, c in block.rows)]
 
     def _own(self, analyte: str) -> int | None:
         """An analyte's column. Beside a result, 'Ct' is the Ct, and only 'CT' is the analyte CT."""
@@ -84,11 +87,20 @@ class TypedRows:
             if row["test"] or row["result"] or row["ct"] or own:  # or else it is a footer
                 try:
                     reading = self._reading(number, row, own, self._appended(cells, row["result"]))
+                    if reading.blank:
+                        reading = reading._replace(flags=(*reading.flags, *self._strays(cells)))
                     readings.append(self.flags.added(reading, cells, of_target=False))
                 except ScreenerError as error:
                     faults.append(f"row {number}: {error}")
         refuse_all(str(self.block.table), faults)
         return readings
+
+    def _strays(self, cells: Sequence[str]) -> Iterator[Flag]:
+        """Remarks that would be results in the right column, such as an analyte's name."""
+        for at in self.remarks:
+            with suppress(ScreenerError):
+                if overall(parse_panel(cells[at], self.analytes)) is not Result.NEGATIVE:
+                    yield Flag(self.block.header[at] or f"column {at + 1}", cells[at])
 
     def _appended(self, cells: Sequence[str], result: str) -> list[str]:
         """People and scripts add a result to the end of a line, under no heading."""

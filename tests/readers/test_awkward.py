@@ -265,3 +265,14 @@ def test_a_result_that_awaits_its_signature_is_read(recorded):
 def test_a_typed_internal_control_should_be_positive(recorded, heading):
     text = f"test_id,result,{heading}\n{{a}},neg,pos\n{{b}},neg,Undetermined\n{{c}},neg,28.1\n"
     assert recorded(text)[0] == "n i n"
+
+
+@pytest.mark.parametrize(
+    "cell, analytes", [("NG", ["CT", "NG"]), ("ct+ng", ["CT", "NG"]), ("p", [])]
+)
+def test_the_rest_clears_no_line_with_a_result_among_the_remarks(recorded, cell, analytes):
+    config = {"analytes": analytes} if analytes else {}
+    text = f"test_id,result,assay,note\n{{a}},,{cell},%s\n{{b}},,{cell},\n"
+    with pytest.raises(ScreenerError, match=r"row 2: .* has no result, but note is"):
+        recorded(text % cell, rest="neg", **config)
+    assert set(recorded(text % "cloudy", rest="neg", **config)[0]) == {"n", " "}
