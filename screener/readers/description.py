@@ -116,6 +116,8 @@ def described(data: Any, place: Place = ()) -> Format:
         raise Fault((*place, "own_verdict"), "name the 'result' column that holds the verdict.")
     if any("" in Words(words.get(name, ())) for name in ("negative", "positive")):
         raise Fault((*place, "words"), "an empty cell is never a result. Take (blank) out.")
+    if any(word.startswith("<number>") for word in words["no_amplification"]):
+        raise Fault((*place, "words"), "<number> fits every Ct. For '>40', write \"><number>\".")
     expected = [names for role, names in own.get("columns", {}).items() if role in ("role", "omit")]
     expected += [(h,) for h in (*data.get("checks", ()), *own.get("flags", ())) if "*" not in h]
     return replace(_built(whole), expected=expected)

@@ -276,3 +276,13 @@ def test_the_rest_clears_no_line_with_a_result_among_the_remarks(recorded, cell,
     with pytest.raises(ScreenerError, match=r"row 2: .* has no result, but note is"):
         recorded(text % cell, rest="neg", **config)
     assert set(recorded(text % "cloudy", rest="neg", **config)[0]) == {"n", " "}
+
+
+def test_no_pattern_takes_every_ct_for_no_amplification(recorded):
+    def own(word):
+        return {"columns": {"test": "Probe", "ct": "Ct"}, "words": {"no_amplification": [word]}}
+
+    text = "Probe,Ct\n{a},22\n{b},>40\n"
+    assert recorded(text, result_format=own("><number>"), **ONE)[0] == "p n -"
+    with pytest.raises(ScreenerError, match="<number> fits every Ct"):
+        recorded(text, result_format=own("<number>"), **ONE)
