@@ -19,7 +19,7 @@ from screener.settings import Settings
 Columns = list[list[int]]  # for each heading of a role, the columns that have it
 
 _SEVERAL = re.compile(r"\s*[|;\n]\s*")
-_MORE_THAN_A_NAME = re.compile(r",|\b(not?|non|neg|negative)\b", re.IGNORECASE)
+_MORE_THAN_A_NAME = re.compile(r",\s|\b(not?|non|neg|negative)\b", re.IGNORECASE)
 
 
 class Rows:
@@ -148,13 +148,19 @@ class Rows:
         # 'Not detected' must be tried before a pattern that ends in 'detected'.
         for result in Result.INVALID, Result.NEGATIVE, Result.POSITIVE:
             for names in self.words[result].matches(word):
-                if not any(_MORE_THAN_A_NAME.search(n) or is_alarming(n) for n in names):
+                if all(map(self._is_a_name, names)):
                     return reading._replace(result=result, target=(*names, reading.target)[0])
         if self.analytes[0] and not (reading.target or reading.own_verdict or is_result_word(word)):
             with suppress(ScreenerError):
                 panel = parse_panel(word, self.analytes)
                 return reading._replace(result=overall(panel), panel=panel)
         return None
+
+    def _is_a_name(self, text: str) -> bool:
+        """What fits <target> may hold another target's result, in any of the format's words."""
+        starts = [text[: gap.start()] for gap in re.finditer(r"\W|$", text)]
+        own = (fit for result in Result for s in starts for fit in self.words[result].matches(s))
+        return not (any(own) or _MORE_THAN_A_NAME.search(text) or is_alarming(text))
 
     def _weighed(self, reading: Reading, cells: Sequence[str], of_target: bool) -> Reading:
         reading = self.flags.added(reading, cells, of_target)

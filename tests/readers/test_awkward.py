@@ -47,7 +47,9 @@ def test_a_star_among_negatives_is_only_a_star(recorded):
     assert recorded(text, result_format=own)[0] == "n i n"
 
 
-@pytest.mark.parametrize("first", ["HIV reactive /", "HIV invalid /", "HIV reaktiv,"])
+@pytest.mark.parametrize(
+    "first", ["HIV reactive /", "HIV invalid /", "HIV reaktiv,", "HIV reaktiv /"]
+)
 def test_another_result_is_no_part_of_a_targets_name(recorded, first):
     words = {"negative": ["<target> non-reactive"], "positive": ["<target> reaktiv"]}
     own = {"own_verdict": True, "columns": {"test": "Probe", "result": "R"}, "words": words}
@@ -286,3 +288,10 @@ def test_no_pattern_takes_every_ct_for_no_amplification(recorded):
     assert recorded(text, result_format=own("><number>"), **ONE)[0] == "p n -"
     with pytest.raises(ScreenerError, match="<number> fits every Ct"):
         recorded(text, result_format=own("<number>"), **ONE)
+
+
+def test_a_targets_name_may_list_its_types(recorded):
+    words = {"negative": ["<target> NEG"], "positive": ["<target> POS"]}
+    own = {"own_verdict": True, "columns": {"test": "Probe", "result": "R"}, "words": words}
+    text = "Probe;R\n{a};HPV 16,18 NEG\n{b};HPV 16,18 POS\n"
+    assert recorded(text, result_format=own)[0] == "n p -"
