@@ -13,7 +13,8 @@ _YES = Words(["y", "yes", "true", "ja", "wahr", "oui", "vrai", "verdadero"])
 _NO = Words(["n", "no", "false", "unchecked", "nein", "falsch", "non", "faux", "falso"])
 _QUIET = Words([*_NO.words, "0", "-", "none", "n/a", "na", "ok", "pass", "passed", "valid"])
 _ABOUT_TROUBLE = re.compile("flag|error|fail|warn|alarm|alert|invalid|exclu|omit|reject|issues?$")
-_HARMLESS = re.compile(r"\b(tissue|vomit)", re.IGNORECASE)  # they only contain such a word
+# These only contain such a word.
+_HARMLESS = re.compile(r"(?<![A-Za-z])(?i:tissue|vomit)|Tissue|Vomit")
 _ABOUT_SUCCESS = re.compile("valid|pass|includ|accept|ok$")
 _SIGNED_OFF = re.compile("approv|verifi")  # in a person's own table, 'no' means 'not yet'
 _NEGATED = r"(?<![a-z])(?<!not )(?<!not_)(?<!non )(?<!non-)(?<!no )"

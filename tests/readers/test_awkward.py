@@ -124,7 +124,13 @@ def test_a_cfx_export_may_lack_its_content_column(recorded):
 
 @pytest.mark.parametrize(
     "heading, cell",
-    [("Tissue", "Swab"), ("Source tissue", "Lung"), ("Call", "Not detected"), ("Call", "Absent")],
+    [
+        ("Tissue", "Swab"),
+        ("Source tissue", "Lung"),
+        ("body_tissue", "Lung"),
+        ("SampleTissue", "Lung"),
+    ]
+    + [("Call", word) for word in ("Not detected", "Absent", "Undetected", "Nonreactive")],
 )
 def test_an_ordinary_cell_costs_no_repeat(recorded, heading, cell):
     text = f"Sample,Target,Cq,{heading},Result issues\n{{a}},V,Undet,{cell},\n{{b}},V,Undet,,low\n"

@@ -25,7 +25,9 @@ checks:
     negative: [No Amp]
     invalid: [Inconclusive]
   Call:
-    ok: [Absence, Absent, Negative, Neg, Not detected, IPC Succeeded, IPC Passed, "*Control"]
+    ok:
+      [Absence, Absent, Negative, Neg, Not detected, Undetected, Non-reactive,
+       IPC Succeeded, IPC Passed, "*Control"]
     positive: [Presence, Positive, Unconfirmed]
     flag: [Inconclusive]
     invalid: [IPC Failed, Invalid]
