@@ -198,8 +198,8 @@ class Taking:
                 self.events += place(tree, test, test.unsure, Place.IN, self.reason)
             if test.id in self._was:
                 detail["samples"] = tree.sample_ids(test.members)
-            unscanned = self._not_scanned(test, tree)
-            if names := [name for name in unscanned if self.as_issued or name in self.went_in]:
+            names = self._not_scanned(test, tree)
+            if names := [n for n in names if self.as_issued or _named(self.went_in, test, n)]:
                 detail["not_scanned"] = names
         if tree and test.panel is None and not self.reason:
             before = None  # a void well had no result either

@@ -94,3 +94,10 @@ def test_a_scan_that_is_taken_back_leaves_a_found_tube_out_of_its_pool(lab, pape
     assert lab.scan("S8").ok and lab.scan("S8", undo=True).ok
     lab.record(rest="neg")
     assert list(open_tests(paper)) == ["S8"] and lab.verify().ok
+
+
+def test_a_tube_that_is_vouched_for_in_one_test_is_on_record_as_unscanned(lab, trio):
+    pool = open_tests(trio)["S1 S2 S3"]
+    lab.scan("S1")
+    lab.record({pool: "neg"}, went_in=["S2", f"{pool}:S3"])
+    assert ["without a scan" in story(trio, name) for name in calls(trio)] == [False, True, True]
