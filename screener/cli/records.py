@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from screener.runner.lab import Lab
 
 _RECENT = 20
+_THIS_WEEK = 7  # batches. A lab that never releases must not be told of all its old ones.
 
 
 def status(
@@ -36,7 +37,10 @@ def status(
             if len(every) > 1:
                 console.line()
         _owed(owed)
-        to_review = any(found.unreleased or found.owed for found in every)
+        recent = lab.batches(newest=_THIS_WEEK) if watched and batch is None else []
+        if waiting := [b.name for b in recent if b.name not in shown and b.status().unreleased]:
+            console.say(f"Finished, with calls to release: {listed(waiting)}.")
+        to_review = waiting or any(found.unreleased or found.owed for found in every)
         comes_next = all(found.done for found in every) and any(s.unreleased for s in every)
         if (owed or to_review) and not comes_next:
             console.line(f"To review calls: {console.command(['release', *session.db_flags(lab)])}")

@@ -134,3 +134,12 @@ def test_a_change_that_no_report_would_show_is_not_owed(lab):
     assert names(lab.release().released) == {"S1", "S2"}
     lab.correct({pool: "NG"}, "misread")
     assert lab.owed() == {} and lab.release().number is None and lab.verify().ok
+
+
+def test_status_does_not_let_a_finished_batch_be_forgotten(lab, trio, cli, keys):
+    finish(lab, trio)
+    start(lab, samples_with([0.1]), "next")
+    keys()
+    assert "Finished, with calls to release: batch-1. To review calls" in cli("status").text
+    lab.release()
+    assert "batch-1" not in cli("status").text
