@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from screener.readers.blocks import Block
 from screener.readers.tables import key, parse_number
-from screener.readers.words import Words, meaning
+from screener.readers.words import Words, meaning, plain
 from screener.rules.assay import Flag, Reading, Sign
 
 _YES = Words(["y", "yes", "true", "ja", "wahr", "oui", "vrai", "verdadero"])
@@ -65,10 +65,13 @@ class Flags:
                 flags += self._codes(heading, cell)
                 continue
             found, flag = meaning(cell, check), Flag(heading, shown(cell))
+            if found != "amplified" and not (found and plain(cell) in check[found].exact):
+                flag = _as_free_text(flag)
             if found == "refuse":
                 refusal = refusal or str(flag)
             elif found == "invalid":
                 doubt = str(flag)
+                flags.append(flag)
             elif found == "amplified" and not reading.ct:
                 flags.append(flag._replace(value=f"{cell}, with no Ct", sign=Sign.PRESENT))
             elif found in _SIGNS:
@@ -78,7 +81,8 @@ class Flags:
         for column in self.unknown:
             heading = self.header[column] or f"column {column + 1}"
             if cells[column] and (odd := unknown_flag(heading, cells[column], self.form.by_hand)):
-                flags.append(odd)
+                # In a test's block, a remark that runs on gives the next line its heading.
+                flags.append(_as_free_text(odd, "a remark") if self.form.record_title else odd)
         if not of_target:
             flags = [of_whole_test(flag) for flag in flags]
         return reading._replace(flags=(*reading.flags, *flags), doubt=doubt, refusal=refusal)
@@ -91,6 +95,15 @@ class Flags:
             if code and code not in _QUIET:
                 sign = Sign.ROUTINE if heading in routine or code in routine else Sign.TROUBLE
                 yield Flag(heading, shown(code), sign)
+
+
+def _as_free_text(flag: Flag, column: str = "") -> Flag:
+    """Of its cell, only a yes, a no or an alarming word is fit to be stored."""
+    cell = flag.value
+    match = _FAILED.search(cell) or _POSITIVE.search(cell)
+    if not (len(cell) < 2 or cell in _YES or cell in _NO or (match and match[0] == cell)):
+        cell = f"...{match[0]}..." if match else "..."
+    return flag._replace(kept_as=str(Flag(column or flag.column, cell)))
 
 
 def is_alarming(text: str) -> bool:
@@ -122,10 +135,7 @@ def unknown_flag(heading: str, cell: str, by_hand: bool = False) -> Flag | None:
     else:
         raised = cell in _YES and not by_hand
     for pattern, sign in (_FAILED, Sign.TROUBLE), (_POSITIVE, Sign.PRESENT):
-        if match := pattern.fullmatch(cell) if by_hand else pattern.search(cell):
-            # Only the word is kept, since the rest of a remark may name a patient.
-            word = cell if match[0] == cell else f"...{match[0]}..."
-            return Flag(heading, word, Sign.TROUBLE if raised else sign, unknown=True)
-    if raised:
-        return Flag(heading, shown(cell) if len(cell.split()) == 1 else "...", unknown=True)
-    return None
+        if pattern.fullmatch(cell) if by_hand else pattern.search(cell):
+            flag = Flag(heading, shown(cell), Sign.TROUBLE if raised else sign, unknown=True)
+            return _as_free_text(flag)
+    return _as_free_text(Flag(heading, shown(cell), unknown=True)) if raised else None

@@ -13,8 +13,9 @@ from screener.readers.words import Words
 from screener.result import Result, is_result_word, overall, parse_panel, parse_result
 from screener.rules.assay import Flag, Line, Reading, Written
 
+_FAILED = ("fail*", "invalid", "error", "#*")
 _INTERNAL_CONTROL = {
-    "flag": Words(["neg", "negative", "not detected", "undet*", "fail*", "invalid", "error", "#*"]),
+    "flag": Words(["neg", "negative", "not detected", "undetermined", "undet*", *_FAILED]),
     "ok": Words(["*"]),
 }
 TYPED = Format(
@@ -25,7 +26,7 @@ TYPED = Format(
     ct={"": ("ct",)},
     checks={
         "status": {
-            "flag": Words(["fail*", "invalid", "error", "#*"]),
+            "flag": Words(_FAILED),
             "positive": Words(["pos", "positive", "detected", "reactive"]),
             "ok": Words(["*"]),
         },

@@ -47,6 +47,7 @@ class Flag(NamedTuple):
     value: str
     sign: Sign = Sign.TROUBLE
     unknown: bool = False  # the format does not account for the column, or for the word
+    kept_as: str = ""  # in the audit trail, if it is free text, which may name a patient
 
     def __str__(self) -> str:
         return f"{self.column} is '{self.value}'"

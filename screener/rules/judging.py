@@ -68,6 +68,15 @@ def with_flags_passed(rows: list[Reading], settings: Settings) -> list[Reading]:
     return [row._replace(flags=tuple(map(weighed, row.flags))) for row in rows] if passed else rows
 
 
+def without_free_text(reason: str, readings: Sequence[Reading]) -> tuple[str, list[str]]:
+    """The reason as it is stored, and what was taken out of it."""
+    kept = {str(flag): flag.kept_as for row in readings for flag in row.flags if flag.kept_as}
+    out = [text for text in kept if text in reason and text != kept[text]]
+    for text in sorted(out, key=len, reverse=True):
+        reason = reason.replace(text, kept[text])
+    return reason, out
+
+
 def check_rows(readings: Sequence[Reading]) -> None:
     """One such row shows that none of the file can be taken as it was read."""
     for reading in readings:

@@ -10,7 +10,7 @@ from screener.readers.results import ResultsFile, read_parts
 from screener.result import Result
 from screener.rules import matching
 from screener.rules.assay import Reading, Sign, Verdict
-from screener.rules.judging import Well, judge_run, with_flags_passed
+from screener.rules.judging import Well, judge_run, with_flags_passed, without_free_text
 from screener.rules.matching import Match
 from screener.rules.plate import Plate, Spot, differences
 from screener.rules.recording import Entry, Taking
@@ -178,7 +178,7 @@ class Reader:
         others = verdicts
         if settings.assay and settings.assay.pool_ct_cutoff:
             others, _ = judge_run([w._replace(pooled=not w.pooled) for w in wells], settings)
-        moved = []
+        moved, unstored = [], []
         for rows, verdict, other in zip(run, verdicts, others, strict=True):
             test = rows.spot.test
             detail: dict[str, Any] = {"ct": verdict.ct} if verdict.ct else {}
@@ -187,16 +187,22 @@ class Reader:
                 detail["well"] = " ".join(read_in)
                 moved.append(f"{test.id} in {detail['well']}, not {test.well}")
             sources = {f.source.sha256: stated(f.source.path.name, "file name") for f in rows.files}
+            reason, texts = without_free_text(verdict.reason or "", rows.readings)
+            unstored += [f"{test.id} ({text})" for text in texts]
             yield Entry(
                 spot=rows.spot,
                 panel=verdict.panel,
-                reason=verdict.reason,
+                reason=reason or None,
                 detail=detail | rule,
                 source="; ".join(sources.values()),
                 source_sha256="; ".join(sources),
                 measured=not rows.by_hand,
                 ct=_lowest_cts(verdict, settings),
                 borderline=verdict.panel != other.panel,
+            )
+        if unstored:
+            self.taking.notes.append(
+                f"Free text may name a patient, so this is not stored: {listed(unstored, 100)}."
             )
         if moved:
             self.taking.notes.append(

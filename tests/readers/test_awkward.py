@@ -9,6 +9,7 @@ from screener import Lab, ScreenerError
 from support import samples_with, start
 
 ONE = {"assay": {"targets": ["V"], "ct_cutoff": 37}}
+XPERT = "RESULT TABLE\nSample ID,{a}\nTest Result,V NEGATIVE\n"
 
 
 @pytest.fixture
@@ -301,3 +302,23 @@ def test_a_targets_name_may_list_its_types(recorded):
     own = {"own_verdict": True, "columns": {"test": "Probe", "result": "R"}, "words": words}
     text = "Probe;R\n{a};HPV 16,18 NEG\n{b};HPV 16,18 POS\n"
     assert recorded(text, result_format=own)[0] == "n p -"
+
+
+@pytest.mark.parametrize(
+    "text, shown, stored",
+    [
+        ("Sample,Target,Cq,Status\n{a},V,Undet,ask Roe", "Status is 'ask Roe'", "Status is '...'"),
+        ("Sample,Target,Cq,Alert to\n{a},V,Undet,Roe", "Alert to is 'Roe'", "Alert to is '...'"),
+        ("test_id,result,status\n{a},neg,failed: Roe", "'failed: Roe'", "is '...failed...'"),
+        (XPERT + "Status,held for Roe", "Status is 'held for Roe'", "Status is '...'"),
+        (XPERT + "Notes,ring\nRoe,positive", "Roe is 'positive'", "a remark is 'positive'"),
+    ],
+)
+def test_free_text_is_shown_and_not_stored(lab, write, text, shown, stored):
+    batch = start(lab, samples_with([0.01] * 4), max_pool_size=2, **ONE)
+    a, b = (test.id for test in batch.next_stage().tests)
+    files = [write("run.csv", text.format(a=a) + "\n"), write("b.csv", f"id,result\n{b},pos\n")]
+    [outcome] = lab.record(files=files)
+    first = outcome.as_dict()["recorded"][0]
+    assert first["result"] == "invalid" and stored in first["reason"]
+    assert shown in " ".join(outcome.notes) and "Roe" not in str(batch.audit())

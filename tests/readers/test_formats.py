@@ -223,7 +223,7 @@ def test_nothing_that_names_a_patient_is_stored(lab, write):
     text = xpert(one, "MTB NOT DETECTED") + xpert(other, "MTB DETECTED")
     lab.record(files=[write("run.csv", text.replace("was called", "tested positive"))])
     trail = str(batch.audit())
-    assert "Notes is '...positive...'" in trail and "Patient" not in trail
+    assert "a remark is '...positive...'" in trail and "Patient" not in trail
 
 
 @pytest.mark.parametrize("name", packaged_configs())
