@@ -2,6 +2,7 @@
 
 import re
 from datetime import datetime
+from functools import cache
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -12,6 +13,11 @@ from screener.rules import story
 
 
 def render(template: str, **content: Any) -> str:
+    return _templates().get_template(template).render(version=__version__, **content)
+
+
+@cache
+def _templates() -> Environment:
     pages = Environment(
         loader=PackageLoader("screener.writers"),
         autoescape=True,
@@ -21,7 +27,7 @@ def render(template: str, **content: Any) -> str:
         finalize=lambda value: visible(value) if type(value) is str else value,
     )
     pages.filters |= {"counted": counted, "call": story.call_in_words, "when": story.time_in_words}
-    return pages.get_template(template).render(version=__version__, **content)
+    return pages
 
 
 def local_time(moment: datetime) -> str:
