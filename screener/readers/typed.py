@@ -14,10 +14,9 @@ from screener.result import Result, is_result_word, overall, parse_panel, parse_
 from screener.rules.assay import Flag, Line, Reading, Written
 
 _FAILED = ("fail*", "invalid", "error", "#*")
-_INTERNAL_CONTROL = {
-    "flag": Words(["neg", "negative", "not detected", "undetermined", "undet*", *_FAILED]),
-    "ok": Words(["*"]),
-}
+_ABSENT = ("neg", "negative", "not detected", "undetermined", "undet*")
+_DOUBTFUL = ("inhibit*", "not valid", "aborted", "inconclusive", "indeterminate", "equivocal")
+_INTERNAL_CONTROL = {"flag": Words([*_ABSENT, *_FAILED, *_DOUBTFUL, "retest"]), "ok": Words(["*"])}
 TYPED = Format(
     "results table",
     by_hand=True,

@@ -322,3 +322,13 @@ def test_free_text_is_shown_and_not_stored(lab, write, text, shown, stored):
     first = outcome.as_dict()["recorded"][0]
     assert first["result"] == "invalid" and stored in first["reason"]
     assert shown in " ".join(outcome.notes) and "Roe" not in str(batch.audit())
+
+
+@pytest.mark.parametrize(
+    "word",
+    ["inhibited", "not valid", "aborted", "inconclusive", "indeterminate", "equivocal", "retest"],
+)
+def test_what_stops_a_negative_in_any_column_does_so_under_ic(recorded, word):
+    for heading in "IC", "Remark":
+        text = f"test_id,result,{heading}\n{{a}},neg,{word}\n{{b}},neg,ok\n{{c}},pos,{word}\n"
+        assert recorded(text)[0] == "i n p"
