@@ -66,7 +66,9 @@ def read_parts(
     parts: list[ResultsFile] = []
     while wanted or not parts:
         first = sorted(wanted, key=lambda each: each[0].by_hand)[:1]
-        alike = [each for each in left if not first or _alike(each[0], first[0][0])]
+        # Beside an export, a typed sheet that names no test is something else: a list of samples.
+        among = wanted if first and first[0][0].by_hand else left
+        alike = [each for each in among if not first or _alike(each[0], first[0][0])]
         parts.append(read_found(file, alike, settings))
         read = parts[-1].sheets | {table.sheet for _, table in first}
         file.sheets = [sheet for sheet in file.sheets if sheet.name not in read]

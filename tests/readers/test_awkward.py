@@ -332,3 +332,13 @@ def test_what_stops_a_negative_in_any_column_does_so_under_ic(recorded, word):
     for heading in "IC", "Remark":
         text = f"test_id,result,{heading}\n{{a}},neg,{word}\n{{b}},neg,ok\n{{c}},pos,{word}\n"
         assert recorded(text)[0] == "i n p"
+
+
+def test_a_list_of_samples_may_stand_beside_an_export_and_its_worklist(lab):
+    batch = start(lab, samples_with([0.01] * 4), max_pool_size=2, **ONE)
+    a, b = (test.id for test in batch.next_stage().tests)
+    sheets = f"Sample,Target,Cq\n{a},V,22", f"test_id,result\n{b},neg", "ID,Result\nS1,neg"
+    [outcome] = lab.record(files=[workbook(*sheets)])
+    found = {row["id"]: row["result"] for row in outcome.as_dict()["recorded"]}
+    assert found == {a: "positive", b: "negative"}
+    assert "Sheet3 is in another format and names no test" in " ".join(outcome.notes)
