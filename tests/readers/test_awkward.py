@@ -342,3 +342,18 @@ def test_a_list_of_samples_may_stand_beside_an_export_and_its_worklist(lab):
     found = {row["id"]: row["result"] for row in outcome.as_dict()["recorded"]}
     assert found == {a: "positive", b: "negative"}
     assert "Sheet3 is in another format and names no test" in " ".join(outcome.notes)
+
+
+@pytest.mark.parametrize(
+    "text, words",
+    [
+        (XPERT + "Status,", "Incomplete"),
+        ("Include,Pos,Name,Cp,Status\nTrue,A1,{a},,", "? - Detector Call uncertain"),
+        ("No.,Name,Type,Ct,Ct Comment\n1,{a},Unknown,,", "NEG (Multi Ct)"),
+    ],
+)
+def test_an_instruments_own_reason_is_stored(lab, write, text, words):
+    batch = start(lab, samples_with([0.01] * 2), max_pool_size=2, **ONE)
+    [test] = batch.next_stage().tests
+    lab.record(files=[write("run.csv", f"{text.format(a=test.id)}{words}\n")])
+    assert words in str(batch.audit())

@@ -17,7 +17,7 @@ words:
     - <target> POS
   invalid: [NO RESULT*, <target> INDETERMINATE, <target> INVALID, <target> NO RESULT]
 checks:
-  Status: {ok: [Done], invalid: ["*"]}
+  Status: {ok: [Done], invalid: [Aborted, Incomplete, Stopped, "*"]}
   Error Status: {ok: [OK], flag: ["*"]}
 ignore: [Assay*, Test Disclaimer, Sample Type, Other Sample Type, User, "*Name", History]
 other_tables:

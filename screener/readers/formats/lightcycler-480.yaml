@@ -10,4 +10,9 @@ words:
 checks:
   Status:
     ok: [OK, "E - *"]   # the concentration is extrapolated, which says nothing of the Cp
-    flag: ["? - *", "> - *", "< - *", Failed, Invalid, Error]
+    flag:
+      ["? - *", "> - *", "< - *", Failed, Invalid, Error,
+       # The audit trail keeps only what is spelt out.
+       "? - Detector Call uncertain",
+       "> - Late Cp call (last five cycles) has higher uncertainty",
+       "< - Early Cp call (first five cycles) has higher uncertainty"]

@@ -15,5 +15,5 @@ words:
 checks:
   Ct Comment:
     negative: [NEG (NTC)]   # the signal rose less than the threshold for no template
-    flag: ["*"]
+    flag: [NEG (Multi Ct), NEG (R.Eff), "*"]
 ignore: [Rep.*]
