@@ -16,6 +16,7 @@ class Block:
     rows: list[Row] = field(default_factory=list)  # each at least as wide as the header
     record: int = 0  # in a file with one block a test, the row at which that test starts
     cut: set[int] = field(default_factory=set)  # the rows that break off
+    unfinished: int = 0  # a row that ends the file early, and so may have lost a flag
 
     def columns(self, names: Sequence[str]) -> list[list[int]]:
         """For each of the headings that is there, its columns: some exports repeat one."""
@@ -98,5 +99,7 @@ def _finished(block: Block) -> Block:
         at_value = length == last_value + 1 and (length < width or not cells[last_value])
         if at_value or length < min(lengths.values(), default=0):
             block.cut.add(number)
+        if any(block.header[length:]) and not block.format.by_hand:
+            block.unfinished = number
     block.rows = [(number, cells + [""] * (width - len(cells))) for number, cells in block.rows]
     return block

@@ -41,6 +41,7 @@ class Flags:
 
     def __init__(self, block: Block, taken: Collection[int]) -> None:
         self.form, self.header = block.format, block.header
+        self.unfinished = block.unfinished
         self.checked: list[int] = []
         self.unknown: list[int] = []
         self.ignored: list[int] = []
@@ -57,7 +58,7 @@ class Flags:
 
     def added(self, reading: Reading, cells: Sequence[str], of_target: bool) -> Reading:
         """`of_target`: the row is about one target, and not about the whole test."""
-        flags: list[Flag] = []
+        flags = [Flag("the last row", "cut short")] if reading.row == self.unfinished else []
         doubt, refusal = reading.doubt, reading.refusal
         for column in self.checked:
             heading, cell = self.header[column], cells[column]

@@ -357,3 +357,10 @@ def test_an_instruments_own_reason_is_stored(lab, write, text, words):
     [test] = batch.next_stage().tests
     lab.record(files=[write("run.csv", f"{text.format(a=test.id)}{words}\n")])
     assert words in str(batch.audit())
+
+
+@pytest.mark.parametrize("before", ["", "A1,{a},V,22,N\n", "A1,{a},V,22,N,N\n"])
+def test_an_export_that_breaks_off_among_its_flags_gives_no_negative(recorded, before):
+    text = f"Well,Sample Name,Target Name,CT,NOISE,BADROX\n{before}B1,{{b}},V,Undetermined,N"
+    for end, result in ("", "i"), ("\n", "n"), (",N", "n"), (",Y", "i"):
+        assert recorded(text + end, **ONE)[0].split()[1] == result
