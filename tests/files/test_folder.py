@@ -27,7 +27,7 @@ os._exit(0)
 
 
 def killed(folder, step):
-    command = [sys.executable, "-S", "-c", KILLED, folder, str(step)]
+    command = [sys.executable, "-c", KILLED, folder, str(step)]
     code = subprocess.run(command, env=os.environ | {"PYTHONPATH": str(ROOT)}).returncode
     assert code in (0, 9)
     return code == 9

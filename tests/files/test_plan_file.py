@@ -114,7 +114,7 @@ def test_clinical_configs_confirm_and_ask_for_the_labs_own_limits(name, write):
     assert plan.settings.confirm_positives and not plan.infers_calls
     assert plan.largest_pool <= 8 and plan.max_stages <= 3
     assert "own validated limits" in text
-    for commented in "assay:", "  ", "controls:":
+    for commented in "analytes:", "assay:", "  ", "controls:":
         text = text.replace(f"\n# {commented}", f"\n{commented}")
     uncommented = load_config(write("mine.yaml", text))
     assert uncommented.controls and uncommented.assay.ct_cutoff == 37
