@@ -8,10 +8,12 @@ confirm_positives: true
 invalid_repeats: 1
 pooled_negative_note: Non-reactive in a minipool. Not tested as a single donation.
 
-# Donors seldom have risks of their own. Give your rate here, or with --prevalence:
+# Donors seldom have risks of their own. Give your rate here, or with
+# --prevalence:
 # prevalence: 0.001
 
-# For a call for each virus, name each with its targets, as the instrument spells them:
+# For a call for each virus, name each with its targets, as the instrument
+# spells them:
 # analytes:
 #   HIV: [HIV-1, HIV-2]
 #   HBV: [HBV]
@@ -22,5 +24,6 @@ pooled_negative_note: Non-reactive in a minipool. Not tested as a single donatio
 #   ct_cutoff: 37
 #   internal_control: IC
 
-# With this, each plate gets two control wells, and its results count only if both pass:
+# With this, each plate gets two control wells, and its results count only if
+# both pass:
 # controls: true

@@ -8,17 +8,20 @@ max_stages: 2
 confirm_positives: true
 invalid_repeats: 1
 
-# If the instrument names its targets otherwise, write 'analytes' like this instead:
+# If the instrument names its targets otherwise, write 'analytes' like this
+# instead:
 # analytes: {CT: [CT plasmid, CT genome], NG: [NG opa]}
 
 # To keep specimen types apart, name the manifest's column for them:
 # stratify_by: specimen_type
 
-# To read Ct values, give the rule of your validated assay. Cut-offs may differ by target:
+# To read Ct values, give the rule of your validated assay. Cut-offs may differ
+# by target:
 # assay:
 #   ct_cutoff: {CT: 38, NG: 36}
 #   internal_control: IC
 #   internal_control_cutoff: 35
 
-# With this, each plate gets two control wells, and its results count only if both pass:
+# With this, each plate gets two control wells, and its results count only if
+# both pass:
 # controls: true

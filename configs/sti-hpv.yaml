@@ -1,7 +1,7 @@
 # STI or HPV screening: pools of up to 8, within three stages
 #
-# A starting point. Your lab must put in its own validated limits.
-# One lab's published chlamydia pools hold 4. Sub-pools need validation of their own.
+# A starting point. Your lab must put in its own validated limits. One lab's
+# published chlamydia pools hold 4. Sub-pools need validation of their own.
 max_pool_size: 8
 max_stages: 3
 confirm_positives: true
@@ -10,7 +10,8 @@ invalid_repeats: 1
 # To keep specimen types apart, name the manifest's column for them:
 # stratify_by: specimen_type
 
-# For a call for each infection, name each with its targets, as the instrument spells them:
+# For a call for each infection, name each with its targets, as the instrument
+# spells them:
 # analytes:
 #   HPV16: [HPV16]
 #   HPV18/45: [HPV18, HPV45]
@@ -20,5 +21,6 @@ invalid_repeats: 1
 #   ct_cutoff: 37
 #   internal_control: IC
 
-# With this, each plate gets two control wells, and its results count only if both pass:
+# With this, each plate gets two control wells, and its results count only if
+# both pass:
 # controls: true
