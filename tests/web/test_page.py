@@ -1,7 +1,7 @@
 """The page, in headless Chromium."""
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from screener import Lab, Sample, load_config, make_plan, read_manifest
 from support import EXAMPLES, awaited, calls, samples_with, start, with_status
@@ -11,13 +11,6 @@ COUNT_SOUNDS = """window.sounds = [];
 const start = AudioScheduledSourceNode.prototype.start;
 OscillatorNode.prototype.start = function (at) { sounds.push(this.type); start.call(this, at) }"""
 expect.set_options(timeout=30_000)
-
-
-@pytest.fixture(scope="module")
-def browser(chromium):
-    with sync_playwright() as playwright:
-        yield (launched := playwright.chromium.launch(executable_path=chromium))
-        launched.close()
 
 
 @pytest.fixture

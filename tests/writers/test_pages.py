@@ -6,19 +6,11 @@ from pathlib import Path
 
 import pypdfium2
 import pytest
-from playwright.sync_api import sync_playwright
 
 from screener import Lab, Sample, read_manifest, read_truth
 from support import EXAMPLES, ROOT, answer, finish, open_tests, samples_with, start
 
 MARKUP = "<img src=x onerror=alert(1)>"
-
-
-@pytest.fixture(scope="module")
-def browser(chromium):
-    with sync_playwright() as playwright:
-        yield (launched := playwright.chromium.launch(executable_path=chromium))
-        launched.close()
 
 
 @pytest.fixture
