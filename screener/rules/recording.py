@@ -289,6 +289,10 @@ def the_rest(named: Sequence[Spot], waiting: Sequence[Spot], given: Collection[s
         and spot.test.state is not State.CANCELLED
         and spot.test.id not in given
     ]
+    # A void plate may come back, so it takes no result that was meant for another plate.
+    meant = {test.plate for test, _ in named if test.id in given}
+    if meant or not all(test.void for test, _ in rest):
+        rest = [spot for spot in rest if not spot.test.void or spot.test.plate in meant]
     # An old command or worklist, given again, must not fill in a stage that has not run.
     plates_reached = {test.plate for test, _ in waiting}
     stages = {(tree.batch_id, test.stage) for test, tree in rest if tree}

@@ -149,3 +149,19 @@ def test_a_test_that_was_read_in_another_well_keeps_its_true_well(lab, cli):
     said = cli("record", "--file", export("run.csv", [(open_tests(batch)["S1 S2"], "C7", None)]))
     assert "in C7, not A1" in said.text
     assert "read in well C7" in " ".join(batch.explain("S1").steps)
+
+
+@pytest.fixture
+def overflowing(lab):
+    """A stage of single tests, of which the last four overflow onto PL2."""
+    batch = start(lab, samples_with([0.4] * 100), max_stages=1)
+    return batch, batch.next_stage().tests
+
+
+@pytest.mark.parametrize("named", [0, 1, 4])
+def test_the_rest_of_one_plate_gives_a_void_plate_no_results(lab, overflowing, named):
+    batch, tests = overflowing
+    lab.void("PL1", "the seal came off")
+    lab.record({test.id: "pos" for test in tests[96 : 96 + named]}, rest="neg")
+    lab.void("PL1", "that was another plate", undo=True)
+    assert awaited(batch) == [test.id for test in tests[:96]]
