@@ -168,9 +168,12 @@ def _batch(lab: "Lab", name: str | None, other_way: str) -> "Batch":
 
 
 def _confirm_rest(preview: Sequence["Outcome"], rest: str, from_file: bool) -> None:
-    """Recalled from the shell's history, a bare --rest would answer whatever is open."""
+    """Recalled from the shell's history, a bare --rest would answer whatever is open.
+
+    Typed for one plate of a stage, it would answer the others too.
+    """
     if from_file:
-        console.say("The file holds no result for any pool. Was it saved?")
+        console.say("The file holds no result for these pools. Was it saved?")
     for outcome in preview:
         if tests := [test for test in preview[0].unnamed if test in outcome.wells]:
             plates = listed(dict.fromkeys(outcome.wells[test].split()[0] for test in tests))

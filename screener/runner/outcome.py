@@ -24,7 +24,7 @@ class Outcome:
     notes: list[str] = field(default_factory=list)
     plates: list[str] = field(default_factory=list)  # that await results
     owed: list[str] = field(default_factory=list)  # of `calls`, those that had been released
-    unnamed: list[str] = field(default_factory=list)  # filled in by a --rest that named nothing
+    unnamed: list[str] = field(default_factory=list)  # by --rest, on a plate that nothing named
     still_open: set[str] = field(default_factory=set)  # the open tests among `wells`
 
     @property

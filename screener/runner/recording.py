@@ -60,6 +60,7 @@ class Intake:
                 if m.spot.tree and not m.reading.blank
             }
             unsaid = any(file.source.path not in said for file, _ in reader.matches)
+        read = {self.plate.name} if self.plate else {entry.test.plate for entry in entries}
         rest = self._rest(named, entries, given.rest) if given.rest else []
         entries += rest + (self._no_longer_read(entries) if given.reason else [])
         self._check_reach(entries)
@@ -75,8 +76,7 @@ class Intake:
         events = self._runs(entries, reader) + self.taking.events
         outcomes = self.command.store(events, also=also)
         self._annotate(outcomes, named if reader or given.rest else [])
-        if unsaid:
-            outcomes[0].unnamed = [entry.test.id for entry in rest]
+        outcomes[0].unnamed = [e.test.id for e in rest if unsaid or e.test.plate not in read]
         return outcomes
 
     def _analytes(self, spot: Spot) -> Sequence[str]:

@@ -165,3 +165,12 @@ def test_the_rest_of_one_plate_gives_a_void_plate_no_results(lab, overflowing, n
     lab.record({test.id: "pos" for test in tests[96 : 96 + named]}, rest="neg")
     lab.void("PL1", "that was another plate", undo=True)
     assert awaited(batch) == [test.id for test in tests[:96]]
+
+
+def test_a_rest_that_reaches_a_second_plate_is_asked_about(overflowing, cli, keys):
+    batch, tests = overflowing
+    keys("")
+    said = cli("record", f"{tests[0].id}=pos", "--rest", "neg", code=1).text
+    assert "4 tests of batch-1 neg, on PL2" in said and all_pending(batch)
+    cli("record", f"{tests[0].id}=pos", f"{tests[-1].id}=pos", "--rest", "neg")
+    assert batch.done
