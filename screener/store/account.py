@@ -18,7 +18,7 @@ class Test:
     members: list[str]  # sample IDs
     result: str | None = None
     state: str = "open"
-    unsure: list[str] = field(default_factory=list)  # they may have gone in
+    unsure: set[str] = field(default_factory=set)  # they may have gone in
     scanned: list[str] = field(default_factory=list)
     analytes: dict[str, str] | None = None  # what the well showed for each
     shown: str | None = field(default=None, compare=False)  # for any, even on a failed plate
@@ -151,7 +151,7 @@ def _change_test(test: Test, event: Mapping[str, Any], detail: Mapping[str, Any]
             if new != "invalid" or detail or not _FORMAT_1_VOIDING.fullmatch(event["reason"] or ""):
                 test.shown, test.analytes = detail.get("reported", new), detail.get("analytes")
             test.members = detail.get("samples", test.members)  # if recorded as issued
-            test.unsure = [sample for sample in test.unsure if sample not in test.members]
+            test.unsure.difference_update(test.members)
             _give(test, new)
         case "test_voided" | "test_restored":
             if new not in (None, "invalid", test.shown):
@@ -159,9 +159,9 @@ def _change_test(test: Test, event: Mapping[str, Any], detail: Mapping[str, Any]
             if test.state != "cancelled":
                 _give(test, new)
         case "test_changed":
-            before, test.members = test.members + test.unsure, json.loads(new)
+            before, test.members = [*test.members, *test.unsure], json.loads(new)
             # Format 1 never asked whether a withdrawn tube had gone in.
-            test.unsure = detail.get("unsure", [s for s in before if s not in test.members])
+            test.unsure = set(detail.get("unsure", before)).difference(test.members)
             test.scanned = [sample for sample in test.scanned if sample in test.members]
         case "scanned":
             test.scanned.append(event["sample_id"])

@@ -221,7 +221,7 @@ def _test(row: Row, ids: Mapping[tuple[int, int], str]) -> Test:
         members=samples("members"),
         result=row["result"] if row["result"] == counts_as else "two results",
         state=row["state"],
-        unsure=samples("unsure"),
+        unsure=set(samples("unsure")),
         scanned=samples("scanned"),
         analytes=json.loads(row["analytes"] or "null"),
     )

@@ -71,3 +71,14 @@ def test_old_calls_are_released_only_once_todays_rules_agree(old):
         if item.call.status in ("positive", "negative"):
             assert (item.call.status == "positive") == (item.sample_id in POSITIVES), item
     assert len(review.released) > 50 and old.verify().ok
+
+
+@pytest.fixture
+def lost():
+    shutil.copyfile(FROZEN / "lost-tubes.sqlite", "screener.db")
+    with Lab("screener.db", operator="tech") as lab:
+        yield lab
+
+
+def test_it_verifies_in_whatever_order_tubes_were_lost(lost):
+    assert lost.verify().faults == []
