@@ -1,14 +1,17 @@
 """One command's view of the database: it loads what the rules ask for, and stores what follows."""
 
+import json
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 
 from screener.errors import ScreenerError, closest, listed, suggest, visible
+from screener.result import Result
 from screener.rules import release
-from screener.rules.model import PENDING, Event, Kind
+from screener.rules.model import GIVES_RESULT, PENDING, Event, Kind
 from screener.rules.plate import Plate, Spot, follow
 from screener.rules.tree import Tree
+from screener.rules.tubes import Place, place
 from screener.runner.outcome import CallChange, Outcome
 from screener.store import chain, lookup
 from screener.store.database import Database
@@ -41,6 +44,7 @@ class Command:
         self._ledgers: dict[int, Ledger] = {}
         self._trees: dict[tuple[int, int], Tree] = {}
         self._plates: dict[str, Plate] = {}
+        self._old_doubts: dict[int, list[Event]] = {}  # by batch; stored with its next change
 
     def ledger(self, batch_id: int) -> Ledger:
         if batch_id not in self._ledgers:
@@ -65,7 +69,9 @@ class Command:
 
     def tree(self, batch_id: int, number: int) -> Tree:
         if (batch_id, number) not in self._trees:
-            self._trees[batch_id, number] = self.ledger(batch_id).tree(number)
+            tree = self._trees[batch_id, number] = self.ledger(batch_id).tree(number)
+            if self.ledger(batch_id).header.rules < RULES:
+                self._old_doubts.setdefault(batch_id, []).extend(_old_doubts(self.db, tree))
         return self._trees[batch_id, number]
 
     def plate(self, name: str) -> Plate:
@@ -121,6 +127,7 @@ class Command:
         for ledger in map(self.ledger, batch_ids):
             if ledger.header.rules < RULES:
                 events += self._under_todays_rules(ledger)
+                events[:0] = self._old_doubts.pop(ledger.header.id)
                 whole.append(ledger.header.id)
         touched = {(event.batch_id, event.tree) for event in events if event.tree}
         touched |= {(b, number) for b in whole for number in self.ledger(b).tree_numbers()}
@@ -148,6 +155,8 @@ class Command:
 
     def _under_todays_rules(self, ledger: Ledger) -> list[Event]:
         """An earlier release left the tests of a failed plate open, and this one voids them."""
+        for number in ledger.tree_numbers():  # loading a tree finds its doubts
+            self.tree(ledger.header.id, number)
         ledger.update(rules=RULES)
         failed = [plate for plate in map(self.plate, ledger.open_plates()) if plate.failure]
         return [event for plate in failed for event in follow(plate, self.on_plate(plate.name))]
@@ -156,6 +165,21 @@ class Command:
         """Settle batches of an earlier release by today's rules, before anything rests on them."""
         old = [batch_id for batch_id in batch_ids if self.ledger(batch_id).header.rules < RULES]
         return self.store([], whole=old) if old else []
+
+
+def _old_doubts(db: Database, tree: Tree) -> Iterator[Event]:
+    """An earlier release left a lost tube in a cancelled test, and let no negative clear it."""
+    for number in sorted(tree.withdrawn):
+        name = tree.samples[number].id
+        lost = next(chain.read(db, batch_id=tree.batch_id, sample_id=name, kind=Kind.WITHDRAWN))
+        for test in [test for test in tree.tests.values() if number in test.members]:
+            went_in = (test.own and test.result is Result.POSITIVE) or any(
+                event["id"] < lost["id"] or "samples" in json.loads(event["detail"] or "{}")
+                for event in chain.read(db, test_id=test.id)
+                if event["kind"] in GIVES_RESULT
+            )
+            if not went_in:
+                yield from place(tree, test, [number], Place.UNSURE, "lost before it had a result")
 
 
 def _settled(tree: Tree, outcome: Outcome, correcting: bool) -> list[Event]:

@@ -36,7 +36,9 @@ class _Grounds:
             case "negative", "pool" | "individual":
                 if not negatives:
                     return "no valid negative test held it"
-                if not any(len(self._suspects(test)) == call.pool_size for test in negatives):
+                sizes = {len(self._suspects(test)) for test in negatives}
+                sizes |= {len(test.members) + len(test.unsure) for test in negatives}
+                if call.pool_size not in sizes:
                     return f"no valid negative test of {call.pool_size} held it"
                 if self._has_own(positives) and not self._has_own(negatives):
                     return "its own test is positive"

@@ -8,7 +8,7 @@ import pytest
 
 from screener import Lab, ScreenerError
 from screener.store import database
-from support import ROOT, calls, finish
+from support import ROOT, calls, events, finish
 
 FROZEN = ROOT / "tests" / "fixtures" / "format-1"
 BATCHES = sorted(path.name.partition(".")[0] for path in FROZEN.glob("*.results.json"))
@@ -82,3 +82,22 @@ def lost():
 
 def test_it_verifies_in_whatever_order_tubes_were_lost(lost):
     assert lost.verify().faults == []
+
+
+def last_test(batch):
+    return events(batch, "issued")[-1]["test_id"]
+
+
+def test_a_lost_tube_is_cleared_by_its_cancelled_test_only_if_it_was_said_to_be_in(lost):
+    lost.correct({last_test(lost.batch("cancelled")): "neg"}, "the empty well was read")
+    lost.release()
+    for batch in map(lost.batch, ["cancelled", "cancelled-and-run"]):
+        assert calls(batch)["S2"] == "withdrawn" and calls(batch, "urgent_recollection")["S2"]
+    assert set(calls(lost.batch("vouched-for")).values()) == {"negative"}
+    assert lost.verify().faults == []
+
+
+def test_the_first_command_can_say_that_the_lost_tube_was_in(lost):
+    batch = lost.batch("cancelled-and-run")
+    lost.correct({last_test(batch): "neg"}, "it had gone in", as_issued=True)
+    assert calls(batch)["S2"] == "negative" and lost.verify().faults == []
