@@ -48,6 +48,7 @@ def release(
             if review.released:
                 calls = counted(len(review.released), "call")
                 asking.confirm(f"Release {calls}, as reviewed by {lab.operator}?")
+            if review.released or review.notes:  # an old batch comes under today's rules
                 review = go(previewed=review)
         else:
             review = go(dry_run=dry_run)

@@ -4,6 +4,8 @@ import json
 import math
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
+from copy import deepcopy
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from screener.errors import listed
@@ -11,9 +13,11 @@ from screener.result import Result, panel_in_words
 from screener.rules import release, story
 from screener.rules.model import GIVES_RESULT, PENDING, Call, CallStatus, Kind, Test
 from screener.rules.scanning import Tube
+from screener.rules.tree import Tree
 from screener.runner.command import Command
 from screener.store import chain, lookup
 from screener.store.database import Database
+from screener.store.ledger import RULES
 
 Row = Mapping[str, Any]
 
@@ -37,6 +41,12 @@ def explain(command: Command, tube: Tube) -> Explanation:
 
     steps = list(story.chain(tree, number, _History(db, header.id, name)))
     call = tree.calls.get(number, PENDING)
+    if header.rules < RULES and (today := _settled_anew(tree, number)).status is not call.status:
+        steps.insert(
+            0,
+            "An earlier version of screener made this call. By this version's rules, which these "
+            f"steps follow, it is {story.call_in_words(today)}. 'screener release' applies them.",
+        )
     if tree.closed and call.status is CallStatus.INCONCLUSIVE:
         steps.append(f"The batch was closed: {header.closed_reason}")
     if release.owed(tree, number):
@@ -45,6 +55,12 @@ def explain(command: Command, tube: Tube) -> Explanation:
         names = [command.ledger(batch_id).header.name for batch_id in others[:11]]
         steps.append(f"This ID is also in {listed(names)}. Choose with --batch to see that.")
     return Explanation(name, call, steps)
+
+
+def _settled_anew(tree: Tree, number: int) -> Call:
+    tree = replace(tree, tests=deepcopy(tree.tests), calls=dict(tree.calls))
+    tree.settle()
+    return tree.calls.get(number, PENDING)
 
 
 class _History:

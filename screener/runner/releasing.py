@@ -14,6 +14,7 @@ from screener.rules.release import Hold
 from screener.rules.released import Release
 from screener.rules.tree import Tree
 from screener.runner.command import Command, now, stated
+from screener.runner.staging import changed_calls
 from screener.settings import Settings
 from screener.store import chain, lookup, releases
 from screener.store.lookup import Shelf
@@ -91,6 +92,7 @@ def make_release(
             f"{outcome.batch} was run with an earlier version of screener, which kept no record of "
             "what was reported. Check that its calls do not go out twice."
         )
+        review.notes += changed_calls([outcome])
     found = list(waiting(command, batch_id))
     included = _included(command, found, include)
     own_work = _OwnWork(command)

@@ -44,7 +44,7 @@ def next_stage(command: Command, batch_ids: Sequence[int], papers: Papers) -> St
     """Issue the batches that are ready. If none is, show again what is awaited."""
     ledgers = list(map(command.ledger, batch_ids))
     notes = list(
-        _changed_calls(command.catch_up(b.header.id for b in ledgers if any(b.outstanding())))
+        changed_calls(command.catch_up(b.header.id for b in ledgers if any(b.outstanding())))
     )
     waiting = [ledger for ledger in ledgers if ledger.outstanding()[0]]
     ready = [ledger for ledger in ledgers if ledger not in waiting and ledger.outstanding()[1]]
@@ -64,7 +64,8 @@ def next_stage(command: Command, batch_ids: Sequence[int], papers: Papers) -> St
     return replace(on_the_bench(command, ready, papers), new=True, notes=tuple(notes))
 
 
-def _changed_calls(outcomes: Sequence[Outcome]) -> Iterator[str]:
+def changed_calls(outcomes: Sequence[Outcome]) -> Iterator[str]:
+    """Of old batches that have just come under today's rules."""
     for outcome in outcomes:
         for name, old, new in outcome.calls:
             if old.status is not new.status:

@@ -8,7 +8,7 @@ import pytest
 
 from screener import Lab, ScreenerError
 from screener.store import database
-from support import ROOT, calls, events, finish
+from support import ROOT, calls, events, finish, story
 
 FROZEN = ROOT / "tests" / "fixtures" / "format-1"
 BATCHES = sorted(path.name.partition(".")[0] for path in FROZEN.glob("*.results.json"))
@@ -101,3 +101,14 @@ def test_the_first_command_can_say_that_the_lost_tube_was_in(lost):
     batch = lost.batch("cancelled-and-run")
     lost.correct({last_test(batch): "neg"}, "it had gone in", as_issued=True)
     assert calls(batch)["S2"] == "negative" and lost.verify().faults == []
+
+
+def test_an_old_call_that_no_longer_stands_is_told_and_tested(lost, cli, keys):
+    batch = lost.batch("blamed")
+    assert "it is pending" in story(batch, "S1") and calls(batch)["S1"] == "positive"
+    keys()
+    said = cli("release", "--batch", "blamed").text
+    assert "S1 in blamed was positive" in said and "Nothing is ready" in said
+    finish(lost, batch, {"S2"})
+    assert calls(batch) == {"S1": "negative", "S2": "withdrawn"}
+    assert "earlier version" not in story(batch, "S1")
