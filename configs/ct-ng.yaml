@@ -8,8 +8,7 @@ max_stages: 2
 confirm_positives: true
 invalid_repeats: 1
 
-# If the instrument names its targets otherwise, write 'analytes' like this
-# instead:
+# If the instrument names its targets otherwise, write 'analytes' like this:
 # analytes: {CT: [CT plasmid, CT genome], NG: [NG opa]}
 
 # To keep specimen types apart, name the manifest's column for them:

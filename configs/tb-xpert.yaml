@@ -1,8 +1,8 @@
 # Tuberculosis on GeneXpert: pools of up to 4, then single tests
 #
-# A starting point. Your lab must put in its own validated limits. Scan the test
-# ID as the cartridge's Sample ID, and give the export to 'screener record
-# --file'.
+# A starting point. Your lab must put in its own validated limits.
+# Scan the test ID as the cartridge's Sample ID, and give the export to
+# 'screener record --file'.
 max_pool_size: 4
 max_stages: 2
 confirm_positives: true
