@@ -4,8 +4,8 @@ import json
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from screener.rules.model import Call
-from screener.rules.released import Release, ReleasedCall
+from screener.rules.model import Call, CallStatus
+from screener.rules.released import Analytes, Release, ReleasedCall
 from screener.store import lookup
 from screener.store.database import Database
 from screener.store.lookup import Shelf
@@ -72,11 +72,17 @@ def released_call(
         flags=call.flags,
         urgent_recollection=call.urgent_recollection,
         note=note,
-        analytes={name: each.answer() for name, each in call.each.items()},
+        analytes=_as_stated(call),
         corrected=old is not None,
-        previous={name: each.answer() for name, each in old.each.items()} if old else None,
+        previous=_as_stated(old) if old else None,
         reason=reason,
     )
+
+
+def _as_stated(call: Call) -> Analytes:
+    """No analyte's result goes out with a withdrawn sample, so none is there to replace later."""
+    withdrawn = call.status is CallStatus.WITHDRAWN
+    return {n: (Call(call.status) if withdrawn else each).answer() for n, each in call.each.items()}
 
 
 def _call(stored: str) -> Call:

@@ -139,7 +139,8 @@ def _notes(call: ReleasedCall, name: str, finding: Finding, state: str, lis: Lis
     notes = []
     if state == "C":
         before = call.previous_findings.get(name)
-        earlier = f": {_in_words(before, lis)}" if before else "."
+        # Pending may have been sent as no result at all, and not as one that was taken back.
+        earlier = f": {_in_words(before, lis)}" if before and before.status != "pending" else "."
         notes.append(f"Corrected. This replaces the earlier result{earlier}")
     if state in ("X", "I"):
         notes.append("No result yet." if state == "I" else "The specimen was withdrawn.")

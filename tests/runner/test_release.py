@@ -143,3 +143,34 @@ def test_status_does_not_let_a_finished_batch_be_forgotten(lab, trio, cli, keys)
     assert "Finished, with calls to release: batch-1. To review calls" in cli("status").text
     lab.release()
     assert "batch-1" not in cli("status").text
+
+
+DUPLEX = {"analytes": ["CT", "NG"], "lis": {"code": {"CT": "ct", "NG": "ng"}}}
+
+
+def sent(lab, sample, **how):
+    """Release, and give what the sample's message says of each analyte."""
+    lab.release(**how)
+    files = lab.export_release(format="hl7").files
+    return next(text for name, text in files.items() if sample in name).decode().split("OBX")[1:]
+
+
+def test_a_tube_that_is_found_corrects_every_analyte_that_went_out_as_withdrawn(lab):
+    batch = start(lab, samples_with([0.1] * 3), method="dorfman", **DUPLEX)
+    answer(lab, batch, S1_S2_S3="NG")
+    lab.withdraw("S1", "lost")
+    answer(lab, batch, S2="NG", S3="neg")
+    assert all("|X\r" in result for result in sent(lab, "S1"))
+    lab.reinstate("S1", "found")
+    answer(lab, batch, S1="NG+CT:invalid")
+    for result in sent(lab, "S1"):
+        assert "|C\r" in result and "earlier result: Specimen withdrawn" in result
+    assert b"CT: withdrawn; NG: withdrawn" in lab.export_release().files[""]
+
+
+def test_an_analyte_that_was_still_open_is_not_said_to_have_been_taken_back(lab):
+    batch = start(lab, samples_with([0.1]), **DUPLEX)
+    answer(lab, batch, S1="CT+NG:invalid")
+    assert "|I\r" in sent(lab, "S1", include="S1", reason="the ward is waiting")[1]
+    answer(lab, batch, S1="CT")
+    assert "taken back" not in sent(lab, "S1")[1]
