@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from screener.errors import ScreenerError, listed
 from screener.files.source import Pathlike
 from screener.rules import release, story
-from screener.rules.model import Call, Event, Kind
+from screener.rules.model import Call, CallStatus, Event, Kind
 from screener.rules.release import Hold
 from screener.rules.released import Release
 from screener.rules.tree import Tree
@@ -155,7 +155,8 @@ def _record(command: Command, ready: list[tuple[Tree, int, Reviewed]], reason: s
     )
     outgoing, events = [], list[Event]()
     for tree, number, item in ready:
-        note = story.note_on(item.call, tree.settings)
+        withdrawn = item.call.status is CallStatus.WITHDRAWN  # so no analyte's result goes out
+        note = None if withdrawn else story.note_on(item.call, tree.settings)
         why = reason if item.hold else None
         if item.previous:
             why = (

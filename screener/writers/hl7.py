@@ -9,6 +9,7 @@ from typing import Any
 from screener.errors import ScreenerError, listed
 from screener.lis import ANSWERS
 from screener.rules.released import Finding, Release, ReleasedCall
+from screener.rules.story import DISCORDANT_NOTE, PRESUMPTIVE_NOTE
 
 Lis = Mapping[str, Any]
 _ESCAPES = {"\\": "E", "|": "F", "^": "S", "&": "T", "~": "R"}
@@ -148,9 +149,9 @@ def _notes(call: ReleasedCall, name: str, finding: Finding, state: str, lis: Lis
         notes.append(f"Reason: {call.reason}")
     if _answer(finding) == "pooled_negative":
         size = f" of {finding.pool_size}" if finding.pool_size else ""
-        notes.append(f"Negative in a pool{size}.")
-    if call.note and finding.status == call.status and finding.basis != "individual":
-        notes.append(call.note)
+        notes += [f"Negative in a pool{size}.", _labs_own(call.note or "")]
+    if _answer(finding) == "presumptive_positive":
+        notes.append(PRESUMPTIVE_NOTE)
     if isinstance(finding.ct, Mapping):
         notes += [f"Ct {ct:g} ({target})" for target, ct in sorted(finding.ct.items())]
     elif finding.ct:
@@ -159,6 +160,11 @@ def _notes(call: ReleasedCall, name: str, finding: Finding, state: str, lis: Lis
     if call.urgent_recollection:
         notes.append("Collect a new specimen urgently.")
     return notes
+
+
+def _labs_own(note: str) -> str:
+    """A sample's note speaks of all its analytes. This part is about a pooled negative."""
+    return note.removeprefix(DISCORDANT_NOTE).lstrip().removeprefix(PRESUMPTIVE_NOTE).lstrip()
 
 
 def _segment(name: str, fields: Mapping[int, str]) -> str:

@@ -161,6 +161,7 @@ def test_a_tube_that_is_found_corrects_every_analyte_that_went_out_as_withdrawn(
     lab.withdraw("S1", "lost")
     answer(lab, batch, S2="NG", S3="neg")
     assert all("|X\r" in result for result in sent(lab, "S1"))
+    assert b"in a pool" not in lab.export_release().files[""]
     lab.reinstate("S1", "found")
     answer(lab, batch, S1="NG+CT:invalid")
     for result in sent(lab, "S1"):
@@ -174,3 +175,12 @@ def test_an_analyte_that_was_still_open_is_not_said_to_have_been_taken_back(lab)
     assert "|I\r" in sent(lab, "S1", include="S1", reason="the ward is waiting")[1]
     answer(lab, batch, S1="CT")
     assert "taken back" not in sent(lab, "S1")[1]
+
+
+def test_each_caveat_goes_with_the_analyte_that_it_is_about(lab):
+    batch = start(lab, samples_with([0.1, 0.2]), pooled_negative_note="Diluted.", **DUPLEX)
+    answer(lab, batch, S1_S2="CT")
+    answer(lab, batch, S1="neg")
+    inferred, pooled = sent(lab, "S2")
+    assert "never tested alone" in inferred and "Diluted" not in inferred
+    assert "Diluted" in pooled and "never tested alone" not in pooled
