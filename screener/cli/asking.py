@@ -56,9 +56,13 @@ def pooled(lab: "Lab", sample: str, batch: str) -> bool | None:
     """Whether a tube that is gone went into its open test first. None if nobody knows."""
     name = sample.strip()
     tests = [t for t in lab.batch(batch).stage().tests if name in (s.id for s in t.samples)]
-    if not (tests := [test for test in tests if name not in test.scanned]):
+    if not (test := next((test for test in tests if name not in test.scanned), None)):
         return None
-    where = " and ".join(f"{test.id} ({test.plate} {test.well})" for test in tests)
+    try:
+        lab.withdraw(sample, "to see", pooled=True, batch=batch, dry_run=True)
+    except ScreenerError:  # no answer would be taken, as for a tube on two lines
+        return None
+    where = f"{test.id} ({test.plate} {test.well})"
     console.say(f"{name} is on the line of {where}, which awaits its result.")
     answers = {"y": True, "yes": True, "n": False, "no": False, "?": None, "": None}
     question = "Did the tube go into that pool? y, n, or Enter if you do not know: "

@@ -101,6 +101,18 @@ def test_at_a_terminal_withdraw_asks(lab, pair, cli, keys, reply, status):
     assert calls(batch, "basis")["S1"] == ("individual" if reply == "n" else "pool")
 
 
+def test_withdraw_asks_nothing_of_a_tube_on_two_lines(lab, pair, cli, keys):
+    batch, pool = pair
+    lab.void("PL1", "the seal came off")
+    repeat = open_tests(batch)["S1 S2"]
+    lab.retest("S1", "the ward is waiting")
+    lab.void("PL1", "that was another plate", undo=True)
+    keys()
+    cli("withdraw", "S2", "--reason", "lost")
+    lab.record({pool: "neg", repeat: "neg"})
+    assert calls(batch)["S2"] == "withdrawn"
+
+
 def test_a_tube_that_missed_its_pool_loses_its_negative(lab, trio, cli):
     pool = open_tests(trio)["S1 S2 S3"]
     lab.record({pool: "neg"})
