@@ -1,5 +1,6 @@
 """Review what is ready, record its release, and give a release out again."""
 
+from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from functools import cache
@@ -109,6 +110,12 @@ def make_release(
     ready.sort(key=lambda found: (found[0].batch_id, found[2].sample_id))
     review.released = [item for _, _, item in ready]
     review.held.sort(key=lambda item: (item.batch, item.sample_id))
+    times = Counter(item.sample_id for item in review.released)
+    if twice := [name for name, count in times.items() if count > 1]:
+        review.notes.append(
+            f"Calls from more than one batch go out for {listed(twice)}. A system that knows only "
+            "the ID keeps whichever it reads last. To set their order, release each --batch alone."
+        )
     if ready:
         review.number = _record(command, ready, reason)
     return review

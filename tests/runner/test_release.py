@@ -184,3 +184,10 @@ def test_each_caveat_goes_with_the_analyte_that_it_is_about(lab):
     inferred, pooled = sent(lab, "S2")
     assert "never tested alone" in inferred and "Diluted" not in inferred
     assert "Diluted" in pooled and "never tested alone" not in pooled
+
+
+def test_one_id_that_goes_out_from_two_batches_is_pointed_out(lab):
+    start(lab, samples_with([0.1, 0.1])).close("the reagent was recalled")
+    finish(lab, start(lab, samples_with([0.1]), "again"))
+    assert lab.release(batch="again", dry_run=True).notes == []
+    assert "more than one batch go out for S1." in lab.release().notes[0]
