@@ -85,15 +85,21 @@ def entered_by(db: Database, test_id: str) -> set[str]:
 
 
 def cause(db: Database, batch_id: int, sample_id: str, kinds: Sequence[str]) -> str | None:
-    """The reasons given for what changed a sample's call since its last release."""
+    """The reasons given for what changed a sample's call since its last release.
+
+    They go into its report, so one that is about another person's sample stays behind.
+    """
     sql = "SELECT command, kind FROM events WHERE batch_id = ? AND sample_id = ? ORDER BY id"
     commands: list[int] = []
     for command, kind in db.execute(sql, (batch_id, sample_id)).fetchall():
         commands = [] if kind == Kind.RELEASED else [*commands, command]
-    sql = f"""SELECT reason FROM events INDEXED BY events_with_reason
-        WHERE command = ? AND reason IS NOT NULL AND kind IN ({", ".join("?" * len(kinds))})"""
-    found = (db.execute(sql, (command, *kinds)).fetchone() for command in commands)
-    return "; ".join(dict.fromkeys(row[0] for row in found if row)) or None
+    sql = f"""SELECT coalesce(sample_id != ?, 0) AS other, reason
+        FROM events INDEXED BY events_with_reason
+        WHERE command = ? AND reason IS NOT NULL AND kind IN ({", ".join("?" * len(kinds))})
+        ORDER BY other, id LIMIT 1"""
+    found = (row for c in commands for row in db.execute(sql, (sample_id, c, *kinds)))
+    reasons = ("a change to another sample of its pool" if other else why for other, why in found)
+    return "; ".join(dict.fromkeys(reasons)) or None
 
 
 def head(db: Database, batch_id: int | None = None) -> str:

@@ -191,3 +191,18 @@ def test_one_id_that_goes_out_from_two_batches_is_pointed_out(lab):
     finish(lab, start(lab, samples_with([0.1]), "again"))
     assert lab.release(batch="again", dry_run=True).notes == []
     assert "more than one batch go out for S1." in lab.release().notes[0]
+
+
+def test_a_correction_does_not_quote_what_was_said_of_another_sample(lab):
+    batch = start(lab, samples_with([0.1, 0.2]), **DUPLEX)
+    answer(lab, batch, S1_S2="CT")
+    answer(lab, batch, S1="neg")
+    lab.release()
+    lab.reject("S1", "mislabelled")
+    answer(lab, batch, S2="CT")
+    lab.release()
+    rows = json.loads(lab.export_release(format="json").files[""])
+    assert [row["reason"] for row in rows] == [
+        "mislabelled",
+        "a change to another sample of its pool",
+    ]
