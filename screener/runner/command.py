@@ -1,17 +1,15 @@
 """One command's view of the database: it loads what the rules ask for, and stores what follows."""
 
-import json
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 
 from screener.errors import ScreenerError, closest, listed, suggest, visible
-from screener.result import Result
 from screener.rules import release
-from screener.rules.model import GIVES_RESULT, PENDING, Event, Kind
+from screener.rules.model import PENDING, Event, Kind
 from screener.rules.plate import Plate, Spot, follow
 from screener.rules.tree import Tree
-from screener.rules.tubes import Place, place
+from screener.runner import earlier
 from screener.runner.outcome import CallChange, Outcome
 from screener.store import chain, lookup
 from screener.store.database import Database
@@ -71,7 +69,7 @@ class Command:
         if (batch_id, number) not in self._trees:
             tree = self._trees[batch_id, number] = self.ledger(batch_id).tree(number)
             if self.ledger(batch_id).header.rules < RULES:
-                self._old_doubts.setdefault(batch_id, []).extend(_old_doubts(self.db, tree))
+                self._old_doubts.setdefault(batch_id, []).extend(earlier.doubts(self.db, tree))
         return self._trees[batch_id, number]
 
     def plate(self, name: str) -> Plate:
@@ -165,21 +163,6 @@ class Command:
         """Settle batches of an earlier release by today's rules, before anything rests on them."""
         old = [batch_id for batch_id in batch_ids if self.ledger(batch_id).header.rules < RULES]
         return self.store([], whole=old) if old else []
-
-
-def _old_doubts(db: Database, tree: Tree) -> Iterator[Event]:
-    """An earlier release left a lost tube in a cancelled test, and let no negative clear it."""
-    for number in sorted(tree.withdrawn):
-        name = tree.samples[number].id
-        lost = next(chain.read(db, batch_id=tree.batch_id, sample_id=name, kind=Kind.WITHDRAWN))
-        for test in [test for test in tree.tests.values() if number in test.members]:
-            went_in = (test.own and test.result is Result.POSITIVE) or any(
-                event["id"] < lost["id"] or "samples" in json.loads(event["detail"] or "{}")
-                for event in chain.read(db, test_id=test.id)
-                if event["kind"] in GIVES_RESULT
-            )
-            if not went_in:
-                yield from place(tree, test, [number], Place.UNSURE, "lost before it had a result")
 
 
 def _settled(tree: Tree, outcome: Outcome, correcting: bool) -> list[Event]:
