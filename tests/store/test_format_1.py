@@ -112,3 +112,14 @@ def test_an_old_call_that_no_longer_stands_is_told_and_tested(lost, cli, keys):
     finish(lost, batch, {"S2"})
     assert calls(batch) == {"S1": "negative", "S2": "withdrawn"}
     assert "earlier version" not in story(batch, "S1")
+
+
+@pytest.mark.parametrize("name, released", [("weak", 0), ("weak-in", 0), ("late", 2)])
+def test_a_pool_that_was_judged_by_one_samples_cutoff_clears_nobody(lost, name, released):
+    batch = lost.batch(name)
+    assert calls(batch)["S1"] == "negative"
+    review = lost.release(batch=name)
+    assert sum(item.call.status == "negative" for item in review.released) == released
+    finish(lost, batch, {"S1"})
+    assert calls(batch)["S1"] == ("negative" if released else "positive")
+    assert lost.verify().faults == []
