@@ -191,6 +191,7 @@ class Kind(StrEnum):
     # What follows from that
     TEST_VOIDED = "test_voided"
     TEST_RESTORED = "test_restored"
+    JUDGED_AGAIN = "judged_again"
     CANCELLED = "cancelled"
     SUPERSEDED = "superseded"
     REINSTATED = "reinstated"

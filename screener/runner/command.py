@@ -42,7 +42,7 @@ class Command:
         self._ledgers: dict[int, Ledger] = {}
         self._trees: dict[tuple[int, int], Tree] = {}
         self._plates: dict[str, Plate] = {}
-        self._old_doubts: dict[int, list[Event]] = {}  # by batch; stored with its next change
+        self.old_doubts: dict[int, list[Event]] = {}  # by batch; stored with its next change
 
     def ledger(self, batch_id: int) -> Ledger:
         if batch_id not in self._ledgers:
@@ -69,7 +69,7 @@ class Command:
         if (batch_id, number) not in self._trees:
             tree = self._trees[batch_id, number] = self.ledger(batch_id).tree(number)
             if self.ledger(batch_id).header.rules < RULES:
-                self._old_doubts.setdefault(batch_id, []).extend(earlier.doubts(self.db, tree))
+                self.old_doubts.setdefault(batch_id, []).extend(earlier.doubts(self.db, tree))
         return self._trees[batch_id, number]
 
     def plate(self, name: str) -> Plate:
@@ -125,7 +125,7 @@ class Command:
         for ledger in map(self.ledger, batch_ids):
             if ledger.header.rules < RULES:
                 events += self._under_todays_rules(ledger)
-                events[:0] = self._old_doubts.pop(ledger.header.id)
+                events[:0] = self.old_doubts.pop(ledger.header.id)
                 whole.append(ledger.header.id)
         touched = {(event.batch_id, event.tree) for event in events if event.tree}
         touched |= {(b, number) for b in whole for number in self.ledger(b).tree_numbers()}
@@ -144,6 +144,10 @@ class Command:
 
         for event in events:
             outcomes[event.batch_id].events.append(event)
+            if event.kind is Kind.JUDGED_AGAIN:
+                outcomes[event.batch_id].notes.append(
+                    f"{event.test_id} now counts as invalid: {event.reason}."
+                )
         controls = [test for plate in self._plates.values() for test in plate.controls]
         for batch_id, outcome in outcomes.items():
             outcome.awaiting, outcome.due = self.ledger(batch_id).outstanding()

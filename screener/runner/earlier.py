@@ -28,7 +28,8 @@ def _left_in(db: Database, tree: Tree) -> Iterator[Event]:
                 for event in _results(db, test)
             )
             if not went_in:
-                yield from place(tree, test, [number], Place.UNSURE, "lost before it had a result")
+                why = "an earlier version did not ask whether the lost tube had gone in"
+                yield from place(tree, test, [number], Place.UNSURE, why)
 
 
 def _judged_as_single(db: Database, tree: Tree) -> Iterator[Event]:
@@ -40,7 +41,7 @@ def _judged_as_single(db: Database, tree: Tree) -> Iterator[Event]:
             if isinstance(assay, dict) and _within_pool_cutoff(detail.get("ct", {}), assay):
                 test.observe({"": Result.INVALID})
                 yield tree.event(
-                    Kind.CORRECTED,
+                    Kind.JUDGED_AGAIN,
                     test_id=test.id,
                     old_value=Result.NEGATIVE,
                     new_value=Result.INVALID,

@@ -5,13 +5,13 @@ import math
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from copy import deepcopy
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
 from screener.errors import listed
 from screener.result import Result, panel_in_words
 from screener.rules import release, story
-from screener.rules.model import GIVES_RESULT, PENDING, Call, CallStatus, Kind, Test
+from screener.rules.model import GIVES_RESULT, PENDING, Call, CallStatus, Event, Kind, Test
 from screener.rules.scanning import Tube
 from screener.rules.tree import Tree
 from screener.runner.command import Command
@@ -39,7 +39,8 @@ def explain(command: Command, tube: Tube) -> Explanation:
     (tree, number), db = tube, command.db
     name, header = tree.samples[number].id, command.ledger(tree.batch_id).header
 
-    steps = list(story.chain(tree, number, _History(db, header.id, name)))
+    history = _History(db, header.id, name, command.old_doubts.get(header.id, ()))
+    steps = list(story.chain(tree, number, history))
     call = tree.calls.get(number, PENDING)
     if header.rules < RULES and (today := _settled_anew(tree, number)).status is not call.status:
         steps.insert(
@@ -64,12 +65,15 @@ def _settled_anew(tree: Tree, number: int) -> Call:
 
 
 class _History:
-    def __init__(self, db: Database, batch_id: int, sample_id: str) -> None:
-        self._db, self._name = db, sample_id
+    def __init__(
+        self, db: Database, batch_id: int, sample_id: str, unstored: Iterable[Event]
+    ) -> None:
+        self._db, self._name, self._unstored = db, sample_id, list(map(asdict, unstored))
         self._untold = deque(_of_sample(chain.read(db, batch_id=batch_id, sample_id=sample_id)))
 
     def of(self, test: Test) -> str:
-        events = chain.read(self._db, test_id=test.id)
+        events = list(chain.read(self._db, test_id=test.id))
+        events += [event for event in self._unstored if event["test_id"] == test.id]
         return "".join(f" {words}." for event in events if (words := _of_test(event, self._name)))
 
     def until(self, test: Test | None) -> Iterator[str]:
@@ -96,6 +100,8 @@ def _of_test(event: Row, sample_id: str) -> str | None:
         return f"Voided {_by(event)}"
     if event["kind"] == Kind.TEST_RESTORED:
         return f"Brought back {_by(event)}"
+    if event["kind"] == Kind.JUDGED_AGAIN:
+        return f"This version of screener takes it as invalid: {event['reason']}"
     if event["kind"] not in GIVES_RESULT:
         return None
     detail = _detail(event)

@@ -67,6 +67,7 @@ def next_stage(command: Command, batch_ids: Sequence[int], papers: Papers) -> St
 def changed_calls(outcomes: Sequence[Outcome]) -> Iterator[str]:
     """Of old batches that have just come under today's rules."""
     for outcome in outcomes:
+        yield from outcome.notes
         for name, old, new in outcome.calls:
             if old.status is not new.status:
                 yield (

@@ -153,6 +153,9 @@ def _change_test(test: Test, event: Mapping[str, Any], detail: Mapping[str, Any]
             test.members = detail.get("samples", test.members)  # if recorded as issued
             test.unsure.difference_update(test.members)
             _give(test, new)
+        case "judged_again":  # that can only take a result away
+            test.shown = "invalid"
+            _give(test, "invalid")
         case "test_voided" | "test_restored":
             if new not in (None, "invalid", test.shown):
                 raise ValueError(f"event {event['id']} brings back a result that was never seen")

@@ -123,3 +123,14 @@ def test_a_pool_that_was_judged_by_one_samples_cutoff_clears_nobody(lost, name, 
     finish(lost, batch, {"S1"})
     assert calls(batch)["S1"] == ("negative" if released else "positive")
     assert lost.verify().faults == []
+
+
+def test_what_screener_judges_again_is_nobodys_correction(lost):
+    batch, why = lost.batch("weak"), "within a pool"
+    assert why in story(batch, "S2") and not events(batch, "judged_again")
+    [outcome] = lost.retest("S1", "the ward asked", batch="weak")
+    assert outcome.as_dict()["recorded"] == [] and why in outcome.notes[0]
+    finish(lost, batch)
+    assert len(events(batch, "judged_again")) == 1 and not events(batch, "corrected")
+    assert story(batch, "S1").count(why) == 1 and "Corrected" not in story(batch, "S1")
+    assert batch.export("report").decode().count(why) == 1 and lost.verify().faults == []
