@@ -120,7 +120,9 @@ class Command:
 
         Gives an outcome for each batch that was changed, and for those named in `also`.
         """
-        events, whole = list(events), list(whole)
+        events, also = list(events), list(also)
+        # A result may seem unchanged only because of a doubt that is not stored yet.
+        whole = [*whole, *(batch_id for batch_id in also if self.old_doubts.get(batch_id))]
         batch_ids = list(dict.fromkeys([*(event.batch_id for event in events), *whole]))
         for ledger in map(self.ledger, batch_ids):
             if ledger.header.rules < RULES:

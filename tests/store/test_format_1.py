@@ -134,3 +134,9 @@ def test_what_screener_judges_again_is_nobodys_correction(lost):
     assert len(events(batch, "judged_again")) == 1 and not events(batch, "corrected")
     assert story(batch, "S1").count(why) == 1 and "Corrected" not in story(batch, "S1")
     assert batch.export("report").decode().count(why) == 1 and lost.verify().faults == []
+
+
+def test_a_person_who_corrects_such_a_pool_to_invalid_takes_its_negative_back(lost):
+    batch = lost.batch("weak")
+    lost.correct({last_test(batch): "invalid"}, "the curve is odd")
+    assert calls(batch)["S1"] == "pending" and lost.verify().faults == []
