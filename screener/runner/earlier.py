@@ -8,6 +8,7 @@ from screener.result import Result
 from screener.rules.model import GIVES_RESULT, Event, Kind, Test
 from screener.rules.tree import Tree
 from screener.rules.tubes import Place, place
+from screener.settings import Settings
 from screener.store import chain
 from screener.store.database import Database
 
@@ -35,10 +36,10 @@ def _left_in(db: Database, tree: Tree) -> Iterator[Event]:
 def _judged_as_single(db: Database, tree: Tree) -> Iterator[Event]:
     """It judged a pool by one sample's cut-off, if all its other tubes were withdrawn."""
     for test in tree.tests.values():
-        if test.result is Result.NEGATIVE and test.pooled and tree.withdrawn & {*test.suspects}:
-            detail = json.loads(_results(db, test)[-1]["detail"] or "{}")
-            assay = detail.get("assay", tree.settings.as_dict().get("assay"))
-            if isinstance(assay, dict) and _within_pool_cutoff(detail.get("ct", {}), assay):
+        negative = test.panel == {"": Result.NEGATIVE}  # also if void: its plate may come back
+        if negative and test.pooled and tree.withdrawn & {*test.suspects}:
+            read = _results(db, test)[0]  # no correction could have a file
+            if _missed_its_ct(read, tree.settings):
                 test.observe({"": Result.INVALID})
                 yield tree.event(
                     Kind.JUDGED_AGAIN,
@@ -49,9 +50,13 @@ def _judged_as_single(db: Database, tree: Tree) -> Iterator[Event]:
                 )
 
 
-def _within_pool_cutoff(cts: Mapping[str, list[float | None]], assay: Mapping[str, Any]) -> bool:
-    targets = {name.casefold() for name in assay.get("targets") or cts}
-    mine = (each for name, each in cts.items() if name.casefold() in targets or len(cts) == 1)
+def _missed_its_ct(read: Mapping[str, Any], settings: Settings) -> bool:
+    detail = json.loads(read["detail"] or "{}")
+    assay, cts = detail.get("assay", settings.as_dict().get("assay")), detail.get("ct", {})
+    if detail.get("reported", read["new_value"]) != Result.NEGATIVE or not isinstance(assay, dict):
+        return False
+    targets = {name.casefold() for name in ("Ct", *(assay.get("targets") or cts))}  # Ct: unnamed
+    mine = (each for name, each in cts.items() if name.casefold() in targets)
     return any(ct and ct <= (assay.get("pool_ct_cutoff") or 0) for each in mine for ct in each)
 
 

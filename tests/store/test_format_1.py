@@ -114,7 +114,10 @@ def test_an_old_call_that_no_longer_stands_is_told_and_tested(lost, cli, keys):
     assert "earlier version" not in story(batch, "S1")
 
 
-@pytest.mark.parametrize("name, released", [("weak", 0), ("weak-in", 0), ("late", 2)])
+@pytest.mark.parametrize(
+    "name, released",
+    {"weak": 0, "weak-in": 0, "weak-in-later": 0, "late": 2, "overruled": 2, "in-words": 2}.items(),
+)
 def test_a_pool_that_was_judged_by_one_samples_cutoff_clears_nobody(lost, name, released):
     batch = lost.batch(name)
     assert calls(batch)["S1"] == "negative"
@@ -139,4 +142,10 @@ def test_what_screener_judges_again_is_nobodys_correction(lost):
 def test_a_person_who_corrects_such_a_pool_to_invalid_takes_its_negative_back(lost):
     batch = lost.batch("weak")
     lost.correct({last_test(batch): "invalid"}, "the curve is odd")
+    assert calls(batch)["S1"] == "pending" and lost.verify().faults == []
+
+
+def test_such_a_pool_clears_nobody_when_its_void_plate_comes_back(lost):
+    batch = lost.batch("weak-void")
+    lost.correct({events(batch, "corrected")[0]["test_id"]: "neg"}, "the control had passed")
     assert calls(batch)["S1"] == "pending" and lost.verify().faults == []
