@@ -33,7 +33,7 @@ class Proof:
                 self.discordant |= suspects
 
     def _take_negative(self, test: Test, rejected: Set[int]) -> None:
-        held, size = frozenset(test.members), len(test.suspects)
+        held, size = frozenset([test.own] if test.own else test.members), len(test.suspects)
         self.in_negative |= held
         if test.own:
             self.own_negatives[test.own] += 1

@@ -58,8 +58,12 @@ class Test:
 
     @property
     def own(self) -> int | None:
-        """The sample that is in it, if no other is or may be."""
-        return self.members[0] if len(self.members) == 1 and not self.unsure else None
+        """The sample that is in it, if no other is or may be.
+
+        A positive shows that a lone unsure tube went in, but only as long as that result stands.
+        """
+        went_in = self.members or self.result is Result.POSITIVE
+        return self.suspects[0] if went_in and len(self.suspects) == 1 else None
 
     @property
     def is_failed_control(self) -> bool:

@@ -193,9 +193,6 @@ class Taking:
         plate, before, detail = self.records.plate(test.plate), test.result, dict(entry.detail)
         reasons = [self.reason, entry.reason]
         if tree and panel:
-            if overall(panel) is Result.POSITIVE and not test.members and len(test.unsure) == 1:
-                # Nothing else can have made this well positive.
-                self.events += place(tree, test, test.unsure, Place.IN, self.reason)
             if test.id in self._was:
                 detail["samples"] = tree.sample_ids(test.members)
             names = self._not_scanned(test, tree)

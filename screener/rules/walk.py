@@ -59,7 +59,7 @@ class Walk:
                 planned = frozenset(members(test.pool))
                 self._by_pool.setdefault(planned, []).append(test)
                 if test.own and len(planned) > 1:
-                    self._by_pool.setdefault(frozenset(test.members), []).append(test)
+                    self._by_pool.setdefault(frozenset([test.own]), []).append(test)
                 if not test.void:
                     self._aside |= planned.difference(test.members)
 

@@ -24,7 +24,7 @@ def _left_in(db: Database, tree: Tree) -> Iterator[Event]:
         name = tree.samples[number].id
         lost = next(chain.read(db, batch_id=tree.batch_id, sample_id=name, kind=Kind.WITHDRAWN))
         for test in [test for test in tree.tests.values() if number in test.members]:
-            went_in = (test.own and test.result is Result.POSITIVE) or any(
+            went_in = any(
                 event["id"] < lost["id"] or "samples" in json.loads(event["detail"] or "{}")
                 for event in _results(db, test)
             )

@@ -69,7 +69,13 @@ class Account:
         self._controls: dict[str, list[Test]] = defaultdict(list)
 
     def tests_holding(self, sample: str) -> list[Test]:
-        return [test for test in self._issued_with[sample] if sample in test.members]
+        """A positive test holds the only sample that may be in it."""
+        return [
+            test
+            for test in self._issued_with[sample]
+            if sample in test.members
+            or (test.result == "positive" and not test.members and test.unsure == {sample})
+        ]
 
     def controls_on(self, plate: str) -> list[Test]:
         return self._controls[plate]

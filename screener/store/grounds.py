@@ -75,7 +75,7 @@ class _Grounds:
     def _suspects(self, test: Test) -> list[str]:
         """An old call is held to what its release could know."""
         old = self.sample in self.account.of_format_1
-        return test.members if old else [*test.members, *test.unsure]
+        return test.members if old and test.members else [*test.members, *test.unsure]
 
     def _has_own(self, tests: list[Test]) -> bool:
         return any(len(self._suspects(test)) == 1 for test in tests)

@@ -95,6 +95,8 @@ class Session:
             test["samples"], test["unsure"] = (
                 set(json.loads(test[name])) for name in ("samples", "unsure")
             )
+            if test["result"] == "positive" and not test["samples"] and len(test["unsure"]) == 1:
+                test["samples"], test["unsure"] = test["unsure"], set()  # nothing else is in it
             test["shows"] = json.loads(test["analytes"] or "null") or {"": test["result"]}
 
     def state(self, well):

@@ -331,3 +331,24 @@ def test_a_tube_that_was_pooled_after_all_reopens_no_test_of_a_void_plate(lab, t
     lab.void("PL2", "it was another", undo=True)
     lab.correct({own: "neg"}, "it had run")
     assert calls(trio)["S1"] == "negative" and lab.verify().ok
+
+
+@pytest.mark.parametrize("pooled, after", [(None, "withdrawn"), (True, "negative")])
+def test_a_mistyped_positive_does_not_vouch_for_a_lost_tube(lab, pooled, after):
+    batch = start(lab, samples_with([0.5]))
+    own = open_tests(batch)["S1"]
+    batch.withdraw("S1", "lost", pooled=pooled)
+    lab.record({own: "pos"}) if pooled else lab.correct({own: "pos"}, "it was run")
+    assert calls(batch) == {"S1": "positive"} and lab.verify().faults == []
+    lab.correct({own: "neg"}, "mistyped")
+    assert calls(batch) == {"S1": after} and lab.verify().faults == []
+
+
+def test_a_positive_shows_for_every_analyte_that_the_lost_tube_went_in(lab):
+    batch = start(lab, samples_with([0.5]), analytes=["CT", "NG"])
+    own = open_tests(batch)["S1"]
+    batch.withdraw("S1", "lost")
+    lab.correct({own: "CT"}, "it was run")
+    found = calls(batch, "analytes")["S1"]
+    assert [each["status"] for each in found.values()] == ["positive", "negative"]
+    assert lab.verify().faults == []

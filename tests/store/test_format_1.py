@@ -149,3 +149,11 @@ def test_such_a_pool_clears_nobody_when_its_void_plate_comes_back(lost):
     batch = lost.batch("weak-void")
     lost.correct({events(batch, "corrected")[0]["test_id"]: "neg"}, "the control had passed")
     assert calls(batch)["S1"] == "pending" and lost.verify().faults == []
+
+
+def test_an_old_positive_stands_and_does_not_vouch_for_its_lost_tube(lost):
+    batch = lost.batch("cancelled-and-positive")
+    lost.release(batch=batch.name)
+    assert calls(batch) == {"S1": "positive"} and lost.verify().faults == []
+    lost.correct({last_test(batch): "neg"}, "it was mistyped")
+    assert calls(batch) == {"S1": "withdrawn"} and lost.verify().faults == []
