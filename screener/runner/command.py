@@ -148,7 +148,7 @@ class Command:
             outcomes[event.batch_id].events.append(event)
             if event.kind is Kind.JUDGED_AGAIN:
                 outcomes[event.batch_id].notes.append(
-                    f"{event.test_id} now counts as invalid: {event.reason}."
+                    f"The old negative of {event.test_id} is taken back: {event.reason}."
                 )
         controls = [test for plate in self._plates.values() for test in plate.controls]
         for batch_id, outcome in outcomes.items():
