@@ -1,5 +1,6 @@
 """What the bench's commands share: the open database, and hints that lead back to it."""
 
+import io
 import os
 import re
 import sys
@@ -54,7 +55,12 @@ _HINT = re.compile(
 
 def at_a_terminal(as_json: bool) -> bool:
     """Only then may a command ask."""
-    return not as_json and sys.stdin is not None and sys.stdin.isatty()
+    if as_json or sys.stdin is None or not sys.stdin.isatty():
+        return False
+    if console.on_windows() and not os.environ.get("PYTHONLEGACYWINDOWSSTDIO"):
+        # There NUL passes for a terminal too, but Python opens a real console as no plain file.
+        return not isinstance(getattr(sys.stdin.buffer, "raw", None), io.FileIO)
+    return True
 
 
 @contextmanager

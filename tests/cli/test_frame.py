@@ -1,6 +1,7 @@
 """What holds for every command: help, repeated flags, notes, Ctrl-C and Windows."""
 
 import logging
+import os
 import re
 import subprocess
 import sys
@@ -220,3 +221,11 @@ def test_other_hints_suit_the_shell_in_use(windows, monkeypatch, word):
 def test_a_plain_hint_has_no_quotes(windows):
     hint = console.command(["record", "--db", r"C:\lab\ü.db", "T1=CT+NG", "--batch", "R&D"])
     assert hint == r'screener record --db C:\lab\ü.db T1=CT+NG --batch "R&D"'
+
+
+def test_a_windows_script_whose_input_is_nul_is_not_asked(windows, paper, cli, monkeypatch):
+    with Path(os.devnull).open() as nul:
+        monkeypatch.setattr(nul, "isatty", lambda: True, raising=False)
+        monkeypatch.setattr(sys, "stdin", nul)
+        cli("record", "--rest", "neg")
+    assert paper.done
