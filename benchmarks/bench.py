@@ -11,6 +11,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import tracemalloc
 from pathlib import Path
 from random import Random
 
@@ -19,7 +20,7 @@ from screener import Lab, Sample, Settings, make_plan, read_manifest, save_plan
 ROOT = Path(__file__).resolve().parent.parent
 FIRST_RELEASE = "2f0cf5e"
 DESIGN = {"max_pool_size": 32, "max_stages": 4}
-TRIES = 7
+TRIES = 15
 
 
 def seconds(*words, code=ROOT):
@@ -38,6 +39,7 @@ def on_a_copy(db, *words, code=ROOT):
     Path("screener.db").unlink(missing_ok=True)
     if db:
         shutil.copy(db, "screener.db")
+        os.sync()  # or the command would pay for writing the copy out
     return seconds(*words, code=code)
 
 
@@ -123,6 +125,22 @@ def after_1000_batches():
         )
 
 
+def memory_of_verify():
+    """What Python allocates. SQLite's own cache has a fixed size."""
+
+    def megabytes(db):
+        with Lab(db) as lab:
+            lab.batch().export("audit", "audit.csv")
+            tracemalloc.start()
+            assert lab.verify("audit.csv").ok
+            peak = tracemalloc.get_traced_memory()[1] / 1e6
+            tracemalloc.stop()
+            return peak
+
+    _, theirs, ours = map(megabytes, ["new.db", "new.db", "full.db"])  # the first run imports
+    print(f"verify --against: {ours:.1f} MB after 1,000 batches; {theirs:.1f} MB in a new database")
+
+
 def duplex(cohort):
     """One stage: it is issued, and a third of its pools are positive."""
     typed = {}
@@ -165,5 +183,6 @@ if __name__ == "__main__":
         against_the_first_release()
         in_a_large_batch()
         after_1000_batches()
+        memory_of_verify()
         duplex(given)
         release(given)
