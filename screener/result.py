@@ -51,6 +51,10 @@ def overall(panel: Panel) -> Result:
     return Result.INVALID if Result.INVALID in found else Result.NEGATIVE
 
 
+def all_are(panel: Panel, result: Result) -> bool:
+    return set(panel.values()) == {result}
+
+
 def short_name(analyte: str) -> str:
     """Its letters and digits, which any shell passes on: 'Flu A' can be typed as FluA."""
     return "".join(filter(str.isalnum, analyte))

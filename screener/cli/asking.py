@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from screener.cli import console
 from screener.errors import ScreenerError, counted, listed, visible
-from screener.result import Panel, panel_as_typed, panel_in_words, parse_panel, short_name
+from screener.result import Panel, all_are, panel_as_typed, panel_in_words, parse_panel, short_name
 from screener.rules.recording import Unscanned
 from screener.rules.stage import BenchTest, Stage
 
@@ -168,7 +168,7 @@ class _Dialogue:
 
     def _warn_of_failure(self, test: BenchTest) -> None:
         panel = self.answers.get(test.id)
-        if test.control and panel and set(panel.values()) != {test.control}:
+        if test.control and panel and not all_are(panel, test.control):
             console.say(
                 f"THE CONTROL {test.id} FAILS: it should be {test.control}. No result of "
                 f"{test.plate} will count. If that was a slip, go back to it."

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, NamedTuple
 
-from screener.result import Panel, Result, overall
+from screener.result import Panel, Result, all_are, overall
 
 
 class State(StrEnum):
@@ -67,7 +67,7 @@ class Test:
 
     @property
     def is_failed_control(self) -> bool:
-        return bool(self.control and self.panel and set(self.panel.values()) != {self.control})
+        return bool(self.control and self.panel and not all_are(self.panel, self.control))
 
     def observe(self, panel: Panel | None) -> None:
         """None takes a result back."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
 from screener.errors import ScreenerError
-from screener.result import Result, panel_in_words
+from screener.result import Result, all_are, panel_in_words
 from screener.rules.model import Event, Kind, State, Test
 from screener.rules.tree import Tree
 from screener.settings import Settings
@@ -118,7 +118,7 @@ def lacking_controls(plate: Plate, spots: Sequence[Spot]) -> str | None:
     """A valid result counts only beside both controls of its plate. This names any it lacks."""
     missing = [control.id for control in plate.controls if not control.panel]
     counted = (test.panel for test, tree in spots if tree and test.panel and not test.void)
-    if missing and any(set(panel.values()) != {Result.INVALID} for panel in counted):
+    if missing and not all(all_are(panel, Result.INVALID) for panel in counted):
         return " and ".join(missing)
     return None
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from screener.errors import ScreenerError, listed, refuse_all
-from screener.result import Panel, Result, overall, panel_as_typed, panel_in_words
+from screener.result import Panel, Result, all_are, overall, panel_as_typed, panel_in_words
 from screener.rules import plate as plates
 from screener.rules.model import Event, Kind, State, Test
 from screener.rules.plate import Records, Spot
@@ -131,7 +131,9 @@ class Taking:
             if test.panel and test.id in self._was:
                 flag = "--without SAMPLE" if self.without else "--as-issued"
                 faults.append(f"{test.id} has a result. To change who was in it: {remedy} {flag}")
-            elif test.panel == panel or (test.panel and test.void and _all_invalid(panel)):
+            elif test.panel == panel or (
+                test.panel and test.void and all_are(panel, Result.INVALID)
+            ):
                 self.unchanged.append(entry.spot)
             elif test.panel:
                 was = panel_in_words(test.panel)
@@ -246,10 +248,6 @@ def _keep_measurements(test: Test, entry: Entry) -> None:
         test.ct = {name: ct for name, ct in test.ct.items() if old[name] is new[name]} | {
             **entry.ct
         }
-
-
-def _all_invalid(panel: Panel) -> bool:
-    return set(panel.values()) == {Result.INVALID}
 
 
 def _once_each(entries: Sequence[Entry]) -> list[Entry]:

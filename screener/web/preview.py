@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from screener.result import Result, panel_in_words
-from screener.rules.model import CallStatus, Event, Kind, Test
+from screener.result import Result, all_are, panel_in_words
+from screener.rules.model import CallStatus, Event, Kind
 from screener.rules.stage import Stage
 from screener.rules.story import call_in_words, ct_in_words
 from screener.runner.outcome import Outcome
@@ -72,8 +72,7 @@ def _reading(event: Event, well: str, expected: Result | None) -> Reading:
     if "reported" in detail:
         mark, words = "void", f"void, read as {words}"
     elif expected:
-        failed = Test(test, 0, "", (), control=expected, panel=panel).is_failed_control
-        mark = "failed" if failed else "passed"
+        mark = "passed" if all_are(panel, expected) else "failed"
     return Reading(
         test=test,
         well=well,
