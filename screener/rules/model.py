@@ -1,5 +1,6 @@
 """The words of a run: test, call, event."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -220,3 +221,10 @@ class Event:
     source_sha256: str | None = None
     batch_id: int = 0
     tree: int | None = None  # the one that it changes
+
+
+Row = Mapping[str, Any]  # an event as the audit trail stores it
+
+
+def detail_of(event: Row) -> dict[str, Any]:
+    return dict(json.loads(event["detail"] or "{}"))

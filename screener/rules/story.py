@@ -6,7 +6,7 @@ from typing import Protocol
 from screener.errors import counted, listed
 from screener.plan import members
 from screener.result import Result, panel_in_words
-from screener.rules.model import PENDING, Basis, Call, CallStatus, State, Test
+from screener.rules.model import PENDING, Basis, Call, CallStatus, Row, State, Test, detail_of
 from screener.rules.tree import Tree
 from screener.rules.walk import Finding, Step
 from screener.settings import Settings
@@ -67,6 +67,14 @@ def result_in_words(test: Test) -> str:
     if test.void:
         return "void: its plate failed"
     return panel_in_words(test.panel) if test.panel else "awaits a result"
+
+
+def entry_in_words(event: Row) -> str:
+    """What a stored result or correction says that the well showed, even on a failed plate."""
+    detail = detail_of(event)
+    if panel := detail.get("analytes"):
+        return panel_in_words({name: Result(result) for name, result in panel.items()})
+    return str(detail.get("reported", event["new_value"]) or "no result")
 
 
 def ct_in_words(ct: Mapping[str, Sequence[float | None]]) -> str:

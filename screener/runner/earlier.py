@@ -1,11 +1,10 @@
 """What an earlier release stored of lost tubes, and today's rules must not take on trust."""
 
-import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 from screener.result import Result
-from screener.rules.model import GIVES_RESULT, Event, Kind, Test
+from screener.rules.model import GIVES_RESULT, Event, Kind, Row, Test, detail_of
 from screener.rules.tree import Tree
 from screener.rules.tubes import Place, place
 from screener.settings import Settings
@@ -25,7 +24,7 @@ def _left_in(db: Database, tree: Tree) -> Iterator[Event]:
         lost = next(chain.read(db, batch_id=tree.batch_id, sample_id=name, kind=Kind.WITHDRAWN))
         for test in [test for test in tree.tests.values() if number in test.members]:
             went_in = any(
-                event["id"] < lost["id"] or "samples" in json.loads(event["detail"] or "{}")
+                event["id"] < lost["id"] or "samples" in detail_of(event)
                 for event in _results(db, test)
             )
             if not went_in:
@@ -50,8 +49,8 @@ def _judged_as_single(db: Database, tree: Tree) -> Iterator[Event]:
                 )
 
 
-def _missed_its_ct(read: Mapping[str, Any], settings: Settings) -> bool:
-    detail = json.loads(read["detail"] or "{}")
+def _missed_its_ct(read: Row, settings: Settings) -> bool:
+    detail = detail_of(read)
     assay, cts = detail.get("assay", settings.as_dict().get("assay")), detail.get("ct", {})
     if detail.get("reported", read["new_value"]) != Result.NEGATIVE or not isinstance(assay, dict):
         return False

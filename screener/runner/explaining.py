@@ -1,25 +1,31 @@
 """The story of one sample: its tests and inferences, and who did what to it."""
 
-import json
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from copy import deepcopy
 from dataclasses import asdict, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from screener.errors import listed
-from screener.result import Result, panel_in_words
 from screener.rules import release, story
-from screener.rules.model import GIVES_RESULT, PENDING, Call, CallStatus, Event, Kind, Test
+from screener.rules.model import (
+    GIVES_RESULT,
+    PENDING,
+    Call,
+    CallStatus,
+    Event,
+    Kind,
+    Row,
+    Test,
+    detail_of,
+)
 from screener.rules.scanning import Tube
 from screener.rules.tree import Tree
 from screener.runner.command import Command
 from screener.store import chain, lookup
 from screener.store.database import Database
 from screener.store.ledger import RULES
-
-Row = Mapping[str, Any]
 
 _DONE_TO_A_TUBE = {
     Kind.WITHDRAWN: "It was withdrawn",
@@ -88,10 +94,6 @@ def _by(event: Row, *more: str | None) -> str:
     return f"by {event['operator']} at {event['at']}" + (f" ({facts})" if facts else "")
 
 
-def _detail(event: Row) -> dict[str, Any]:
-    return dict(json.loads(event["detail"] or "{}"))
-
-
 def _of_test(event: Row, sample_id: str) -> str | None:
     """Each entry stands with its own value, name and time."""
     if event["kind"] in (Kind.SCANNED, Kind.SCAN_UNDONE) and event["sample_id"] == sample_id:
@@ -104,10 +106,7 @@ def _of_test(event: Row, sample_id: str) -> str | None:
         return f"This version of screener takes it as invalid: {event['reason']}"
     if event["kind"] not in GIVES_RESULT:
         return None
-    detail = _detail(event)
-    shown = detail.get("reported", event["new_value"])
-    panel = {name: Result(word) for name, word in detail.get("analytes", {}).items()}
-    value = panel_in_words(panel) if panel else shown or "no result"
+    detail, value = detail_of(event), story.entry_in_words(event)
     verb = "Corrected to" if event["kind"] == Kind.CORRECTED else "Entered as"
     well = f"read in well {detail['well']}" if "well" in detail else None
     unscanned = (
@@ -120,7 +119,7 @@ def _of_sample(events: Iterable[Row]) -> Iterator[tuple[int, str]]:
     """In words, each with its event's number."""
     status, released = CallStatus.PENDING.value, False
     for event in events:
-        detail = _detail(event)
+        detail = detail_of(event)
         if words := _DONE_TO_A_TUBE.get(event["kind"]):
             pooled = None
             if "pooled" in detail:

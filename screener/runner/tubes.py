@@ -1,12 +1,11 @@
 """Find a tube across batches, and scan it."""
 
-import json
 from dataclasses import replace
 from functools import partial
 
 from screener.errors import ScreenerError, listed, suggest, visible
 from screener.rules import scanning
-from screener.rules.model import Kind, Test
+from screener.rules.model import Kind, Test, detail_of
 from screener.rules.scanning import Scan, Tube
 from screener.rules.tubes import Place
 from screener.runner.command import Command, as_id, stated
@@ -66,4 +65,4 @@ def scan(command: Command, barcode: str, plate: str | None, pool: str | None, un
 
 def _before_scan(command: Command, sample_id: str, test: Test) -> Place:
     *_, last = chain.read(command.db, test_id=test.id, sample_id=sample_id, kind=Kind.SCANNED)
-    return Place(json.loads(last["detail"] or "{}").get("was", Place.IN))
+    return Place(detail_of(last).get("was", Place.IN))

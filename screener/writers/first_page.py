@@ -1,6 +1,5 @@
 """What a supervisor must decide, in lists that share out the report's first page."""
 
-import json
 import math
 from collections import Counter
 from collections.abc import Iterator
@@ -13,7 +12,7 @@ from typing import NamedTuple
 from screener.errors import counted, visible
 from screener.rules import release
 from screener.rules.dossier import Dossier
-from screener.rules.model import Basis, Call, CallStatus, Kind
+from screener.rules.model import Basis, Call, CallStatus, Kind, detail_of
 from screener.rules.release import Hold
 from screener.rules.story import call_in_words
 from screener.rules.tree import Tree
@@ -168,7 +167,7 @@ def _releases(dossier: Dossier) -> Iterator[Entry]:
     calls, corrections = Counter[tuple[int, str, str]](), Counter[int]()
     for event in dossier.audit:
         if event["kind"] == Kind.RELEASED:
-            number = json.loads(event["detail"])["release"]
+            number = detail_of(event)["release"]
             calls[number, event["at"], event["operator"]] += 1
             corrections[number] += event["old_value"] is not None
     for (number, at, operator), count in sorted(calls.items(), reverse=True):

@@ -1,9 +1,8 @@
 """The supervisor's report on one batch: a page to decide on, the record, and the trees."""
 
-import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from screener.design import wording
 from screener.design.accuracy import evaluate
@@ -12,14 +11,12 @@ from screener.plan import members
 from screener.result import Result, panel_in_words
 from screener.rules import release, story
 from screener.rules.dossier import Dossier
-from screener.rules.model import GIVES_RESULT, PENDING, Kind, Test
+from screener.rules.model import GIVES_RESULT, PENDING, Kind, Row, Test, detail_of
 from screener.rules.tree import Tree
 from screener.rules.walk import Finding, Step
 from screener.settings import Settings
 from screener.writers.first_page import first_page
 from screener.writers.pages import local_time, render
-
-Row = Mapping[str, Any]  # of the audit trail
 
 _MAX_DEPTH = 30  # deeper steps are drawn at this depth, to stay on the page
 _DEEDS = {
@@ -66,7 +63,7 @@ def report(dossier: Dossier, *, appendix: bool = True) -> str:
         held=len(holds) - holds.count(None),
         expected_tests=evaluate(dossier.plan).expected_tests,
         rule=list(_rule(settings)),
-        other_rule=sum("assay" in _detail(event) for event in results.values()),
+        other_rule=sum("assay" in detail_of(event) for event in results.values()),
         changes=list(_changes(audit)),
         invalid=[(test, results[test.id]) for test in invalid],
         misplaced=[(test, words) for tree, test in tests if (words := _misplaced(tree, test))],
@@ -75,10 +72,6 @@ def report(dossier: Dossier, *, appendix: bool = True) -> str:
         drawn=[(tree, _title(tree), list(_nodes(tree))) for tree in drawn],
         operators=listed(dict.fromkeys(event["operator"] for event in audit), 20),
     )
-
-
-def _detail(event: Row) -> dict[str, Any]:
-    return dict(json.loads(event["detail"] or "{}"))
 
 
 def _on_plate(tests: Sequence[Test]) -> dict[str, list[Test]]:
@@ -110,21 +103,13 @@ def _changes(audit: Sequence[Row]) -> Iterator[tuple[Row, str]]:
     shown: dict[str, str] = {}
     for event in audit:
         if event["kind"] in GIVES_RESULT:
-            test, now = event["test_id"], _shown(event)
+            test, now = event["test_id"], story.entry_in_words(event)
             if event["kind"] == Kind.CORRECTED:
                 was = shown.get(test, "no result")
                 yield event, f"{test}: {was} to {now}" if was != now else f"{test}: still {now}"
             shown[test] = now
         elif deed := _DEEDS.get(event["kind"]):
-            yield event, deed.format_map({**_detail(event), **event})
-
-
-def _shown(event: Row) -> str:
-    """What the well showed, even on a failed plate."""
-    detail = _detail(event)
-    if panel := detail.get("analytes"):
-        return panel_in_words({name: Result(result) for name, result in panel.items()})
-    return str(detail.get("reported", event["new_value"]) or "no result")
+            yield event, deed.format_map({**detail_of(event), **event})
 
 
 def _misplaced(tree: Tree, test: Test) -> str:
