@@ -12,7 +12,7 @@ from screener.rules import matching
 from screener.rules.assay import Reading, Sign, Verdict
 from screener.rules.judging import Well, judge_run, with_flags_passed, without_free_text
 from screener.rules.matching import Match
-from screener.rules.plate import Plate, Spot, differences
+from screener.rules.plate import Plate, Spot, differences, sharing
 from screener.rules.recording import Entry, Taking
 from screener.runner.command import Command, stated
 from screener.runner.configs import with_config
@@ -53,19 +53,16 @@ class Reader:
     def _batch_of(self, spot: Spot) -> int:
         return self.command.batch_ids(spot)[0]
 
-    def _unlike(self, batch_ids: Iterable[int]) -> list[int]:
-        """One batch for each way of reading a file."""
-        kept: list[int] = []
-        for batch_id in dict.fromkeys(batch_ids):
-            mine = self.command.ledger(batch_id).settings
-            if all(differences(mine, self.command.ledger(other).settings) for other in kept):
-                kept.append(batch_id)
-        return kept
+    def _alike(self, batch_ids: Iterable[int]) -> dict[int, set[int]]:
+        """The batches that read a file in the same way, under the first of them."""
+        ids = list(dict.fromkeys(batch_ids))
+        groups = sharing([self.command.ledger(batch_id).settings for batch_id in ids])
+        return {ids[group[0]]: {ids[at] for at in group} for group in groups}
 
     def read(self, path: Pathlike | Source, likely: Sequence[int]) -> None:
         """The rows tell which batches a file is for, but only a batch's settings can read them."""
         refusals = []
-        for first in self._unlike(likely):
+        for first in self._alike(likely):
             try:
                 matches, notes = self._match(path, first)
                 break
@@ -74,16 +71,13 @@ class Reader:
         else:
             raise refusals[0]
         self.taking.notes += notes
-        for batch_id in self._unlike(self._batch_of(match.spot) for _, match in matches):
+        for batch_id in self._alike(self._batch_of(match.spot) for _, match in matches):
             stored, found = self.command.ledger(batch_id).settings, matches
             if differences(stored, self.command.ledger(first).settings):
                 found, _ = self._match(path, batch_id)
             self.taking.notes += [note for file in _files(found) for note in file.notes]
-            self.matches += [
-                (file, match)
-                for file, match in found
-                if not differences(stored, self.command.ledger(self._batch_of(match.spot)).settings)
-            ]
+            theirs = self._alike([batch_id, *(self._batch_of(m.spot) for _, m in found)])[batch_id]
+            self.matches += [(file, m) for file, m in found if self._batch_of(m.spot) in theirs]
         if self.plate:
             for file in _files(each for each in matches if matching.by_well(each[1])):
                 self._check_reuse(file, self.plate.name)
@@ -143,14 +137,11 @@ class Reader:
         for rows in filled:
             self.taking.fill(rows.spot)
         self._check_controls([rows.spot for rows in filled if not rows.by_hand])
-        runs: dict[int, list[Rows]] = {
-            b: [] for b in self._unlike(self._batch_of(r.spot) for r in filled)
-        }
-        for rows in filled:
-            mine = self.command.ledger(self._batch_of(rows.spot)).settings
-            like = (b for b in runs if not differences(mine, self.command.ledger(b).settings))
-            runs[next(like)].append(rows)
-        return [entry for batch_id, run in runs.items() for entry in self._judged(batch_id, run)]
+        entries: list[Entry] = []
+        for first, alike in self._alike(self._batch_of(rows.spot) for rows in filled).items():
+            run = [rows for rows in filled if self._batch_of(rows.spot) in alike]
+            entries += self._judged(first, run)
+        return entries
 
     def _check_controls(self, measured: Sequence[Spot]) -> None:
         tests = [spot.test for spot in measured]
