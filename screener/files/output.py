@@ -45,6 +45,18 @@ def for_spreadsheet(text: str) -> bytes:
     return text.encode("ascii" if text.isascii() else "utf-8-sig")
 
 
+def form_of(what: str, path: Pathlike | None, form: str | None, forms: Sequence[str]) -> str:
+    """The format that was asked for; else that of the file's ending; else the first."""
+    ending = Path(path).suffix.lower().lstrip(".") if path else ""
+    form = form or {"htm": "html", "txt": "csv"}.get(ending, ending) or forms[0]
+    if form not in forms:
+        raise ScreenerError(
+            f"{what} cannot be written as {form}. The file's ending, or --format, must be "
+            f"{' or '.join(forms)}."
+        )
+    return form
+
+
 def write_file(path: Pathlike, data: bytes, inputs: Iterable[Pathlike] = ()) -> None:
     for source in inputs:
         if Path(path).exists() and Path(source).exists() and Path(path).samefile(source):

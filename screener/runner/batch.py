@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from pathlib import Path
 from typing import Any, Protocol
 
 from screener.errors import ScreenerError, listed
@@ -182,13 +181,7 @@ class Batch:
         """
         if what not in EXPORTS:
             raise ScreenerError(f"There is no export '{what}'. Choose from {listed(EXPORTS)}.")
-        ending = Path(path).suffix.lower().lstrip(".") if path else ""
-        form = format or {"htm": "html", "txt": "csv"}.get(ending, ending) or EXPORTS[what][0]
-        if form not in EXPORTS[what]:
-            raise ScreenerError(
-                f"The {what} cannot be written as {form}. The file's ending, or --format, must be "
-                f"{' or '.join(EXPORTS[what])}."
-            )
+        form = output.form_of(f"The {what}", path, format, EXPORTS[what])
         if what == "report":
             from screener.runner.reporting import dossier
             from screener.writers.report import report

@@ -57,13 +57,17 @@ class Command:
             names = [header.name for header in lookup.batches(self.db)]
             hint = suggest(name, names) or " 'screener batches' lists them."
             raise ScreenerError(f"There is no batch '{name}'.{hint}")
-        headers = lookup.unfinished(self.db) or lookup.newest(self.db, 1)
+        headers = self.under_way()
         if len(headers) > 1:
             choices = listed((header.name for header in headers), 50)
             raise ScreenerError(f"Several batches are unfinished: {choices}. Choose with --batch.")
-        if not headers:
-            raise ScreenerError("There is no batch yet. Begin one with 'screener start PLAN.yaml'.")
         return headers[0]
+
+    def under_way(self) -> list[Header]:
+        """The unfinished batches, or the newest if none is."""
+        if not (headers := lookup.unfinished(self.db) or lookup.newest(self.db, 1)):
+            raise ScreenerError("There is no batch yet. Begin one with 'screener start PLAN.yaml'.")
+        return headers
 
     def tree(self, batch_id: int, number: int) -> Tree:
         if (batch_id, number) not in self._trees:

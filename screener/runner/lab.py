@@ -376,7 +376,7 @@ def _each(samples: Samples) -> Collection[str]:
 
 
 def _under_way(command: Command) -> list[int]:
-    return [header.id for header in lookup.unfinished(command.db) or [command.batch(None)]]
+    return [header.id for header in command.under_way()]
 
 
 def _on_the_bench(command: Command, plate: str | None, papers: staging.Papers) -> Stage:

@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from functools import cache
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from screener.errors import ScreenerError, listed
+from screener.files import output
 from screener.files.source import Pathlike
 from screener.rules import release, story
 from screener.rules.model import Call, CallStatus, Event, Kind
@@ -205,14 +205,7 @@ class Exported(NamedTuple):
 
 
 def form_of(path: Pathlike | None, form: str | None) -> str:
-    ending = Path(path).suffix.lower().lstrip(".") if path else ""
-    form = form or {"txt": "csv", "": "csv"}.get(ending, ending)
-    if form not in FORMS:
-        raise ScreenerError(
-            f"A release cannot be written as {form}. The file's ending, or --format, must be "
-            f"{' or '.join(FORMS)}."
-        )
-    return form
+    return output.form_of("A release", path, form, FORMS)
 
 
 def export(command: Command, number: int | None, form: str, config: Pathlike | None) -> Exported:

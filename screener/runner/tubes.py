@@ -20,8 +20,9 @@ def shelves(command: Command, sample_id: str) -> list[Shelf]:
     name = stated(sample_id, "sample ID")
     if found := lookup.shelves(command.db, name):
         return found
-    headers = lookup.unfinished(command.db) or [command.batch(None)]
-    known = [name for header in headers for name in command.ledger(header.id).sample_ids()]
+    known = [
+        name for header in command.under_way() for name in command.ledger(header.id).sample_ids()
+    ]
     hint = suggest(name, known[:_MOST_SUGGESTED]) or " Check the ID."
     raise ScreenerError(f"There is no sample '{name}' in any batch.{hint}")
 
