@@ -5,6 +5,7 @@ from itertools import product
 from pathlib import Path
 
 from screener import Sample, Settings, make_plan
+from screener.readers.results import read_parts
 from screener.result import Result
 from screener.rules.model import Test
 from screener.rules.tree import plant
@@ -115,3 +116,9 @@ def events(batch, kind):
 
 def story(batch, sample):
     return " ".join(batch.explain(sample).steps)
+
+
+def read_results(path, settings=None):
+    """A file as `record` reads it, with no batch to look its names up in."""
+    (file,) = read_parts(path, settings or Settings(), lambda name: None, by_well=False)
+    return file

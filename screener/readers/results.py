@@ -45,15 +45,6 @@ class ResultsFile:
         return {reader.block.table.sheet for reader in self.readers}
 
 
-def read_results(
-    path: Pathlike | Source, settings: Settings | None = None, sheet: str | None = None
-) -> ResultsFile:
-    """Recognise the file by its content, and read each row. Nothing is interpreted yet."""
-    settings = settings or Settings()
-    file = TableFile(Source.read(path), settings.encoding, sheet)
-    return read_found(file, recognise(file, settings), settings)
-
-
 def read_parts(
     path: Pathlike | Source, settings: Settings, is_test: Callable[[str], object], *, by_well: bool
 ) -> list[ResultsFile]:

@@ -54,20 +54,20 @@ class Taking:
     events: list[Event] = field(default_factory=list)
     unchanged: list[Spot] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    _was: dict[str, Test] = field(default_factory=dict)  # the tests that `fill` has changed
+    _was_pooled: dict[str, bool] = field(default_factory=dict)  # of the tests that `fill` changed
 
     def fill(self, spot: Spot) -> None:
         """Settle who was in the well. This comes before judging, since it decides the cut-off."""
         test, tree = spot
-        if not tree or test.id in self._was or not (self.as_issued or self.without):
+        if not tree or test.id in self._was_pooled or not (self.as_issued or self.without):
             return
-        was = Test(test.id, test.stage, test.pool, test.members, unsure=test.unsure)
+        was_pooled = test.pooled
         out = [n for n in test.issued if _named(self.without, test, tree.samples[n].id)]
         # Only a correction overrules someone who said that a tube was left out.
         back = set(test.issued if self.reason else test.unsure).difference(out)
         events = place(tree, test, back if self.as_issued else (), Place.IN, self.reason)
         if events := events + place(tree, test, out, Place.OUT, self.reason):
-            self._was[test.id] = was
+            self._was_pooled[test.id] = was_pooled
             self.events += events
 
     def take(self, entries: Sequence[Entry]) -> None:
@@ -128,7 +128,7 @@ class Taking:
             test, panel = entry.test, entry.panel
             assert panel
             remedy = f"screener correct {test.id}={panel_as_typed(panel)} --reason TEXT"
-            if test.panel and test.id in self._was:
+            if test.panel and test.id in self._was_pooled:
                 flag = "--without SAMPLE" if self.without else "--as-issued"
                 faults.append(f"{test.id} has a result. To change who was in it: {remedy} {flag}")
             elif test.panel == panel or (
@@ -152,13 +152,13 @@ class Taking:
     def _corrections(self, entries: Sequence[Entry]) -> list[Entry]:
         changes, faults = [], []
         for entry in entries:
-            test, was = entry.test, self._was.get(entry.test.id)
+            test, was_pooled = entry.test, self._was_pooled.get(entry.test.id)
             other_file = entry.measured and entry.source_sha256 != test.source_sha256
             if test.state is State.OPEN and not (test.control or entry.source):
                 faults.append(f"{test.id} has no result to correct. Use 'screener record'.")
-            elif was and was.pooled != test.pooled and _rests_on_old_cutoff(entry):
+            elif was_pooled not in (None, test.pooled) and _rests_on_old_cutoff(entry):
                 faults.append(other_cutoff(test))
-            elif entry.panel != test.panel or other_file or was:
+            elif entry.panel != test.panel or other_file or test.id in self._was_pooled:
                 changes.append(entry)
             else:
                 self.unchanged.append(entry.spot)
@@ -195,7 +195,7 @@ class Taking:
         plate, before, detail = self.records.plate(test.plate), test.result, dict(entry.detail)
         reasons = [self.reason, entry.reason]
         if tree and panel:
-            if test.id in self._was:
+            if test.id in self._was_pooled:
                 detail["samples"] = tree.sample_ids(test.members)
             names = self._not_scanned(test, tree)
             if names := [n for n in names if self.as_issued or _named(self.went_in, test, n)]:

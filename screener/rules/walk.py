@@ -91,7 +91,8 @@ class Walk:
         live, tests = self._live(planned), self._by_pool.get(frozenset(planned), ())
         if len(live) == 1 and not tests:
             return self._alone(live[0])
-        step = Step(pool, live, *self._finding(live, tests))
+        finding, ground = self._finding(live, tests)
+        step = Step(pool, live, finding, tests, ground)
         if step.finding in (Finding.POSITIVE, Finding.IMPLIED):
             self._to_split.append(step)
         elif step.finding is Finding.INVALID:
@@ -100,26 +101,24 @@ class Walk:
             step.live = tuple([n for n in live if n not in self._evidence.cleared])
         return step
 
-    def _finding(
-        self, live: tuple[int, ...], tests: Sequence[Test]
-    ) -> tuple[Finding, Sequence[Test], Test | None]:
+    def _finding(self, live: tuple[int, ...], tests: Sequence[Test]) -> tuple[Finding, Test | None]:
         cleared = self._evidence.cleared
         negatives = [test for test in tests if test.result is Result.NEGATIVE]
         if any(test.result is Result.POSITIVE and test.suspects for test in tests):
-            return Finding.POSITIVE, tests, None
+            return Finding.POSITIVE, None
         for test in tests:  # also for a tube that was used up by it
             if test.state is State.OPEN and set(test.members) - cleared - self._tree.rejected:
-                return Finding.AWAITED, tests, None
+                return Finding.AWAITED, None
         if not negatives and (self._exhausted(tests) or len(live) == 1):
-            return Finding.INVALID, tests, None
+            return Finding.INVALID, None
         covered = set(live).union(*(test.members for test in negatives))
         if inner := self._evidence.positive_within(covered):
-            return Finding.IMPLIED, tests, inner
+            return Finding.IMPLIED, inner
         if negatives:
-            return Finding.NEGATIVE, tests, None
+            return Finding.NEGATIVE, None
         if not live:
-            return Finding.WITHDRAWN, tests, None
-        return Finding.CLEARED if cleared.issuperset(live) else Finding.DUE, tests, None
+            return Finding.WITHDRAWN, None
+        return Finding.CLEARED if cleared.issuperset(live) else Finding.DUE, None
 
     def _alone(self, sample: int) -> Step:
         tests = self._by_pool.get(frozenset([sample]), ())

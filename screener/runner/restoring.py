@@ -48,7 +48,7 @@ def restore(source: Path, path: Path, operator: str, dry_run: bool) -> Restorati
             database.create_private(draft, shared=False)
             database.copy_file(source, draft)
             counted = _counters(path)
-            last = _prepare(draft, source, counted, operator)
+            backed_up, last = _prepare(draft, source, counted, operator)
             existed = path.exists()
             if not dry_run:
                 _swap(draft, path, kept)
@@ -57,9 +57,9 @@ def restore(source: Path, path: Path, operator: str, dry_run: bool) -> Restorati
     notes = ["What was entered after the backup is not in it. Enter it again from your records."]
     if counted is None:
         notes.append("How far the old file had counted is not known, so the numbers leap ahead.")
-    elif counted["release"] > last["backed_up_release"]:
+    elif counted["release"] > backed_up["release"]:
         notes.append(
-            f"The backup lacks every release from number {last['backed_up_release'] + 1} on. "
+            f"The backup lacks every release from number {backed_up['release'] + 1} on. "
             "Those calls will be offered for release again: do not send them twice."
         )
     return Restoration(kept if existed else None, {name: last[name] + 1 for name in _LEAP}, notes)
@@ -82,7 +82,8 @@ def _counters(path: Path) -> dict[str, int] | None:
 
 def _prepare(
     draft: Path, source: Path, counted: dict[str, int] | None, operator: str
-) -> dict[str, int]:
+) -> tuple[dict[str, int], dict[str, int]]:
+    """Gives the counters as they were in the backup, and as they are now."""
     from screener.store.verify import verify
 
     with closing(database.connect(draft)) as db, database.transaction(db, draft, write=True):
@@ -98,7 +99,7 @@ def _prepare(
             for b in lookup.unfinished(db) or lookup.newest(db, 1)
         ]
         chain.append(db, now(), operator, events)
-    return last | {"backed_up_release": own["release"]}
+    return own, last
 
 
 def _swap(draft: Path, path: Path, kept: Path) -> None:

@@ -211,15 +211,13 @@ class Ledger:
             for name, number, at, by, owed, *call in found
         }
 
-    def _calls(self, condition: str) -> dict[str, Call]:
-        sql = f"""SELECT sample_id, {rows.CALL}
-            FROM calls CROSS JOIN samples USING (batch_id, tree, number)
-            WHERE batch_id = ? AND ({condition}) ORDER BY sample_id"""
-        return {sample_id: rows.read_call(*call) for sample_id, *call in self._rows(sql)}
-
     def notable_calls(self) -> dict[str, Call]:
         """Those that are neither plainly negative nor pending."""
-        return self._calls("status NOT IN ('negative', 'pending') OR discordant OR amended")
+        sql = f"""SELECT sample_id, {rows.CALL}
+            FROM calls CROSS JOIN samples USING (batch_id, tree, number)
+            WHERE batch_id = ? AND (status NOT IN ('negative', 'pending') OR discordant OR amended)
+            ORDER BY sample_id"""
+        return {sample_id: rows.read_call(*call) for sample_id, *call in self._rows(sql)}
 
     def released_ids(self, *, owed: bool) -> list[str]:
         """Of the calls that went out: those that have changed since, or those that stand."""

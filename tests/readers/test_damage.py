@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 from screener import ScreenerError, Settings
 from screener.readers.description import packaged, packaged_names
-from screener.readers.results import read_results
 from screener.rules.judging import Well, judge_run
 from shapes import CT, MAPPED, MAPPING, SHAPES, WORKLIST
+from support import read_results
 
 EVERY = SHAPES | {"worklist": WORKLIST, "mapped": MAPPED}
 RULE = Settings().updated({"assay": {"targets": ["V"], "ct_cutoff": 37}, "result_columns": MAPPING})

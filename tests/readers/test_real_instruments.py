@@ -4,8 +4,8 @@ import pytest
 from pytest import approx
 
 from screener import Assay
-from screener.readers.results import read_results
 from screener.rules.assay import judge
+from support import read_results
 
 
 @pytest.fixture
