@@ -188,7 +188,8 @@ class Taking:
         if test.panel or not wanted:
             return []
         # Of a tube that is gone and still in, someone has said that it was pooled.
-        return tree.sample_ids(n for n in test.members if n not in {*test.scanned, *tree.gone})
+        known = {*test.scanned, *tree.gone}
+        return tree.sample_ids(n for n in test.members if n not in known)
 
     def _observe(self, entry: Entry) -> None:
         (test, tree), panel = entry.spot, entry.panel

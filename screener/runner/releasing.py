@@ -223,21 +223,20 @@ def export(command: Command, number: int | None, form: str, config: Pathlike | N
         from screener.writers.release import release_bytes
 
         return Exported(found.number, {"": release_bytes(found, form)}, notes)
+    from screener.files.config import load_config
     from screener.writers.hl7 import hl7_messages
 
+    given = None if config is None else load_config(config)
     batches = {call.batch for call in found.calls}
     stored = {name: command.ledger(command.batch(name).id).settings for name in batches}
-    lis = {name: _lis(settings, config) for name, settings in stored.items()}
+    lis = {name: _lis(settings, given) for name, settings in stored.items()}
     return Exported(found.number, hl7_messages(found, lis), notes)
 
 
-def _lis(stored: Settings, config: Pathlike | None) -> Any:
+def _lis(stored: Settings, given: Settings | None) -> Any:
     """A config for another assay leaves a batch its own codes."""
-    if config is None:
+    if given is None:
         return stored.lis
-    from screener.files.config import load_config
-
-    given = load_config(config)
     codes = (given.lis or {}).get("code")
     if isinstance(codes, dict):
         fits = codes.keys() >= set(stored.analyte_names)

@@ -28,17 +28,18 @@ def shelves(command: Command, sample_id: str) -> list[Shelf]:
 
 
 def find(command: Command, sample_id: str, batch: str | None) -> Tube:
-    found = shelves(command, sample_id)
-    names = [command.ledger(shelf.batch_id).header.name for shelf in found]
-    if batch is not None:
-        header = command.batch(batch)
-        if not (found := [shelf for shelf in found if shelf.batch_id == header.id]):
+    found = every = shelves(command, sample_id)
+    header = None if batch is None else command.batch(batch)
+    if header:
+        found = [shelf for shelf in every if shelf.batch_id == header.id]
+    if len(found) != 1:
+        names = listed(command.ledger(shelf.batch_id).header.name for shelf in every)
+        if header:
             raise ScreenerError(
-                f"There is no sample '{sample_id}' in batch {header.name}. It is in "
-                f"{listed(names)}: choose with --batch."
+                f"There is no sample '{sample_id}' in batch {header.name}. It is in {names}: "
+                "choose with --batch."
             )
-    if len(found) > 1:
-        raise ScreenerError(f"{sample_id} is in the batches {listed(names)}. Choose with --batch.")
+        raise ScreenerError(f"{sample_id} is in the batches {names}. Choose with --batch.")
     return command.tree(found[0].batch_id, found[0].tree), found[0].number
 
 
