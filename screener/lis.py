@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from screener import values
+from screener import validate as values
 from screener.errors import Fault, Place
 
 # What a message can say of an analyte: its SNOMED CT code, if it has one, and its text.

@@ -13,8 +13,9 @@ from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
-from screener.errors import Fault, Place, ScreenerError, listed
+from screener.errors import Fault, Place, ScreenerError
 from screener.settings import Settings
+from screener.text import listed
 
 MAX_SAMPLES = 1_000_000
 MAX_ID_LENGTH = 100

@@ -5,10 +5,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, Field, dataclass, field, fields, replace
 from typing import Any, Literal, get_args
 
-from screener import values
-from screener.errors import Fault, Place, listed
+from screener import validate as values
+from screener.errors import Fault, Place
 from screener.lis import checked_lis
-from screener.result import is_result_word, short_name
+from screener.panel import is_result_word, short_name
+from screener.text import listed
 
 Method = Literal[
     "hdp",

@@ -1,9 +1,9 @@
 """Stages built by hand, for the tests of what is written from one."""
 
 from screener import Sample, Settings
-from screener.result import Result
-from screener.rules.labels import free_wells, new_test_id, well_name
-from screener.rules.stage import BenchTest, Stage
+from screener.domain.ids import free_wells, new_test_id, well_name
+from screener.panel import Result
+from screener.views.stage import BenchTest, Stage
 
 
 def racked(count, rows=8, columns=12, rack="R", prefix="SYN-"):

@@ -5,10 +5,10 @@ from itertools import product
 from pathlib import Path
 
 from screener import Sample, Settings, make_plan
-from screener.readers.results import read_parts
-from screener.result import Result
-from screener.rules.model import Test
-from screener.rules.tree import plant
+from screener.domain.block import plant
+from screener.domain.test import Test
+from screener.panel import Result
+from screener.readers.results.results_file import read_parts
 
 ROOT = Path(__file__).resolve().parent.parent
 EXAMPLES = ROOT / "examples"

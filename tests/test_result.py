@@ -3,7 +3,7 @@ from itertools import product
 import pytest
 
 from screener import ScreenerError, Settings
-from screener.result import Result, panel_as_typed, parse_panel
+from screener.panel import Result, panel_as_typed, parse_panel
 
 NAMES = ("CT", "Flu A", "HIV-1+2")
 WORDS = {"p": "positive", "n": "negative", "i": "invalid"}

@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 from screener import Lab, Sample, ScreenerError, Settings, make_plan
-from screener.rules.tally import Count, Tally, wilson
+from screener.views.tally import Count, Tally, wilson
 from support import ROOT, answer, finish, open_tests, samples_with, start
 
 FOURS = {"method": "dorfman", "max_pool_size": 4}
@@ -22,8 +22,8 @@ FOURS = {"method": "dorfman", "max_pool_size": 4}
 @pytest.fixture
 def clock(monkeypatch):
     def set_to(moment):
-        for module in "releasing", "lab", "command":  # its home last, or an import would keep it
-            monkeypatch.setattr(f"screener.runner.{module}.now", lambda: f"{moment}:00Z")
+        for module in "release", "lab", "transaction":  # its home last, or an import would keep it
+            monkeypatch.setattr(f"screener.lab.{module}.now", lambda: f"{moment}:00Z")
 
     return set_to
 

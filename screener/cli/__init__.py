@@ -7,7 +7,7 @@ import os
 import sys
 from typing import TYPE_CHECKING
 
-from screener.cli import console
+from screener.cli.output import console
 from screener.errors import ScreenerError
 
 if TYPE_CHECKING:
@@ -17,7 +17,7 @@ _INTERRUPTED = 130
 
 
 def build_app(asked: str = "") -> "Typer":
-    from screener.cli import frame  # most of the start-up, so `run` must see a Ctrl-C in it
+    from screener.cli import app as frame
 
     return frame.build_app(asked)
 

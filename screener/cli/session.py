@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, BadParameter, Option
 
-from screener.cli import console
-from screener.errors import ScreenerError, visible
+from screener.cli.output import console
+from screener.errors import ScreenerError
+from screener.text import visible
 
 if TYPE_CHECKING:
-    from screener.runner.lab import Lab
+    from screener.lab.lab import Lab
 
 DEFAULT_DB = Path("screener.db")
 
@@ -65,7 +66,7 @@ def at_a_terminal(as_json: bool) -> bool:
 
 @contextmanager
 def open_lab(db: Path, operator: str | None = None, **how: bool) -> Iterator["Lab"]:
-    from screener.runner.lab import Lab
+    from screener.lab.lab import Lab
 
     with Lab(db, operator=operator, **how) as lab:
         try:

@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from screener.design.methods import check_honoured, with_cap
-from screener.design.partition import Partition, Pool
-from screener.design.solution import Division, Floats, Part
-from screener.errors import ScreenerError, listed
+from screener.design.solvers.methods import check_honoured, with_cap
+from screener.design.solvers.partition import Partition, Pool
+from screener.design.solvers.solution import Division, Floats, Part
+from screener.errors import ScreenerError
 from screener.plan import Plan, Sample, Split, check_samples, pool_name
 from screener.settings import Settings
+from screener.text import listed
 
 MAX_WORK = 3e11  # a few minutes
 MAX_CELLS = 2e8  # 1.6 GB

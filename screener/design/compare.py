@@ -5,9 +5,9 @@ from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field, replace
 
 from screener.design.building import in_order, portion
-from screener.design.floors import NAME, Floors
-from screener.design.methods import check_floors, floor_flag
-from screener.design.rivals import Design, Rivals, described, expense, meets
+from screener.design.floors.rivals import Design, Rivals, described, expense, meets
+from screener.design.floors.search import NAME, Floors
+from screener.design.solvers.methods import check_floors, floor_flag
 from screener.errors import ScreenerError
 from screener.plan import Sample
 from screener.settings import Settings

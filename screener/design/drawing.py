@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 
-from screener.errors import ScreenerError, counted, listed, suggest
+from screener.errors import ScreenerError
 from screener.plan import Plan, members, size
+from screener.text import counted, listed, suggest
 
 LEGEND = (
     "A positive set is split as drawn under it. A held set waits for the tests beside it: if all "

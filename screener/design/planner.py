@@ -4,8 +4,8 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
 
 from screener.design.building import in_order, plain_plan, usable
-from screener.design.floors import Floors
-from screener.design.methods import floor_flag
+from screener.design.floors.search import Floors
+from screener.design.solvers.methods import floor_flag
 from screener.plan import Plan, Sample
 from screener.settings import Settings
 

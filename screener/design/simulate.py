@@ -8,12 +8,14 @@ from itertools import accumulate
 from random import Random
 from typing import Any, NamedTuple
 
-from screener.errors import ScreenerError, listed
+from screener.domain.block import Tree, plant
+from screener.domain.call import CallStatus
+from screener.domain.test import State, Test
+from screener.errors import ScreenerError
+from screener.panel import Result, short_name
 from screener.plan import Plan, Sample, equal_share, risk_of_any
-from screener.result import Result, short_name
-from screener.rules.model import CallStatus, State, Test
-from screener.rules.tree import Tree, plant
 from screener.settings import Settings
+from screener.text import listed
 
 DEFAULT_RUNS = 200
 MAX_RUNS = 10_000_000  # for one analyte; their counts take 200 MB

@@ -2,8 +2,8 @@
 
 import math
 
-from screener.errors import listed
 from screener.settings import Settings
+from screener.text import listed
 
 
 def share(value: float | None, digits: int = 2) -> str:

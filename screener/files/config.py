@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from screener import values
-from screener.errors import Fault, Place, ScreenerError, listed
+from screener import validate as values
+from screener.errors import Fault, Place, ScreenerError
 from screener.files import yamlfile
 from screener.files.source import Pathlike
 from screener.settings import Settings
+from screener.text import listed
 
 
 def packaged(folder: str) -> Path:
@@ -42,7 +43,7 @@ def load_config(config: Pathlike, base: Settings | None = None) -> Settings:
 
 def load_format(given: str | Mapping[str, Any], folder: Path = Path()) -> str | Mapping[str, Any]:
     """A packaged format's name, or a checked description, which a plan can then carry."""
-    from screener.readers import description
+    from screener.readers.results import description
 
     def checked(data: Any, place: Place = ()) -> Any:
         description.described(data, place)

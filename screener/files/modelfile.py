@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from screener import values
+from screener import validate as values
 from screener.errors import Fault, Place
 from screener.files import yamlfile
 from screener.files.output import write_file

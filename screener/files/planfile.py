@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from screener import values
+from screener import validate as values
 from screener.errors import Fault
 from screener.files import yamlfile
 from screener.files.config import parse_settings

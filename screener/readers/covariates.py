@@ -5,9 +5,10 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
-from screener.errors import ScreenerError, counted, listed, refuse_all
-from screener.readers.tables import key, parse_number
+from screener.errors import ScreenerError, refuse_all
+from screener.readers.tables.table import key, parse_number
 from screener.risk.model import Model, RiskModel, Value, category
+from screener.text import counted, listed
 
 NO_VALUE = {"", "na", "n/a"}
 _MISSING = {*NO_VALUE, "nan", "null", "#n/a", "."}

@@ -5,10 +5,11 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from screener.errors import ScreenerError, listed
+from screener.errors import ScreenerError
 from screener.files.source import Pathlike, Source
-from screener.readers.tables import key, read_table
-from screener.readers.workbooks import is_workbook
+from screener.readers.tables.table import key, read_table
+from screener.readers.tables.workbooks import is_workbook
+from screener.text import listed
 
 # We begin a CSV with a byte-order mark if it holds more than ASCII. A shell that misreads the file
 # turns the mark into other characters, and some code pages swallow the next letter too.

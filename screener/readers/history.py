@@ -6,17 +6,18 @@ from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
-from screener.errors import ScreenerError, counted, listed, refuse_all
+from screener.errors import ScreenerError, refuse_all
 from screener.files.output import csv_text, for_spreadsheet, write_file
 from screener.files.source import Pathlike, Source, each_path
+from screener.panel import Result, parse_result
 from screener.plan import risk_of_any
 from screener.readers.covariates import Cell, holds_risks, predict, typed
 from screener.readers.exports import read_export
-from screener.readers.layouts import Seen, id_column, identified, sample_table
-from screener.readers.tables import IsHeader, Table, key, parse_number, read_table
-from screener.result import Result, parse_result
+from screener.readers.manifests.layouts import Seen, id_column, identified, sample_table
+from screener.readers.tables.table import IsHeader, Table, key, parse_number, read_table
 from screener.risk.model import History, Model
 from screener.settings import Settings
+from screener.text import counted, listed
 
 _OUTCOMES = {"true": True, "yes": True, "false": False, "no": False}
 _NO_CALL = ("withdrawn", "pending")

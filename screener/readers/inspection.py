@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
 
+from screener.assay.reading import Reading, Sign
+from screener.assay.run import Well, judge_run
 from screener.errors import ScreenerError
 from screener.files.source import Pathlike, Source
-from screener.readers import results
-from screener.readers.manifest import read_manifest
-from screener.readers.tables import TableFile
-from screener.result import Result, panel_in_words, parse_result
-from screener.rules.assay import Reading, Sign
-from screener.rules.judging import Well, judge_run
+from screener.panel import Result, panel_in_words, parse_result
+from screener.readers.manifests.manifest import read_manifest
+from screener.readers.results import results_file as results
+from screener.readers.tables.table import TableFile
 from screener.settings import Settings
 
 Kind = Literal["results", "manifest"]

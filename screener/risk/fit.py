@@ -10,15 +10,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from screener.design.accuracy import evaluate
-from screener.design.methods import DEFAULT_CAP
 from screener.design.planner import make_plan
 from screener.design.simulate import simulate
-from screener.design.solution import Floats
-from screener.errors import ScreenerError, counted, listed
+from screener.design.solvers.methods import DEFAULT_CAP
+from screener.design.solvers.solution import Floats
+from screener.errors import ScreenerError
 from screener.plan import Sample
 from screener.risk.logistic import independent_columns, regress
 from screener.risk.model import History, Model, PanelModel, RiskModel, Slope, category
 from screener.settings import Settings
+from screener.text import counted, listed
 
 FOLDS = 5
 MAX_CATEGORIES = 100

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from screener.design.solution import Floats
+from screener.design.solvers.solution import Floats
 from screener.errors import ScreenerError
 
 _SETTLED = 1e-9

@@ -4,11 +4,11 @@ import json
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from screener.rules.model import Call, CallStatus
-from screener.rules.released import Analytes, Release, ReleasedCall
-from screener.store import lookup
+from screener.domain.call import Call, CallStatus
+from screener.domain.released import Analytes, Release, ReleasedCall
+from screener.store import queries as lookup
 from screener.store.database import Database
-from screener.store.lookup import Shelf
+from screener.store.queries import Shelf
 
 
 class Outgoing(NamedTuple):

@@ -4,8 +4,9 @@ import json
 from collections.abc import Iterable
 from typing import Any
 
-from screener.result import Result, overall
-from screener.rules.model import Basis, Call, CallStatus, State, Test
+from screener.domain.call import Basis, Call, CallStatus
+from screener.domain.test import State, Test
+from screener.panel import Result, overall
 from screener.store.database import Database
 
 _FIXED = "test_id, stage, pool, plate, well, control"

@@ -10,9 +10,10 @@ from flask.typing import ResponseReturnValue
 from jinja2 import StrictUndefined
 from werkzeug.exceptions import HTTPException
 
-from screener.errors import ScreenerError, counted, listed
-from screener.rules.labels import parse_well, well_name
-from screener.rules.story import call_in_words
+from screener.domain.ids import parse_well, well_name
+from screener.errors import ScreenerError
+from screener.text import counted, listed
+from screener.views.messages import call_in_words
 from screener.web import pooling, results, today
 from screener.web.bench import Bench, bench
 

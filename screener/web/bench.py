@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from flask import current_app, g, session
 
-from screener.runner.lab import Lab
+from screener.lab.lab import Lab
 
 if TYPE_CHECKING:
     from screener.web.results import Draft

@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 from flask import Blueprint, abort, render_template, request
 
-from screener.rules.labels import PLATE_SHAPES, parse_well
-from screener.rules.scanning import Scanned
+from screener.domain.ids import PLATE_SHAPES, parse_well
+from screener.domain.scan import Scanned
 from screener.settings import Settings
 from screener.web.bench import bench, lab
-from screener.writers import picking
-from screener.writers.picking import Rack
+from screener.writers.bench import picking
+from screener.writers.bench.picking import Rack
 
 pages = Blueprint("pooling", __name__)
 _LONGEST = 1000  # characters of a barcode

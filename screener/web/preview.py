@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from screener.result import Result, all_are, panel_in_words
-from screener.rules.model import CallStatus, Event, Kind
-from screener.rules.stage import Stage
-from screener.rules.story import call_in_words, ct_in_words
-from screener.runner.outcome import Outcome
+from screener.domain.call import CallStatus
+from screener.domain.events import Event, Kind
+from screener.panel import Result, all_are, panel_in_words
+from screener.views.messages import call_in_words, ct_in_words
+from screener.views.outcome import Outcome
+from screener.views.stage import Stage
 
 _ALSO = {
     Kind.TEST_VOIDED: "Void, and not counted",

@@ -7,13 +7,14 @@ from dataclasses import dataclass, field, replace
 from flask import Blueprint, abort, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
-from screener.errors import ScreenerError, listed, refuse_all
+from screener.domain.ids import PLATE_SHAPES
+from screener.domain.record import Unscanned
+from screener.errors import ScreenerError, refuse_all
 from screener.files.source import Source
-from screener.result import Panel, Result, panel_as_typed
-from screener.rules.labels import PLATE_SHAPES
-from screener.rules.recording import Unscanned
-from screener.rules.stage import Stage
-from screener.runner.outcome import Outcome
+from screener.panel import Panel, Result, panel_as_typed
+from screener.text import listed
+from screener.views.outcome import Outcome
+from screener.views.stage import Stage
 from screener.web import preview
 from screener.web.bench import bench, lab
 

@@ -6,11 +6,11 @@ from flask import Blueprint, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
 from screener.errors import ScreenerError
-from screener.rules.status import Status
-from screener.rules.story import call_in_words
+from screener.views.messages import call_in_words
+from screener.views.status import Status
 from screener.web.bench import bench, digest, lab
-from screener.writers.labels import label_page
-from screener.writers.sheet import bench_sheet
+from screener.writers.bench.labels import label_page
+from screener.writers.bench.sheet import bench_sheet
 
 pages = Blueprint("today", __name__)
 _RECENT = 10  # batches: one that has finished stays in sight until its calls are released

@@ -6,10 +6,11 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from screener.errors import ScreenerError, listed
+from screener.domain.released import Finding, Release, ReleasedCall
+from screener.errors import ScreenerError
 from screener.lis import ANSWERS
-from screener.rules.released import Finding, Release, ReleasedCall
-from screener.rules.story import DISCORDANT_NOTE, PRESUMPTIVE_NOTE
+from screener.text import listed
+from screener.views.messages import DISCORDANT_NOTE, PRESUMPTIVE_NOTE
 
 Lis = Mapping[str, Any]
 _ESCAPES = {"\\": "E", "|": "F", "^": "S", "&": "T", "~": "R"}

@@ -8,8 +8,8 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from screener._version import __version__
-from screener.errors import counted, visible
-from screener.rules import story
+from screener.text import counted, visible
+from screener.views import messages as story
 
 
 def render(template: str, **content: Any) -> str:

@@ -4,9 +4,10 @@ import io
 from collections.abc import Mapping
 from typing import Any
 
-from screener.errors import ScreenerError, listed
-from screener.rules.released import Finding, Release, ReleasedCall
-from screener.writers import exports
+from screener.domain.released import Finding, Release, ReleasedCall
+from screener.errors import ScreenerError
+from screener.text import listed
+from screener.writers import tables as exports
 
 FORMS = ("csv", "json", "xlsx")
 

@@ -6,9 +6,10 @@ import pytest
 
 from bench import actions, checks, entries
 from bench.machine import live
-from screener.rules import evidence, model, plate, release
-from screener.rules.tree import Tree
-from screener.runner.lab import Lab
+from screener.domain import evidence, plate, release
+from screener.domain import test as model
+from screener.domain.block import Tree
+from screener.lab.lab import Lab
 from screener.store import releases
 
 LOSSES = {actions.lose: 8}

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from screener.cli import progress
+from screener.cli.output import progress
 from support import EXAMPLES
 
 DAY = EXAMPLES / "synthetic-day.csv"

@@ -14,7 +14,10 @@ from typer import BadParameter, Option
 from typer.main import get_command
 
 import screener
-from screener.cli import build_app, commands, console, frame, records, run
+from screener.cli import app as frame
+from screener.cli import build_app, commands, run
+from screener.cli.commands import status as records
+from screener.cli.output import console
 from screener.cli.plain import PlainValue
 from support import EXAMPLES, awaited
 

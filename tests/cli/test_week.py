@@ -4,7 +4,7 @@ import csv
 from pathlib import Path
 
 from screener import Lab
-from screener.cli.demo_week import DAYS, live_a_week
+from screener.cli.commands.demo_week import DAYS, live_a_week
 from support import calls
 
 

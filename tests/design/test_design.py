@@ -7,7 +7,7 @@ from pytest import approx
 
 import oracles
 from screener import Sample, ScreenerError, Settings, cautions, evaluate, make_plan
-from screener.design import binary, partition, staged
+from screener.design.solvers import binary, partition, staged
 from screener.plan import Split, members
 from support import DESIGNS, patterns, run_in_memory, samples_with
 

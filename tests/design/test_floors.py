@@ -21,10 +21,11 @@ from screener import (
     make_plan,
     save_plan,
 )
-from screener.design import partition, priced
 from screener.design.accuracy import check_floors_met
 from screener.design.building import in_order
-from screener.design.pricing import Pricing, Splice
+from screener.design.floors import priced
+from screener.design.floors.pricing import Pricing, Splice
+from screener.design.solvers import partition
 from screener.plan import members
 from support import run_in_memory, samples_with
 

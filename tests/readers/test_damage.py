@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from screener import ScreenerError, Settings
-from screener.readers.description import packaged, packaged_names
-from screener.rules.judging import Well, judge_run
+from screener.assay.run import Well, judge_run
+from screener.readers.results.description import packaged, packaged_names
 from shapes import CT, MAPPED, MAPPING, SHAPES, WORKLIST
 from support import read_results
 

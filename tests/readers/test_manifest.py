@@ -6,7 +6,7 @@ import xlsxwriter
 
 from screener import Sample, ScreenerError, Settings, read_manifest
 from screener.files import source
-from screener.readers import workbooks
+from screener.readers.tables import workbooks
 
 CLEAN = "sample_id,risk\n007,0.05\nMüller-2,0.125\n1e5,0.07\n"
 SAMPLES = [Sample("007", 0.05), Sample("Müller-2", 0.125), Sample("1e5", 0.07)]

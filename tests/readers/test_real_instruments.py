@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from screener import Assay
-from screener.rules.assay import judge
+from screener.assay.judge import judge
 from support import read_results
 
 

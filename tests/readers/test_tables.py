@@ -8,8 +8,8 @@ import xlsxwriter
 
 from screener import ScreenerError, read_manifest
 from screener.files.source import Source
-from screener.readers import tables
-from screener.readers.workbooks import Unsafe
+from screener.readers.tables import table as tables
+from screener.readers.tables.workbooks import Unsafe
 
 
 def rows_of(path):

@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 
 from screener import Assay, ScreenerError, Settings, make_plan
-from screener.result import Result
-from screener.rules.model import Test
-from screener.rules.tree import plant
+from screener.domain.block import plant
+from screener.domain.test import Test
+from screener.panel import Result
 from support import DESIGNS, answer, calls, export, open_tests, samples_with, start, story
 
 BOTH = ["CT", "NG"]

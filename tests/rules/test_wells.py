@@ -3,11 +3,11 @@
 import pytest
 
 from screener import Assay, Sample, ScreenerError, Settings
+from screener.domain import membership as tubes
+from screener.domain.block import Tree
+from screener.domain.test import Test
+from screener.panel import Result
 from screener.plan import Split
-from screener.result import Result
-from screener.rules import tubes
-from screener.rules.model import Test
-from screener.rules.tree import Tree
 from support import (
     answer,
     calls,

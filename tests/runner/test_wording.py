@@ -1,7 +1,7 @@
 """What `explain`, the trail and the prompt say must be true."""
 
 from screener import Lab, read_manifest
-from screener.runner import command
+from screener.lab import transaction as command
 from support import EXAMPLES, awaited, calls, events, finish, samples_with, start, story
 
 

@@ -12,8 +12,9 @@ from pathlib import Path
 import pytest
 
 from screener import Lab, ScreenerError, load_plan
-from screener.rules.evidence import Evidence
-from screener.store import chain, schema
+from screener.domain.evidence import Evidence
+from screener.store import events as chain
+from screener.store import schema
 from support import ROOT, answer, calls, finish, samples_with, start, with_status
 
 DB = Path("screener.db")
@@ -277,6 +278,8 @@ def test_a_new_database_has_nothing_to_verify(lab):
 
 def test_verify_takes_no_inference_from_a_rejected_specimen(lab, trio, monkeypatch):
     finish(lab, trio, {"S3"})
-    monkeypatch.setattr("screener.rules.tree.Evidence", lambda *given: Evidence(*given[:2], set()))
+    monkeypatch.setattr(
+        "screener.domain.block.Evidence", lambda *given: Evidence(*given[:2], set())
+    )
     lab.reject("S1", "mislabelled")
     assert "S3 is called positive" in lab.verify().faults[0]

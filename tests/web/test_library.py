@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 from screener import ScreenerError
+from screener.domain.record import Unscanned
 from screener.files.source import Source
-from screener.rules.recording import Unscanned
 from support import awaited, calls
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from screener import Lab
-from screener.cli.serving import _listen
+from screener.cli.commands.serve import _listen
 from screener.web.app import MAX_UPLOAD
 from support import ROOT, awaited, calls, samples_with, start
 

@@ -8,8 +8,8 @@ import pytest
 from python_calamine import CalamineWorkbook
 
 from screener import Sample, ScreenerError
-from screener.rules.labels import new_test_id
-from screener.writers.worklists import render
+from screener.domain.ids import new_test_id
+from screener.writers.bench.worklists import render
 from stages import racked, scattered, stage_of
 from support import calls, finish, samples_with, start
 

@@ -10,10 +10,10 @@ import zxingcpp
 from playwright.sync_api import sync_playwright
 
 from screener import Sample
-from screener.result import parse_panel
-from screener.writers.labels import label_page
+from screener.panel import parse_panel
+from screener.writers.bench.labels import label_page
+from screener.writers.bench.sheet import bench_sheet
 from screener.writers.pages import local_time
-from screener.writers.sheet import bench_sheet
 from stages import racked, scattered, stage_of
 from support import start
 

@@ -18,11 +18,11 @@ from hypothesis import strategies as st
 from python_calamine import CalamineWorkbook
 
 from screener import ScreenerError
+from screener.domain.released import Release, ReleasedCall
 from screener.lis import checked_lis
-from screener.rules.released import Release, ReleasedCall
-from screener.writers.exports import render
 from screener.writers.hl7 import hl7_messages
 from screener.writers.release import release_bytes
+from screener.writers.tables import render
 
 PLAIN = {"code": "94500-6"}
 DUPLEX = {"code": {"ct": "21613-5", "NG": "24111-7"}}

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from screener import Sample, ScreenerError
-from screener.writers.worklists import render, robot_notes, transfers
+from screener.writers.bench.worklists import render, robot_notes, transfers
 from stages import racked, scattered, stage_of
 
 GWL, CSV = Path("robot.gwl"), Path("robot.csv")

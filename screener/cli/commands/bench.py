@@ -1,0 +1,188 @@
+"""The commands of a day at the bench: start, next-stage and record."""
+
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+import screener
+from screener.cli import options, session
+from screener.cli import prompts as asking
+from screener.cli.output import bench as bench_views
+from screener.cli.output import console
+from screener.cli.session import DEFAULT_DB, open_lab
+from screener.errors import ScreenerError
+from screener.text import counted, listed
+
+if TYPE_CHECKING:
+    from screener.lab.batch import Batch
+    from screener.lab.lab import Lab
+    from screener.views.outcome import Outcome
+
+_OR_PLATE = "Or name the plate with --plate."
+
+
+def start(
+    plan: options.PlanFile,
+    batch: Annotated[str | None, Option(metavar="NAME", help="Default: batch-1 and so on.")] = None,
+    config: options.Config = None,
+    shared: Annotated[
+        bool, Option("--shared", help="Let your user group write to a new database.")
+    ] = False,
+    db: session.Db = DEFAULT_DB,
+    operator: session.Operator = None,
+    as_json: options.Json = False,
+) -> None:
+    """Store a plan in the database, as a new batch."""
+    from screener.lab.batch_names import checked_name
+
+    # All that can be refused comes first, so that a refusal leaves no empty database.
+    loaded = screener.load_plan(plan)
+    settings = loaded.run_settings(options.settings_from(config, loaded.settings))
+    name = None if batch is None else checked_name(batch)
+    with open_lab(db, operator, create=True, shared=shared) as lab:
+        started = lab.start(loaded, name, settings=settings, source=plan)
+        if as_json:
+            console.emit(started.status().as_dict())
+        else:
+            console.say(
+                f"Started {started.name} in {db}: {counted(len(loaded.samples), 'sample')} in "
+                f"{counted(len(loaded.first_stage), 'pool')}."
+            )
+            bench_views.suggest_next_stage(lab, started.name)
+        console.warn(started.overlaps())
+
+
+def next_stage(
+    every: Annotated[
+        bool, Option("--all", help="All that is due in any batch, on shared plates.")
+    ] = False,
+    output: Annotated[
+        list[Path] | None,
+        Option(
+            *("--output", "-o"),
+            metavar="FILE",
+            help="A worklist (.csv), a bench sheet (.html) or a Tecan list (.gwl). Repeatable.",
+        ),
+    ] = None,
+    rack_order: Annotated[
+        bool, Option("--rack-order", help="Go rack by rack, so that each tube is picked up once.")
+    ] = False,
+    labels: Annotated[
+        Path | None, Option(metavar="FILE", help="Barcode labels for the pools, as .html.")
+    ] = None,
+    label_stock: Annotated[
+        str | None, Option(metavar="NAME", help="a4, letter or roll. Default: a4.")
+    ] = None,
+    transfers: Annotated[
+        Path | None, Option(metavar="FILE", help="A transfer list for a robot: .csv or .gwl.")
+    ] = None,
+    transfer_volume: options.TransferVolume = None,
+    plate: Annotated[
+        str | None, Option("--plate", metavar="PLATE", help="Issue nothing: give this plate again.")
+    ] = None,
+    config: options.Config = None,
+    batch: session.BatchName = None,
+    db: session.Db = DEFAULT_DB,
+    operator: session.Operator = None,
+    as_json: options.Json = False,
+) -> None:
+    """Issue the tests that are due, or show the open ones again."""
+    if sum(map(bool, (every, plate, batch))) > 1:
+        raise ScreenerError("Give just one of --all, --plate and --batch.")
+    with open_lab(db, operator) as lab:
+        chosen = None if every or plate else _batch(lab, batch, "Or give --all, to share plates.")
+        issue = chosen.next_stage if chosen else partial(lab.next_stage, plate=plate)
+        stage = issue(
+            *output or (),
+            transfers=transfers,
+            transfer_volume=transfer_volume,
+            config=config,
+            labels=labels,
+            sheet_order="rack" if rack_order else None,
+            label_stock=label_stock,
+        )
+        if as_json:
+            more = {"files": list(map(str, stage.files)), "notes": stage.notes}
+            console.emit(stage.as_dict() | more)
+        else:
+            bench_views.stage(lab, stage)
+        session.warn(lab, stage.notes)
+
+
+def record(
+    results: session.Pairs = None,
+    plate: session.Plate = None,
+    rest: Annotated[
+        str | None, Option(metavar="RESULT", help="The result of the plate's other open tests.")
+    ] = None,
+    files: session.Files = None,
+    config: options.Config = None,
+    as_issued: session.AsIssued = False,
+    without: session.Without = None,
+    instrument: Annotated[str | None, Option(metavar="NAME", help="What the plate ran on.")] = None,
+    lot: Annotated[str | None, Option(metavar="TEXT", help="The run's reagent lot.")] = None,
+    dry_run: session.DryRun = False,
+    batch: session.BatchName = None,
+    db: session.Db = DEFAULT_DB,
+    operator: session.Operator = None,
+    as_json: options.Json = False,
+) -> None:
+    """Take results: typed, from a file, or asked for test by test."""
+    pairs, may_ask = session.pairs(results), session.at_a_terminal(as_json)
+    with open_lab(db, operator) as lab:
+        take = partial(
+            lab.record,
+            files=files or (),
+            plate=plate,
+            rest=rest,
+            batch=batch,
+            config=config,
+            as_issued=as_issued,
+            without=without or (),
+            instrument=instrument,
+            lot=lot,
+            dry_run=dry_run,
+        )
+        if not (pairs or files or rest):
+            stage = may_ask and (
+                lab.stage(plate) if plate else _batch(lab, batch, _OR_PLATE).stage()
+            )
+            if stage and (stage.tests or not (instrument or lot)):
+                outcomes = asking.results(stage, take, without or ())
+                bench_views.tell(lab, outcomes, dry_run, as_json)
+                return
+            if not (plate and (instrument or lot)):
+                raise ScreenerError("No result is given. Give TEST=RESULT, --rest or --file.")
+        preview = take(pairs, dry_run=True) if rest and may_ask and not dry_run else None
+        if preview and preview[0].unnamed:
+            _confirm_rest(preview, rest or "", bool(files))
+        bench_views.tell(lab, take(pairs, previewed=preview), dry_run, as_json)
+
+
+def _batch(lab: "Lab", name: str | None, other_way: str) -> "Batch":
+    try:
+        return lab.batch(name)
+    except ScreenerError as error:
+        if name is None and lab.batches(unfinished=True):
+            raise ScreenerError(f"{error} {other_way}") from None
+        raise
+
+
+def _confirm_rest(preview: Sequence["Outcome"], rest: str, from_file: bool) -> None:
+    """Recalled from the shell's history, a bare --rest would answer whatever is open.
+
+    Typed for one plate of a stage, it would answer the others too.
+    """
+    if from_file:
+        console.say("The file holds no result for these pools. Was it saved?")
+    for outcome in preview:
+        if tests := [test for test in preview[0].unnamed if test in outcome.wells]:
+            plates = listed(dict.fromkeys(outcome.wells[test].split()[0] for test in tests))
+            console.say(
+                f"--rest would make {counted(len(tests), 'test')} of {outcome.batch} {rest}, on "
+                f"{plates}: {listed(tests)}."
+            )
+    asking.confirm("Have all of these been run and read?")

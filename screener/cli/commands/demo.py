@@ -1,0 +1,77 @@
+"""A synthetic batch or week, screened with the very commands that a technician would type."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import screener
+from screener.cli.output import console
+from screener.errors import ScreenerError
+
+_MANIFEST = "synthetic-day.csv"
+
+
+def demo(
+    week: Annotated[
+        bool, Option("--week", help="Five overlapping days, with racks, orders and mishaps.")
+    ] = False,
+) -> None:
+    """Screen a synthetic batch in a scratch folder, step by step."""
+    from screener.cli.commands.demo_week import live_a_week
+
+    folder = Path(tempfile.mkdtemp(prefix="screener-demo-"))
+    # The user's own database must stay out of reach.
+    environment = {k: v for k, v in os.environ.items() if not k.startswith("SCREENER_")}
+
+    def run(*words: str) -> None:
+        console.line()
+        console.line(f"$ {console.command(words)}")
+        sys.stdout.flush()
+        command = [sys.executable, "-m", "screener", *words]
+        # With no terminal for input, no command stops to ask.
+        if subprocess.run(command, cwd=folder, env=environment, input=b"", check=False).returncode:
+            raise ScreenerError(f"The demo stopped at that command. Its files are in {folder}.")
+
+    console.say("These samples are synthetic: no real person or instrument is behind them.")
+    truth = live_a_week(folder, run) if week else _one_batch(folder, run)
+    with screener.Lab(folder / "screener.db") as lab:
+        called = {row["sample_id"]: row["status"] for b in lab.batches() for row in b.results()}
+        used = sum(batch.status().tests_used for batch in lab.batches())
+    if called != {name: "positive" if truth[name] else "negative" for name in truth}:
+        raise ScreenerError(f"The calls differ from the truth. Report this, with {folder}.")
+    console.line()
+    console.say(
+        f"{used} tests found all {sum(truth.values())} positives among {len(truth)} samples, and "
+        "no other. The bench sheets, the report and the exports are in:"
+    )
+    console.line(f"  {folder}")
+
+
+def _one_batch(folder: Path, run: Callable[..., None]) -> dict[str, bool]:
+    from screener.files.config import packaged
+
+    statuses = screener.read_truth(shutil.copy(packaged("examples") / _MANIFEST, folder))
+    truth = {name: bool(status) for name, status in statuses.items()}
+    console.say("Each pool's result comes from the manifest's 'truth' column.")
+    run("plan", _MANIFEST, "--config", "sti-hpv", "-o", "plan.yaml")
+    run("start", "plan.yaml")
+    with screener.Lab(folder / "screener.db") as lab:
+        batch = lab.batch()
+        while not batch.done:
+            run("next-stage", "-o", f"stage-{batch.status().stage + 1}.html")
+            tests = batch.stage().tests
+            positive = [f"{t.id}=pos" for t in tests if any(truth[s.id] for s in t.samples)]
+            run("record", "--plate", tests[0].plate, *positive, "--rest", "neg")
+    run("explain", min(name for name in truth if truth[name]))
+    run("release", "-o", "release.csv")
+    run("export", "report", "-o", "report.html")
+    run("export", "audit", "-o", "audit.csv")
+    run("verify", "--against", "audit.csv")
+    return truth

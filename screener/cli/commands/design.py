@@ -1,0 +1,162 @@
+"""Commands that show and judge plans. None touches a database."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+import screener
+from screener import validate as values
+from screener.cli import options
+from screener.cli.commands.plan import default_cap
+from screener.cli.output import console
+from screener.cli.output import design as design_views
+from screener.cli.output.progress import progress
+from screener.design.wording import any_analyte
+from screener.errors import ScreenerError
+
+if TYPE_CHECKING:
+    from screener.design.floors.rivals import Design
+
+_FLOORS = ("min_sensitivity", "min_sample_sensitivity")
+
+
+def show(
+    plan: options.PlanFile,
+    sample: Annotated[str | None, Option(metavar="ID", help="Only this sample's pool.")] = None,
+) -> None:
+    """Draw a plan as a tree."""
+    from screener.design.drawing import LEGEND
+
+    lines = list(screener.draw_plan(loaded := screener.load_plan(plan), sample))
+    confirmed = " An inferred single sample is then tested alone."
+    console.say(LEGEND + confirmed * loaded.settings.confirm_positives)
+    console.line()
+    for line in lines:
+        console.line(console.drawn(line))
+
+
+def evaluate(
+    plan: options.PlanFile,
+    config: options.Config = None,
+    sensitivity: options.Sensitivity = None,
+    specificity: options.Specificity = None,
+    per_sample: Annotated[bool, Option("--per-sample", help="Each sample's accuracy too.")] = False,
+    as_json: options.Json = False,
+) -> None:
+    """Give a plan's exact cost and accuracy under an assay."""
+    flags, loaded = options.given(locals()), screener.load_plan(plan)
+    evaluation = screener.evaluate(loaded, options.settings_from(config, loaded.settings, **flags))
+    each = evaluation.per_sample() if per_sample else {}
+    if as_json:
+        rows = [{"sample_id": name, **accuracy._asdict()} for name, accuracy in each.items()]
+        console.emit(evaluation.figures() | ({"per_sample": rows} if per_sample else {}))
+        console.warn(any_analyte(evaluation.settings))
+    else:
+        design_views.summary(evaluation)
+        design_views.per_sample(each)
+    console.warn(screener.cautions(evaluation))
+
+
+def compare(
+    manifests: options.Manifests,
+    config: options.Config = None,
+    max_pool_size: options.MaxPoolSize = None,
+    max_stages: options.MaxStages = None,
+    confirm_positives: options.Confirm = None,
+    stratify_by: options.StratifyBy = None,
+    sensitivity: options.Sensitivity = None,
+    specificity: options.Specificity = None,
+    min_sensitivity: options.MinSensitivity = None,
+    min_sample_sensitivity: options.MinSampleSensitivity = None,
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", metavar="FILE.html", help="Draw tests against sensitivity."),
+    ] = None,
+    prevalence: options.Prevalence = None,
+    id_column: options.IdColumn = None,
+    risk_column: options.RiskColumn = None,
+    sheet: options.Sheet = None,
+    encoding: options.Encoding = None,
+    as_json: options.Json = False,
+) -> None:
+    """Compare every design on your own manifest."""
+    flags = options.given(locals())
+    for name in _FLOORS:
+        if not values.chance(flags[name] or 0, (options.flag(name),)):
+            flags[name] = None  # a floor of 0 asks for nothing
+    settings = options.settings_from(config, **flags)
+    if output and output.suffix.lower() not in (".html", ".htm"):
+        raise ScreenerError(f"The chart is a web page. Name it {output.stem or 'chart'}.html.")
+    manifest = screener.read_manifest(manifests, settings, sheet)
+    console.warn(manifest.notes)
+    with progress("Comparing") as advance:
+        comparison = screener.compare(
+            manifest.samples, manifest.settings, advance, urgent=manifest.urgent, curve=bool(output)
+        )
+
+    def command_for(design: "Design", **changes: object) -> str:
+        chosen = {"method": design.settings.method, "max_stages": design.settings.max_stages}
+        words = _as_flags({"config": config, "sheet": sheet} | flags | chosen | changes)
+        return console.command(["plan", *manifests, "-o", "plan.yaml", *words])
+
+    best, command = comparison.cheapest(), None
+    configured = options.settings_from(config)
+    if best is not comparison.for_floor and not any(getattr(configured, n) for n in _FLOORS):
+        command = best and command_for(best, **dict.fromkeys(_FLOORS))
+    elif comparison.for_floor:  # a flag cannot lift a config's floor, and this is as cheap
+        best = comparison.for_floor
+        command = command_for(best)
+    if output:
+        from screener.writers.reports.comparison import save_comparison
+
+        example = ""
+        if comparison.curve:
+            middle = comparison.curve[len(comparison.curve) // 2]
+            example = command_for(middle, min_sensitivity=middle.settings.min_sensitivity)
+        inputs = [*manifests, Path(config)] if config else manifests
+        save_comparison(comparison, output, inputs, example=example)
+    if as_json:
+        curve = [design.as_dict() for design in comparison.curve]
+        console.emit(
+            {
+                "samples": len(manifest.samples),
+                "entropy_bound": comparison.designs[0].figures["entropy_bound"],
+                "designs": [design.as_dict() for design in comparison.designs],
+                "left_out": comparison.left_out,
+                "recommended": best and best.as_dict() | {"command": command},
+            }
+            | ({"curve": curve, "file": str(output)} if output else {})
+        )
+        console.warn(any_analyte(comparison.settings))
+    else:
+        design_views.comparison(comparison, best, command)
+        if output:
+            console.say(f"Wrote {output}.")
+    console.warn(default_cap(settings, [design.settings for design in comparison.designs]))
+
+
+def configs(
+    name: Annotated[str | None, Argument(help="Print this one, to copy and edit.")] = None,
+) -> None:
+    """List the packaged configs, or print one."""
+    from screener.files.config import packaged_configs
+
+    texts = {key: path.read_text(encoding="utf-8") for key, path in packaged_configs().items()}
+    if name is None:
+        console.table(["Config", "For"], [(k, t.split("\n")[0][2:]) for k, t in texts.items()])
+    elif name in texts:
+        print(texts[name], end="")
+    else:
+        raise ScreenerError(f"There is no config {name}. Choose from {', '.join(texts)}.")
+
+
+def _as_flags(given: dict[str, Any]) -> list[object]:
+    words: list[object] = []
+    for name, value in given.items():
+        if isinstance(value, bool):
+            words.append(options.flag(name if value else f"no_{name}"))
+        elif value is not None:
+            for each in value if isinstance(value, list | tuple) else [value]:
+                words += [options.flag(name), each]
+    return words

@@ -1,0 +1,190 @@
+"""Commands that give calls out: release and export."""
+
+import sys
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from typer import Argument, Option
+
+from screener.cli import options, session
+from screener.cli import prompts as asking
+from screener.cli.output import bench as bench_views
+from screener.cli.output import console
+from screener.cli.session import DEFAULT_DB, open_lab
+from screener.domain.call import Basis
+from screener.domain.release import Hold
+from screener.errors import ScreenerError
+from screener.text import counted, listed
+from screener.views.messages import call_in_words
+
+if TYPE_CHECKING:
+    from screener.lab.lab import Lab
+    from screener.lab.release import Review, Reviewed
+    from screener.views.status import Status
+
+
+def release(
+    include: Annotated[
+        list[str] | None,
+        Option(metavar="SAMPLE", help="Release this held call all the same. Repeatable."),
+    ] = None,
+    reason: Annotated[str | None, Option(metavar="TEXT", help="Why. --include needs one.")] = None,
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="FILE", help="Write it: .csv, .json, .xlsx.")
+    ] = None,
+    batch: Annotated[str | None, Option(metavar="NAME", help="Default: all batches.")] = None,
+    dry_run: session.DryRun = False,
+    db: session.Db = DEFAULT_DB,
+    operator: session.Operator = None,
+    as_json: options.Json = False,
+) -> None:
+    """Review the calls that are ready, and record their release.
+
+    This is a recorded review under a typed name. It is no signature.
+    """
+    with open_lab(db, operator) as lab:
+        go = partial(lab.release, output, batch=batch, include=include or (), reason=reason)
+        if session.at_a_terminal(as_json) and not dry_run:
+            _show(review := go(dry_run=True))
+            session.warn(lab, review.notes)
+            if review.released:
+                calls = counted(len(review.released), "call")
+                asking.confirm(f"Release {calls}, as reviewed by {lab.operator}?")
+            if review.released or review.notes:  # an old batch comes under today's rules
+                review = go(previewed=review)
+        else:
+            review = go(dry_run=dry_run)
+            if as_json:
+                console.emit({"dry_run": dry_run, **review.as_dict()})
+            else:
+                _show(review)
+            session.warn(lab, review.notes)
+        if not as_json:
+            _conclude(lab, review, output)
+
+
+def _show(review: "Review") -> None:
+    for batch in dict.fromkeys(item.batch for item in review.released + review.held):
+        ready = [item for item in review.released if item.batch == batch]
+        held = [item for item in review.held if item.batch == batch]
+        console.say(f"{batch}: {len(ready):,} ready, {len(held):,} held.")
+        _groups(ready, [_as_ready(item) for item in ready])
+        _groups(held, [f"Held, {item.call.status} ({item.hold})" for item in held])
+    if any(item.can_be_included for item in review.held):
+        console.say("To release a held call all the same, give --include SAMPLE and --reason.")
+    if any(item.hold is Hold.OWN_WORK for item in review.held):
+        console.say("Calls that rest on your entries need a colleague, who gives --operator NAME.")
+
+
+def _as_ready(item: "Reviewed") -> str:
+    plain = item.call.basis is Basis.POOL and not item.call.discordant
+    words = "negative, in a pool" if plain else call_in_words(item.call, ct=False)
+    if item.previous:
+        return f"CORRECTION of {call_in_words(item.previous, ct=False)}, to {words}"
+    return console.sentence(words)
+
+
+def _groups(items: Sequence["Reviewed"], headings: Sequence[str]) -> None:
+    groups: dict[str, list[str]] = {}
+    for item, heading in zip(items, headings, strict=True):
+        groups.setdefault(heading, []).append(bench_views.with_ct(item.sample_id, item.call))
+    for heading, names in sorted(groups.items()):
+        limit = 6 if heading.startswith("Negative") else 100
+        console.say(f"{heading} [{len(names):,}]: {listed(names, limit)}.", "- ")
+
+
+def _conclude(lab: "Lab", review: "Review", output: Path | None) -> None:
+    if not review.released:
+        console.say(
+            "Nothing is ready for release." + (f" {output} is not written." if output else "")
+        )
+    elif review.number is None:
+        console.say("Dry run: nothing is stored.")
+    else:
+        calls = counted(len(review.released), "call")
+        console.say(f"Release {review.number}: {calls}, reviewed by {lab.operator}.")
+        if output:
+            console.say(f"Wrote {output}.")
+        else:
+            words = [
+                "export",
+                "release",
+                "--number",
+                review.number,
+                "-o",
+                f"release-{review.number}.csv",
+            ]
+            console.line(f"Next: {console.command([*words, *session.db_flags(lab)])}")
+
+
+def export(
+    what: Annotated[
+        Literal["results", "release", "report", "audit"], Argument(help="What to write.")
+    ],
+    output: Annotated[
+        Path | None,
+        Option(
+            "--output", "-o", metavar="FILE", help="For hl7, a folder. Default: standard output."
+        ),
+    ] = None,
+    format: Annotated[
+        Literal["csv", "json", "xlsx", "html", "hl7"] | None,
+        Option(help="Default: by the file's ending."),
+    ] = None,
+    number: Annotated[
+        int | None, Option(metavar="N", help="Which release. Default: the newest.")
+    ] = None,
+    config: Annotated[
+        str | None, Option(metavar="FILE", help="A config with the 'lis' codes for hl7.")
+    ] = None,
+    no_appendix: Annotated[
+        bool, Option("--no-appendix", help="Leave the pools' trees out of the report.")
+    ] = False,
+    batch: session.BatchName = None,
+    db: session.Db = DEFAULT_DB,
+    operator: session.Operator = None,
+    as_json: Annotated[bool, Option("--json", help="The same as --format json.")] = False,
+) -> None:
+    """Write the results, a release, the supervisor's report or the audit trail."""
+    if as_json and format not in (None, "json") and not (what == "release" and output):
+        raise ScreenerError(f"--json and --format {format} disagree. Leave one out.")
+    form = format or ("json" if as_json else None)
+    if form == "xlsx" and not output and sys.stdout.isatty():
+        raise ScreenerError("A workbook cannot go to the terminal. Name a file with -o.")
+    if form == "hl7" and not output:
+        raise ScreenerError("HL7 is one file for each sample. Name their folder with -o.")
+    if what == "release" and batch:
+        raise ScreenerError("A release may cover several batches. Choose it with --number.")
+    if what != "release" and (number is not None or config):
+        raise ScreenerError("--number and --config go with 'export release'. Leave them out.")
+    if what != "report" and no_appendix:
+        raise ScreenerError("--no-appendix goes with 'export report'. Leave it out.")
+    with open_lab(db, operator) as lab:
+        if what == "release":
+            number, files, notes = lab.export_release(number, output, form, config=config)
+            data, title = files.get("", b""), f"release {number}"
+            title += f" as {counted(len(files), 'message')}" if "" not in files else ""
+        else:
+            chosen = lab.batch(batch)
+            data = chosen.export(what, output, form, appendix=not no_appendix)
+            title = f"the {what} of {chosen.name}"
+            notes = _cautions(chosen.status()) if what != "audit" else []
+    if output and as_json:
+        console.emit({"file": str(output)})
+    elif output:
+        console.say(f"Wrote {title} to {output}.")
+    elif sys.stdout.isatty():
+        for text in data.decode("utf-8-sig").splitlines():
+            console.line(text)
+    else:
+        sys.stdout.buffer.write(data)
+    console.warn(notes)
+
+
+def _cautions(status: "Status") -> list[str]:
+    notes = [] if status.done else [f"{status.batch} is unfinished, so calls may be pending."]
+    if status.discordant:
+        notes.append(f"Discordant, so review before reporting: {listed(status.discordant, 50)}.")
+    return notes

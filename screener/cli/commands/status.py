@@ -1,0 +1,149 @@
+"""Commands that read a database, and change nothing in it."""
+
+import sys
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from screener.cli import options, session
+from screener.cli import prompts as asking
+from screener.cli.output import bench as bench_views
+from screener.cli.output import console
+from screener.cli.session import DEFAULT_DB, open_lab
+from screener.text import counted, listed
+from screener.views.messages import call_in_words, time_in_words
+from screener.views.status import Status
+
+if TYPE_CHECKING:
+    from screener.lab.lab import Lab
+
+_RECENT = 20
+_THIS_WEEK = 7  # batches. A lab that never releases must not be told of all its old ones.
+
+
+def status(
+    batch: session.BatchName = None, db: session.Db = DEFAULT_DB, as_json: options.Json = False
+) -> None:
+    """Say where each batch stands, and what to do next."""
+    watched = not as_json and (session.at_a_terminal(as_json) or sys.stdout.isatty())
+    with open_lab(db) as lab:
+        chosen = lab.batches(unfinished=True) if watched and batch is None else []
+        every = [found.status() for found in chosen or [lab.batch(batch)]]
+        shown = {found.batch for found in every}
+        owed = {name: ids for name, ids in lab.owed().items() if name not in shown}
+        if as_json:
+            console.emit(every[0].as_dict() | {"owed_elsewhere": owed})
+            return
+        for found in every:
+            _show(found)
+            if len(every) > 1:
+                console.line()
+        _owed(owed)
+        recent = lab.batches(newest=_THIS_WEEK) if watched and batch is None else []
+        if waiting := [b.name for b in recent if b.name not in shown and b.status().unreleased]:
+            console.say(f"Finished, with calls to release: {listed(waiting)}.")
+        to_review = waiting or any(found.unreleased or found.owed for found in every)
+        comes_next = all(found.done for found in every) and any(s.unreleased for s in every)
+        if (owed or to_review) and not comes_next:
+            console.line(f"To review calls: {console.command(['release', *session.db_flags(lab)])}")
+        if len(every) > 1 and any(s.plates for s in every) and not all(s.plates for s in every):
+            words = ["next-stage", "--all", *session.db_flags(lab)]
+            console.line(f"To issue what is due: {console.command(words)}")
+        bench_views.suggest(lab, every)
+
+
+def _show(found: Status) -> None:
+    console.say(f"{found.batch}: {_state(found)}, {counted(found.tests_used, 'test')} used.")
+    if found.closed_reason:
+        console.say(f"Reason: {found.closed_reason}")
+    counts = ", ".join(f"{count:,} {name}" for name, count in found.counts.items() if count)
+    tested_for = f", tested for {listed(found.analytes)}" if found.analytes else ""
+    console.say(f"{counted(found.samples, 'sample')}{tested_for}: {counts}.")
+    groups: dict[str, list[str]] = {}
+    for name, call in sorted(found.notable.items(), key=lambda item: not item[1].needs_attention):
+        words = console.sentence(call_in_words(call, ct=False))
+        groups.setdefault(words, []).append(bench_views.with_ct(name, call))
+    for words, names in groups.items():
+        console.say(f"{words} [{len(names):,}]: {listed(names, 50)}.", "- ")
+    if found.failed_plates:
+        console.say(f"Failed plates: {listed(found.failed_plates)}.")
+    if found.released or found.owed:
+        console.say(f"Released: {found.released:,}. Made, and not released: {found.unreleased:,}.")
+        _owed({found.batch: found.owed} if found.owed else {})
+    if found.disposable:
+        console.say(f"{_disposable(found)}.")
+    bench_views.standing(found)
+
+
+def _disposable(found: Status) -> str:
+    """By the shorter of the two lists."""
+    if not found.keep:
+        return "All its tubes may be thrown away"
+    if len(found.keep) < len(found.disposable):
+        return f"Keep {listed(found.keep, 200)}. Its other tubes may be thrown away"
+    return f"Tubes that may be thrown away: {listed(found.disposable, 200)}"
+
+
+def _owed(by_batch: Mapping[str, Sequence[str]]) -> None:
+    for batch, names in by_batch.items():
+        console.say(f"A CORRECTION IS OWED in {batch}, for {listed(names, 50)}.")
+
+
+def _state(found: Status) -> str:
+    if found.done:
+        return f"{'closed' if found.closed_reason else 'finished'} at stage {found.stage}"
+    return f"at stage {found.stage}" if found.stage else "not begun"
+
+
+def explain(
+    sample: Annotated[str, Argument(metavar="SAMPLE", help="The sample's ID.")],
+    batch: session.BatchName = None,
+    db: session.Db = DEFAULT_DB,
+    as_json: options.Json = False,
+) -> None:
+    """Tell the tests and inferences behind one sample's call."""
+    with open_lab(db) as lab:
+        ask = session.at_a_terminal(as_json)
+        chosen = lab.batch(batch or asking.which_batch(lab, sample, ask, prefer_current=True))
+        sample_id, call, steps = chosen.explain(sample)
+        if as_json:
+            others = [b.name for b in lab.batches(holding=sample_id) if b.id != chosen.id]
+            console.emit(chosen.results(sample_id)[0] | {"steps": steps, "other_batches": others})
+            return
+    console.say(f"{sample_id} in {chosen.name}: {call_in_words(call)}.")
+    for number, step in enumerate(steps, 1):
+        console.say(step, f"{number:2}. ")
+
+
+def batches(
+    every: Annotated[bool, Option("--all", help="The older ones too.")] = False,
+    db: session.Db = DEFAULT_DB,
+    as_json: options.Json = False,
+) -> None:
+    """List the recent batches, and any that are unfinished."""
+    with open_lab(db) as lab:
+        found = lab.batches() if every or as_json else lab.batches(unfinished=True, newest=_RECENT)
+        if as_json:
+            console.emit([batch.status().as_dict() for batch in found])
+        else:
+            _table(lab, [batch.status() for batch in found], found[-1].id - len(found))
+
+
+def _table(lab: "Lab", every: Sequence[Status], older: int) -> None:
+    console.table(
+        ["Batch", "Started (UTC)", "State", ">Samples", ">Positive", ">Tests"],
+        [
+            [
+                *(s.batch, time_in_words(s.started_at), _state(s)),
+                *(f"{count:,}" for count in (s.samples, s.counts["positive"], s.tests_used)),
+            ]
+            for s in every
+        ],
+    )
+    if older:
+        console.say(f"With --all, also {counted(older, 'older batch', 'older batches')}.")
+    for found in every:
+        if found.discordant:
+            console.say(f"Discordant in {found.batch}: {listed(found.discordant)}.")
+    _owed(lab.owed())

@@ -1,0 +1,1 @@
+"""Print the library's values for a person at a terminal."""

@@ -1,0 +1,1 @@
+"""Find the cheapest design whose sensitivity reaches a required minimum (a floor)."""

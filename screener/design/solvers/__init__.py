@@ -1,0 +1,1 @@
+"""The algorithms that find the cheapest way to split a range of samples."""

@@ -1,0 +1,1 @@
+"""Read the lists of samples that a batch is planned from."""

@@ -1,0 +1,1 @@
+"""Read results from worklists and from instruments' exports."""

@@ -1,0 +1,1 @@
+"""Read CSV, TSV and Excel files as rows of text."""

@@ -1,0 +1,1 @@
+"""Check a database independently. This shares no logic with the domain package."""

@@ -1,0 +1,1 @@
+"""Write what a stage needs at the bench: worklists, sheets, labels and robot lists."""

@@ -1,0 +1,1 @@
+"""Write the pages that supervisors and directors read."""

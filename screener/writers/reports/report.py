@@ -1,0 +1,190 @@
+"""The supervisor's report on one batch: a page to decide on, the record, and the trees."""
+
+from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+from screener.design import wording
+from screener.design.accuracy import evaluate
+from screener.domain import release
+from screener.domain.block import Tree
+from screener.domain.call import PENDING
+from screener.domain.events import GIVES_RESULT, Kind, Row, detail_of
+from screener.domain.nested import Finding, Step
+from screener.domain.test import Test
+from screener.panel import Result, panel_in_words
+from screener.plan import members
+from screener.settings import Settings
+from screener.text import counted, listed
+from screener.views import messages as story
+from screener.views.report import Dossier
+from screener.writers.pages import local_time, render
+from screener.writers.reports.first_page import first_page
+
+_MAX_DEPTH = 30  # deeper steps are drawn at this depth, to stay on the page
+_DEEDS = {
+    Kind.WITHDRAWN: "{sample_id} withdrawn",
+    Kind.REJECTED: "{sample_id} rejected",
+    Kind.TUBE_REINSTATED: "{sample_id} reinstated",
+    Kind.RETEST: "{sample_id}: retest asked for",
+    Kind.VOIDED: "Plate {plate} voided",
+    Kind.VOID_UNDONE: "Plate {plate} is no longer void",
+    Kind.CLOSED: "The batch was closed",
+    Kind.REOPENED: "The batch was reopened",
+    Kind.RESTORED: "The database was restored from a backup",
+}
+
+
+class _Node(NamedTuple):
+    depth: int
+    style: str  # tested, inferred or untested
+    positive: bool
+    samples: list[str]
+    finding: str
+    call: str
+    remarks: str = ""
+
+
+def report(dossier: Dossier, *, appendix: bool = True) -> str:
+    audit, settings = dossier.audit, dossier.trees[0].settings
+    drawn = [tree for tree in dossier.trees if appendix and _eventful(tree)]
+    tests = [(tree, test) for tree in dossier.trees for test in tree.tests.values()]
+    results = {e["test_id"]: e for e in audit if e["kind"] in (*GIVES_RESULT, Kind.JUDGED_AGAIN)}
+    invalid = [t for _, t in tests if not t.void and Result.INVALID in (t.panel or {}).values()]
+    invalid += [c for plate in dossier.plates for c in plate.controls if c.is_failed_control]
+    holds = [hold for tree in dossier.trees for _, hold in release.unreleased(tree)]
+    return render(
+        "report.html",
+        **vars(dossier),
+        settings=settings,
+        words=wording,
+        local=lambda at: local_time(datetime.fromisoformat(at)),
+        in_words=panel_in_words,
+        written=local_time(datetime.now(UTC)),
+        groups=first_page(dossier),
+        ready=holds.count(None),
+        held=len(holds) - holds.count(None),
+        expected_tests=evaluate(dossier.plan).expected_tests,
+        rule=list(_rule(settings)),
+        other_rule=sum("assay" in detail_of(event) for event in results.values()),
+        changes=list(_changes(audit)),
+        invalid=[(test, results[test.id]) for test in invalid],
+        misplaced=[(test, words) for tree, test in tests if (words := _misplaced(tree, test))],
+        on_plate=_on_plate([test for _, test in tests]),
+        tree_of={sample.id: tree.number for tree in drawn for sample in tree.samples.values()},
+        drawn=[(tree, _title(tree), list(_nodes(tree))) for tree in drawn],
+        operators=listed(dict.fromkeys(event["operator"] for event in audit), 20),
+    )
+
+
+def _on_plate(tests: Sequence[Test]) -> dict[str, list[Test]]:
+    plates: dict[str, list[Test]] = {}
+    for test in tests:
+        plates.setdefault(test.plate, []).append(test)
+    return plates
+
+
+def _rule(settings: Settings) -> Iterator[str]:
+    """How a Ct becomes a result."""
+    if not (assay := settings.assay) or not assay.ct_cutoff:
+        return
+
+    def limit(target: str) -> str:
+        alone, pooled = assay.cutoff(target), assay.cutoff(target, pooled=True)
+        words = f"{target or 'the target'} has a Ct up to {alone:g}" if alone else "it is detected"
+        return words if pooled == alone else f"{words} ({pooled:g} in a pool)"
+
+    for analyte, targets in settings.targets.items():
+        limits = ", or ".join(map(limit, targets or [""]))
+        yield f"Positive for {analyte} if {limits}." if analyte else f"Positive if {limits}."
+    if assay.internal_control:
+        yield f"The internal control passes if {limit(assay.internal_control)}."
+
+
+def _changes(audit: Sequence[Row]) -> Iterator[tuple[Row, str]]:
+    """What people did to put things right."""
+    shown: dict[str, str] = {}
+    for event in audit:
+        if event["kind"] in GIVES_RESULT:
+            test, now = event["test_id"], story.entry_in_words(event)
+            if event["kind"] == Kind.CORRECTED:
+                was = shown.get(test, "no result")
+                yield event, f"{test}: {was} to {now}" if was != now else f"{test}: still {now}"
+            shown[test] = now
+        elif deed := _DEEDS.get(event["kind"]):
+            yield event, deed.format_map({**detail_of(event), **event})
+
+
+def _misplaced(tree: Tree, test: Test) -> str:
+    if test.result is None and not (test.members or test.unsure):
+        return ""
+    places = {"did not go in": test.left_out, "may or may not have gone in": test.unsure}
+    return "; ".join(
+        f"{', '.join(tree.sample_ids(numbers))} {words}"
+        for words, numbers in places.items()
+        if numbers
+    )
+
+
+def _eventful(tree: Tree) -> bool:
+    positive = any(test.result is Result.POSITIVE for test in tree.tests.values())
+    return positive or any(call.needs_attention for call in tree.calls.values())
+
+
+def _title(tree: Tree) -> str:
+    """The bench knows a pool by its test and its well."""
+    if not (first := next(iter(tree.tests.values()), None)):
+        return "A pool that was never issued"
+    return f"{first.id}, plate {first.plate}, well {first.well}"
+
+
+def _nodes(tree: Tree) -> Iterator[_Node]:
+    told: set[str] = set()
+    for depth, step in tree.steps().descend():
+        told.update(test.id for test in step.tests)
+        yield _node(tree, step, min(depth, _MAX_DEPTH))
+    for test in tree.tests.values():
+        if test.result and test.id not in told:
+            ids = tree.sample_ids(test.suspects)
+            finding = f"{test.id} {story.result_in_words(test)}, superseded"
+            positive = test.result is Result.POSITIVE
+            yield _Node(0, "tested", positive, ids, finding, "", _remarks(tree, [test]))
+
+
+def _node(tree: Tree, step: Step, depth: int) -> _Node:
+    inferred = step.finding in (Finding.INFERRED, Finding.IMPLIED)
+    results = {test.result for test in step.tests if not test.void} - {None}
+    # As it was tested, with any tube that was withdrawn later.
+    numbers = (step.tests[-1].suspects if step.tests and not inferred else ()) or members(step.pool)
+    # Members are named where a branch ends, so each appears once.
+    samples = [counted(len(numbers), "tube")] if step.children and len(numbers) > 1 else []
+    call = tree.calls.get(numbers[0], PENDING)
+    notable = len(numbers) == 1 and not step.children
+    notable &= call.needs_attention or call.status != "negative"
+    return _Node(
+        depth,
+        "inferred" if inferred else "tested" if results else "untested",
+        inferred or Result.POSITIVE in results,  # whatever became of its tubes since
+        samples or [_tube(tree, number) for number in numbers],
+        story.step_in_words(step, tree.closed),
+        story.call_in_words(call) if notable and call != PENDING else "",
+        _remarks(tree, step.tests, ct=not (notable and call.ct)),
+    )
+
+
+def _tube(tree: Tree, number: int) -> str:
+    name = tree.samples[number].id
+    if number in tree.rejected:
+        return f"{name} (rejected)"
+    return f"{name} (tube gone)" if number in tree.withdrawn else name
+
+
+def _remarks(tree: Tree, tests: Sequence[Test], *, ct: bool = True) -> str:
+    cts = [
+        f"{name} (Ct {value:.1f})" if name else f"Ct {value:.1f}"
+        for test in tests
+        if ct and not test.void
+        for name, value in test.ct.items()
+        if test.panel and test.panel[name] is Result.POSITIVE
+    ]
+    return "; ".join(filter(None, [", ".join(cts), *(_misplaced(tree, test) for test in tests)]))
