@@ -13,7 +13,6 @@ from .design.simulate import simulate as simulate
 from .domain.call import Call as Call
 from .domain.scan import Scan as Scan
 from .errors import ScreenerError as ScreenerError
-from .files.config import load_config as load_config
 from .files.modelfile import load_model as load_model
 from .files.modelfile import save_model as save_model
 from .files.planfile import load_plan as load_plan
@@ -25,6 +24,7 @@ from .lab.release import Exported as Exported
 from .lab.release import Review as Review
 from .plan import Plan as Plan
 from .plan import Sample as Sample
+from .readers.config import load_config as load_config
 from .readers.history import Prediction as Prediction
 from .readers.history import predict_risks as predict_risks
 from .readers.history import read_history as read_history

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from screener import validate as values
-from screener.errors import Fault, Place
+from screener import validate
+from screener.errors import FieldError, KeyPath
 
 # What a message can say of an analyte: its SNOMED CT code, if it has one, and its text.
 ANSWERS = {
@@ -20,8 +20,8 @@ _NEGATIVE = {"negative", "pooled_negative"}
 _LONGEST = 199  # of HL7's data type ST
 
 
-def checked_lis(value: Any, place: Place) -> dict[str, Any]:
-    checks: dict[str, values.Check[Any]] = {
+def checked_lis(value: Any, path: KeyPath) -> dict[str, Any]:
+    checks: dict[str, validate.Check[Any]] = {
         "code": _codes,
         "panel": _part,
         "words": _words,
@@ -31,45 +31,47 @@ def checked_lis(value: Any, place: Place) -> dict[str, Any]:
         "receiver": _part,
         "receiver_facility": _part,
     }
-    given = values.mapping(value, place, checks, needed=["code"])
-    return {key: checks[key](item, (*place, key)) for key, item in given.items()}
+    given = validate.mapping(value, path, checks, needed=["code"])
+    return {key: checks[key](item, (*path, key)) for key, item in given.items()}
 
 
-def _line(value: Any, place: Place) -> str:
+def _line(value: Any, path: KeyPath) -> str:
     # From Python, a code that is all digits may come as a number.
-    text = values.text(str(value) if type(value) is int else value, place).strip()
+    text = validate.text(str(value) if type(value) is int else value, path).strip()
     if not text.isprintable() or len(text) > _LONGEST:
-        raise Fault(place, f"expected one line of at most {_LONGEST} characters.")
+        raise FieldError(path, f"expected one line of at most {_LONGEST} characters.")
     return text
 
 
-def _part(value: Any, place: Place) -> str:
-    if "^" in (text := _line(value, place)):
-        raise Fault(place, "a '^' would be sent as text. Give only the code or the name.")
+def _part(value: Any, path: KeyPath) -> str:
+    if "^" in (text := _line(value, path)):
+        raise FieldError(path, "a '^' would be sent as text. Give only the code or the name.")
     return text
 
 
-def _codes(value: Any, place: Place) -> str | dict[str, str]:
+def _codes(value: Any, path: KeyPath) -> str | dict[str, str]:
     if not (isinstance(value, dict) and value):
-        return _part(value, place)
+        return _part(value, path)
     codes: dict[str, str] = {}
     for name, given in value.items():
-        code = _part(given, (*place, name))
-        if values.text(name, place).casefold() in map(str.casefold, codes):
-            raise Fault((*place, name), "it is there twice, but for case. Keep one.")
+        code = _part(given, (*path, name))
+        if validate.text(name, path).casefold() in map(str.casefold, codes):
+            raise FieldError((*path, name), "it is there twice, but for case. Keep one.")
         if code in codes.values():
-            raise Fault((*place, name), f"another analyte has the code {code}. Give each its own.")
+            raise FieldError(
+                (*path, name), f"another analyte has the code {code}. Give each its own."
+            )
         codes[name] = code
     return codes
 
 
-def _words(value: Any, place: Place) -> dict[str, str]:
-    given = values.mapping(value, place, ANSWERS)
-    words = {key: _line(word, (*place, key)) for key, word in given.items()}
+def _words(value: Any, path: KeyPath) -> dict[str, str]:
+    given = validate.mapping(value, path, ANSWERS)
+    words = {key: _line(word, (*path, key)) for key, word in given.items()}
     sent = {key: words.get(key, text).casefold() for key, (_, text) in ANSWERS.items()}
     for key in words:
         for other in ANSWERS:
             differ = any((key in kind) != (other in kind) for kind in (_POSITIVE, _NEGATIVE))
             if sent[key] == sent[other] and differ:
-                raise Fault((*place, key), f"'{other}' has the same word. Give each its own.")
+                raise FieldError((*path, key), f"'{other}' has the same word. Give each its own.")
     return words

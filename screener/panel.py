@@ -52,7 +52,7 @@ def overall(panel: Panel) -> Result:
     return Result.INVALID if Result.INVALID in found else Result.NEGATIVE
 
 
-def all_are(panel: Panel, result: Result) -> bool:
+def all_results_are(panel: Panel, result: Result) -> bool:
     return set(panel.values()) == {result}
 
 
@@ -108,7 +108,7 @@ def _names(text: str, analyte: str) -> bool:
     return plain and short_name(text).casefold() == short_name(analyte).casefold()
 
 
-def panel_as_typed(panel: Panel) -> str:
+def format_panel(panel: Panel) -> str:
     """What `parse_panel` reads back."""
     if len(panel) == 1 or (len(set(panel.values())) == 1 and overall(panel) is not Result.POSITIVE):
         return overall(panel).value
@@ -117,7 +117,7 @@ def panel_as_typed(panel: Panel) -> str:
     return "+".join(short_name(name) for name in panel if panel[name] is Result.POSITIVE)
 
 
-def panel_in_words(panel: Panel) -> str:
+def describe_panel(panel: Panel) -> str:
     if "" in panel or set(panel.values()) in ({Result.NEGATIVE}, {Result.INVALID}):
         return overall(panel).value
     groups = {word: [name for name in panel if panel[name] is word] for word in Result}

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
-from screener.errors import Fault, Place, ScreenerError
+from screener.errors import FieldError, KeyPath, ScreenerError
 from screener.settings import Settings
 from screener.text import listed
 
@@ -129,7 +129,9 @@ def id_problem(sample_id: str) -> str | None:
 
 def check_samples(samples: Sequence[Sample]) -> None:
     if not 0 < len(samples) <= MAX_SAMPLES:
-        raise Fault(("samples",), f"a plan takes 1 to {MAX_SAMPLES:,} samples. Split the batch.")
+        raise FieldError(
+            ("samples",), f"a plan takes 1 to {MAX_SAMPLES:,} samples. Split the batch."
+        )
     seen: dict[str, int] = {}
     for number, sample in enumerate(samples, 1):
         problem = id_problem(sample.id)
@@ -138,7 +140,7 @@ def check_samples(samples: Sequence[Sample]) -> None:
         if not 0 <= sample.risk <= 1:
             problem = f"the risk {sample.risk} is not a chance from 0 to 1."
         if problem:
-            raise Fault(("samples", str(number)), problem)
+            raise FieldError(("samples", str(number)), problem)
 
 
 @dataclass(frozen=True)
@@ -162,7 +164,9 @@ class Plan:
             used.update(split.parts, split.otherwise)
         for name in self.splits:
             if name not in used:
-                raise Fault(("splits", name), "no pool leads to this split. Use it or remove it.")
+                raise FieldError(
+                    ("splits", name), "no pool leads to this split. Use it or remove it."
+                )
         self._check_limits()
 
     def _check_analyte_risks(self) -> None:
@@ -171,49 +175,59 @@ class Plan:
         numbers = {sample.id: str(number) for number, sample in enumerate(self.samples, 1)}
         for sample_id, risks in self.analyte_risks.items():
             if sample_id not in numbers:
-                raise Fault(("analyte_risks",), f"'{sample_id}' is no sample. Check the ID.")
+                raise FieldError(("analyte_risks",), f"'{sample_id}' is no sample. Check the ID.")
             for name, risk in risks.items():
                 if not 0 <= risk <= 1:
-                    place = ("samples", numbers[sample_id], "risks", name)
-                    raise Fault(place, f"the risk {risk} is not a chance from 0 to 1.")
+                    path = ("samples", numbers[sample_id], "risks", name)
+                    raise FieldError(path, f"the risk {risk} is not a chance from 0 to 1.")
 
-    def _check_parts(self, place: Place, parts: Sequence[str], whole: str) -> None:
+    def _check_parts(self, path: KeyPath, parts: Sequence[str], whole: str) -> None:
         try:
             pieces = [span for pool in parts for span in spans(pool)]
             wanted = spans(whole)
         except ValueError as error:
             problem = f"'{error}' is no pool. Name it by its sample numbers: 7, 1-6 or 1-4+9."
-            raise Fault(place, problem) from None
+            raise FieldError(path, problem) from None
         if (held := _joined(pieces)) != list(wanted) and held != _joined(wanted):
             for pool in (whole, *parts):
                 if max(last for _, last in spans(pool)) > len(self.samples):
-                    raise Fault(place, f"'{pool}' is not within samples 1 to {len(self.samples)}.")
-            raise Fault(place, _mismatch(pieces, wanted))
+                    raise FieldError(
+                        path, f"'{pool}' is not within samples 1 to {len(self.samples)}."
+                    )
+            raise FieldError(path, _mismatch(pieces, wanted))
         for pool in parts:
             if not (pool.isdigit() or pool in self.splits or size(pool) == 1):
-                raise Fault(place, f"nothing says what to do if {pool} is positive. Add its split.")
+                raise FieldError(
+                    path, f"nothing says what to do if {pool} is positive. Add its split."
+                )
 
     def _check_split(self, name: str, split: Split) -> None:
-        place = ("splits", name)
+        path = ("splits", name)
         if not split.test:
-            raise Fault(place, "a split must test at least one pool.")
+            raise FieldError(path, "a split must test at least one pool.")
         # With two parts or more, each is smaller than the whole: no cycle can form.
         if len(split.parts) < 2:
-            raise Fault(place, "one part alone would be a cycle. Split it in two parts or more.")
-        self._check_parts(place, split.parts, name)
+            raise FieldError(
+                path, "one part alone would be a cycle. Split it in two parts or more."
+            )
+        self._check_parts(path, split.parts, name)
         if split.hold and split.otherwise != (split.hold,):
-            self._check_parts((*place, "otherwise"), split.otherwise, split.hold)
+            self._check_parts((*path, "otherwise"), split.otherwise, split.hold)
         if split.otherwise and not split.hold:
-            raise Fault((*place, "otherwise"), "it needs a 'hold', whose samples it tests.")
+            raise FieldError((*path, "otherwise"), "it needs a 'hold', whose samples it tests.")
 
     def _check_limits(self) -> None:
         for key, found in ("max_pool_size", self.largest_pool), ("max_stages", self.max_stages):
             if found > (getattr(self.settings, key) or found):
-                raise Fault(("settings", key), f"this plan needs {found}. Change one of the two.")
+                raise FieldError(
+                    ("settings", key), f"this plan needs {found}. Change one of the two."
+                )
         self.settings.sensitivity_at(self.largest_pool)
         for pool in self.first_stage if any(sample.stratum for sample in self.samples) else ():
             if len(strata := {self.samples[n - 1].stratum for n in members(pool)}) > 1:
-                raise Fault(("first_stage",), f"{pool} mixes the strata {listed(sorted(strata))}.")
+                raise FieldError(
+                    ("first_stage",), f"{pool} mixes the strata {listed(sorted(strata))}."
+                )
 
     def run_settings(self, settings: Settings | None) -> Settings:
         """Settings for a run of this plan, checked: a design cannot change at the start."""

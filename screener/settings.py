@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, Field, dataclass, field, fields, replace
 from typing import Any, Literal, get_args
 
-from screener import validate as values
-from screener.errors import Fault, Place
+from screener import validate
+from screener.errors import FieldError, KeyPath
 from screener.lis import checked_lis
 from screener.panel import is_result_word, short_name
 from screener.text import listed
@@ -34,17 +34,17 @@ TRANSFER_COLUMNS = (
 POOLED_NEGATIVE_NOTE = "Tested in a pool. Pooling dilutes a sample: a weak positive can be missed."
 
 
-def _checked(check: values.Check[Any], default: Any = None) -> Any:
+def _checked(check: validate.Check[Any], default: Any = None) -> Any:
     return field(default=default, metadata={"check": check})
 
 
-def _check_fields(settings: Any, place: Place) -> None:
+def _check_fields(settings: Any, path: KeyPath) -> None:
     for item in fields(settings):
         value = getattr(settings, item.name)
         if value is None and item.default is not MISSING:
             value = item.default
         else:
-            value = item.metadata["check"](value, (*place, item.name))
+            value = item.metadata["check"](value, (*path, item.name))
         object.__setattr__(settings, item.name, value)
 
 
@@ -55,20 +55,20 @@ def _changed_fields(settings: Any) -> dict[str, Any]:
     }
 
 
-def _one_or_each(check: values.Check[Any]) -> values.Check[Any]:
+def _one_or_each(check: validate.Check[Any]) -> validate.Check[Any]:
     """One value for all, or a value for each name."""
 
-    def either(value: Any, place: Place) -> Any:
+    def either(value: Any, path: KeyPath) -> Any:
         if not (isinstance(value, dict) and value):
-            return check(value, place)
-        return {values.text(k, place): check(v, (*place, k)) for k, v in value.items()}
+            return check(value, path)
+        return {validate.text(k, path): check(v, (*path, k)) for k, v in value.items()}
 
     return either
 
 
-def _one_or_several(value: Any, place: Place) -> str | tuple[str, ...] | None:
+def _one_or_several(value: Any, path: KeyPath) -> str | tuple[str, ...] | None:
     """One name stays text, as stored plans have it."""
-    names = tuple(dict.fromkeys(values.several(values.text)(value, place)))
+    names = tuple(dict.fromkeys(validate.several(validate.text)(value, path)))
     return names if len(names) > 1 else next(iter(names), None)
 
 
@@ -76,19 +76,19 @@ def _one_or_several(value: Any, place: Place) -> str | tuple[str, ...] | None:
 class Assay:
     """The rule that turns a well's Ct values into a result."""
 
-    targets: tuple[str, ...] = _checked(values.several(values.text), ())
-    ct_cutoff: float | Mapping[str, float] | None = _checked(_one_or_each(values.positive))
-    pool_ct_cutoff: float | Mapping[str, float] | None = _checked(_one_or_each(values.positive))
-    internal_control: str | None = _checked(values.text)
-    internal_control_cutoff: float | None = _checked(values.positive)
-    strict_negative_control: bool = _checked(values.switch, False)
+    targets: tuple[str, ...] = _checked(validate.several(validate.text), ())
+    ct_cutoff: float | Mapping[str, float] | None = _checked(_one_or_each(validate.positive))
+    pool_ct_cutoff: float | Mapping[str, float] | None = _checked(_one_or_each(validate.positive))
+    internal_control: str | None = _checked(validate.text)
+    internal_control_cutoff: float | None = _checked(validate.positive)
+    strict_negative_control: bool = _checked(validate.switch, False)
 
     def __post_init__(self) -> None:
         _check_fields(self, ("assay",))
         if self.pool_ct_cutoff and not self.ct_cutoff:
-            raise Fault(("assay", "pool_ct_cutoff"), "give ct_cutoff as well.")
+            raise FieldError(("assay", "pool_ct_cutoff"), "give ct_cutoff as well.")
         if self.internal_control_cutoff and not self.internal_control:
-            raise Fault(("assay", "internal_control_cutoff"), "give internal_control as well.")
+            raise FieldError(("assay", "internal_control_cutoff"), "give internal_control as well.")
 
     def cutoff(self, target: str, *, pooled: bool = False) -> float | None:
         """The highest Ct at which that target, or the internal control, counts as detected."""
@@ -100,18 +100,22 @@ class Assay:
         """`targets` are those of the analytes, if there are any."""
         known = {name.casefold() for name in targets}
         if self.targets and {name.casefold() for name in self.targets} != known:
-            raise Fault(("assay", "targets"), "they are not those of 'analytes'. Delete the line.")
+            raise FieldError(
+                ("assay", "targets"), "they are not those of 'analytes'. Delete the line."
+            )
         control = [self.internal_control] if self.internal_control else []
         if control and not targets:
-            raise Fault(("assay", "internal_control"), "give the targets as well.")
+            raise FieldError(("assay", "internal_control"), "give the targets as well.")
         if control and control[0].casefold() in known:
-            raise Fault(("assay", "internal_control"), "it is also a target. Take it out of one.")
+            raise FieldError(
+                ("assay", "internal_control"), "it is also a target. Take it out of one."
+            )
         for key, given in ("ct_cutoff", self.ct_cutoff), ("pool_ct_cutoff", self.pool_ct_cutoff):
             for name in given if isinstance(given, Mapping) else ():
                 if name.casefold() not in known.union(map(str.casefold, control)):
-                    raise Fault(("assay", key, name), "no target has this name. Check it.")
+                    raise FieldError(("assay", key, name), "no target has this name. Check it.")
         if self.ct_cutoff and (bare := [n for n in (*targets, *control) if not self.cutoff(n)]):
-            raise Fault(("assay", "ct_cutoff"), f"give a cut-off for {listed(bare)} too.")
+            raise FieldError(("assay", "ct_cutoff"), f"give a cut-off for {listed(bare)} too.")
 
 
 def _of(cutoffs: float | Mapping[str, float] | None, target: str) -> float | None:
@@ -120,95 +124,97 @@ def _of(cutoffs: float | Mapping[str, float] | None, target: str) -> float | Non
     return next((ct for name, ct in cutoffs.items() if name.casefold() == target.casefold()), None)
 
 
-def _analytes(value: Any, place: Place) -> dict[str, tuple[str, ...]]:
-    names = values.several(values.text)
-    pairs = value.items() if isinstance(value, dict) else [(n, n) for n in names(value, place)]
+def _analytes(value: Any, path: KeyPath) -> dict[str, tuple[str, ...]]:
+    names = validate.several(validate.text)
+    pairs = value.items() if isinstance(value, dict) else [(n, n) for n in names(value, path)]
     found: dict[str, tuple[str, ...]] = {}
     for name, targets in pairs:
-        short = short_name(values.text(name, place)).casefold()
+        short = short_name(validate.text(name, path)).casefold()
         if not short or not name.isprintable() or is_result_word(short):
-            raise Fault(place, f"'{name}' could be taken for a result. Give it a longer name.")
+            raise FieldError(path, f"'{name}' could be taken for a result. Give it a longer name.")
         if short in (short_name(other).casefold() for other in found):
-            raise Fault(place, f"'{name}' is there twice, but for case or punctuation. Rename one.")
-        found[name] = names(targets, (*place, name))
+            raise FieldError(
+                path, f"'{name}' is there twice, but for case or punctuation. Rename one."
+            )
+        found[name] = names(targets, (*path, name))
     if not found or not all(found.values()):
-        raise Fault(place, "name at least one analyte, and at least one target for each.")
+        raise FieldError(path, "name at least one analyte, and at least one target for each.")
     return found
 
 
-def _assay(value: Any, place: Place) -> Assay:
+def _assay(value: Any, path: KeyPath) -> Assay:
     if isinstance(value, Assay):
         return value
-    return Assay(**values.mapping(value, place, [item.name for item in fields(Assay)]))
+    return Assay(**validate.mapping(value, path, [item.name for item in fields(Assay)]))
 
 
-def _accuracy(value: Any, place: Place) -> float:
-    if (share := values.chance(value, place)) == 0:
-        raise Fault(place, "expected a chance above 0, such as 0.95.")
+def _accuracy(value: Any, path: KeyPath) -> float:
+    if (share := validate.chance(value, path)) == 0:
+        raise FieldError(path, "expected a chance above 0, such as 0.95.")
     return share
 
 
-def _sensitivity(value: Any, place: Place) -> float | dict[int, float]:
+def _sensitivity(value: Any, path: KeyPath) -> float | dict[int, float]:
     if not isinstance(value, dict):
-        return _accuracy(value, place)
-    size = values.whole(1)
-    table = {size(k, (*place, str(k))): _accuracy(v, (*place, str(k))) for k, v in value.items()}
+        return _accuracy(value, path)
+    size = validate.whole(1)
+    table = {size(k, (*path, str(k))): _accuracy(v, (*path, str(k))) for k, v in value.items()}
     if not table:
-        raise Fault(place, "the table is empty. Give lines such as '8: 0.93'.")
+        raise FieldError(path, "the table is empty. Give lines such as '8: 0.93'.")
     return dict(sorted(table.items()))
 
 
-def _analyte_accuracy(value: Any, place: Place) -> dict[str, dict[str, Any]]:
+def _analyte_accuracy(value: Any, path: KeyPath) -> dict[str, dict[str, Any]]:
     checks = {"sensitivity": _sensitivity, "specificity": _accuracy}
     return {
         name: {
-            key: checks[key](figure, (*place, name, key))
-            for key, figure in values.mapping(given, (*place, name), checks).items()
+            key: checks[key](figure, (*path, name, key))
+            for key, figure in validate.mapping(given, (*path, name), checks).items()
         }
-        for name, given in values.mapping(value, place).items()
+        for name, given in validate.mapping(value, path).items()
     }
 
 
-def _distinct(headings: list[str], place: Place) -> None:
+def _distinct(headings: list[str], path: KeyPath) -> None:
     if not headings or len(set(headings)) < len(headings):
-        raise Fault(place, "give at least one column, and each a heading of its own.")
+        raise FieldError(path, "give at least one column, and each a heading of its own.")
 
 
-def _result_columns(value: Any, place: Place) -> dict[str, Any]:
+def _result_columns(value: Any, path: KeyPath) -> dict[str, Any]:
     """'ct' or 'result' may name several columns, one for each target."""
     columns = {
-        key: (_one_or_several if key in ("ct", "result") else values.text)(name, (*place, key))
-        for key, name in values.mapping(value, place, RESULT_COLUMNS).items()
+        key: (_one_or_several if key in ("ct", "result") else validate.text)(name, (*path, key))
+        for key, name in validate.mapping(value, path, RESULT_COLUMNS).items()
     }
-    names = values.several(values.text)
-    _distinct([name for given in columns.values() for name in names(given, place)], place)
+    names = validate.several(validate.text)
+    _distinct([name for given in columns.values() for name in names(given, path)], path)
     if not {"test", "well"} & columns.keys() or not {"ct", "result"} & columns.keys():
-        raise Fault(place, "name the 'test' or 'well' column, and the 'ct' or 'result' column.")
+        raise FieldError(path, "name the 'test' or 'well' column, and the 'ct' or 'result' column.")
     return columns
 
 
-def _result_format(value: Any, place: Place) -> str | Mapping[str, Any]:
+def _result_format(value: Any, path: KeyPath) -> str | Mapping[str, Any]:
     """A name, or a description, which its reader checks."""
-    return value if isinstance(value, dict) else values.text(value, place)
+    return value if isinstance(value, dict) else validate.text(value, path)
 
 
-def _transfer_columns(value: Any, place: Place) -> dict[str, Any]:
+def _transfer_columns(value: Any, path: KeyPath) -> dict[str, Any]:
     """`volume: Heading` for one of ours; `Heading: {constant: text}` for a fixed value."""
     columns: dict[str, Any] = {}
-    for key, given in values.mapping(value, place).items():
+    for key, given in validate.mapping(value, path).items():
         if isinstance(given, dict):
-            fixed = values.mapping(given, (*place, key), ["constant"], needed=["constant"])
-            columns[key] = {"constant": values.text(fixed["constant"], (*place, key))}
+            fixed = validate.mapping(given, (*path, key), ["constant"], needed=["constant"])
+            columns[key] = {"constant": validate.text(fixed["constant"], (*path, key))}
         else:
-            values.mapping({key: given}, place, TRANSFER_COLUMNS)
-            columns[key] = values.text(given, (*place, key))
-    _distinct([key if isinstance(given, dict) else given for key, given in columns.items()], place)
+            validate.mapping({key: given}, path, TRANSFER_COLUMNS)
+            columns[key] = validate.text(given, (*path, key))
+    _distinct([key if isinstance(given, dict) else given for key, given in columns.items()], path)
     return columns
 
 
-def _shape(value: Any, place: Place) -> str:
+def _shape(value: Any, path: KeyPath) -> str:
     if not (match := re.fullmatch(r"([1-9][0-9]?) ?[xX×] ?([1-9][0-9]?)", str(value))):
-        raise Fault(place, "expected rows by columns, such as 8x12.")
+        raise FieldError(path, "expected rows by columns, such as 8x12.")
     return f"{match[1]}x{match[2]}"
 
 
@@ -216,57 +222,59 @@ def _shape(value: Any, place: Place) -> str:
 class Settings:
     """See docs/settings.md. With no arguments: the paper's HDP and a perfect assay."""
 
-    method: str = _checked(values.one_of(*METHODS), "hdp")
-    max_pool_size: int | None = _checked(values.whole(1))
-    max_stages: int | None = _checked(values.whole(1))
-    confirm_positives: bool = _checked(values.switch, False)
+    method: str = _checked(validate.one_of(*METHODS), "hdp")
+    max_pool_size: int | None = _checked(validate.whole(1))
+    max_stages: int | None = _checked(validate.whole(1))
+    confirm_positives: bool = _checked(validate.switch, False)
     stratify_by: str | tuple[str, ...] | None = _checked(_one_or_several)
-    prevalence: float | None = _checked(values.chance)
-    id_column: str | None = _checked(values.text)
-    risk_column: str | None = _checked(values.text)
-    encoding: str | None = _checked(values.text)
+    prevalence: float | None = _checked(validate.chance)
+    id_column: str | None = _checked(validate.text)
+    risk_column: str | None = _checked(validate.text)
+    encoding: str | None = _checked(validate.text)
     sensitivity: float | Mapping[int, float] | None = _checked(_sensitivity)
     specificity: float | None = _checked(_accuracy)
     min_sensitivity: float | None = _checked(_accuracy)
     min_sample_sensitivity: float | None = _checked(_accuracy)
     analytes: Mapping[str, Sequence[str]] | None = _checked(_analytes)
     analyte_accuracy: Mapping[str, Mapping[str, Any]] | None = _checked(_analyte_accuracy)
-    invalid_repeats: int = _checked(values.whole(0), 1)
-    plate_size: int = _checked(values.one_of(96, 384), 96)
-    controls: bool = _checked(values.switch, False)
-    require_scans: bool = _checked(values.switch, False)
-    second_reviewer: bool = _checked(values.switch, False)
+    invalid_repeats: int = _checked(validate.whole(0), 1)
+    plate_size: int = _checked(validate.one_of(96, 384), 96)
+    controls: bool = _checked(validate.switch, False)
+    require_scans: bool = _checked(validate.switch, False)
+    second_reviewer: bool = _checked(validate.switch, False)
     lis: Mapping[str, Any] | None = _checked(checked_lis)
     assay: Assay | None = field(default=None, metadata={"check": _assay})
     result_columns: Mapping[str, Any] | None = _checked(_result_columns)
     result_format: str | Mapping[str, Any] | None = _checked(_result_format)
-    pass_flags: tuple[str, ...] = _checked(values.several(values.text), ())
-    tube_volume: float | None = _checked(values.positive)
-    transfer_volume: float | None = _checked(values.positive)
-    well_capacity: float | None = _checked(values.positive)
-    rack_rows: int = _checked(values.whole(1), 8)
+    pass_flags: tuple[str, ...] = _checked(validate.several(validate.text), ())
+    tube_volume: float | None = _checked(validate.positive)
+    transfer_volume: float | None = _checked(validate.positive)
+    well_capacity: float | None = _checked(validate.positive)
+    rack_rows: int = _checked(validate.whole(1), 8)
     rack_shape: str | Mapping[str, str] | None = _checked(_one_or_each(_shape))
     transfer_columns: Mapping[str, Any] | None = _checked(_transfer_columns)
-    sheet_order: str = _checked(values.one_of("pool", "rack"), "pool")
-    label_stock: str = _checked(values.one_of("a4", "letter", "roll"), "a4")
-    pooled_negative_note: str = _checked(values.text, POOLED_NEGATIVE_NOTE)
+    sheet_order: str = _checked(validate.one_of("pool", "rack"), "pool")
+    label_stock: str = _checked(validate.one_of("a4", "letter", "roll"), "a4")
+    pooled_negative_note: str = _checked(validate.text, POOLED_NEGATIVE_NOTE)
 
     def __post_init__(self) -> None:
         _check_fields(self, ())
         if self.tube_volume and not self.transfer_volume:
-            raise Fault(("tube_volume",), "give transfer_volume too: what one test takes, in µL.")
+            raise FieldError(
+                ("tube_volume",), "give transfer_volume too: what one test takes, in µL."
+            )
         if self.assay:
             self.assay.check_against([t for targets in self.targets.values() for t in targets])
         for name in self.analyte_accuracy or ():
             if name not in self.analyte_names:
-                raise Fault(("analyte_accuracy", name), "it is not among the 'analytes'.")
+                raise FieldError(("analyte_accuracy", name), "it is not among the 'analytes'.")
 
     def updated(self, changes: Mapping[str, Any]) -> "Settings":
-        given = dict(values.mapping(changes, (), [item.name for item in fields(self)]))
+        given = dict(validate.mapping(changes, (), [item.name for item in fields(self)]))
         if isinstance(assay := given.get("assay"), dict) and "analytes" in assay:
             # People look for it in both places.
             if given.setdefault("analytes", assay["analytes"]) != assay["analytes"]:
-                raise Fault(("assay", "analytes"), "it is given twice. Keep one.")
+                raise FieldError(("assay", "analytes"), "it is given twice. Keep one.")
             given["assay"] = {k: v for k, v in assay.items() if k != "analytes"} or None
         return replace(self, **given)
 
@@ -309,7 +317,7 @@ class Settings:
         for size, sensitivity in self.sensitivity.items():
             if size >= pool_size:
                 return sensitivity
-        raise Fault(
+        raise FieldError(
             ("sensitivity",),
             f"the table ends at pools of {max(self.sensitivity)}, and a pool of {pool_size} "
             "is asked for. Extend the table, or lower --max-pool-size.",

@@ -5,7 +5,7 @@ from itertools import product
 from pathlib import Path
 
 from screener import Sample, Settings, make_plan
-from screener.domain.block import plant
+from screener.domain.block import build_blocks
 from screener.domain.test import Test
 from screener.panel import Result
 from screener.readers.results.results_file import read_parts
@@ -87,16 +87,16 @@ def patterns(plan):
 def run_in_memory(plan, is_positive):
     """The runner's logic without its store. Gives the tests, the stages and the calls."""
     tests, stages, found = 0, 0, {}
-    for tree in plant(plan, plan.settings):
+    for block in build_blocks(plan, plan.settings):
         stage = 0
-        while due := tree.due_pools():
+        while due := block.due_pools():
             stage += 1
             for pool, members in due:
                 tests += 1
-                tree.issue(test := Test(f"T{tests}", stage, pool, members))
+                block.issue(test := Test(f"T{tests}", stage, pool, members))
                 test.observe({"": Result.POSITIVE if is_positive(members) else Result.NEGATIVE})
-            tree.settle()
-        stages, found = max(stages, stage), found | tree.calls
+            block.settle()
+        stages, found = max(stages, stage), found | block.calls
     return tests, stages, found
 
 

@@ -3,7 +3,7 @@ from itertools import product
 import pytest
 
 from screener import ScreenerError, Settings
-from screener.panel import Result, panel_as_typed, parse_panel
+from screener.panel import Result, format_panel, parse_panel
 
 NAMES = ("CT", "Flu A", "HIV-1+2")
 WORDS = {"p": "positive", "n": "negative", "i": "invalid"}
@@ -35,7 +35,7 @@ def test_an_unclear_result_is_refused(text):
 def test_every_panel_can_be_typed():
     for results in product(Result, repeat=3):
         panel = dict(zip(NAMES, results, strict=True))
-        assert parse_panel(panel_as_typed(panel), NAMES) == panel
+        assert parse_panel(format_panel(panel), NAMES) == panel
 
 
 @pytest.mark.parametrize("analytes", [["N", "E"], ["Flu A", "flu-a"], [], {"CT": []}])

@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from screener.assay.reading import Line, Reading
-from screener.domain.block import Tree
-from screener.domain.ids import PLATE_SHAPES, TEST_ID, parse_well, plain_well
-from screener.domain.plate import Plate, Records, Spot
+from screener.domain.block import Block
+from screener.domain.ids import PLATE_SHAPES, TEST_ID, normalize_well, parse_well
+from screener.domain.plate import Plate, Records, TestRef
 from screener.domain.test import Test
-from screener.errors import ScreenerError, refuse_all
+from screener.errors import ScreenerError, raise_problems
 from screener.text import counted, listed
 
 _CONTROL_NAME = re.compile(
@@ -24,7 +24,7 @@ _AS_NUMBER = re.compile(r"[0-9]+([.,][0-9]*)?(E\+?[0-9]{1,2})?", re.IGNORECASE)
 
 
 class Match(NamedTuple):
-    spot: Spot
+    ref: TestRef
     reading: Reading
 
 
@@ -38,23 +38,23 @@ def match_rows(
     unknown: Callable[[str], str],
 ) -> tuple[list[Match], list[str]]:
     """By test ID; and by well, if the plate is named. Gives notes on the rows that are left."""
-    wells = {spot.test.well: spot for spot in records.on_plate(plate.name)} if plate else {}
+    wells = {ref.test.well: ref for ref in records.on_plate(plate.name)} if plate else {}
     matches, unmatched, faults = [], [], []
     for reading in readings:
         named, in_well = records.find(reading.name), wells.get(reading.well)
-        spot = named or in_well
+        ref = named or in_well
         if not named and (by_hand or (plate and TEST_ID.fullmatch(reading.name.upper()))):
             faults.append(f"row {reading.row}: {unknown(reading.name)}")
-        elif not spot:
+        elif not ref:
             if reading.name or not reading.blank:
                 unmatched.append(reading)
-        elif plate and by_hand and reading.blank and spot.test.plate != plate.name:
+        elif plate and by_hand and reading.blank and ref.test.plate != plate.name:
             continue  # one worklist covers all plates of a stage
-        elif plate and (fault := _misplaced(spot.test, reading, plate)):
+        elif plate and (fault := _misplaced(ref.test, reading, plate)):
             faults.append(f"row {reading.row}: {fault}")
         else:
-            matches.append(Match(spot, reading))
-    refuse_all(file, faults)
+            matches.append(Match(ref, reading))
+    raise_problems(file, faults)
     if plate and any(by_well(match) for match in matches):
         _refuse_larger_plate(file, readings, plate)
     rows = dict.fromkeys(
@@ -65,7 +65,7 @@ def match_rows(
 
 
 def by_well(match: Match) -> bool:
-    return match.reading.name.strip().upper() != match.spot.test.id
+    return match.reading.name.strip().upper() != match.ref.test.id
 
 
 def _misplaced(test: Test, reading: Reading, plate: Plate) -> str | None:
@@ -107,26 +107,29 @@ def missing_controls(plate: Plate, read: Sequence[Test]) -> str | None:
     return None
 
 
-def line_faults(spot: Spot, line: Line, *, answered: bool) -> Iterator[str]:
+def line_faults(ref: TestRef, line: Line, *, answered: bool) -> Iterator[str]:
     """A result for other tubes than the test holds would blame or clear the wrong people.
 
     Unless the line is `answered`, now or by --rest, it only has to belong to its test.
     """
-    test, tree = spot
+    test, block = ref
     stale = "The sheet may be half sorted, or from another database or an earlier copy of this one."
-    if line.plate.upper() not in ("", test.plate) or plain_well(line.well) not in ("", test.well):
+    if line.plate.upper() not in ("", test.plate) or normalize_well(line.well) not in (
+        "",
+        test.well,
+    ):
         where = f"{line.plate} {line.well}".strip()
         yield f"{test.id} is in {test.plate} {test.well}, and its line says {where}. {stale}"
-    if not tree:
+    if not block:
         return
-    on_line, strangers = _on_line(tree, test, line.samples) if line.samples else (None, [])
+    on_line, strangers = _on_line(block, test, line.samples) if line.samples else (None, [])
     size = len(test.members) if line.pool_size is None else line.pool_size
     if strangers or (on_line is None and size > len(test.issued)):
-        holds = listed(tree.sample_ids(test.issued), 4)
+        holds = listed(block.sample_ids(test.issued), 4)
         lists = listed(strangers, 4) or counted(size, "tube")
         yield f"{test.id} is for {holds}, and its line lists {lists}. {stale}"
     elif answered and test.panel is None:
-        struck = tree.sample_ids(n for n in test.members if on_line and n not in on_line)
+        struck = block.sample_ids(n for n in test.members if on_line and n not in on_line)
         if struck or size < len(test.members):
             yield (
                 f"{test.id} holds {len(test.members)}, and its line lacks "
@@ -135,16 +138,16 @@ def line_faults(spot: Spot, line: Line, *, answered: bool) -> Iterator[str]:
             )
 
 
-def _on_line(tree: Tree, test: Test, cell: str) -> tuple[set[int], list[str]]:
+def _on_line(block: Block, test: Test, cell: str) -> tuple[set[int], list[str]]:
     """The test's samples that a worklist's cell names, and the words in it that are left over."""
     words, found = Counter(filter(None, _BETWEEN_IDS.split(cell))), set()
-    ids = {n: Counter(filter(None, _BETWEEN_IDS.split(tree.samples[n].id))) for n in test.issued}
+    ids = {n: Counter(filter(None, _BETWEEN_IDS.split(block.samples[n].id))) for n in test.issued}
     for number in sorted(ids, key=lambda n: -ids[n].total()):  # 'A 1' before 'A'
         if ids[number] <= words:
             words -= ids[number]
             found.add(number)
     if not found:
-        found = {n for n in test.members if _retyped(tree.samples[n].id, cell)}
+        found = {n for n in test.members if _retyped(block.samples[n].id, cell)}
         if len(found) == 1:
             return found, []
     return found, list(words)

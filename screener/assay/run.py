@@ -7,7 +7,7 @@ from typing import NamedTuple
 from screener.assay.judge import MAX_CYCLES, Verdict, judge
 from screener.assay.reading import Flag, Reading, Sign
 from screener.assay.written import understood
-from screener.errors import ScreenerError, refuse_all
+from screener.errors import ScreenerError, raise_problems
 from screener.panel import Result, short_name
 from screener.settings import Settings
 from screener.text import counted, listed
@@ -49,7 +49,7 @@ def _with_results(wells: Sequence[Well], analytes: Sequence[str]) -> list[Well]:
 
     wells = [well._replace(readings=[read(row, well) for row in well.readings]) for well in wells]
     for file, found in faults.items():
-        refuse_all(file, found)
+        raise_problems(file, found)
     return wells
 
 

@@ -36,7 +36,7 @@ def run(words: list[str]) -> int:
     try:
         build_app(*words[:1])(words, prog_name="screener")
     except ScreenerError as error:
-        console.error(str(error))
+        console.error(error.message)
         code = 1
     except SystemExit as stop:
         code = int(stop.code or 0)

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from screener.errors import Fault, ScreenerError
+from screener.errors import FieldError, ScreenerError
 from screener.settings import Settings
 
 
@@ -49,13 +49,13 @@ def settings_from(config: str | None, base: Settings | None = None, **flags: Any
     """Flags override the config, which overrides `base`."""
     settings = base or Settings()
     if config is not None:
-        from screener.files.config import load_config
+        from screener.readers.config import load_config
 
         settings = load_config(config, settings)
     try:
         return settings.updated({name: value for name, value in flags.items() if value is not None})
-    except Fault as fault:
-        raise ScreenerError(f"{flag(str(fault.place[0]))}: {fault.problem}") from None
+    except FieldError as fault:
+        raise ScreenerError(f"{flag(str(fault.path[0]))}: {fault.problem}") from None
 
 
 def given(arguments: dict[str, Any]) -> dict[str, Any]:

@@ -4,9 +4,16 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from screener.cli.output import console
-from screener.domain.record import Unscanned
+from screener.domain.record import UnscannedTubesError
 from screener.errors import ScreenerError
-from screener.panel import Panel, all_are, panel_as_typed, panel_in_words, parse_panel, short_name
+from screener.panel import (
+    Panel,
+    all_results_are,
+    describe_panel,
+    format_panel,
+    parse_panel,
+    short_name,
+)
 from screener.text import counted, listed, visible
 from screener.views.stage import BenchTest, Stage
 
@@ -118,7 +125,7 @@ class _Dialogue:
                 try:
                     return self._record(take, without)
                 except ScreenerError as refusal:
-                    console.error(str(refusal))
+                    console.error(refusal.message)
             elif reply == "DISCARD":
                 break
             elif reply in self.tests:
@@ -130,10 +137,10 @@ class _Dialogue:
         raise ScreenerError(_NOTHING)
 
     def _record(self, take: Take, without: Sequence[str]) -> list["Outcome"]:
-        typed = {test: panel_as_typed(panel) for test, panel in self.answers.items()}
+        typed = {test: format_panel(panel) for test, panel in self.answers.items()}
         try:
             return take(typed)
-        except Unscanned as doubt:
+        except UnscannedTubesError as doubt:
             went_in, out = list[str](), list(without)
             for test, tubes in doubt.tubes.items():
                 missed = _left_out(test, tubes)
@@ -144,7 +151,7 @@ class _Dialogue:
     def _sum_up(self, answers: Mapping[str, Panel]) -> None:
         groups: dict[str, list[str]] = {}
         for test_id, panel in answers.items():
-            groups.setdefault(panel_in_words(panel), []).append(test_id)
+            groups.setdefault(describe_panel(panel), []).append(test_id)
         for words, tests in groups.items():
             console.say(f"{console.sentence(words)}: {listed(tests, len(tests))}.")
         for test in self.tests.values():
@@ -169,7 +176,7 @@ class _Dialogue:
 
     def _warn_of_failure(self, test: BenchTest) -> None:
         panel = self.answers.get(test.id)
-        if test.control and panel and not all_are(panel, test.control):
+        if test.control and panel and not all_results_are(panel, test.control):
             console.say(
                 f"THE CONTROL {test.id} FAILS: it should be {test.control}. No result of "
                 f"{test.plate} will count. If that was a slip, go back to it."
@@ -177,5 +184,5 @@ class _Dialogue:
 
     def _question(self, test: BenchTest) -> str:
         content = listed([s.id for s in test.samples], 2) or f"{test.control} control"
-        so_far = f" [{panel_as_typed(self.answers[test.id])}]" if test.id in self.answers else ""
+        so_far = f" [{format_panel(self.answers[test.id])}]" if test.id in self.answers else ""
         return f"{test.id}  {test.plate} {test.well}  {content}{so_far}: "

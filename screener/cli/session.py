@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, BadParameter, Option
 
 from screener.cli.output import console
-from screener.errors import ScreenerError
+from screener.errors import Hint, Message, ScreenerError, hints_of
 from screener.text import visible
 
 if TYPE_CHECKING:
@@ -48,6 +48,27 @@ Plate = Annotated[
     Option("--plate", metavar="PLATE", help="The plate that these results are of, such as PL1."),
 ]
 
+DATABASE_COMMANDS = {
+    "start",
+    "next-stage",
+    "record",
+    "correct",
+    "withdraw",
+    "reinstate",
+    "reject",
+    "retest",
+    "void",
+    "scan",
+    "status",
+    "explain",
+    "batches",
+    "release",
+    "export",
+    "verify",
+    "close",
+    "backup",
+    "restore",
+}
 _HINT = re.compile(
     r"\bscreener (start|next-stage|record|correct|withdraw|reinstate|reject|retest|void|scan"
     r"|status|explain|batches|release|export|verify)\b"
@@ -72,11 +93,22 @@ def open_lab(db: Path, operator: str | None = None, **how: bool) -> Iterator["La
         try:
             yield lab
         except ScreenerError as error:
-            raise ScreenerError(to_this_database(lab, str(error))) from error
+            raise ScreenerError(_for_this_database(lab, error.message)) from error
 
 
 def warn(lab: "Lab", notes: Iterable[str]) -> None:
-    console.warn(to_this_database(lab, note) for note in notes)
+    console.warn(_for_this_database(lab, note) for note in notes)
+
+
+def _for_this_database(lab: "Lab", message: str) -> Message:
+    """Add --db to the commands that a message suggests, unless the database is the usual one."""
+    hints = [
+        Hint(*hint.words, **hint.options, db=lab.path)
+        if db_flags(lab) and hint.words and hint.words[0] in DATABASE_COMMANDS
+        else hint
+        for hint in hints_of(message)
+    ]
+    return Message(to_this_database(lab, str(message)), *hints)
 
 
 def to_this_database(lab: "Lab", text: str) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from screener.errors import ScreenerError
 from screener.plan import Plan, members, size
-from screener.text import counted, listed, suggest
+from screener.text import counted, did_you_mean, listed
 
 LEGEND = (
     "A positive set is split as drawn under it. A held set waits for the tests beside it: if all "
@@ -23,7 +23,7 @@ def draw_plan(plan: Plan, sample_id: str | None = None) -> Iterator[str]:
             yield from _tree(plan, pool)
             found = True
     if not found:
-        hint = suggest(sample_id or "", [sample.id for sample in plan.samples[:50_000]])
+        hint = did_you_mean(sample_id or "", [sample.id for sample in plan.samples[:50_000]])
         raise ScreenerError(f"The plan has no sample '{sample_id}'.{hint or ' Check the ID.'}")
 
 

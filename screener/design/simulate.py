@@ -8,9 +8,9 @@ from itertools import accumulate
 from random import Random
 from typing import Any, NamedTuple
 
-from screener.domain.block import Tree, plant
+from screener.domain.block import Block, build_blocks
 from screener.domain.call import CallStatus
-from screener.domain.test import State, Test
+from screener.domain.test import Test, TestState
 from screener.errors import ScreenerError
 from screener.panel import Result, short_name
 from screener.plan import Plan, Sample, equal_share, risk_of_any
@@ -94,11 +94,11 @@ def simulate(
 
     tests, stages, overall = _zeros(runs), _zeros(runs), _Tally(runs)
     each = [_Tally(runs) for _ in names] if len(names) > 1 else []
-    for tree in plant(plan, rules):
-        histories = _Histories(tree)
-        given = known and [numbers.intersection(tree.samples) for numbers in known]
+    for block in build_blocks(plan, rules):
+        histories = _Histories(block)
+        given = known and [numbers.intersection(block.samples) for numbers in known]
         for run in range(runs):
-            infected = given or _draw(tree.samples, plan, names, random)
+            infected = given or _draw(block.samples, plan, names, random)
             now, stage = histories.start(), 0
             while now.due:
                 positives = [
@@ -114,7 +114,7 @@ def simulate(
                 for index, tally in enumerate(each):
                     tally.add(run, infected[index], now.called[index])
         if progress:
-            progress(tree.number / len(plan.first_stage))
+            progress(block.number / len(plan.first_stage))
     tallies = zip(names, each or [overall], strict=True)
     by_analyte = {name: Findings(*tally.spreads()) for name, tally in tallies if name}
     return Simulation(
@@ -215,7 +215,7 @@ class _Moment(NamedTuple):
 class _Histories:
     """Most runs repeat a tree's history, so each moment is worked out once."""
 
-    def __init__(self, seedling: Tree) -> None:
+    def __init__(self, seedling: Block) -> None:
         self.seedling, self.names = seedling, seedling.settings.analyte_names
         self.first, self.kept = self._moment(()), 0
 
@@ -232,17 +232,19 @@ class _Histories:
             tests = list(now.tests)
             for pool, held in now.due:
                 panel = {name: next(results) for name in self.names}
-                tests.append(Test(str(len(tests)), 0, pool, held, state=State.DONE, panel=panel))
+                tests.append(
+                    Test(str(len(tests)), 0, pool, held, state=TestState.DONE, panel=panel)
+                )
             now.following[positives] = self._moment(tuple(tests))
             self.kept += 1
         return now.following[positives]
 
     def _moment(self, tests: tuple[Test, ...]) -> _Moment:
-        tree = replace(self.seedling, tests={test.id: test for test in tests}, calls={})
-        if due := tree.due_pools():
+        block = replace(self.seedling, tests={test.id: test for test in tests}, calls={})
+        if due := block.due_pools():
             return _Moment(tests, due, set(), [], {})
-        tree.settle()
-        positive = {n: c for n, c in tree.calls.items() if c.status is CallStatus.POSITIVE}
+        block.settle()
+        positive = {n: c for n, c in block.calls.items() if c.status is CallStatus.POSITIVE}
         called = [
             {n for n, call in positive.items() if call.each[name].status is CallStatus.POSITIVE}
             for name in self.names

@@ -11,14 +11,14 @@ from typing import Any
 from screener.domain.call import PENDING, Call, CallStatus
 from screener.domain.events import Event, Kind
 from screener.domain.evidence import Evidence, combined
-from screener.domain.nested import UNDECIDED, Finding, Step, Walk
-from screener.domain.test import State, Test
+from screener.domain.nested import UNDECIDED, Step, StepState, Walk
+from screener.domain.test import Test, TestState
 from screener.plan import Plan, Sample, Split, members, pool_name, spans, splits_under
 from screener.settings import Settings
 
 
 @dataclass
-class Tree:
+class Block:
     number: int
     pool: str
     splits: Mapping[str, Split]
@@ -41,7 +41,7 @@ class Tree:
         return self.withdrawn | self.rejected
 
     def event(self, kind: Kind, **fields: Any) -> Event:
-        return Event(kind, batch_id=self.batch_id, tree=self.number, **fields)
+        return Event(kind, batch_id=self.batch_id, block=self.number, **fields)
 
     def sample_ids(self, numbers: Iterable[int]) -> list[str]:
         return [self.samples[number].id for number in numbers]
@@ -53,7 +53,7 @@ class Tree:
         self.tests[test.id] = test
 
     def open_tests(self) -> list[Test]:
-        return [test for test in self.tests.values() if test.state is State.OPEN]
+        return [test for test in self.tests.values() if test.state is TestState.OPEN]
 
     def evidence(self) -> Evidence:
         return Evidence(self.tests.values(), self.settings.analyte_names, self.rejected)
@@ -64,7 +64,7 @@ class Tree:
     def due_pools(self) -> list[tuple[str, tuple[int, ...]]]:
         """Each pool that needs a test now, and the samples to put in it."""
         steps = self._under_way(Walk(self, self.evidence()))
-        return [(pool_name(spans(s.pool)), s.live) for s in steps if s.finding is Finding.DUE]
+        return [(pool_name(spans(s.pool)), s.live) for s in steps if s.state is StepState.DUE]
 
     def in_work(self) -> set[int]:
         """The samples whose next test is due or awaited."""
@@ -74,7 +74,7 @@ class Tree:
     def _under_way(self, walk: Walk) -> list[Step]:
         """In a closed batch, only a retest goes on."""
         steps = [walk.alone[n] for n in self.retests] if self.closed else walk.steps
-        return [step for step in steps if step.finding in UNDECIDED]
+        return [step for step in steps if step.state in UNDECIDED]
 
     def settle(self, *, correcting: bool = False) -> list[Event]:
         """Derive everything again from the observations. Returns what changed."""
@@ -83,39 +83,42 @@ class Tree:
         while cancelled := list(self._cancel_needless(walk)):
             events += cancelled
             walk = Walk(self, evidence)
-        self.due = sum(step.finding is Finding.DUE for step in self._under_way(walk))
+        self.due = sum(step.state is StepState.DUE for step in self._under_way(walk))
         events += self._settle_tests(walk.steps)
         events += self._settle_inferences(walk.steps)
         events += self._settle_calls(self._calls(walk, evidence), correcting)
         return events
 
     def _cancel_needless(self, walk: Walk) -> Iterator[Event]:
-        steps = [step for step in self._under_way(walk) if step.finding is Finding.AWAITED]
+        steps = [step for step in self._under_way(walk) if step.state is StepState.AWAITED]
         awaited = {test.id for step in steps for test in step.tests if test.members}
         for test in self.open_tests():
             if test.id not in awaited:
-                test.state = State.CANCELLED
+                test.state = TestState.CANCELLED
                 yield self.event(Kind.CANCELLED, test_id=test.id)
 
     def _settle_tests(self, steps: list[Step]) -> Iterator[Event]:
         on_path = {test.id for step in steps for test in step.tests}
         for test in self.tests.values():
-            if test.state is State.DONE and test.id not in on_path:
-                test.state = State.SUPERSEDED
+            if test.state is TestState.DONE and test.id not in on_path:
+                test.state = TestState.SUPERSEDED
                 yield self.event(Kind.SUPERSEDED, test_id=test.id)
-            elif test.state is State.SUPERSEDED and test.id in on_path:
-                test.state = State.DONE
+            elif test.state is TestState.SUPERSEDED and test.id in on_path:
+                test.state = TestState.DONE
                 yield self.event(Kind.REINSTATED, test_id=test.id)
 
     def _settle_inferences(self, steps: list[Step]) -> Iterator[Event]:
-        before, self.inferred = self.inferred, {s.pool: s.ground.id for s in steps if s.ground}
-        for pool, ground in before.items():
+        before, self.inferred = (
+            self.inferred,
+            {s.pool: s.source_test.id for s in steps if s.source_test},
+        )
+        for pool, source_test in before.items():
             if pool not in self.inferred:
-                detail = {"samples": self.sample_ids(members(pool)), "from": ground}
+                detail = {"samples": self.sample_ids(members(pool)), "from": source_test}
                 yield self.event(Kind.RETRACTED, old_value="positive", detail=detail)
-        for pool, ground in self.inferred.items():
-            if before.get(pool) != ground:
-                detail = {"samples": self.sample_ids(members(pool)), "from": ground}
+        for pool, source_test in self.inferred.items():
+            if before.get(pool) != source_test:
+                detail = {"samples": self.sample_ids(members(pool)), "from": source_test}
                 yield self.event(Kind.INFERRED, new_value="positive", detail=detail)
 
     def _calls(self, walk: Walk, evidence: Evidence) -> dict[int, Call]:
@@ -138,7 +141,7 @@ class Tree:
 
     def _without_answer(self, walk: Walk) -> dict[int, CallStatus]:
         """How each sample that will get no further test ends, unless the evidence calls it."""
-        given_up = {n for n, step in walk.alone.items() if step.finding is Finding.INVALID}
+        given_up = {n for n, step in walk.alone.items() if step.state is StepState.INVALID}
         if self.closed:
             given_up = set(self.samples).difference(*(s.live for s in self._under_way(walk)))
         lost = self.withdrawn.difference(*(test.members for test in self.open_tests()))
@@ -174,8 +177,8 @@ def _gist(call: Call) -> list[object]:
     return [(each.status, each.basis, each.discordant) for each in call.each.values()]
 
 
-def plant(plan: Plan, settings: Settings) -> Iterator[Tree]:
+def build_blocks(plan: Plan, settings: Settings) -> Iterator[Block]:
     """The trees of a batch that has just started."""
     for number, pool in enumerate(plan.first_stage, 1):
         samples = {n: plan.samples[n - 1] for n in sorted(members(pool))}
-        yield Tree(number, pool, splits_under(pool, plan.splits), samples, settings)
+        yield Block(number, pool, splits_under(pool, plan.splits), samples, settings)

@@ -54,7 +54,7 @@ class Event:
     source: str | None = None
     source_sha256: str | None = None
     batch_id: int = 0
-    tree: int | None = None  # the one that it changes
+    block: int | None = None  # the one that it changes
 
 
 Row = Mapping[str, Any]  # an event as the audit trail stores it

@@ -33,7 +33,7 @@ def well_name(row: int, column: int) -> str:
     return f"{chr(ord('A') + row)}{column + 1}"
 
 
-def plain_well(text: str) -> str:
+def normalize_well(text: str) -> str:
     """A01 as A1. Any other position stays as it is."""
     return well_name(*place) if (place := parse_well(text)) else text
 

@@ -3,25 +3,29 @@
 from collections.abc import Collection, Iterator
 from enum import StrEnum
 
-from screener.domain.block import Tree
+from screener.domain.block import Block
 from screener.domain.call import PENDING
 from screener.domain.events import Event, Kind
-from screener.domain.test import State, Test
+from screener.domain.test import Test, TestState
 from screener.errors import ScreenerError
 from screener.text import listed
 
 
-class Place(StrEnum):
+class Membership(StrEnum):
     IN = "in"
     OUT = "out"
     UNSURE = "unsure"
 
 
 def place(
-    tree: Tree, test: Test, samples: Collection[int], where: Place, reason: str | None
+    block: Block, test: Test, samples: Collection[int], where: Membership, reason: str | None
 ) -> list[Event]:
     """Say where those of the samples are that were issued for the test."""
-    before = {Place.IN: test.members, Place.UNSURE: test.unsure, Place.OUT: test.left_out}
+    before = {
+        Membership.IN: test.members,
+        Membership.UNSURE: test.unsure,
+        Membership.OUT: test.left_out,
+    }
     moved = set(samples).intersection(test.issued)
     after = {
         name: tuple(sorted(moved.union(held) if name is where else set(held) - moved))
@@ -31,13 +35,13 @@ def place(
         return []
     test.members, test.unsure, test.left_out = after.values()
     test.scanned = tuple(number for number in test.scanned if number in test.members)
-    event = tree.event(
+    event = block.event(
         Kind.TEST_CHANGED,
         test_id=test.id,
-        old_value=tree.id_list(before[Place.IN]),
-        new_value=tree.id_list(test.members),
+        old_value=block.id_list(before[Membership.IN]),
+        new_value=block.id_list(test.members),
         reason=reason,
-        detail={"unsure": tree.sample_ids(test.unsure), "out": tree.sample_ids(test.left_out)},
+        detail={"unsure": block.sample_ids(test.unsure), "out": block.sample_ids(test.left_out)},
     )
     return [event]
 
@@ -50,51 +54,51 @@ def other_cutoff(test: Test) -> str:
     )
 
 
-def doubt(tree: Tree, test: Test, gone: Collection[int], reason: str | None) -> list[Event]:
+def doubt(block: Block, test: Test, gone: Collection[int], reason: str | None) -> list[Event]:
     """Until a test has a result, only a scan shows that a tube went in before it was gone.
 
     That holds for a void or cancelled test too, which may come back or have been run.
     """
     unproven = set(gone).intersection(test.members).difference(test.scanned)
-    return [] if test.panel else place(tree, test, unproven, Place.UNSURE, reason)
+    return [] if test.panel else place(block, test, unproven, Membership.UNSURE, reason)
 
 
-def _asked_about(tree: Tree, sample: int) -> list[Test]:
+def _asked_about(block: Block, sample: int) -> list[Test]:
     """What 'pooled' speaks of: the tube's open test, or else the doubt that its loss has left."""
-    issued = [test for test in tree.tests.values() if sample in test.issued]
-    awaited = [test for test in issued if test.state is State.OPEN]
+    issued = [test for test in block.tests.values() if sample in test.issued]
+    awaited = [test for test in issued if test.state is TestState.OPEN]
     if len(awaited) > 1:
         raise ScreenerError(
-            f"{tree.samples[sample].id} is on the lines of {listed(t.id for t in awaited)}, and "
+            f"{block.samples[sample].id} is on the lines of {listed(t.id for t in awaited)}, and "
             "may have gone into just one. Withdraw it without saying whether it was pooled, and "
             "give each result with --as-issued or --without."
         )
-    return awaited or [test for test in issued[-1:] if sample in tree.gone & set(test.unsure)]
+    return awaited or [test for test in issued[-1:] if sample in block.gone & set(test.unsure)]
 
 
-def withdraw(tree: Tree, sample: int, reason: str, pooled: bool | None) -> Iterator[Event]:
+def withdraw(block: Block, sample: int, reason: str, pooled: bool | None) -> Iterator[Event]:
     """The tube is gone. Said again, `pooled` puts right what was said of it, or left unsaid."""
-    name, call = tree.samples[sample].id, tree.calls.setdefault(sample, PENDING)
-    if sample in tree.gone and pooled is None:
+    name, call = block.samples[sample].id, block.calls.setdefault(sample, PENDING)
+    if sample in block.gone and pooled is None:
         raise ScreenerError(
             f"{name} is already withdrawn. To say whether it went into its pool, add --pooled or "
             "--not-pooled. If the tube has turned up, use 'screener reinstate'."
         )
-    if call.made and sample not in tree.gone | tree.in_work():
+    if call.made and sample not in block.gone | block.in_work():
         raise ScreenerError(
             f"{name} is already {call.status}, so no test needs its tube. If a result was wrong, "
             "use 'screener correct'; if the specimen was unfit, 'screener reject'."
         )
-    tests, changes = [] if pooled is None else _asked_about(tree, sample), []
+    tests, changes = [] if pooled is None else _asked_about(block, sample), []
     for test in tests:
         was_pooled = test.pooled
-        changes += place(tree, test, [sample], Place.IN if pooled else Place.OUT, reason)
+        changes += place(block, test, [sample], Membership.IN if pooled else Membership.OUT, reason)
         if test.borderline and test.pooled != was_pooled:
             raise ScreenerError(other_cutoff(test))
-        if pooled and test.state is State.CANCELLED and not test.void:  # for want of this tube
+        if pooled and test.state is TestState.CANCELLED and not test.void:  # for want of this tube
             test.observe(None)
-            changes.append(tree.event(Kind.REINSTATED, test_id=test.id))
-    if sample in tree.gone and not changes:
+            changes.append(block.event(Kind.REINSTATED, test_id=test.id))
+    if sample in block.gone and not changes:
         raise ScreenerError(
             f"{name} is already withdrawn, and no test is in doubt about it. If a test that has a "
             "result is wrong about it, use 'screener correct' with --without or --as-issued."
@@ -104,44 +108,44 @@ def withdraw(tree: Tree, sample: int, reason: str, pooled: bool | None) -> Itera
             f"{name} is in no test that awaits a result, so it cannot have been pooled. Leave "
             "--pooled out. Results that it already has still count."
         )
-    for test in tree.tests.values():
-        if sample not in tree.gone and test not in tests:
-            changes += doubt(tree, test, [sample], reason)
-    tree.withdrawn.add(sample)
+    for test in block.tests.values():
+        if sample not in block.gone and test not in tests:
+            changes += doubt(block, test, [sample], reason)
+    block.withdrawn.add(sample)
     detail = {} if pooled is None else {"pooled": pooled}
-    yield tree.event(Kind.WITHDRAWN, sample_id=name, reason=reason, detail=detail)
+    yield block.event(Kind.WITHDRAWN, sample_id=name, reason=reason, detail=detail)
     yield from changes
 
 
-def reject(tree: Tree, sample: int, reason: str) -> Iterator[Event]:
+def reject(block: Block, sample: int, reason: str) -> Iterator[Event]:
     """The specimen is unfit, so no call on it may stand."""
-    name = tree.samples[sample].id
-    if sample in tree.rejected:
+    name = block.samples[sample].id
+    if sample in block.rejected:
         raise ScreenerError(f"{name} is already rejected. 'screener reinstate' undoes that.")
-    tree.rejected.add(sample)
-    yield tree.event(Kind.REJECTED, sample_id=name, reason=reason)
-    if sample not in tree.withdrawn:
-        for test in tree.tests.values():
-            yield from doubt(tree, test, [sample], reason)
+    block.rejected.add(sample)
+    yield block.event(Kind.REJECTED, sample_id=name, reason=reason)
+    if sample not in block.withdrawn:
+        for test in block.tests.values():
+            yield from doubt(block, test, [sample], reason)
 
 
-def reinstate(tree: Tree, sample: int, reason: str) -> Iterator[Event]:
-    name = tree.samples[sample].id
-    if sample not in tree.gone:
+def reinstate(block: Block, sample: int, reason: str) -> Iterator[Event]:
+    name = block.samples[sample].id
+    if sample not in block.gone:
         raise ScreenerError(f"{name} is neither withdrawn nor rejected. Check the ID.")
-    tree.withdrawn.discard(sample)
-    tree.rejected.discard(sample)
-    yield tree.event(Kind.TUBE_REINSTATED, sample_id=name, reason=reason)
+    block.withdrawn.discard(sample)
+    block.rejected.discard(sample)
+    yield block.event(Kind.TUBE_REINSTATED, sample_id=name, reason=reason)
 
 
-def retest(tree: Tree, sample: int, reason: str) -> Iterator[Event]:
-    name = tree.samples[sample].id
-    if sample in tree.gone:
+def retest(block: Block, sample: int, reason: str) -> Iterator[Event]:
+    name = block.samples[sample].id
+    if sample in block.gone:
         raise ScreenerError(
             f"{name} is withdrawn. If its tube is at hand and fit, run 'screener reinstate' first."
         )
-    if own := next((test for test in tree.open_tests() if test.own == sample), None):
+    if own := next((test for test in block.open_tests() if test.own == sample), None):
         raise ScreenerError(f"{name} has a test of its own already: {own.id}. Record that first.")
-    tree.calls.setdefault(sample, PENDING)
-    tree.retests[sample] = len(tree.tests)
-    yield tree.event(Kind.RETEST, sample_id=name, reason=reason)
+    block.calls.setdefault(sample, PENDING)
+    block.retests[sample] = len(block.tests)
+    yield block.event(Kind.RETEST, sample_id=name, reason=reason)

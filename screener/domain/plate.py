@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
-from screener.domain.block import Tree
+from screener.domain.block import Block
 from screener.domain.events import Event, Kind
-from screener.domain.test import State, Test
+from screener.domain.test import Test, TestState
 from screener.errors import ScreenerError
-from screener.panel import Result, all_are, panel_in_words
+from screener.panel import Result, all_results_are, describe_panel
 from screener.settings import Settings
 
 # Batches share a plate only if these agree: one run has one layout and one way to be read.
@@ -46,7 +46,7 @@ class Plate:
         """Why none of its results count, if they do not."""
         for control in self.controls:
             if control.panel and control.is_failed_control:
-                return f"control {control.id} was {panel_in_words(control.panel)}"
+                return f"control {control.id} was {describe_panel(control.panel)}"
         return self.void_reason and f"it was voided: {self.void_reason}"
 
     def events(self, kind: Kind, **fields: Any) -> list[Event]:
@@ -54,21 +54,21 @@ class Plate:
         return [Event(kind, batch_id=batch_id, **fields) for batch_id in self.batch_ids]
 
 
-class Spot(NamedTuple):
+class TestRef(NamedTuple):
     """A test and its tree. A control has none."""
 
     test: Test
-    tree: Tree | None
+    block: Block | None
 
 
 class Records(Protocol):
     """What the rules may look up. They change what they are given, and return the events."""
 
-    def find(self, test_id: str) -> Spot | None: ...
+    def find(self, test_id: str) -> TestRef | None: ...
 
     def plate(self, name: str) -> Plate: ...
 
-    def on_plate(self, name: str) -> list[Spot]: ...
+    def on_plate(self, name: str) -> list[TestRef]: ...
 
 
 def sharing(settings: Sequence[Settings]) -> list[list[int]]:
@@ -92,8 +92,8 @@ def void(records: Records, name: str, reason: str, *, undo: bool = False) -> lis
     plate.void_reason = None if undo else reason
     kind = Kind.VOID_UNDONE if undo else Kind.VOIDED
     events = plate.events(kind, reason=reason, detail={"plate": plate.name})
-    events += follow(plate, spots := records.on_plate(plate.name))
-    if missing := lacking_controls(plate, spots):
+    events += follow(plate, refs := records.on_plate(plate.name))
+    if missing := lacking_controls(plate, refs):
         raise ScreenerError(
             f"The results of plate {plate.name} cannot come back without its controls. Record "
             f"{missing} first."
@@ -101,25 +101,25 @@ def void(records: Records, name: str, reason: str, *, undo: bool = False) -> lis
     return events
 
 
-def follow(plate: Plate, spots: Sequence[Spot]) -> Iterator[Event]:
+def follow(plate: Plate, refs: Sequence[TestRef]) -> Iterator[Event]:
     """Void the plate's tests if it has failed, and bring them back if it has not after all."""
     failure = plate.failure
-    for test, tree in spots:
-        if tree and test.void != bool(failure):
+    for test, block in refs:
+        if block and test.void != bool(failure):
             before, test.void = test.result, bool(failure)
-            if test.state is not State.CANCELLED:
+            if test.state is not TestState.CANCELLED:
                 test.observe(test.panel)
             kind = Kind.TEST_VOIDED if failure else Kind.TEST_RESTORED
-            yield tree.event(
+            yield block.event(
                 kind, test_id=test.id, old_value=before, new_value=test.result, reason=failure
             )
 
 
-def lacking_controls(plate: Plate, spots: Sequence[Spot]) -> str | None:
+def lacking_controls(plate: Plate, refs: Sequence[TestRef]) -> str | None:
     """A valid result counts only beside both controls of its plate. This names any it lacks."""
     missing = [control.id for control in plate.controls if not control.panel]
-    counted = (test.panel for test, tree in spots if tree and test.panel and not test.void)
-    if missing and not all(all_are(panel, Result.INVALID) for panel in counted):
+    counted = (test.panel for test, block in refs if block and test.panel and not test.void)
+    if missing and not all(all_results_are(panel, Result.INVALID) for panel in counted):
         return " and ".join(missing)
     return None
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from enum import StrEnum
 
-from screener.domain.block import Tree
+from screener.domain.block import Block
 from screener.domain.call import Basis, Call, CallStatus
 
 
@@ -27,21 +27,21 @@ def differs(call: Call, released: Call) -> bool:
     return stated(call) != stated(released)
 
 
-def owed(tree: Tree, sample: int) -> bool:
+def owed(block: Block, sample: int) -> bool:
     """It has changed since its release."""
-    return sample in tree.released and differs(tree.calls[sample], tree.released[sample])
+    return sample in block.released and differs(block.calls[sample], block.released[sample])
 
 
-def unreleased(tree: Tree) -> Iterator[tuple[int, Hold | None]]:
+def unreleased(block: Block) -> Iterator[tuple[int, Hold | None]]:
     """Each sample whose call has yet to go out, and what holds it back."""
-    in_work, unexplained = tree.in_work(), _unexplained(tree)
-    in_work.update(*(test.unsure for test in tree.open_tests()))
-    for sample, call in sorted(tree.calls.items()):
-        if not (owed(tree, sample) if sample in tree.released else call.made):
+    in_work, unexplained = block.in_work(), _unexplained(block)
+    in_work.update(*(test.unsure for test in block.open_tests()))
+    for sample, call in sorted(block.calls.items()):
+        if not (owed(block, sample) if sample in block.released else call.made):
             continue
         if not call.made:
             yield sample, Hold.TAKEN_BACK
-        elif sample in tree.rejected:  # no result can change that
+        elif sample in block.rejected:  # no result can change that
             yield sample, None
         elif sample in in_work or not all(each.made for each in call.each.values()):
             yield sample, Hold.IN_WORK
@@ -51,16 +51,16 @@ def unreleased(tree: Tree) -> Iterator[tuple[int, Hold | None]]:
             yield sample, Hold.UNEXPLAINED if sample in unexplained else None
 
 
-def may_be_needed(tree: Tree) -> set[int]:
+def may_be_needed(block: Block) -> set[int]:
     """The tubes to keep even if their call is out: a test of them may yet come."""
-    return tree.in_work() | _unexplained(tree)
+    return block.in_work() | _unexplained(block)
 
 
-def _unexplained(tree: Tree) -> set[int]:
+def _unexplained(block: Block) -> set[int]:
     """Whoever may yet turn discordant, or be left alone to explain a positive test."""
     found: set[int] = set()
-    for proof in tree.evidence().proofs:
-        calls = {n: call.each[proof.analyte] for n, call in tree.calls.items() if call.made}
+    for proof in block.evidence().proofs:
+        calls = {n: call.each[proof.analyte] for n, call in block.calls.items() if call.made}
         for _, suspects in proof.positives:
             explained = any(n in calls and calls[n].status is CallStatus.POSITIVE for n in suspects)
             if not explained and not all(n in calls and calls[n].made for n in suspects):
@@ -68,10 +68,10 @@ def _unexplained(tree: Tree) -> set[int]:
     return found
 
 
-def tests_behind(tree: Tree, sample: int) -> list[str]:
+def tests_behind(block: Block, sample: int) -> list[str]:
     """The IDs of the tests that a call rests on. An inference rests on the whole tree."""
-    inferred = any(call.basis is Basis.INFERRED for call in tree.calls[sample].each.values())
-    return [t.id for t in tree.tests.values() if t.panel and (inferred or sample in t.suspects)]
+    inferred = any(call.basis is Basis.INFERRED for call in block.calls[sample].each.values())
+    return [t.id for t in block.tests.values() if t.panel and (inferred or sample in t.suspects)]
 
 
 def is_final(call: Call) -> bool:

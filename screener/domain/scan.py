@@ -5,14 +5,14 @@ from dataclasses import asdict, dataclass
 from enum import StrEnum
 from typing import Any
 
-from screener.domain.block import Tree
+from screener.domain.block import Block
 from screener.domain.call import PENDING
 from screener.domain.events import Event, Kind
-from screener.domain.membership import Place, place
-from screener.domain.plate import Spot
-from screener.domain.test import State, Test
+from screener.domain.membership import Membership, place
+from screener.domain.plate import TestRef
+from screener.domain.test import Test, TestState
 
-Tube = tuple[Tree, int]  # a sample, by its tree and its number
+Tube = tuple[Block, int]  # a sample, by its tree and its number
 
 
 class Scanned(StrEnum):
@@ -67,11 +67,11 @@ def _at(test: Test) -> str:
     return f"{test.plate} {test.well} ({test.id})"
 
 
-def scan_label(barcode: str, spot: Spot, plate: str | None) -> Scan:
-    test = spot.test
+def scan_label(barcode: str, ref: TestRef, plate: str | None) -> Scan:
+    test = ref.test
     if plate not in (None, test.plate):
         return _about(barcode, Scanned.ELSEWHERE, f"This pool belongs in {_at(test)}.", test)
-    if test.state is not State.OPEN:
+    if test.state is not TestState.OPEN:
         return _about(
             barcode, Scanned.FINISHED, f"{test.id} awaits no result. Do not use it.", test
         )
@@ -84,20 +84,22 @@ def scan_tube(
 ) -> tuple[Scan, list[Event]]:
     """`tubes` are the samples with this ID, the newest batch first. `pool` is the label in hand."""
     places = [
-        (tree, number, test)
-        for tree, number in tubes
-        for test in tree.open_tests()
-        if number in test.issued and number not in tree.gone
+        (block, number, test)
+        for block, number in tubes
+        for test in block.open_tests()
+        if number in test.issued and number not in block.gone
     ]
     # A test that is counting on the tube comes before one that it was taken out of.
     places = [p for p in places if p[1] in p[2].members] or places
     here = [p for p in places if plate in (None, p[2].plate) and pool in (None, p[2].id)]
-    for tree, number, test in here:
+    for block, number, test in here:
         if number not in test.scanned:
-            events = [tree.event(Kind.SCANNED, test_id=test.id, sample_id=barcode)]
+            events = [block.event(Kind.SCANNED, test_id=test.id, sample_id=barcode)]
             if number not in test.members:  # kept for whoever takes the scan back
-                events[0].detail["was"] = Place.UNSURE if number in test.unsure else Place.OUT
-            events += place(tree, test, [number], Place.IN, "scanned")
+                events[0].detail["was"] = (
+                    Membership.UNSURE if number in test.unsure else Membership.OUT
+                )
+            events += place(block, test, [number], Membership.IN, "scanned")
             test.scanned = (*test.scanned, number)
             return _about(barcode, Scanned.TUBE, f"{barcode} goes into {_at(test)}.", test), events
     if here:
@@ -117,13 +119,13 @@ def _why_not(barcode: str, tubes: Sequence[Tube]) -> tuple[Scanned, str]:
             Scanned.UNKNOWN,
             f"{barcode} is in no batch. Put the tube aside, and check its label.",
         )
-    for tree, number in tubes:
-        waits = not tree.calls.get(number, PENDING).made or number in tree.in_work()
-        if waits and number not in tree.gone:
+    for block, number in tubes:
+        waits = not block.calls.get(number, PENDING).made or number in block.in_work()
+        if waits and number not in block.gone:
             return Scanned.HELD, f"{barcode} is in no open test. Keep it for a later stage."
-    tree, number = tubes[0]
-    if number in tree.gone:
-        word = "rejected" if number in tree.rejected else "withdrawn"
+    block, number = tubes[0]
+    if number in block.gone:
+        word = "rejected" if number in block.rejected else "withdrawn"
         return Scanned.WITHDRAWN, f"{barcode} is {word}. Do not pool it unless it is reinstated."
     return Scanned.FINISHED, f"{barcode} has its call already. It goes into no pool."
 
@@ -133,17 +135,17 @@ def take_back(
     tubes: Sequence[Tube],
     plate: str | None,
     pool: str | None,
-    was: Callable[[Test], Place],
+    was: Callable[[Test], Membership],
 ) -> tuple[Scan, list[Event]]:
     """`was` tells where the tube stood in a test before its scan."""
-    for tree, number in tubes:
-        for test in reversed(tree.open_tests()):
+    for block, number in tubes:
+        for test in reversed(block.open_tests()):
             if number in test.scanned and plate in (None, test.plate) and pool in (None, test.id):
                 test.scanned = tuple(n for n in test.scanned if n != number)
-                events = [tree.event(Kind.SCAN_UNDONE, test_id=test.id, sample_id=barcode)]
+                events = [block.event(Kind.SCAN_UNDONE, test_id=test.id, sample_id=barcode)]
                 # Of a tube that is gone, the scan was all that said that it went in.
-                where = Place.UNSURE if number in tree.gone else was(test)
-                events += place(tree, test, [number], where, "scan taken back")
+                where = Membership.UNSURE if number in block.gone else was(test)
+                events += place(block, test, [number], where, "scan taken back")
                 message = f"The scan of {barcode} for {_at(test)} is taken back."
                 return _about(barcode, Scanned.UNDONE, message, test), events
     message = (

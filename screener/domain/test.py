@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from screener.panel import Panel, Result, all_are, overall
+from screener.panel import Panel, Result, all_results_are, overall
 
 
-class State(StrEnum):
+class TestState(StrEnum):
     OPEN = "open"
     DONE = "done"
     CANCELLED = "cancelled"  # dropped before it had a result
@@ -16,15 +16,13 @@ class State(StrEnum):
 
 @dataclass(slots=True)
 class Test:
-    __test__ = False  # not a case for pytest
-
     id: str
     stage: int
     pool: str  # the samples that the plan wanted in it
     members: tuple[int, ...]  # those that went in
     plate: str = ""
     well: str = ""
-    state: State = State.OPEN
+    state: TestState = TestState.OPEN
     control: Result | None = None  # what a control well should give
     panel: Panel | None = None  # what the well showed, even if its plate failed
     void: bool = False  # its plate failed
@@ -38,7 +36,7 @@ class Test:
     @property
     def result(self) -> Result | None:
         """As it counts, and for any analyte."""
-        if self.void and self.state is not State.CANCELLED:
+        if self.void and self.state is not TestState.CANCELLED:
             return Result.INVALID
         return overall(self.panel) if self.panel else None
 
@@ -66,12 +64,12 @@ class Test:
 
     @property
     def is_failed_control(self) -> bool:
-        return bool(self.control and self.panel and not all_are(self.panel, self.control))
+        return bool(self.control and self.panel and not all_results_are(self.panel, self.control))
 
     def observe(self, panel: Panel | None) -> None:
         """None takes a result back."""
         self.panel = panel
         if panel is None and not self.void:
-            self.state = State.OPEN
-        elif self.state is not State.SUPERSEDED:
-            self.state = State.DONE
+            self.state = TestState.OPEN
+        elif self.state is not TestState.SUPERSEDED:
+            self.state = TestState.DONE

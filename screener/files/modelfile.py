@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from typing import Any
 
-from screener import validate as values
-from screener.errors import Fault, Place
+from screener import validate
+from screener.errors import FieldError, KeyPath
 from screener.files import yamlfile
 from screener.files.output import write_file
 from screener.files.source import Pathlike
@@ -43,37 +43,38 @@ def load_model(path: Pathlike) -> Model:
 
 def _parse(data: Any) -> Model:
     if not isinstance(data, dict) or _MARK not in data:
-        raise Fault((), "this is no risk model. 'screener risk fit' makes one.")
-    if values.whole(1)(data.pop(_MARK), (_MARK,)) > VERSION:
-        raise Fault((_MARK,), "this model is from a newer release. Upgrade screener.")
+        raise FieldError((), "this is no risk model. 'screener risk fit' makes one.")
+    if validate.whole(1)(data.pop(_MARK), (_MARK,)) > VERSION:
+        raise FieldError((_MARK,), "this model is from a newer release. Upgrade screener.")
     if "analytes" not in data:
         return _regression(data, ())
-    values.mapping(data, (), ["analytes"])
-    names = list(values.mapping(data["analytes"], ("analytes",)))
+    validate.mapping(data, (), ["analytes"])
+    names = list(validate.mapping(data["analytes"], ("analytes",)))
     Settings().updated({"analytes": names})  # refuses a name that no analyte may have
     return PanelModel({n: _regression(m, ("analytes", n)) for n, m in data["analytes"].items()})
 
 
-def _regression(data: Any, place: Place) -> RiskModel:
-    values.mapping(data, place, (*_NEEDED, "numeric", "categorical"), _NEEDED)
+def _regression(data: Any, place: KeyPath) -> RiskModel:
+    validate.mapping(data, place, (*_NEEDED, "numeric", "categorical"), _NEEDED)
     numeric, categorical = (
-        values.mapping(data.get(kind) or {}, (*place, kind)) for kind in ("numeric", "categorical")
+        validate.mapping(data.get(kind) or {}, (*place, kind))
+        for kind in ("numeric", "categorical")
     )
     return RiskModel(
-        values.number(data["intercept"], (*place, "intercept")),
+        validate.number(data["intercept"], (*place, "intercept")),
         {name: _slope(given, (*place, "numeric", name)) for name, given in numeric.items()},
         {name: _terms(given, (*place, "categorical", name)) for name, given in categorical.items()},
-        values.chance(data["prevalence"], (*place, "prevalence")),
-        values.whole(1)(data["samples"], (*place, "samples")),
-        values.text(data["method"], (*place, "method")),
+        validate.chance(data["prevalence"], (*place, "prevalence")),
+        validate.whole(1)(data["samples"], (*place, "samples")),
+        validate.text(data["method"], (*place, "method")),
     )
 
 
-def _slope(data: Any, place: Place) -> Slope:
-    given = values.mapping(data, place, Slope._fields, Slope._fields)
-    return Slope(*(values.number(given[name], (*place, name)) for name in Slope._fields))
+def _slope(data: Any, place: KeyPath) -> Slope:
+    given = validate.mapping(data, place, Slope._fields, Slope._fields)
+    return Slope(*(validate.number(given[name], (*place, name)) for name in Slope._fields))
 
 
-def _terms(data: Any, place: Place) -> dict[str, float]:
-    given = values.mapping(data, place)
-    return {category(word): values.number(term, (*place, word)) for word, term in given.items()}
+def _terms(data: Any, place: KeyPath) -> dict[str, float]:
+    given = validate.mapping(data, place)
+    return {category(word): validate.number(term, (*place, word)) for word, term in given.items()}

@@ -5,8 +5,8 @@ import textwrap
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from screener import validate as values
-from screener.errors import Fault
+from screener import validate
+from screener.errors import FieldError
 from screener.files import yamlfile
 from screener.files.config import parse_settings
 from screener.files.output import write_file
@@ -17,7 +17,7 @@ from screener.settings import Settings
 VERSION = 1
 _KEYS = ("screener_plan", "settings", "samples", "first_stage", "splits")
 _SAMPLE_KEYS = (*Sample._fields, "risks")
-_pools = values.several(values.text)
+_pools = validate.several(validate.text)
 
 _SPLITS_HELP = """\
 # What to do with a set that is positive:
@@ -83,18 +83,18 @@ def _quoted(text: str) -> str:
 
 def _parse(data: Any) -> Plan:
     if not isinstance(data, dict) or "screener_plan" not in data:
-        raise Fault(
+        raise FieldError(
             (), "this is no plan: 'screener_plan: 1' is missing. 'screener plan' makes one."
         )
-    if values.whole(1)(data["screener_plan"], ("screener_plan",)) > VERSION:
-        raise Fault(("screener_plan",), "this plan is from a newer release. Upgrade screener.")
-    values.mapping(data, (), _KEYS, needed=("samples", "first_stage"))
+    if validate.whole(1)(data["screener_plan"], ("screener_plan",)) > VERSION:
+        raise FieldError(("screener_plan",), "this plan is from a newer release. Upgrade screener.")
+    validate.mapping(data, (), _KEYS, needed=("samples", "first_stage"))
     try:
         settings = parse_settings(data.get("settings"), Settings())
-    except Fault as fault:
-        raise Fault(("settings", *fault.place), fault.problem) from None
-    samples = values.mapping(data["samples"], ("samples",))
-    splits = values.mapping(data.get("splits") or {}, ("splits",))
+    except FieldError as fault:
+        raise FieldError(("settings", *fault.path), fault.problem) from None
+    samples = validate.mapping(data["samples"], ("samples",))
+    splits = validate.mapping(data.get("splits") or {}, ("splits",))
     return Plan(
         tuple([_sample(number, *item) for number, item in enumerate(samples.items(), 1)]),
         _pools(data["first_stage"], ("first_stage",)),
@@ -107,22 +107,26 @@ def _parse(data: Any) -> Plan:
 def _sample(number: int, key: str, data: Any) -> Sample:
     place = ("samples", key)
     if key != str(number):
-        raise Fault(place, f"expected sample {number}. Number the samples from 1, without gaps.")
-    given = values.mapping(data, place, _SAMPLE_KEYS, needed=("id", "risk"))
-    texts = {k: values.text(v, (*place, k)) for k, v in given.items() if k not in ("risk", "risks")}
-    return Sample(risk=values.chance(given["risk"], (*place, "risk")), **texts)
+        raise FieldError(
+            place, f"expected sample {number}. Number the samples from 1, without gaps."
+        )
+    given = validate.mapping(data, place, _SAMPLE_KEYS, needed=("id", "risk"))
+    texts = {
+        k: validate.text(v, (*place, k)) for k, v in given.items() if k not in ("risk", "risks")
+    }
+    return Sample(risk=validate.chance(given["risk"], (*place, "risk")), **texts)
 
 
 def _risks(key: str, sample: dict[str, Any]) -> dict[str, float]:
     place = ("samples", key, "risks")
-    given = values.mapping(sample["risks"], place)
-    return {name: values.chance(risk, (*place, name)) for name, risk in given.items()}
+    given = validate.mapping(sample["risks"], place)
+    return {name: validate.chance(risk, (*place, name)) for name, risk in given.items()}
 
 
 def _split(name: str, data: Any) -> Split:
     place = ("splits", name)
-    given = values.mapping(data, place, Split._fields, needed=("test",))
-    hold = values.text(given["hold"], (*place, "hold")) if "hold" in given else None
+    given = validate.mapping(data, place, Split._fields, needed=("test",))
+    hold = validate.text(given["hold"], (*place, "hold")) if "hold" in given else None
     otherwise = given.get("otherwise", [hold] if hold else [])
     return Split(
         _pools(given["test"], (*place, "test")), hold, _pools(otherwise, (*place, "otherwise"))

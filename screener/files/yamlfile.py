@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import yaml
 
-from screener.errors import Fault, Place, ScreenerError
+from screener.errors import FieldError, KeyPath, ScreenerError, prefixed
 from screener.files.source import Pathlike, Source
 
 MAX_DEPTH = 12
@@ -29,8 +29,9 @@ def load(path: Pathlike, build: Callable[[Any], T]) -> T:
         odd = "\t" in near or "\xa0" in near
         remedy = "Use plain spaces, not tabs or no-break ones" if odd else "Mend the YAML there"
         raise ScreenerError(f"{place}: {problem}. {remedy}.") from None
-    except Fault as fault:
-        raise ScreenerError(f"{path}, line {_line_of(text, fault.place)}: {fault}") from None
+    except FieldError as fault:
+        where = f"{path}, line {_line_of(text, fault.path)}"
+        raise ScreenerError(prefixed(where, fault.message)) from None
 
 
 def dump(data: Any) -> str:
@@ -104,7 +105,7 @@ def _contents(value: Any) -> Iterator[Any]:
             waiting += item.values() if isinstance(item, dict) else item
 
 
-def _line_of(text: str, place: Place) -> int:
+def _line_of(text: str, place: KeyPath) -> int:
     """Lines are looked up only after a fault, to keep loading quick."""
     node, line = yaml.compose(text, _Parser), 0
     for step in place:

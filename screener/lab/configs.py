@@ -22,7 +22,7 @@ def with_config(
 ) -> Settings:
     if config is None:
         return settings
-    from screener.files.config import load_config
+    from screener.readers.config import load_config
 
     changed = load_config(config, settings)
     for name in fixed:

@@ -8,18 +8,18 @@ from dataclasses import asdict, replace
 from typing import NamedTuple
 
 from screener.domain import release
-from screener.domain.block import Tree
+from screener.domain.block import Block
 from screener.domain.call import PENDING, Call, CallStatus
 from screener.domain.events import GIVES_RESULT, Event, Kind, Row, detail_of
 from screener.domain.scan import Tube
 from screener.domain.test import Test
-from screener.lab.transaction import Command
+from screener.lab.transaction import Transaction
 from screener.store import events as chain
-from screener.store import queries as lookup
+from screener.store import queries
 from screener.store.batches import RULES
 from screener.store.database import Database
 from screener.text import listed
-from screener.views import messages as story
+from screener.views import messages
 
 _DONE_TO_A_TUBE = {
     Kind.WITHDRAWN: "It was withdrawn",
@@ -35,33 +35,34 @@ class Explanation(NamedTuple):
     steps: list[str]
 
 
-def explain(command: Command, tube: Tube) -> Explanation:
-    (tree, number), db = tube, command.db
-    name, header = tree.samples[number].id, command.ledger(tree.batch_id).header
+def explain(transaction: Transaction, tube: Tube) -> Explanation:
+    (block, number), db = tube, transaction.db
+    name, header = block.samples[number].id, transaction.batch_store(block.batch_id).header
 
-    history = _History(db, header.id, name, command.old_doubts.get(header.id, ()))
-    steps = list(story.chain(tree, number, history))
-    call = tree.calls.get(number, PENDING)
-    if header.rules < RULES and (today := _settled_anew(tree, number)).status is not call.status:
+    history = _History(db, header.id, name, transaction.old_doubts.get(header.id, ()))
+    steps = list(messages.chain(block, number, history))
+    call = block.calls.get(number, PENDING)
+    if header.rules < RULES and (today := _settled_anew(block, number)).status is not call.status:
         steps.insert(
             0,
             "An earlier version of screener made this call. By this version's rules, which these "
-            f"steps follow, it is {story.call_in_words(today)}. 'screener release' applies them.",
+            f"steps follow, it is {messages.describe_call(today)}. "
+            "'screener release' applies them.",
         )
-    if tree.closed and call.status is CallStatus.INCONCLUSIVE:
+    if block.closed and call.status is CallStatus.INCONCLUSIVE:
         steps.append(f"The batch was closed: {header.closed_reason}")
-    if release.owed(tree, number):
+    if release.owed(block, number):
         steps.append("The call has changed since its release. A correction is owed.")
-    if others := [s.batch_id for s in lookup.shelves(db, name) if s.batch_id != header.id]:
-        names = [command.ledger(batch_id).header.name for batch_id in others[:11]]
+    if others := [s.batch_id for s in queries.shelves(db, name) if s.batch_id != header.id]:
+        names = [transaction.batch_store(batch_id).header.name for batch_id in others[:11]]
         steps.append(f"This ID is also in {listed(names)}. Choose with --batch to see that.")
     return Explanation(name, call, steps)
 
 
-def _settled_anew(tree: Tree, number: int) -> Call:
-    tree = replace(tree, tests=deepcopy(tree.tests), calls=dict(tree.calls))
-    tree.settle()
-    return tree.calls.get(number, PENDING)
+def _settled_anew(block: Block, number: int) -> Call:
+    block = replace(block, tests=deepcopy(block.tests), calls=dict(block.calls))
+    block.settle()
+    return block.calls.get(number, PENDING)
 
 
 class _History:
@@ -100,13 +101,15 @@ def _of_test(event: Row, sample_id: str) -> str | None:
         return f"This version of screener takes it as invalid: {event['reason']}"
     if event["kind"] not in GIVES_RESULT:
         return None
-    detail, value = detail_of(event), story.entry_in_words(event)
+    detail, value = detail_of(event), messages.entry_in_words(event)
     verb = "Corrected to" if event["kind"] == Kind.CORRECTED else "Entered as"
     well = f"read in well {detail['well']}" if "well" in detail else None
     unscanned = (
         "said to be in, without a scan" if sample_id in detail.get("not_scanned", ()) else None
     )
-    return f"{verb} {value} {_by(event, story.ct_in_words(detail.get('ct', {})), well, unscanned)}"
+    return (
+        f"{verb} {value} {_by(event, messages.describe_cts(detail.get('ct', {})), well, unscanned)}"
+    )
 
 
 def _of_sample(events: Iterable[Row]) -> Iterator[tuple[int, str]]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Self
 
 from screener.domain import membership as tube_rules
 from screener.domain import plate as plate_rules
-from screener.domain.block import Tree
+from screener.domain.block import Block
 from screener.domain.events import Event, Kind
 from screener.domain.scan import Scan
 from screener.errors import ScreenerError
@@ -18,14 +18,13 @@ from screener.lab import issue as staging
 from screener.lab import scan as tubes
 from screener.lab.batch import Batch
 from screener.lab.batch_names import new_name
-from screener.lab.record import Given, Intake, Results
-from screener.lab.transaction import Command, as_id, now, stated
+from screener.lab.record import Intake, RecordRequest, Results
+from screener.lab.transaction import Transaction, as_id, now, required_text
 from screener.plan import Plan
 from screener.settings import Settings
-from screener.store import batches as ledger
-from screener.store import database
+from screener.store import batches as batch_store
+from screener.store import database, queries
 from screener.store import events as chain
-from screener.store import queries as lookup
 from screener.views.outcome import Outcome
 from screener.views.stage import Stage
 
@@ -64,9 +63,9 @@ class Lab:
         self._db.close()
 
     @contextmanager
-    def _begin(self, *, write: bool = False, keep: bool = True) -> Iterator[Command]:
+    def _begin(self, *, write: bool = False, keep: bool = True) -> Iterator[Transaction]:
         with database.transaction(self._db, self.path, write=write, keep=keep):
-            yield Command(self._db, self.operator)
+            yield Transaction(self._db, self.operator)
 
     def start(
         self,
@@ -82,37 +81,41 @@ class Lab:
         """
         settings = plan.run_settings(settings)
         file = Source.read(source) if source else None
-        with self._begin(write=True) as command:
+        with self._begin(write=True) as transaction:
             database.migrate(self._db)
             name, at = new_name(self._db, name, plan), now()
-            batch_id = ledger.add_batch(self._db, name, at, plan, settings)
+            batch_id = batch_store.add_batch(self._db, name, at, plan, settings)
             detail = {"batch": name, "samples": len(plan.samples), "settings": settings.as_dict()}
             event = Event(Kind.STARTED, new_value=plan.digest, detail=detail, batch_id=batch_id)
             if file:
-                event.source, event.source_sha256 = stated(file.path.name, "name"), file.sha256
+                event.source, event.source_sha256 = (
+                    required_text(file.path.name, "name"),
+                    file.sha256,
+                )
             chain.append(self._db, at, self.operator, [event])
-            return Batch(self._begin, command.ledger(batch_id).header)
+            return Batch(self._begin, transaction.batch_store(batch_id).header)
 
     def batches(
         self, *, unfinished: bool = False, newest: int | None = None, holding: str | None = None
     ) -> list[Batch]:
         """All, oldest first; or the `unfinished` and the `newest` few; or those `holding` an ID."""
-        with self._begin() as command:
+        with self._begin() as transaction:
             if holding is not None:
                 headers = [
-                    command.ledger(s.batch_id).header for s in tubes.shelves(command, holding)
+                    transaction.batch_store(s.batch_id).header
+                    for s in tubes.shelves(transaction, holding)
                 ]
             elif unfinished or newest:
-                headers = lookup.newest(self._db, newest or 0)
-                headers += lookup.unfinished(self._db) if unfinished else []
+                headers = queries.newest(self._db, newest or 0)
+                headers += queries.unfinished(self._db) if unfinished else []
             else:
-                headers = lookup.batches(self._db)
+                headers = queries.batches(self._db)
             return [Batch(self._begin, header) for header in sorted(set(headers))]
 
     def batch(self, name: str | None = None) -> Batch:
         """The batch of that name; else the one unfinished batch, or the newest if none is."""
-        with self._begin() as command:
-            return Batch(self._begin, command.batch(name))
+        with self._begin() as transaction:
+            return Batch(self._begin, transaction.batch(name))
 
     def next_stage(
         self,
@@ -126,20 +129,23 @@ class Lab:
         label_stock: str | None = None,
     ) -> Stage:
         """Issue all that is due in any batch, on shared plates. With `plate`, give that again."""
-        papers = staging.Papers(
+        papers = staging.StageOutputs(
             outputs, transfers, labels, config, transfer_volume, sheet_order, label_stock
         )
-        with output.pending_files(staging.ISSUED) as files, self._begin(write=not plate) as command:
+        with (
+            output.pending_files(staging.ISSUED) as files,
+            self._begin(write=not plate) as transaction,
+        ):
             if plate:
-                stage = _on_the_bench(command, plate, papers)
+                stage = _on_the_bench(transaction, plate, papers)
             else:
-                stage = staging.next_stage(command, _under_way(command), papers)
+                stage = staging.next_stage(transaction, _under_way(transaction), papers)
             return staging.write(self._db, stage, papers, files)
 
     def stage(self, plate: str | None = None) -> Stage:
         """The tests that await a result in any batch, or on one plate. Nothing is issued."""
-        with self._begin() as command:
-            return _on_the_bench(command, plate, staging.Papers())
+        with self._begin() as transaction:
+            return _on_the_bench(transaction, plate, staging.StageOutputs())
 
     def scan(
         self,
@@ -151,8 +157,8 @@ class Lab:
         dry_run: bool = False,
     ) -> Scan:
         """Name a tube's well, and store that it went in. `pool` is the label in hand."""
-        with self._begin(write=True, keep=not dry_run) as command:
-            return tubes.scan(command, barcode, plate, pool, undo)
+        with self._begin(write=True, keep=not dry_run) as transaction:
+            return tubes.scan(transaction, barcode, plate, pool, undo)
 
     def record(
         self,
@@ -177,10 +183,10 @@ class Lab:
         `went_in` vouches for just those unscanned tubes, and leaves any other doubt as it is.
         Given the outcomes of a dry run as `previewed`, it does just what they show, or nothing.
         """
-        given = Given(results, files, plate, rest, batch, config, as_issued, _each(without))
+        given = RecordRequest(results, files, plate, rest, batch, config, as_issued, _each(without))
         given.instrument, given.lot, given.went_in = instrument, lot, _each(went_in)
-        with self._begin(write=True, keep=not dry_run) as command:
-            outcomes = Intake(command, given).run()
+        with self._begin(write=True, keep=not dry_run) as transaction:
+            outcomes = Intake(transaction, given).run()
             if previewed is not None and _recorded(outcomes) != _recorded(previewed):
                 raise ScreenerError(_CHANGED_MEANWHILE)
             return outcomes
@@ -199,18 +205,20 @@ class Lab:
         dry_run: bool = False,
     ) -> list[Outcome]:
         """Replace results that were entered wrongly. The old values stay in the audit trail."""
-        given = Given(results, files, plate, None, batch, config, as_issued, _each(without))
-        given.reason = stated(reason, "reason")
-        with self._begin(write=True, keep=not dry_run) as command:
-            return Intake(command, given).run()
+        given = RecordRequest(results, files, plate, None, batch, config, as_issued, _each(without))
+        given.reason = required_text(reason, "reason")
+        with self._begin(write=True, keep=not dry_run) as transaction:
+            return Intake(transaction, given).run()
 
     def void(
         self, plate: str, reason: str, *, undo: bool = False, dry_run: bool = False
     ) -> list[Outcome]:
         """The run failed: none of the plate's results count, and its pools are issued again."""
-        with self._begin(write=True, keep=not dry_run) as command:
-            events = plate_rules.void(command, as_id(plate), stated(reason, "reason"), undo=undo)
-            return command.store(events)
+        with self._begin(write=True, keep=not dry_run) as transaction:
+            events = plate_rules.void(
+                transaction, as_id(plate), required_text(reason, "reason"), undo=undo
+            )
+            return transaction.store(events)
 
     def withdraw(
         self,
@@ -223,9 +231,9 @@ class Lab:
     ) -> list[Outcome]:
         """The tubes are lost or used up. `pooled` says whether they went into their open tests."""
 
-        def rule(tree: Tree, number: int, reason: str) -> Iterator[Event]:
-            said = pooled.get(tree.samples[number].id) if isinstance(pooled, Mapping) else pooled
-            return tube_rules.withdraw(tree, number, reason, said)
+        def rule(block: Block, number: int, reason: str) -> Iterator[Event]:
+            said = pooled.get(block.samples[number].id) if isinstance(pooled, Mapping) else pooled
+            return tube_rules.withdraw(block, number, reason, said)
 
         return self._to_tubes(rule, samples, reason, batch, dry_run)
 
@@ -249,18 +257,18 @@ class Lab:
 
     def _to_tubes(
         self,
-        rule: Callable[[Tree, int, str], Iterable[Event]],
+        rule: Callable[[Block, int, str], Iterable[Event]],
         samples: Samples,
         reason: str,
         batch: Batches,
         dry_run: bool,
     ) -> list[Outcome]:
-        reason, events = stated(reason, "reason"), list[Event]()
-        with self._begin(write=True, keep=not dry_run) as command:
+        reason, events = required_text(reason, "reason"), list[Event]()
+        with self._begin(write=True, keep=not dry_run) as transaction:
             for name in _each(samples):
                 where = batch.get(name) if isinstance(batch, Mapping) else batch
-                events += rule(*tubes.find(command, name, where), reason)
-            return command.store(events)
+                events += rule(*tubes.find(transaction, name, where), reason)
+            return transaction.store(events)
 
     def release(
         self,
@@ -282,15 +290,15 @@ class Lab:
         if (form := releasing.form_of(path, None)) == "hl7":
             raise ScreenerError("HL7 files go into a folder. Use 'screener export release'.")
         pending = output.pending_files("The release is recorded: use 'screener export release'.")
-        with pending as files, self._begin(write=True, keep=not dry_run) as command:
-            review = releasing.make_release(command, batch, _each(include), reason)
+        with pending as files, self._begin(write=True, keep=not dry_run) as transaction:
+            review = releasing.make_release(transaction, batch, _each(include), reason)
             if previewed is not None and review.released != previewed.released:
                 raise ScreenerError(_CHANGED_MEANWHILE)
             if dry_run:
                 review.number = None
             elif path and review.number:
                 # The file gets its name after the commit: nothing goes out that is not on record.
-                files.write(Path(path), releasing.export(command, None, form, None).files[""])
+                files.write(Path(path), releasing.export(transaction, None, form, None).files[""])
                 files.make_way()
             return review
 
@@ -306,8 +314,10 @@ class Lab:
         from screener.files.folder import write_folder
         from screener.lab import release as releasing
 
-        with self._begin() as command:
-            exported = releasing.export(command, number, releasing.form_of(path, format), config)
+        with self._begin() as transaction:
+            exported = releasing.export(
+                transaction, number, releasing.form_of(path, format), config
+            )
         if path and "" in exported.files:
             output.write_file(path, exported.files[""])
         elif path:
@@ -317,7 +327,7 @@ class Lab:
     def owed(self) -> dict[str, list[str]]:
         """For each batch, the samples whose call has changed since its release."""
         with self._begin():
-            return lookup.owed(self._db)
+            return queries.owed(self._db)
 
     def summary(
         self,
@@ -331,8 +341,8 @@ class Lab:
         from screener.lab.reports import summarise
         from screener.writers.reports.summary import save_summary
 
-        with self._begin() as command:
-            summary = summarise(command, since, until, by)
+        with self._begin() as transaction:
+            summary = summarise(transaction, since, until, by)
         if path:
             save_summary(summary, path)
         return summary
@@ -379,18 +389,22 @@ def _each(samples: Samples) -> Collection[str]:
     return [samples] if isinstance(samples, str) else dict.fromkeys(samples).keys()
 
 
-def _under_way(command: Command) -> list[int]:
-    return [header.id for header in command.under_way()]
+def _under_way(transaction: Transaction) -> list[int]:
+    return [header.id for header in transaction.under_way()]
 
 
-def _on_the_bench(command: Command, plate: str | None, papers: staging.Papers) -> Stage:
+def _on_the_bench(
+    transaction: Transaction, plate: str | None, papers: staging.StageOutputs
+) -> Stage:
     name = as_id(plate) if plate else None
-    batch_ids = command.plate(name).batch_ids if name else _under_way(command)
-    return staging.on_the_bench(command, list(map(command.ledger, batch_ids)), papers, name)
+    batch_ids = transaction.plate(name).batch_ids if name else _under_way(transaction)
+    return staging.on_the_bench(
+        transaction, list(map(transaction.batch_store, batch_ids)), papers, name
+    )
 
 
 def _operator(name: str | None) -> str:
     try:
-        return stated(getpass.getuser() if name is None else name, "operator's name")
+        return required_text(getpass.getuser() if name is None else name, "operator's name")
     except (OSError, KeyError, ImportError):
         raise ScreenerError("Your login has no name. Give one with --operator.") from None

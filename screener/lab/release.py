@@ -7,7 +7,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from screener.domain import release
-from screener.domain.block import Tree
+from screener.domain.block import Block
 from screener.domain.call import Call, CallStatus
 from screener.domain.events import Event, Kind
 from screener.domain.release import Hold
@@ -16,14 +16,13 @@ from screener.errors import ScreenerError
 from screener.files import output
 from screener.files.source import Pathlike
 from screener.lab.issue import changed_calls
-from screener.lab.transaction import Command, now, stated
+from screener.lab.transaction import Transaction, now, required_text
 from screener.settings import Settings
 from screener.store import events as chain
-from screener.store import queries as lookup
-from screener.store import releases
-from screener.store.queries import Shelf
+from screener.store import queries, releases
+from screener.store.queries import SampleRef
 from screener.text import listed
-from screener.views import messages as story
+from screener.views import messages
 
 FORMS = ("csv", "json", "xlsx", "hl7")
 _CAUSES = (
@@ -76,40 +75,42 @@ class Review:
         }
 
 
-def waiting(command: Command, batch_id: int | None) -> Iterator[tuple[Tree, int, Hold | None]]:
+def waiting(
+    transaction: Transaction, batch_id: int | None
+) -> Iterator[tuple[Block, int, Hold | None]]:
     """Each call that has not gone out as it stands, and what holds it."""
-    for batch, number in releases.unreleased_trees(command.db):
+    for batch, number in releases.unreleased_trees(transaction.db):
         if batch_id in (None, batch):
-            tree = command.tree(batch, number)
-            yield from ((tree, sample, hold) for sample, hold in release.unreleased(tree))
+            block = transaction.block(batch, number)
+            yield from ((block, sample, hold) for sample, hold in release.unreleased(block))
 
 
 def make_release(
-    command: Command, batch: str | None, include: Collection[str], reason: str | None
+    transaction: Transaction, batch: str | None, include: Collection[str], reason: str | None
 ) -> Review:
     if include and reason is None:
         raise ScreenerError("A call that is held goes out only with a reason. Add --reason.")
-    reason = None if reason is None else stated(reason, "reason")
-    batch_id = None if batch is None else command.batch(batch).id
-    review, ready = Review(), list[tuple[Tree, int, Reviewed]]()
-    in_reach = {b for b, _ in releases.unreleased_trees(command.db) if batch_id in (None, b)}
-    for outcome in command.catch_up(sorted(in_reach)):
+    reason = None if reason is None else required_text(reason, "reason")
+    batch_id = None if batch is None else transaction.batch(batch).id
+    review, ready = Review(), list[tuple[Block, int, Reviewed]]()
+    in_reach = {b for b, _ in releases.unreleased_trees(transaction.db) if batch_id in (None, b)}
+    for outcome in transaction.catch_up(sorted(in_reach)):
         review.notes.append(
             f"{outcome.batch} was run with an earlier version of screener, which kept no record of "
             "what was reported. Check that its calls do not go out twice."
         )
         review.notes += changed_calls([outcome])
-    found = list(waiting(command, batch_id))
-    included = _included(command, found, include)
-    own_work = _OwnWork(command)
-    for tree, number, hold in found:
-        name, call = tree.samples[number].id, tree.calls[number]
-        if tree.settings.second_reviewer and own_work.behind(tree, number):
+    found = list(waiting(transaction, batch_id))
+    included = _included(transaction, found, include)
+    own_work = _OwnWork(transaction)
+    for block, number, hold in found:
+        name, call = block.samples[number].id, block.calls[number]
+        if block.settings.second_reviewer and own_work.behind(block, number):
             hold = Hold.OWN_WORK
-        batch_name = command.ledger(tree.batch_id).header.name
-        item = Reviewed(name, batch_name, call, tree.released.get(number), hold)
-        if hold is None or (item.can_be_included and (tree.batch_id, number) in included):
-            ready.append((tree, number, item))
+        batch_name = transaction.batch_store(block.batch_id).header.name
+        item = Reviewed(name, batch_name, call, block.released.get(number), hold)
+        if hold is None or (item.can_be_included and (block.batch_id, number) in included):
+            ready.append((block, number, item))
         else:
             review.held.append(item)
     ready.sort(key=lambda found: (found[0].batch_id, found[2].sample_id))
@@ -122,16 +123,16 @@ def make_release(
             "the ID keeps whichever it reads last. To set their order, release each --batch alone."
         )
     if ready:
-        review.number = _record(command, ready, reason)
+        review.number = _record(transaction, ready, reason)
     return review
 
 
 def _included(
-    command: Command, found: list[tuple[Tree, int, Hold | None]], include: Collection[str]
+    transaction: Transaction, found: list[tuple[Block, int, Hold | None]], include: Collection[str]
 ) -> set[tuple[int, int]]:
     """The batch and number of each held call that is named."""
     chosen = set()
-    for name in (stated(text, "sample ID") for text in include):
+    for name in (required_text(text, "sample ID") for text in include):
         mine = [(t.batch_id, n, hold) for t, n, hold in found if t.samples[n].id == name]
         held = [(batch_id, number) for batch_id, number, hold in mine if hold]
         if not mine:
@@ -140,45 +141,47 @@ def _included(
                 "stands."
             )
         if len(held) > 1:
-            names = listed(command.ledger(batch_id).header.name for batch_id, _ in held)
+            names = listed(transaction.batch_store(batch_id).header.name for batch_id, _ in held)
             raise ScreenerError(f"{name} is held in the batches {names}. Choose with --batch.")
         chosen.update(held)
     return chosen
 
 
 class _OwnWork:
-    def __init__(self, command: Command) -> None:
-        self._command, self._entered = command, cache(self._look_up)
+    def __init__(self, transaction: Transaction) -> None:
+        self._command, self._entered = transaction, cache(self._look_up)
 
     def _look_up(self, test_id: str) -> bool:
         names = chain.entered_by(self._command.db, test_id)
         return self._command.operator.casefold() in map(str.casefold, names)
 
-    def behind(self, tree: Tree, number: int) -> bool:
-        tests = [tree.tests[test_id] for test_id in release.tests_behind(tree, number)]
+    def behind(self, block: Block, number: int) -> bool:
+        tests = [block.tests[test_id] for test_id in release.tests_behind(block, number)]
         controls = [c for test in tests for c in self._command.plate(test.plate).controls]
         return any(self._entered(test.id) for test in tests + controls)
 
 
-def _record(command: Command, ready: list[tuple[Tree, int, Reviewed]], reason: str | None) -> int:
-    db, at = command.db, now()
+def _record(
+    transaction: Transaction, ready: list[tuple[Block, int, Reviewed]], reason: str | None
+) -> int:
+    db, at = transaction.db, now()
     header = Release(
-        lookup.counters(db)["release"] + 1, at, command.operator, reason, chain.head(db), []
+        queries.counters(db)["release"] + 1, at, transaction.operator, reason, chain.head(db), []
     )
     outgoing, events = [], list[Event]()
-    for tree, number, item in ready:
+    for block, number, item in ready:
         withdrawn = item.call.status is CallStatus.WITHDRAWN  # so no analyte's result goes out
-        note = None if withdrawn else story.note_on(item.call, tree.settings)
+        note = None if withdrawn else messages.note_for(item.call, block.settings)
         why = reason if item.hold else None
         if item.previous:
             why = (
                 "; ".join(
-                    filter(None, [chain.cause(db, tree.batch_id, item.sample_id, _CAUSES), why])
+                    filter(None, [chain.cause(db, block.batch_id, item.sample_id, _CAUSES), why])
                 )
                 or None
             )
         outgoing.append(
-            releases.Outgoing(Shelf(tree.batch_id, tree.number, number), item.call, note, why)
+            releases.Outgoing(SampleRef(block.batch_id, block.number, number), item.call, note, why)
         )
         detail = {
             "release": header.number,
@@ -189,7 +192,7 @@ def _record(command: Command, ready: list[tuple[Tree, int, Reviewed]], reason: s
             name: text for name, text in (("note", note), ("release_reason", reason)) if text
         }
         events.append(
-            tree.event(
+            block.event(
                 Kind.RELEASED,
                 sample_id=item.sample_id,
                 old_value=str(item.previous) if item.previous else None,
@@ -199,7 +202,7 @@ def _record(command: Command, ready: list[tuple[Tree, int, Reviewed]], reason: s
             )
         )
     releases.add(db, header, outgoing)
-    chain.append(db, at, command.operator, events)
+    chain.append(db, at, transaction.operator, events)
     return header.number
 
 
@@ -213,13 +216,15 @@ def form_of(path: Pathlike | None, form: str | None) -> str:
     return output.form_of("A release", path, form, FORMS)
 
 
-def export(command: Command, number: int | None, form: str, config: Pathlike | None) -> Exported:
-    if not (numbers := releases.numbers(command.db)):
+def export(
+    transaction: Transaction, number: int | None, form: str, config: Pathlike | None
+) -> Exported:
+    if not (numbers := releases.numbers(transaction.db)):
         raise ScreenerError("Nothing has been released yet. Run 'screener release'.")
     if number is not None and number not in numbers:
         raise ScreenerError(f"There is no release {number}. The newest is {numbers[-1]}.")
-    found, notes = releases.load(command.db, number or numbers[-1]), []
-    if changed := releases.outdated(command.db, found.number):
+    found, notes = releases.load(transaction.db, number or numbers[-1]), []
+    if changed := releases.outdated(transaction.db, found.number):
         notes.append(
             f"Since release {found.number}, the call has changed for {listed(changed)}. These "
             "files give it as it was then: do not send them as new."
@@ -228,12 +233,14 @@ def export(command: Command, number: int | None, form: str, config: Pathlike | N
         from screener.writers.release import release_bytes
 
         return Exported(found.number, {"": release_bytes(found, form)}, notes)
-    from screener.files.config import load_config
+    from screener.readers.config import load_config
     from screener.writers.hl7 import hl7_messages
 
     given = None if config is None else load_config(config)
     batches = {call.batch for call in found.calls}
-    stored = {name: command.ledger(command.batch(name).id).settings for name in batches}
+    stored = {
+        name: transaction.batch_store(transaction.batch(name).id).settings for name in batches
+    }
     lis = {name: _lis(settings, given) for name, settings in stored.items()}
     return Exported(found.number, hl7_messages(found, lis), notes)
 

@@ -9,16 +9,16 @@ from screener.assay.judge import Verdict
 from screener.assay.match import Match
 from screener.assay.reading import Reading, Sign
 from screener.assay.run import Well, judge_run, with_flags_passed, without_free_text
-from screener.domain.plate import Plate, Spot, differences, sharing
-from screener.domain.record import Entry, Taking
-from screener.errors import ScreenerError, refuse_all
+from screener.domain.plate import Plate, TestRef, differences, sharing
+from screener.domain.record import Entry, ResultRecorder
+from screener.errors import ScreenerError, raise_problems
 from screener.files.source import Pathlike, Source
 from screener.lab.configs import with_config
-from screener.lab.transaction import Command, stated
+from screener.lab.transaction import Transaction, required_text
 from screener.panel import Result
 from screener.readers.results.results_file import ResultsFile, read_parts
 from screener.settings import Assay, Settings
-from screener.store import queries as lookup
+from screener.store import queries
 from screener.text import listed
 
 _RULES = ("assay", "analytes", "result_columns", "result_format", "pass_flags")
@@ -28,7 +28,7 @@ _FEW_CTS = 3  # so few could be the same in two runs
 class Rows(NamedTuple):
     """All that one kind of file, a person's or an instrument's, says of one test."""
 
-    spot: Spot
+    ref: TestRef
     files: list[ResultsFile]
     readings: list[Reading]
 
@@ -39,8 +39,8 @@ class Rows(NamedTuple):
 
 @dataclass
 class Reader:
-    command: Command
-    taking: Taking
+    transaction: Transaction
+    taking: ResultRecorder
     plate: Plate | None
     config: Pathlike | None
     matches: list[tuple[ResultsFile, Match]] = field(default_factory=list)
@@ -48,17 +48,17 @@ class Reader:
 
     def settings(self, batch_id: int) -> Settings:
         if batch_id not in self._settings:
-            stored = self.command.ledger(batch_id).settings
+            stored = self.transaction.batch_store(batch_id).settings
             self._settings[batch_id] = with_config(stored, self.config, ["analyte_names"])
         return self._settings[batch_id]
 
-    def _batch_of(self, spot: Spot) -> int:
-        return self.command.batch_ids(spot)[0]
+    def _batch_of(self, ref: TestRef) -> int:
+        return self.transaction.batch_ids(ref)[0]
 
     def _alike(self, batch_ids: Iterable[int]) -> dict[int, set[int]]:
         """The batches that read a file in the same way, under the first of them."""
         ids = list(dict.fromkeys(batch_ids))
-        groups = sharing([self.command.ledger(batch_id).settings for batch_id in ids])
+        groups = sharing([self.transaction.batch_store(batch_id).settings for batch_id in ids])
         return {ids[group[0]]: {ids[at] for at in group} for group in groups}
 
     def read(self, path: Pathlike | Source, likely: Sequence[int]) -> None:
@@ -73,13 +73,13 @@ class Reader:
         else:
             raise refusals[0]
         self.taking.notes += notes
-        for batch_id in self._alike(self._batch_of(match.spot) for _, match in matches):
-            stored, found = self.command.ledger(batch_id).settings, matches
-            if differences(stored, self.command.ledger(first).settings):
+        for batch_id in self._alike(self._batch_of(match.ref) for _, match in matches):
+            stored, found = self.transaction.batch_store(batch_id).settings, matches
+            if differences(stored, self.transaction.batch_store(first).settings):
                 found, _ = self._match(path, batch_id)
             self.taking.notes += [note for file in _files(found) for note in file.notes]
-            theirs = self._alike([batch_id, *(self._batch_of(m.spot) for _, m in found)])[batch_id]
-            self.matches += [(file, m) for file, m in found if self._batch_of(m.spot) in theirs]
+            theirs = self._alike([batch_id, *(self._batch_of(m.ref) for _, m in found)])[batch_id]
+            self.matches += [(file, m) for file, m in found if self._batch_of(m.ref) in theirs]
         if self.plate:
             for file in _files(each for each in matches if matching.by_well(each[1])):
                 self._check_reuse(file, self.plate.name)
@@ -88,15 +88,15 @@ class Reader:
         self, path: Pathlike | Source, batch_id: int
     ) -> tuple[list[tuple[ResultsFile, Match]], list[str]]:
         settings, found, notes = self.settings(batch_id), [], []
-        files = read_parts(path, settings, self.command.find, by_well=bool(self.plate))
+        files = read_parts(path, settings, self.transaction.find, by_well=bool(self.plate))
         for file in files:
             matches, left = matching.match_rows(
-                self.command,
+                self.transaction,
                 str(file.source.path),
                 file.readings,
                 by_hand=file.by_hand,
                 plate=self.plate,
-                unknown=self.command.unknown_test,
+                unknown=self.transaction.unknown_test,
             )
             found += [(file, match) for match in matches]
             notes += left if matches else [*left, *file.notes]
@@ -110,10 +110,10 @@ class Reader:
 
     def _check_reuse(self, file: ResultsFile, plate: str) -> None:
         """Two real runs never give the same file, nor the same Ct values in the same wells."""
-        db, cts = self.command.db, {(r.well, round(r.ct, 2)) for r in file.readings if r.ct}
-        others = lookup.plates_read_from(db, file.source.sha256)
-        for other in lookup.recent_plates(db) if len(cts) > _FEW_CTS else ():
-            old = ((well, round(ct, 2)) for well, ct in lookup.cts_on(db, other))
+        db, cts = self.transaction.db, {(r.well, round(r.ct, 2)) for r in file.readings if r.ct}
+        others = queries.plates_read_from(db, file.source.sha256)
+        for other in queries.recent_plates(db) if len(cts) > _FEW_CTS else ():
+            old = ((well, round(ct, 2)) for well, ct in queries.cts_on(db, other))
             if _all_among(old, cts):
                 others.append(other)
         for other in dict.fromkeys(name for name in others if name != plate):
@@ -131,30 +131,30 @@ class Reader:
     def entries(self) -> list[Entry]:
         """A result for each test that has one."""
         grouped: dict[tuple[bool, str], Rows] = {}
-        for file, (spot, reading) in self.matches:
-            rows = grouped.setdefault((file.by_hand, spot.test.id), Rows(spot, [], []))
+        for file, (ref, reading) in self.matches:
+            rows = grouped.setdefault((file.by_hand, ref.test.id), Rows(ref, [], []))
             rows.files.append(file)
             rows.readings.append(reading)
         filled = [rows for rows in grouped.values() if not all(r.blank for r in rows.readings)]
         for rows in filled:
-            self.taking.fill(rows.spot)
-        self._check_controls([rows.spot for rows in filled if not rows.by_hand])
+            self.taking.fill(rows.ref)
+        self._check_controls([rows.ref for rows in filled if not rows.by_hand])
         entries: list[Entry] = []
-        for first, alike in self._alike(self._batch_of(rows.spot) for rows in filled).items():
-            run = [rows for rows in filled if self._batch_of(rows.spot) in alike]
+        for first, alike in self._alike(self._batch_of(rows.ref) for rows in filled).items():
+            run = [rows for rows in filled if self._batch_of(rows.ref) in alike]
             entries += self._judged(first, run)
         return entries
 
-    def _check_controls(self, measured: Sequence[Spot]) -> None:
-        tests = [spot.test for spot in measured]
-        for plate in map(self.command.plate, dict.fromkeys(test.plate for test in tests)):
+    def _check_controls(self, measured: Sequence[TestRef]) -> None:
+        tests = [ref.test for ref in measured]
+        for plate in map(self.transaction.plate, dict.fromkeys(test.plate for test in tests)):
             if fault := matching.missing_controls(plate, tests):
                 raise ScreenerError(fault)
 
     def _judged(self, batch_id: int, run: Sequence[Rows]) -> Iterator[Entry]:
-        stored, settings = self.command.ledger(batch_id).settings, self.settings(batch_id)
+        stored, settings = self.transaction.batch_store(batch_id).settings, self.settings(batch_id)
         wells = [
-            Well(r.spot.test.id, r.spot.test.pooled, r.spot.test.control, r.by_hand, r.readings)
+            Well(r.ref.test.id, r.ref.test.pooled, r.ref.test.control, r.by_hand, r.readings)
             for r in run
         ]
         verdicts, notes = judge_run(wells, settings)
@@ -173,17 +173,19 @@ class Reader:
             others, _ = judge_run([w._replace(pooled=not w.pooled) for w in wells], settings)
         moved, unstored = [], []
         for rows, verdict, other in zip(run, verdicts, others, strict=True):
-            test = rows.spot.test
+            test = rows.ref.test
             detail: dict[str, Any] = {"ct": verdict.ct} if verdict.ct else {}
             read_in = list(dict.fromkeys(r.well for r in rows.readings if r.well))
             if read_in and test.well not in read_in:
                 detail["well"] = " ".join(read_in)
                 moved.append(f"{test.id} in {detail['well']}, not {test.well}")
-            sources = {f.source.sha256: stated(f.source.path.name, "file name") for f in rows.files}
+            sources = {
+                f.source.sha256: required_text(f.source.path.name, "file name") for f in rows.files
+            }
             reason, texts = without_free_text(verdict.reason or "", rows.readings)
             unstored += [f"{test.id} ({text})" for text in texts]
             yield Entry(
-                spot=rows.spot,
+                ref=rows.ref,
                 panel=verdict.panel,
                 reason=reason or None,
                 detail=detail | rule,
@@ -206,12 +208,12 @@ class Reader:
     def check_rest(self, rest: Iterable[str]) -> None:
         """A line with a result in the wrong column is not one of the rest."""
         ids = set(rest)
-        for file, (spot, reading) in self.matches:
-            if reading.flags and spot.test.id in ids:
-                [row] = with_flags_passed([reading], self.settings(self._batch_of(spot)))
+        for file, (ref, reading) in self.matches:
+            if reading.flags and ref.test.id in ids:
+                [row] = with_flags_passed([reading], self.settings(self._batch_of(ref)))
                 if flags := [flag for flag in row.flags if flag.sign is not Sign.ROUTINE]:
                     raise ScreenerError(
-                        f"{file.source.path}: row {row.row}: {spot.test.id} has no result, but "
+                        f"{file.source.path}: row {row.row}: {ref.test.id} has no result, but "
                         f"{flags[0]}, so --rest cannot fill it in. Write its result under 'result'."
                     )
 
@@ -221,11 +223,11 @@ class Reader:
         for file in _files(self.matches):
             faults = [
                 f"row {reading.row}: {fault}"
-                for other, (spot, reading) in self.matches
+                for other, (ref, reading) in self.matches
                 if other is file and reading.line
-                for fault in matching.line_faults(spot, reading.line, answered=spot.test.id in ids)
+                for fault in matching.line_faults(ref, reading.line, answered=ref.test.id in ids)
             ]
-            refuse_all(str(file.source.path), faults)
+            raise_problems(str(file.source.path), faults)
 
 
 def _files(matches: Iterable[tuple[ResultsFile, Match]]) -> list[ResultsFile]:

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
-from screener.errors import ScreenerError, refuse_all
+from screener.errors import ScreenerError, raise_problems
 from screener.readers.tables.table import key, parse_number
 from screener.risk.model import Model, RiskModel, Value, category
 from screener.text import counted, listed
@@ -48,7 +48,7 @@ def _numbers(name: str, cells: list[Cell]) -> Sequence[Value]:
         faults.append(
             f"{place}: the comma in {text} could mark thousands or decimals. Use a point."
         )
-    refuse_all(f"The column {name} holds numbers (for codes, fit with --categorical)", faults)
+    raise_problems(f"The column {name} holds numbers (for codes, fit with --categorical)", faults)
     return numbers
 
 

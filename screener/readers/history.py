@@ -6,7 +6,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
-from screener.errors import ScreenerError, refuse_all
+from screener.errors import ScreenerError, raise_problems
 from screener.files.output import csv_text, for_spreadsheet, write_file
 from screener.files.source import Pathlike, Source, each_path
 from screener.panel import Result, parse_result
@@ -43,7 +43,7 @@ def read_truth(
         if None not in found.values():
             positive = frozenset(name for name in found if found[name])
             truth[sample_id] = bool(positive) if "" in found else positive
-    refuse_all(str(table), faults)
+    raise_problems(str(table), faults)
     return truth
 
 
@@ -98,7 +98,7 @@ def read_history(
             table = read_table(source, headers, f"'{asked[0]}'", settings.encoding, sheet)
             faults += table.shape_faults()
             outcomes += _outcomes(table, asked, settings, faults)
-        refuse_all(str(table), faults)
+        raise_problems(str(table), faults)
         for name, cells in columns.items():
             cells += _cells(table, name, f"{table}, row")
 
@@ -241,7 +241,7 @@ def predict_risks(
     settings = settings or Settings()
     table, faults = sample_table(Source.read(path), settings, sheet), list[str]()
     ids = [sample_id for _, sample_id, _ in identified(table, settings, faults)]
-    refuse_all(str(table), faults if ids else ["there are no samples. Check the file."])
+    raise_problems(str(table), faults if ids else ["there are no samples. Check the file."])
     each, notes = predict(model, ids, partial(_cells, table, place=f"{table}, row"), str(table))
     notes += table.source.doubts(cell for _, cells in table.rows for cell in cells)
     if output:

@@ -9,7 +9,7 @@ from screener.assay.reading import Reading, Sign
 from screener.assay.run import Well, judge_run
 from screener.errors import ScreenerError
 from screener.files.source import Pathlike, Source
-from screener.panel import Result, panel_in_words, parse_result
+from screener.panel import Result, describe_panel, parse_result
 from screener.readers.manifests.manifest import read_manifest
 from screener.readers.results import results_file as results
 from screener.readers.tables.table import TableFile
@@ -141,7 +141,7 @@ def _value(reading: Reading) -> str:
         each = (f"{name}: {word}" for name, word in written.each.items())
         return ", ".join(filter(None, (written.text, *each)))
     if reading.panel:
-        return panel_in_words(reading.panel)
+        return describe_panel(reading.panel)
     if reading.measured:
         return f"Ct {reading.ct:g}" if reading.ct else "no amplification"
     return reading.result.value if reading.result else ""

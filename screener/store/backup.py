@@ -10,9 +10,8 @@ from screener.domain.events import Event, Kind
 from screener.errors import ScreenerError
 from screener.files import output
 from screener.lab.transaction import now
-from screener.store import database
+from screener.store import database, queries
 from screener.store import events as chain
-from screener.store import queries as lookup
 from screener.store.database import Database
 
 # If the old file cannot say how far it had counted: more than a busy lab uses in a month.
@@ -78,7 +77,7 @@ def _counters(path: Path) -> dict[str, int] | None:
             shutil.copy(f"{path}-journal", f"{copy}-journal")
         copy.chmod(0o600)
         with closing(database.connect(copy)) as db:
-            return lookup.counters(db)
+            return queries.counters(db)
     return None
 
 
@@ -91,14 +90,14 @@ def _prepare(
     with closing(database.connect(draft)) as db, database.transaction(db, draft, write=True):
         if faults := verify(db).faults:
             raise ScreenerError(f"{source} fails verification: {faults[0]} Try an older backup.")
-        own = lookup.counters(db)
-        lookup.count_up_to(db, **(counted or {name: own[name] + _LEAP[name] for name in _LEAP}))
-        last = lookup.counters(db)
+        own = queries.counters(db)
+        queries.count_up_to(db, **(counted or {name: own[name] + _LEAP[name] for name in _LEAP}))
+        last = queries.counters(db)
         events = [
             Event(
                 Kind.RESTORED, detail={"last": last}, source=ascii(source.name)[1:-1], batch_id=b.id
             )
-            for b in lookup.unfinished(db) or lookup.newest(db, 1)
+            for b in queries.unfinished(db) or queries.newest(db, 1)
         ]
         chain.append(db, now(), operator, events)
     return own, last

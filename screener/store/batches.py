@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from screener.domain import release
-from screener.domain.block import Tree, plant
+from screener.domain.block import Block, build_blocks
 from screener.domain.call import Call, CallStatus
 from screener.plan import Plan, Sample, Split
 from screener.settings import Settings
@@ -23,7 +23,7 @@ _SAVE_CALL = rows.upsert(
 )
 
 
-class Header(NamedTuple):
+class BatchRow(NamedTuple):
     id: int
     name: str
     started_at: str
@@ -54,30 +54,30 @@ def add_batch(db: Database, name: str, at: str, plan: Plan, settings: Settings) 
     ).lastrowid
     assert batch_id
     risks = {name: json.dumps(dict(each)) for name, each in plan.analyte_risks.items()}
-    trees, samples = [], []
-    for tree in plant(plan, settings):
-        splits = json.dumps(tree.splits, separators=(",", ":"))
-        trees.append((batch_id, tree.number, tree.pool, splits, "{}", tree.due))
+    blocks, samples = [], []
+    for block in build_blocks(plan, settings):
+        splits = json.dumps(block.splits, separators=(",", ":"))
+        blocks.append((batch_id, block.number, block.pool, splits, "{}", block.due))
         samples += [
-            (batch_id, tree.number, number, *sample, risks.get(sample.id))
-            for number, sample in tree.samples.items()
+            (batch_id, block.number, number, *sample, risks.get(sample.id))
+            for number, sample in block.samples.items()
         ]
-    db.conn.executemany("INSERT INTO trees VALUES (?, ?, ?, ?, ?, ?)", trees)
+    db.conn.executemany("INSERT INTO trees VALUES (?, ?, ?, ?, ?, ?)", blocks)
     db.conn.executemany("INSERT INTO samples VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", samples)
     return batch_id
 
 
 @dataclass
-class Ledger:
+class BatchStore:
     """The rows of one batch, as they stand in the current transaction."""
 
     db: Database
-    header: Header
+    header: BatchRow
     settings: Settings
 
     @classmethod
-    def open(cls, db: Database, batch_id: int) -> "Ledger":
-        header = Header(*db.execute("SELECT * FROM batches WHERE id = ?", [batch_id]).fetchone())
+    def open(cls, db: Database, batch_id: int) -> "BatchStore":
+        header = BatchRow(*db.execute("SELECT * FROM batches WHERE id = ?", [batch_id]).fetchone())
         return cls(db, header, Settings().updated(json.loads(header.settings)))
 
     def _rows(self, sql: str, *values: object) -> Iterator[Any]:
@@ -93,46 +93,46 @@ class Ledger:
         )
         self.header = self.header._replace(**changes)
 
-    def tree(self, number: int) -> Tree:
+    def block(self, number: int) -> Block:
         where = "WHERE batch_id = ? AND tree = ?"
         sql = "SELECT pool, splits, inferred, due FROM trees WHERE batch_id = ? AND number = ?"
         pool, stored, inferred, due = next(self._rows(sql, number))
         splits = {k: Split(tuple(t), h, tuple(o)) for k, (t, h, o) in json.loads(stored).items()}
         sql = f"SELECT number, sample_id, risk, rack, position, stratum FROM samples {where}"
         samples = {n: Sample(*rest) for n, *rest in self._rows(f"{sql} ORDER BY number", number)}
-        tree = Tree(number, pool, splits, samples, self.settings, self.header.id)
-        tree.inferred, tree.due = json.loads(inferred), due
-        tree.closed = self.header.closed_reason is not None
+        block = Block(number, pool, splits, samples, self.settings, self.header.id)
+        block.inferred, block.due = json.loads(inferred), due
+        block.closed = self.header.closed_reason is not None
         for row in self._rows(f"SELECT {rows.TEST} FROM tests {where} ORDER BY serial", number):
-            tree.issue(rows.read_test(*row))
+            block.issue(rows.read_test(*row))
         sql = f"""SELECT number, withdrawn, rejected, retest, call, {rows.CALL}
             FROM calls LEFT JOIN released USING (release, batch_id, tree, number) {where}"""
         for sample, withdrawn, rejected, retest, released, *call in self._rows(sql, number):
-            tree.calls[sample] = rows.read_call(*call)
+            block.calls[sample] = rows.read_call(*call)
             if withdrawn:
-                tree.withdrawn.add(sample)
+                block.withdrawn.add(sample)
             if rejected:
-                tree.rejected.add(sample)
+                block.rejected.add(sample)
             if retest is not None:
-                tree.retests[sample] = retest
+                block.retests[sample] = retest
             if released:
-                tree.released[sample] = Call.from_fields(json.loads(released))
-        return tree
+                block.released[sample] = Call.from_fields(json.loads(released))
+        return block
 
     def tree_numbers(self) -> list[int]:
         return self._column("SELECT number FROM trees WHERE batch_id = ? ORDER BY number")
 
-    def trees(self) -> Iterator[Tree]:
-        return map(self.tree, self.tree_numbers())
+    def blocks(self) -> Iterator[Block]:
+        return map(self.block, self.tree_numbers())
 
-    def plan(self, trees: Iterable[Tree]) -> Plan:
+    def plan(self, blocks: Iterable[Block]) -> Plan:
         samples: dict[int, Sample] = {}
         splits: dict[str, Split] = {}
         first_stage = []
-        for tree in trees:
-            samples.update(tree.samples)
-            splits.update(tree.splits)
-            first_stage.append(tree.pool)
+        for block in blocks:
+            samples.update(block.samples)
+            splits.update(block.splits)
+            first_stage.append(block.pool)
         sql = """SELECT sample_id, analyte_risks FROM samples
             WHERE batch_id = ? AND analyte_risks IS NOT NULL"""
         return Plan(
@@ -143,22 +143,22 @@ class Ledger:
             analyte_risks={name: json.loads(risks) for name, risks in self._rows(sql)},
         )
 
-    def save_tree(self, tree: Tree) -> None:
-        rows.save_tests(self.db, self.header.id, tree.number, tree.tests.values())
+    def save_tree(self, block: Block) -> None:
+        rows.save_tests(self.db, self.header.id, block.number, block.tests.values())
         self.db.conn.execute(
             "UPDATE trees SET inferred = ?, due = ? WHERE batch_id = ? AND number = ?",
-            (json.dumps(tree.inferred), tree.due, self.header.id, tree.number),
+            (json.dumps(block.inferred), block.due, self.header.id, block.number),
         )
         self.db.conn.executemany(
             _SAVE_CALL,
             [
                 (
-                    *(self.header.id, tree.number, n),
+                    *(self.header.id, block.number, n),
                     *rows.call_values(call),
-                    *(n in tree.withdrawn, n in tree.rejected, tree.retests.get(n)),
-                    release.owed(tree, n),
+                    *(n in block.withdrawn, n in block.rejected, block.retests.get(n)),
+                    release.owed(block, n),
                 )
-                for n, call in tree.calls.items()
+                for n, call in block.calls.items()
             ],
         )
 

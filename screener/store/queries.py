@@ -7,7 +7,7 @@ from typing import NamedTuple
 from screener.domain.plate import Plate
 from screener.settings import Settings
 from screener.store import rows
-from screener.store.batches import Header
+from screener.store.batches import BatchRow
 from screener.store.database import Database
 
 _UNFINISHED = """SELECT batch_id FROM trees INDEXED BY trees_due WHERE due > 0
@@ -16,20 +16,20 @@ _UNFINISHED = """SELECT batch_id FROM trees INDEXED BY trees_due WHERE due > 0
 _RECENT_PLATES = 60
 
 
-class Shelf(NamedTuple):
+class SampleRef(NamedTuple):
     """Where a sample is filed."""
 
     batch_id: int
-    tree: int
+    block: int
     number: int
 
 
-class Filed(NamedTuple):
+class TestKey(NamedTuple):
     """Where a test is filed. A control has no tree."""
 
     test_id: str
     batch_id: int
-    tree: int | None
+    block: int | None
     plate: str
 
 
@@ -38,40 +38,40 @@ def is_new(db: Database) -> bool:
     return not db.execute("PRAGMA user_version").fetchone()[0]
 
 
-def _headers(db: Database, where: str, *values: object) -> list[Header]:
+def _headers(db: Database, where: str, *values: object) -> list[BatchRow]:
     if is_new(db):
         return []
     sql = f"SELECT * FROM batches WHERE {where} ORDER BY id"
-    return [Header(*row) for row in db.execute(sql, values)]
+    return [BatchRow(*row) for row in db.execute(sql, values)]
 
 
-def batches(db: Database) -> list[Header]:
+def batches(db: Database) -> list[BatchRow]:
     return _headers(db, "1")
 
 
-def newest(db: Database, count: int) -> list[Header]:
+def newest(db: Database, count: int) -> list[BatchRow]:
     return _headers(db, "id > (SELECT max(id) FROM batches) - ?", count)
 
 
-def unfinished(db: Database) -> list[Header]:
+def unfinished(db: Database) -> list[BatchRow]:
     return _headers(db, f"id IN ({_UNFINISHED})")
 
 
-def with_plan(db: Database, digest: str) -> list[Header]:
+def with_plan(db: Database, digest: str) -> list[BatchRow]:
     return _headers(db, "plan_sha256 = ?", digest)
 
 
-def named(db: Database, name: str) -> Header | None:
+def named(db: Database, name: str) -> BatchRow | None:
     found = _headers(db, "name = ?", name)
     if not found and not name.isascii():  # SQLite knows only the case of ASCII
         found = [header for header in batches(db) if header.name.casefold() == name.casefold()]
     return next(iter(found), None)
 
 
-def shelves(db: Database, sample_id: str) -> list[Shelf]:
+def shelves(db: Database, sample_id: str) -> list[SampleRef]:
     """Each batch that holds the ID, the newest first."""
     sql = "SELECT batch_id, tree, number FROM samples WHERE sample_id = ? ORDER BY batch_id DESC"
-    return [] if is_new(db) else [Shelf(*row) for row in db.execute(sql, [sample_id])]
+    return [] if is_new(db) else [SampleRef(*row) for row in db.execute(sql, [sample_id])]
 
 
 def pending_elsewhere(db: Database, batch_id: int) -> dict[str, list[str]]:
@@ -98,11 +98,11 @@ def owed(db: Database) -> dict[str, list[str]]:
     return found
 
 
-def tests(db: Database, **equal: str) -> list[Filed]:
+def tests(db: Database, **equal: str) -> list[TestKey]:
     """In the order of issue, by the values of their columns."""
     where = " AND ".join(f"{column} = :{column}" for column in equal)
     sql = f"SELECT test_id, batch_id, tree, plate FROM tests WHERE {where} ORDER BY serial"
-    return [] if is_new(db) else [Filed(*row) for row in db.execute(sql, equal)]
+    return [] if is_new(db) else [TestKey(*row) for row in db.execute(sql, equal)]
 
 
 def open_test_ids(db: Database, plate: str | None = None) -> list[str]:

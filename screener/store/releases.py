@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 from screener.domain.call import Call, CallStatus
 from screener.domain.released import Analytes, Release, ReleasedCall
-from screener.store import queries as lookup
+from screener.store import queries
 from screener.store.database import Database
-from screener.store.queries import Shelf
+from screener.store.queries import SampleRef
 
 
 class Outgoing(NamedTuple):
-    shelf: Shelf
+    shelf: SampleRef
     call: Call
     note: str | None
     reason: str | None
@@ -22,7 +22,7 @@ def unreleased_trees(db: Database) -> list[tuple[int, int]]:
     """The batch and number of each tree with a call that has not gone out as it stands."""
     sql = """SELECT batch_id, tree FROM calls INDEXED BY calls_unreleased WHERE release IS NULL
         UNION SELECT batch_id, tree FROM calls INDEXED BY calls_owed WHERE owed ORDER BY 1, 2"""
-    return [] if lookup.is_new(db) else db.execute(sql).fetchall()
+    return [] if queries.is_new(db) else db.execute(sql).fetchall()
 
 
 def add(db: Database, release: Release, outgoing: Sequence[Outgoing]) -> None:
@@ -36,12 +36,12 @@ def add(db: Database, release: Release, outgoing: Sequence[Outgoing]) -> None:
     db.conn.executemany(
         f"UPDATE calls SET release = ?1, owed = 0 {where}", [(number, *o.shelf) for o in outgoing]
     )
-    lookup.count_up_to(db, release=number)
+    queries.count_up_to(db, release=number)
 
 
 def numbers(db: Database) -> list[int]:
     sql = "SELECT number FROM releases ORDER BY number"
-    return [] if lookup.is_new(db) else [number for (number,) in db.execute(sql)]
+    return [] if queries.is_new(db) else [number for (number,) in db.execute(sql)]
 
 
 def load(db: Database, number: int) -> Release:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from screener.domain.call import Basis, Call, CallStatus
-from screener.domain.test import State, Test
+from screener.domain.test import Test, TestState
 from screener.panel import Result, overall
 from screener.store.database import Database
 
@@ -30,7 +30,7 @@ def read_test(*row: Any) -> Test:
         members=members,
         plate=plate,
         well=well,
-        state=State(state),
+        state=TestState(state),
         control=control and Result(control),
         panel=shown and {name: Result(result) for name, result in panel.items()},
         void=bool(void),
@@ -69,8 +69,8 @@ def upsert(table: str, key: str, fixed: str, changing: str) -> str:
 _SAVE_TEST = upsert("tests", "test_id", f"batch_id, tree, {_FIXED}", _CHANGING)
 
 
-def save_tests(db: Database, batch_id: int, tree: int | None, tests: Iterable[Test]) -> None:
-    db.conn.executemany(_SAVE_TEST, [(batch_id, tree, *_test_values(test)) for test in tests])
+def save_tests(db: Database, batch_id: int, block: int | None, tests: Iterable[Test]) -> None:
+    db.conn.executemany(_SAVE_TEST, [(batch_id, block, *_test_values(test)) for test in tests])
 
 
 def read_call(*row: Any) -> Call:

@@ -6,7 +6,7 @@ from datetime import datetime
 from fractions import Fraction
 from typing import Any
 
-from screener.store.batches import Header
+from screener.store.batches import BatchRow
 from screener.store.database import Database
 from screener.views.tally import Count, Tally
 
@@ -47,7 +47,7 @@ _RELEASES = """WITH RECURSIVE sent (batch_id, tree, number, release, earlier) AS
     WHERE earlier IS NULL GROUP BY stratum, release"""
 
 
-def by_stratum(db: Database, batch: Header, analytes: Sequence[str]) -> dict[str, Tally]:
+def by_stratum(db: Database, batch: BatchRow, analytes: Sequence[str]) -> dict[str, Tally]:
     """All of the batch as it stands, finished or not."""
 
     def rows(sql: str, **values: object) -> Iterator[Any]:

@@ -148,8 +148,8 @@ def _table_faults(db: Database, batch: Row, account: Account) -> Iterator[str]:
         sql = f"SELECT * FROM {name} WHERE batch_id = ? ORDER BY {order}"
         return list(_rows(db, sql, batch["id"]))
 
-    trees, samples = table("trees", "number"), table("samples", "number")
-    if not _digest(batch, trees, samples) == batch["plan_sha256"] == account.plan_sha256:
+    blocks, samples = table("trees", "number"), table("samples", "number")
+    if not _digest(batch, blocks, samples) == batch["plan_sha256"] == account.plan_sha256:
         yield "the stored plan is not the one that was started."
     ids = {(row["tree"], row["number"]): row["sample_id"] for row in samples}
 
@@ -173,26 +173,26 @@ def _table_faults(db: Database, batch: Row, account: Account) -> Iterator[str]:
         yield f"a correction is owed, and not marked so, for {listed(hidden)}."
 
     inferred = {
-        frozenset(ids[tree["number"], number] for number in members(pool)): test_id
-        for tree in trees
-        for pool, test_id in json.loads(tree["inferred"]).items()
+        frozenset(ids[block["number"], number] for number in members(pool)): test_id
+        for block in blocks
+        for pool, test_id in json.loads(block["inferred"]).items()
     }
     if inferred != account.inferred:
         yield "its inferences differ from what its events give."
-    if stranded := _stranded(trees, ids, account):
+    if stranded := _stranded(blocks, ids, account):
         yield f"no test is open or due for samples that are pending: {listed(stranded)}."
 
 
-def _digest(batch: Row, trees: list[Row], samples: list[Row]) -> str | None:
+def _digest(batch: Row, blocks: list[Row], samples: list[Row]) -> str | None:
     """Of the stored plan; None if a sample or a split is filed under the wrong tree."""
     own_splits = [
         {pool: Split(tuple(test), hold, tuple(rest)) for pool, (test, hold, rest) in stored.items()}
-        for stored in (json.loads(tree["splits"]) for tree in trees)
+        for stored in (json.loads(block["splits"]) for block in blocks)
     ]
     columns = itemgetter("sample_id", "risk", "rack", "position", "stratum")
     plan = Plan(
         samples=tuple(Sample(*columns(row)) for row in samples),
-        first_stage=tuple(tree["pool"] for tree in trees),
+        first_stage=tuple(block["pool"] for block in blocks),
         splits={pool: split for splits in own_splits for pool, split in splits.items()},
         settings=Settings().updated(json.loads(batch["plan_settings"])),
         analyte_risks={
@@ -201,7 +201,7 @@ def _digest(batch: Row, trees: list[Row], samples: list[Row]) -> str | None:
             if row["analyte_risks"]
         },
     )
-    places = {(tree["number"], number) for tree in trees for number in members(tree["pool"])}
+    places = {(block["number"], number) for block in blocks for number in members(block["pool"])}
     if places != {(row["tree"], row["number"]) for row in samples}:
         return None
     if own_splits != [splits_under(pool, plan.splits) for pool in plan.first_stage]:
@@ -275,13 +275,13 @@ def _differences(what: str, stored: Row, said: Row) -> Iterator[str]:
         yield f"its {what} differ from what its events give: {listed(names)}."
 
 
-def _stranded(trees: list[Row], ids: Mapping[tuple[int, int], str], account: Account) -> list[str]:
+def _stranded(blocks: list[Row], ids: Mapping[tuple[int, int], str], account: Account) -> list[str]:
     """Only the rules know what is due. But a batch must not end while a sample is pending."""
     awaited = {s for test in account.tests.values() if test.state == "open" for s in test.members}
-    busy = {tree["number"] for tree in trees if tree["due"] > 0}
-    busy |= {tree for (tree, _), sample in ids.items() if sample in awaited}
+    busy = {block["number"] for block in blocks if block["due"] > 0}
+    busy |= {block for (block, _), sample in ids.items() if sample in awaited}
     return [
         sample
-        for (tree, _), sample in ids.items()
-        if tree not in busy and account.calls.get(sample, Call()).status == "pending"
+        for (block, _), sample in ids.items()
+        if block not in busy and account.calls.get(sample, Call()).status == "pending"
     ]

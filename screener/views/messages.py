@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Protocol
 
-from screener.domain.block import Tree
+from screener.domain.block import Block
 from screener.domain.call import PENDING, Basis, Call, CallStatus
 from screener.domain.events import Row, detail_of
-from screener.domain.nested import Finding, Step
-from screener.domain.test import State, Test
-from screener.panel import Result, panel_in_words
+from screener.domain.nested import Step, StepState
+from screener.domain.test import Test, TestState
+from screener.panel import Result, describe_panel
 from screener.plan import members
 from screener.settings import Settings
 from screener.text import counted, listed
@@ -17,7 +17,7 @@ DISCORDANT_NOTE = "Discordant: the results of its tests disagree. Review it befo
 PRESUMPTIVE_NOTE = "Presumptive: inferred from other tests, and never tested alone."
 
 
-def call_in_words(call: Call, *, ct: bool = True) -> str:
+def describe_call(call: Call, *, ct: bool = True) -> str:
     found = _with_status(call, call.status, ct=ct)
     named = f" for {found}" if call.status is CallStatus.POSITIVE and found else ""
     if call.basis is Basis.POOL:
@@ -47,7 +47,7 @@ def _with_status(call: Call, status: CallStatus, *, ct: bool = False) -> str:
     )
 
 
-def note_on(call: Call, settings: Settings) -> str | None:
+def note_for(call: Call, settings: Settings) -> str | None:
     """What must go with a call to whoever reads it."""
     bases = {each.basis for each in call.each.values()}
     notes = [
@@ -58,49 +58,49 @@ def note_on(call: Call, settings: Settings) -> str | None:
     return " ".join(filter(None, notes)) or None
 
 
-def time_in_words(at: str) -> str:
+def format_time(at: str) -> str:
     """To the minute, and still in UTC."""
     return at[:16].replace("T", " ")
 
 
-def result_in_words(test: Test) -> str:
-    if test.state is State.CANCELLED:
+def describe_result(test: Test) -> str:
+    if test.state is TestState.CANCELLED:
         return "was cancelled"
     if test.void:
         return "void: its plate failed"
-    return panel_in_words(test.panel) if test.panel else "awaits a result"
+    return describe_panel(test.panel) if test.panel else "awaits a result"
 
 
 def entry_in_words(event: Row) -> str:
     """What a stored result or correction says that the well showed, even on a failed plate."""
     detail = detail_of(event)
     if panel := detail.get("analytes"):
-        return panel_in_words({name: Result(result) for name, result in panel.items()})
+        return describe_panel({name: Result(result) for name, result in panel.items()})
     return str(detail.get("reported", event["new_value"]) or "no result")
 
 
-def ct_in_words(ct: Mapping[str, Sequence[float | None]]) -> str:
+def describe_cts(ct: Mapping[str, Sequence[float | None]]) -> str:
     return ", ".join(
         f"{target} {'/'.join(f'{value:.1f}' if value else 'none' for value in values)}"
         for target, values in ct.items()
     )
 
 
-def step_in_words(step: Step, closed: bool) -> str:
+def describe_step(step: Step, closed: bool) -> str:
     """Short enough for one line of a drawn tree."""
-    tests = ", ".join(f"{test.id} {result_in_words(test)}" for test in step.tests)
-    if closed and step.finding in (Finding.HELD, Finding.DUE):
+    tests = ", ".join(f"{test.id} {describe_result(test)}" for test in step.tests)
+    if closed and step.state in (StepState.HELD, StepState.DUE):
         return tests or "never tested"
-    if step.finding is Finding.IMPLIED and step.ground:
-        implied = f"inferred positive, since it holds {step.ground.id}"
+    if step.state is StepState.IMPLIED and step.source_test:
+        implied = f"inferred positive, since it holds {step.source_test.id}"
         return f"{tests}; {implied}" if tests else implied
     return {
-        Finding.INFERRED: "inferred positive, not tested",
-        Finding.CLEARED: tests or "cleared by other tests",
-        Finding.WITHDRAWN: f"{tests}; withdrawn" if tests else "withdrawn",
-        Finding.HELD: "held back",
-        Finding.DUE: f"{tests}; to be repeated" if tests else "not tested yet",
-    }.get(step.finding, tests)
+        StepState.INFERRED: "inferred positive, not tested",
+        StepState.CLEARED: tests or "cleared by other tests",
+        StepState.WITHDRAWN: f"{tests}; withdrawn" if tests else "withdrawn",
+        StepState.HELD: "held back",
+        StepState.DUE: f"{tests}; to be repeated" if tests else "not tested yet",
+    }.get(step.state, tests)
 
 
 class History(Protocol):
@@ -112,9 +112,9 @@ class History(Protocol):
         """What was done to the sample before the test's result, and is not told yet."""
 
 
-def chain(tree: Tree, sample: int, history: History) -> Iterator[str]:
+def chain(block: Block, sample: int, history: History) -> Iterator[str]:
     """Each test and inference behind a sample's call, and what its flags mean."""
-    untold = {test.id: test for test in tree.tests.values() if sample in test.issued}
+    untold = {test.id: test for test in block.tests.values() if sample in test.issued}
 
     def tell(until: Sequence[Test]) -> Iterator[str]:
         """In the order of their stages, whichever step they belong to."""
@@ -124,24 +124,24 @@ def chain(tree: Tree, sample: int, history: History) -> Iterator[str]:
             yield from history.until(test)
             yield _test_in_words(test, sample) + history.of(test) + _place_in_words(test, sample)
 
-    call, outlook = tree.calls.get(sample, PENDING), None
-    for _, step in tree.steps().descend():
+    call, outlook = block.calls.get(sample, PENDING), None
+    for _, step in block.steps().descend():
         if sample not in members(step.pool):
             continue
         yield from tell(step.tests)
-        if step.ground and sample not in tree.gone:
-            yield _inference(tree, step, step.ground)
+        if step.source_test and sample not in block.gone:
+            yield _inference(block, step, step.source_test)
         elif sample not in step.live:
             continue
-        elif step.finding is Finding.INVALID and len(step.live) > 1:
+        elif step.state is StepState.INVALID and len(step.live) > 1:
             yield "No repeat is left, so each member is tested singly."
-        elif step.finding is Finding.INVALID and not step.children:
+        elif step.state is StepState.INVALID and not step.children:
             yield "No repeat is left."
-        elif step.finding is Finding.HELD and not tree.closed:
+        elif step.state is StepState.HELD and not block.closed:
             outlook = "It is held back until the rest of its pool has results."
     yield from tell(list(untold.values()))
     yield from history.until(None)
-    if any(sample in held for _, held in tree.due_pools()):
+    if any(sample in held for _, held in block.due_pools()):
         yield "Its next test will be issued with the next stage."
     elif outlook:
         yield outlook
@@ -162,33 +162,33 @@ def _test_in_words(test: Test, sample: int) -> str:
         what = "meant as its own test"
     verb = "was " if test.result else ""
     where = f" in {test.plate} {test.well}" if test.plate else ""
-    return f"Stage {test.stage}: {test.id}{where}, {what}, {verb}{result_in_words(test)}."
+    return f"Stage {test.stage}: {test.id}{where}, {what}, {verb}{describe_result(test)}."
 
 
 def _place_in_words(test: Test, sample: int) -> str:
-    if test.state is State.CANCELLED:
+    if test.state is TestState.CANCELLED:
         return ""
     if sample in test.left_out:
         return " This tube did not go in."
     if sample in test.unsure:
         return " Nobody has said whether this tube went in."
-    return " The plan no longer leads to it." if test.state is State.SUPERSEDED else ""
+    return " The plan no longer leads to it." if test.state is TestState.SUPERSEDED else ""
 
 
-def _inference(tree: Tree, step: Step, ground: Test) -> str:
+def _inference(block: Block, step: Step, source_test: Test) -> str:
     held = set(members(step.pool))
-    if step.finding is Finding.IMPLIED:
-        return f"Inferred: its set of {len(held)} is positive, since it holds {ground.id}."
-    others, panel = set(ground.suspects) - held, ground.panel or {}
+    if step.state is StepState.IMPLIED:
+        return f"Inferred: its set of {len(held)} is positive, since it holds {source_test.id}."
+    others, panel = set(source_test.suspects) - held, source_test.panel or {}
     negatives = [
         test.id
-        for test in tree.tests.values()
+        for test in block.tests.values()
         if test.result is Result.NEGATIVE and others.intersection(test.members)
     ]
     subject = "this sample" if len(held) == 1 else f"its set of {len(held)}"
-    found = panel_in_words({n: r for n, r in panel.items() if r is Result.POSITIVE})
+    found = describe_panel({n: r for n, r in panel.items() if r is Result.POSITIVE})
     return (
-        f"Inferred, without a test: {ground.id} was {found} and "
+        f"Inferred, without a test: {source_test.id} was {found} and "
         f"{listed(negatives) or 'other tests'} cleared the other {counted(len(others), 'member')}, "
         f"so {subject} is {found}."
     )

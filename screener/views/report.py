@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from screener.domain.block import Tree
+from screener.domain.block import Block
 from screener.domain.plate import Plate
 from screener.plan import Plan
 from screener.views.status import Status
@@ -12,10 +12,10 @@ from screener.views.tally import Tally
 
 
 @dataclass(frozen=True)
-class Dossier:
+class ReportData:
     status: Status
     plan: Plan
-    trees: Sequence[Tree]
+    blocks: Sequence[Block]
     plates: Sequence[Plate]
     shared_with: Mapping[str, Sequence[str]]  # the other batches on each plate
     tally: Tally

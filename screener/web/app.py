@@ -13,7 +13,7 @@ from werkzeug.exceptions import HTTPException
 from screener.domain.ids import parse_well, well_name
 from screener.errors import ScreenerError
 from screener.text import counted, listed
-from screener.views.messages import call_in_words
+from screener.views.messages import describe_call
 from screener.web import pooling, results, today
 from screener.web.bench import Bench, bench
 
@@ -49,7 +49,7 @@ def create_app(shared: Bench) -> Flask:
     pages = app.jinja_env
     pages.undefined, pages.trim_blocks, pages.lstrip_blocks = StrictUndefined, True, True
     pages.globals |= {"bench": shared, "well_name": well_name, "parse_well": parse_well}
-    pages.filters |= {"counted": counted, "listed": listed, "call": call_in_words}
+    pages.filters |= {"counted": counted, "listed": listed, "call": describe_call}
     pages.filters["with_db"] = shared.with_db
     app.before_request(_guard)
     app.after_request(_with_headers)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from screener.domain.call import CallStatus
 from screener.domain.events import Event, Kind
-from screener.panel import Result, all_are, panel_in_words
-from screener.views.messages import call_in_words, ct_in_words
+from screener.panel import Result, all_results_are, describe_panel
+from screener.views.messages import describe_call, describe_cts
 from screener.views.outcome import Outcome
 from screener.views.stage import Stage
 
@@ -60,7 +60,7 @@ def of(stage: Stage, outcomes: Sequence[Outcome]) -> Preview:
         seen.notes += [f"{words}: {', '.join(ids)}." for words, ids in lists.items() if ids]
         for name, _, call in sorted(outcome.calls, key=lambda change: change.sample_id):
             plain = call.status is CallStatus.NEGATIVE and not call.needs_attention
-            words = "negative" if plain else call_in_words(call, ct=False)
+            words = "negative" if plain else describe_call(call, ct=False)
             seen.calls.setdefault((plain, words), []).append(name)
     seen.calls = dict(sorted(seen.calls.items()))
     return seen
@@ -69,17 +69,17 @@ def of(stage: Stage, outcomes: Sequence[Outcome]) -> Preview:
 def _reading(event: Event, well: str, expected: Result | None) -> Reading:
     test, detail = event.test_id or "", event.detail
     panel = detail.get("analytes") or {"": Result(detail.get("reported") or event.new_value or "")}
-    mark, words = str(event.new_value), panel_in_words(panel)
+    mark, words = str(event.new_value), describe_panel(panel)
     if "reported" in detail:
         mark, words = "void", f"void, read as {words}"
     elif expected:
-        mark = "passed" if all_are(panel, expected) else "failed"
+        mark = "passed" if all_results_are(panel, expected) else "failed"
     return Reading(
         test=test,
         well=well,
         mark=mark,
         words=words,
-        ct=ct_in_words(detail.get("ct", {})),
+        ct=describe_cts(detail.get("ct", {})),
         remark=event.reason or "",
         expected=expected,
         positives=[name for name in panel if name and panel[name] is Result.POSITIVE],

@@ -8,10 +8,10 @@ from flask import Blueprint, abort, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
 from screener.domain.ids import PLATE_SHAPES
-from screener.domain.record import Unscanned
-from screener.errors import ScreenerError, refuse_all
+from screener.domain.record import UnscannedTubesError
+from screener.errors import ScreenerError, raise_problems
 from screener.files.source import Source
-from screener.panel import Panel, Result, panel_as_typed
+from screener.panel import Panel, Result, format_panel
 from screener.text import listed
 from screener.views.outcome import Outcome
 from screener.views.stage import Stage
@@ -45,11 +45,11 @@ class Draft:
             for test, panel in self.tapped.items()
             if (lacking := [name for name in analytes if name not in panel])
         ]
-        refuse_all("Nothing was stored", gaps)
+        raise_problems("Nothing was stored", gaps)
         if not (self.tapped or self.files):
             raise ScreenerError("There is no result yet. Drop an export, or tap results in.")
         return lab().record(
-            {test: panel_as_typed(panel) for test, panel in self.tapped.items()},
+            {test: format_panel(panel) for test, panel in self.tapped.items()},
             files=self.files,
             plate=self.plate,
             went_in=self.went_in,
@@ -123,7 +123,7 @@ def _tapped(analytes: Sequence[str]) -> dict[str, Panel]:
 def _try_out(draft: Draft) -> ResponseReturnValue:
     try:
         draft.outcomes = draft.record(dry_run=True)
-    except Unscanned as question:
+    except UnscannedTubesError as question:
         draft.asking = question.tubes
     except ScreenerError as refusal:
         return _page("enter.html", draft, str(refusal)), 422

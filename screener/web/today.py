@@ -6,7 +6,7 @@ from flask import Blueprint, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
 from screener.errors import ScreenerError
-from screener.views.messages import call_in_words
+from screener.views.messages import describe_call
 from screener.views.status import Status
 from screener.web.bench import bench, digest, lab
 from screener.writers.bench.labels import label_page
@@ -39,7 +39,7 @@ def _doubts(status: Status) -> dict[str, list[str]]:
     groups: dict[str, list[str]] = {}
     for name, call in status.notable.items():
         if call.needs_attention:
-            groups.setdefault(call_in_words(call, ct=False), []).append(name)
+            groups.setdefault(describe_call(call, ct=False), []).append(name)
     return groups
 
 

@@ -9,7 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from screener._version import __version__
 from screener.text import counted, visible
-from screener.views import messages as story
+from screener.views import messages
 
 
 def render(template: str, **content: Any) -> str:
@@ -26,7 +26,11 @@ def _templates() -> Environment:
         lstrip_blocks=True,
         finalize=lambda value: visible(value) if type(value) is str else value,
     )
-    pages.filters |= {"counted": counted, "call": story.call_in_words, "when": story.time_in_words}
+    pages.filters |= {
+        "counted": counted,
+        "call": messages.describe_call,
+        "when": messages.format_time,
+    }
     return pages
 
 

@@ -8,7 +8,7 @@ from bench import actions, checks, entries
 from bench.machine import live
 from screener.domain import evidence, plate, release
 from screener.domain import test as model
-from screener.domain.block import Tree
+from screener.domain.block import Block
 from screener.lab.lab import Lab
 from screener.store import releases
 
@@ -30,11 +30,11 @@ def assert_caught(complaint, trouble):
 def misread_tests(monkeypatch, change):
     """The evidence sees each test as `change` gives it."""
 
-    def seen(tree):
-        tests = [change(tree, test) for test in tree.tests.values()]
-        return evidence.Evidence(tests, tree.settings.analyte_names, tree.rejected)
+    def seen(block):
+        tests = [change(block, test) for test in block.tests.values()]
+        return evidence.Evidence(tests, block.settings.analyte_names, block.rejected)
 
-    monkeypatch.setattr(Tree, "evidence", seen)
+    monkeypatch.setattr(Block, "evidence", seen)
 
 
 def test_an_unsure_tube_is_cleared(monkeypatch):
@@ -48,8 +48,8 @@ def test_an_unsure_tube_is_no_suspect(monkeypatch):
 
 
 def test_an_inference_passes_over_a_withdrawn_sample(monkeypatch):
-    def forgetting(tree, test):
-        kept = tuple(number for number in test.members if number not in tree.withdrawn)
+    def forgetting(block, test):
+        kept = tuple(number for number in test.members if number not in block.withdrawn)
         return replace(test, members=kept) if test.result == "positive" and kept[1:] else test
 
     misread_tests(monkeypatch, forgetting)
@@ -73,7 +73,7 @@ def test_a_pool_is_judged_by_the_single_cutoff(monkeypatch):
 
 
 def test_a_lost_tube_is_asked_for(monkeypatch):
-    monkeypatch.setattr(Tree, "gone", property(lambda tree: set(tree.rejected)))
+    monkeypatch.setattr(Block, "gone", property(lambda block: set(block.rejected)))
     assert_caught(r"\w+ asks for \w+, which is gone", LOSSES)
 
 
@@ -88,7 +88,9 @@ def test_a_call_is_released_twice(monkeypatch):
 
     unreleased = release.unreleased
     monkeypatch.setattr(releases, "unreleased_trees", every_tree)
-    monkeypatch.setattr(release, "unreleased", lambda tree: unreleased(replace(tree, released={})))
+    monkeypatch.setattr(
+        release, "unreleased", lambda block: unreleased(replace(block, released={}))
+    )
     assert_caught(r"\w+ goes out twice", {actions.release: 8})
 
 

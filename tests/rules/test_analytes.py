@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from screener import Assay, ScreenerError, Settings, make_plan
-from screener.domain.block import plant
+from screener.domain.block import build_blocks
 from screener.domain.test import Test
 from screener.panel import Result
 from support import DESIGNS, answer, calls, export, open_tests, samples_with, start, story
@@ -19,7 +19,7 @@ EACH_WAY = {str(design): design for design in DESIGNS + CONFIRMING}
 
 
 def called(plan, truth):
-    for tree in plant(plan, plan.settings):
+    for tree in build_blocks(plan, plan.settings):
         while due := tree.due_pools():
             for pool, members in due:
                 found = set().union(*(truth[n] for n in members))

@@ -4,7 +4,7 @@ import pytest
 
 from screener import Assay, Sample, ScreenerError, Settings
 from screener.domain import membership as tubes
-from screener.domain.block import Tree
+from screener.domain.block import Block
 from screener.domain.test import Test
 from screener.panel import Result
 from screener.plan import Split
@@ -43,7 +43,7 @@ def pair(lab):
 )
 def test_a_lost_tube_counts_as_it_was_said_to_with_no_database(pooled, result, first, second):
     samples = {1: Sample("a", 0.1), 2: Sample("b", 0.1)}
-    tree = Tree(1, "1-2", {"1-2": Split(("1", "2"))}, samples, Settings())
+    tree = Block(1, "1-2", {"1-2": Split(("1", "2"))}, samples, Settings())
     tree.issue(test := Test("T1", 1, "1-2", (1, 2)))
     list(tubes.withdraw(tree, 2, "lost", pooled))
     test.observe({"": Result(result)})

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from screener import ScreenerError
-from screener.domain.record import Unscanned
+from screener.domain.record import UnscannedTubesError
 from screener.files.source import Source
 from support import awaited, calls
 
@@ -23,7 +23,7 @@ def test_vouching_for_an_unscanned_tube_says_nothing_of_a_lost_one(lab, paper):
     pool = awaited(paper)[1]
     lab.scan("S7")
     lab.withdraw("S9", "dropped")
-    with pytest.raises(Unscanned) as question:
+    with pytest.raises(UnscannedTubesError) as question:
         lab.record({pool: "neg"})
     assert question.value.tubes == {pool: ["S8"]}
     lab.record({pool: "neg"}, went_in=["S8"])

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 import screener
-from screener.cli import options, session
-from screener.cli import prompts as asking
+from screener.cli import options, prompts, session
 from screener.cli.output import bench as bench_views
 from screener.cli.output import console
 from screener.cli.session import DEFAULT_DB, open_lab
@@ -151,7 +150,7 @@ def record(
                 lab.stage(plate) if plate else _batch(lab, batch, _OR_PLATE).stage()
             )
             if stage and (stage.tests or not (instrument or lot)):
-                outcomes = asking.results(stage, take, without or ())
+                outcomes = prompts.results(stage, take, without or ())
                 bench_views.tell(lab, outcomes, dry_run, as_json)
                 return
             if not (plate and (instrument or lot)):
@@ -185,4 +184,4 @@ def _confirm_rest(preview: Sequence["Outcome"], rest: str, from_file: bool) -> N
                 f"--rest would make {counted(len(tests), 'test')} of {outcome.batch} {rest}, on "
                 f"{plates}: {listed(tests)}."
             )
-    asking.confirm("Have all of these been run and read?")
+    prompts.confirm("Have all of these been run and read?")

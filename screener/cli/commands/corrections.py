@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, BadParameter, Option
 
-from screener.cli import options, session
-from screener.cli import prompts as asking
+from screener.cli import options, prompts, session
 from screener.cli.output.bench import tell
 from screener.cli.session import DEFAULT_DB, open_lab
 
@@ -55,7 +54,7 @@ def _batches(
     lab: "Lab", samples: Sequence[str], batch: str | None, as_json: bool, current: bool = False
 ) -> dict[str, str]:
     ask = session.at_a_terminal(as_json)
-    return {s: batch or asking.which_batch(lab, s, ask, prefer_current=current) for s in samples}
+    return {s: batch or prompts.which_batch(lab, s, ask, prefer_current=current) for s in samples}
 
 
 def withdraw(
@@ -80,7 +79,7 @@ def withdraw(
         where = _batches(lab, samples, batch, as_json, current=True)
         answers = {name.strip(): pooled for name in where}
         if pooled is None and session.at_a_terminal(as_json):
-            answers = {name.strip(): asking.pooled(lab, name, where[name]) for name in where}
+            answers = {name.strip(): prompts.pooled(lab, name, where[name]) for name in where}
         outcomes = lab.withdraw(samples, reason, pooled=answers, batch=where, dry_run=dry_run)
         tell(lab, outcomes, dry_run, as_json)
 

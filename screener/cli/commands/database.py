@@ -10,7 +10,7 @@ import screener
 from screener.cli import options, session
 from screener.cli.output import console
 from screener.cli.session import DEFAULT_DB, open_lab
-from screener.errors import MAX_FAULTS_SHOWN
+from screener.errors import MAX_PROBLEMS_SHOWN
 from screener.text import counted
 
 
@@ -44,7 +44,7 @@ def verify(
             )
         console.say("This does not prove who typed a name, or that a result was true.")
     if not found.ok:
-        faults = [f"  {fault}" for fault in found.faults[:MAX_FAULTS_SHOWN]]
+        faults = [f"  {fault}" for fault in found.faults[:MAX_PROBLEMS_SHOWN]]
         advice = "Keep the file as it is, tell your supervisor, and compare it with a backup."
         console.error("\n".join([f"{db} fails verification.", *faults, advice]))
         raise Exit(1)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 import screener
-from screener import validate as values
+from screener import validate
 from screener.cli import options
 from screener.cli.commands.plan import default_cap
 from screener.cli.output import console
@@ -83,7 +83,7 @@ def compare(
     """Compare every design on your own manifest."""
     flags = options.given(locals())
     for name in _FLOORS:
-        if not values.chance(flags[name] or 0, (options.flag(name),)):
+        if not validate.chance(flags[name] or 0, (options.flag(name),)):
             flags[name] = None  # a floor of 0 asks for nothing
     settings = options.settings_from(config, **flags)
     if output and output.suffix.lower() not in (".html", ".htm"):

@@ -10,7 +10,7 @@ from typer import Argument, Option
 import screener
 from screener.cli import options
 from screener.cli.output import console
-from screener.panel import Result, panel_in_words
+from screener.panel import Result, describe_panel
 from screener.text import counted, listed
 
 if TYPE_CHECKING:
@@ -115,5 +115,5 @@ def _reading(row: Mapping[str, Any]) -> dict[str, object]:
 
 def _test(test: Mapping[str, Any]) -> dict[str, object]:
     panel = {name: Result(word) for name, word in test["analytes"].items()}
-    result = panel_in_words(panel) if panel else test["result"]
+    result = describe_panel(panel) if panel else test["result"]
     return {"Test": test["name"], "Result": result, "Because": test["reason"] or ""}

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Argument, Option
 
-from screener.cli import options, session
-from screener.cli import prompts as asking
+from screener.cli import options, prompts, session
 from screener.cli.output import bench as bench_views
 from screener.cli.output import console
 from screener.cli.session import DEFAULT_DB, open_lab
@@ -17,7 +16,7 @@ from screener.domain.call import Basis
 from screener.domain.release import Hold
 from screener.errors import ScreenerError
 from screener.text import counted, listed
-from screener.views.messages import call_in_words
+from screener.views.messages import describe_call
 
 if TYPE_CHECKING:
     from screener.lab.lab import Lab
@@ -51,7 +50,7 @@ def release(
             session.warn(lab, review.notes)
             if review.released:
                 calls = counted(len(review.released), "call")
-                asking.confirm(f"Release {calls}, as reviewed by {lab.operator}?")
+                prompts.confirm(f"Release {calls}, as reviewed by {lab.operator}?")
             if review.released or review.notes:  # an old batch comes under today's rules
                 review = go(previewed=review)
         else:
@@ -80,9 +79,9 @@ def _show(review: "Review") -> None:
 
 def _as_ready(item: "Reviewed") -> str:
     plain = item.call.basis is Basis.POOL and not item.call.discordant
-    words = "negative, in a pool" if plain else call_in_words(item.call, ct=False)
+    words = "negative, in a pool" if plain else describe_call(item.call, ct=False)
     if item.previous:
-        return f"CORRECTION of {call_in_words(item.previous, ct=False)}, to {words}"
+        return f"CORRECTION of {describe_call(item.previous, ct=False)}, to {words}"
     return console.sentence(words)
 
 

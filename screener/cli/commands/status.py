@@ -6,13 +6,12 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from screener.cli import options, session
-from screener.cli import prompts as asking
+from screener.cli import options, prompts, session
 from screener.cli.output import bench as bench_views
 from screener.cli.output import console
 from screener.cli.session import DEFAULT_DB, open_lab
 from screener.text import counted, listed
-from screener.views.messages import call_in_words, time_in_words
+from screener.views.messages import describe_call, format_time
 from screener.views.status import Status
 
 if TYPE_CHECKING:
@@ -62,7 +61,7 @@ def _show(found: Status) -> None:
     console.say(f"{counted(found.samples, 'sample')}{tested_for}: {counts}.")
     groups: dict[str, list[str]] = {}
     for name, call in sorted(found.notable.items(), key=lambda item: not item[1].needs_attention):
-        words = console.sentence(call_in_words(call, ct=False))
+        words = console.sentence(describe_call(call, ct=False))
         groups.setdefault(words, []).append(bench_views.with_ct(name, call))
     for words, names in groups.items():
         console.say(f"{words} [{len(names):,}]: {listed(names, 50)}.", "- ")
@@ -105,13 +104,13 @@ def explain(
     """Tell the tests and inferences behind one sample's call."""
     with open_lab(db) as lab:
         ask = session.at_a_terminal(as_json)
-        chosen = lab.batch(batch or asking.which_batch(lab, sample, ask, prefer_current=True))
+        chosen = lab.batch(batch or prompts.which_batch(lab, sample, ask, prefer_current=True))
         sample_id, call, steps = chosen.explain(sample)
         if as_json:
             others = [b.name for b in lab.batches(holding=sample_id) if b.id != chosen.id]
             console.emit(chosen.results(sample_id)[0] | {"steps": steps, "other_batches": others})
             return
-    console.say(f"{sample_id} in {chosen.name}: {call_in_words(call)}.")
+    console.say(f"{sample_id} in {chosen.name}: {describe_call(call)}.")
     for number, step in enumerate(steps, 1):
         console.say(step, f"{number:2}. ")
 
@@ -135,7 +134,7 @@ def _table(lab: "Lab", every: Sequence[Status], older: int) -> None:
         ["Batch", "Started (UTC)", "State", ">Samples", ">Positive", ">Tests"],
         [
             [
-                *(s.batch, time_in_words(s.started_at), _state(s)),
+                *(s.batch, format_time(s.started_at), _state(s)),
                 *(f"{count:,}" for count in (s.samples, s.counts["positive"], s.tests_used)),
             ]
             for s in every

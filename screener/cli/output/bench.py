@@ -11,9 +11,9 @@ from screener.cli.output import console
 from screener.domain.call import Call, CallStatus
 from screener.domain.events import Event, Kind
 from screener.domain.ids import PLATE_SHAPES, TEST_ID, well_name
-from screener.panel import Result, panel_in_words
+from screener.panel import Result, describe_panel
 from screener.text import counted, listed
-from screener.views.messages import call_in_words, ct_in_words
+from screener.views.messages import describe_call, describe_cts
 from screener.views.stage import BenchTest, Stage
 from screener.views.status import Status
 
@@ -225,7 +225,7 @@ def _value(event: Event) -> str:
     if "reported" in event.detail:
         return "void"
     panel = event.detail.get("analytes")
-    return panel_in_words(panel) if panel else event.new_value or "no result"
+    return describe_panel(panel) if panel else event.new_value or "no result"
 
 
 def _rank(tallied: tuple[str, int]) -> tuple[bool, bool, str]:
@@ -234,7 +234,7 @@ def _rank(tallied: tuple[str, int]) -> tuple[bool, bool, str]:
 
 
 def _basis(event: Event) -> str:
-    return "; ".join(filter(None, [ct_in_words(event.detail.get("ct", {})), event.reason]))
+    return "; ".join(filter(None, [describe_cts(event.detail.get("ct", {})), event.reason]))
 
 
 def _inferred_set(ids: Sequence[str]) -> str:
@@ -246,11 +246,11 @@ def _calls(changes: Sequence["CallChange"]) -> None:
     for name, old, new in sorted(changes, key=lambda change: change.sample_id):
         if new.amended:
             was = "Still" if old.status is new.status else f"Was {old.status}, now"
-            heading = f"{was} {call_in_words(new, ct=False)}"
+            heading = f"{was} {describe_call(new, ct=False)}"
         elif new.status is CallStatus.NEGATIVE and not new.flags:
             heading = "Cleared again" if old.made else "Cleared"
         else:
-            heading = console.sentence(call_in_words(new, ct=False))
+            heading = console.sentence(describe_call(new, ct=False))
         groups.setdefault(heading, []).append(with_ct(name, new))
     for heading, names in sorted(groups.items()):
         limit = 8 if heading.startswith("Cleared") else 200

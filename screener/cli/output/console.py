@@ -10,8 +10,10 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from screener.errors import Hint, hints_of
 from screener.text import visible
 
+_MAX_HINTS = 10
 _PLAIN = str.maketrans("├└│█×µ", "+`|#xu")
 
 
@@ -53,6 +55,7 @@ def warn(notes: Iterable[str]) -> None:
     sys.stdout.flush()
     for note in notes:
         print(_wrapped(note, "Note: ", " " * 6), file=sys.stderr)
+        _print_hints(note, indent=" " * 6)
 
 
 def as_error(message: str) -> str:
@@ -64,6 +67,22 @@ def as_error(message: str) -> str:
 
 def error(message: str) -> None:
     print(as_error(message), file=sys.stderr)
+    _print_hints(message)
+
+
+def _print_hints(message: str, indent: str = "") -> None:
+    """Print each hint of a message once, on a line of its own that can be copied."""
+    for text in list(dict.fromkeys(map(_format_hint, hints_of(message))))[:_MAX_HINTS]:
+        print(visible(f"{indent}Try: {text}"), file=sys.stderr)
+
+
+def _format_hint(hint: Hint) -> str:
+    words = list(hint.words)
+    for name, value in hint.options.items():
+        words.append("--" + name.rstrip("_").replace("_", "-"))
+        if value is not True:
+            words.append(str(value))
+    return command(words) if hint.words else command(words).removeprefix("screener ")
 
 
 def interrupted() -> None:

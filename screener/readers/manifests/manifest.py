@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from operator import methodcaller
 from statistics import fmean
 
-from screener.errors import ScreenerError, refuse_all
+from screener.errors import ScreenerError, raise_problems
 from screener.files.source import Pathlike, Source, each_path
 from screener.plan import MAX_SAMPLES, Sample, equal_share
 from screener.readers.manifests import layouts, racks, risks
@@ -142,7 +142,7 @@ def _fill_without_order(found: list[risks.Risks], settings: Settings, model: Mod
 def _add(manifest: Manifest, tubes: Tubes, each: risks.Risks, settings: Settings) -> None:
     strata = _strata(tubes, settings)
     manifest.urgent += _urgent(tubes, manifest.notes)
-    refuse_all(str(tubes.table), tubes.faults)
+    raise_problems(str(tubes.table), tubes.faults)
     columns = tubes.ids, risks.combined(each), tubes.racks, tubes.positions, strata
     manifest.samples += map(Sample, *columns)
     if "" not in each:

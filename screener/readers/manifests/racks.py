@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from enum import Enum
 
-from screener.domain.ids import parse_well, plain_well, well_name
+from screener.domain.ids import normalize_well, parse_well, well_name
 from screener.readers.tables.table import Table, key
 from screener.settings import Settings
 from screener.text import listed
@@ -57,7 +57,7 @@ def mark(cell: str, *, placed: bool) -> Mark | None:
 def positions(table: Table) -> tuple[list[int], list[str]]:
     """The columns that give positions, if any do, and each row's position."""
     if (column := table.column(*POSITION)) is not None:
-        return [column], [plain_well(str(cells[column])) for _, cells in table.rows]
+        return [column], [normalize_well(str(cells[column])) for _, cells in table.rows]
     row, column = table.column(*_ROW), table.column(*_COLUMN)
     if row is not None and column is not None:
         wells = [_well(cells[row], cells[column]) for _, cells in table.rows]

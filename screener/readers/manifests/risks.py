@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable
 from functools import partial
 
-from screener import validate as values
-from screener.errors import Fault, ScreenerError
+from screener import validate
+from screener.errors import FieldError, ScreenerError
 from screener.plan import equal_share, risk_of_any
 from screener.readers import covariates
 from screener.readers.manifests import layouts
@@ -107,7 +107,7 @@ def _headed_analytes(tubes: Tubes) -> list[str]:
                 names[key(found[1])] = found[1]
     try:
         checked = Settings().updated({"analytes": list(names.values())})
-    except Fault:
+    except FieldError:
         return []
     return list(checked.analyte_names) if len(names) > 1 else []
 
@@ -129,7 +129,7 @@ def _risk(text: str) -> float:
     number = parse_number(text.removesuffix("%").strip())
     if number is None:
         raise ScreenerError(f"'{text[:30]}' is not a number. Write it as 0.05 or 5%.")
-    risk = values.percent(number) if text.endswith("%") else number
+    risk = validate.percent(number) if text.endswith("%") else number
     if not 0 <= risk <= 1:
         raise ScreenerError(f"{text} is not from 0 to 1. Write it as 0.05 or 5%.")
     return abs(risk)

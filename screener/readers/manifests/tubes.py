@@ -4,14 +4,14 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
-from screener import validate as values
-from screener.errors import ScreenerError, refuse_all
+from screener import validate
+from screener.errors import ScreenerError, raise_problems
 from screener.files.source import Source
 from screener.readers.manifests import layouts, racks
 from screener.readers.manifests.racks import Mark
 from screener.readers.tables.table import Row, Table, parse_number, read_table
 from screener.settings import Settings
-from screener.text import counted, listed, suggest
+from screener.text import counted, did_you_mean, listed
 
 MOST_LISTED = 384
 
@@ -69,7 +69,7 @@ class Orders(_File):
                 faults.append(f"row {number}: {unsafe}")
             name = layouts.unguarded(cells[column]) or f"row {number} of {table}"
             self.rows.setdefault(name, []).append((number, cells))
-        refuse_all(str(table), faults)
+        raise_problems(str(table), faults)
         self.notes = []
         if twice := [name for name, rows in self.rows.items() if rows[1:] and name in barcodes]:
             self.notes.append(
@@ -246,7 +246,7 @@ class Tubes(_File):
         raise self.lacks(name)
 
     def lacks(self, name: str) -> ScreenerError:
-        hint = suggest(name, self.headings) or f" There are {listed(self.headings, 20)}."
+        hint = did_you_mean(name, self.headings) or f" There are {listed(self.headings, 20)}."
         others = "".join(f", nor has {orders.table}" for orders in self.orders)
         return ScreenerError(f"{self.table} has no column '{name}'{others}.{hint}")
 
@@ -256,7 +256,7 @@ def _meaning(text: str) -> str | float:
     number = parse_number(text.removesuffix("%").strip())
     if number is None or text.isdigit():
         return text
-    return values.percent(number) if text.endswith("%") else number
+    return validate.percent(number) if text.endswith("%") else number
 
 
 def _shapes(

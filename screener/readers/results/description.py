@@ -6,8 +6,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from screener import validate as values
-from screener.errors import Fault, Place
+from screener import validate
+from screener.errors import FieldError, KeyPath
 from screener.files import yamlfile
 from screener.readers.results.words import Words
 from screener.readers.tables.table import key, keys
@@ -103,22 +103,26 @@ def _packaged(name: str) -> Description:
     return _with_base(yamlfile.load(FOLDER / f"{name}.yaml", lambda d: _checked(d, ())), name)
 
 
-def described(data: Any, place: Place = ()) -> Format:
+def described(data: Any, place: KeyPath = ()) -> Format:
     """A lab's own format. Whatever is wrong with it is a Fault."""
     own = _checked(data, place)
     whole = _with_base({"name": "the lab's own format", **own})
     columns, words = whole["columns"], whole["words"]
     if not {"test", "well"} & columns.keys() or not set(VALUES) & columns.keys():
         problem = "name the 'test' or 'well' column, and the 'ct' or 'result' column."
-        raise Fault((*place, "columns"), problem)
+        raise FieldError((*place, "columns"), problem)
     if whole.get("record_title") and "test" not in columns:
-        raise Fault((*place, "record_title"), "name the 'test' line under 'columns' as well.")
+        raise FieldError((*place, "record_title"), "name the 'test' line under 'columns' as well.")
     if whole.get("own_verdict") and "result" not in columns:
-        raise Fault((*place, "own_verdict"), "name the 'result' column that holds the verdict.")
+        raise FieldError(
+            (*place, "own_verdict"), "name the 'result' column that holds the verdict."
+        )
     if any("" in Words(words.get(name, ())) for name in ("negative", "positive")):
-        raise Fault((*place, "words"), "an empty cell is never a result. Take (blank) out.")
+        raise FieldError((*place, "words"), "an empty cell is never a result. Take (blank) out.")
     if any(word.startswith("<number>") for word in words["no_amplification"]):
-        raise Fault((*place, "words"), "<number> fits every Ct. For '>40', write \"><number>\".")
+        raise FieldError(
+            (*place, "words"), "<number> fits every Ct. For '>40', write \"><number>\"."
+        )
     expected = [names for role, names in own.get("columns", {}).items() if role in ("role", "omit")]
     expected += [(h,) for h in (*data.get("checks", ()), *own.get("flags", ())) if "*" not in h]
     return replace(_built(whole), expected=expected)
@@ -154,66 +158,68 @@ def _by_target(headings: str | Sequence[str]) -> dict[str, Names]:
     return {heading: (heading,) for heading in headings}
 
 
-def _list(value: Any, place: Place) -> list[str]:
+def _list(value: Any, place: KeyPath) -> list[str]:
     if value is None or (isinstance(value, list) and None in value):
-        raise Fault(place, "a word is missing. For an empty cell, write (blank).")
-    return [word.strip() for word in values.several(values.text)(value, place)]
+        raise FieldError(place, "a word is missing. For an empty cell, write (blank).")
+    return [word.strip() for word in validate.several(validate.text)(value, place)]
 
 
-def _lists(value: Any, place: Place, known: Sequence[str]) -> dict[str, list[str]]:
-    return {k: _list(v, (*place, k)) for k, v in values.mapping(value, place, known).items()}
+def _lists(value: Any, place: KeyPath, known: Sequence[str]) -> dict[str, list[str]]:
+    return {k: _list(v, (*place, k)) for k, v in validate.mapping(value, place, known).items()}
 
 
-def _names(value: Any, place: Place) -> Names:
+def _names(value: Any, place: KeyPath) -> Names:
     if isinstance(value, list):
-        raise Fault(place, "give one heading, or several that mean the same as 'One | Other'.")
-    names = tuple(name.strip() for name in values.text(value, place).split("|"))
+        raise FieldError(place, "give one heading, or several that mean the same as 'One | Other'.")
+    names = tuple(name.strip() for name in validate.text(value, place).split("|"))
     if not all(keys(names)):
-        raise Fault(place, "a heading needs a letter or a digit.")
+        raise FieldError(place, "a heading needs a letter or a digit.")
     return names
 
 
-def _value_columns(value: Any, place: Place) -> dict[str, Names]:
+def _value_columns(value: Any, place: KeyPath) -> dict[str, Names]:
     if isinstance(value, list) and len(value) > 1:
         value = {heading: heading for heading in _list(value, place)}
     if isinstance(value, dict) and value:
-        return {values.text(t, place): _names(h, (*place, t)) for t, h in value.items()}
+        return {validate.text(t, place): _names(h, (*place, t)) for t, h in value.items()}
     return {"": _names(value[0] if isinstance(value, list) and value else value, place)}
 
 
-def _checked(data: Any, place: Place, known: Sequence[str] = _KEYS) -> Description:
+def _checked(data: Any, place: KeyPath, known: Sequence[str] = _KEYS) -> Description:
     found: Description = {}
-    for name, value in values.mapping(data, place, known).items():
+    for name, value in validate.mapping(data, place, known).items():
         at = (*place, name)
         if name in _TEXTS:
-            found[name] = values.text(value, at)
+            found[name] = validate.text(value, at)
         elif name == "own_verdict":
-            found[name] = values.switch(value, at)
+            found[name] = validate.switch(value, at)
         elif name == "columns":
             found[name] = {
                 role: (_value_columns if role in VALUES else _names)(headings, (*at, role))
-                for role, headings in values.mapping(value, at, (*ROLES, *VALUES)).items()
+                for role, headings in validate.mapping(value, at, (*ROLES, *VALUES)).items()
             }
         elif name == "words":
             found[name] = _lists(value, at, WORDS)
         elif name == "checks":
-            checks = values.mapping(value, at).items()
+            checks = validate.mapping(value, at).items()
             found[name] = {key(h): _lists(lists, (*at, h), CHECKS) for h, lists in checks}
         elif name == "other_tables":
-            found[name] = values.several(_other_table)(value, at)
+            found[name] = validate.several(_other_table)(value, at)
         elif name == "needs":
-            found[name] = values.several(_names)(value, at)
+            found[name] = validate.several(_names)(value, at)
         else:
             found[name] = _list(value, at)
     if "based_on" in found and found["based_on"] not in (*packaged_names(), *_BASES):
-        raise Fault((*place, "based_on"), f"expected one of {listed(packaged_names(), 30)}.")
+        raise FieldError((*place, "based_on"), f"expected one of {listed(packaged_names(), 30)}.")
     if not all("<target>" in title for title in found.get("target_title", ())):
-        raise Fault((*place, "target_title"), "write <target> where the line names the target.")
+        raise FieldError(
+            (*place, "target_title"), "write <target> where the line names the target."
+        )
     return found
 
 
-def _other_table(data: Any, place: Place) -> Description:
-    return _checked(values.mapping(data, place, needed=["needs"]), place, _OF_OTHER_TABLES)
+def _other_table(data: Any, place: KeyPath) -> Description:
+    return _checked(validate.mapping(data, place, needed=["needs"]), place, _OF_OTHER_TABLES)
 
 
 def _with_base(own: Description, name: str = "") -> Description:

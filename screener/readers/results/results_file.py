@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from screener.assay.reading import Reading
-from screener.domain.ids import parse_well, plain_well
+from screener.domain.ids import normalize_well, parse_well
 from screener.errors import ScreenerError
-from screener.files.config import load_format
 from screener.files.source import Pathlike, Source
+from screener.readers.config import load_format
 from screener.readers.results import description, typed
 from screener.readers.results import sections as blocks
 from screener.readers.results.description import Format
@@ -272,7 +272,7 @@ def _add_other_table(readings: list[Reading], reader: Rows) -> None:
         for place in {reading.well, f"test {reading.name}"} if not reading.blank else ():
             places.setdefault(place, []).append(at)
     for number, cells in reader.block.rows:
-        wells = [plain_well(w) for w in re.split(r"[,; ]+", reader.text(cells, "well"))]
+        wells = [normalize_well(w) for w in re.split(r"[,; ]+", reader.text(cells, "well"))]
         meant = [at for well in wells if parse_well(well) for at in places.get(well, ())]
         if not meant and (name := reader.text(cells, "test")):
             meant = places.get(f"test {name}", [])

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 
 from screener.assay.reading import Flag, Reading
-from screener.domain.ids import parse_well, plain_well
-from screener.errors import ScreenerError, refuse_all
+from screener.domain.ids import normalize_well, parse_well
+from screener.errors import ScreenerError, raise_problems
 from screener.panel import Result, is_result_word, overall, parse_panel
 from screener.readers.results.description import Names
 from screener.readers.results.flags import Flags, ct_flag, is_alarming, of_whole_test, shown
@@ -66,7 +66,7 @@ class Rows:
         readings, doubt = [], ""
         for number, cells in self.block.rows:
             well = self.text(cells, "well")
-            well = plain_well(well) if parse_well(well) else ""
+            well = normalize_well(well) if parse_well(well) else ""
             row = Reading(number, self.text(cells, "test"), well)
             values = (_cell(cells, at) for of in (self.ct, self.result) for at in of.values())
             if row.name or row.well or any(values):  # or else it is a footer
@@ -78,7 +78,7 @@ class Rows:
                     found = [reading._replace(doubt=doubt, unknown=True) for reading in found]
                 of_target = len(found) == 1 and bool(row.target)
                 readings += [self._weighed(reading, cells, of_target) for reading in found]
-        refuse_all(str(self.block.table), self.faults)
+        raise_problems(str(self.block.table), self.faults)
         return readings
 
     def _is_another_header(self, row: Sequence[Reading]) -> bool:

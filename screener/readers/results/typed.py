@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from screener.assay.reading import Flag, Line, Reading, Written
-from screener.errors import ScreenerError, refuse_all
+from screener.errors import ScreenerError, raise_problems
 from screener.panel import Result, is_result_word, overall, parse_panel, parse_result
 from screener.readers.results.description import Format
 from screener.readers.results.flags import Flags, ct_flag, of_whole_test
@@ -93,7 +93,7 @@ class TypedRows:
                     readings.append(self.flags.added(reading, cells, of_target=False))
                 except ScreenerError as error:
                     faults.append(f"row {number}: {error}")
-        refuse_all(str(self.block.table), faults)
+        raise_problems(str(self.block.table), faults)
         return readings
 
     def _strays(self, cells: Sequence[str]) -> Iterator[Flag]:

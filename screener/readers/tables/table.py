@@ -7,12 +7,12 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice, zip_longest
 
-from screener import validate as values
+from screener import validate
 from screener.errors import ScreenerError
 from screener.files.output import restored
 from screener.files.source import Source
 from screener.readers.tables import workbooks
-from screener.text import listed, suggest
+from screener.text import did_you_mean, listed
 
 MAX_ROWS = 2_000_000
 MAX_CELLS = 25_000_000
@@ -41,7 +41,7 @@ def keys(cells: Iterable[str]) -> list[str]:
 def parse_number(cell: str) -> float | None:
     """With a decimal point or comma. A reader of values past 999 must mind thousands itself."""
     cell = cell.replace(",", ".").replace("\u2212", "-")
-    return float(cell) if values.NUMBER.fullmatch(cell) and abs(float(cell)) < 1e300 else None
+    return float(cell) if validate.NUMBER.fullmatch(cell) and abs(float(cell)) < 1e300 else None
 
 
 @dataclass
@@ -74,7 +74,10 @@ class Table:
 
     def need(self, name: str) -> int:
         if (index := self.column(name)) is None:
-            hint = suggest(name, self.header) or f" It has {listed(filter(None, self.header), 20)}."
+            hint = (
+                did_you_mean(name, self.header)
+                or f" It has {listed(filter(None, self.header), 20)}."
+            )
             raise ScreenerError(f"{self} has no column '{name}'.{hint}")
         return index
 

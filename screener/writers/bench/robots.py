@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from screener.domain.ids import PLATE_SHAPES, parse_well
-from screener.errors import ScreenerError, refuse_all
+from screener.errors import ScreenerError, raise_problems
 from screener.files.output import csv_text, defused
 from screener.settings import TRANSFER_COLUMNS, Settings
 from screener.text import listed
@@ -55,7 +55,7 @@ def tecan(stage: Stage) -> bytes:
         *_place_faults(racks, settings, counted=True),
         *_label_faults(stage, racks),
     ]
-    refuse_all("Cannot write a Tecan worklist", list(dict.fromkeys(faults)))
+    raise_problems("Cannot write a Tecan worklist", list(dict.fromkeys(faults)))
     plate_rows = PLATE_SHAPES[settings.plate_size][0]
     lines = [f"C;screener stage {listed(sorted(set(stage.batches.values())) or [stage.number])}"]
     for step in _steps(racks, settings):
@@ -81,7 +81,7 @@ def _table(stage: Stage) -> bytes:
     header = [key if key in constants else heading for key, heading in columns.items()]
     rows = [[(step | constants)[key] for key in columns] for step in _steps(racks, settings)]
     faults += _cell_faults(cell for row in (header, *rows) for cell in row)
-    refuse_all("Cannot write a transfer list", list(dict.fromkeys(faults)))
+    raise_problems("Cannot write a transfer list", list(dict.fromkeys(faults)))
     return csv_text(header, rows).encode()  # robots choke on a byte-order mark
 
 

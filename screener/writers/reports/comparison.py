@@ -115,16 +115,16 @@ def _ticks(low: float, high: float) -> list[float]:
 
 def _labels(points: list[Point], curve: list[Point]) -> list[Label]:
     """Designs on one spot share a label. A crowd is labelled from the side that has more room."""
-    spots: dict[tuple[float, float], list[Point]] = {}
+    refs: dict[tuple[float, float], list[Point]] = {}
     for point in points:
-        spots.setdefault((point.x, point.y), []).append(point)
-    drawn = [*spots, *(dot for a, b in pairwise(curve) for dot in _along(a.x, a.y, b.x, b.y))]
-    groups = sorted(spots.values(), key=lambda spot: spot[0].x)
+        refs.setdefault((point.x, point.y), []).append(point)
+    drawn = [*refs, *(dot for a, b in pairwise(curve) for dot in _along(a.x, a.y, b.x, b.y))]
+    groups = sorted(refs.values(), key=lambda ref: ref[0].x)
     tries = _placed(groups, drawn), _placed(groups[::-1], drawn)
     return min(tries, key=lambda tried: tried[0])[1]
 
 
-def _placed(spots: list[list[Point]], drawn: list[tuple[float, float]]) -> tuple[int, list[Label]]:
+def _placed(refs: list[list[Point]], drawn: list[tuple[float, float]]) -> tuple[int, list[Label]]:
     """Each name goes to the nearest free place. The number grows with clashes and long lines."""
     placed: list[Label] = []
     drawn, total = list(drawn), 0
@@ -132,11 +132,11 @@ def _placed(spots: list[list[Point]], drawn: list[tuple[float, float]]) -> tuple
     def clashes(label: Label) -> int:
         outside = label.x < LEFT or label.right > RIGHT or not TOP <= label.y < BOTTOM - 8
         crossed = sum(other.hides(*dot) for other in placed for dot in label.leader)
-        others = [spot[0][:2] for spot in spots if spot[0] is not label.point]
+        others = [ref[0][:2] for ref in refs if ref[0] is not label.point]
         crossed += sum(math.dist(other, dot) < 6 for other in others for dot in label.leader)
         return 1000 * outside + crossed + sum(label.hides(*dot) for dot in drawn)
 
-    for first, *same in spots:
+    for first, *same in refs:
         text = first.design.name + (f" and {len(same)} more" if same else "")
         rises = sorted(range(-7, 8), key=lambda n: (abs(n), n))
         sides = first.x - 10 - _LETTER * len(text), first.x + 10

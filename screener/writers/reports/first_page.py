@@ -10,13 +10,13 @@ from textwrap import shorten
 from typing import NamedTuple
 
 from screener.domain import release
-from screener.domain.block import Tree
+from screener.domain.block import Block
 from screener.domain.call import Basis, Call, CallStatus
 from screener.domain.events import Kind, detail_of
 from screener.domain.release import Hold
 from screener.text import counted, visible
-from screener.views.messages import call_in_words
-from screener.views.report import Dossier
+from screener.views.messages import describe_call
+from screener.views.report import ReportData
 from screener.writers.pages import local_time
 
 # The room for lists on A4 or Letter, in the template's fixed-width type.
@@ -49,9 +49,9 @@ class Group:
         return self.entries[self.shown : self.shown + self.columns]
 
 
-def first_page(dossier: Dossier) -> list[Group]:
+def first_page(data: ReportData) -> list[Group]:
     """The lists take a row each in turn, so a long one never crowds a short one out."""
-    groups = [group for group in _groups(dossier) if group.entries]
+    groups = [group for group in _groups(data) if group.entries]
     room, growing = _LINES - _HEADING * len(groups), list(groups)
     while growing:
         group = growing.pop(0)
@@ -68,38 +68,38 @@ def first_page(dossier: Dossier) -> list[Group]:
 class _Case(NamedTuple):
     name: str
     call: Call
-    tree: Tree
+    block: Block
     number: int
     hold: Hold | None
 
     @property
     def owed(self) -> bool:
-        return release.owed(self.tree, self.number)
+        return release.owed(self.block, self.number)
 
     @property
     def standing(self) -> str:
         if self.hold:
             return "held"
-        if self.number in self.tree.released and not self.owed:
+        if self.number in self.block.released and not self.owed:
             return "released"
         return "ready" if self.call.made else "no call yet"
 
     @property
     def brief(self) -> str:
-        return "rejected" if self.number in self.tree.rejected else _brief(self.call)
+        return "rejected" if self.number in self.block.rejected else _brief(self.call)
 
 
-def _cases(dossier: Dossier) -> Iterator[_Case]:
-    for tree in dossier.trees:
-        holds = dict(release.unreleased(tree))
-        for number, call in tree.calls.items():
-            yield _Case(tree.samples[number].id, call, tree, number, holds.get(number))
+def _cases(data: ReportData) -> Iterator[_Case]:
+    for block in data.blocks:
+        holds = dict(release.unreleased(block))
+        for number, call in block.calls.items():
+            yield _Case(block.samples[number].id, call, block, number, holds.get(number))
 
 
-def _groups(dossier: Dossier) -> Iterator[Group]:
-    cases = sorted(_cases(dossier), key=lambda case: case.name)
+def _groups(data: ReportData) -> Iterator[Group]:
+    cases = sorted(_cases(data), key=lambda case: case.name)
     failed = [  # the record has a long reason in full
-        Entry(p.name, shorten(f"failed: {p.failure}", 100)) for p in dossier.plates if p.failure
+        Entry(p.name, shorten(f"failed: {p.failure}", 100)) for p in data.plates if p.failure
     ]
     yield Group("failed", "Failed plates: none of their results count", failed)
     yield Group("owed", "Corrections owed", [_correction(case) for case in cases if case.owed])
@@ -131,7 +131,7 @@ def _groups(dossier: Dossier) -> Iterator[Group]:
         yield Group(f"positive-{basis}", heading, [Entry(c.name, _found(c.call)) for c in found])
     amended = [Entry(c.name, c.brief) for c in cases if c.call.amended and not c.owed]
     yield Group("amended", "Amended since the first call", amended)
-    yield Group("releases", "Releases, the newest first", list(_releases(dossier)))
+    yield Group("releases", "Releases, the newest first", list(_releases(data)))
 
 
 def _brief(call: Call) -> str:
@@ -157,16 +157,16 @@ def _found(call: Call) -> str:
 
 
 def _correction(case: _Case) -> Entry:
-    released = case.tree.released[case.number]
+    released = case.block.released[case.number]
     was, now = _brief(released), case.brief
     if was == now:  # the difference lies in its ground, its Ct or a flag
-        was, now = call_in_words(released), call_in_words(case.call)
+        was, now = describe_call(released), describe_call(case.call)
     return Entry(case.name, f"went out as {was}; now {now}")
 
 
-def _releases(dossier: Dossier) -> Iterator[Entry]:
+def _releases(data: ReportData) -> Iterator[Entry]:
     calls, corrections = Counter[tuple[int, str, str]](), Counter[int]()
-    for event in dossier.audit:
+    for event in data.audit:
         if event["kind"] == Kind.RELEASED:
             number = detail_of(event)["release"]
             calls[number, event["at"], event["operator"]] += 1

@@ -7,17 +7,17 @@ from typing import NamedTuple
 from screener.design import wording
 from screener.design.accuracy import evaluate
 from screener.domain import release
-from screener.domain.block import Tree
+from screener.domain.block import Block
 from screener.domain.call import PENDING
 from screener.domain.events import GIVES_RESULT, Kind, Row, detail_of
-from screener.domain.nested import Finding, Step
+from screener.domain.nested import Step, StepState
 from screener.domain.test import Test
-from screener.panel import Result, panel_in_words
+from screener.panel import Result, describe_panel
 from screener.plan import members
 from screener.settings import Settings
 from screener.text import counted, listed
-from screener.views import messages as story
-from screener.views.report import Dossier
+from screener.views import messages
+from screener.views.report import ReportData
 from screener.writers.pages import local_time, render
 from screener.writers.reports.first_page import first_page
 
@@ -45,34 +45,34 @@ class _Node(NamedTuple):
     remarks: str = ""
 
 
-def report(dossier: Dossier, *, appendix: bool = True) -> str:
-    audit, settings = dossier.audit, dossier.trees[0].settings
-    drawn = [tree for tree in dossier.trees if appendix and _eventful(tree)]
-    tests = [(tree, test) for tree in dossier.trees for test in tree.tests.values()]
+def report(data: ReportData, *, appendix: bool = True) -> str:
+    audit, settings = data.audit, data.blocks[0].settings
+    drawn = [block for block in data.blocks if appendix and _eventful(block)]
+    tests = [(block, test) for block in data.blocks for test in block.tests.values()]
     results = {e["test_id"]: e for e in audit if e["kind"] in (*GIVES_RESULT, Kind.JUDGED_AGAIN)}
     invalid = [t for _, t in tests if not t.void and Result.INVALID in (t.panel or {}).values()]
-    invalid += [c for plate in dossier.plates for c in plate.controls if c.is_failed_control]
-    holds = [hold for tree in dossier.trees for _, hold in release.unreleased(tree)]
+    invalid += [c for plate in data.plates for c in plate.controls if c.is_failed_control]
+    holds = [hold for block in data.blocks for _, hold in release.unreleased(block)]
     return render(
         "report.html",
-        **vars(dossier),
+        **vars(data),
         settings=settings,
         words=wording,
         local=lambda at: local_time(datetime.fromisoformat(at)),
-        in_words=panel_in_words,
+        in_words=describe_panel,
         written=local_time(datetime.now(UTC)),
-        groups=first_page(dossier),
+        groups=first_page(data),
         ready=holds.count(None),
         held=len(holds) - holds.count(None),
-        expected_tests=evaluate(dossier.plan).expected_tests,
+        expected_tests=evaluate(data.plan).expected_tests,
         rule=list(_rule(settings)),
         other_rule=sum("assay" in detail_of(event) for event in results.values()),
         changes=list(_changes(audit)),
         invalid=[(test, results[test.id]) for test in invalid],
-        misplaced=[(test, words) for tree, test in tests if (words := _misplaced(tree, test))],
+        misplaced=[(test, words) for block, test in tests if (words := _misplaced(block, test))],
         on_plate=_on_plate([test for _, test in tests]),
-        tree_of={sample.id: tree.number for tree in drawn for sample in tree.samples.values()},
-        drawn=[(tree, _title(tree), list(_nodes(tree))) for tree in drawn],
+        tree_of={sample.id: block.number for block in drawn for sample in block.samples.values()},
+        drawn=[(block, _title(block), list(_nodes(block))) for block in drawn],
         operators=listed(dict.fromkeys(event["operator"] for event in audit), 20),
     )
 
@@ -106,7 +106,7 @@ def _changes(audit: Sequence[Row]) -> Iterator[tuple[Row, str]]:
     shown: dict[str, str] = {}
     for event in audit:
         if event["kind"] in GIVES_RESULT:
-            test, now = event["test_id"], story.entry_in_words(event)
+            test, now = event["test_id"], messages.entry_in_words(event)
             if event["kind"] == Kind.CORRECTED:
                 was = shown.get(test, "no result")
                 yield event, f"{test}: {was} to {now}" if was != now else f"{test}: still {now}"
@@ -115,71 +115,71 @@ def _changes(audit: Sequence[Row]) -> Iterator[tuple[Row, str]]:
             yield event, deed.format_map({**detail_of(event), **event})
 
 
-def _misplaced(tree: Tree, test: Test) -> str:
+def _misplaced(block: Block, test: Test) -> str:
     if test.result is None and not (test.members or test.unsure):
         return ""
     places = {"did not go in": test.left_out, "may or may not have gone in": test.unsure}
     return "; ".join(
-        f"{', '.join(tree.sample_ids(numbers))} {words}"
+        f"{', '.join(block.sample_ids(numbers))} {words}"
         for words, numbers in places.items()
         if numbers
     )
 
 
-def _eventful(tree: Tree) -> bool:
-    positive = any(test.result is Result.POSITIVE for test in tree.tests.values())
-    return positive or any(call.needs_attention for call in tree.calls.values())
+def _eventful(block: Block) -> bool:
+    positive = any(test.result is Result.POSITIVE for test in block.tests.values())
+    return positive or any(call.needs_attention for call in block.calls.values())
 
 
-def _title(tree: Tree) -> str:
+def _title(block: Block) -> str:
     """The bench knows a pool by its test and its well."""
-    if not (first := next(iter(tree.tests.values()), None)):
+    if not (first := next(iter(block.tests.values()), None)):
         return "A pool that was never issued"
     return f"{first.id}, plate {first.plate}, well {first.well}"
 
 
-def _nodes(tree: Tree) -> Iterator[_Node]:
+def _nodes(block: Block) -> Iterator[_Node]:
     told: set[str] = set()
-    for depth, step in tree.steps().descend():
+    for depth, step in block.steps().descend():
         told.update(test.id for test in step.tests)
-        yield _node(tree, step, min(depth, _MAX_DEPTH))
-    for test in tree.tests.values():
+        yield _node(block, step, min(depth, _MAX_DEPTH))
+    for test in block.tests.values():
         if test.result and test.id not in told:
-            ids = tree.sample_ids(test.suspects)
-            finding = f"{test.id} {story.result_in_words(test)}, superseded"
+            ids = block.sample_ids(test.suspects)
+            finding = f"{test.id} {messages.describe_result(test)}, superseded"
             positive = test.result is Result.POSITIVE
-            yield _Node(0, "tested", positive, ids, finding, "", _remarks(tree, [test]))
+            yield _Node(0, "tested", positive, ids, finding, "", _remarks(block, [test]))
 
 
-def _node(tree: Tree, step: Step, depth: int) -> _Node:
-    inferred = step.finding in (Finding.INFERRED, Finding.IMPLIED)
+def _node(block: Block, step: Step, depth: int) -> _Node:
+    inferred = step.state in (StepState.INFERRED, StepState.IMPLIED)
     results = {test.result for test in step.tests if not test.void} - {None}
     # As it was tested, with any tube that was withdrawn later.
     numbers = (step.tests[-1].suspects if step.tests and not inferred else ()) or members(step.pool)
     # Members are named where a branch ends, so each appears once.
     samples = [counted(len(numbers), "tube")] if step.children and len(numbers) > 1 else []
-    call = tree.calls.get(numbers[0], PENDING)
+    call = block.calls.get(numbers[0], PENDING)
     notable = len(numbers) == 1 and not step.children
     notable &= call.needs_attention or call.status != "negative"
     return _Node(
         depth,
         "inferred" if inferred else "tested" if results else "untested",
         inferred or Result.POSITIVE in results,  # whatever became of its tubes since
-        samples or [_tube(tree, number) for number in numbers],
-        story.step_in_words(step, tree.closed),
-        story.call_in_words(call) if notable and call != PENDING else "",
-        _remarks(tree, step.tests, ct=not (notable and call.ct)),
+        samples or [_tube(block, number) for number in numbers],
+        messages.describe_step(step, block.closed),
+        messages.describe_call(call) if notable and call != PENDING else "",
+        _remarks(block, step.tests, ct=not (notable and call.ct)),
     )
 
 
-def _tube(tree: Tree, number: int) -> str:
-    name = tree.samples[number].id
-    if number in tree.rejected:
+def _tube(block: Block, number: int) -> str:
+    name = block.samples[number].id
+    if number in block.rejected:
         return f"{name} (rejected)"
-    return f"{name} (tube gone)" if number in tree.withdrawn else name
+    return f"{name} (tube gone)" if number in block.withdrawn else name
 
 
-def _remarks(tree: Tree, tests: Sequence[Test], *, ct: bool = True) -> str:
+def _remarks(block: Block, tests: Sequence[Test], *, ct: bool = True) -> str:
     cts = [
         f"{name} (Ct {value:.1f})" if name else f"Ct {value:.1f}"
         for test in tests
@@ -187,4 +187,4 @@ def _remarks(tree: Tree, tests: Sequence[Test], *, ct: bool = True) -> str:
         for name, value in test.ct.items()
         if test.panel and test.panel[name] is Result.POSITIVE
     ]
-    return "; ".join(filter(None, [", ".join(cts), *(_misplaced(tree, test) for test in tests)]))
+    return "; ".join(filter(None, [", ".join(cts), *(_misplaced(block, test) for test in tests)]))
