@@ -1,1 +1,1 @@
-"""Bytes in and out, and the YAML files that screener owns: configs, plans and models."""
+"""Read and write files safely, including screener's own YAML files: configs, plans and models."""

@@ -1,4 +1,4 @@
-"""Settings from a config file, or from one of the packaged configs by name."""
+"""Find the configs that come with screener, and turn a config's YAML data into settings."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,25 +10,36 @@ from screener.settings import Settings
 
 
 def packaged(folder: str) -> Path:
-    """A wheel carries the folder inside the package; a checkout keeps it at the top."""
+    """Return the path of a data folder that comes with screener, such as "configs".
+
+    A wheel has the folder inside the package. A checkout has it next to the package.
+    """
     package = Path(__file__).parent.parent
     return package / folder if (package / folder).is_dir() else package.parent / folder
 
 
 def packaged_configs() -> dict[str, Path]:
+    """Return the path of each config that comes with screener, by name."""
     return {path.stem: path for path in sorted(packaged("configs").glob("*.yaml"))}
 
 
 def parse_settings(data: Any, base: Settings) -> Settings:
+    """Return `base` updated with the settings in the YAML data."""
     given = validate.mapping({} if data is None else data, ())
-    _refuse_blanks(given, ())
-    return base.updated({k: None if v in ("null", "~") else v for k, v in given.items()})
+    _refuse_blank_values(given, ())
+    # Our YAML loader returns every scalar as text, including YAML's words for null.
+    return base.updated(
+        {name: None if value in ("null", "~") else value for name, value in given.items()}
+    )
 
 
-def _refuse_blanks(given: Mapping[str, Any], place: KeyPath) -> None:
-    """A value that was never filled in must not switch a limit or a control off."""
+def _refuse_blank_values(given: Mapping[str, Any], key_path: KeyPath) -> None:
+    """Raise an error if any key has no value.
+
+    A value that the user forgot to fill in must not switch off a limit or a control.
+    """
     for name, value in given.items():
         if value is None:
-            raise FieldError((*place, name), "it has no value. Give one, or delete the line.")
+            raise FieldError((*key_path, name), "it has no value. Give one, or delete the line.")
         if isinstance(value, dict):
-            _refuse_blanks(value, (*place, name))
+            _refuse_blank_values(value, (*key_path, name))

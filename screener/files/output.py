@@ -1,4 +1,4 @@
-"""Write files whole or not at all, and keep users' text as text in them."""
+"""Write files atomically, and write CSV that a spreadsheet will not run as formulas."""
 
 import csv
 import io
@@ -7,15 +7,17 @@ import re
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from itertools import chain
 from pathlib import Path
 
-from screener.errors import ScreenerError
+from screener.errors import Hint, ScreenerError, hints_of
 from screener.files.source import Pathlike
 
-_FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
+_FORMULA_START = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
 _NEGATIVE_NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?")
-_SNIFFED = 4096
-_PRECIOUS = {  # only another of its kind may replace one of these
+_BYTES_TO_IDENTIFY = 4096
+# A file that starts like one of these may only be overwritten by another of the same kind.
+_PROTECTED_FILES = {
     "database": re.compile(rb"\ASQLite format 3"),
     "plan": re.compile(rb"^screener_plan:", re.MULTILINE),
     "risk model": re.compile(rb"^screener_risk_model:", re.MULTILINE),
@@ -24,40 +26,55 @@ _PRECIOUS = {  # only another of its kind may replace one of these
 
 
 def defused(cell: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula. An apostrophe stops it."""
-    return f"'{cell}" if _FORMULA.match(cell) and not _NEGATIVE_NUMBER.fullmatch(cell) else cell
+    """Return the cell with a leading apostrophe if a spreadsheet would run it as a formula."""
+    if _FORMULA_START.match(cell) and not _NEGATIVE_NUMBER.fullmatch(cell):
+        return f"'{cell}"
+    return cell
 
 
 def restored(cell: str) -> str:
+    """Return the cell without the apostrophe that `defused` added, if it has one."""
     return cell[1:] if cell.startswith("'") and defused(cell[1:]) == cell else cell
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
-    out = io.StringIO()
-    writer = csv.writer(out)
-    for part in [header], rows:
-        writer.writerows([defused(c) if isinstance(c, str) else c for c in row] for row in part)
-    return out.getvalue()
+    """Return the header and rows as CSV, with any text that looks like a formula escaped."""
+    buffer = io.StringIO()
+    csv.writer(buffer).writerows(
+        [defused(cell) if isinstance(cell, str) else cell for cell in row]
+        for row in chain([header], rows)
+    )
+    return buffer.getvalue()
 
 
 def for_spreadsheet(text: str) -> bytes:
-    """Excel reads UTF-8 only after a byte-order mark, which plain ASCII can do without."""
+    """Encode the text so that Excel reads it correctly.
+
+    Excel only recognises UTF-8 by a byte-order mark. Plain ASCII does not need one.
+    """
     return text.encode("ascii" if text.isascii() else "utf-8-sig")
 
 
-def form_of(what: str, path: Pathlike | None, form: str | None, forms: Sequence[str]) -> str:
-    """The format that was asked for; else that of the file's ending; else the first."""
-    ending = Path(path).suffix.lower().lstrip(".") if path else ""
-    form = form or {"htm": "html", "txt": "csv"}.get(ending, ending) or forms[0]
-    if form not in forms:
+def form_of(
+    description: str, path: Pathlike | None, requested: str | None, allowed: Sequence[str]
+) -> str:
+    """Return the requested format, or else the file's extension, or else the first allowed one.
+
+    `description` names the output in the error, such as "A release".
+    """
+    extension = Path(path).suffix.lower().lstrip(".") if path else ""
+    chosen = requested or {"htm": "html", "txt": "csv"}.get(extension, extension) or allowed[0]
+    if chosen not in allowed:
         raise ScreenerError(
-            f"{what} cannot be written as {form}. The file's ending, or --format, must be "
-            f"{' or '.join(forms)}."
+            f"{description} cannot be written as {chosen}. The file's extension, or the format "
+            f"that you choose, must be {' or '.join(allowed)}.",
+            Hint(format=allowed[0]),
         )
-    return form
+    return chosen
 
 
 def write_file(path: Pathlike, data: bytes, inputs: Iterable[Pathlike] = ()) -> None:
+    """Write one file atomically, unless that would overwrite one of `inputs`."""
     for source in inputs:
         if Path(path).exists() and Path(source).exists() and Path(path).samefile(source):
             raise ScreenerError(f"{path} is an input of this command. Choose another name.")
@@ -66,107 +83,123 @@ def write_file(path: Pathlike, data: bytes, inputs: Iterable[Pathlike] = ()) -> 
 
 
 class PendingFiles:
-    """Drafts that take their names together, and can give them back."""
+    """Output files that are written under temporary names, and then renamed together.
+
+    Create one with `pending_files`.
+    """
 
     def __init__(self) -> None:
-        self._drafts: dict[Path, Path] = {}
-        self._old: dict[Path, Path] = {}  # where each file that made way has gone
-        self._streams: list[tuple[Path, bytes]] = []
+        self._temporary_paths: dict[Path, Path] = {}  # Where each target's new content is.
+        self._moved_aside: dict[Path, Path] = {}  # Where each target's old content is.
+        self._streams: list[tuple[Path, bytes]] = []  # Pipes and devices cannot be renamed.
 
     def write(self, path: Path, data: bytes) -> None:
+        """Write the data to a temporary file, which will be renamed to `path` on success."""
         with writing(path):
             if path.is_char_device() or path.is_fifo():
                 self._streams.append((path, data))
                 return
             target = path.resolve()
-            if target in self._drafts:
+            if target in self._temporary_paths:
                 raise ScreenerError(f"{path} is named twice. Give each output its own name.")
             if target.exists():
                 _check_replaceable(path, data)
-            self._drafts[target] = draft = draft_beside(target)
-            with draft.open("xb") as file:
+            self._temporary_paths[target] = temporary = draft_beside(target)
+            with temporary.open("xb") as file:
                 if target.exists():
-                    shutil.copymode(target, draft)
+                    shutil.copymode(target, temporary)
                 file.write(data)
                 file.flush()
                 os.fsync(file.fileno())
 
     def make_way(self) -> None:
-        """Move the old files aside. Whatever would stop their replacement stops this."""
-        for target in self._drafts:
+        """Move the files that will be replaced to temporary names, and write to any streams.
+
+        Anything that would prevent replacing a file, such as a lock, makes this fail too, at a
+        point where everything can still be undone.
+        """
+        for target in self._temporary_paths:
             with writing(target):
                 if target.exists():
-                    self._old[target] = target.replace(draft_beside(target))
-        while self._streams:  # last, since what goes down a pipe cannot be taken back
+                    self._moved_aside[target] = target.replace(draft_beside(target))
+        # Streams come last, because writing to a pipe cannot be undone.
+        while self._streams:
             path, data = self._streams.pop(0)
             with writing(path):
                 path.write_bytes(data)
 
-    def _place(self, then: str) -> None:
+    def _rename_into_place(self, failure_advice: str) -> None:
+        """Write to any remaining streams, and give each new file its final name."""
         for path, data in self._streams:
-            with writing(path, then):
+            with writing(path, failure_advice):
                 path.write_bytes(data)
-        for target, draft in self._drafts.items():
-            with writing(target, then):
-                draft.replace(target)
+        for target, temporary in self._temporary_paths.items():
+            with writing(target, failure_advice):
+                temporary.replace(target)
 
-    def _put_back(self) -> list[str]:
-        """Gives a sentence for each file that could not return."""
-        stuck = []
-        while self._old:
-            target, old = self._old.popitem()
+    def _restore_old_files(self) -> list[str]:
+        """Undo `make_way`, and return a sentence for each file that could not be moved back."""
+        failures = []
+        while self._moved_aside:
+            target, old = self._moved_aside.popitem()
             try:
                 old.replace(target)
             except OSError as error:
-                stuck.append(f"The earlier {target} is now {old} ({error.strerror}).")
-        return stuck
+                failures.append(f"The earlier {target} is now {old} ({error.strerror}).")
+        return failures
 
-    def _tidy(self) -> None:
-        for spare in *self._drafts.values(), *self._old.values():
-            with suppress(OSError):  # a stray draft is no reason to report a failure
-                spare.unlink()
+    def _delete_temporary_files(self) -> None:
+        for path in chain(self._temporary_paths.values(), self._moved_aside.values()):
+            with suppress(OSError):  # A leftover temporary file is not worth an error.
+                path.unlink()
 
 
 @contextmanager
-def pending_files(then: str = "") -> Iterator[PendingFiles]:
-    """Files written in the block get their names only once the whole block has succeeded.
+def pending_files(failure_advice: str = "") -> Iterator[PendingFiles]:
+    """Yield a PendingFiles whose files get their final names only if the block succeeds.
 
-    To tie them to a transaction, open that inside this block, and call `make_way()` before it
-    commits. Even a kill then leaves no file that disagrees with the database. `then` is what
-    to say if a file fails after the commit all the same.
+    To tie the files to a transaction, open the transaction inside this block, and call
+    `make_way()` before it commits. Even if the process is killed, no file then disagrees with the
+    database. `failure_advice` is added to the error if a file still fails after the commit.
     """
     files = PendingFiles()
     try:
         try:
             yield files
         except BaseException as error:
-            if stuck := files._put_back():
-                raise ScreenerError(" ".join([str(error), *stuck]).strip()) from error
+            if failures := files._restore_old_files():
+                message = " ".join([str(error), *failures]).strip()
+                hints = error.hints if isinstance(error, ScreenerError) else ()
+                raise ScreenerError(message, *hints) from error
             raise
-        files._place(then)
+        files._rename_into_place(failure_advice)
     finally:
-        files._tidy()
+        files._delete_temporary_files()
 
 
 def _check_replaceable(path: Path, data: bytes) -> None:
-    # Opening for writing also finds a file that is read-only, or open in Excel.
+    """Raise an error if the file is locked, or is of a protected kind that `data` is not."""
+    # Opening for writing also detects a file that is read-only, or open in Excel.
     with path.open("r+b") as existing:
-        start = existing.read(_SNIFFED)
-    for kind, mark in _PRECIOUS.items():
-        if mark.search(start) and not mark.search(data[:_SNIFFED]):
+        start = existing.read(_BYTES_TO_IDENTIFY)
+    for kind, signature in _PROTECTED_FILES.items():
+        if signature.search(start) and not signature.search(data[:_BYTES_TO_IDENTIFY]):
             raise ScreenerError(f"{path} is a {kind}. Choose another name.")
 
 
 def draft_beside(target: Path) -> Path:
+    """Return a random, hidden path for a temporary file in the same folder as `target`."""
     return target.with_name(f".screener-{os.urandom(6).hex()}.tmp")
 
 
 @contextmanager
-def writing(path: Path, then: str = "") -> Iterator[None]:
+def writing(path: Path, failure_advice: str = "") -> Iterator[None]:
+    """Turn an OSError in the block into a ScreenerError that says `path` cannot be written."""
     try:
         yield
     except OSError as error:
         raise ScreenerError(
             f"Cannot write {path}: {error.strerror}. Check the folder and its free space, and "
-            f"that no other program has the file open. {then}".strip()
+            f"that no other program has the file open. {failure_advice}".strip(),
+            *hints_of(failure_advice),
         ) from error

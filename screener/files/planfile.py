@@ -1,4 +1,4 @@
-"""The plan as YAML. The same plan always gives the same bytes."""
+"""Save and load a plan as YAML. The same plan always gives the same bytes."""
 
 import json
 import textwrap
@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from screener import validate
-from screener.errors import FieldError
+from screener.errors import FieldError, Hint
 from screener.files import yamlfile
 from screener.files.config import parse_settings
 from screener.files.output import write_file
@@ -17,9 +17,9 @@ from screener.settings import Settings
 VERSION = 1
 _KEYS = ("screener_plan", "settings", "samples", "first_stage", "splits")
 _SAMPLE_KEYS = (*Sample._fields, "risks")
-_pools = validate.several(validate.text)
+_parse_pools = validate.several(validate.text)
 
-_SPLITS_HELP = """\
+_SPLITS_COMMENT = """\
 # What to do with a set that is positive:
 #   test       pools that are tested together in the next stage
 #   hold       the rest. If those tests are all negative, it is inferred positive
@@ -29,31 +29,38 @@ _SPLITS_HELP = """\
 
 
 def save_plan(plan: Plan, path: Pathlike, inputs: Iterable[Pathlike] = ()) -> None:
-    """Write the plan, unless that would overwrite one of `inputs`."""
-    write_file(path, ("\n".join(_lines(plan)) + "\n").encode(), inputs)
+    """Write the plan to a YAML file, unless that would overwrite one of `inputs`."""
+    write_file(path, ("\n".join(_plan_lines(plan)) + "\n").encode(), inputs)
 
 
 def load_plan(path: Pathlike) -> Plan:
-    return yamlfile.load(path, _parse)
+    """Read a plan from a YAML file, and validate it."""
+    return yamlfile.load(path, _parse_plan)
 
 
-def _lines(plan: Plan) -> Iterator[str]:
-    # Written by hand, since PyYAML writes no comments and is slow on a large plan.
+def _plan_lines(plan: Plan) -> Iterator[str]:
+    """Yield the lines of a plan file.
+
+    We format them ourselves, because PyYAML cannot write comments and is slow on a large plan.
+    """
     yield "# A pooled-testing plan. Draw it with 'screener show'; run it with 'screener start'."
     yield f"screener_plan: {VERSION}\n\nsettings:"
+    # The round trip through JSON leaves only plain types, which YAML can write.
     settings = json.loads(json.dumps({"method": plan.settings.method, **plan.settings.as_dict()}))
     yield textwrap.indent(yamlfile.dump(settings), "  ")
     yield "# Pools name samples by these numbers: 1-6 is samples 1 to 6; 1-4+9 adds sample 9."
     yield "samples:"
     for number, sample in enumerate(plan.samples, 1):
-        rest = _place(sample) if any(sample[2:]) else ""
+        extra = _format_optional_fields(sample) if any(sample[2:]) else ""
         if risks := plan.analyte_risks.get(sample.id):
-            each = ", ".join([f"{_quoted(name)}: {_number(p)}" for name, p in risks.items()])
-            rest = f", risks: {{{each}}}{rest}"
-        yield f"  {number}: {{id: {_quoted(sample.id)}, risk: {_number(sample.risk)}{rest}}}"
+            pairs = ", ".join(
+                [f"{_quoted(name)}: {_format_risk(risk)}" for name, risk in risks.items()]
+            )
+            extra = f", risks: {{{pairs}}}{extra}"
+        yield f"  {number}: {{id: {_quoted(sample.id)}, risk: {_format_risk(sample.risk)}{extra}}}"
     yield "\nfirst_stage:"
     yield from (f"  - {pool}" for pool in plan.first_stage)
-    yield f"\n{_SPLITS_HELP}\nsplits:{'' if plan.splits else ' {}'}"
+    yield f"\n{_SPLITS_COMMENT}\nsplits:{'' if plan.splits else ' {}'}"
     for pool in plan.first_stage:
         for name, split in splits_under(pool, plan.splits).items():
             text = f"test: [{', '.join(split.test)}]"
@@ -64,70 +71,85 @@ def _lines(plan: Plan) -> Iterator[str]:
             yield f"  {name}: {{{text}}}"
 
 
-def _number(risk: float) -> str:
+def _format_risk(risk: float) -> str:
+    """Return the risk with a decimal point, because some YAML readers take 1e-07 for text."""
     text = repr(float(risk))
-    return text if "." in text else text.replace("e", ".0e")  # a number to any YAML reader
+    return text if "." in text else text.replace("e", ".0e")
 
 
-def _place(sample: Sample) -> str:
-    more = zip(Sample._fields[2:], sample[2:], strict=True)
-    return "".join([f", {key}: {_quoted(value)}" for key, value in more if value])
+def _format_optional_fields(sample: Sample) -> str:
+    """Return the sample's rack, position and stratum as YAML entries, leaving out empty ones."""
+    optional = zip(Sample._fields[2:], sample[2:], strict=True)
+    return "".join([f", {key}: {_quoted(value)}" for key, value in optional if value])
 
 
 def _quoted(text: str) -> str:
+    """Return the text as a double-quoted YAML string."""
     text = text.replace("\\", "\\\\").replace('"', '\\"')
     if not text.isprintable():
-        text = "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in text)
+        text = "".join(char if char.isprintable() else f"\\U{ord(char):08x}" for char in text)
     return f'"{text}"'
 
 
-def _parse(data: Any) -> Plan:
+def _parse_plan(data: Any) -> Plan:
+    """Validate the YAML data of a whole file, and return its plan."""
     if not isinstance(data, dict) or "screener_plan" not in data:
         raise FieldError(
-            (), "this is no plan: 'screener_plan: 1' is missing. 'screener plan' makes one."
+            (),
+            "this is not a plan: 'screener_plan: 1' is missing. Make a plan from a manifest first.",
+            Hint("plan", "MANIFEST", output="PLAN"),
         )
     if validate.whole(1)(data["screener_plan"], ("screener_plan",)) > VERSION:
-        raise FieldError(("screener_plan",), "this plan is from a newer release. Upgrade screener.")
+        raise FieldError(("screener_plan",), "this plan is from a newer version. Upgrade screener.")
     validate.mapping(data, (), _KEYS, needed=("samples", "first_stage"))
     try:
         settings = parse_settings(data.get("settings"), Settings())
-    except FieldError as fault:
-        raise FieldError(("settings", *fault.path), fault.problem) from None
+    except FieldError as error:
+        raise FieldError(("settings", *error.path), error.problem, *error.hints) from None
     samples = validate.mapping(data["samples"], ("samples",))
     splits = validate.mapping(data.get("splits") or {}, ("splits",))
     return Plan(
-        tuple([_sample(number, *item) for number, item in enumerate(samples.items(), 1)]),
-        _pools(data["first_stage"], ("first_stage",)),
-        {name: _split(name, split) for name, split in splits.items()},
+        tuple([_parse_sample(number, *item) for number, item in enumerate(samples.items(), 1)]),
+        _parse_pools(data["first_stage"], ("first_stage",)),
+        {name: _parse_split(name, split) for name, split in splits.items()},
         settings,
-        {given["id"]: _risks(key, given) for key, given in samples.items() if "risks" in given},
+        {
+            given["id"]: _parse_analyte_risks(key, given)
+            for key, given in samples.items()
+            if "risks" in given
+        },
     )
 
 
-def _sample(number: int, key: str, data: Any) -> Sample:
-    place = ("samples", key)
+def _parse_sample(number: int, key: str, data: Any) -> Sample:
+    """Return the sample that is listed under `key`, which must be its number in the plan."""
+    key_path = ("samples", key)
     if key != str(number):
         raise FieldError(
-            place, f"expected sample {number}. Number the samples from 1, without gaps."
+            key_path, f"expected sample {number}. Number the samples from 1, without gaps."
         )
-    given = validate.mapping(data, place, _SAMPLE_KEYS, needed=("id", "risk"))
+    given = validate.mapping(data, key_path, _SAMPLE_KEYS, needed=("id", "risk"))
     texts = {
-        k: validate.text(v, (*place, k)) for k, v in given.items() if k not in ("risk", "risks")
+        name: validate.text(value, (*key_path, name))
+        for name, value in given.items()
+        if name not in ("risk", "risks")
     }
-    return Sample(risk=validate.chance(given["risk"], (*place, "risk")), **texts)
+    return Sample(risk=validate.chance(given["risk"], (*key_path, "risk")), **texts)
 
 
-def _risks(key: str, sample: dict[str, Any]) -> dict[str, float]:
-    place = ("samples", key, "risks")
-    given = validate.mapping(sample["risks"], place)
-    return {name: validate.chance(risk, (*place, name)) for name, risk in given.items()}
+def _parse_analyte_risks(key: str, sample: dict[str, Any]) -> dict[str, float]:
+    key_path = ("samples", key, "risks")
+    given = validate.mapping(sample["risks"], key_path)
+    return {name: validate.chance(risk, (*key_path, name)) for name, risk in given.items()}
 
 
-def _split(name: str, data: Any) -> Split:
-    place = ("splits", name)
-    given = validate.mapping(data, place, Split._fields, needed=("test",))
-    hold = validate.text(given["hold"], (*place, "hold")) if "hold" in given else None
+def _parse_split(name: str, data: Any) -> Split:
+    key_path = ("splits", name)
+    given = validate.mapping(data, key_path, Split._fields, needed=("test",))
+    hold = validate.text(given["hold"], (*key_path, "hold")) if "hold" in given else None
     otherwise = given.get("otherwise", [hold] if hold else [])
     return Split(
-        _pools(given["test"], (*place, "test")), hold, _pools(otherwise, (*place, "otherwise"))
+        _parse_pools(given["test"], (*key_path, "test")),
+        hold,
+        _parse_pools(otherwise, (*key_path, "otherwise")),
     )

@@ -12,103 +12,131 @@ MAX_DEPTH = 12
 MAX_ALIASED_VALUES = 100_000
 
 T = TypeVar("T")
-_Parser: Any = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
-_PLAIN_TAGS = {None, "!", *(f"tag:yaml.org,2002:{t}" for t in ("str", "int", "float", "bool"))}
+_Parser: Any = getattr(yaml, "CBaseLoader", yaml.BaseLoader)  # The C parser is optional.
+_PLAIN_TAGS = {
+    None,
+    "!",
+    *(f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool")),
+}
 
 
 def load(path: Pathlike, build: Callable[[Any], T]) -> T:
-    """Build something from a YAML file. A Fault from `build` gets the line it speaks of."""
+    """Read a YAML file, and return what `build` makes of its data.
+
+    If `build` raises a FieldError, the message gets the file's name and the line of that field.
+    """
     text = Source.read(path).text()
     try:
-        return build(_Builder(text).document())
+        return build(_DocumentBuilder(text).build_document())
     except yaml.YAMLError as error:
-        mark = getattr(error, "problem_mark", None)
-        place = f"{path}, line {mark.line + 1}" if mark else str(path)
-        problem = getattr(error, "problem", None) or getattr(error, "reason", error)
-        near = "".join(text.splitlines()[max(mark.line - 1, 0) : mark.line + 1]) if mark else ""
-        odd = "\t" in near or "\xa0" in near
-        remedy = "Use plain spaces, not tabs or no-break ones" if odd else "Mend the YAML there"
-        raise ScreenerError(f"{place}: {problem}. {remedy}.") from None
-    except FieldError as fault:
-        where = f"{path}, line {_line_of(text, fault.path)}"
-        raise ScreenerError(prefixed(where, fault.message)) from None
+        raise _syntax_error(path, text, error) from None
+    except FieldError as error:
+        location = f"{path}, line {_line_of(text, error.path)}"
+        raise ScreenerError(prefixed(location, error.message)) from None
+
+
+def _syntax_error(path: Pathlike, text: str, error: yaml.YAMLError) -> ScreenerError:
+    """Return our own error for a YAML error, with its line and a remedy."""
+    problem = getattr(error, "problem", None) or getattr(error, "reason", error)
+    location, remedy = str(path), "Fix the YAML there"
+    if mark := getattr(error, "problem_mark", None):
+        location = f"{path}, line {mark.line + 1}"
+        nearby = "".join(text.splitlines()[max(mark.line - 1, 0) : mark.line + 1])
+        if "\t" in nearby or "\xa0" in nearby:
+            remedy = "Use plain spaces, not tabs or no-break ones"
+    return ScreenerError(f"{location}: {problem}. {remedy}.")
 
 
 def dump(data: Any) -> str:
+    """Return the data as YAML text, keeping the order of its keys."""
     return yaml.safe_dump(data, sort_keys=False, allow_unicode=True, width=100)
 
 
-def _refusal(problem: str, event: Any) -> yaml.YAMLError:
+def _error_at(problem: str, event: Any) -> yaml.YAMLError:
+    """Return a YAML error that points at the position of a parser event."""
     return yaml.MarkedYAMLError(problem=problem, problem_mark=event.start_mark)
 
 
-class _Builder:
-    """Works on the parser's events: several times faster than PyYAML's own constructor."""
+class _DocumentBuilder:
+    """Builds lists, dicts and strings from the YAML parser's events.
+
+    This is several times faster than PyYAML's own constructor.
+    """
 
     def __init__(self, text: str) -> None:
-        self.next: Callable[[], Any] = _Parser(text).get_event
+        self.next_event: Callable[[], Any] = _Parser(text).get_event
         self.anchors: dict[str, Any] = {}
-        self.aliased = 0
+        self.aliased_values = 0
 
-    def document(self) -> Any:
-        self.next()
-        if isinstance(self.next(), yaml.StreamEndEvent):
+    def build_document(self) -> Any:
+        """Return the value of the file's only document, or None if the file is empty."""
+        self.next_event()  # Skip the start of the stream.
+        if isinstance(self.next_event(), yaml.StreamEndEvent):
             return None
-        value = self._value(self.next(), 0)
-        self.next()
-        if not isinstance(event := self.next(), yaml.StreamEndEvent):
-            raise _refusal("a second document starts, and a file may hold only one", event)
+        value = self._build_value(self.next_event(), 0)
+        self.next_event()  # Skip the end of the document.
+        if not isinstance(event := self.next_event(), yaml.StreamEndEvent):
+            raise _error_at("a second document starts, and a file may hold only one", event)
         return value
 
-    def _value(self, event: Any, depth: int) -> Any:
+    def _build_value(self, event: Any, depth: int) -> Any:
+        """Return the value that starts at this event, consuming all of its events."""
         kind = type(event)
         value: Any
         if kind is yaml.AliasEvent:
-            return self._alias(event)
+            return self._resolve_alias(event)
         if event.tag not in _PLAIN_TAGS:
-            raise _refusal(f"the tag {event.tag} is not allowed", event)
+            raise _error_at(f"the tag {event.tag} is not allowed", event)
         if kind is yaml.ScalarEvent:
             value = event.value or None
         elif depth >= MAX_DEPTH:
-            raise _refusal(f"nested more than {MAX_DEPTH} deep", event)
+            raise _error_at(f"nested more than {MAX_DEPTH} deep", event)
         elif kind is yaml.SequenceStartEvent:
             value = []
-            while type(item := self.next()) is not yaml.SequenceEndEvent:
-                value.append(self._value(item, depth + 1))
+            while type(item := self.next_event()) is not yaml.SequenceEndEvent:
+                value.append(self._build_value(item, depth + 1))
         else:
             value = {}
-            while type(key := self.next()) is not yaml.MappingEndEvent:
+            while type(key := self.next_event()) is not yaml.MappingEndEvent:
                 if type(key) is not yaml.ScalarEvent:
-                    raise _refusal("a key must be plain text", key)
+                    raise _error_at("a key must be plain text", key)
                 if key.value in value:
-                    raise _refusal(f"'{key.value}' is given twice", key)
-                value[key.value] = self._value(self.next(), depth + 1)
+                    raise _error_at(f"'{key.value}' is given twice", key)
+                value[key.value] = self._build_value(self.next_event(), depth + 1)
         if event.anchor:
             self.anchors[event.anchor] = value
         return value
 
-    def _alias(self, event: Any) -> Any:
+    def _resolve_alias(self, event: Any) -> Any:
+        """Return the value that an alias refers to.
+
+        Aliases can make a small file expand to a huge value, so the repeated values are limited.
+        """
         if event.anchor not in self.anchors:
-            raise _refusal(f"*{event.anchor} names no earlier anchor; put text in quotes", event)
-        for _ in _contents(self.anchors[event.anchor]):
-            self.aliased += 1
-            if self.aliased > MAX_ALIASED_VALUES:
-                raise _refusal(f"aliases repeat more than {MAX_ALIASED_VALUES:,} values", event)
+            raise _error_at(f"*{event.anchor} names no earlier anchor; put text in quotes", event)
+        for _ in _nested_values(self.anchors[event.anchor]):
+            self.aliased_values += 1
+            if self.aliased_values > MAX_ALIASED_VALUES:
+                raise _error_at(f"aliases repeat more than {MAX_ALIASED_VALUES:,} values", event)
         return self.anchors[event.anchor]
 
 
-def _contents(value: Any) -> Iterator[Any]:
-    waiting = [value]
-    while waiting:
-        yield (item := waiting.pop())
+def _nested_values(value: Any) -> Iterator[Any]:
+    """Yield the value itself, and every value inside it at any depth."""
+    stack = [value]
+    while stack:
+        yield (item := stack.pop())
         if isinstance(item, dict | list):
-            waiting += item.values() if isinstance(item, dict) else item
+            stack += item.values() if isinstance(item, dict) else item
 
 
-def _line_of(text: str, place: KeyPath) -> int:
-    """Lines are looked up only after a fault, to keep loading quick."""
+def _line_of(text: str, key_path: KeyPath) -> int:
+    """Return the number of the line that the key path leads to, or of its nearest parent.
+
+    This parses the text again. Tracking lines in the first pass would slow down every load.
+    """
     node, line = yaml.compose(text, _Parser), 0
-    for step in place:
+    for step in key_path:
         if isinstance(node, yaml.MappingNode):
             found = [(key, value) for key, value in node.value if key.value == step]
         elif isinstance(node, yaml.SequenceNode) and isinstance(step, int):
@@ -117,5 +145,6 @@ def _line_of(text: str, place: KeyPath) -> int:
             found = []
         if not found:
             break
-        line, node = found[0][0].start_mark.line, found[0][1]
+        key_node, node = found[0]
+        line = key_node.start_mark.line
     return line + 1

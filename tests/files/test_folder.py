@@ -1,4 +1,4 @@
-"""Many files into one folder, with a kill at every step."""
+"""Test writing files into a folder, killing the process at every step in turn."""
 
 import os
 import subprocess
@@ -13,7 +13,7 @@ from screener.files.folder import write_folder
 from support import ROOT
 
 FILES = {"a.hl7": b"first", "b.hl7": b"second"}
-KILLED = f"""
+SCRIPT_THAT_DIES = f"""
 import os, sys
 from screener.files.folder import write_folder
 steps = iter(range(int(sys.argv[2]), -1, -1))
@@ -26,8 +26,8 @@ os._exit(0)
 """
 
 
-def killed(folder, step):
-    command = [sys.executable, "-c", KILLED, folder, str(step)]
+def was_killed_at_step(folder, step):
+    command = [sys.executable, "-c", SCRIPT_THAT_DIES, folder, str(step)]
     code = subprocess.run(command, env=os.environ | {"PYTHONPATH": str(ROOT)}).returncode
     assert code in (0, 9)
     return code == 9
@@ -37,8 +37,8 @@ def content(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
-def taken(folder):
-    """What a watcher takes away, even one that looks into every folder below."""
+def collect_like_a_watcher(folder):
+    """Remove and return the delivered files, like a watcher that also looks in subfolders."""
     found = []
     for path in sorted(folder.rglob("*.hl7")):
         found.append((path.name, path.read_bytes()))
@@ -49,7 +49,7 @@ def taken(folder):
 def test_a_new_folder_appears_with_all_its_files_or_not_at_all():
     for step in count():
         Path(str(step)).mkdir()
-        if not killed(folder := Path(str(step), "out"), step):
+        if not was_killed_at_step(folder := Path(str(step), "out"), step):
             break
         assert not folder.exists() or content(folder) == FILES
         write_folder(folder, FILES)
@@ -58,19 +58,21 @@ def test_a_new_folder_appears_with_all_its_files_or_not_at_all():
 
 
 def test_a_watched_folder_gets_each_file_once_whenever_the_kill_comes():
-    parts = set()
+    delivered_counts = set()
     for step in count():
         (folder := Path(str(step))).mkdir()
-        if not killed(folder, step):
+        if not was_killed_at_step(folder, step):
             break
-        first = taken(folder)
-        parts.add(len(first))
+        first = collect_like_a_watcher(folder)
+        delivered_counts.add(len(first))
         write_folder(folder, FILES)
-        assert first + taken(folder) == list(FILES.items()) and content(folder) == {}
-    assert parts == {0, 1, 2}
+        assert (
+            first + collect_like_a_watcher(folder) == list(FILES.items()) and content(folder) == {}
+        )
+    assert delivered_counts == {0, 1, 2}
 
 
-def test_a_failure_on_the_way_says_how_to_go_on(monkeypatch):
+def test_a_failed_delivery_says_how_to_resume(monkeypatch):
     (folder := Path("out")).mkdir()
     replace = Path.replace
 
@@ -82,7 +84,7 @@ def test_a_failure_on_the_way_says_how_to_go_on(monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(ScreenerError, match="only the rest"):
         patch.setattr(Path, "replace", unplugged)
         write_folder(folder, FILES)
-    assert taken(folder) == [("a.hl7", b"first")]
+    assert collect_like_a_watcher(folder) == [("a.hl7", b"first")]
     write_folder(folder, FILES)
     assert content(folder) == {"b.hl7": b"second"}
 

@@ -1,4 +1,4 @@
-"""Output files and a transaction succeed or fail together."""
+"""Test that output files and a transaction succeed or fail together."""
 
 import os
 import sqlite3
@@ -14,7 +14,7 @@ OLD = {"list.csv": b"old list", "sheet.html": b"old sheet"}
 NEW = {"list.csv": b"new list", "robot.gwl": b"new robot", "sheet.html": b"new sheet"}
 
 
-def here():
+def files_on_disk():
     return {path.name: path.read_bytes() for path in Path().iterdir()}
 
 
@@ -31,14 +31,14 @@ def db(write):
 
 
 def issue(db, parent=None):
-    """With a parent that does not exist, the commit itself fails."""
+    """Write the new files in a transaction. A parent that does not exist makes the commit fail."""
     with pending_files("It is stored.") as files, db:
         db.execute("INSERT INTO t VALUES (1, ?)", [parent])
         for name, data in NEW.items():
             files.write(Path(name), data)
-        assert here().items() >= OLD.items()
+        assert files_on_disk().items() >= OLD.items()
         files.make_way()
-        assert not here().keys() & NEW.keys()  # what a kill would leave
+        assert not files_on_disk().keys() & NEW.keys()  # A kill now would leave no stale file.
 
 
 def stored(db):
@@ -46,7 +46,7 @@ def stored(db):
 
 
 def hold_open(monkeypatch, name, after=0):
-    """As Windows answers when a viewer or a virus scanner has the file open."""
+    """Make renaming a file fail, as it does on Windows while another program has it open."""
     replace, tries = Path.replace, []
 
     def refusing(source, target):
@@ -60,7 +60,7 @@ def hold_open(monkeypatch, name, after=0):
 
 def test_files_and_transaction_both_stay(db):
     issue(db)
-    assert (here(), stored(db)) == (NEW, 1)
+    assert (files_on_disk(), stored(db)) == (NEW, 1)
 
 
 @pytest.mark.parametrize("name", OLD)
@@ -68,14 +68,14 @@ def test_a_file_that_cannot_be_replaced_undoes_everything(db, monkeypatch, name)
     hold_open(monkeypatch, name)
     with pytest.raises(ScreenerError, match=f"Cannot write .*{name}: Access is denied"):
         issue(db)
-    assert (here(), stored(db)) == (OLD, 0)
+    assert (files_on_disk(), stored(db)) == (OLD, 0)
 
 
 def test_a_failed_commit_brings_the_old_files_back(db):
     os.utime("list.csv", (1e9, 1e9))
     with pytest.raises(sqlite3.IntegrityError):
         issue(db, parent=7)
-    assert (here(), stored(db)) == (OLD, 0)
+    assert (files_on_disk(), stored(db)) == (OLD, 0)
     assert Path("list.csv").stat().st_mtime == 1e9
 
 
@@ -86,11 +86,11 @@ def test_a_file_that_cannot_be_put_back_is_named_and_the_old_one_kept(db, monkey
     assert (
         Path(str(refusal.value).split(" is now ")[1].split(" (")[0]).read_bytes() == OLD["list.csv"]
     )
-    assert here()["sheet.html"] == OLD["sheet.html"] and "robot.gwl" not in here()
+    assert files_on_disk()["sheet.html"] == OLD["sheet.html"] and "robot.gwl" not in files_on_disk()
 
 
 def test_a_file_that_fails_after_the_commit_says_so_and_leaves_no_stale_one(db, monkeypatch):
     hold_open(monkeypatch, "list.csv", after=1)
     with pytest.raises(ScreenerError, match=r"Cannot write .*list\.csv.* It is stored"):
         issue(db)
-    assert (here(), stored(db)) == ({}, 1)
+    assert (files_on_disk(), stored(db)) == ({}, 1)

@@ -89,14 +89,14 @@ def test_a_plan_can_be_written_by_hand(write, parser, monkeypatch):
         ("risk: 0.03", "risk: 3", "line 5: .*from 0 to 1"),
         ("risk: 0.03", "risk: .nan", "line 5: .*expected a number"),
         ("  3: {", "  2: {", "line 5: '2' is given twice"),
-        ("plan: 1", "plan: 2", "newer release"),
+        ("plan: 1", "plan: 2", "newer version"),
         ("samples:", "settings: {max_stages: 2}\nsamples:", "line 2: .*this plan needs 4"),
         ("id: no", "id: !!python/object/apply:os.getcwd []", "line 4: the tag"),
         ("[1-3]", "[" * 50 + "]" * 50, "nested more than"),
         ("[1-3]", "[1-3", r"line \d"),
     ],
 )
-def test_a_faulty_plan_is_refused_with_the_place(write, old, new, message):
+def test_an_invalid_plan_is_refused_with_the_line_number(write, old, new, message):
     with pytest.raises(ScreenerError, match=message):
         load_plan(write("plan.yaml", BY_HAND.replace(old, new)))
 

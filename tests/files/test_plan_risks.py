@@ -15,7 +15,7 @@ def test_the_risk_of_each_analyte_survives_the_plan_file():
     assert (loaded.analyte_risks, loaded.digest) == (RISKS, plan.digest)
 
 
-def test_they_enter_the_digest_only_where_there_are_some():
+def test_analyte_risks_change_the_digest_only_if_there_are_any():
     plain = make_plan(SAMPLES)
     assert replace(plain, analyte_risks={"S1": {}}).digest == plain.digest
     assert replace(plain, analyte_risks=RISKS).digest != plain.digest
@@ -24,12 +24,12 @@ def test_they_enter_the_digest_only_where_there_are_some():
 @pytest.mark.parametrize(
     "risks, message", [({"S9": {"CT": 0.1}}, "no sample"), ({"S2": {"CT": 5}}, "not a chance")]
 )
-def test_they_are_checked(risks, message):
+def test_analyte_risks_are_validated(risks, message):
     with pytest.raises(ScreenerError, match=message):
         make_plan(SAMPLES, analyte_risks=risks)
 
 
-def test_a_config_at_the_start_may_ask_for_no_more_than_the_plan_keeps():
+def test_a_config_cannot_add_requirements_that_the_plan_was_not_made_for():
     plan = make_plan(SAMPLES, Settings(stratify_by=["site", "rack"]))
     assert plan.run_settings(Settings(stratify_by="site")).stratify_by == "site"
     for asked in {"stratify_by": "ward"}, {"sensitivity": 0.99, "min_sensitivity": 0.9}:
