@@ -1,77 +1,95 @@
-"""Find the error cells of a binary .xls workbook, which the workbook reader gives as blanks."""
+"""Find the error cells of a binary .xls workbook, which calamine reads as blank cells.
 
+An .xls file is an OLE container. One stream in it holds the workbook as a series of records,
+whose layout is given in Microsoft's [MS-XLS] specification.
+"""
+
+import io
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
-NO_VALUE = "#NO VALUE!"  # a formula that was never calculated
+NO_VALUE = "#NO VALUE!"  # The text that we show for a formula that was never calculated.
 
-Cells = dict[tuple[int, int], str]  # by row and column, from 0
+CellErrors = dict[tuple[int, int], str]  # The text of each error, by row and column from 0.
 
-_ERRORS = {0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!", 29: "#NAME?", 36: "#NUM!"}
-_FORMULA, _END, _SHEET, _BOOLEAN_OR_ERROR, _BEGIN = 0x6, 0xA, 0x85, 0x205, 0x809
-_NO_SECTOR = 0xFFFFFFFA  # and above
-_SMALL_STREAM, _SMALL_SECTOR = 4096, 64
+_ERROR_TEXTS = {0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!", 29: "#NAME?", 36: "#NUM!"}
+
+# The types of record that we need.
+_FORMULA = 0x6
+_END_OF_SECTION = 0xA
+_SHEET = 0x85
+_BOOLEAN_OR_ERROR = 0x205
+_START_OF_SECTION = 0x809
+
+# The types of value that a formula's record can hold instead of a number.
+_ERROR_VALUE = 2
+_EMPTY_TEXT_VALUE = 3
 
 
-def error_cells(data: bytes) -> list[Cells]:
-    """For each sheet, in the workbook's order."""
+def error_cells(data: bytes) -> list[CellErrors]:
+    """Return the error cells of each sheet, in the workbook's order."""
     stream = _workbook_stream(data)
-    starts = [_words(body[:4])[0] for kind, body in _records(stream, 0) if kind == _SHEET]
-    return [dict(_errors(stream, start)) for start in starts]
-
-
-def _errors(stream: bytes, start: int) -> Iterator[tuple[tuple[int, int], str]]:
-    for kind, body in _records(stream, start):
-        if kind == _BOOLEAN_OR_ERROR and body[7]:
-            yield struct.unpack_from("<HH", body), _ERRORS.get(body[6], "#N/A")
-        elif kind == _FORMULA and body[12:14] == b"\xff\xff" and body[6] in (2, 3):
-            # A program that cannot calculate stores empty text (3) as a formula's value.
-            text = _ERRORS.get(body[8], "#N/A") if body[6] == 2 else NO_VALUE
-            yield struct.unpack_from("<HH", body), text
-
-
-def _records(stream: bytes, at: int) -> Iterator[tuple[int, bytes]]:
-    """Those of one part of the stream. A chart is a part within its sheet."""
-    depth = 0
-    while at + 4 <= len(stream):
-        kind, size = struct.unpack_from("<HH", stream, at)
-        depth += (kind == _BEGIN) - (kind == _END)
-        if depth == 0:
-            return
-        if depth == 1:
-            yield kind, stream[at + 4 : at + 4 + size]
-        at += 4 + size
+    sheet_offsets = [
+        struct.unpack_from("<I", body)[0]
+        for record_type, body in _records(stream, 0)
+        if record_type == _SHEET
+    ]
+    return [_errors_in_sheet(stream, offset) for offset in sheet_offsets]
 
 
 def _workbook_stream(data: bytes) -> bytes:
-    """The file is a small file system, whose table links each sector to the next."""
-    size = 1 << data[30]
-    sectors, header = data[size:], _words(data[:512])
-    index, more = list(header[19:]), header[17]
-    for _ in range(min(header[18], len(sectors) // size)):
-        *entries, more = _words(sectors[more * size : (more + 1) * size])
-        index += entries
-    used = [n for n in index if n < _NO_SECTOR][: len(sectors) // size]
-    table = _words(b"".join(sectors[n * size : (n + 1) * size] for n in used))
-    folder = _chain(sectors, size, table, header[12])
-    for entry in (folder[at : at + 128] for at in range(0, len(folder), 128)):
-        if entry[: entry[64]].decode("utf-16-le", "replace").lower() in ("workbook\0", "book\0"):
-            first, length = _words(entry[116:124])
-            if length >= _SMALL_STREAM:
-                return _chain(sectors, size, table, first)
-            small = _chain(sectors, size, table, _words(folder[116:120])[0])
-            links = _words(_chain(sectors, size, table, header[15]))
-            return _chain(small, _SMALL_SECTOR, links, first)
+    """Return the stream of workbook records from the OLE container."""
+    from olefile import OleFileIO  # Only .xls files need it, and it slows start-up.
+
+    with OleFileIO(io.BytesIO(data)) as container:
+        for name in "Workbook", "Book":  # Excel 95 and earlier use the second name.
+            if container.exists(name):
+                # olefile trusts the stated size, and could fill the memory from a damaged file.
+                if container.get_size(name) > len(data):
+                    raise ValueError("part of it is missing")
+                return bytes(container.openstream(name).read())
     raise ValueError("it holds no sheets")
 
 
-def _chain(sectors: bytes, size: int, table: Sequence[int], at: int) -> bytes:
-    parts: list[bytes] = []
-    while at < len(table) and len(parts) * size < len(sectors):
-        parts.append(sectors[at * size : (at + 1) * size])
-        at = table[at]
-    return b"".join(parts)
+def _errors_in_sheet(stream: bytes, offset: int) -> CellErrors:
+    """Return the error cells of the sheet whose records start at `offset`."""
+    errors: CellErrors = {}
+    for record_type, body in _records(stream, offset):
+        if text := _error_text(record_type, body):
+            row, column = struct.unpack_from("<HH", body)
+            errors[row, column] = text
+    return errors
 
 
-def _words(data: bytes) -> tuple[int, ...]:
-    return struct.unpack_from(f"<{len(data) // 4}I", data)
+def _error_text(record_type: int, body: bytes) -> str | None:
+    """Return the error that a record holds, or None if it is not an error cell."""
+    if record_type == _BOOLEAN_OR_ERROR:
+        error_code, is_error = body[6], body[7]
+        if is_error:
+            return _ERROR_TEXTS.get(error_code, "#N/A")
+    elif record_type == _FORMULA and body[12:14] == b"\xff\xff":  # Its value is not a number.
+        value_type, error_code = body[6], body[8]
+        if value_type == _ERROR_VALUE:
+            return _ERROR_TEXTS.get(error_code, "#N/A")
+        if value_type == _EMPTY_TEXT_VALUE:
+            return NO_VALUE  # Programs that cannot calculate formulas store empty text.
+    return None
+
+
+def _records(stream: bytes, offset: int) -> Iterator[tuple[int, bytes]]:
+    """Yield the type and body of each record in the section that starts at `offset`.
+
+    Nested sections, such as a chart inside a sheet, are skipped.
+    """
+    depth = 0
+    while offset + 4 <= len(stream):
+        record_type, size = struct.unpack_from("<HH", stream, offset)
+        if record_type == _START_OF_SECTION:
+            depth += 1
+        elif record_type == _END_OF_SECTION:
+            depth -= 1
+        if depth == 0:
+            return
+        if depth == 1:
+            yield record_type, stream[offset + 4 : offset + 4 + size]
+        offset += 4 + size
