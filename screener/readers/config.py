@@ -13,7 +13,10 @@ from screener.text import listed
 
 
 def load_config(config: Pathlike, base: Settings | None = None) -> Settings:
-    """The settings of a config, laid over `base`."""
+    """Return `base`, or the default settings, updated with the settings of a config.
+
+    `config` is the path of a YAML file, or the name of a config that comes with screener.
+    """
     path: Path | None = Path(config)
     if not Path(config).exists() or Path(config).is_dir():
         path = packaged_configs().get(str(config).removesuffix(".yaml"))
@@ -32,19 +35,24 @@ def load_config(config: Pathlike, base: Settings | None = None) -> Settings:
 
 
 def load_format(given: str | Mapping[str, Any], folder: Path = Path()) -> str | Mapping[str, Any]:
-    """A packaged format's name, or a checked description, which a plan can then carry."""
+    """Validate the setting `result_format`, and return it in a form that a plan can store.
+
+    The name of a packaged format, or a description, is returned as it is. A file name is looked up
+    in `folder`, and replaced by the description in that file.
+    """
+    # Most configs name no format, so this import is put off to keep start-up quick.
     from screener.readers.results import description
 
-    def checked(data: Any, place: KeyPath = ()) -> Any:
-        description.described(data, place)
+    def validated(data: Any, key_path: KeyPath = ()) -> Any:
+        description.described(data, key_path)
         return data
 
     if not isinstance(given, str):
-        return dict(checked(given, ("result_format",)))
+        return dict(validated(given, ("result_format",)))
     if given in description.packaged_names():
         return given
     if not (folder / given).is_file():
         names = listed(description.packaged_names(), 30)
         problem = f"there is no file {folder / given}. Name a YAML file, or one of {names}."
         raise FieldError(("result_format",), problem)
-    return dict(yamlfile.load(folder / given, checked))
+    return dict(yamlfile.load(folder / given, validated))

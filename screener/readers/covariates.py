@@ -1,11 +1,11 @@
-"""Columns as a risk model takes them, and the risks that it gives for them."""
+"""Parse the columns that a risk model uses, and predict risks from them."""
 
 import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
-from screener.errors import ScreenerError, raise_problems
+from screener.errors import Hint, Message, ScreenerError, raise_problems
 from screener.readers.tables.table import key, parse_number
 from screener.risk.model import Model, RiskModel, Value, category
 from screener.text import counted, listed
@@ -13,88 +13,126 @@ from screener.text import counted, listed
 NO_VALUE = {"", "na", "n/a"}
 _MISSING = {*NO_VALUE, "nan", "null", "#n/a", "."}
 _THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2},[0-9]{3}")
-_MANY_NUMBERS = 10  # distinct ones; with more, a word among them is a slip and no category
-_RARE = 0.01  # and so it is with words in no more than this share of the rows
+
+# A column counts as numeric, and any words in it as typing mistakes, if it has at least this many
+# different numbers, or if no more than this share of its values are words.
+_MIN_DISTINCT_NUMBERS = 10
+_MAX_SHARE_OF_WORDS = 0.01
 
 
 class Cell(NamedTuple):
-    place: str
+    """The text of one cell, and where it is in words for a message."""
+
+    location: str
     text: str
 
     @property
     def missing(self) -> bool:
+        """Whether the cell is empty, or holds a word for a missing value such as NA."""
         return self.text.casefold() in _MISSING
 
 
-def typed(name: str, cells: list[Cell], categorical: bool) -> Sequence[Value]:
+def parse_covariate(name: str, cells: list[Cell], categorical: bool) -> Sequence[Value]:
+    """Return a column's values as numbers if it looks numeric, and otherwise as categories.
+
+    `categorical` forces categories, for numbers that are codes. A missing value is None.
+    """
     counts = Counter(cell.text for cell in cells if not cell.missing)
-    words = [count for text, count in counts.items() if parse_number(text) is None]
-    slips = len(counts) - len(words) >= _MANY_NUMBERS or sum(words) <= _RARE * counts.total()
-    if categorical or not slips:
-        return [None if cell.missing else cell.text for cell in cells]
-    return _numbers(name, cells)
+    word_counts = [count for text, count in counts.items() if parse_number(text) is None]
+    has_many_numbers = len(counts) - len(word_counts) >= _MIN_DISTINCT_NUMBERS
+    has_few_words = sum(word_counts) <= _MAX_SHARE_OF_WORDS * counts.total()
+    if not categorical and (has_many_numbers or has_few_words):
+        return _parse_numbers(name, cells)
+    return _parse_categories(cells)
 
 
-def _numbers(name: str, cells: list[Cell]) -> Sequence[Value]:
+def _parse_categories(cells: list[Cell]) -> Sequence[Value]:
+    return [None if cell.missing else cell.text for cell in cells]
+
+
+def _parse_numbers(name: str, cells: list[Cell]) -> Sequence[Value]:
+    """Return the cells as numbers, or raise an error that lists the cells that are not."""
     numbers = [None if cell.missing else parse_number(cell.text) for cell in cells]
-    faults = [
-        f"{cell.place}: '{cell.text}' is no number. Mend it, or leave it empty."
+    problems = [
+        f"{cell.location}: '{cell.text}' is not a number. Correct it, or leave it empty."
         for cell, number in zip(cells, numbers, strict=True)
         if number is None and not cell.missing
     ]
-    commas = [cell for cell in cells if "," in cell.text]
-    if commas and all(_THOUSANDS.fullmatch(cell.text) for cell in commas):
-        place, text = commas[0]
-        faults.append(
-            f"{place}: the comma in {text} could mark thousands or decimals. Use a point."
+    with_comma = [cell for cell in cells if "," in cell.text]
+    if with_comma and all(_THOUSANDS.fullmatch(cell.text) for cell in with_comma):
+        location, text = with_comma[0]
+        problems.append(
+            f"{location}: the comma in {text} could mark thousands or decimals. Use a point."
         )
-    raise_problems(f"The column {name} holds numbers (for codes, fit with --categorical)", faults)
+    hint = Hint("risk", "fit", "...", categorical=name)
+    raise_problems(
+        f"The column {name} holds numbers (if they are codes, fit it as a categorical covariate)",
+        [Message(problem, hint) for problem in problems],
+    )
     return numbers
 
 
 def predict(
-    model: Model, ids: Sequence[str], cells: Callable[[str], list[Cell]], file: str
+    model: Model, ids: Sequence[str], read_covariate: Callable[[str], list[Cell]], file_name: str
 ) -> tuple[dict[str, dict[str, float]], list[str]]:
-    """Risks by analyte and sample ID, and notes. `cells` gives a covariate for each sample."""
+    """Return the predicted risks, by analyte and then by sample ID, and notes about them.
+
+    `read_covariate` is given a covariate's name, and returns one cell for each of the `ids`. A
+    sample for which the model cannot predict a risk gets the model's prevalence.
+    """
     columns: dict[str, Sequence[Value]] = {}
-    for part in model.analytes.values():
-        for name in (*part.numeric, *part.categorical):
-            if name not in columns:
-                found = cells(name)
-                columns[name] = (
-                    _numbers(name, found) if name in part.numeric else typed(name, found, True)
-                )
-    rows = [{name: values[i] for name, values in columns.items()} for i in range(len(ids))]
+    for regression in model.analytes.values():
+        for name in (*regression.numeric, *regression.categorical):
+            if name in columns:
+                continue
+            if name in regression.numeric:
+                columns[name] = _parse_numbers(name, read_covariate(name))
+            else:
+                columns[name] = _parse_categories(read_covariate(name))
+    rows = [{name: values[index] for name, values in columns.items()} for index in range(len(ids))]
+
     risks, notes = {}, []
-    for analyte, part in model.analytes.items():
-        fitted = list(map(part.risk, rows))
-        fallback = f"the prevalence, {model.prevalence:.3g}, is used"
-        notes += _doubts(part, columns, ids, "each prevalence is used" if analyte else fallback)
-        if ids and not any(fitted):
-            raise ScreenerError(f"{file}: the model fits no sample. Check the file. {notes[0]}")
-        risks[analyte] = {i: risk or part.prevalence for i, risk in zip(ids, fitted, strict=True)}
+    for analyte, regression in model.analytes.items():
+        predicted = list(map(regression.risk, rows))
+        if analyte:
+            fallback = "each prevalence is used"
+        else:
+            fallback = f"the prevalence, {model.prevalence:.3g}, is used"
+        notes += _notes_on_unusual_values(regression, columns, ids, fallback)
+        if ids and not any(predicted):
+            raise ScreenerError(
+                f"{file_name}: the model fits no sample. Check the file. {notes[0]}"
+            )
+        risks[analyte] = {
+            sample_id: risk or regression.prevalence
+            for sample_id, risk in zip(ids, predicted, strict=True)
+        }
     return risks, list(dict.fromkeys(notes))
 
 
-def _doubts(
+def _notes_on_unusual_values(
     model: RiskModel, columns: Mapping[str, Sequence[Value]], ids: Sequence[str], fallback: str
 ) -> list[str]:
-    doubts: dict[str, list[str]] = {}
+    """Return notes about values that are missing, or unlike those that the model was fitted on."""
+    ids_by_reason: dict[str, list[str]] = {}
     for name in (*model.numeric, *model.categorical):
         slope = model.numeric.get(name)
         for sample_id, value in zip(ids, columns[name], strict=True):
             if value is None:
-                doubt = f"{name} is missing, so {fallback}"
+                reason = f"{name} is missing, so {fallback}"
             elif not slope and category(str(value)) not in model.categorical[name]:
-                doubt = f"the model never saw {name} '{value}', so {fallback}"
+                reason = f"the model never saw {name} '{value}', so {fallback}"
             elif slope and not slope.lowest <= float(value) <= slope.highest:
-                doubt = f"{name} is outside the fitted {slope.lowest:g} to {slope.highest:g}"
+                reason = f"{name} is outside the fitted {slope.lowest:g} to {slope.highest:g}"
             else:
                 continue
-            doubts.setdefault(doubt, []).append(sample_id)
-    return [f"For {counted(len(s), 'sample')}, {why}: {listed(s)}." for why, s in doubts.items()]
+            ids_by_reason.setdefault(reason, []).append(sample_id)
+    return [
+        f"For {counted(len(affected), 'sample')}, {reason}: {listed(affected)}."
+        for reason, affected in ids_by_reason.items()
+    ]
 
 
-def holds_risks(heading: str, model: Model) -> bool:
-    """Whether the model's risks take this column's place."""
+def is_risk_heading(heading: str, model: Model) -> bool:
+    """Return whether the heading is of a risk column that the model's predictions replace."""
     return key(heading).removesuffix("%") in {key(f"risk {name}") for name in ("", *model.analytes)}

@@ -1,4 +1,4 @@
-"""Tables for the risk model and for simulation: outcomes and covariates in, risks out."""
+"""Read tables of past outcomes to fit a risk model or to simulate, and predict a table's risks."""
 
 import re
 from collections.abc import Collection, Mapping, Sequence
@@ -6,63 +6,76 @@ from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
-from screener.errors import ScreenerError, raise_problems
+from screener.errors import Hint, ScreenerError, raise_problems
 from screener.files.output import csv_text, for_spreadsheet, write_file
 from screener.files.source import Pathlike, Source, each_path
 from screener.panel import Result, parse_result
 from screener.plan import risk_of_any
-from screener.readers.covariates import Cell, holds_risks, predict, typed
+from screener.readers.covariates import Cell, is_risk_heading, parse_covariate, predict
 from screener.readers.exports import read_export
-from screener.readers.manifests.layouts import Seen, id_column, identified, sample_table
-from screener.readers.tables.table import IsHeader, Table, key, parse_number, read_table
+from screener.readers.manifests.columns import id_column
+from screener.readers.manifests.layouts import find_samples
+from screener.readers.manifests.sample_ids import IdLocations, rows_with_ids
+from screener.readers.tables.table import HeaderTest, Table, key, parse_number, read_table
 from screener.risk.model import History, Model
 from screener.settings import Settings
 from screener.text import counted, listed
 
-_OUTCOMES = {"true": True, "yes": True, "false": False, "no": False}
-_NO_CALL = ("withdrawn", "pending")
-_OF_ANALYTE = re.compile(r"(?:truth|status|result|outcome)[ _-]+(.+)", re.IGNORECASE)
+_BOOLEAN_WORDS = {"true": True, "yes": True, "false": False, "no": False}
+_STATUSES_WITHOUT_CALL = ("withdrawn", "pending")
+_ANALYTE_OUTCOME_HEADING = re.compile(r"(?:truth|status|result|outcome)[ _-]+(.+)", re.IGNORECASE)
 
-Outcomes = Mapping[str, bool | None]  # of one sample, by analyte; "" is for any
+# Whether one sample was positive for each analyte, or None where that is unknown. The analyte ""
+# stands for "any analyte".
+SampleOutcomes = Mapping[str, bool | None]
 
 
 def read_truth(
     path: Pathlike, settings: Settings | None = None, sheet: str | None = None
 ) -> dict[str, bool | frozenset[str]]:
-    """Each sample's true status, from the column `truth`.
+    """Return each sample's true status by sample ID, from the column `truth`.
 
-    From columns such as `truth_CT`, it is the set of analytes that the sample has,
-    which counts as true if there is any.
+    If the table has columns such as `truth_CT`, the status is the set of analytes that the sample
+    is positive for. Samples whose status is unknown are left out.
     """
     settings = settings or Settings()
-    table = sample_table(Source.read(path), settings, sheet)
-    columns, faults = _truth_columns(table, settings), list[str]()
+    table = find_samples(Source.read(path), settings, sheet).table
+    columns = _truth_columns(table, settings)
+    problems: list[str] = []
     truth: dict[str, bool | frozenset[str]] = {}
-    for number, sample_id, cells in identified(table, settings, faults):
-        found = {n: _outcome(Cell(f"row {number}", cells[i]), faults) for n, i in columns.items()}
-        if None not in found.values():
-            positive = frozenset(name for name in found if found[name])
-            truth[sample_id] = bool(positive) if "" in found else positive
-    raise_problems(str(table), faults)
+    for number, sample_id, cells in rows_with_ids(table, settings, problems):
+        outcomes = {
+            analyte: _parse_outcome(Cell(f"row {number}", cells[column]), problems)
+            for analyte, column in columns.items()
+        }
+        if None not in outcomes.values():
+            positive = frozenset(analyte for analyte in outcomes if outcomes[analyte])
+            truth[sample_id] = bool(positive) if "" in outcomes else positive
+    raise_problems(str(table), problems)
     return truth
 
 
 def _truth_columns(table: Table, settings: Settings) -> dict[str, int]:
-    headed = {_analyte(h, settings): i for i, h in enumerate(table.header) if _is_truth(h)}
-    names = list(settings.analytes or headed)
-    plain = table.column("truth")
-    if plain is not None and not (settings.analytes and headed.keys() >= set(names)):
-        return {"": plain}
-    return {name: table.need(f"truth_{name}") for name in names} or {"": table.need("truth")}
+    """Return the index of each analyte's truth column, or of the column `truth` under ""."""
+    in_headings = dict.fromkeys(
+        _analyte_in_heading(heading, settings)
+        for heading in table.header
+        if key(heading).startswith("truth") and _ANALYTE_OUTCOME_HEADING.fullmatch(heading)
+    )
+    analytes = list(settings.analytes or in_headings)
+    has_all_configured = settings.analytes and in_headings.keys() >= set(analytes)
+    overall = table.column("truth")
+    if overall is not None and not has_all_configured:
+        return {"": overall}
+    if not analytes:
+        return {"": table.need("truth")}
+    return {analyte: table.need(f"truth_{analyte}") for analyte in analytes}
 
 
-def _is_truth(heading: str) -> bool:
-    return key(heading).startswith("truth") and bool(_OF_ANALYTE.fullmatch(heading))
-
-
-def _analyte(heading: str, settings: Settings) -> str:
-    """CT from truth_CT, spelt as in the settings if they have it."""
-    name = found[1] if (found := _OF_ANALYTE.fullmatch(heading)) else heading
+def _analyte_in_heading(heading: str, settings: Settings) -> str:
+    """Return CT for a heading such as truth_CT, in the settings' spelling if they name it."""
+    match = _ANALYTE_OUTCOME_HEADING.fullmatch(heading)
+    name = match[1] if match else heading
     return next((known for known in settings.analytes or () if key(known) == key(name)), name)
 
 
@@ -76,152 +89,220 @@ def read_history(
     settings: Settings | None = None,
     sheet: str | None = None,
 ) -> History:
-    """Outcomes come from the column `outcome`, or from results exports, joined by sample ID.
+    """Return the covariates and outcomes of past samples, to fit a risk model to.
 
-    Several columns, or exports that name analytes, give an outcome for each analyte.
+    The outcomes come from the column `outcome`, or from the exports in `results`, which are joined
+    by sample ID. Several columns, or exports that name analytes, give an outcome for each analyte.
     """
-    asked = [outcome] if isinstance(outcome, str) else list(outcome or ())
-    _check_choice(covariates, _split(asked), results, categorical)
+    outcome_names = [outcome] if isinstance(outcome, str) else list(outcome or ())
+    split_names = _split_on_commas(outcome_names)
+    _check_arguments(covariates, split_names, results, categorical)
     settings = settings or Settings()
-    calls = _calls(results, _split(asked), settings)
-    outcomes: list[Outcomes] = []
+    calls = _read_exported_calls(results, split_names, settings)
+    outcomes: list[SampleOutcomes] = []
     columns: dict[str, list[Cell]] = {name: [] for name in covariates}
-    seen: Seen = {}
+    seen: IdLocations = {}
     for path in each_path(paths):
-        source, faults = Source.read(path), list[str]()
+        source = Source.read(path)
+        problems: list[str] = []
         if results:
-            table = sample_table(source, settings, sheet)
-            outcomes += [calls.get(i, {}) for _, i, _ in identified(table, settings, faults, seen)]
+            table = find_samples(source, settings, sheet).table
+            rows = rows_with_ids(table, settings, problems, seen)
+            outcomes += [calls.get(sample_id, {}) for _, sample_id, _ in rows]
         else:
-            names = {key(name) for name in (*_split(asked), *covariates)}
-            headers: list[IsHeader] = [names.issubset, names.intersection]
-            table = read_table(source, headers, f"'{asked[0]}'", settings.encoding, sheet)
-            faults += table.shape_faults()
-            outcomes += _outcomes(table, asked, settings, faults)
-        raise_problems(str(table), faults)
+            wanted = {key(name) for name in (*split_names, *covariates)}
+            # A header with only some of the columns is accepted, so that the error names the rest.
+            header_tests: list[HeaderTest] = [wanted.issubset, wanted.intersection]
+            expected_header = f"'{outcome_names[0]}'"
+            table = read_table(source, header_tests, expected_header, settings.encoding, sheet)
+            problems += table.shape_faults()
+            outcomes += _read_outcome_columns(table, outcome_names, settings, problems)
+        raise_problems(str(table), problems)
         for name, cells in columns.items():
-            cells += _cells(table, name, f"{table}, row")
+            cells += _column_cells(table, name, f"{table}, row")
 
-    known = [i for i, found in enumerate(outcomes) if found and None not in found.values()]
+    known = [index for index, row in enumerate(outcomes) if row and None not in row.values()]
     if not known:
-        remedy = "Give the manifest of that batch." if results else "Check --outcome."
-        raise ScreenerError(f"No sample has a positive or negative outcome. {remedy}")
-    coded = {key(name) for name in categorical}
-    values = {name: typed(name, cells, key(name) in coded) for name, cells in columns.items()}
-    each = {name: [bool(o.get(name)) for o in outcomes] for name in outcomes[known[0]] if name}
-    history = History([any(o.values()) for o in outcomes], values, analytes=each).take(known)
-    if lost := len(outcomes) - len(known):
-        history.notes.append(f"Left out: {counted(lost, 'row')} with no positive or negative call.")
-    if strangers := sorted(calls.keys() - seen.keys()):
-        history.notes.append(f"Left out, since no manifest has them: {listed(strangers)}.")
+        problem = "No sample has a positive or negative outcome."
+        if results:
+            raise ScreenerError(f"{problem} Give the manifest of that batch.")
+        raise ScreenerError(f"{problem} Check the outcome column.", Hint(outcome="COLUMN"))
+    history = _build_history(outcomes, known, columns, categorical)
+    if unknown_count := len(outcomes) - len(known):
+        history.notes.append(
+            f"Left out: {counted(unknown_count, 'row')} with no positive or negative call."
+        )
+    if unmatched := sorted(calls.keys() - seen.keys()):
+        history.notes.append(f"Left out, since no manifest has them: {listed(unmatched)}.")
     return history
 
 
-def _split(names: Sequence[str]) -> list[str]:
+def _build_history(
+    outcomes: Sequence[SampleOutcomes],
+    known: list[int],
+    columns: Mapping[str, list[Cell]],
+    categorical: Collection[str],
+) -> History:
+    """Return the history of the rows whose indexes are in `known`."""
+    categorical_keys = {key(name) for name in categorical}
+    values = {
+        name: parse_covariate(name, cells, key(name) in categorical_keys)
+        for name, cells in columns.items()
+    }
+    analytes = [analyte for analyte in outcomes[known[0]] if analyte]
+    by_analyte = {analyte: [bool(row.get(analyte)) for row in outcomes] for analyte in analytes}
+    any_positive = [any(row.values()) for row in outcomes]
+    return History(any_positive, values, analytes=by_analyte).take(known)
+
+
+def _split_on_commas(names: Sequence[str]) -> list[str]:
     return [part.strip() for name in names for part in name.split(",") if part.strip()]
 
 
-def _named(headings: Sequence[str], settings: Settings) -> dict[str, str]:
-    """The column of each analyte. One outcome alone needs no name."""
+def _headings_by_analyte(headings: Sequence[str], settings: Settings) -> dict[str, str]:
+    """Return the heading of each analyte's outcome. A single outcome is listed under ""."""
     if len(headings) == 1:
         return {"": headings[0]}
-    names = [_analyte(heading, settings) for heading in headings]
-    Settings().updated({"analytes": names})  # refuses a name that no analyte may have
-    return dict(zip(names, headings, strict=True))
+    analytes = [_analyte_in_heading(heading, settings) for heading in headings]
+    Settings().updated({"analytes": analytes})  # This raises an error for an invalid analyte name.
+    return dict(zip(analytes, headings, strict=True))
 
 
-def _outcomes(
-    table: Table, asked: Sequence[str], settings: Settings, faults: list[str]
-) -> list[Outcomes]:
-    # A comma parts two names, unless a heading has it.
-    whole = all(table.column(name) is not None for name in asked)
-    columns = _named(asked if whole else _split(asked), settings)
-    found = [[_outcome(c, faults) for c in _cells(table, h, "row")] for h in columns.values()]
-    return [dict(zip(columns, row, strict=True)) for row in zip(*found, strict=True)]
+def _read_outcome_columns(
+    table: Table, names: Sequence[str], settings: Settings, problems: list[str]
+) -> list[SampleOutcomes]:
+    """Return each row's outcomes from the columns with these names."""
+    # A comma separates two names, unless the table has a heading with that comma in it.
+    if any(table.column(name) is None for name in names):
+        names = _split_on_commas(names)
+    headings = _headings_by_analyte(names, settings)
+    columns = [
+        [_parse_outcome(cell, problems) for cell in _column_cells(table, heading, "row")]
+        for heading in headings.values()
+    ]
+    return [dict(zip(headings, row, strict=True)) for row in zip(*columns, strict=True)]
 
 
-def _check_choice(
+def _check_arguments(
     covariates: Sequence[str],
     outcomes: Sequence[str],
     results: Sequence[Pathlike],
     categorical: Collection[str],
 ) -> None:
-    keys = [key(name) for name in covariates]
-    exported = all(key(name).startswith("status") for name in outcomes)
-    if not (results or outcomes) or (results and not exported):
-        raise ScreenerError("Give either --outcome, a column, or --results, an export.")
-    if not keys or len(set(keys)) < len(keys) or any(key(name) in keys for name in outcomes):
-        raise ScreenerError("Name each of the --covariates once, and not the outcome among them.")
-    if others := [name for name in categorical if key(name) not in keys]:
-        raise ScreenerError(f"--categorical names {listed(others)}. Add it to --covariates too.")
+    """Raise an error if the arguments of `read_history` are incomplete or contradict each other."""
+    # Together with exports, outcomes may only be named to choose among their status columns.
+    only_statuses = all(key(name).startswith("status") for name in outcomes)
+    if not (results or outcomes) or (results and not only_statuses):
+        raise ScreenerError(
+            "Give either a column of outcomes or an export of results.",
+            Hint(outcome="COLUMN"),
+            Hint(results="EXPORT"),
+        )
+    covariate_keys = {key(name) for name in covariates}
+    has_repeats = len(covariate_keys) < len(covariates)
+    includes_outcome = any(key(name) in covariate_keys for name in outcomes)
+    if not covariates or has_repeats or includes_outcome:
+        raise ScreenerError(
+            "Name each of the covariates once, and do not include the outcome among them.",
+            Hint(covariates="A,B,C"),
+        )
+    if unknown := [name for name in categorical if key(name) not in covariate_keys]:
+        raise ScreenerError(
+            f"Only a covariate can be categorical. Add {listed(unknown)} to the covariates.",
+            Hint(covariates=",".join([*covariates, *unknown])),
+        )
 
 
-def _calls(
-    results: Sequence[Pathlike], asked: Sequence[str], settings: Settings
-) -> dict[str, Outcomes]:
-    calls: dict[str, Outcomes] = {}
-    columns: dict[str, str] = {}
+def _read_exported_calls(
+    results: Sequence[Pathlike], outcome_names: Sequence[str], settings: Settings
+) -> dict[str, SampleOutcomes]:
+    """Return the outcomes by sample ID, for samples that the exports call positive or negative."""
+    calls: dict[str, SampleOutcomes] = {}
+    headings: dict[str, str] = {}  # These come from the first export, and the others must agree.
     for path in results:
         rows = read_export(path, ("sample_id", "status"))
         if any(row["status"] == "pending" for row in rows):
             raise ScreenerError(
-                f"{path} is of an unfinished batch. Positives are called last, so its risks would "
-                "be too low. Finish the batch, and export it again."
+                f"{path} is from an unfinished batch. Positives are called last, so its risks "
+                "would be too low. Finish the batch, and export it again."
             )
-        own = _named(asked or _status_columns(path, rows[0]) or ["status"], settings)
-        if set(map(key, own)) != set(map(key, columns := columns or own)):
+        names = outcome_names or _analyte_status_headings(path, rows[0]) or ["status"]
+        file_headings = _headings_by_analyte(names, settings)
+        headings = headings or file_headings
+        if set(map(key, file_headings)) != set(map(key, headings)):
             raise ScreenerError(
-                f"{path} has other analytes than {results[0]}. Leave one out, or fit the risk of "
-                "any analyte with --outcome status."
+                f"{path} has other analytes than {results[0]}. Leave one out, or use the outcome "
+                "'status' to fit the risk of any analyte.",
+                Hint(outcome="status"),
             )
         for row in rows:
-            name, statuses = str(row["sample_id"]), _statuses(row)
-            if absent := [heading for heading in columns.values() if key(heading) not in statuses]:
-                raise ScreenerError(f"{path} has no {listed(absent)}. Check --outcome.")
-            found = {analyte: statuses[key(heading)] for analyte, heading in columns.items()}
-            if None not in found.values() and calls.setdefault(name, found) != found:
-                raise ScreenerError(f"The exports give {name} different calls. Keep the right one.")
+            sample_id, statuses = str(row["sample_id"]), _parse_statuses(row)
+            if absent := [heading for heading in headings.values() if key(heading) not in statuses]:
+                raise ScreenerError(
+                    f"{path} has no {listed(absent)}. Check the name of the outcome.",
+                    Hint(outcome="COLUMN"),
+                )
+            outcomes = {analyte: statuses[key(heading)] for analyte, heading in headings.items()}
+            if None in outcomes.values():
+                continue
+            if calls.setdefault(sample_id, outcomes) != outcomes:
+                raise ScreenerError(
+                    f"The exports give {sample_id} different calls. Keep the right one."
+                )
     return calls
 
 
-def _status_columns(path: Pathlike, row: Mapping[str, Any]) -> list[str]:
-    """One for each analyte that an export names, in the lab's own spelling."""
+def _analyte_status_headings(path: Pathlike, row: Mapping[str, Any]) -> list[str]:
+    """Return the status heading of each analyte in an export, in the lab's own spelling."""
     if isinstance(row.get("analytes"), dict):
         return [f"status_{name}" for name in row["analytes"] if name]
     if not any(name.startswith("status_") for name in row):
         return []
+    # `read_export` puts headings in lower case, so read the header again for their spelling.
     header = read_table(Source.read(path), [{"sampleid", "status"}.issubset], "statuses").header
     return [heading for heading in header if heading.lower().startswith(("status_", "status "))]
 
 
-def _statuses(row: Mapping[str, Any]) -> dict[str, bool | None]:
-    """Each status of an export's row, by the key of its column."""
-    found = {name: value for name, value in row.items() if name.startswith("status")}
-    if isinstance(row.get("analytes"), dict):
-        calls = row["analytes"].items()
-        found |= {f"status_{n}": c.get("status") for n, c in calls if isinstance(c, dict)}
-    called = {"positive": True, "negative": False}
-    return {key(name): called.get(str(status)) for name, status in found.items()}
+def _parse_statuses(row: Mapping[str, Any]) -> dict[str, bool | None]:
+    """Return the outcome in each status column of an export's row, by normalised heading."""
+    statuses = {name: value for name, value in row.items() if name.startswith("status")}
+    if isinstance(row.get("analytes"), dict):  # A JSON export nests the call of each analyte.
+        for analyte, call in row["analytes"].items():
+            if isinstance(call, dict):
+                statuses[f"status_{analyte}"] = call.get("status")
+    is_positive = {"positive": True, "negative": False}
+    return {key(name): is_positive.get(str(status)) for name, status in statuses.items()}
 
 
-def _cells(table: Table, name: str, place: str) -> list[Cell]:
-    column = table.need(name)
-    return [Cell(f"{place} {number}", str(cells[column])) for number, cells in table.rows]
+def _column_cells(table: Table, heading: str, location_prefix: str) -> list[Cell]:
+    """Return the cells of a column. Each cell's location is the prefix and its row number."""
+    column = table.need(heading)
+    return [Cell(f"{location_prefix} {number}", str(cells[column])) for number, cells in table.rows]
 
 
-def _outcome(cell: Cell, faults: list[str]) -> bool | None:
+def _parse_outcome(cell: Cell, problems: list[str]) -> bool | None:
+    """Return True for a positive, False for a negative, and None for anything else.
+
+    Text that is not understood is also added to `problems`.
+    """
     word = cell.text.casefold()
     if (number := parse_number(word)) in (0, 1):
         return bool(number)
-    if word in _OUTCOMES or word in _NO_CALL or cell.missing:
-        return _OUTCOMES.get(word)
+    if word in _BOOLEAN_WORDS:
+        return _BOOLEAN_WORDS[word]
+    if word in _STATUSES_WITHOUT_CALL or cell.missing:
+        return None
     with suppress(ScreenerError):
         return {Result.POSITIVE: True, Result.NEGATIVE: False}.get(parse_result(word))
-    faults.append(f"{cell.place}: '{cell.text}' is no outcome. Write 1 or 0, positive or negative.")
+    problems.append(
+        f"{cell.location}: '{cell.text}' is not an outcome. Write 1 or 0, positive or negative."
+    )
     return None
 
 
 class Prediction(NamedTuple):
+    """The predicted risk of each sample by its ID, and notes for the user."""
+
     risks: dict[str, float]
     notes: list[str]
 
@@ -234,28 +315,48 @@ def predict_risks(
     settings: Settings | None = None,
     sheet: str | None = None,
 ) -> Prediction:
-    """Each sample's risk of any analyte.
+    """Predict each sample's risk of being positive for any analyte, from a table of covariates.
 
-    `output` gets the whole table as CSV, with a column `risk`, or one for each analyte.
+    If `output` is given, the whole table is written there as CSV, with a column `risk` or with one
+    risk column for each analyte.
     """
     settings = settings or Settings()
-    table, faults = sample_table(Source.read(path), settings, sheet), list[str]()
-    ids = [sample_id for _, sample_id, _ in identified(table, settings, faults)]
-    raise_problems(str(table), faults if ids else ["there are no samples. Check the file."])
-    each, notes = predict(model, ids, partial(_cells, table, place=f"{table}, row"), str(table))
+    table = find_samples(Source.read(path), settings, sheet).table
+    problems: list[str] = []
+    ids = [sample_id for _, sample_id, _ in rows_with_ids(table, settings, problems)]
+    raise_problems(str(table), problems if ids else ["there are no samples. Check the file."])
+    read_covariate = partial(_column_cells, table, location_prefix=f"{table}, row")
+    by_analyte, notes = predict(model, ids, read_covariate, str(table))
     notes += table.source.doubts(cell for _, cells in table.rows for cell in cells)
     if output:
-        if str(output).lower().endswith((".xls", ".xlsx")):
-            raise ScreenerError(f"The risks are written as CSV. End the name {output} in .csv.")
-        replaced = [heading for heading in table.header if holds_risks(heading, model)]
+        replaced = [heading for heading in table.header if is_risk_heading(heading, model)]
         notes += [f"The column '{name}' of {table} is replaced in {output}." for name in replaced]
-        kept = [i for i, heading in enumerate(table.header) if heading not in replaced]
-        header = [*(table.header[i] for i in kept), *(f"risk_{n}" if n else "risk" for n in each)]
-        id_index = id_column(table, settings)
-        rows = (
-            [name if i == id_index else cells[i] for i in kept]
-            + [f"{risks[name]:.8g}" for risks in each.values()]
-            for name, (_, cells) in zip(ids, table.rows, strict=True)
-        )
-        write_file(output, for_spreadsheet(csv_text(header, rows)), [table.source.path])
-    return Prediction({i: risk_of_any(risks[i] for risks in each.values()) for i in ids}, notes)
+        _write_with_risks(output, table, settings, ids, by_analyte, replaced)
+    overall = {
+        sample_id: risk_of_any(risks[sample_id] for risks in by_analyte.values())
+        for sample_id in ids
+    }
+    return Prediction(overall, notes)
+
+
+def _write_with_risks(
+    output: Pathlike,
+    table: Table,
+    settings: Settings,
+    ids: Sequence[str],
+    by_analyte: Mapping[str, Mapping[str, float]],
+    replaced: Collection[str],
+) -> None:
+    """Write the table as CSV, without the `replaced` columns and with the new risks at the end."""
+    if str(output).lower().endswith((".xls", ".xlsx")):
+        raise ScreenerError(f"The risks are written as CSV. End the name {output} in .csv.")
+    kept = [column for column, heading in enumerate(table.header) if heading not in replaced]
+    header = [table.header[column] for column in kept]
+    header += [f"risk_{analyte}" if analyte else "risk" for analyte in by_analyte]
+    id_index = id_column(table, settings)
+    rows = (
+        [sample_id if column == id_index else cells[column] for column in kept]
+        + [f"{risks[sample_id]:.8g}" for risks in by_analyte.values()]
+        for sample_id, (_, cells) in zip(ids, table.rows, strict=True)
+    )
+    write_file(output, for_spreadsheet(csv_text(header, rows)), [table.source.path])

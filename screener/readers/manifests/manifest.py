@@ -1,47 +1,56 @@
-"""Manifests and rack scans: which samples there are, their risks and where they stand."""
+"""Read manifests and rack scans into the samples to plan, with their risks and positions."""
 
-import json
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from operator import methodcaller
-from statistics import fmean
 
-from screener.errors import ScreenerError, raise_problems
+from screener.errors import Hint, ScreenerError, raise_problems
 from screener.files.source import Pathlike, Source, each_path
-from screener.plan import MAX_SAMPLES, Sample, equal_share
-from screener.readers.manifests import layouts, racks, risks
-from screener.readers.manifests.tubes import MOST_LISTED, Column, Orders, TableRead, Tubes
+from screener.plan import MAX_SAMPLES, Sample
+from screener.readers.manifests.columns import ID_COLUMN_HINT
+from screener.readers.manifests.layouts import find_samples
+from screener.readers.manifests.racks import with_scanned_shapes
+from screener.readers.manifests.risks import (
+    TubeRisks,
+    fill_risks_without_order,
+    overall_risks,
+    predict_tube_risks,
+    read_risks,
+)
+from screener.readers.manifests.strata import read_strata
+from screener.readers.manifests.tubes import MAX_TUBES_LISTED, OrderTable, TableRead, TubeTable
+from screener.readers.manifests.urgency import read_urgent_ids
 from screener.readers.tables.table import key
 from screener.risk.model import Model
 from screener.settings import Settings
 from screener.text import counted, listed
 
-_CONTROL = re.compile(
+_CONTROL_NAME = re.compile(
     r"(ntc|nec|nc|pc|blank|water|h2o|pos|neg"
     r"|(pos(itive)?|neg(ative)?|no template|extraction)?[ _-]?(control|ctrl))([ _-]?[0-9]{1,2})?",
     re.IGNORECASE,
 )
-_URGENT = {"urgent", "stat", "asap", "emergency", "rush", "cito"}
-_ROUTINE = {"routine", "normal", "standard", "noturgent", "nonurgent", "no", "n", "false", "0"}
-_YES = {"yes", "y", "true", "1", "x"}
 
 
 @dataclass
 class Manifest:
+    """The samples that were read from one or more files, and what else those files said."""
+
     samples: list[Sample] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)  # what the user must be told
-    tables: list[TableRead] = field(default_factory=list)
-    settings: Settings = field(default_factory=Settings)  # with what the files have added
-    urgent: list[str] = field(default_factory=list)
-    analyte_risks: dict[str, dict[str, float]] = field(default_factory=dict)  # by sample ID
+    notes: list[str] = field(default_factory=list)  # Warnings that the user should see.
+    tables: list[TableRead] = field(default_factory=list)  # How each file was read.
+    settings: Settings = field(default_factory=Settings)  # With any scanned shapes and analytes.
+    urgent: list[str] = field(default_factory=list)  # The IDs of the urgent samples.
+    analyte_risks: dict[str, dict[str, float]] = field(default_factory=dict)  # By sample ID.
     tubes_without_order: list[str] = field(default_factory=list)
     orders_without_tube: list[str] = field(default_factory=list)
 
     @property
     def strata(self) -> dict[str, int]:
-        return dict(sorted(Counter(s.stratum for s in self.samples if s.stratum).items()))
+        """The number of samples in each stratum, sorted by the stratum's name."""
+        counts = Counter(sample.stratum for sample in self.samples if sample.stratum)
+        return dict(sorted(counts.items()))
 
 
 def read_manifest(
@@ -52,184 +61,144 @@ def read_manifest(
     join: Pathlike | Sequence[Pathlike] = (),
     model: Model | None = None,
 ) -> Manifest:
-    """Several files, such as one scan a rack, make one manifest.
+    """Read one or more manifests or rack scans, and return all their samples as one manifest.
 
-    `join` names tables of orders, whose columns are added to the tubes by barcode.
-    A `model` predicts the risks from the columns.
+    `join` names tables of orders, whose columns are added to the tubes by barcode. If a `model` is
+    given, it predicts the risks from the columns.
     """
     settings = settings or Settings()
     manifest = Manifest()
-    files = [_tubes(path, settings, sheet, bool(join), manifest.notes) for path in each_path(paths)]
-    _check_tubes(files)
+    notes = manifest.notes
+    files = [_read_tubes(path, settings, sheet, bool(join), notes) for path in each_path(paths)]
+    _check_sample_count(files)
+    if len(files) > 1:
+        _check_files_fit_together(files)
+
     barcodes = {sample_id for tubes in files for sample_id in tubes.ids}
-    orders = [Orders(Source.read(path), barcodes, settings, sheet) for path in each_path(join)]
-    if (name := settings.id_column) and all(f.table.column(name) is None for f in files + orders):
-        raise ScreenerError(f"No file has a column '{name}'. Check --id-column.")
-    found = []
+    orders = [OrderTable(Source.read(path), barcodes, settings, sheet) for path in each_path(join)]
+    inputs = [*files, *orders]
+    if settings.id_column and all(file.table.column(settings.id_column) is None for file in inputs):
+        raise ScreenerError(
+            f"No file has a column '{settings.id_column}'. Check the name of the ID column.",
+            ID_COLUMN_HINT,
+        )
+
+    risks_per_file = []
     for tubes in files:
         tubes.orders = orders
         if model:
-            found.append(risks.predicted_risks(tubes, model, settings, manifest.notes))
+            risks_per_file.append(predict_tube_risks(tubes, model, settings, notes))
         else:
-            found.append(risks.given_risks(tubes, settings, manifest.notes))
-    _fill_without_order(found, settings, model)
-    for tubes, each in zip(files, found, strict=True):
-        _add(manifest, tubes, each, settings)
-    manifest.orders_without_tube = list({i: 0 for o in orders for i in o.rows if i not in barcodes})
-    manifest.notes += [note for table in orders for note in table.notes]
-    manifest.tables = [file.described() for file in (*files, *orders)]
-    shapes = {rack: shape for tubes in files for rack, shape in tubes.shapes.items()}
-    settings = racks.with_shapes(settings, shapes, manifest.notes)
-    manifest.settings = _with_analytes(settings, found, manifest.notes)
-    manifest.notes += [*_unmatched(manifest, model), *_likely_slips(manifest.samples)]
-    manifest.notes = list(dict.fromkeys(manifest.notes))
+            risks_per_file.append(read_risks(tubes, settings, notes))
+    fill_risks_without_order(risks_per_file, settings, model)
+    for tubes, risks in zip(files, risks_per_file, strict=True):
+        _add_samples(manifest, tubes, risks, settings)
+
+    ordered = dict.fromkeys(barcode for table in orders for barcode in table.rows_by_barcode)
+    manifest.orders_without_tube = [barcode for barcode in ordered if barcode not in barcodes]
+    notes += [note for table in orders for note in table.notes]
+    manifest.tables = [file.summary() for file in inputs]
+    shapes = {rack: shape for tubes in files for rack, shape in tubes.rack_shapes.items()}
+    settings = with_scanned_shapes(settings, shapes, notes)
+    manifest.settings = _with_analytes_from_risks(settings, risks_per_file, notes)
+    notes += _notes_on_unmatched(manifest, model)
+    notes += _notes_on_likely_mistakes(manifest.samples)
+    manifest.notes = list(dict.fromkeys(notes))
     return manifest
 
 
-def _tubes(
-    path: Pathlike, settings: Settings, sheet: str | None, joining: bool, notes: list[str]
-) -> Tubes:
+def _read_tubes(
+    path: Pathlike, settings: Settings, sheet: str | None, has_orders: bool, notes: list[str]
+) -> TubeTable:
+    """Return the tubes of one file."""
     source = Source.read(path)
     try:
-        layout = layouts.find_samples(source, settings, sheet)
+        layout = find_samples(source, settings, sheet)
     except ScreenerError:
-        if not (joining and settings.id_column):
+        if not (has_orders and settings.id_column):
             raise
-        settings = replace(settings, id_column=None)  # it is the orders' column, then
-        layout = layouts.find_samples(source, settings, sheet)
-    return Tubes(layout, settings, notes)
+        # The ID column that the user named may be in the orders only, so try the usual headings.
+        settings = replace(settings, id_column=None)
+        layout = find_samples(source, settings, sheet)
+    return TubeTable(layout, settings, notes)
 
 
-def _check_tubes(files: list[Tubes]) -> None:
+def _check_sample_count(files: list[TubeTable]) -> None:
+    """Raise an error if there are no samples, or more than a plan can hold."""
     total = sum(len(tubes.ids) for tubes in files)
     if not 0 < total <= MAX_SAMPLES:
-        have = f"{files[0].table} has" if len(files) == 1 else "The files have"
+        subject = f"{files[0].table} has" if len(files) == 1 else "The files have"
         raise ScreenerError(
-            f"{have} {counted(total, 'sample')}. A plan takes 1 to {MAX_SAMPLES:,}."
+            f"{subject} {counted(total, 'sample')}. A plan takes 1 to {MAX_SAMPLES:,}."
         )
-    seen: dict[str, tuple[Tubes, int]] = {}
-    for tubes in files if len(files) > 1 else []:
-        if not (tubes.ids or tubes.shapes):
+
+
+def _check_files_fit_together(files: list[TubeTable]) -> None:
+    """Raise an error if two files share an ID, or if one has neither samples nor rack positions."""
+    seen: dict[str, tuple[TubeTable, int]] = {}
+    for tubes in files:
+        if not (tubes.ids or tubes.rack_shapes):
             raise ScreenerError(f"{tubes.table} has 0 samples. Check the file, or leave it out.")
-        if shared := [name for name in tubes.ids if name in seen]:
+        if shared := [sample_id for sample_id in tubes.ids if sample_id in seen]:
             other, row = seen[shared[0]]
-            orders = other if any(tubes.positions) and not any(other.positions) else tubes
+            likely_orders = other if any(tubes.positions) and not any(other.positions) else tubes
             raise ScreenerError(
                 f"{tubes.table} shares {counted(len(shared), 'ID')} with another file: "
                 f"{listed(shared, 5)}. {shared[0]} is also in row {row} of {other.table}. Each "
                 "sample needs its own ID. If one file holds the orders for the other's tubes, "
-                f"give it as --join {orders.table.source.path}."
+                "join it as a table of orders.",
+                Hint(join=likely_orders.table.source.path),
             )
-        rows = zip(tubes.ids, tubes.table.rows, strict=True)
-        seen |= {name: (tubes, number) for name, (number, _) in rows if name}
+        for sample_id, (number, _) in zip(tubes.ids, tubes.table.rows, strict=True):
+            if sample_id:
+                seen[sample_id] = tubes, number
 
 
-def _fill_without_order(found: list[risks.Risks], settings: Settings, model: Model | None) -> None:
-    """A tube without an order is still tested, at the best risk that is known."""
-    for each in found:
-        for name, column in each.items():
-            if None not in column:
-                continue
-            if settings.prevalence is not None:
-                risk = equal_share(settings.prevalence, len(each)) if name else settings.prevalence
-            elif model:
-                risk = {key(n): m for n, m in model.analytes.items()}[key(name)].prevalence
-            else:
-                risk = fmean([p for e in found for p in e.get(name, ()) if p is not None] or [0])
-            column[:] = [risk if p is None else p for p in column]
-
-
-def _add(manifest: Manifest, tubes: Tubes, each: risks.Risks, settings: Settings) -> None:
-    strata = _strata(tubes, settings)
-    manifest.urgent += _urgent(tubes, manifest.notes)
-    raise_problems(str(tubes.table), tubes.faults)
-    columns = tubes.ids, risks.combined(each), tubes.racks, tubes.positions, strata
-    manifest.samples += map(Sample, *columns)
-    if "" not in each:
-        for sample_id, *chances in zip(tubes.ids, *each.values(), strict=True):
-            manifest.analyte_risks[sample_id] = dict(zip(each, chances, strict=True))
+def _add_samples(
+    manifest: Manifest, tubes: TubeTable, risks: TubeRisks, settings: Settings
+) -> None:
+    """Add the samples of one file to the manifest, or raise an error with all of its problems."""
+    strata = read_strata(tubes, settings)
+    manifest.urgent += read_urgent_ids(tubes, manifest.notes)
+    raise_problems(str(tubes.table), tubes.problems)
+    manifest.samples += map(
+        Sample, tubes.ids, overall_risks(risks), tubes.racks, tubes.positions, strata
+    )
+    if "" not in risks:
+        for sample_id, *sample_risks in zip(tubes.ids, *risks.values(), strict=True):
+            manifest.analyte_risks[sample_id] = dict(zip(risks, sample_risks, strict=True))
     if tubes.orders:
         manifest.tubes_without_order += [
-            name for index, name in enumerate(tubes.ids) if not tubes.has_order(index)
+            sample_id for index, sample_id in enumerate(tubes.ids) if not tubes.has_order(index)
         ]
+    manifest.notes += _notes_on_encoding(tubes)
+
+
+def _notes_on_encoding(tubes: TubeTable) -> Iterator[str]:
+    """Yield a note for each file whose encoding was guessed, if that affects text that we use."""
     for file in tubes.files:
-        taken = (cells[column] for _, cells in file.table.rows for column in file.used)
-        named = tubes.racks[:1] if file.taken.get("rack") == "the title" else []
         if file.table.source.guessed_code_page:
-            manifest.notes += file.table.source.doubts([*named, *taken])
+            texts = tubes.racks[:1] if file.roles.get("rack") == "the title" else []
+            texts += [cells[column] for _, cells in file.table.rows for column in file.used_columns]
+            yield from file.table.source.doubts(texts)
 
 
-def _strata(tubes: Tubes, settings: Settings) -> list[str]:
-    names: list[str] = []
-    for name in settings.strata_columns:
-        whole = key(name) in map(key, tubes.headings)
-        names += [name] if whole else [part.strip() for part in name.split(",")]
-    columns = [_stratum(tubes, name) for name in names]
-    if len(columns) < 2:
-        return columns[0] if columns else [""] * len(tubes.ids)
-    # In quotes where a value could be taken for two, so that no two strata get one name.
-    return [
-        " / ".join(json.dumps(v, ensure_ascii=False) if "/" in v else v for v in values)
-        for values in zip(*columns, strict=True)
-    ]
+def _with_analytes_from_risks(
+    settings: Settings, risks_per_file: list[TubeRisks], notes: list[str]
+) -> Settings:
+    """Return the settings with the analytes that the risks are given for.
 
-
-def _stratum(tubes: Tubes, name: str) -> list[str]:
-    if key(name) == "rack" and "rack" in tubes.taken:  # however the file names its racks
-        tubes.taken[f"stratum {name}"] = tubes.taken["rack"]
-        column = Column(name, tubes.racks, lambda i: tubes.place(tubes, tubes.table.rows[i][0]))
-    else:
-        column = tubes.need(f"stratum {name}", name)
-    texts = list(column.texts)
-    for index, text in enumerate(texts):
-        if not (text or tubes.has_order(index)):
-            texts[index] = f"no order: {tubes.ids[index]}"  # it may share a pool with nobody
-        elif not text or (text[0] == "#" and layouts.is_mangled(text)):
-            tubes.faults.append(
-                f"{column.place(index)}: '{name}' is {text or 'empty'}. Fill it in."
-            )
-    return texts
-
-
-def _urgent(tubes: Tubes, notes: list[str]) -> list[str]:
-    """A column 'urgent' must be clear. One headed 'priority' may be about something else."""
-    urgent: dict[str, None] = {}
-    for name, yes in ("urgent", _YES), ("stat", _YES), ("priority", set()), ("urgency", set()):
-        for file, column in tubes.find(methodcaller("column", name)):
-            unclear = set()
-            for index, number, cells in tubes.rows_in(file):
-                text = cells[column]
-                if key(text) in _URGENT | yes:
-                    urgent[tubes.ids[index]] = None
-                    file.take("urgent", column)
-                elif text in ("", "-") or key(text) in _ROUTINE:
-                    continue
-                elif name == "urgent":
-                    place = tubes.place(file, number)
-                    tubes.faults.append(f"{place}: is '{text}' urgent? Write yes or no.")
-                else:
-                    unclear.add(f"'{text}'")
-            if name == "urgent":
-                file.take("urgent", column)
-            if unclear:
-                notes.append(
-                    f"{file.table}: {listed(sorted(unclear), 5)} under "
-                    f"'{file.table.header[column]}' makes no sample urgent. To have one tested "
-                    "singly, write 'urgent' there."
-                )
-    return list(urgent)
-
-
-def _with_analytes(settings: Settings, found: list[risks.Risks], notes: list[str]) -> Settings:
-    """Who gives a risk for each analyte wants a call for each, unless the assay says otherwise."""
-    panels = {frozenset(each): list(each) for each in found if "" not in each}
+    We assume that a user who gives a risk for each analyte wants a call for each, unless the
+    settings already name analytes or assay targets.
+    """
+    panels = {frozenset(risks): list(risks) for risks in risks_per_file if "" not in risks}
     if settings.analytes or not panels:
         return settings
     names, *others = panels.values()
     if others:
         raise ScreenerError(
-            f"One file has risks for {listed(names)}, and another for {listed(others[0])}. Head "
-            "them alike, or name the analytes in the config."
+            f"One file has risks for {listed(names)}, and another for {listed(others[0])}. Use "
+            "the same headings in both, or name the analytes in the config."
         )
     if settings.assay and settings.assay.targets:
         notes.append(
@@ -244,39 +213,62 @@ def _with_analytes(settings: Settings, found: list[risks.Risks], notes: list[str
     return settings.updated({"analytes": names})
 
 
-def _unmatched(manifest: Manifest, model: Model | None) -> Iterator[str]:
+def _notes_on_unmatched(manifest: Manifest, model: Model | None) -> Iterator[str]:
+    """Yield notes about tubes without an order, orders without a tube, and near matches."""
     tubes, orders = manifest.tubes_without_order, manifest.orders_without_tube
     if tubes:
-        risk = "the model's prevalence" if model else "the mean risk"
-        risk = risk if manifest.settings.prevalence is None else "the prevalence"
+        if manifest.settings.prevalence is not None:
+            fallback = "the prevalence"
+        else:
+            fallback = "the model's prevalence" if model else "the mean risk"
         yield (
             f"{counted(len(tubes), 'tube')} without an order, but in the plan: "
-            f"{listed(tubes, MOST_LISTED)}. Where that leaves no risk, {risk} is used."
+            f"{listed(tubes, MAX_TUBES_LISTED)}. Where that leaves no risk, {fallback} is used."
         )
     if orders:
         yield (
             f"{counted(len(orders), 'order')} without a tube, and NOT in the plan: "
-            f"{listed(orders, MOST_LISTED)}."
+            f"{listed(orders, MAX_TUBES_LISTED)}."
         )
-    loosely = {key(name).lstrip("0"): name for name in orders}
-    if near := [f"{t} and {o}" for t in tubes if (o := loosely.get(key(t).lstrip("0")))]:
+    orders_by_loose_id = {_loose_id(order): order for order in orders}
+    near_matches = [
+        f"{tube} and {order}"
+        for tube in tubes
+        if (order := orders_by_loose_id.get(_loose_id(tube)))
+    ]
+    if near_matches:
         yield (
             "These tubes and orders were not joined, but differ only in leading zeros, case or "
-            f"punctuation: {listed(near)}. If they belong together, mend the orders."
+            f"punctuation: {listed(near_matches)}. If they belong together, mend the orders."
         )
 
 
-def _likely_slips(samples: Sequence[Sample]) -> Iterator[str]:
-    """Allowed, but more often a control, or one tube that was entered twice."""
-    if controls := [sample.id for sample in samples if _CONTROL.fullmatch(sample.id)]:
+def _loose_id(barcode: str) -> str:
+    """Return the barcode in lower case, without punctuation or leading zeros."""
+    return key(barcode).lstrip("0")
+
+
+def _notes_on_likely_mistakes(samples: Sequence[Sample]) -> Iterator[str]:
+    """Yield notes about samples that are allowed, but are probably controls or entered twice."""
+    if controls := [sample.id for sample in samples if _CONTROL_NAME.fullmatch(sample.id)]:
         yield (
             f"These look like controls, and are pooled as samples: {listed(controls)}. Take a "
             "control out of the file; the setting 'controls' gives each plate its own."
         )
-    for what, keys in (
-        ("differ only in letter case", [s.id.casefold() for s in samples]),
-        ("share a rack position", [(s.rack, s.position) if s.position else s.id for s in samples]),
-    ):
-        if len(counts := Counter[object](keys)) < len(samples):
-            alike = (s.id for s, k in zip(samples, keys, strict=True) if counts[k] > 1)
-            yield f"Check these samples, which {what}: {listed(alike)}."
+    folded_ids = [sample.id.casefold() for sample in samples]
+    if ids := _ids_with_repeated_value(samples, folded_ids):
+        yield f"Check these samples, which differ only in letter case: {listed(ids)}."
+    # A sample without a position is represented by its ID, which is unique.
+    locations = [
+        (sample.rack, sample.position) if sample.position else sample.id for sample in samples
+    ]
+    if ids := _ids_with_repeated_value(samples, locations):
+        yield f"Check these samples, which share a rack position: {listed(ids)}."
+
+
+def _ids_with_repeated_value(samples: Sequence[Sample], values: Sequence[object]) -> list[str]:
+    """Return the IDs of the samples that share their entry in `values` with another sample."""
+    counts = Counter(values)
+    if len(counts) == len(samples):  # This is the usual case, and it saves a second pass.
+        return []
+    return [sample.id for sample, value in zip(samples, values, strict=True) if counts[value] > 1]

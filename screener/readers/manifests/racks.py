@@ -1,4 +1,4 @@
-"""What a rack scan says beside its barcodes: positions, empty places and the rack's shape."""
+"""Read the positions in a rack scan, its markers for missing tubes, and the rack's shape."""
 
 import re
 from collections.abc import Collection, Mapping
@@ -10,115 +10,140 @@ from screener.readers.tables.table import Table, key
 from screener.settings import Settings
 from screener.text import listed
 
-RACK = (("rack",), ("rack id",), ("rack barcode", "rack name"))
-POSITION = (
+RackShape = tuple[int, int]  # The numbers of rows and of columns.
+
+# Groups of headings, in order of preference.
+RACK_HEADINGS = (("rack",), ("rack id",), ("rack barcode", "rack name"))
+POSITION_HEADINGS = (
     ("position",),
     ("rack position", "tube position", "location cell"),
     ("well",),
     ("pos",),
 )
-_OF = ("", "location", "tube", "rack", "well", "position")
-_ROW = [(f"{of} row",) for of in _OF]
-_COLUMN = [(f"{of} column", f"{of} col") for of in _OF]
+_PREFIXES = ("", "location", "tube", "rack", "well", "position")
+_ROW_HEADINGS = [(f"{prefix} row",) for prefix in _PREFIXES]
+_COLUMN_HEADINGS = [(f"{prefix} column", f"{prefix} col") for prefix in _PREFIXES]
 
 _EMPTY = re.compile(r"no[ _-]?tube( present| found| detected)?|empty( well| position)?|vacant")
 _UNREAD = re.compile(
     r"no[ _-]?(read|(bar)?code|scan|decode|tra[ck]+mate)|not[ _-]?(read|scanned)"
     r"|unread(able)?|(decode|read|scan)[ _-]?(error|fail(ed|ure)?)"
 )
-_UNREAD_IN_A_SCAN = re.compile(
+_UNREAD_IF_POSITIONED = re.compile(
     r"not?[ _-][a-z _-]+|n/?a|nan|none|null|error|fail(ed)?|missing|unknown|0{6,}"
 )
-_WRAPPING = " <>[]()*_-.?!/\u2013\u2014"
+_PUNCTUATION = " <>[]()*_-.?!/\u2013\u2014"
 
-# No other usual rack starts like one of these when it is filled by rows or by columns.
+# A partly filled rack of another usual size never has one of these shapes, whether it is filled by
+# rows or by columns.
 _USUAL_SHAPES = {(4, 6), (6, 8), (8, 12), (16, 24), (9, 9), (10, 10), (14, 14)}
 
 
-class Mark(Enum):
-    """What a scanner writes where it has no barcode."""
+class ScanMarker(Enum):
+    """What a scanner reports for a position where it has no barcode."""
 
     EMPTY = "empty"
-    UNREAD = "unread"  # a tube may stand there
+    UNREAD = "unread"  # There may be a tube whose barcode could not be read.
 
 
-def mark(cell: str, *, placed: bool) -> Mark | None:
-    """`placed` is for a table with positions, where fewer words can be a sample's ID."""
-    word = cell.casefold().replace("\xa0", " ").strip(_WRAPPING)
+def parse_marker(cell: str, *, has_position: bool) -> ScanMarker | None:
+    """Return the marker that a cell such as "NO TUBE" stands for, or None if it may be an ID.
+
+    Vaguer words such as "NA" only count as markers in a row that has a position. In a plain list of
+    samples, they could be IDs.
+    """
+    word = cell.casefold().replace("\xa0", " ").strip(_PUNCTUATION)
     if _EMPTY.fullmatch(word):
-        return Mark.EMPTY
-    if cell and not word:  # a dash or a question mark
-        return Mark.UNREAD
-    if _UNREAD.fullmatch(word) or (placed and _UNREAD_IN_A_SCAN.fullmatch(word)):
-        return Mark.UNREAD
+        return ScanMarker.EMPTY
+    if cell and not word:  # The cell is only punctuation, such as a dash or a question mark.
+        return ScanMarker.UNREAD
+    if _UNREAD.fullmatch(word) or (has_position and _UNREAD_IF_POSITIONED.fullmatch(word)):
+        return ScanMarker.UNREAD
     return None
 
 
-def positions(table: Table) -> tuple[list[int], list[str]]:
-    """The columns that give positions, if any do, and each row's position."""
-    if (column := table.column(*POSITION)) is not None:
+def read_positions(table: Table) -> tuple[list[int], list[str]]:
+    """Return the indexes of the columns that give positions, and each row's position.
+
+    If the table has no such columns, every position is "".
+    """
+    if (column := table.column(*POSITION_HEADINGS)) is not None:
         return [column], [normalize_well(str(cells[column])) for _, cells in table.rows]
-    row, column = table.column(*_ROW), table.column(*_COLUMN)
+    row, column = table.column(*_ROW_HEADINGS), table.column(*_COLUMN_HEADINGS)
     if row is not None and column is not None:
-        wells = [_well(cells[row], cells[column]) for _, cells in table.rows]
+        wells = [_well_from_row_and_column(cells[row], cells[column]) for _, cells in table.rows]
         if all(well is not None for well in wells):
             return [row, column], [well or "" for well in wells]
     return [], [""] * len(table.rows)
 
 
-def _well(row: str, column: str) -> str | None:
+def _well_from_row_and_column(row: str, column: str) -> str | None:
+    """Return the well's name, "" if both cells are empty, or None if they do not name a well.
+
+    The row may be a letter, or a number from 1 to 26.
+    """
     if re.fullmatch(r"0?[1-9]|1[0-9]|2[0-6]", row):
         row = chr(ord("A") + int(row) - 1)
     if not (row or column):
         return ""
-    place = parse_well(f"{row}-{column}")
-    return well_name(*place) if place else None
+    coordinates = parse_well(f"{row}-{column}")
+    return well_name(*coordinates) if coordinates else None
 
 
-def like_positions(table: Table) -> list[str]:
-    """Headings that may hold positions, under a name that does not say so for certain."""
+def possible_position_headings(table: Table) -> list[str]:
+    """Return the headings that may be for positions, but are too vague to rely on."""
     endings = ("position", "well", "slot", "row", "column")
     return [heading for heading in table.header if key(heading).endswith(endings)]
 
 
-def shape(places: Collection[str], *, with_gaps: bool) -> str | None:
-    """Rows by columns, if the places are a whole rack and not just its filled corner.
+def infer_shape(positions: Collection[str], *, lists_gaps: bool) -> RackShape | None:
+    """Return the rack's shape, or None if the positions may be only the filled part of a rack.
 
-    `with_gaps` says that places without a barcode are listed too, as only a scanner does.
+    `lists_gaps` says that the file also lists positions without a barcode. Only a scanner does
+    that, and a scanner lists the whole rack, so an unusual shape can then be trusted.
     """
-    wells = {parse_well(place) for place in places}
+    wells = {parse_well(position) for position in positions}
     if not wells or None in wells:
         return None
-    rows, columns = (1 + max(well[axis] for well in wells if well) for axis in (0, 1))
-    part_of_96 = (rows == 8 and columns < 12) or (columns == 12 and rows < 8)
-    scanned = with_gaps and min(rows, columns) >= 3 and not part_of_96
-    whole = (rows, columns) in _USUAL_SHAPES or scanned
-    return f"{rows}x{columns}" if whole and len(wells) == rows * columns else None
+    rows = 1 + max(well[0] for well in wells if well)
+    columns = 1 + max(well[1] for well in wells if well)
+    if len(wells) != rows * columns:
+        return None
+    may_be_part_of_96 = (rows == 8 and columns < 12) or (columns == 12 and rows < 8)
+    is_full_scan = lists_gaps and min(rows, columns) >= 3 and not may_be_part_of_96
+    return (rows, columns) if is_full_scan or (rows, columns) in _USUAL_SHAPES else None
 
 
-def with_shapes(
-    settings: Settings, scanned: Mapping[str, str | None], notes: list[str]
+def with_scanned_shapes(
+    settings: Settings, scanned: Mapping[str, RackShape | None], notes: list[str]
 ) -> Settings:
-    """The settings, with each shape that a scan has shown and the config does not give."""
-    shapes, overruled = {}, []
-    for rack, found in scanned.items():
-        if not found or not rack:
+    """Return the settings with the shapes of the scanned racks added.
+
+    If the config gives a rack another shape, the config wins, and a note says so.
+    """
+    new_shapes = {}
+    conflicts = []
+    for rack, shape in scanned.items():
+        if not shape or not rack:
             continue
-        size = tuple(map(int, found.split("x")))
-        if given := settings.shape_of(rack):
-            agrees = given == size
-        elif agrees := settings.rack_rows in (Settings.rack_rows, size[0]):
-            shapes[rack] = found
-        if not agrees:
-            overruled.append(f"{rack} as {found}")
-    if overruled:
+        rows, columns = shape
+        text = f"{rows}x{columns}"
+        if configured := settings.shape_of(rack):
+            if configured != shape:
+                conflicts.append(f"{rack} as {text}")
+        elif settings.rack_rows in (Settings.rack_rows, rows):  # It is the default, or it agrees.
+            new_shapes[rack] = text
+        else:
+            conflicts.append(f"{rack} as {text}")
+    if conflicts:
         notes.append(
-            f"The scans show {listed(overruled)}, but the config gives another shape, which is "
+            f"The scans show {listed(conflicts)}, but the config gives another shape, which is "
             "used. Check rack_shape and rack_rows: a robot finds its tubes by them."
         )
-    if not shapes:
+    if not new_shapes:
         return settings
-    if len(shapes) == len(scanned) and len(set(shapes.values())) == 1 and not settings.rack_shape:
-        return replace(settings, rack_shape=next(iter(shapes.values())))
+    all_alike = len(new_shapes) == len(scanned) and len(set(new_shapes.values())) == 1
+    if all_alike and not settings.rack_shape:
+        return replace(settings, rack_shape=next(iter(new_shapes.values())))
     by_name = settings.rack_shape if isinstance(settings.rack_shape, Mapping) else {}
-    return replace(settings, rack_shape={**by_name, **shapes})
+    return replace(settings, rack_shape={**by_name, **new_shapes})

@@ -1,271 +1,363 @@
-"""The tubes of one file, and what that file and the orders say about each."""
+"""The tubes of one manifest or rack scan, joined by barcode to any tables of orders."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 from screener import validate
-from screener.errors import ScreenerError, raise_problems
+from screener.errors import Message, ScreenerError, raise_problems
 from screener.files.source import Source
-from screener.readers.manifests import layouts, racks
-from screener.readers.manifests.racks import Mark
+from screener.readers.manifests import columns, racks
+from screener.readers.manifests.layouts import SampleLayout, rack_name_in_title
+from screener.readers.manifests.racks import ScanMarker
+from screener.readers.manifests.sample_ids import (
+    is_mangled,
+    rows_with_ids,
+    unsafe_id_problem,
+    unwrap_text_formula,
+)
 from screener.readers.tables.table import Row, Table, parse_number, read_table
 from screener.settings import Settings
 from screener.text import counted, did_you_mean, listed
 
-MOST_LISTED = 384
+MAX_TUBES_LISTED = 384  # A note can list every position of the largest usual rack.
+
+ColumnFinder = Callable[[Table], int | None]  # Returns the index of a column, if the table has it.
 
 
 @dataclass(frozen=True)
 class TableRead:
-    """What screener made of one file."""
+    """A summary for the user of how one file was read."""
 
     name: str
-    layout: str
-    taken: dict[str, str]  # each role, such as "sample ID", with the heading that filled it
-    ignored: list[str]
+    layout: str  # Such as "a rack scan" or "orders".
+    taken: dict[str, str]  # The heading that was used for each role, such as "sample ID".
+    ignored: list[str]  # The headings of the columns that were not used.
 
 
 @dataclass
-class _File:
+class InputTable:
+    """A table that keeps track of which of its columns were used, and for what."""
+
     table: Table
     layout: str
-    origins: dict[str, str] = field(default_factory=dict)
-    taken: dict[str, str] = field(default_factory=dict)
-    used: set[int] = field(default_factory=set)
+    origins: dict[str, str] = field(default_factory=dict)  # See `SampleLayout.origins`.
+    roles: dict[str, str] = field(default_factory=dict)  # Where each role's values came from.
+    used_columns: set[int] = field(default_factory=set)
 
-    def take(self, role: str, *columns: int) -> None:
-        headings = [self.table.header[column] for column in columns]
-        self.taken[role] = " and ".join(self.origins.get(name, name) for name in headings)
-        self.used.update(columns)
+    def use_columns(self, role: str, *indexes: int) -> None:
+        """Record that these columns were used for a role, such as "risk"."""
+        headings = [self.table.header[index] for index in indexes]
+        self.roles[role] = " and ".join(self.origins.get(name, name) for name in headings)
+        self.used_columns.update(indexes)
 
-    def described(self) -> TableRead:
-        ignored = [name for i, name in enumerate(self.table.header) if name and i not in self.used]
-        return TableRead(str(self.table), self.layout, self.taken, ignored)
+    def summary(self) -> TableRead:
+        """Return which columns were used and which were ignored."""
+        ignored = [
+            heading
+            for index, heading in enumerate(self.table.header)
+            if heading and index not in self.used_columns
+        ]
+        return TableRead(str(self.table), self.layout, self.roles, ignored)
 
 
-class Orders(_File):
-    """A table from another system, whose rows belong to tubes by their barcodes."""
+class OrderTable(InputTable):
+    """A table of orders from another system. Its rows are matched to tubes by barcode."""
 
     def __init__(
         self, source: Source, barcodes: set[str], settings: Settings, sheet: str | None
     ) -> None:
-        wanted = "a column of barcodes. Head it 'barcode', or name it with --id-column"
-        table = read_table(source, layouts.id_headers(settings), wanted, settings.encoding, sheet)
+        expected_header = Message(
+            "a column of barcodes. Give it the heading 'barcode', or name it as the ID column",
+            columns.ID_COLUMN_HINT,
+        )
+        header_tests = columns.orders_header_tests(settings)
+        table = read_table(source, header_tests, expected_header, settings.encoding, sheet)
         super().__init__(table, "orders")
 
-        def matches(column: int) -> int:
-            return len(barcodes.intersection(layouts.unguarded(c[column]) for _, c in table.rows))
+        def count_matches(column: int) -> int:
+            values = (unwrap_text_formula(cells[column]) for _, cells in table.rows)
+            return len(barcodes.intersection(values))
 
-        # Orders often have a number of their own beside the barcode.
-        named = table.column(settings.id_column) if settings.id_column else None
-        choices = layouts.id_columns(table) if named is None else [named]
-        column = max(choices, key=matches)
-        self.take("sample ID", column)
-        faults = table.shape_faults()
-        self.rows: dict[str, list[Row]] = {}
-        for number, cells in table.rows:
-            if unsafe := layouts.unsafe_id(cells[column]):
-                faults.append(f"row {number}: {unsafe}")
-            name = layouts.unguarded(cells[column]) or f"row {number} of {table}"
-            self.rows.setdefault(name, []).append((number, cells))
-        raise_problems(str(table), faults)
+        # Orders often have their own number as well as the barcode, so unless the settings name a
+        # column, use the one that matches the most tubes.
+        configured = table.column(settings.id_column) if settings.id_column else None
+        candidates = columns.possible_id_columns(table) if configured is None else [configured]
+        barcode_column = max(candidates, key=count_matches)
+        self.use_columns("sample ID", barcode_column)
+        self.rows_by_barcode = _group_by_barcode(table, barcode_column)
+
         self.notes = []
-        if twice := [name for name, rows in self.rows.items() if rows[1:] and name in barcodes]:
+        repeated = [
+            barcode
+            for barcode, rows in self.rows_by_barcode.items()
+            if len(rows) > 1 and barcode in barcodes
+        ]
+        if repeated:
             self.notes.append(
-                f"{table} has several rows for {listed(twice)}. Each is planned once. Check that "
-                "no two specimens share a barcode."
+                f"{table} has several rows for {listed(repeated)}. Each is planned once. Check "
+                "that no two specimens share a barcode."
             )
         if not table.rows:
             raise ScreenerError(f"{table} has no orders. Export it again, or leave it out.")
-        if not matches(column):
+        if not count_matches(barcode_column):
             raise ScreenerError(
                 f"No order in {table} is for any of these tubes. Its column "
-                f"'{table.header[column]}' starts with {listed(self.rows, 3)}; the tubes with "
-                f"{listed(sorted(barcodes), 3)}. Check the file, and that no leading zeros are "
-                "lost; or name the column of barcodes with --id-column."
+                f"'{table.header[barcode_column]}' starts with {listed(self.rows_by_barcode, 3)}, "
+                f"but the tubes start with {listed(sorted(barcodes), 3)}. Check that it is the "
+                "right file and that no leading zeros were lost, or name the column of barcodes.",
+                columns.ID_COLUMN_HINT,
             )
+
+
+def _group_by_barcode(table: Table, column: int) -> dict[str, list[Row]]:
+    """Return the rows for each barcode. A row without a barcode is listed under its location."""
+    problems = table.shape_faults()
+    rows_by_barcode: dict[str, list[Row]] = {}
+    for number, cells in table.rows:
+        if problem := unsafe_id_problem(cells[column]):
+            problems.append(f"row {number}: {problem}")
+        barcode = unwrap_text_formula(cells[column]) or f"row {number} of {table}"
+        rows_by_barcode.setdefault(barcode, []).append((number, cells))
+    raise_problems(str(table), problems)
+    return rows_by_barcode
 
 
 @dataclass
-class Column:
-    """One value for each tube."""
+class TubeColumn:
+    """One value for each tube, from the tubes' own file or from their orders."""
 
     heading: str
     texts: list[str]
-    place: Callable[[int], str]  # where a tube's value stands, for a message
+    source_row: Callable[[int], tuple[InputTable, int]]  # Gives a tube's file and row number.
+
+    def location(self, index: int) -> str:
+        """Return the row that a tube's value came from, in words for a message."""
+        return describe_row(*self.source_row(index))
 
 
-class Tubes(_File):
-    """A manifest or a scan, without the places that hold no sample."""
+def describe_row(file: InputTable, number: int) -> str:
+    """Return "row 3" for the tubes' own file, or "row 3 of orders.csv" for a table of orders."""
+    return f"row {number} of {file.table}" if isinstance(file, OrderTable) else f"row {number}"
 
-    def __init__(self, layout: layouts.Layout, settings: Settings, notes: list[str]) -> None:
+
+class TubeTable(InputTable):
+    """The tubes of a manifest or a rack scan, without its empty and unread positions.
+
+    `ids`, `racks`, `positions` and `table.rows` have one entry for each tube, in the same order.
+    Problems are collected in `problems`, so that the user can be shown all of them at once.
+    """
+
+    def __init__(self, layout: SampleLayout, settings: Settings, notes: list[str]) -> None:
         table = layout.table
-        placing, positions = racks.positions(table)
-        words = layout.words or ("a rack scan" if placing else "a list of samples")
-        super().__init__(table, words, layout.origins)
-        self.faults: list[str] = []
-        self.orders: Sequence[Orders] = ()
-        self.take("sample ID", column := layouts.id_column(table, settings))
-        if placing:
-            self.take("position", *placing)
-        names = self._rack_names(positions)
-        marks = self._marks(column, layouts.risk_column(table, settings), positions)
-        self.shapes = _shapes(names, positions, marks)
-        notes += self._left_out(names, positions, marks)
-        if not placing and (unsure := racks.like_positions(table)):
+        position_columns, positions = racks.read_positions(table)
+        default_description = "a rack scan" if position_columns else "a list of samples"
+        super().__init__(table, layout.description or default_description, layout.origins)
+        self.problems: list[str] = []
+        self.orders: Sequence[OrderTable] = ()
+
+        id_column = columns.id_column(table, settings)
+        self.use_columns("sample ID", id_column)
+        if position_columns:
+            self.use_columns("position", *position_columns)
+        rack_names = self._read_rack_names(positions)
+        markers = self._read_markers(id_column, columns.risk_column(table, settings), positions)
+        self.rack_shapes = _rack_shapes(rack_names, positions, markers)
+        notes += self._notes_on_skipped_positions(rack_names, positions, markers)
+        if not position_columns and (headings := racks.possible_position_headings(table)):
             notes.append(
-                f"{table}: no positions were taken. If one of the columns {listed(unsure)} says "
+                f"{table}: no positions were taken. If one of the columns {listed(headings)} says "
                 "where the tubes stand, head it 'position', and its rack's column 'rack'."
             )
-        kept = [i for i, found in enumerate(marks) if not found]
-        self.racks, self.positions = [names[i] for i in kept], [positions[i] for i in kept]
-        self.table = replace(table, rows=[table.rows[i] for i in kept])
-        self.ids = [name for _, name, _ in layouts.identified(self.table, settings, self.faults)]
+
+        with_tube = [index for index, marker in enumerate(markers) if not marker]
+        self.racks = [rack_names[index] for index in with_tube]
+        self.positions = [positions[index] for index in with_tube]
+        self.table = replace(table, rows=[table.rows[index] for index in with_tube])
+        self.ids = [
+            sample_id for _, sample_id, _ in rows_with_ids(self.table, settings, self.problems)
+        ]
         self._check_names("rack", self.racks)
         self._check_names("position", self.positions)
 
-    def _rack_names(self, positions: list[str]) -> list[str]:
-        if (column := self.table.column(*racks.RACK)) is not None:
-            self.take("rack", column)
-            return [layouts.unguarded(cells[column]) for _, cells in self.table.rows]
-        if title := layouts.unguarded(layouts.rack_in_title(self.table.above)):
-            self.taken["rack"] = "the title"
-            return [title] * len(positions)
+    def _read_rack_names(self, positions: list[str]) -> list[str]:
+        """Return each row's rack, from a column, or else the title, or else the file's name."""
+        if (column := self.table.column(*racks.RACK_HEADINGS)) is not None:
+            self.use_columns("rack", column)
+            return [unwrap_text_formula(cells[column]) for _, cells in self.table.rows]
+        if name := unwrap_text_formula(rack_name_in_title(self.table.above)):
+            self.roles["rack"] = "the title"
+            return [name] * len(positions)
         if any(positions):
-            self.taken["rack"] = "the file's name"
-        stem = self.table.source.path.stem
-        return [position and stem for position in positions]
+            self.roles["rack"] = "the file's name"
+        file_name = self.table.source.path.stem
+        return [file_name if position else "" for position in positions]
 
-    def _marks(self, column: int, risk: int | None, positions: list[str]) -> list[Mark | None]:
-        status = self.table.column("status") if any(positions) else None
-        marks = []
+    def _read_markers(
+        self, id_column: int, risk_column: int | None, positions: list[str]
+    ) -> list[ScanMarker | None]:
+        """Return for each row whether it is empty or unread, or None if it should hold a sample."""
+        status_column = self.table.column("status") if any(positions) else None
+        markers = []
         for (_, cells), position in zip(self.table.rows, positions, strict=True):
-            found = racks.mark(cells[column], placed=bool(position))
-            if position and not cells[column]:
-                if status is not None and (found := racks.mark(cells[status], placed=True)):
-                    self.take("empty places", status)
-                elif risk is None or not cells[risk]:
-                    found = Mark.UNREAD
-            marks.append(found)
-        return marks
+            marker = racks.parse_marker(cells[id_column], has_position=bool(position))
+            if position and not cells[id_column]:
+                if status_column is not None:
+                    marker = racks.parse_marker(cells[status_column], has_position=True)
+                    if marker:
+                        self.use_columns("empty places", status_column)
+                # A row with a risk is a sample, and its missing ID is reported as a problem later.
+                has_risk = risk_column is not None and cells[risk_column]
+                if not marker and not has_risk:
+                    marker = ScanMarker.UNREAD
+            markers.append(marker)
+        return markers
 
-    def _left_out(
-        self, names: list[str], positions: list[str], marks: list[Mark | None]
+    def _notes_on_skipped_positions(
+        self, rack_names: list[str], positions: list[str], markers: list[ScanMarker | None]
     ) -> list[str]:
-        notes, unread, several = [], [], len(set(names)) > 1
-        for i, found in enumerate(marks):
-            if found is Mark.UNREAD:
-                place = positions[i] or f"row {self.table.rows[i][0]}"
-                unread.append(f"{place} of {names[i]}" if several and names[i] else place)
-        if empty := marks.count(Mark.EMPTY):
-            notes.append(f"{self.table}: no tube in {counted(empty, 'position')}.")
+        """Return notes that count the empty positions and list the unread ones."""
+        several_racks = len(set(rack_names)) > 1
+        unread = []
+        for index, marker in enumerate(markers):
+            if marker is ScanMarker.UNREAD:
+                location = positions[index] or f"row {self.table.rows[index][0]}"
+                rack = rack_names[index]
+                unread.append(f"{location} of {rack}" if several_racks and rack else location)
+        notes = []
+        if empty_count := markers.count(ScanMarker.EMPTY):
+            notes.append(f"{self.table}: no tube in {counted(empty_count, 'position')}.")
         if unread:
             notes.append(
                 f"{self.table}: {counted(len(unread), 'position')} unread, and NOT in the plan: "
-                f"{listed(unread, MOST_LISTED)}. If a tube stands there, scan the rack again."
+                f"{listed(unread, MAX_TUBES_LISTED)}. If a tube stands there, scan the rack again."
             )
         return notes
 
     def _check_names(self, role: str, names: list[str]) -> None:
-        """A robot must match these, so they are held to the rules of an ID."""
+        """Record a problem at the first row of each damaged rack name or position.
+
+        A robot must match these names exactly, so they are checked like sample IDs.
+        """
         problems = {}
         for name in set(names):
             if not name.isprintable():
                 problems[name] = f"the {role} {name!r} holds an invisible character. Retype it."
-            elif layouts.is_mangled(name):
+            elif is_mangled(name):
                 problems[name] = f"a spreadsheet has mangled the {role} {name}. Get it again."
         for (number, _), name in zip(self.table.rows, names, strict=True):
             if name in problems:
-                self.faults.append(f"row {number}: {problems.pop(name)}")
+                self.problems.append(f"row {number}: {problems.pop(name)}")
 
     @property
-    def files(self) -> list[_File]:
+    def files(self) -> list[InputTable]:
+        """The tubes' own table, followed by the tables of orders."""
         return [self, *self.orders]
 
     @property
     def headings(self) -> list[str]:
+        """The headings of the tubes' own table and of the tables of orders."""
         return [heading for file in self.files for heading in file.table.header if heading]
 
     def has_order(self, index: int) -> bool:
-        """Without orders to join, each row is its own."""
-        return not self.orders or any(self.ids[index] in orders.rows for orders in self.orders)
+        """Return whether a tube has an order. If no orders were joined, all count as ordered."""
+        if not self.orders:
+            return True
+        return any(self.ids[index] in orders.rows_by_barcode for orders in self.orders)
 
-    def find(self, find: Callable[[Table], int | None]) -> list[tuple[_File, int]]:
-        """Each file that has such a column, with that column."""
-        return [(file, i) for file in self.files if (i := find(file.table)) is not None]
+    def own_row(self, index: int) -> tuple[InputTable, int]:
+        """Return this table, and the number of the row in it that lists the tube."""
+        return self, self.table.rows[index][0]
 
-    def rows_in(self, file: _File) -> Iterator[tuple[int, int, list[str]]]:
-        """Each row that a file has about these tubes: the tube's index, its number and cells."""
-        for index, (sample_id, own) in enumerate(zip(self.ids, self.table.rows, strict=True)):
-            for number, cells in (
-                file.rows.get(sample_id, ()) if isinstance(file, Orders) else [own]
-            ):
+    def find_columns(self, find: ColumnFinder) -> list[tuple[InputTable, int]]:
+        """Return each file in which `find` finds a column, together with that column's index."""
+        return [(file, column) for file in self.files if (column := find(file.table)) is not None]
+
+    def rows_in(self, file: InputTable) -> Iterator[tuple[int, int, list[str]]]:
+        """Yield the tube's index, the row number and the cells of each row about these tubes."""
+        for index, (sample_id, own_row) in enumerate(zip(self.ids, self.table.rows, strict=True)):
+            if isinstance(file, OrderTable):
+                rows = file.rows_by_barcode.get(sample_id, [])
+            else:
+                rows = [own_row]
+            for number, cells in rows:
                 yield index, number, cells
 
-    def place(self, file: _File, number: int) -> str:
-        return f"row {number}" if file is self else f"row {number} of {file.table}"
-
-    def column(
+    def read_column(
         self,
         role: str,
-        find: Callable[[Table], int | None],
-        read: Callable[[Table, int], Callable[[str], str]] = lambda table, column: str,
-    ) -> Column | None:
-        """From the tubes' own file or from their orders, which must agree.
+        find: ColumnFinder,
+        make_converter: Callable[[Table, int], Callable[[str], str]] = lambda table, column: str,
+    ) -> TubeColumn | None:
+        """Return each tube's value from every file that has the column, or None if none has it.
 
-        `read` gives the way to turn the cells of one table's column into values.
+        A problem is recorded if two rows give a tube different values. `make_converter` is called
+        with each table and its column, and returns the function that is applied to those cells.
         """
-        if not (found := self.find(find)):
+        found = self.find_columns(find)
+        if not found:
             return None
-        texts, places = [""] * len(self.ids), dict[int, str]()
+        texts = [""] * len(self.ids)
+        order_rows: dict[int, tuple[InputTable, int]] = {}
 
-        def place(index: int) -> str:
-            return places.get(index) or self.place(self, self.table.rows[index][0])
+        def source_row(index: int) -> tuple[InputTable, int]:
+            return order_rows.get(index) or self.own_row(index)
 
         for file, column in found:
-            file.take(role, column)
-            value = read(file.table, column)
+            file.use_columns(role, column)
+            convert = make_converter(file.table, column)
             if file is self:
-                texts = [value(cells[column]) for _, cells in file.table.rows]
+                texts = [convert(cells[column]) for _, cells in file.table.rows]
                 continue
             for index, number, cells in self.rows_in(file):
-                text = value(cells[column])
+                text = convert(cells[column])
                 if not texts[index]:
-                    texts[index], places[index] = text, self.place(file, number)
-                elif text and _meaning(text) != _meaning(texts[index]):
-                    self.faults.append(
-                        f"{self.ids[index]} has the {role} '{texts[index]}' in {place(index)}, and "
-                        f"'{text}' in {self.place(file, number)}. Keep the right one."
+                    texts[index] = text
+                    order_rows[index] = file, number
+                elif text and _comparable(text) != _comparable(texts[index]):
+                    self.problems.append(
+                        f"{self.ids[index]} has the {role} '{texts[index]}' in "
+                        f"{describe_row(*source_row(index))}, and '{text}' in "
+                        f"{describe_row(file, number)}. Keep the right one."
                     )
-        return Column(found[0][0].table.header[found[0][1]], texts, place)
+        first_file, first_column = found[0]
+        return TubeColumn(first_file.table.header[first_column], texts, source_row)
 
-    def need(self, role: str, name: str) -> Column:
-        if column := self.column(role, lambda table: table.column(name)):
+    def required_column(self, role: str, heading: str) -> TubeColumn:
+        """Return each tube's value under this heading, or raise an error if no file has it."""
+        if column := self.read_column(role, lambda table: table.column(heading)):
             return column
-        raise self.lacks(name)
+        raise self.missing_column_error(heading)
 
-    def lacks(self, name: str) -> ScreenerError:
-        hint = did_you_mean(name, self.headings) or f" There are {listed(self.headings, 20)}."
+    def missing_column_error(self, heading: str) -> ScreenerError:
+        """Return the error for a column that neither this table nor its orders have."""
+        suggestion = (
+            did_you_mean(heading, self.headings) or f" There are {listed(self.headings, 20)}."
+        )
         others = "".join(f", nor has {orders.table}" for orders in self.orders)
-        return ScreenerError(f"{self.table} has no column '{name}'{others}.{hint}")
+        return ScreenerError(f"{self.table} has no column '{heading}'{others}.{suggestion}")
 
 
-def _meaning(text: str) -> str | float:
-    """Two files may write one chance in two ways."""
+def _comparable(text: str) -> str | float:
+    """Return a value that is equal for 5% and 0.05. Digits alone stay text, so 007 is not 7."""
     number = parse_number(text.removesuffix("%").strip())
     if number is None or text.isdigit():
         return text
     return validate.percent(number) if text.endswith("%") else number
 
 
-def _shapes(
-    names: list[str], positions: list[str], marks: list[Mark | None]
-) -> dict[str, str | None]:
-    places, with_gaps = defaultdict[str, set[str]](set), set()
-    for name, position, found in zip(names, positions, marks, strict=True):
+def _rack_shapes(
+    rack_names: list[str], positions: list[str], markers: list[ScanMarker | None]
+) -> dict[str, racks.RackShape | None]:
+    """Return the shape of each rack that has positions, or None where the scan does not show it."""
+    positions_by_rack = defaultdict[str, set[str]](set)
+    racks_with_gaps = set()
+    for rack, position, marker in zip(rack_names, positions, markers, strict=True):
         if position:
-            places[name].add(position)
-            if found:
-                with_gaps.add(name)
-    return {name: racks.shape(places[name], with_gaps=name in with_gaps) for name in places}
+            positions_by_rack[rack].add(position)
+            if marker:
+                racks_with_gaps.add(rack)
+    return {
+        rack: racks.infer_shape(rack_positions, lists_gaps=rack in racks_with_gaps)
+        for rack, rack_positions in positions_by_rack.items()
+    }

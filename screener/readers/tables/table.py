@@ -1,14 +1,17 @@
-"""One reader for every table: CSV, TSV, xlsx and xls, as people save them."""
+"""Find and read a table in a CSV, TSV, xlsx or xls file.
+
+A table is found by its header row, so a file may have title rows above it.
+"""
 
 import csv
 import re
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import islice, zip_longest
+from itertools import chain, islice, zip_longest
 
 from screener import validate
-from screener.errors import ScreenerError
+from screener.errors import Hint, ScreenerError, hints_of
 from screener.files.output import restored
 from screener.files.source import Source
 from screener.readers.tables import workbooks
@@ -16,77 +19,98 @@ from screener.text import did_you_mean, listed
 
 MAX_ROWS = 2_000_000
 MAX_CELLS = 25_000_000
-TITLE_ROWS = 100  # how far down a header is looked for, unless a reader says otherwise
+TITLE_ROWS = 100  # By default, a header must be within this many rows of the top.
 
-Row = tuple[int, list[str]]  # its number as a person would count it, and its cells
-IsHeader = Callable[[list[str]], object]  # is given a row's cells as keys
+Row = tuple[int, list[str]]  # A row's number, counted from 1, and its cells.
+# Is given a row's cells, normalised by `keys`, and returns whether they are the wanted header.
+HeaderTest = Callable[[list[str]], object]
 
 _DELIMITERS = ",;\t|"
+# Excel lets the first line of a file declare its delimiter, as in "sep=;".
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t]*(\r\n?|\n)', re.IGNORECASE)
 _LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
-_NUMBER_FIRST = re.compile(rf"[0-9]+([{_DELIMITERS}]|$)")  # also if split by another delimiter
+# This also matches the first cell of a row that was split on the wrong delimiter.
+_STARTS_WITH_NUMBER = re.compile(rf"[0-9]+([{_DELIMITERS}]|$)")
 _NOT_IN_KEYS = re.compile(r"[^\w%]|_")
 _BLANKS = " \t\r\n\u00a0\u2007\u2009\u202f\u3000\u200b\ufeff"
 
 
 def key(heading: str) -> str:
-    """A heading without its case, spaces and punctuation."""
+    """Return the heading in lower case without spaces or punctuation, for comparing."""
     return _NOT_IN_KEYS.sub("", heading.casefold())
 
 
 def keys(cells: Iterable[str]) -> list[str]:
+    """Return the cells in the normalised form that `key` gives."""
     return [key(cell) for cell in cells]
 
 
 def parse_number(cell: str) -> float | None:
-    """With a decimal point or comma. A reader of values past 999 must mind thousands itself."""
+    """Return the cell's number, or None if it is not a number.
+
+    A comma is read as a decimal point. A caller that expects values above 999 must check for
+    thousands separators itself.
+    """
     cell = cell.replace(",", ".").replace("\u2212", "-")
     return float(cell) if validate.NUMBER.fullmatch(cell) and abs(float(cell)) < 1e300 else None
 
 
 @dataclass
 class Table:
+    """A header row and the rows below it, from a text file or from one sheet of a workbook."""
+
     source: Source
-    sheet: str | None
-    above: list[Row]  # of a very long title, its start and its end
+    sheet: str | None  # None for a text file.
+    above: list[Row]  # The rows above the header. Of very many, only the first and last are kept.
     header_row: int
     header: list[str]
-    rows: list[Row]  # trimmed, at least as wide as the header, and none of them empty
-    short: dict[int, int] = field(default_factory=dict)  # how many cells a padded row had
+    rows: list[Row]  # Cells are trimmed, empty rows are dropped, and short rows are padded.
+    short: dict[int, int] = field(default_factory=dict)  # Each padded row's length, by row number.
 
     def __str__(self) -> str:
         return f"{self.source.path}, sheet {self.sheet}" if self.sheet else str(self.source.path)
 
-    def column(self, *choices: str | Sequence[str], flag: str = "") -> int | None:
-        """The first choice that is there. Headings within one choice rank alike: two is doubt."""
-        own = keys(self.header)
+    def column(self, *choices: str | Sequence[str], hint: Hint | None = None) -> int | None:
+        """Return the index of the column for the first choice that the table has, or None.
+
+        A choice is a heading, or a group of headings that are equally good. It is an error if two
+        columns match one choice. Pass a `hint` if the user has a way to choose between them.
+        """
+        headings = keys(self.header)
         for choice in choices:
             wanted = {key(name) for name in ([choice] if isinstance(choice, str) else choice)}
-            found = [index for index, name in enumerate(own) if name and name in wanted]
+            found = [index for index, name in enumerate(headings) if name and name in wanted]
             if len(found) > 1:
                 names = " and ".join(f"'{self.header[index]}'" for index in found)
-                distinct = len({own[index] for index in found}) > 1
-                remedy = f"Choose one with {flag}." if flag and distinct else "Rename one."
-                raise ScreenerError(f"{self}: the columns {names} could both be meant. {remedy}")
+                problem = f"{self}: the columns {names} could both be meant."
+                if hint and len({headings[index] for index in found}) > 1:
+                    raise ScreenerError(f"{problem} Name the one to use.", hint)
+                raise ScreenerError(f"{problem} Rename one.")
             if found:
                 return found[0]
         return None
 
     def need(self, name: str) -> int:
+        """Return the index of the column with this heading, or raise an error if there is none."""
         if (index := self.column(name)) is None:
-            hint = (
+            suggestion = (
                 did_you_mean(name, self.header)
                 or f" It has {listed(filter(None, self.header), 20)}."
             )
-            raise ScreenerError(f"{self} has no column '{name}'.{hint}")
+            raise ScreenerError(f"{self} has no column '{name}'.{suggestion}")
         return index
 
     @property
     def breaks_off(self) -> bool:
-        """It is text, and its last line has no end."""
-        return not (self.sheet or self.source.data[-4:].rstrip(b"\0\x1a").endswith((b"\n", b"\r")))
+        """Whether this is a text file without a final line break, which may have been cut off."""
+        if self.sheet:
+            return False
+        # UTF-16 and UTF-32 put zeros after the line break, and old programs add a Ctrl-Z.
+        last_bytes = self.source.data[-4:].rstrip(b"\0\x1a")
+        return not last_bytes.endswith((b"\n", b"\r"))
 
     def shape_faults(self) -> list[str]:
+        """Return a problem for each row that has a value beyond the last heading."""
         return [
             f"row {number} has more cells than the header. Put quotes around a value that holds "
             "the separator, such as a decimal comma."
@@ -97,71 +121,85 @@ class Table:
 
 def read_table(
     source: Source,
-    headers: Sequence[IsHeader],
-    wanted: str,
+    header_tests: Sequence[HeaderTest],
+    expected_header: str,
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> Table:
-    first, *others = read_tables(source, headers, wanted, encoding, sheet)
-    if others:
-        names = listed(table.sheet for table in (first, *others))
-        raise ScreenerError(
-            f"{source.path} has a table on the sheets {names}. Choose with --sheet."
-        )
-    return first
+    """Return the table under the first kind of header that the file has.
 
-
-def read_tables(
-    source: Source,
-    headers: Sequence[IsHeader],
-    wanted: str,
-    encoding: str | None = None,
-    sheet: str | None = None,
-    title_rows: int = TITLE_ROWS,
-) -> list[Table]:
-    """Find the header by its names, trying each of `headers` in turn. One table a sheet."""
+    The `header_tests` are tried in order. If none finds a header, the error describes what was
+    needed with `expected_header`. It is also an error if several sheets have such a table.
+    """
     file = TableFile(source, encoding, sheet)
-    for is_header in headers:
-        if tables := file.find(is_header, title_rows):
-            return tables
-    raise file.lacks(wanted)
+    for is_header in header_tests:
+        tables = file.find(is_header)
+        if len(tables) > 1:
+            names = listed(table.sheet for table in tables)
+            raise ScreenerError(
+                f"{source.path} has a table on the sheets {names}. Name the sheet to use.",
+                Hint(sheet="NAME"),
+            )
+        if tables:
+            return tables[0]
+    raise file.lacks(expected_header)
 
 
 class TableFile:
-    """A file that is opened once, and searched for one header after another."""
+    """A file that is opened once, and can then be searched for different headers.
+
+    A workbook has `sheets` and no `lines`. A text file has `lines` and no `sheets`.
+    """
 
     def __init__(self, source: Source, encoding: str | None = None, sheet: str | None = None):
         self.source = source
-        self.sheets: list[workbooks.Sheet] = []
+        self.sheets: list[workbooks.Worksheet] = []
         self.lines: list[str] = []
         if workbooks.is_workbook(source):
-            self.sheets = list(workbooks.sheets(source, sheet))
+            self.sheets = list(workbooks.read_sheets(source, sheet))
         else:
             _check_size(source)
             self.lines = _LINE.findall(source.text(encoding))
 
-    def find(self, is_header: IsHeader, limit: int = TITLE_ROWS) -> list[Table]:
-        """On each sheet, the table under the first such header within `limit` rows."""
-        found = [_find(self.source, None, _every_way(self.lines), is_header, limit)]
-        for sheet in self.sheets:
-            table = _find(self.source, sheet.name, [sheet.rows()], is_header, TITLE_ROWS)
-            worded = (cells for _, cells in sheet.rows(without_numbers=True))
-            if not table and limit > TITLE_ROWS and any(is_header(keys(c)) for c in worded):
-                table = _find(self.source, sheet.name, [sheet.rows()], is_header, limit)
-            found.append(table)
+    def find(self, is_header: HeaderTest, limit: int = TITLE_ROWS) -> list[Table]:
+        """Return the table under the first matching header of each sheet, or of the text.
+
+        Only the first `limit` rows are searched for the header.
+        """
+        found = [_find_table(self.source, None, _rows_per_delimiter(self.lines), is_header, limit)]
+        found += [self._find_in_sheet(sheet, is_header, limit) for sheet in self.sheets]
         return [table for table in found if table]
 
-    def lacks(self, wanted: str) -> ScreenerError:
-        parts = [sheet.rows() for sheet in self.sheets] or _every_way(self.lines)[:1]
+    def _find_in_sheet(
+        self, sheet: workbooks.Worksheet, is_header: HeaderTest, limit: int
+    ) -> Table | None:
+        table = _find_table(self.source, sheet.name, [sheet.rows()], is_header, TITLE_ROWS)
+        if table or limit <= TITLE_ROWS:
+            return table
+        # Turning many numbers into text is slow, so first check that there is a header to find.
+        if any(is_header(keys(cells)) for _, cells in sheet.rows(without_numbers=True)):
+            return _find_table(self.source, sheet.name, [sheet.rows()], is_header, limit)
+        return None
+
+    def lacks(self, expected_header: str) -> ScreenerError:
+        """Return the error for a file without the expected header, quoting the file's first row.
+
+        If `expected_header` is a Message, the error gets its hints.
+        """
+        parts = [sheet.rows() for sheet in self.sheets] or _rows_per_delimiter(self.lines)[:1]
         rows = (cells for part in parts for _, cells in islice(part, TITLE_ROWS))
         start = next((", ".join(filter(None, cells)) for cells in rows if any(cells)), "")
         return ScreenerError(
-            f"{self.source.path} has no header row with {wanted}. It starts: {start[:70]}"
+            f"{self.source.path} has no header row with {expected_header}. It starts: {start[:70]}",
+            *hints_of(expected_header),
         )
 
 
 def _check_size(source: Source) -> None:
-    """Each cell takes some 70 bytes of memory, however short it is."""
+    """Raise an error if a text file has too many cells.
+
+    Each cell takes about 70 bytes of memory, however short it is.
+    """
     if len(source.data) > MAX_CELLS:
         separators = max(map(source.data.count, _DELIMITERS.encode()))
         if separators + source.data.count(b"\n") > MAX_CELLS:
@@ -171,30 +209,39 @@ def _check_size(source: Source) -> None:
             )
 
 
-def _every_way(lines: list[str]) -> list[Iterator[Row]]:
-    """The rows under each delimiter. The header decides among them, so none is guessed."""
-    declared = _SEP_LINE.match(lines[0]) if lines else None
-    if declared:  # as an empty line, it keeps the rows their numbers
-        lines = ["\n", *lines[1:]]
-    delimiters = declared[1].strip('"\r') if declared else ""
-    return [_split(lines, delimiter) for delimiter in delimiters or _DELIMITERS]
+def _rows_per_delimiter(lines: list[str]) -> list[Iterator[Row]]:
+    """Return the rows as they would be under each possible delimiter.
+
+    We do not guess the delimiter. The right one is the one that gives the wanted header.
+    """
+    declaration = _SEP_LINE.match(lines[0]) if lines else None
+    delimiters = _DELIMITERS
+    if declaration:
+        lines = ["\n", *lines[1:]]  # An empty line in its place keeps the row numbers right.
+        delimiters = declaration[1].strip('"\r') or _DELIMITERS
+    return [_parse_csv(lines, delimiter) for delimiter in delimiters]
 
 
-def _split(lines: list[str], delimiter: str) -> Iterator[Row]:
+def _parse_csv(lines: list[str], delimiter: str) -> Iterator[Row]:
+    """Yield each row, numbered by the line on which it starts."""
     csv.field_size_limit(1 << 30)
-    reader, read = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 0
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    end = 0
     for cells in reader:
-        first, read = read, reader.line_num
-        if read - first > 1 and not _well_quoted(lines[first:read], delimiter):
-            cells = _Unclosed(cells)
-        yield first + 1, cells
+        start, end = end, reader.line_num
+        if end - start > 1 and not _is_well_quoted(lines[start:end], delimiter):
+            cells = _UnclosedQuoteRow(cells)
+        yield start + 1, cells
 
 
-class _Unclosed(list[str]):
-    """A row in which a stray quote has swallowed the rows below."""
+class _UnclosedQuoteRow(list[str]):
+    """The cells of a row that includes the lines below it, because a quote is never closed.
+
+    This is only an error if the row's delimiter turns out to be the right one.
+    """
 
 
-def _well_quoted(lines: list[str], delimiter: str) -> bool:
+def _is_well_quoted(lines: list[str], delimiter: str) -> bool:
     try:
         list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True))
     except csv.Error:
@@ -202,34 +249,56 @@ def _well_quoted(lines: list[str], delimiter: str) -> bool:
     return True
 
 
-def _find(
-    source: Source, sheet: str | None, ways: list[Iterator[Row]], is_header: IsHeader, limit: int
+def _find_table(
+    source: Source,
+    sheet: str | None,
+    parsings: list[Iterator[Row]],
+    is_header: HeaderTest,
+    limit: int,
 ) -> Table | None:
-    above: list[Sequence[Row]] = []
-    nearest: deque[Sequence[Row]] = deque(maxlen=TITLE_ROWS)
-    for rows in islice(zip_longest(*ways, fillvalue=(0, [])), limit):
+    """Return the table under the first matching header within `limit` rows, or None.
+
+    `parsings` holds the same rows once for each possible delimiter, and they are read in step. If
+    several of them show the header, the one that splits it into the most cells is used.
+    """
+    first_skipped: list[Sequence[Row]] = []
+    last_skipped: deque[Sequence[Row]] = deque(maxlen=TITLE_ROWS)
+    for candidates in islice(zip_longest(*parsings, fillvalue=(0, [])), limit):
         # No header starts with a number, and instruments put thousands of such rows first.
-        fits = [
-            way
-            for way, (_, cells) in enumerate(rows)
-            if cells and not _NUMBER_FIRST.match(cells[0]) and is_header(keys(cells))
+        matching = [
+            index
+            for index, (_, cells) in enumerate(candidates)
+            if cells and not _STARTS_WITH_NUMBER.match(cells[0]) and is_header(keys(cells))
         ]
-        if fits:
-            way = max(fits, key=lambda way: len(rows[way][1]))
-            number, header = rows[way]
-            title = list(_tidy(source, (row[way] for row in (*above, *nearest))))
-            body, width = list(_tidy(source, ways[way])), len(header)
-            short = {row: len(cells) for row, cells in body if len(cells) < width}
-            for _, cells in body if short else ():
-                cells += [""] * (width - len(cells))
-            return Table(source, sheet, title, number, list(map(_trim, header)), body, short)
-        (above if len(above) < TITLE_ROWS else nearest).append(rows)
+        if matching:
+            best = max(matching, key=lambda index: len(candidates[index][1]))
+            header_row, header = candidates[best]
+            skipped = (rows[best] for rows in chain(first_skipped, last_skipped))
+            title = list(_clean_rows(source, skipped))
+            body = list(_clean_rows(source, parsings[best]))
+            short = _pad_rows(body, len(header))
+            return Table(source, sheet, title, header_row, list(map(_trim, header)), body, short)
+        if len(first_skipped) < TITLE_ROWS:
+            first_skipped.append(candidates)
+        else:
+            last_skipped.append(candidates)
     return None
 
 
-def _tidy(source: Source, rows: Iterable[Row]) -> Iterator[Row]:
+def _pad_rows(rows: list[Row], width: int) -> dict[int, int]:
+    """Pad short rows to `width` in place, and return their original lengths by row number."""
+    original_lengths = {}
     for number, cells in rows:
-        if isinstance(cells, _Unclosed):
+        if len(cells) < width:
+            original_lengths[number] = len(cells)
+            cells += [""] * (width - len(cells))
+    return original_lengths
+
+
+def _clean_rows(source: Source, rows: Iterable[Row]) -> Iterator[Row]:
+    """Yield the rows that are not empty, with their cells trimmed."""
+    for number, cells in rows:
+        if isinstance(cells, _UnclosedQuoteRow):
             raise ScreenerError(f'{source.path}, row {number}: a " is never closed. Remove it.')
         cells = [_trim(cell) for cell in cells]
         if any(cells):
@@ -239,6 +308,7 @@ def _tidy(source: Source, rows: Iterable[Row]) -> Iterator[Row]:
 
 
 def _trim(cell: str) -> str:
-    if type(cell) is not str:  # a workbook's cell that is marked as unsafe
+    """Return the cell without surrounding spaces, or the apostrophe that escapes a formula."""
+    if type(cell) is not str:  # Stripping an `Unsafe` cell would turn it into a plain string.
         return cell
     return restored(cell.strip(_BLANKS)) if "'" in cell else cell.strip(_BLANKS)

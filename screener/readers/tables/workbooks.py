@@ -1,4 +1,9 @@
-"""A workbook's sheets as rows of text."""
+"""Read the sheets of an Excel workbook as rows of text.
+
+The calamine library does the reading, but it has two habits that we must work around. It reads
+error cells as blank, and it builds a full grid up to the farthest cell that is used. So we rewrite
+the XML of an xlsx file before calamine sees it.
+"""
 
 import datetime
 import io
@@ -20,87 +25,122 @@ MAX_UNPACKED_BYTES = 400 << 20
 MAX_CELLS = 20_000_000
 
 _MANY_EMPTY_ROWS = 1000
-_ERROR, _NEXT_ROW = "\ue000error ", "\ue000row "  # our marks in a cell, led by a private character
-_BROKEN = (
-    *(zipfile.BadZipFile, zlib.error, struct.error),
-    *(EOFError, IndexError, RuntimeError, ValueError, OSError),
+
+# We write these prefixes into cells to pass information through calamine. They start with a
+# private-use character so that they do not clash with a user's text.
+_ERROR_PREFIX = "\ue000error "
+_NEXT_ROW_PREFIX = "\ue000row "
+
+_ZIP_SIGNATURE = b"PK\x03\x04"  # An xlsx file is a zip archive.
+_OLE_SIGNATURE = b"\xd0\xcf\x11\xe0"  # An xls file is an OLE container.
+_DAMAGED_FILE_ERRORS = (
+    zipfile.BadZipFile,
+    zlib.error,
+    struct.error,
+    EOFError,
+    IndexError,
+    RuntimeError,
+    ValueError,
+    OSError,
 )
+
+# These patterns match parts of the XML in an xlsx file.
 _CELL = re.compile(
     rb"<(?:\w+:)?c(?P<attributes>(?:\s[^<>]*)?)(?<!/)>(?P<content>.*?)</(?:\w+:)?c>", re.DOTALL
 )
 _FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Za-z]+)([0-9]+)["'][^<>]*(?<!/)>""")
-_TYPE = re.compile(rb"""\st=["'](\w+)["']""")
-_VALUE = re.compile(rb"<(?:\w+:)?[vt](?:\s[^<>]*)?/?>\s*([^<]*)")
+_CELL_TYPE = re.compile(rb"""\st=["'](\w+)["']""")
+_CELL_VALUE = re.compile(rb"<(?:\w+:)?[vt](?:\s[^<>]*)?/?>\s*([^<]*)")
 _FORMULA = re.compile(rb"[<:]f[\s/>]")
 _ZERO_PADDING = re.compile(rb'formatCode="[^".]*00[^".]*"')
 
 
 class Unsafe(str):
-    """A cell's text that is not what the user typed or saw, and so cannot be an ID."""
+    """The text of a cell that may differ from what the user typed or saw.
 
-    why = ""
+    It must not be used as an ID. Each subclass gives a `reason` for the error message.
+    """
+
+    reason = ""
 
 
-class _Date(Unsafe):
-    why = "a spreadsheet has turned it into a date"
+class _DateCell(Unsafe):
+    """A cell that the workbook stores as a date or time."""
+
+    reason = "a spreadsheet has turned it into a date"
 
 
-class _Padded(Unsafe):
-    why = "it is stored as a number, and the workbook pads numbers with zeros that are not stored"
+class _PaddedNumberCell(Unsafe):
+    """A whole number that the workbook may show with leading zeros."""
+
+    reason = (
+        "it is stored as a number, and the workbook pads numbers with zeros that are not stored"
+    )
 
 
 class ErrorCell(Unsafe):
-    why = "it is a spreadsheet's error, or a formula without a value"
+    """A cell that holds an error such as #N/A, or a formula that was never calculated."""
+
+    reason = "it is a spreadsheet's error, or a formula without a value"
 
 
 @dataclass
-class Sheet:
+class Worksheet:
+    """One sheet of a workbook, with its cells as calamine returns them."""
+
     name: str
     grid: list[list[Any]]
-    padded: bool  # some number format of the workbook pads with zeros
+    pads_numbers: bool  # Whether any number format in the workbook adds leading zeros.
 
     def rows(self, without_numbers: bool = False) -> Iterator[tuple[int, list[str]]]:
-        """Each with its number. A search for a header can leave out the rows of measurements."""
+        """Yield each row's number, counted from 1, and its cells as text.
+
+        `without_numbers` skips rows that hold a number, which speeds up the search for a header.
+        """
         number = 0
         for row in self.grid:
             number += 1
-            if row and str(row[0]).startswith(_NEXT_ROW):
-                number = int(row[0].removeprefix(_NEXT_ROW)) - 1
+            if row and str(row[0]).startswith(_NEXT_ROW_PREFIX):
+                number = int(row[0].removeprefix(_NEXT_ROW_PREFIX)) - 1
             elif not (without_numbers and float in map(type, row)):
-                yield number, [_text(cell, self.padded) for cell in row]
+                yield number, [_cell_text(cell, self.pads_numbers) for cell in row]
 
 
 def is_workbook(source: Source) -> bool:
-    return source.data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+    """Return whether the file's content starts like an xlsx or xls workbook."""
+    return source.data.startswith((_ZIP_SIGNATURE, _OLE_SIGNATURE))
 
 
-def sheets(source: Source, name: str | None) -> Iterator[Sheet]:
-    """The sheet of that name, or else every visible one."""
+def read_sheets(source: Source, name: str | None) -> Iterator[Worksheet]:
+    """Yield the sheet with that name, or every visible sheet if no name is given."""
     from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     try:
-        zipped = source.data.startswith(b"PK")
-        data, padded = _prepared(source) if zipped else (source.data, False)
+        is_xlsx = source.data.startswith(b"PK")
+        data, pads_numbers = _prepare_xlsx(source) if is_xlsx else (source.data, False)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        errors = {} if zipped else dict(zip(book.sheet_names, xls.error_cells(data), strict=False))
+        xls_errors: dict[str, xls.CellErrors] = {}
+        if not is_xlsx:
+            xls_errors = dict(zip(book.sheet_names, xls.error_cells(data), strict=False))
         if name and name not in book.sheet_names:
             names = listed(book.sheet_names)
             raise ScreenerError(f"{source.path} has no sheet '{name}'. Choose from {names}.")
-        for about in book.sheets_metadata:
-            shown = (
-                about.visible == SheetVisibleEnum.Visible and about.typ == SheetTypeEnum.WorkSheet
+        for metadata in book.sheets_metadata:
+            is_visible = (
+                metadata.visible == SheetVisibleEnum.Visible
+                and metadata.typ == SheetTypeEnum.WorkSheet
             )
-            if about.name == name or (shown and not name):
-                sheet = book.get_sheet_by_name(about.name)
+            if metadata.name == name or (is_visible and not name):
+                sheet = book.get_sheet_by_name(metadata.name)
                 _check_extent(source, *(sheet.end or (0, 0)))
                 grid: list[list[Any]] = sheet.to_python(skip_empty_area=False)
-                for (row, column), text in errors.get(about.name, {}).items():
-                    grid[row][column] = _ERROR + text
-                yield Sheet(about.name, grid, padded)
+                for (row, column), text in xls_errors.get(metadata.name, {}).items():
+                    grid[row][column] = _ERROR_PREFIX + text
+                yield Worksheet(metadata.name, grid, pads_numbers)
     except BaseException as error:
-        # A panic in the Rust reader has no class that can be imported.
-        panic = type(error).__name__ == "PanicException"
-        if not (panic or isinstance(error, (CalamineError, *_BROKEN))):
+        # calamine is written in Rust. Its panics have no exception class that we can import.
+        is_panic = type(error).__name__ == "PanicException"
+        if not (is_panic or isinstance(error, (CalamineError, *_DAMAGED_FILE_ERRORS))):
             raise
         raise ScreenerError(
             f"{source.path} is not a readable workbook ({error}). Save it again as xlsx or CSV, "
@@ -108,8 +148,8 @@ def sheets(source: Source, name: str | None) -> Iterator[Sheet]:
         ) from None
 
 
-def _prepared(source: Source) -> tuple[bytes, bool]:
-    """The workbook as the reader needs it, and whether any number format pads with zeros."""
+def _prepare_xlsx(source: Source) -> tuple[bytes, bool]:
+    """Return the workbook rewritten for calamine, and whether it pads numbers with zeros."""
     with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
         if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
             limit = f"{MAX_UNPACKED_BYTES >> 20} MB"
@@ -120,76 +160,94 @@ def _prepared(source: Source) -> tuple[bytes, bool]:
             f"{source.path} is an RDML file, which screener does not read. In the instrument's "
             "software, export the table of Cq values as CSV, text or xlsx."
         )
-    padded, mended = False, {}
+    pads_numbers, rewritten = False, {}
     for name, xml in parts.items():
         if name.lower().endswith("styles.xml"):
-            padded = bool(_ZERO_PADDING.search(xml))
+            pads_numbers = bool(_ZERO_PADDING.search(xml))
         elif "worksheets" in name.lower() and name.lower().endswith(".xml"):
-            mended[name] = _with_errors_as_text(_without_gaps(source, xml))
-    if all(xml == parts[name] for name, xml in mended.items()):
-        return source.data, padded
+            rewritten[name] = _rewrite_errors_as_text(_collapse_empty_rows(source, xml))
+    if all(xml == parts[name] for name, xml in rewritten.items()):
+        return source.data, pads_numbers
     with zipfile.ZipFile(copy := io.BytesIO(), "w") as archive:
-        for name, xml in (parts | mended).items():
+        for name, xml in (parts | rewritten).items():
             archive.writestr(name, xml)
-    return copy.getvalue(), padded
+    return copy.getvalue(), pads_numbers
 
 
-def _with_errors_as_text(xml: bytes) -> bytes:
-    """The reader gives an error, and a formula that was never calculated, as a blank."""
+def _rewrite_errors_as_text(xml: bytes) -> bytes:
+    """Return a sheet's XML with errors and uncalculated formulas replaced by marked text.
 
-    def mended(cell: re.Match[bytes]) -> bytes:
-        attributes, content = cell["attributes"], cell["content"]
-        kind, value = _TYPE.search(attributes), _VALUE.search(content)
-        text = value[1] if value else b""
-        if kind and kind[1] == b"e":
-            text = text or b"#N/A"
-        elif text or not _FORMULA.search(content) or (value and kind and kind[1] == b"str"):
-            return cell[0]
-        return _text_cell(_TYPE.sub(b"", attributes), _ERROR + (text.decode() or xls.NO_VALUE))
-
-    suspect = b'"e"' in xml or b"'e'" in xml or _FORMULA.search(xml)
-    return _CELL.sub(mended, xml) if suspect else xml
-
-
-def _without_gaps(source: Source, xml: bytes) -> bytes:
-    """The reader makes a full grid up to the farthest value, however few cells are used.
-
-    So a long run of empty rows is cut down to one, which tells the number of the next.
+    calamine would read both as blank cells.
     """
-    places = _FILLED_CELL.findall(xml)
-    used = sorted(map(int, {row for _, row in places}))
-    letters = max({column.upper() for column, _ in places}, key=_column_number, default=b"")
-    _check_extent(source, max(used, default=0), _column_number(letters))
-    if max(used, default=0) - len(used) < _MANY_EMPTY_ROWS:
+
+    def rewrite_cell(cell: re.Match[bytes]) -> bytes:
+        attributes, content = cell["attributes"], cell["content"]
+        type_match, value_match = _CELL_TYPE.search(attributes), _CELL_VALUE.search(content)
+        cell_type = type_match[1] if type_match else b""
+        text = value_match[1] if value_match else b""
+        if cell_type == b"e":
+            text = text or b"#N/A"
+        else:
+            is_calculated = text or (value_match and cell_type == b"str")  # It may be empty text.
+            if is_calculated or not _FORMULA.search(content):
+                return cell[0]
+        error_text = _ERROR_PREFIX + (text.decode() or xls.NO_VALUE)
+        return _text_cell(_CELL_TYPE.sub(b"", attributes), error_text)
+
+    may_have_errors = b'"e"' in xml or b"'e'" in xml or _FORMULA.search(xml)
+    return _CELL.sub(rewrite_cell, xml) if may_have_errors else xml
+
+
+def _collapse_empty_rows(source: Source, xml: bytes) -> bytes:
+    """Return a sheet's XML with each run of empty rows cut to one, if there are many such rows.
+
+    calamine would allocate memory for all of them. The one row that is left holds a marker with
+    the original number of the next row, which `Worksheet.rows` uses to restore the numbering.
+    """
+    addresses = _FILLED_CELL.findall(xml)
+    used_rows = sorted(map(int, {row for _, row in addresses}))
+    last_column = max({column.upper() for column, _ in addresses}, key=_column_number, default=b"")
+    _check_extent(source, max(used_rows, default=0), _column_number(last_column))
+    if max(used_rows, default=0) - len(used_rows) < _MANY_EMPTY_ROWS:
         return xml
-    moved: dict[int, int] = {}
+    new_numbers: dict[int, int] = {}
     markers, row = [], 0
-    for before, number in pairwise([0, *used]):
-        if number > before + 1:
+    for previous, number in pairwise([0, *used_rows]):
+        if number > previous + 1:
             row += 1
-            markers.append(_text_cell(b' r="A%d"' % row, f"{_NEXT_ROW}{number}"))
-        moved[number] = row = row + 1
+            markers.append(_text_cell(b' r="A%d"' % row, f"{_NEXT_ROW_PREFIX}{number}"))
+        row += 1
+        new_numbers[number] = row
 
-    def renumbered(cell: re.Match[bytes]) -> bytes:
-        if not (place := _FILLED_CELL.match(cell[0])):
+    def renumber_cell(cell: re.Match[bytes]) -> bytes:
+        if not (address := _FILLED_CELL.match(cell[0])):
             return cell[0]
-        start, end = place.span(2)
-        first = b"".join(markers)  # a cell's own address places it, wherever it is written
+        start, end = address.span(2)
+        # All markers go in front of the first cell. A cell's address decides where it ends up, so
+        # its position in the XML does not matter.
+        pending_markers = b"".join(markers)
         markers.clear()
-        return first + cell[0][:start] + b"%d" % moved[int(place[2])] + cell[0][end:]
+        new_number = b"%d" % new_numbers[int(address[2])]
+        return pending_markers + cell[0][:start] + new_number + cell[0][end:]
 
-    return _CELL.sub(renumbered, xml)
+    return _CELL.sub(renumber_cell, xml)
 
 
 def _text_cell(attributes: bytes, text: str) -> bytes:
+    """Return the XML of a cell that holds this text."""
     return b'<c%s t="inlineStr"><is><t>%s</t></is></c>' % (attributes, text.encode())
 
 
 def _column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
+    """Return the number of a column from its letters: A is 1, and AA is 27."""
+    number = 0
+    for letter in letters:
+        number = number * 26 + letter - ord("A") + 1
+    return number
 
 
 def _check_extent(source: Source, rows: int, columns: int) -> None:
+    """Raise an error if a grid of this size would need too much memory."""
     if rows * columns > MAX_CELLS:
         raise ScreenerError(
             f"{source.path} has a sheet that spans more than {MAX_CELLS:,} cells. Delete stray "
@@ -197,15 +255,18 @@ def _check_extent(source: Source, rows: int, columns: int) -> None:
         )
 
 
-def _text(cell: object, padded: bool) -> str:
+def _cell_text(cell: object, pads_numbers: bool) -> str:
+    """Return a cell's value as text, which is an `Unsafe` if the workbook may have changed it."""
     if isinstance(cell, str):
-        return ErrorCell(cell.removeprefix(_ERROR)) if cell.startswith(_ERROR) else cell
+        if cell.startswith(_ERROR_PREFIX):
+            return ErrorCell(cell.removeprefix(_ERROR_PREFIX))
+        return cell
     if isinstance(cell, datetime.date | datetime.time | datetime.timedelta):
-        return _Date(cell)
+        return _DateCell(cell)
     if isinstance(cell, bool) or not isinstance(cell, int | float):
         return str(cell).upper()
-    if abs(cell) >= 1e15:  # a spreadsheet keeps 15 digits: show it as the spreadsheet would
+    if abs(cell) >= 1e15:  # Spreadsheets keep only 15 digits, and show such numbers like this.
         return f"{cell:.5E}"
     if not float(cell).is_integer():
         return repr(cell)
-    return _Padded(int(cell)) if padded else str(int(cell))
+    return _PaddedNumberCell(int(cell)) if pads_numbers else str(int(cell))

@@ -40,7 +40,7 @@ SAVED_AS = {
 
 
 @pytest.mark.parametrize("how", SAVED_AS)
-def test_however_it_was_saved_it_reads_the_same(write, how):
+def test_encoding_and_separators_do_not_change_the_samples(write, how):
     assert read_manifest(write("samples.csv", SAVED_AS[how])).samples == SAMPLES
 
 
@@ -49,11 +49,11 @@ def test_a_workbook_reads_the_same():
     assert read_manifest(workbook(*rows)).samples == [*SAMPLES, Sample("4051125822", 0.5)]
 
 
-def test_all_faults_are_named_in_one_go(write):
+def test_all_problems_are_listed_in_one_error(write):
     rows = ["A,0.1", "A,0.1", "1.67683E+15,0.1", "B,5", "C,NaN", "D,", ",0.1", "E,0,5", "F\x1b,0.1"]
     with pytest.raises(ScreenerError) as refusal:
         read_manifest(write("samples.csv", "\n".join(["sample_id,risk", *rows])))
-    for fault in [
+    for problem in [
         "samples.csv: 8 problems",
         "row 3: the ID A is also in row 2",
         "row 4: the ID 1.67683E+15 is not safe",
@@ -64,7 +64,7 @@ def test_all_faults_are_named_in_one_go(write):
         "row 9 has more cells",
         "row 10: the sample ID 'F\\x1b'",
     ]:
-        assert fault in str(refusal.value)
+        assert problem in str(refusal.value)
 
 
 @pytest.mark.parametrize(
@@ -72,7 +72,7 @@ def test_all_faults_are_named_in_one_go(write):
     [
         ("", "is empty"),
         ("sample_id,risk\n", "0 samples"),
-        ("who,risk\nA,0.1\n", "--id-column"),
+        ("who,risk\nA,0.1\n", "name the column that holds the sample IDs"),
         ("sample_id\nA\n", "--prevalence"),
         ("barcode,accession,risk\nA,B,0.1\n", "could both be meant"),
         ('sample_id,risk\n"A,0.1\nB,0.1\n', "never closed"),
@@ -138,19 +138,35 @@ def test_real_rack_scans(shared, name, tubes, first, notes):
     assert "visionmate" not in name or all(code[0] == "0" for code in by_position.values())
 
 
-def test_a_row_of_totals_is_no_sample(write):
+def test_a_row_of_totals_is_refused(write):
     with pytest.raises(ScreenerError, match="row 3: 'Total' is a row of totals"):
         read_manifest(write("samples.csv", "sample_id,risk\nA,0.1\nTotal,0.1\n"))
 
 
-def test_likely_slips_are_pointed_out(write):
+def test_likely_mistakes_get_a_note(write):
     write("samples.csv", "sample_id,position,Risiko\na1,A1,0.9\nA1,A2,0.8\nB,A02,0.1\n")
     risks, case, place = read_manifest("samples.csv", Settings(prevalence=0.02)).notes
     assert "'Risiko'" in risks and case.endswith(": a1, A1.") and place.endswith(": A1, B.")
 
 
-def test_a_manifest_tells_which_columns_it_took(tmp_path):
+def test_a_manifest_reports_which_columns_were_used(tmp_path):
     (path := tmp_path / "day.csv").write_text("Barcode,Name,Risk\nS1,Ann,0.1\n")
     (table,) = read_manifest(path).tables
     assert table.taken == {"sample ID": "Barcode", "risk": "Risk"}
     assert (table.name, table.ignored) == (str(path), ["Name"])
+
+
+@pytest.mark.parametrize(
+    "content, flag",
+    [
+        ("who,risk\nA,0.1\n", "--id-column"),
+        ("barcode,accession,risk\nA,B,0.1\n", "--id-column"),
+        ("id,specimen code,risk\nA,B,0.1\n", "--id-column"),
+        ("id,prob,p\nA,0.1,0.2\n", "--risk-column"),
+    ],
+)
+def test_only_the_command_line_names_the_flag_that_would_help(write, cli, content, flag):
+    with pytest.raises(ScreenerError) as refusal:
+        read_manifest(write("samples.csv", content))
+    assert "--" not in str(refusal.value)
+    assert f"Try: {flag} COLUMN" in cli("plan", "samples.csv", "-o", "plan.yaml", code=1).text

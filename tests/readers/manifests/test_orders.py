@@ -1,4 +1,4 @@
-"""Scans joined to orders, with risks from the orders or from a model."""
+"""Test joining rack scans to orders, with risks from the orders or from a model."""
 
 from pathlib import Path
 
@@ -25,7 +25,7 @@ def risks(manifest):
     return {sample.id: sample.risk for sample in manifest.samples}
 
 
-def test_tubes_meet_their_orders_and_nothing_is_dropped_in_silence(cli):
+def test_tubes_are_joined_to_orders_and_unmatched_ones_are_reported(cli):
     reply = cli("plan", "K7.csv", "--join", "orders.csv", "-o", "plan.yaml", "--json")
     assert reply.json["tubes_without_order"] == ["0073"] and "0073" in reply.err
     assert reply.json["orders_without_tube"] == ["0099"] and "0099" in reply.err
@@ -54,7 +54,7 @@ def test_orders_may_come_in_several_files_by_rows_or_by_columns(write):
     assert (manifest.strata, manifest.tubes_without_order) == ({"a": 2, "b": 1}, [])
 
 
-def test_the_id_column_may_be_the_orders_alone(write):
+def test_the_named_id_column_may_be_in_the_orders_only(write):
     write("lis.csv", "Container,risk\n0071,0.1\n0072,0.1\n73,0.4\n")
     manifest = read_manifest("K7.csv", Settings(id_column="Container"), join="lis.csv")
     assert risks(manifest)["0073"] == 0.1 and "0073 and 73" in manifest.notes[-1]
@@ -69,7 +69,7 @@ def test_the_id_column_may_be_the_orders_alone(write):
         ("barcode,risk\n0071,0.1\n0072,7\n", "row 3 of o.csv: the risk 7 is not from 0 to 1"),
         ("barcode,age\n0071,30\n", "no 'risk' column, and neither have its orders.*--model"),
         ("barcode,risk\n", "has no orders"),
-        ("who,risk\n0071,0.1\n", "--id-column"),
+        ("who,risk\n0071,0.1\n", "name it as the ID column"),
     ],
 )
 def test_orders_that_cannot_be_joined_are_refused(write, orders, message):

@@ -1,4 +1,4 @@
-"""Scans in every shape, the places that hold no sample, strata, and urgent samples."""
+"""Test the layouts of rack scans, empty and unread positions, strata, and urgent samples."""
 
 import pytest
 import xlsxwriter
@@ -60,11 +60,11 @@ def test_a_workbook_may_hold_several_grids():
         (",1,2\nA,X1,X2\n,1,2\nA,Ann,Bo\n", "row 3: another grid"),
         (",1,2\nA,X1,X2\nB,X3,X4,X5\n", "row 3 does not fit the grid"),
         (",1,2\nA,X1,X1\n", "the ID X1 is also in row 2"),
-        ("Patient,Age\nS1,45\nS2,52\n", "--id-column"),
-        ("S1,0.02\nS2,0.1\n", "--id-column"),
-        ("A1,23.5\nA2,31.0\n", "--id-column"),
-        ("Root Sample ID,Lab ID\nZ1,L1\nZ2,L2\n", "--id-column"),
-        ("RNA ID,Lab ID\nZ1,North\nZ2,South\n", "--id-column"),
+        ("Patient,Age\nS1,45\nS2,52\n", "name the column that holds the sample IDs"),
+        ("S1,0.02\nS2,0.1\n", "name the column that holds the sample IDs"),
+        ("A1,23.5\nA2,31.0\n", "name the column that holds the sample IDs"),
+        ("Root Sample ID,Lab ID\nZ1,L1\nZ2,L2\n", "which of the columns"),
+        ("RNA ID,Lab ID\nZ1,North\nZ2,South\n", "which of the columns"),
         ("id,rack,well\nZ1,\x1b[31mK7,A1\n", "row 2: the rack .* invisible"),
         ('id,rack,well\nZ1,K7,"A\n1"\n', "row 2: the position .* invisible"),
         ("id,rack,well\nZ1,3.00121E+11,A1\n", "row 2: a spreadsheet has mangled the rack"),
@@ -90,12 +90,12 @@ def test_what_could_be_misread_is_refused(write, content, message):
         "<ERROR>",
     ],
 )
-def test_a_place_that_may_hold_a_tube_is_listed_and_is_no_sample(write, mark):
+def test_an_unread_position_is_reported_and_not_planned(write, mark):
     manifest = read_manifest(write("s.csv", f"well,barcode\nA1,Nora\nA2,{mark}\n"), PREVALENCE)
     assert list(places(manifest)) == ["Nora"] and "NOT in the plan: A2." in manifest.notes[0]
 
 
-def test_a_list_without_positions_loses_only_a_scanners_own_words(write):
+def test_without_positions_only_clear_scanner_markers_are_skipped(write):
     manifest = read_manifest(write("s.csv", "barcode\nNA\nNO READ\n0\nNO-AB\n"), PREVALENCE)
     assert list(places(manifest)) == ["NA", "0", "NO-AB"] and "plan: row 3." in manifest.notes[0]
 

@@ -1,4 +1,4 @@
-"""What a table holds, however it was saved. The files are synthetic."""
+"""Test that tables are read correctly from CSV, xlsx and xls files. The files are synthetic."""
 
 import struct
 import zipfile
@@ -8,16 +8,16 @@ import xlsxwriter
 
 from screener import ScreenerError, read_manifest
 from screener.files.source import Source
-from screener.readers.tables import table as tables
+from screener.readers.tables import table
 from screener.readers.tables.workbooks import Unsafe
 
 
 def rows_of(path):
-    return tables.read_table(Source.read(path), [lambda keys: "id" in keys], "'id'").rows
+    return table.read_table(Source.read(path), [lambda keys: "id" in keys], "'id'").rows
 
 
 def workbook_with(cell):
-    """A table whose cell B2 is this XML."""
+    """Write a workbook whose cell B2 is this XML, and return its name."""
     with xlsxwriter.Workbook("made.xlsx") as book:
         sheet = book.add_worksheet()
         sheet.write_row(0, 0, ["id", "value", "last"])
@@ -41,14 +41,14 @@ def workbook_with(cell):
         ('<c r="B2" s="0"/>', ""),
     ],
 )
-def test_an_error_or_a_formula_without_a_value_is_no_blank(cell, text):
+def test_an_error_or_an_uncalculated_formula_is_not_read_as_blank(cell, text):
     [(_, cells)] = rows_of(workbook_with(cell))
     assert cells == ["S1", text, "end"]
     assert isinstance(cells[1], Unsafe) == text.startswith("#")
 
 
 def xls_with(cell):
-    """The least that is an .xls file: one sheet, in one stream of 4,096 bytes."""
+    """Return a minimal .xls file with one sheet, which includes this cell record."""
 
     def record(kind, body=b""):
         return struct.pack("<HH", kind, len(body)) + body
@@ -67,9 +67,11 @@ def xls_with(cell):
     header = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + struct.pack(
         "<16x5H10x9i", 0x3E, 3, 0xFFFE, 9, 6, 1, 1, 0, 4096, -2, 0, -2, 0, 0
     )
-    table = struct.pack("<10i", -3, -2, *range(3, 10), -2)
+    sector_table = struct.pack("<10i", -3, -2, *range(3, 10), -2)
     folder = entry("Root Entry", 5, -2, 0) + entry("Workbook", 2, 2, 4096)
-    sectors = header.ljust(512, b"\xff") + table.ljust(512, b"\xff") + folder.ljust(512, b"\0")
+    sectors = (
+        header.ljust(512, b"\xff") + sector_table.ljust(512, b"\xff") + folder.ljust(512, b"\0")
+    )
     return sectors + stream.ljust(4096, b"\0")
 
 
@@ -86,8 +88,14 @@ def formula(kind, code):
         (formula(3, 0), "#NO VALUE!"),
     ],
 )
-def test_nor_in_an_old_workbook(write, cell, text):
+def test_an_error_in_an_xls_workbook_is_not_read_as_blank(write, cell, text):
     assert rows_of(write("book.xls", xls_with(cell))) == [(2, ["S1", text])]
+
+
+@pytest.mark.parametrize("length", [8, 512, 1100, 1600])
+def test_a_truncated_xls_workbook_is_refused(write, length):
+    with pytest.raises(ScreenerError, match="not a readable workbook"):
+        rows_of(write("book.xls", xls_with(formula(2, 7))[:length]))
 
 
 def test_a_row_of_errors_does_not_vanish_from_a_manifest():
@@ -111,18 +119,18 @@ def test_rows_keep_their_numbers_across_long_gaps():
 
 
 def test_too_many_cells_are_refused_before_they_are_read(write, monkeypatch):
-    monkeypatch.setattr(tables, "MAX_CELLS", 100)
+    monkeypatch.setattr(table, "MAX_CELLS", 100)
     assert len(rows_of(write("fits.csv", "id,a,b\n" * 33))) == 32
     with pytest.raises(ScreenerError, match="only the columns that are needed"):
         rows_of(write("wide.csv", "id,a,b\n" * 34))
 
 
 @pytest.mark.parametrize("line", ['sep="', "sep=;", '"sep=;"'])
-def test_a_declared_separator_that_cannot_be_one_is_passed_over(write, line):
+def test_a_sep_line_is_skipped_even_if_its_separator_is_invalid(write, line):
     assert rows_of(write("t.csv", f"{line}\nid;a\nS1;2\n")) == [(3, ["S1", "2"])]
 
 
-def test_rdml_is_named():
+def test_an_rdml_file_is_refused_with_advice():
     with zipfile.ZipFile("run.zip", "w") as archive:
         archive.writestr("rdml_data.xml", "<rdml/>")
     with pytest.raises(ScreenerError, match=r"RDML.*export the table of Cq"):
