@@ -5,7 +5,6 @@ import os
 import re
 from collections.abc import Iterable
 from copy import copy
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
@@ -13,7 +12,7 @@ from typer import BadParameter, Exit, Option, Typer
 from typer.core import TyperArgument, TyperCommand, TyperGroup, TyperOption
 
 from screener._version import __version__
-from screener.cli.commands import GROUPS, HOMES
+from screener.cli.commands import COMMAND_GROUPS, COMMAND_MODULES, load_command
 from screener.cli.output import console
 from screener.cli.plain import read_plainly
 from screener.text import listed, visible
@@ -21,7 +20,7 @@ from screener.text import listed, visible
 if TYPE_CHECKING:
     from typer._click import Context, HelpFormatter, Parameter
 
-_TYPE_WORDS = {"int": "N", "float": "X", "path": "FILE", "Path": "FILE", "file": "FILE"}
+# Patterns in Typer's messages about a bad value, and the plainer words that replace them.
 _TYPERS_WORDS = {
     r"^Invalid value: |Value error, ": "",
     r"Input should be a valid integer.*": "give a whole number.",
@@ -33,25 +32,30 @@ _EXPORTS = "results", "report", "audit"  # often tried as commands
 _OUTPUTS = {"--output", "--transfers"}  # a wildcard must never choose a file to overwrite
 
 
-def build_app(asked: str = "") -> Typer:
-    """With just the command asked for, if it is one: building them all is slower than its work."""
+def build_app(command_name: str = "") -> Typer:
+    """Return the Typer app.
+
+    If `command_name` names a command, the app holds only that one, because importing and building
+    all the commands takes longer than most of them take to run.
+    """
     app = Typer(
-        cls=_Screener,
+        cls=_MainCommand,
         no_args_is_help=True,
         add_completion=False,
-        pretty_exceptions_enable=False,  # they would print samples from local variables
-        rich_markup_mode=None,
+        pretty_exceptions_enable=False,  # They would print sample IDs from local variables.
+        rich_markup_mode=None,  # At 80 columns, the boxed help cuts long flags short.
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 80},
     )
-    app.callback()(_screener)
-    for name in [asked] if asked in HOMES else HOMES:
-        module = import_module(f"screener.cli.commands.{HOMES[name]}")
-        if hasattr(module, "app"):  # it has commands of its own
-            for command in module.app.registered_commands:
-                command.cls = _Command
-            app.add_typer(module.app, name=name)
+    app.callback()(_main_options)
+    names = [command_name] if command_name in COMMAND_MODULES else list(COMMAND_MODULES)
+    for name in names:
+        command = load_command(name)
+        if isinstance(command, Typer):
+            for subcommand in command.registered_commands:
+                subcommand.cls = _Subcommand
+            app.add_typer(command, name=name)
         else:
-            app.command(name, cls=_Command)(getattr(module, name.replace("-", "_")))
+            app.command(name, cls=_Subcommand)(command)
     return app
 
 
@@ -61,7 +65,7 @@ def _show_version(asked: bool) -> None:
         raise Exit
 
 
-def _screener(
+def _main_options(
     version: Annotated[
         bool, Option("--version", callback=_show_version, help="Show the version.")
     ] = False,
@@ -73,7 +77,7 @@ def _screener(
     """
 
 
-class _Screener(TyperGroup):
+class _MainCommand(TyperGroup):
     def parse_args(self, ctx: "Context", args: list[str]) -> list[str]:
         read_plainly(self.get_params(ctx))
         return super().parse_args(ctx, args)
@@ -93,39 +97,24 @@ class _Screener(TyperGroup):
             _fail(error.ctx or ctx, message)
 
     def format_commands(self, ctx: "Context", formatter: "HelpFormatter") -> None:
-        width = max(map(len, HOMES))
-        for title, names in GROUPS.items():
-            with formatter.section(title):
-                # Typer would cut a long first sentence short; the list wraps it.
-                formatter.write_dl(
-                    [(n.ljust(width), self.commands[n].get_short_help_str(200)) for n in names]
-                )
+        """List the commands under headings. Typer's plain help has only a single list."""
+        width = max(map(len, COMMAND_MODULES))
+        for heading, names in COMMAND_GROUPS.items():
+            rows = [
+                (name.ljust(width), self.commands[name].get_short_help_str(limit=200))
+                for name in names
+            ]
+            with formatter.section(heading):
+                formatter.write_dl(rows)
 
 
-class _Command(TyperCommand):
-    def collect_usage_pieces(self, ctx: "Context") -> list[str]:
-        pieces = ["[OPTIONS]"]
+class _Subcommand(TyperCommand):
+    def format_help(self, ctx: "Context", formatter: "HelpFormatter") -> None:
+        """Write Typer's help, without Python types such as <list[Path]> after the arguments."""
         for param in self.params:
-            if isinstance(param, TyperArgument):
-                name = _in_words(param, ctx)
-                several = "" if param.nargs == 1 else "..."
-                pieces.append((name if param.required else f"[{name}]") + several)
-        return pieces
-
-    def format_options(self, ctx: "Context", formatter: "HelpFormatter") -> None:
-        sections: dict[str, list[tuple[str, str]]] = {}
-        for param in self.get_params(ctx):
-            if isinstance(param, TyperOption):
-                param.metavar = _in_words(param, ctx)
-            if not (row := param.get_help_record(ctx)):
-                continue
-            if isinstance(param, TyperArgument):
-                sections.setdefault("Arguments", []).append((_in_words(param, ctx), row[1]))
-            else:
-                sections.setdefault("Options", []).append(row)
-        for title in sorted(sections):
-            with formatter.section(title):
-                formatter.write_dl(sections[title])
+            if isinstance(param, TyperArgument) and param.metavar:
+                param.display_type_rich = lambda ctx: None  # type: ignore[method-assign]
+        super().format_help(ctx, formatter)
 
     def parse_args(self, ctx: "Context", args: list[str]) -> list[str]:
         self._refuse_repeats(ctx, args)
@@ -157,18 +146,6 @@ class _Command(TyperCommand):
 def _fail(ctx: "Context", message: str) -> NoReturn:
     """Wrong usage. Typer puts 'Error: ' before the message, and would not wrap it."""
     ctx.fail(console.as_error(message).removeprefix("Error: "))
-
-
-def _in_words(param: TyperArgument | TyperOption, ctx: "Context") -> str:
-    """What to type: the command's own word, or else the choices or a word for the type."""
-    if param.metavar:
-        return param.metavar
-    kind = param.display_type(ctx).strip("<>").removeprefix("list[").rstrip("]")
-    if "|" in kind:
-        return kind
-    if isinstance(param, TyperArgument):
-        return param.name.upper()
-    return _TYPE_WORDS.get(kind.removesuffix(" range"), "TEXT")
 
 
 def _expanded(ctx: "Context", param: "Parameter", value: Any) -> Any:

@@ -1,15 +1,21 @@
-"""Every command, by when it is used, with the module that holds it."""
+"""The table of all commands, and a way to load one of them by name."""
 
-GROUPS = {
-    "Learn": {"demo": "demo", "configs": "design", "inspect": "inspect"},
-    "Choose a design": {
+from collections.abc import Callable
+from importlib import import_module
+from inspect import signature
+from typing import Any
+
+# For each heading of `screener --help`: its commands, and the module that defines each of them.
+COMMAND_GROUPS = {
+    "Getting started": {"demo": "demo", "configs": "design", "inspect": "inspect"},
+    "Choosing a design": {
         "compare": "design",
         "evaluate": "design",
         "simulate": "simulate",
         "show": "design",
         "risk": "risk",
     },
-    "Every day": {
+    "Daily work": {
         "plan": "plan",
         "start": "bench",
         "next-stage": "bench",
@@ -19,15 +25,29 @@ GROUPS = {
         "status": "status",
         "explain": "status",
     },
-    "Put right": dict.fromkeys(
+    "Corrections": dict.fromkeys(
         ["correct", "withdraw", "reinstate", "reject", "retest", "void", "close"], "corrections"
     ),
-    "Report": {
+    "Reporting": {
         "release": "release",
         "export": "release",
         "batches": "status",
         "summary": "summary",
     },
-    "Keep the record": dict.fromkeys(["verify", "backup", "restore"], "database"),
+    "Database maintenance": dict.fromkeys(["verify", "backup", "restore"], "database"),
 }
-HOMES = {name: module for group in GROUPS.values() for name, module in group.items()}
+COMMAND_MODULES = {
+    name: module for group in COMMAND_GROUPS.values() for name, module in group.items()
+}
+
+
+def load_command(name: str) -> Callable[..., Any]:
+    """Import and return a command's function, or its Typer app if it has subcommands."""
+    module = import_module(f"{__name__}.{COMMAND_MODULES[name]}")
+    command: Callable[..., Any] = getattr(module, name.replace("-", "_"))
+    return command
+
+
+def takes_database(name: str) -> bool:
+    """Return whether there is a command of this name that has the option --db."""
+    return name in COMMAND_MODULES and "db" in signature(load_command(name)).parameters

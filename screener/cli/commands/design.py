@@ -137,7 +137,9 @@ def compare(
 
 
 def configs(
-    name: Annotated[str | None, Argument(help="Print this one, to copy and edit.")] = None,
+    name: Annotated[
+        str | None, Argument(metavar="NAME", help="Print this config, to copy and edit.")
+    ] = None,
 ) -> None:
     """List the packaged configs, or print one."""
     from screener.files.config import packaged_configs

@@ -15,12 +15,12 @@ if TYPE_CHECKING:
     from screener.risk.fit import RiskFit
     from screener.risk.model import RiskModel
 
-app = Typer(no_args_is_help=True, help="Estimate risks from past results.")
+risk = Typer(no_args_is_help=True, help="Estimate risks from past results.")
 Output = Annotated[Path, Option("--output", "-o", metavar="FILE", help="The file to write.")]
 _WORTHWHILE_SAVING = 0.02
 
 
-@app.command()
+@risk.command()
 def fit(
     history: Annotated[list[Path], Argument(metavar="HISTORY", help="Tables of past samples.")],
     covariates: Annotated[list[str], Option(metavar="A,B,C", help="The columns that predict.")],
@@ -67,7 +67,7 @@ def fit(
     console.warn(fitted.notes)
 
 
-@app.command()
+@risk.command()
 def predict(
     model: Annotated[Path, Argument(metavar="MODEL", help="A file from 'screener risk fit'.")],
     samples: Annotated[Path, Argument(metavar="SAMPLES", help="A table with its covariates.")],
