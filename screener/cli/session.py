@@ -2,7 +2,6 @@
 
 import io
 import os
-import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, BadParameter, Option
 
+from screener.cli.commands import takes_database
 from screener.cli.output import console
 from screener.errors import Hint, Message, ScreenerError, hints_of
 from screener.text import visible
@@ -48,32 +48,6 @@ Plate = Annotated[
     Option("--plate", metavar="PLATE", help="The plate that these results are of, such as PL1."),
 ]
 
-DATABASE_COMMANDS = {
-    "start",
-    "next-stage",
-    "record",
-    "correct",
-    "withdraw",
-    "reinstate",
-    "reject",
-    "retest",
-    "void",
-    "scan",
-    "status",
-    "explain",
-    "batches",
-    "release",
-    "export",
-    "verify",
-    "close",
-    "backup",
-    "restore",
-}
-_HINT = re.compile(
-    r"\bscreener (start|next-stage|record|correct|withdraw|reinstate|reject|retest|void|scan"
-    r"|status|explain|batches|release|export|verify)\b"
-)
-
 
 def at_a_terminal(as_json: bool) -> bool:
     """Only then may a command ask."""
@@ -86,39 +60,52 @@ def at_a_terminal(as_json: bool) -> bool:
 
 
 @contextmanager
-def open_lab(db: Path, operator: str | None = None, **how: bool) -> Iterator["Lab"]:
+def open_lab(db: Path, operator: str | None = None, **lab_options: bool) -> Iterator["Lab"]:
+    """Open the database, and make the hints of any error refer to it."""
     from screener.lab.lab import Lab
 
-    with Lab(db, operator=operator, **how) as lab:
-        try:
+    try:
+        with Lab(db, operator=operator, **lab_options) as lab:
             yield lab
-        except ScreenerError as error:
-            raise ScreenerError(_for_this_database(lab, error.message)) from error
+    except ScreenerError as error:
+        raise ScreenerError(_add_db_to_hints(db, error.message)) from error
 
 
 def warn(lab: "Lab", notes: Iterable[str]) -> None:
-    console.warn(_for_this_database(lab, note) for note in notes)
+    """Print notes, with hints that refer to the lab's database."""
+    console.warn(_add_db_to_hints(lab.path, note) for note in notes)
 
 
-def _for_this_database(lab: "Lab", message: str) -> Message:
-    """Add --db to the commands that a message suggests, unless the database is the usual one."""
-    hints = [
-        Hint(*hint.words, **hint.options, db=lab.path)
-        if db_flags(lab) and hint.words and hint.words[0] in DATABASE_COMMANDS
-        else hint
-        for hint in hints_of(message)
-    ]
-    return Message(to_this_database(lab, str(message)), *hints)
+def _add_db_to_hints(db: Path, message: str) -> Message:
+    """Return the message with --db added to each suggested command that needs it."""
+    hints = []
+    for hint in hints_of(message):
+        if "db" not in hint.options and _needs_db_flag(db, hint.words):
+            hints.append(Hint(*hint.words, **hint.options, db=db))
+        else:
+            hints.append(hint)
+    return Message(str(message), *hints)
 
 
-def to_this_database(lab: "Lab", text: str) -> str:
-    """The library suggests commands, and cannot know that they need --db."""
-    return _HINT.sub(lambda hint: console.command([hint[1], *db_flags(lab)]), text)
+def format_command(db: Path, words: Sequence[str]) -> str:
+    """Return a command for the user to copy, with --db if the command needs it."""
+    if _needs_db_flag(db, words):
+        words = [*words, "--db", str(db)]
+    return console.command(words)
+
+
+def _needs_db_flag(db: Path, words: Sequence[str]) -> bool:
+    """Return whether this command would open a database other than `db` without the flag."""
+    return bool(words) and not _is_default_database(db) and takes_database(words[0])
+
+
+def _is_default_database(db: Path) -> bool:
+    return db == Path(os.environ.get("SCREENER_DB") or DEFAULT_DB)
 
 
 def db_flags(lab: "Lab") -> list[str]:
-    usual = Path(os.environ.get("SCREENER_DB") or DEFAULT_DB)
-    return [] if lab.path == usual else ["--db", str(lab.path)]
+    """Return the flags that a suggested command needs in order to open the lab's database."""
+    return [] if _is_default_database(lab.path) else ["--db", str(lab.path)]
 
 
 def flags_for(lab: "Lab", batch: str) -> list[str]:

@@ -50,7 +50,6 @@ def create_app(shared: Bench) -> Flask:
     pages.undefined, pages.trim_blocks, pages.lstrip_blocks = StrictUndefined, True, True
     pages.globals |= {"bench": shared, "well_name": well_name, "parse_well": parse_well}
     pages.filters |= {"counted": counted, "listed": listed, "call": describe_call}
-    pages.filters["with_db"] = shared.with_db
     app.before_request(_guard)
     app.after_request(_with_headers)
     app.teardown_request(_close_lab)
@@ -113,7 +112,7 @@ def _refusal(error: Exception) -> ResponseReturnValue:
     else:
         code, message = 422, str(error)
     if request.endpoint in ("pulse", "pooling.scan"):
-        return {"error": bench().with_db(message)}, code
+        return {"error": message}, code
     # A stranger learns nothing, not even the database's name.
     return render_template("refusal.html", message=message, admitted=code != 403), code
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from threading import Lock
@@ -35,8 +35,8 @@ class Recent(dict[str, T]):
 class Bench:
     db: Path
     port: int
-    operator: str = ""  # offered when the page asks for a name
-    with_db: Callable[[str], str] = str  # adds --db to the commands in a text, if they need it
+    operator: str  # The name that the page suggests when it asks who is working.
+    format_command: Callable[[Sequence[str]], str]  # Turns words into a command to copy.
     token: str = field(default_factory=lambda: secrets.token_urlsafe(24))
     run: str = field(default_factory=lambda: secrets.token_hex(8))  # tells a restart
 

@@ -58,7 +58,6 @@ def scan(plate: str) -> dict[str, Any]:
             return bench().scans[key]
         found = lab().scan(barcode, plate=plate, pool=form.get("pool") or None, undo=undo)
         answer = found.as_dict() | {"stamp": bench().stamp(), "run": bench().run}
-        answer["message"] = bench().with_db(found.message)
         if found.kind is Scanned.REPEATED and form.get("run", bench().run) != bench().run:
             # Its first try may have been stored by a server that stopped before it could answer.
             answer["kind"] = "unsure"

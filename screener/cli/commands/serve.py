@@ -22,7 +22,12 @@ _USUAL_PORT = 8396
 def serve(
     port: Annotated[
         int | None,
-        Option(min=0, max=65535, help=f"0 is any free one. Default: {_USUAL_PORT}, if it is free."),
+        Option(
+            min=0,
+            max=65535,
+            metavar="N",
+            help=f"The port, or 0 for any free port. Default: {_USUAL_PORT}, if it is free.",
+        ),
     ] = None,
     no_browser: Annotated[bool, Option("--no-browser", help="Only print the address.")] = False,
     db: session.Db = DEFAULT_DB,
@@ -40,10 +45,12 @@ def serve(
     from screener.web.app import MAX_UPLOAD, create_app
     from screener.web.bench import Bench
 
-    with open_lab(db, operator or "screener") as lab:
-        with_db = partial(session.to_this_database, lab)
+    with open_lab(db, operator or "screener"):
+        pass  # Report a missing or damaged database before the server starts.
     with _listen(port) as listener:
-        bench = Bench(db, listener.getsockname()[1], operator or "", with_db)
+        bench = Bench(
+            db, listener.getsockname()[1], operator or "", partial(session.format_command, db)
+        )
         # Up to this size the page explains its refusal. Beyond it, nothing is even received.
         most = 4 * MAX_UPLOAD
         server = create_server(create_app(bench), sockets=[listener], max_request_body_size=most)
