@@ -1,11 +1,13 @@
 """Questions at the terminal. A script is never asked."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NoReturn
+
+from typer import Exit
 
 from screener.cli.output import console
 from screener.domain.record import UnscannedTubesError
-from screener.errors import ScreenerError
+from screener.errors import Hint, ScreenerError
 from screener.panel import (
     Panel,
     all_results_are,
@@ -22,7 +24,15 @@ if TYPE_CHECKING:
     from screener.views.outcome import Outcome
 
 Take = Callable[..., list["Outcome"]]  # `Lab.record`, with the command's flags filled in
-_NOTHING = "Nothing was stored."
+
+
+class _CancelledError(Exit):
+    """The user declined to go on. Typer ends the command with the given exit code."""
+
+
+def _cancel() -> NoReturn:
+    console.print_cancelled()
+    raise _CancelledError(code=1)
 
 
 def _input(question: str) -> str:
@@ -30,13 +40,13 @@ def _input(question: str) -> str:
         return input(visible(question)).strip()
     except (EOFError, KeyboardInterrupt):
         console.line()
-        raise ScreenerError(_NOTHING) from None
+        _cancel()
 
 
 def confirm(question: str) -> None:
     """No is the default."""
     if _input(f"{question} [y/N] ").casefold() not in ("y", "yes"):
-        raise ScreenerError(_NOTHING)
+        _cancel()
 
 
 def which_batch(lab: "Lab", sample: str, ask: bool, *, prefer_current: bool = False) -> str:
@@ -94,7 +104,7 @@ def _left_out(test_id: str, tubes: Sequence[str]) -> list[str]:
 def results(stage: Stage, take: Take, without: Sequence[str]) -> list["Outcome"]:
     """Ask test by test, and record the answers. A refusal loses none of them."""
     if not stage.tests:
-        raise ScreenerError("No test awaits a result. Run 'screener next-stage'.")
+        raise ScreenerError("No test awaits a result. Issue the next stage.", Hint("next-stage"))
     return _Dialogue(stage).run(take, without)
 
 
@@ -124,6 +134,8 @@ class _Dialogue:
             if reply in ("Y", "YES"):
                 try:
                     return self._record(take, without)
+                except _CancelledError:
+                    continue  # Only a follow-up question was cancelled, so keep the results.
                 except ScreenerError as refusal:
                     console.error(refusal.message)
             elif reply == "DISCARD":
@@ -134,7 +146,7 @@ class _Dialogue:
                 console.say(
                     f"Your {counted(len(self.answers), 'answer')} will wait for one of those."
                 )
-        raise ScreenerError(_NOTHING)
+        _cancel()
 
     def _record(self, take: Take, without: Sequence[str]) -> list["Outcome"]:
         typed = {test: format_panel(panel) for test, panel in self.answers.items()}

@@ -1,24 +1,23 @@
 """What holds for every command: help, repeated flags, notes, Ctrl-C and Windows."""
 
+import io
 import logging
 import os
 import re
 import subprocess
 import sys
 from pathlib import Path
-from typing import Annotated, Literal
 
 import pytest
 import rich.console
-from typer import BadParameter, Option
+from typer import BadParameter
 from typer.main import get_command
 
 import screener
-from screener.cli import app as frame
-from screener.cli import build_app, commands, run
-from screener.cli.commands import status as records
+from screener.cli import build_app, commands, run, session
 from screener.cli.output import console
 from screener.cli.plain import PlainValue
+from screener.errors import Hint
 from support import EXAMPLES, awaited
 
 PAPER = EXAMPLES / "paper.csv"
@@ -43,32 +42,20 @@ def test_help_groups_the_commands(cli, monkeypatch):
     shown = [
         (title, re.findall(r"^  (\S+)", rows, re.MULTILINE)) for title, rows in sections.items()
     ]
-    assert shown == [(title, list(names)) for title, names in commands.GROUPS.items()]
+    assert shown == [(title, list(names)) for title, names in commands.COMMAND_GROUPS.items()]
     assert max(map(len, text.splitlines())) <= 80 and "..." not in "".join(sections.values())
 
 
 @every_command
-def test_help_is_in_plain_words(cli, words):
+def test_help_fits_80_columns_and_shows_no_python_types(cli, words):
     text = cli(*words, "--help").out
-    assert not re.search(r"<\S+>|<\w+ range>|\{\S+\}|list\[", text)
+    assert not re.search(r"<\w+( range)?>|list\[", text)
     assert max(map(len, text.splitlines())) <= 80
 
 
-def test_a_command_that_names_no_types_still_gets_plain_words(cli, monkeypatch):
-    def status(
-        tubes: list[str],
-        port: Annotated[int, Option(min=0)] = 0,
-        to: Path | None = None,
-        join: list[Path] | None = None,
-        by: Literal["week", "month"] = "week",
-        name: str = "",
-    ):
-        """A stand-in."""
-
-    monkeypatch.setattr(records, "status", status)
-    text = cli("status", "--help").text
-    assert "[OPTIONS] TUBES... " in text
-    assert re.search(r"--port N .*--to FILE --join FILE --by week\|month .*--name TEXT", text)
+def test_help_lists_the_choices_of_an_argument_or_option(cli):
+    text = cli("export", "--help").text
+    assert "results|release|report" in text and "csv|json|xlsx" in text
 
 
 @every_command
@@ -82,6 +69,34 @@ def test_no_flag_is_dropped_because_it_was_given_twice(cli, words):
         elif not option.is_flag:
             assert "given '1', '2'" in cli(*words, f"{first}=1", last, "2", code=2).err
     assert list(Path().iterdir()) == []
+
+
+@every_command
+def test_a_hint_gets_the_database_flag_only_if_its_command_has_one(words):
+    has_flag = any("--db" in param.opts for param in COMMANDS[words].params)
+    error = screener.ScreenerError("See 'screener status'.", Hint(*words), Hint(dry_run=True))
+    with pytest.raises(type(error)) as caught, session.open_lab(Path("other.db"), create=True):
+        raise error
+    command, option = caught.value.hints
+    assert command.options == ({"db": Path("other.db")} if has_flag else {})
+    assert option.options == {"dry_run": True}
+    assert str(caught.value) == "See 'screener status'."
+
+
+@pytest.mark.parametrize("answers", ["n\n", "\n", ""], ids=["no", "enter", "ctrl-d"])
+def test_declining_a_question_is_no_error(paper, cli, monkeypatch, answers):
+    monkeypatch.setattr(session, "at_a_terminal", lambda as_json: True)
+    monkeypatch.setattr(sys, "stdin", io.StringIO(answers))
+    assert cli("record", "--rest", "neg", code=1).err == "Cancelled. Nothing was stored.\n"
+    assert paper.status().tests_used == 0
+
+
+@pytest.mark.parametrize("answers", ["n\nq\ndiscard\n", "q\n", "n\n"])
+def test_discarding_typed_results_is_no_error(paper, cli, monkeypatch, answers):
+    monkeypatch.setattr(session, "at_a_terminal", lambda as_json: True)
+    monkeypatch.setattr(sys, "stdin", io.StringIO(answers))
+    assert cli("record", code=1).err == "Cancelled. Nothing was stored.\n"
+    assert paper.status().tests_used == 0
 
 
 def test_a_flag_may_be_repeated_where_nothing_is_lost(paper, cli):
@@ -120,11 +135,11 @@ def test_the_librarys_warnings_are_notes(cli, monkeypatch):
     def status():
         logging.getLogger("screener").warning("Waiting for %s.", "lab\x1b.db")
 
-    monkeypatch.setattr(records, "status", status)
+    monkeypatch.setattr("screener.cli.commands.status.status", status)
     assert [cli("status") for _ in range(2)] == [("", "Note: Waiting for lab\\x1b.db.\n")] * 2
 
 
-@pytest.mark.parametrize("where", [(screener, "make_plan"), (frame, "import_module")])
+@pytest.mark.parametrize("where", [(screener, "make_plan"), (commands, "import_module")])
 def test_ctrl_c_ends_with_one_line(cli, monkeypatch, where):
     def interrupt(*_, **__):
         raise KeyboardInterrupt

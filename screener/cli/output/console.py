@@ -85,6 +85,12 @@ def _format_hint(hint: Hint) -> str:
     return command(words) if hint.words else command(words).removeprefix("screener ")
 
 
+def print_cancelled() -> None:
+    """Say that the user chose not to go on. This is not an error, so it has no such prefix."""
+    sys.stdout.flush()
+    print("Cancelled. Nothing was stored.", file=sys.stderr)
+
+
 def interrupted() -> None:
     after_the_echo = "\n" if sys.stderr.isatty() else ""  # a terminal shows ^C
     print(f"{after_the_echo}Stopped. See 'screener status' for what was stored.", file=sys.stderr)
