@@ -13,8 +13,8 @@ from typer.core import TyperArgument, TyperCommand, TyperGroup, TyperOption
 
 from screener._version import __version__
 from screener.cli.commands import COMMAND_GROUPS, COMMAND_MODULES, load_command
+from screener.cli.fast_values import read_plainly
 from screener.cli.output import console
-from screener.cli.plain import read_plainly
 from screener.text import listed, visible
 
 if TYPE_CHECKING:

@@ -15,8 +15,8 @@ from typer.main import get_command
 
 import screener
 from screener.cli import build_app, commands, run, session
+from screener.cli.fast_values import PlainValue
 from screener.cli.output import console
-from screener.cli.plain import PlainValue
 from screener.errors import Hint
 from support import EXAMPLES, awaited
 
