@@ -1,1 +1,1 @@
-"""The page for the bench. It holds no rule: each request is a call of the library."""
+"""The web page for the bench. It has no rules of its own: each request calls the library."""

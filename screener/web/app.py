@@ -1,4 +1,4 @@
-"""The server: who may ask it, and what every answer carries."""
+"""Creates the Flask app, with its access checks, security headers and error pages."""
 
 import mimetypes
 import re
@@ -15,63 +15,71 @@ from screener.errors import ScreenerError
 from screener.text import counted, listed
 from screener.views.messages import describe_call
 from screener.web import pooling, results, today
-from screener.web.bench import Bench, bench
+from screener.web.state import ServerState, server_state
 
-MAX_UPLOAD = 32 << 20
-_LONGEST_NAME = 100
-_NOTHING_ELSE = "default-src 'none'; base-uri 'none'; frame-ancestors 'none'"
-_PAGES = (
-    f"{_NOTHING_ELSE}; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
+MAX_UPLOAD_BYTES = 32 << 20
+_MAX_NAME_LENGTH = 100
+_BASE_POLICY = "default-src 'none'; base-uri 'none'; frame-ancestors 'none'"
+_PAGE_POLICY = (
+    f"{_BASE_POLICY}; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
     "form-action 'self'"
 )
-_PAPERS = f"{_NOTHING_ELSE}; style-src 'unsafe-inline'; form-action 'none'"  # and no script
-_IN_PLAIN_WORDS = {
+# Bench sheets and labels have inline styles, and no scripts.
+_PRINTOUT_POLICY = f"{_BASE_POLICY}; style-src 'unsafe-inline'; form-action 'none'"
+_HTTP_MESSAGES = {
     404: "There is no such page.",
     405: "This address cannot be opened by itself.",
-    413: f"That is more than {MAX_UPLOAD >> 20} MB. Export only the results, without the curves.",
-    500: "screener met a fault of its own. Its terminal has the details, and Today shows what "
-    "is stored.",
+    413: f"That is more than {MAX_UPLOAD_BYTES >> 20} MB. Export only the results, without "
+    "the curves.",
+    500: "screener had an internal error. Its terminal window has the details, and Today shows "
+    "what is stored.",
 }
 
 
-def create_app(shared: Bench) -> Flask:
+def create_app(state: ServerState) -> Flask:
+    """Return the Flask app for one server."""
+    # Windows may map these endings to other types, which a browser would refuse.
     for ending, kind in ("js", "text/javascript"), ("css", "text/css"), ("svg", "image/svg+xml"):
-        mimetypes.add_type(kind, f".{ending}")  # Windows may have others, which a browser refuses
+        mimetypes.add_type(kind, f".{ending}")
     app = Flask(__name__)
-    app.extensions["bench"] = shared
+    app.extensions["bench"] = state
     app.config.update(
         SECRET_KEY=secrets.token_bytes(32),
-        SESSION_COOKIE_NAME=f"screener-{shared.port}",  # a browser keeps one jar for all ports
+        SESSION_COOKIE_NAME=f"screener-{state.port}",  # Browsers share cookies among ports.
         SESSION_COOKIE_SAMESITE="Strict",
-        MAX_CONTENT_LENGTH=MAX_UPLOAD,
-        MAX_FORM_PARTS=20_000,  # a result for each analyte of each well
+        MAX_CONTENT_LENGTH=MAX_UPLOAD_BYTES,
+        MAX_FORM_PARTS=20_000,  # A form has a field for each analyte of each well.
     )
-    pages = app.jinja_env
-    pages.undefined, pages.trim_blocks, pages.lstrip_blocks = StrictUndefined, True, True
-    pages.globals |= {"bench": shared, "well_name": well_name, "parse_well": parse_well}
-    pages.filters |= {"counted": counted, "listed": listed, "call": describe_call}
-    app.before_request(_guard)
-    app.after_request(_with_headers)
+    templates = app.jinja_env
+    templates.undefined = StrictUndefined
+    templates.trim_blocks = True
+    templates.lstrip_blocks = True
+    templates.globals |= {"server": state, "well_name": well_name, "parse_well": parse_well}
+    templates.filters |= {"counted": counted, "listed": listed, "call": describe_call}
+    app.before_request(_check_access)
+    app.after_request(_add_security_headers)
     app.teardown_request(_close_lab)
-    app.register_error_handler(ScreenerError, _refusal)
-    app.register_error_handler(HTTPException, _refusal)
-    app.add_url_rule("/operator", "operator", _operator, methods=["GET", "POST"])
+    app.register_error_handler(ScreenerError, _error_response)
+    app.register_error_handler(HTTPException, _error_response)
+    app.add_url_rule("/operator", "operator", _operator_page, methods=["GET", "POST"])
     app.add_url_rule("/pulse", "pulse", _pulse)
-    for job in today, pooling, results:
-        app.register_blueprint(job.pages)
+    for module in today, pooling, results:
+        app.register_blueprint(module.blueprint)
     return app
 
 
-def _guard() -> ResponseReturnValue | None:
-    host, writes = request.headers.get("Host"), request.method not in ("GET", "HEAD")
-    if host not in (f"127.0.0.1:{bench().port}", f"localhost:{bench().port}"):
+def _check_access() -> ResponseReturnValue | None:
+    """Refuse or redirect a request that lacks the token, an operator or the right database."""
+    host = request.headers.get("Host")
+    writes = request.method not in ("GET", "HEAD")
+    if host not in (f"127.0.0.1:{server_state().port}", f"localhost:{server_state().port}"):
         abort(403, "This page answers only at the address that 'screener serve' printed.")
     if writes and request.headers.get("Origin") != f"http://{host}":
         abort(403, "That did not come from screener's own page. Nothing was stored.")
     if request.endpoint == "static":
         return None
     token = request.args.get("token", "").encode()
-    if not writes and secrets.compare_digest(token, bench().token.encode()):
+    if not writes and secrets.compare_digest(token, server_state().token.encode()):
         session["admitted"] = True
         return redirect(url_for("today.show"), 303)
     if not session.get("admitted"):
@@ -83,17 +91,19 @@ def _guard() -> ResponseReturnValue | None:
         if from_a_page:
             abort(403, "Give your name first, in the tab that 'screener serve' opened.")
         return redirect(url_for("operator"), 303)
-    if from_a_page and request.args.get("db") != bench().identity:
+    if from_a_page and request.args.get("db") != server_state().identity:
         abort(409, "This page shows another database. Nothing was stored: open Today.")
     return None
 
 
-def _with_headers(response: Response) -> Response:
+def _add_security_headers(response: Response) -> Response:
     response.headers.update(
         {
-            "Content-Security-Policy": _PAPERS if request.endpoint == "today.paper" else _PAGES,
+            "Content-Security-Policy": _PRINTOUT_POLICY
+            if request.endpoint == "today.printout"
+            else _PAGE_POLICY,
             "X-Content-Type-Options": "nosniff",
-            "Referrer-Policy": "same-origin",  # with none, a form would send no Origin
+            "Referrer-Policy": "same-origin",  # With no-referrer, forms would send no Origin.
             "Cache-Control": "no-store",
         }
     )
@@ -101,32 +111,39 @@ def _with_headers(response: Response) -> Response:
 
 
 def _close_lab(_: BaseException | None) -> None:
-    if opened := g.pop("lab", None):
-        opened.close()
+    if lab := g.pop("lab", None):
+        lab.close()
 
 
-def _refusal(error: Exception) -> ResponseReturnValue:
+def _error_response(error: Exception) -> ResponseReturnValue:
+    """Return an error as JSON for the page's script, or otherwise as a page."""
     if isinstance(error, HTTPException):
         code = error.code or 500
-        message = _IN_PLAIN_WORDS.get(code, error.description or "")
+        message = _HTTP_MESSAGES.get(code, error.description or "")
     else:
         code, message = 422, str(error)
     if request.endpoint in ("pulse", "pooling.scan"):
         return {"error": message}, code
-    # A stranger learns nothing, not even the database's name.
+    # Someone without access is not even shown the database's name.
     return render_template("refusal.html", message=message, admitted=code != 403), code
 
 
-def _operator() -> ResponseReturnValue:
-    name, fault = session.get("operator", bench().operator), None
+def _operator_page() -> ResponseReturnValue:
+    """Ask for the operator's name, and keep it in the session."""
+    name, problem = session.get("operator", server_state().operator), None
     if request.method == "POST":
         name = request.form.get("operator", "").strip()
-        if 0 < len(name) <= _LONGEST_NAME and not re.search(r"[\x00-\x1f]", name):
+        if 0 < len(name) <= _MAX_NAME_LENGTH and not re.search(r"[\x00-\x1f]", name):
             session["operator"] = name
             return redirect(url_for("today.show"), 303)
-        fault = f"Give a name of 1 to {_LONGEST_NAME} characters, on one line."
-    return render_template("operator.html", name=name, fault=fault), 422 if fault else 200
+        problem = f"Give a name of 1 to {_MAX_NAME_LENGTH} characters, on one line."
+    return render_template("operator.html", name=name, problem=problem), 422 if problem else 200
 
 
 def _pulse() -> dict[str, Any]:
-    return {"stamp": bench().stamp(), "run": bench().run, "operator": session["operator"]}
+    """Return what an open page polls for, to notice new data, a restart or a new operator."""
+    return {
+        "stamp": server_state().stamp(),
+        "run": server_state().run,
+        "operator": session["operator"],
+    }

@@ -1,4 +1,4 @@
-"""Pool: the plate and its racks, and the answer to each scan."""
+"""The Pool page, which shows a plate and its racks, and answers each scan."""
 
 from typing import Any, NamedTuple
 
@@ -7,23 +7,23 @@ from flask import Blueprint, abort, render_template, request
 from screener.domain.ids import PLATE_SHAPES, parse_well
 from screener.domain.scan import Scanned
 from screener.settings import Settings
-from screener.web.bench import bench, lab
+from screener.web.state import current_lab, server_state
 from screener.writers.bench import picking
 from screener.writers.bench.picking import Rack
 
-pages = Blueprint("pooling", __name__)
-_LONGEST = 1000  # characters of a barcode
-_WIDEST = 24  # columns of a rack that can still be read
+blueprint = Blueprint("pooling", __name__)
+_MAX_BARCODE_LENGTH = 1000
+_MAX_DRAWN_COLUMNS = 24  # A wider rack would be too small to read.
 
 
-class Drawn(NamedTuple):
+class RackDrawing(NamedTuple):
     rack: Rack
-    shape: tuple[int, int] | None  # None if its tubes can only be listed
+    shape: tuple[int, int] | None  # None if its tubes must be listed instead of drawn.
 
 
-@pages.get("/pool/<plate>")
+@blueprint.get("/pool/<plate>")
 def show(plate: str) -> str:
-    stamp, stage = bench().stamp(), lab().stage(plate)
+    stamp, stage = server_state().stamp(), current_lab().stage(plate)
     plate = plate.strip().upper()
     return render_template(
         "pool.html",
@@ -32,37 +32,42 @@ def show(plate: str) -> str:
         stage=stage,
         wells=stage.plates().get(plate, {}),
         shape=PLATE_SHAPES[stage.settings.plate_size],
-        racks=[Drawn(rack, _shape(rack, stage.settings)) for rack in picking.racks(stage)],
+        racks=[
+            RackDrawing(rack, _drawn_shape(rack, stage.settings)) for rack in picking.racks(stage)
+        ],
     )
 
 
-def _shape(rack: Rack, settings: Settings) -> tuple[int, int] | None:
+def _drawn_shape(rack: Rack, settings: Settings) -> tuple[int, int] | None:
+    """Return the rows and columns with which to draw a rack, or None if it cannot be drawn."""
     cells = {place for tube in rack.tubes if (place := parse_well(tube.sample.position))}
     if len(cells) < len(rack.tubes):
         return None
     rows, columns = settings.shape_of(rack.name) or (0, 0)
     rows = max(rows, *(row + 1 for row, _ in cells))
     columns = max(columns, *(column + 1 for _, column in cells))
-    return (rows, columns) if columns <= _WIDEST else None
+    return (rows, columns) if columns <= _MAX_DRAWN_COLUMNS else None
 
 
-@pages.post("/pool/<plate>/scan")
+@blueprint.post("/pool/<plate>/scan")
 def scan(plate: str) -> dict[str, Any]:
-    """The page numbers its scans, and sends each until it has an answer."""
+    """Store one scan. The page gives each scan an ID, and resends it until it gets an answer."""
     form = request.form
-    key, barcode, undo = form["id"], form["barcode"], form.get("undo") == "true"
-    if max(len(key), len(barcode)) > _LONGEST:
+    key, barcode = form["id"], form["barcode"]
+    undo = form.get("undo") == "true"
+    state = server_state()
+    if max(len(key), len(barcode)) > _MAX_BARCODE_LENGTH:
         abort(400, "That is too long for a barcode.")
-    with bench().writing:
-        if key in bench().scans:
-            return bench().scans[key]
-        found = lab().scan(barcode, plate=plate, pool=form.get("pool") or None, undo=undo)
-        answer = found.as_dict() | {"stamp": bench().stamp(), "run": bench().run}
-        if found.kind is Scanned.REPEATED and form.get("run", bench().run) != bench().run:
-            # Its first try may have been stored by a server that stopped before it could answer.
+    with state.writing:
+        if key in state.scans:
+            return state.scans[key]
+        result = current_lab().scan(barcode, plate=plate, pool=form.get("pool") or None, undo=undo)
+        answer = result.as_dict() | {"stamp": state.stamp(), "run": state.run}
+        if result.kind is Scanned.REPEATED and form.get("run", state.run) != state.run:
+            # The first attempt may have been stored by a server that stopped before answering.
             answer["kind"] = "unsure"
             answer["message"] = (
-                f"{found.barcode} is stored for {found.well}, but screener was restarted before "
+                f"{result.barcode} is stored for {result.well}, but screener was restarted before "
                 "it answered. Add the tube only if you have not done so yet."
             )
-        return bench().scans.keep(key, answer)
+        return state.scans.keep(key, answer)

@@ -1,4 +1,4 @@
-"""Results: take them, show what they would do, and record just that."""
+"""The Results page, which takes results, previews their effect, and records what was previewed."""
 
 import secrets
 from collections.abc import Mapping, Sequence
@@ -16,40 +16,41 @@ from screener.text import listed
 from screener.views.outcome import Outcome
 from screener.views.stage import Stage
 from screener.web import preview
-from screener.web.bench import bench, lab
+from screener.web.state import current_lab, server_state
 
-pages = Blueprint("results", __name__)
-_CHANGED = "Someone has changed this plate since you looked. Nothing was stored: look again."
+blueprint = Blueprint("results", __name__)
+_PLATE_CHANGED = "Someone has changed this plate since you looked. Nothing was stored: look again."
 
 
 @dataclass
 class Draft:
-    """Results on their way in. What was entered never changes: a change makes a new draft."""
+    """Results that were entered on the page. To change them, the user makes a new draft."""
 
     plate: str
-    stage: Stage  # the plate as it was shown
-    tapped: Mapping[str, Panel] = field(default_factory=dict)
+    stage: Stage  # The plate as it was shown to the user.
+    entered: Mapping[str, Panel] = field(default_factory=dict)
     files: Sequence[Source] = ()
     instrument: str = ""
     lot: str = ""
     went_in: Sequence[str] = ()
     without: Sequence[str] = ()
-    asking: Mapping[str, Sequence[str]] = field(default_factory=dict)  # unscanned tubes, by test
+    unscanned: Mapping[str, Sequence[str]] = field(default_factory=dict)  # Tube IDs, by test.
     outcomes: Sequence[Outcome] = ()
     recorded: bool = False
 
     def record(self, *, dry_run: bool) -> list[Outcome]:
+        """Record the results, or only try them if `dry_run` is true, and return the outcomes."""
         analytes = self.stage.settings.analyte_names
-        gaps = [
-            f"{test} has no result for {listed(lacking)}. Give one for each analyte."
-            for test, panel in self.tapped.items()
-            if (lacking := [name for name in analytes if name not in panel])
+        problems = [
+            f"{test} has no result for {listed(missing)}. Give one for each analyte."
+            for test, panel in self.entered.items()
+            if (missing := [name for name in analytes if name not in panel])
         ]
-        raise_problems("Nothing was stored", gaps)
-        if not (self.tapped or self.files):
+        raise_problems("Nothing was stored", problems)
+        if not (self.entered or self.files):
             raise ScreenerError("There is no result yet. Drop an export, or tap results in.")
-        return lab().record(
-            {test: format_panel(panel) for test, panel in self.tapped.items()},
+        return current_lab().record(
+            {test: format_panel(panel) for test, panel in self.entered.items()},
             files=self.files,
             plate=self.plate,
             went_in=self.went_in,
@@ -61,7 +62,7 @@ class Draft:
         )
 
 
-def _page(template: str, draft: Draft, fault: str | None = None, **more: object) -> str:
+def _render(template: str, draft: Draft, problem: str | None = None, **context: object) -> str:
     return render_template(
         template,
         draft=draft,
@@ -69,101 +70,104 @@ def _page(template: str, draft: Draft, fault: str | None = None, **more: object)
         stage=draft.stage,
         wells=draft.stage.plates().get(draft.plate, {}),
         shape=PLATE_SHAPES[draft.stage.settings.plate_size],
-        fault=fault,
-        **more,
+        problem=problem,
+        **context,
     )
 
 
-def _blank(plate: str) -> Draft:
-    return Draft(plate.strip().upper(), lab().stage(plate))
+def _new_draft(plate: str) -> Draft:
+    return Draft(plate.strip().upper(), current_lab().stage(plate))
 
 
-def _kept(plate: str, key: str) -> Draft:
-    draft = bench().drafts.get(key)
+def _stored_draft(plate: str, key: str) -> Draft:
+    draft = server_state().drafts.get(key)
     if not draft or draft.plate != plate:
         abort(410, "This preview is no longer kept. Open Results to see what the plate awaits.")
     return draft
 
 
-@pages.get("/results/<plate>")
+@blueprint.get("/results/<plate>")
 def enter(plate: str) -> str:
-    draft = _blank(plate)
+    draft = _new_draft(plate)
     if key := request.args.get("change"):
-        draft = replace(_kept(plate, key), stage=draft.stage)
-    return _page("enter.html", draft)
+        draft = replace(_stored_draft(plate, key), stage=draft.stage)
+    return _render("enter.html", draft)
 
 
-@pages.post("/results/<plate>")
-def take(plate: str) -> ResponseReturnValue:
-    draft = _blank(plate)
-    draft.tapped = _tapped(draft.stage.settings.analyte_names)
+@blueprint.post("/results/<plate>")
+def submit(plate: str) -> ResponseReturnValue:
+    draft = _new_draft(plate)
+    draft.entered = _results_from_form(draft.stage.settings.analyte_names)
     draft.instrument = request.form.get("instrument", "").strip()
     draft.lot = request.form.get("lot", "").strip()
     try:
         uploads = [file for file in request.files.getlist("file") if file.filename]
         draft.files = [Source.of(file.filename or "", file.read()) for file in uploads]
-    except ScreenerError as refusal:
-        return _page("enter.html", draft, str(refusal)), 422
-    return _try_out(draft)
+    except ScreenerError as error:
+        return _render("enter.html", draft, str(error)), 422
+    return _preview_draft(draft)
 
 
-def _tapped(analytes: Sequence[str]) -> dict[str, Panel]:
-    """A field is named by its test and the number of its analyte: T1BC:0."""
-    tapped: dict[str, dict[str, Result]] = {}
+def _results_from_form(analytes: Sequence[str]) -> dict[str, Panel]:
+    """Return each test's results. A field's name is a test ID and an analyte's index: T1BC:0."""
+    entered: dict[str, dict[str, Result]] = {}
     numbered = {str(number): name for number, name in enumerate(analytes)}
     for name, word in request.form.items():
         test, colon, number = name.partition(":")
         if colon:
             if number not in numbered or word not in list(Result):
                 abort(400, "These results do not fit the plate. Open Results again.")
-            tapped.setdefault(test, {})[numbered[number]] = Result(word)
-    return dict(tapped)
+            entered.setdefault(test, {})[numbered[number]] = Result(word)
+    return dict(entered)
 
 
-def _try_out(draft: Draft) -> ResponseReturnValue:
+def _preview_draft(draft: Draft) -> ResponseReturnValue:
+    """Try the draft without storing its results, and redirect to its preview."""
     try:
         draft.outcomes = draft.record(dry_run=True)
-    except UnscannedTubesError as question:
-        draft.asking = question.tubes
-    except ScreenerError as refusal:
-        return _page("enter.html", draft, str(refusal)), 422
-    with bench().writing:
-        bench().drafts.keep(key := secrets.token_hex(8), draft)
+    except UnscannedTubesError as unscanned_error:
+        draft.unscanned = unscanned_error.tubes
+    except ScreenerError as error:
+        return _render("enter.html", draft, str(error)), 422
+    key = secrets.token_hex(8)
+    with server_state().writing:
+        server_state().drafts.keep(key, draft)
     return redirect(url_for("results.show", plate=draft.plate, key=key), 303)
 
 
-@pages.get("/results/<plate>/<key>")
-def show(plate: str, key: str, fault: str | None = None) -> str:
-    draft = _kept(plate, key)
-    if draft.asking:
-        return _page("unscanned.html", draft, key=key)
+@blueprint.get("/results/<plate>/<key>")
+def show(plate: str, key: str, problem: str | None = None) -> str:
+    draft = _stored_draft(plate, key)
+    if draft.unscanned:
+        return _render("unscanned.html", draft, key=key)
     seen = preview.of(draft.stage, draft.outcomes)
-    return _page("preview.html", draft, fault, key=key, seen=seen)
+    return _render("preview.html", draft, problem, key=key, seen=seen)
 
 
-@pages.post("/results/<plate>/<key>/again")
-def again(plate: str, key: str) -> ResponseReturnValue:
-    """The same results, on the plate as it is now, with what was said of unscanned tubes."""
-    old, now = _kept(plate, key), _blank(plate).stage
-    draft = Draft(plate, now, old.tapped, old.files, old.instrument, old.lot)
-    if old.asking and now.tests == old.stage.tests:
-        names = [f"{test}:{name}" for test, tubes in old.asking.items() for name in tubes]
-        said = [(name, request.form.get(f"tube-{at}")) for at, name in enumerate(names)]
-        if all(word in ("in", "out") for _, word in said):
-            draft.went_in = [name for name, word in said if word == "in"]
-            draft.without = [name for name, word in said if word == "out"]
-    return _try_out(draft)
+@blueprint.post("/results/<plate>/<key>/again")
+def preview_again(plate: str, key: str) -> ResponseReturnValue:
+    """Preview the same results on the plate as it is now, with any answers about its tubes."""
+    old, stage = _stored_draft(plate, key), _new_draft(plate).stage
+    draft = Draft(plate, stage, old.entered, old.files, old.instrument, old.lot)
+    if old.unscanned and stage.tests == old.stage.tests:
+        names = [f"{test}:{name}" for test, tubes in old.unscanned.items() for name in tubes]
+        answers = [(name, request.form.get(f"tube-{index}")) for index, name in enumerate(names)]
+        if all(answer in ("in", "out") for _, answer in answers):
+            draft.went_in = [name for name, answer in answers if answer == "in"]
+            draft.without = [name for name, answer in answers if answer == "out"]
+    return _preview_draft(draft)
 
 
-@pages.post("/results/<plate>/<key>/confirm")
+@blueprint.post("/results/<plate>/<key>/confirm")
 def confirm(plate: str, key: str) -> ResponseReturnValue:
-    with bench().writing:
-        draft = _kept(plate, key)
+    """Record a previewed draft, unless it is already recorded or the plate has changed."""
+    with server_state().writing:
+        draft = _stored_draft(plate, key)
         if draft.outcomes and not draft.recorded:
             try:
-                if lab().stage(plate).tests != draft.stage.tests:
-                    raise ScreenerError(_CHANGED)
+                if current_lab().stage(plate).tests != draft.stage.tests:
+                    raise ScreenerError(_PLATE_CHANGED)
                 draft.outcomes, draft.recorded = draft.record(dry_run=False), True
-            except ScreenerError as refusal:
-                return show(plate, key, str(refusal)), 409
+            except ScreenerError as error:
+                return show(plate, key, str(error)), 409
     return redirect(url_for("results.show", plate=plate, key=key), 303)

@@ -1,4 +1,4 @@
-"""Today: where each batch stands, the next run, and its papers."""
+"""The Today page, which shows each batch's state, issues the next run, and prints for it."""
 
 from collections.abc import Sequence
 
@@ -8,34 +8,37 @@ from flask.typing import ResponseReturnValue
 from screener.errors import ScreenerError
 from screener.views.messages import describe_call
 from screener.views.status import Status
-from screener.web.bench import bench, digest, lab
+from screener.web.state import current_lab, digest, server_state
 from screener.writers.bench.labels import label_page
 from screener.writers.bench.sheet import bench_sheet
 
-pages = Blueprint("today", __name__)
-_RECENT = 10  # batches: one that has finished stays in sight until its calls are released
+blueprint = Blueprint("today", __name__)
+_RECENT_BATCHES = 10  # These stay listed after they finish, until their calls are released.
 
 
-@pages.get("/")
+@blueprint.get("/")
 def show() -> str:
-    stamp = bench().stamp()
-    every = [batch.status() for batch in lab().batches(unfinished=True, newest=_RECENT)]
-    shown = [status for status in every if not status.done or status.unreleased]
-    ready = _ready(every)
+    stamp = server_state().stamp()
+    statuses = [
+        batch.status() for batch in current_lab().batches(unfinished=True, newest=_RECENT_BATCHES)
+    ]
+    shown = [status for status in statuses if not status.done or status.unreleased]
+    ready = _ready_to_issue(statuses)
     return render_template(
         "today.html",
         stamp=stamp,
         batches=sorted(shown, key=lambda status: status.done),
-        doubts={status.batch: _doubts(status) for status in shown},
-        owed=lab().owed(),
+        attention_by_batch={status.batch: _samples_needing_attention(status) for status in shown},
+        owed=current_lab().owed(),
         ready=ready,
-        due=_due(ready),
-        runs=lab().stage().each_run() if any(status.plates for status in every) else (),
-        notes=bench().issues.get(request.args.get("issued", ""), ()),
+        due=_digest_of_due_tests(ready),
+        runs=current_lab().stage().each_run() if any(status.plates for status in statuses) else (),
+        notes=server_state().issues.get(request.args.get("issued", ""), ()),
     )
 
 
-def _doubts(status: Status) -> dict[str, list[str]]:
+def _samples_needing_attention(status: Status) -> dict[str, list[str]]:
+    """Return the samples whose calls need attention, grouped by the description of the call."""
     groups: dict[str, list[str]] = {}
     for name, call in status.notable.items():
         if call.needs_attention:
@@ -43,41 +46,45 @@ def _doubts(status: Status) -> dict[str, list[str]]:
     return groups
 
 
-def _ready(every: Sequence[Status]) -> list[Status]:
-    return [status for status in every if status.due and not status.awaiting]
+def _ready_to_issue(statuses: Sequence[Status]) -> list[Status]:
+    return [status for status in statuses if status.due and not status.awaiting]
 
 
-def _due(ready: Sequence[Status]) -> str:
+def _digest_of_due_tests(ready: Sequence[Status]) -> str:
     return digest([(status.batch, status.stage, status.due) for status in ready])
 
 
-@pages.post("/issue")
+@blueprint.post("/issue")
 def issue() -> ResponseReturnValue:
-    """Only the run that the button described, and only once."""
+    """Issue the run that the button described, unless it has changed or was already issued."""
     shown = request.form["due"]
-    with bench().writing:
-        ready = _ready([batch.status() for batch in lab().batches(unfinished=True)])
-        if ready and shown == _due(ready):
-            bench().issues.keep(shown, list(lab().next_stage().notes))
-        elif shown not in bench().issues:
+    with server_state().writing:
+        ready = _ready_to_issue(
+            [batch.status() for batch in current_lab().batches(unfinished=True)]
+        )
+        if ready and shown == _digest_of_due_tests(ready):
+            server_state().issues.keep(shown, list(current_lab().next_stage().notes))
+        elif shown not in server_state().issues:
             raise ScreenerError("What is due has changed since you looked. Nothing was issued.")
     return redirect(url_for("today.show", issued=shown), 303)
 
 
-@pages.get("/<any(sheet, labels):kind>/<plate>")
-def paper(kind: str, plate: str) -> str:
-    """Of one plate; or with `all`, of every plate that is run like it."""
-    stage = lab().stage(plate)
+@blueprint.get("/<any(sheet, labels):kind>/<plate>")
+def printout(kind: str, plate: str) -> str:
+    """Return the sheet or labels of a plate, or with `?all` of every plate in its run."""
+    stage = current_lab().stage(plate)
     if "all" in request.args:
-        stage = next((run for run in lab().stage().each_run() if plate in run.plates()), stage)
+        stage = next(
+            (run for run in current_lab().stage().each_run() if plate in run.plates()), stage
+        )
     return bench_sheet(stage) if kind == "sheet" else label_page(stage)
 
 
-@pages.get("/<any(pool, results):job>")
+@blueprint.get("/<any(pool, results):job>")
 def choose(job: str) -> ResponseReturnValue:
-    """With one plate on the bench, there is nothing to choose."""
-    stamp = bench().stamp()
-    plates = lab().stage().plates() if lab().batches(unfinished=True) else {}
+    """Ask which plate to open. If only one plate is open, go straight to it."""
+    stamp = server_state().stamp()
+    plates = current_lab().stage().plates() if current_lab().batches(unfinished=True) else {}
     if len(plates) == 1:
         return redirect(f"/{job}/{next(iter(plates))}", 303)
     return render_template("choose.html", job=job, plates=plates, stamp=stamp)

@@ -16,7 +16,7 @@ class Reply(NamedTuple):
 
 
 class Server:
-    """A real `screener serve`, and a client that sends what the page sends unless told not to."""
+    """A real `screener serve`, with a client that by default sends what the page would send."""
 
     def __init__(self, *flags):
         self.process = subprocess.Popen(
@@ -33,30 +33,35 @@ class Server:
         self.process.kill()
         self.process.communicate()
 
-    def ask(self, method, path, body=None, **headers):
-        usual = {"Cookie": self.cookie, "Origin": self.origin if method != "GET" else None}
+    def request(self, method, path, body=None, **headers):
+        defaults = {"Cookie": self.cookie, "Origin": self.origin if method != "GET" else None}
         connection = HTTPConnection("127.0.0.1", self.port, timeout=60)
-        connection.request(method, path, body, {k: v for k, v in (usual | headers).items() if v})
+        connection.request(
+            method,
+            path,
+            body,
+            {name: value for name, value in (defaults | headers).items() if value},
+        )
         reply = connection.getresponse()
-        found = Reply(reply.status, reply.headers, reply.read().decode())
+        result = Reply(reply.status, reply.headers, reply.read().decode())
         connection.close()
         self.cookie = reply.headers.get("Set-Cookie", self.cookie).split(";")[0]
-        return found
+        return result
 
     def get(self, path, **headers):
-        return self.ask("GET", path, **headers)
+        return self.request("GET", path, **headers)
 
     def post(self, path, form=(), db=None, **headers):
         headers["Content-Type"] = "application/x-www-form-urlencoded"
-        return self.ask("POST", f"{path}?db={db or self.db}", urlencode(form), **headers)
+        return self.request("POST", f"{path}?db={db or self.db}", urlencode(form), **headers)
 
     def upload(self, plate, name, data):
         head = f'--edge\r\nContent-Disposition: form-data; name="file"; filename="{name}"\r\n\r\n'
         body = head.encode() + data + b"\r\n--edge--\r\n"
         kind = {"Content-Type": "multipart/form-data; boundary=edge"}
-        return self.ask("POST", f"/results/{plate}?db={self.db}", body, **kind)
+        return self.request("POST", f"/results/{plate}?db={self.db}", body, **kind)
 
-    def enter(self, operator="tech"):
+    def sign_in(self, operator="tech"):
         self.get(self.address.removeprefix(self.origin))
         assert self.post("/operator", {"operator": operator}).status == 303
         self.db = self.get("/").text.split('data-db="')[1].split('"')[0]

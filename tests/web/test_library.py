@@ -1,4 +1,4 @@
-"""What the page needs of the library."""
+"""Tests of the library features that exist for the page."""
 
 from pathlib import Path
 
@@ -19,7 +19,7 @@ def test_bytes_are_recorded_under_a_name_that_is_never_opened(lab, paper, write)
     assert "positive" in Path("run.csv").read_text()
 
 
-def test_vouching_for_an_unscanned_tube_says_nothing_of_a_lost_one(lab, paper):
+def test_confirming_an_unscanned_tube_does_not_confirm_a_lost_one(lab, paper):
     pool = awaited(paper)[1]
     lab.scan("S7")
     lab.withdraw("S9", "dropped")
@@ -27,7 +27,11 @@ def test_vouching_for_an_unscanned_tube_says_nothing_of_a_lost_one(lab, paper):
         lab.record({pool: "neg"})
     assert question.value.tubes == {pool: ["S8"]}
     lab.record({pool: "neg"}, went_in=["S8"])
-    assert [calls(paper)[name] for name in ("S7", "S8", "S9")] == [*["negative"] * 2, "withdrawn"]
+    assert [calls(paper)[name] for name in ("S7", "S8", "S9")] == [
+        "negative",
+        "negative",
+        "withdrawn",
+    ]
     assert "without a scan" in " ".join(paper.explain("S8").steps)
 
 

@@ -1,4 +1,4 @@
-"""The page, in headless Chromium."""
+"""Tests of the page in headless Chromium."""
 
 import pytest
 from playwright.sync_api import expect
@@ -15,11 +15,13 @@ expect.set_options(timeout=30_000)
 
 @pytest.fixture
 def visit(browser):
-    context, faults = browser.new_context(viewport={"width": 1366, "height": 650}), []
+    context, problems = browser.new_context(viewport={"width": 1366, "height": 650}), []
     context.add_init_script(COUNT_SOUNDS)
-    context.on("weberror", lambda error: faults.append(error.error))
-    context.on("console", lambda line: "Security Policy" in line.text and faults.append(line.text))
-    context.on("request", lambda r: r.url.startswith("http://127.0.0.1:") or faults.append(r.url))
+    context.on("weberror", lambda error: problems.append(error.error))
+    context.on(
+        "console", lambda line: "Security Policy" in line.text and problems.append(line.text)
+    )
+    context.on("request", lambda r: r.url.startswith("http://127.0.0.1:") or problems.append(r.url))
 
     def go(server, path=None, operator="tech"):
         page = context.new_page()
@@ -33,20 +35,20 @@ def visit(browser):
 
     yield go
     context.close()
-    assert faults == []
+    assert problems == []
 
 
 def scan(page, *barcodes):
     page.keyboard.type("".join(f"{barcode}\n" for barcode in barcodes))
-    settle(page)
+    wait_for_answer(page)
 
 
-def settle(page):
+def wait_for_answer(page):
     expect(page.locator("#well")).not_to_have_text("…")
 
 
 def press(page, name, key="Tab"):
-    """By keyboard alone: Tab until it has the focus, and wait for the page that it leads to."""
+    """Press Tab until the named button or link has the focus, then Enter, and wait for the page."""
     target = page.locator("a:visible, button:visible").filter(has_text=name).last
     expect(target).to_be_enabled()
     for _ in range(60):
@@ -70,6 +72,7 @@ def scanned(batch):
 
 
 def fits(page):
+    """Return whether the page fits the window without scrolling."""
     return page.evaluate(
         """[document.documentElement, document.querySelector("main")].every(
         box => box.scrollWidth <= box.clientWidth && box.scrollHeight <= box.clientHeight)"""
@@ -143,7 +146,7 @@ def test_96_scans_at_a_scanners_speed_are_stored_in_order(lab, serve, visit):
         for (field.value of names) field.form.requestSubmit() }""",
         names[32:],
     )
-    settle(page)
+    wait_for_answer(page)
     assert scanned(batch) == names
     expect(page.locator("#stops")).to_be_hidden()
     expect(page.locator("#barcode")).to_be_focused()
@@ -253,7 +256,7 @@ def test_analytes_are_tapped_in_on_a_plate_of_384(lab, serve, visit):
     ]
 
 
-def test_users_text_stays_text_and_the_papers_keep_their_style(lab, serve, visit):
+def test_users_text_stays_text_and_printouts_keep_their_style(lab, serve, visit):
     samples = [Sample(MARKUP, 0.1, MARKUP, "A1"), Sample('"><img src=x>', 0.1, MARKUP, "A2")]
     (batch := start(lab, samples, MARKUP)).next_stage()
     page = visit(server := serve(), "/pool", operator=MARKUP)

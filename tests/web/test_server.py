@@ -1,4 +1,4 @@
-"""The server over loopback: its guards, and requests that come twice or too late."""
+"""Tests the server over loopback: its access checks, and requests that come twice or too late."""
 
 import json
 import re
@@ -11,7 +11,7 @@ import pytest
 
 from screener import Lab
 from screener.cli.commands.serve import _listen
-from screener.web.app import MAX_UPLOAD
+from screener.web.app import MAX_UPLOAD_BYTES
 from support import ROOT, awaited, calls, samples_with, start
 
 SCAN = "/pool/PL1/scan"
@@ -52,7 +52,7 @@ def test_only_the_printed_token_gives_a_cookie(paper, serve):
 
 
 def test_another_host_origin_or_database_is_refused(paper, serve):
-    server = serve().enter()
+    server = serve().sign_in()
     draft = preview(server, {awaited(paper)[0]: "negative"})
     before, other_port = paper.audit(), f"127.0.0.1:{server.port + 1}"
     for host in "lab.example", f"lab.example:{server.port}", other_port:
@@ -70,7 +70,7 @@ def test_another_host_origin_or_database_is_refused(paper, serve):
 
 def test_no_get_changes_anything_and_each_has_a_policy(lab, paper, serve):
     start(lab, samples_with([0.1, 0.2]), "due")
-    server = serve().enter()
+    server = serve().sign_in()
     draft = preview(server, {awaited(paper)[0]: "negative"})
     before = Path("screener.db").read_bytes()
     expected = dict.fromkeys(["/", "/pool/PL1", "/results/PL1", draft, "/sheet/PL1"], 200)
@@ -86,8 +86,8 @@ def test_no_get_changes_anything_and_each_has_a_policy(lab, paper, serve):
 
 
 def test_an_upload_is_limited_and_its_name_is_never_a_path(paper, serve, tmp_path):
-    server = serve().enter()
-    reply = server.upload("PL1", "big.csv", b"x" * MAX_UPLOAD)
+    server = serve().sign_in()
+    reply = server.upload("PL1", "big.csv", b"x" * MAX_UPLOAD_BYTES)
     assert reply.status == 413 and "32 MB" in reply.text
     assert "empty.csv is empty" in server.upload("PL1", "empty.csv", b"").text
     assert server.upload("PL1", "screener.db", b"\x00\x01 no table").status == 422
@@ -99,7 +99,7 @@ def test_an_upload_is_limited_and_its_name_is_never_a_path(paper, serve, tmp_pat
 
 
 def test_a_scan_that_is_sent_again_gets_its_first_answer(paper, serve):
-    server = serve().enter("Nachtschicht Süd 夜 \U0001f9ea;=%")
+    server = serve().sign_in("Nachtschicht Süd 夜 \U0001f9ea;=%")
     with ThreadPoolExecutor(4) as threads:
         replies = list(threads.map(lambda _: server.post(SCAN, S1), range(4)))
     assert [json.loads(reply.text)["kind"] for reply in replies] == ["tube"] * 4
@@ -113,7 +113,7 @@ def test_a_scan_that_is_sent_again_gets_its_first_answer(paper, serve):
 
 def test_the_button_issues_what_it_described_and_only_once(lab, serve):
     first = start(lab, samples_with([0.1, 0.2]))
-    server = serve().enter()
+    server = serve().sign_in()
 
     def button():
         return {"due": re.search(r'name="due" value="(\w+)"', server.get("/").text)[1]}
@@ -130,7 +130,7 @@ def test_the_button_issues_what_it_described_and_only_once(lab, serve):
 
 
 def test_confirming_twice_records_once(lab, paper, serve):
-    server, pool = serve().enter(), awaited(paper)[0]
+    server, pool = serve().sign_in(), awaited(paper)[0]
     draft = preview(server, {pool: "negative"})
     assert calls(paper)["S1"] == "pending"
     with ThreadPoolExecutor(2) as threads:
@@ -152,7 +152,7 @@ def test_confirming_twice_records_once(lab, paper, serve):
     ],
 )
 def test_a_preview_that_a_colleague_has_overtaken_is_not_recorded(lab, paper, serve, meanwhile):
-    server, pool = serve().enter(), awaited(paper)[0]
+    server, pool = serve().sign_in(), awaited(paper)[0]
     draft = preview(server, {pool: "positive"})
     meanwhile(lab, pool)
     before = paper.audit()
@@ -162,7 +162,7 @@ def test_a_preview_that_a_colleague_has_overtaken_is_not_recorded(lab, paper, se
 
 
 def test_a_stale_page_cannot_reach_another_plate(lab, paper, serve):
-    server, old = serve().enter(), awaited(paper)[0]
+    server, old = serve().sign_in(), awaited(paper)[0]
     draft = preview(server, {old: "negative"})
     lab.void("PL1", "power cut")
     new = paper.next_stage().tests[0].id
@@ -175,7 +175,7 @@ def test_a_stale_page_cannot_reach_another_plate(lab, paper, serve):
 
 
 def test_an_unscanned_tube_needs_an_answer_of_its_own(lab, paper, serve):
-    server = serve().enter()
+    server = serve().sign_in()
     lab.scan("S7")
     question = preview(server, {awaited(paper)[1]: "negative"})
     server.post(f"{question}/confirm")
@@ -183,16 +183,23 @@ def test_an_unscanned_tube_needs_an_answer_of_its_own(lab, paper, serve):
     assert "2 tubes have no scan" in server.get(half).text and not events(paper, "result")
     draft = server.post(f"{half}/again", {"tube-0": "in", "tube-1": "out"}).headers["Location"]
     server.post(f"{draft}/confirm")
-    assert [calls(paper)[name] for name in ("S7", "S8", "S9")] == [*["negative"] * 2, "pending"]
+    assert [calls(paper)[name] for name in ("S7", "S8", "S9")] == [
+        "negative",
+        "negative",
+        "pending",
+    ]
 
 
-def test_each_run_has_its_papers_and_commands_name_the_database(serve):
+def test_each_run_has_its_printouts_and_commands_name_the_database(serve):
     with Lab("other.db", create=True) as lab:
         start(lab, samples_with([0.5] * 100), "wide")
         start(lab, samples_with([0.1]), "dense", plate_size=384)
         lab.next_stage()
-    server = serve("--port", 0, "--db", "other.db").enter()
-    assert "screener release --db other.db" in server.get("/").text
+    server = serve("--port", 0, "--db", "other.db").sign_in()
+    today = server.get("/").text
+    assert "<code>screener release --db other.db</code>" in today
+    assert "<code>screener plan SAMPLES -o PLAN.yaml</code>" in today
+    assert 'data-undo="screener scan --undo --db other.db"' in server.get("/pool/PL1").text
     for kind in "sheet", "labels":
         for query, plates in ("PL2", {"2"}), ("PL2?all", {"1", "2"}), ("PL3?all", {"3"}):
             assert set(re.findall(r"\bPL(\d)", server.get(f"/{kind}/{query}").text)) == plates

@@ -1,0 +1,89 @@
+"""The state that all requests to one server share."""
+
+import hashlib
+import secrets
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from threading import Lock
+from typing import TYPE_CHECKING, Any, TypeVar, cast
+
+from flask import current_app, g, session
+
+from screener.lab.lab import Lab
+
+if TYPE_CHECKING:
+    from screener.web.results import Draft
+
+T = TypeVar("T")
+
+
+class RecentItems(dict[str, T]):
+    """A dictionary that drops its oldest entry when it is over capacity."""
+
+    def __init__(self, capacity: int) -> None:
+        self.capacity = capacity
+
+    def keep(self, key: str, value: T) -> T:
+        """Store the value, and return it."""
+        self[key] = value
+        if len(self) > self.capacity:
+            del self[next(iter(self))]
+        return value
+
+
+@dataclass
+class ServerState:
+    """The database that a server shows, its access token, and its recent answers."""
+
+    db: Path
+    port: int
+    operator: str  # The name that the page suggests when it asks who is working.
+    format_command: Callable[[Sequence[str]], str]  # Turns words into a command to copy.
+    token: str = field(default_factory=lambda: secrets.token_urlsafe(24))
+    run: str = field(default_factory=lambda: secrets.token_hex(8))  # Lets a page notice a restart.
+
+    # These remember recent requests, so that a repeated request gets the same answer and stores
+    # nothing twice. Hold the `writing` lock while changing them.
+    writing: Lock = field(default_factory=Lock)
+    scans: RecentItems[dict[str, Any]] = field(default_factory=lambda: RecentItems(2000))
+    issues: RecentItems[list[str]] = field(default_factory=lambda: RecentItems(20))
+    drafts: "RecentItems[Draft]" = field(default_factory=lambda: RecentItems(20))
+
+    def __post_init__(self) -> None:
+        # Every database has a plate PL1, and another database may later be served at this port.
+        # Pages send this identity back, so that an old tab cannot write to the wrong database.
+        with Lab(self.db, operator="screener") as lab:
+            first_plan = [batch.plan_sha256 for batch in lab.batches()[:1]]
+        self.identity = digest([self.db.resolve(), first_plan])
+
+    @property
+    def address(self) -> str:
+        return f"http://127.0.0.1:{self.port}/?token={self.token}"
+
+    def stamp(self) -> str:
+        """Return a value that changes whenever anyone writes, so that a page knows to refresh."""
+        try:
+            return str(self.db.stat().st_mtime_ns)
+        except OSError:
+            return ""
+
+
+def digest(value: object) -> str:
+    """Return a short hash of a value."""
+    return hashlib.sha256(ascii(value).encode()).hexdigest()[:16]
+
+
+def server_state() -> ServerState:
+    """Return the state of the server that is handling this request."""
+    return cast(ServerState, current_app.extensions["bench"])
+
+
+def current_lab() -> Lab:
+    """Return this request's `Lab`.
+
+    Each request opens its own, so that no connection stays open while the database is restored.
+    """
+    if "lab" not in g:
+        g.lab = Lab(server_state().db, operator=session["operator"])
+    return cast(Lab, g.lab)
