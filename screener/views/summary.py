@@ -1,4 +1,8 @@
-"""A period's batches, in groups. What has not ended must not bend the figures of what has."""
+"""Groups the figures of a period's batches by month, week, batch or stratum.
+
+Negatives are called before positives, so a batch that has not run to its end is kept out of the
+figures that it would distort.
+"""
 
 import re
 from collections import Counter
@@ -17,10 +21,10 @@ Day = date | str | None
 
 
 class Work(NamedTuple):
-    """One batch, as it stands."""
+    """The current figures of one batch."""
 
     name: str
-    day: date  # on which it started, by the lab's clock
+    day: date  # The day on which it started, in the lab's time zone.
     done: bool
     closed: bool
     strata: Mapping[str, Tally]
@@ -28,6 +32,8 @@ class Work(NamedTuple):
 
 @dataclass
 class Summary:
+    """The figures of a period, for each group of batches and in total."""
+
     by: str
     since: date | None = None
     until: date | None = None
@@ -35,57 +41,80 @@ class Summary:
     total: Tally = field(default_factory=Tally)
 
     def covers(self, day: date) -> bool:
+        """Return whether the day is within the period."""
         return (self.since or day) <= day <= (self.until or day)
 
     def take(self, batches: Iterable[Work]) -> None:
+        """Add the batches' figures to their groups and to the total."""
         for batch in batches:
             for stratum, tally in batch.strata.items():
-                part = _as_it_counts(batch, tally)
-                self.groups.setdefault(self._group(batch, stratum), Tally()).add(part)
+                part = _countable_part(batch, tally)
+                self.groups.setdefault(self._group_name(batch, stratum), Tally()).add(part)
                 self.total.add(part)
         if self.by != "batch":
             self.groups = dict(sorted(self.groups.items()))
-        if list(self.total.analytes) == [""]:  # no assay names any, so they would say nothing new
+        if list(self.total.analytes) == [""]:
+            # No assay names an analyte, so these counts would only repeat the overall ones.
             for tally in (self.total, *self.groups.values()):
                 tally.analytes.clear()
 
-    def _group(self, batch: Work, stratum: str) -> str:
+    def _group_name(self, batch: Work, stratum: str) -> str:
         year, week, _ = batch.day.isocalendar()
-        names = f"{batch.day:%Y-%m}", f"{year}-W{week:02}", batch.name, stratum
-        return names[GROUPINGS.index(self.by)]
+        names = {
+            "month": f"{batch.day:%Y-%m}",
+            "week": f"{year}-W{week:02}",
+            "batch": batch.name,
+            "stratum": stratum,
+        }
+        return names[self.by]
 
     def label(self, group: str) -> str:
+        """Return the name under which a group is shown."""
         return group or "(no stratum)"
 
     def counts(self) -> Iterator[tuple[str, Count, dict[str, Count]]]:
-        """For any analyte and then for each: its name in words, its total, and its groups."""
+        """Yield a name, the total count and each group's count.
+
+        The first item is for any analyte, unless there is only one. The rest are for each analyte.
+        """
         if len(self.total.analytes) != 1:
             name = "any analyte" if self.total.analytes else ""
-            yield name, self.total.calls, {key: t.calls for key, t in self.groups.items()}
+            yield name, self.total.calls, {key: tally.calls for key, tally in self.groups.items()}
         for name, total in self.total.analytes.items():
-            groups = {key: t.analytes[name] for key, t in self.groups.items() if name in t.analytes}
+            groups = {
+                key: tally.analytes[name]
+                for key, tally in self.groups.items()
+                if name in tally.analytes
+            }
             yield name or "assays that name no analyte", total, groups
 
     @property
     def warnings(self) -> list[str]:
-        found = []
+        """Sentences that say where the positives were far from what the risks predicted."""
+        warnings = []
         for name, total, groups in self.counts():
-            what = f"positives for {name}" if name else "positives"
+            positives = f"positives for {name}" if name else "positives"
             if overall := total.drift(self.total.batches_left_out):
-                found.append(
-                    f"Far {overall} {what} came than the risks predicted: {total.found:,} against "
-                    f"{total.predicted:,.1f} (SD {total.sd:,.1f})."
+                warnings.append(
+                    f"Far {overall} {positives} came than the risks predicted: "
+                    f"{total.found:,} against {total.predicted:,.1f} (SD {total.sd:,.1f})."
                 )
-            drifts = {key: c.drift(self.groups[key].batches_left_out) for key, c in groups.items()}
-            for way in ("more", "fewer"):
-                names = [self.label(key) for key, drift in drifts.items() if drift == way]
-                if names and way != overall:
-                    found.append(f"Far {way} {what} came than predicted in {listed(names, 5)}.")
-        return [*found, _REMEDY] if found else []
+            drifts = {
+                key: count.drift(self.groups[key].batches_left_out) for key, count in groups.items()
+            }
+            for direction in ("more", "fewer"):
+                names = [self.label(key) for key, drift in drifts.items() if drift == direction]
+                if names and direction != overall:
+                    warnings.append(
+                        f"Far {direction} {positives} came than predicted in {listed(names, 5)}."
+                    )
+        return [*warnings, _DRIFT_REMEDY] if warnings else []
 
     @property
     def notes(self) -> list[str]:
-        total, notes = self.total, []
+        """Sentences that say which batches and samples the figures leave out."""
+        total = self.total
+        notes = []
         if not total.batches:
             notes.append("No batch was started in this period.")
         if total.unfinished:
@@ -100,15 +129,18 @@ class Summary:
                 "batch is left out of the positivity."
             )
         if unanswered := total.calls.unanswered:
-            # They are no random few: a tube is mostly missed when its pool was positive.
-            most = (total.calls.positives + unanswered) / (total.calls.answered + unanswered)
+            # These are not a random subset: a tube is usually found to be missing because its
+            # pool was positive and it was needed again.
+            upper_bound = (total.calls.positives + unanswered) / (total.calls.answered + unanswered)
             notes.append(
                 f"The positivity leaves out {counted(unanswered, 'sample')} that ended as "
-                f"withdrawn or inconclusive. Counted as positive, they would make it {most:.2%}."
+                f"withdrawn or inconclusive. Counted as positive, they would make it "
+                f"{upper_bound:.2%}."
             )
         return notes
 
     def as_dict(self) -> dict[str, Any]:
+        """Return the summary as plain values for JSON."""
         return {
             "since": self.since and self.since.isoformat(),
             "until": self.until and self.until.isoformat(),
@@ -120,18 +152,21 @@ class Summary:
         }
 
 
-_REMEDY = (
+_DRIFT_REMEDY = (
     "Pools that are sized for the wrong risks waste tests. Check the assay, and then revise the "
     "prevalence or run 'screener risk fit' on recent results."
 )
 
 
-def _as_it_counts(batch: Work, tally: Tally) -> Tally:
-    """Negatives are called first, so the calls of a batch count only once it has run its course."""
+def _countable_part(batch: Work, tally: Tally) -> Tally:
+    """Return the part of a batch's figures that belongs in the summary.
+
+    Negatives are called first, so calls count only if the batch ran to its end.
+    """
     if batch.done and not batch.closed:
         return tally
     tally = replace(tally, calls=Count(), analytes={name: Count() for name in tally.analytes})
-    if batch.done:  # its tests are spent for good
+    if batch.done:  # It was closed early, so its number of tests is final.
         return replace(tally, closed={batch.name})
     return replace(
         tally,
@@ -147,24 +182,24 @@ def _as_it_counts(batch: Work, tally: Tally) -> Tally:
 
 
 def period(since: Day, until: Day, by: str) -> Summary:
-    """An empty summary, with its arguments checked."""
+    """Check the arguments, and return an empty summary for that period."""
     if by not in GROUPINGS:
         raise ScreenerError(f"A summary cannot be by '{by}'. Choose from {listed(GROUPINGS)}.")
-    first, last = _day(since), _day(until)
+    first, last = _parse_day(since), _parse_day(until)
     if first and last and first > last:
         raise ScreenerError(f"The period ends on {last}, before it begins on {first}. Swap them.")
     return Summary(by, first, last)
 
 
-def _day(given: Day) -> date | None:
-    if isinstance(given, datetime):
-        return given.astimezone().date()
-    if not isinstance(given, str):
-        return given
-    parts = re.fullmatch(r"(\d{4})-(\d\d?)-(\d\d?)", given.strip())
+def _parse_day(day: Day) -> date | None:
+    if isinstance(day, datetime):
+        return day.astimezone().date()
+    if not isinstance(day, str):
+        return day
+    parts = re.fullmatch(r"(\d{4})-(\d\d?)-(\d\d?)", day.strip())
     try:
         if parts:
             return date(*map(int, parts.groups()))
     except ValueError:
         pass
-    raise ScreenerError(f"'{given}' is not a day. Write year-month-day, as in 2025-07-31.")
+    raise ScreenerError(f"'{day}' is not a day. Write year-month-day, as in 2025-07-31.")

@@ -1,42 +1,45 @@
-"""The figures of some work: what it found, what it cost, and how long it took."""
+"""Figures for a set of samples: the calls, the tests used, and the time to release."""
 
 import math
 from collections import Counter
 from dataclasses import dataclass, field, fields
 from fractions import Fraction
-from itertools import accumulate
 from typing import Any
 
-_Z = 1.959964  # for 95%
+_Z_95 = 1.959964  # The normal quantile for a two-sided 95% interval.
 
 
-def wilson(positives: int, samples: int) -> tuple[float, float]:
-    """A 95% interval for a share, which also holds up when there are few positives or none."""
-    centre, scale = positives + _Z**2 / 2, samples + _Z**2
-    reach = _Z * math.sqrt(positives * (samples - positives) / samples + _Z**2 / 4)
-    low = (centre - reach) / scale if positives else 0.0
-    return low, (centre + reach) / scale if positives < samples else 1.0
+def wilson_interval(positives: int, samples: int) -> tuple[float, float]:
+    """Return Wilson's 95% interval for a proportion. It is valid even with few or no positives."""
+    centre = positives + _Z_95**2 / 2
+    scale = samples + _Z_95**2
+    margin = _Z_95 * math.sqrt(positives * (samples - positives) / samples + _Z_95**2 / 4)
+    low = (centre - margin) / scale if positives else 0.0
+    high = (centre + margin) / scale if positives < samples else 1.0
+    return low, high
 
 
 @dataclass
 class Count:
-    """The calls for one analyte, or for any."""
+    """Counts the calls for one analyte, or for any analyte."""
 
     positives: int = 0
     negatives: int = 0
-    unanswered: int = 0
-    # Of the positives and negatives whose plan had a risk for it:
-    with_risk: int = 0
-    found: int = 0
-    predicted: float = 0.0  # the sum of p
-    variance: float = 0.0  # the sum of p(1 - p)
+    unanswered: int = 0  # Samples that ended as withdrawn or inconclusive.
+    # The rest cover only the answered samples whose plan had a risk p for this analyte.
+    with_risk: int = 0  # The number of such samples.
+    found: int = 0  # The positives among them.
+    predicted: float = 0.0  # The sum of p.
+    variance: float = 0.0  # The sum of p(1 - p).
 
     def add(self, other: "Count") -> None:
+        """Add the other's counts to these."""
         for item in fields(self):
             setattr(self, item.name, getattr(self, item.name) + getattr(other, item.name))
 
     @property
     def answered(self) -> int:
+        """The number of samples that were called positive or negative."""
         return self.positives + self.negatives
 
     @property
@@ -45,23 +48,26 @@ class Count:
 
     @property
     def interval(self) -> tuple[float, float] | None:
-        return wilson(self.positives, self.answered) if self.answered else None
+        """The 95% interval of the positivity, or None if no sample was answered."""
+        return wilson_interval(self.positives, self.answered) if self.answered else None
 
     @property
     def sd(self) -> float:
+        """The standard deviation of the number of positives that the risks predict."""
         return math.sqrt(self.variance)
 
     def drift(self, batches_left_out: int = 0) -> str | None:
-        """`more` or `fewer`, if what was found is far from what the risks predicted."""
-        # Three SDs, and one sample more since a small count is skewed. Among very many samples
-        # even a trifle is beyond chance, so the gap must also be large enough to matter.
-        far = max(3 * self.sd + 1, self.predicted / 5)
-        if self.found > self.predicted + far:
+        """Return "more" or "fewer" if the positives are far from the prediction, or else None."""
+        # Allow three standard deviations, plus one sample because small counts are skewed. With
+        # very many samples even a tiny difference is significant, so it must also exceed 20%.
+        tolerance = max(3 * self.sd + 1, self.predicted / 5)
+        if self.found > self.predicted + tolerance:
             return "more"
-        # Batches without a positive end first, so each one that is missing may have taken one away.
-        return "fewer" if self.found + batches_left_out < self.predicted - far else None
+        # Batches without a positive finish first, so allow one positive for each batch left out.
+        return "fewer" if self.found + batches_left_out < self.predicted - tolerance else None
 
     def as_dict(self, batches_left_out: int) -> dict[str, Any]:
+        """Return the counts as plain values for JSON."""
         prediction = {
             "samples": self.with_risk,
             "found": self.found,
@@ -81,26 +87,28 @@ class Count:
 
 @dataclass
 class Tally:
-    """Of one stratum of one batch, or of any number of them together."""
+    """The figures of one stratum of one batch, or the sum of several of those."""
 
     batches: set[str] = field(default_factory=set)
     unfinished: set[str] = field(default_factory=set)
-    closed: set[str] = field(default_factory=set)  # before their end
+    closed: set[str] = field(default_factory=set)  # Batches that were closed early.
     samples: int = 0
-    calls: Count = field(default_factory=Count)  # for any analyte
+    calls: Count = field(default_factory=Count)  # The calls for any analyte.
     analytes: dict[str, Count] = field(default_factory=dict)
-    tests: int = 0  # repeats included, controls not
+    tests: int = 0  # This includes repeats, but not controls.
     repeats: int = 0
-    controls: Fraction = Fraction(0)  # those of a plate are shared out by its wells
-    single_tests: int = 0  # one for each sample that got an answer
+    controls: Fraction = Fraction(0)  # A plate's controls are divided among its tests.
+    single_tests: int = 0  # Testing singly would take one for each answered sample.
     unfinished_tests: int = 0
     invalid_tests: int = 0
     failed_plates: set[str] = field(default_factory=set)
     discordant_pools: int = 0
-    waits: Counter[float] = field(default_factory=Counter)  # samples, by hours to first release
+    # For each number of hours, how many samples waited that long for their first release.
+    waits: Counter[float] = field(default_factory=Counter)
     unreleased: int = 0
 
     def add(self, other: "Tally") -> None:
+        """Add the other's figures to these."""
         for item in fields(self):
             mine, theirs = getattr(self, item.name), getattr(other, item.name)
             if isinstance(mine, set | Counter):
@@ -113,11 +121,12 @@ class Tally:
 
     @property
     def batches_left_out(self) -> int:
-        """Of the counts of calls."""
+        """The number of batches that are left out of the positivity."""
         return len(self.unfinished) + len(self.closed)
 
     @property
     def samples_left_out(self) -> int:
+        """The number of samples in the batches that are left out of the positivity."""
         return self.samples - self.calls.answered - self.calls.unanswered
 
     @property
@@ -126,15 +135,24 @@ class Tally:
 
     @property
     def saving(self) -> float | None:
+        """The fraction of tests saved against testing singly, or None if nothing was answered."""
         return float(1 - self.tests_used / self.single_tests) if self.single_tests else None
 
     def hours(self, percent: int) -> float | None:
-        """The time from the start within which that share of the released calls went out."""
-        times, wanted = sorted(self.waits), self.waits.total() * percent
-        gone = accumulate(self.waits[time] for time in times)
-        return next((t for t, n in zip(times, gone, strict=True) if 100 * n >= wanted), None)
+        """Return the hours within which this percentage of the released calls were released.
+
+        Return None if no call was released.
+        """
+        total = self.waits.total()
+        released = 0
+        for hours in sorted(self.waits):
+            released += self.waits[hours]
+            if 100 * released >= percent * total:
+                return hours
+        return None
 
     def as_dict(self) -> dict[str, Any]:
+        """Return the figures as plain values for JSON."""
         left_out = self.batches_left_out
         return {
             "batches": len(self.batches),
@@ -144,8 +162,8 @@ class Tally:
             "left_out": self.samples_left_out,
             **self.calls.as_dict(left_out),
             "analytes": {name: count.as_dict(left_out) for name, count in self.analytes.items()},
-            "tests_used": plain(self.tests_used),
-            "controls": plain(self.controls),
+            "tests_used": _json_number(self.tests_used),
+            "controls": _json_number(self.controls),
             "repeats": self.repeats,
             "single_tests": self.single_tests,
             "saving": self.saving,
@@ -163,5 +181,5 @@ class Tally:
         }
 
 
-def plain(number: Fraction) -> float:
+def _json_number(number: Fraction) -> float:
     return int(number) if number.denominator == 1 else float(number)

@@ -1,4 +1,4 @@
-"""HTML pages. Each stands alone, and users' text stays text in it."""
+"""Renders HTML pages that need no other file, and in which users' text is escaped."""
 
 import re
 from datetime import datetime
@@ -13,12 +13,13 @@ from screener.views import messages
 
 
 def render(template: str, **content: Any) -> str:
+    """Return the HTML of a template, filled in with the content."""
     return _templates().get_template(template).render(version=__version__, **content)
 
 
 @cache
 def _templates() -> Environment:
-    pages = Environment(
+    environment = Environment(
         loader=PackageLoader("screener.writers"),
         autoescape=True,
         undefined=StrictUndefined,
@@ -26,20 +27,22 @@ def _templates() -> Environment:
         lstrip_blocks=True,
         finalize=lambda value: visible(value) if type(value) is str else value,
     )
-    pages.filters |= {
+    environment.filters |= {
         "counted": counted,
         "call": messages.describe_call,
         "when": messages.format_time,
     }
-    return pages
+    return environment
 
 
 def local_time(moment: datetime) -> str:
-    """On this computer's clock: 2025-07-01 09:30:00 CEST (UTC+02:00)."""
+    """Format a time in this computer's zone, such as 2025-07-01 09:30:00 CEST (UTC+02:00)."""
     local = moment.astimezone()
-    clock, offset, name = f"{local:%Y-%m-%d %H:%M:%S}", f"{local:%z}", local.tzname() or ""
+    clock = f"{local:%Y-%m-%d %H:%M:%S}"
+    offset = f"{local:%z}"
+    name = local.tzname() or ""
     if name == "UTC":
         return f"{clock} UTC"
     zone = f"UTC{offset[:3]}:{offset[3:5]}"
-    # Windows has long names for its zones, and some zones have none.
+    # Show only an abbreviation. Windows has long names for its zones, and some zones have none.
     return f"{clock} {name} ({zone})" if re.fullmatch("[A-Z]{3,5}", name) else f"{clock} {zone}"

@@ -1,4 +1,4 @@
-"""Worklists, robots' lists and exports."""
+"""Tests of worklists, robots' transfer lists and exports."""
 
 import csv
 import zipfile
@@ -21,7 +21,7 @@ def rows(path):
     return list(csv.DictReader(Path(path).read_text(encoding="utf-8-sig").splitlines()))
 
 
-def test_a_worklist_filled_in_is_taken_back(paper, cli):
+def test_a_filled_in_worklist_can_be_recorded(paper, cli):
     cli("next-stage", "-o", "list.csv")
     assert [row["result"] for row in rows("list.csv")] == ["", "", ""]
     text = Path("list.csv").read_text().replace("S6,", "S6,Negative").replace("S9,", "S9,POS")
@@ -90,19 +90,24 @@ def test_tests_fill_plates_down_the_columns_and_stay_put(lab, size, second_plate
     assert batch.next_stage().tests == stage.tests[1:]
 
 
-def test_a_slip_of_one_digit_never_gives_another_tests_id():
+def test_one_mistyped_digit_never_gives_another_tests_id():
     ids = {new_test_id(number, "ab" * 32) for number in range(1, 3000)}
     for test in ids:
         for place in range(1, len(test) - 2):
-            slips = {test[:place] + digit + test[place + 1 :] for digit in "0123456789"}
-            assert slips & ids == {test}
+            typos = {test[:place] + digit + test[place + 1 :] for digit in "0123456789"}
+            assert typos & ids == {test}
 
 
 def test_the_tecan_list(lab):
     start(lab, TUBES, transfer_volume=12.5).next_stage("robot.gwl")
     assert Path("robot.gwl").read_bytes().split(b"\r\n")[1:] == [
-        *(b"A;R1;;;2;;12.5;;;;", b"D;PL1;;;1;;12.5;;;;", b"W;"),
-        *(b"A;R2;;;9;;12.5;;;;", b"D;PL1;;;1;;12.5;;;;", b"W;", b""),
+        b"A;R1;;;2;;12.5;;;;",
+        b"D;PL1;;;1;;12.5;;;;",
+        b"W;",
+        b"A;R2;;;9;;12.5;;;;",
+        b"D;PL1;;;1;;12.5;;;;",
+        b"W;",
+        b"",
     ]
 
 
@@ -115,7 +120,7 @@ def test_the_transfer_list_takes_the_sites_headings(lab):
 @pytest.mark.parametrize(
     "tubes, settings, message",
     [
-        (TUBES, {}, "--transfer-volume"),
+        (TUBES, {}, "needs the volume"),
         (TUBES, {"transfer_volume": 150, "well_capacity": 200}, "would get 300"),
         ([Sample("a", 0.1)], {"transfer_volume": 5}, "no rack position"),
         ([Sample("a", 0.1, "R;1", "A1")], {"transfer_volume": 5}, "rack name"),
@@ -146,7 +151,8 @@ def test_users_text_stays_text(lab, cli):
     header, *cells = CalamineWorkbook.from_path("results.xlsx").get_sheet_by_index(0).to_python()
     found = {row[0]: dict(zip(header, row, strict=True)) for row in cells}
     assert found.keys() == set(AWKWARD) == calls(batch).keys()
-    assert (found["007"]["pool_size"], found["007"]["note"]) == (9, "@n")  # one may be in it
+    # The withdrawn tube may be in the pool, so it counts towards the size.
+    assert (found["007"]["pool_size"], found["007"]["note"]) == (9, "@n")
     for name in "results.xlsx", "audit.xlsx":
         assert b"<f>" not in zipfile.ZipFile(name).read("xl/worksheets/sheet1.xml")
     assert lab.verify("audit.csv").ok

@@ -1,4 +1,4 @@
-"""Bench sheets and labels, as Chromium prints them."""
+"""Tests of bench sheets and labels, as Chromium prints them."""
 
 import time
 from datetime import UTC, datetime
@@ -50,7 +50,7 @@ def texts(page, selector):
 
 
 def scanned(sheet, dpi=300):
-    """In black and white, as a printer has it."""
+    """Return the barcodes that can be read from a page printed in black and white."""
     picture = sheet.render(scale=dpi / 72, grayscale=True).to_pil().point(lambda v: 255 * (v > 127))
     return zxingcpp.read_barcodes(picture, formats=zxingcpp.BarcodeFormat.Code128)
 
@@ -144,14 +144,13 @@ def test_every_page_names_its_batch_and_plate(show, order):
         assert "PL1" in text or "PL2" in text
 
 
-def test_each_analyte_has_a_box_and_what_the_sheet_teaches_can_be_typed(show):
+def test_each_analyte_has_a_box_and_the_sheets_examples_can_be_typed(show):
     analytes = ["SARS-CoV-2", "Flu A+B", "RSV"]
     page = show(bench_sheet(stage_of([racked(2)], analytes=analytes)))
     assert texts(page, ".result label") == [*analytes, "neg", "inv"]
     panels = [parse_panel(typed, analytes) for typed in texts(page, ".hint br ~ code")]
-    assert ["".join(result[0] for result in panel.values()) for panel in panels] == [
-        *("pnn", "npn", "nnp", "ppn", "pin", "nnn", "iii")
-    ]
+    initials = ["".join(result[0] for result in panel.values()) for panel in panels]
+    assert initials == ["pnn", "npn", "nnp", "ppn", "pin", "nnn", "iii"]
 
 
 def test_the_sheet_names_the_tubes_to_keep(lab, show):

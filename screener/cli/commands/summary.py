@@ -1,4 +1,4 @@
-"""The director's view of a period."""
+"""The `summary` command, which gives a lab's figures for a period."""
 
 from pathlib import Path
 from typing import Annotated, Literal
@@ -13,33 +13,39 @@ def summary(
     since: Annotated[
         str | None, Option(metavar="DATE", help="The first day, such as 2025-07-01.")
     ] = None,
-    until: Annotated[str | None, Option(metavar="DATE", help="The last day, included.")] = None,
+    until: Annotated[str | None, Option(metavar="DATE", help="The last day to include.")] = None,
     by: Annotated[
-        Literal["month", "week", "batch", "stratum"], Option(help="One row for each.")
+        Literal["month", "week", "batch", "stratum"], Option(help="What each row covers.")
     ] = "month",
     output: Annotated[
         Path | None,
-        Option("--output", "-o", metavar="FILE", help="Write it: .html, .json, .csv, .xlsx."),
+        Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="Write the summary as .html, .json, .csv or .xlsx.",
+        ),
     ] = None,
     db: session.Db = session.DEFAULT_DB,
     operator: session.Operator = None,
     as_json: options.Json = False,
 ) -> None:
-    """Sum up a period: positivity, tests saved, time to release and faults."""
-    from screener.writers.reports.summary import tables, title
+    """Summarise a period: positivity, tests saved, time to release and problems."""
+    from screener.writers.reports.summary import summary_tables, summary_title
 
     with session.open_lab(db, operator) as lab:
-        found = lab.summary(output, since=since, until=until, by=by)
+        result = lab.summary(output, since=since, until=until, by=by)
     if as_json:
-        console.emit(found.as_dict() | ({"file": str(output)} if output else {}))
+        console.emit(result.as_dict() | ({"file": str(output)} if output else {}))
     elif output:
-        console.say(f"Wrote the summary of {title(found)} to {output}.")
+        console.say(f"Wrote the summary of {summary_title(result)} to {output}.")
     else:
-        console.say(f"{title(found)}.")
-        for table in tables(found) if found.groups else ():
+        console.say(f"{summary_title(result)}.")
+        for table in summary_tables(result):
             console.line()
             console.say(table.title)
             first, *others = table.headings
-            rows = table.rows[:1] if len(found.groups) == 1 else table.rows  # it is its own total
+            # With only one group, the row of totals would repeat it.
+            rows = table.rows[:1] if len(result.groups) == 1 else table.rows
             console.table([first, *(f">{heading}" for heading in others)], rows)
-    console.warn(found.notes + found.warnings)
+    console.warn(result.notes + result.warnings)

@@ -1,4 +1,4 @@
-"""Labels for pool tubes and cartridges, as a page to print."""
+"""Writes a printable page of labels for pool tubes and cartridges."""
 
 from typing import NamedTuple
 
@@ -7,8 +7,8 @@ from screener.writers.bench import paper
 from screener.writers.pages import render
 
 
-class Stock(NamedTuple):
-    """Lengths are in mm. Rows of labels touch; `gap` lies between columns."""
+class LabelStock(NamedTuple):
+    """The layout of a sheet or roll of labels, in mm. Rows touch, and `gap` separates columns."""
 
     name: str
     page: tuple[float, float]
@@ -20,8 +20,8 @@ class Stock(NamedTuple):
     gap: float = 0
 
 
-STOCKS = {
-    "a4": Stock(
+LABEL_STOCKS = {
+    "a4": LabelStock(
         "A4 sheets of 65 labels, 38.1 × 21.2 mm (Avery L7651)",
         page=(210, 297),
         label=(38.1, 21.2),
@@ -31,7 +31,7 @@ STOCKS = {
         top=10.7,
         gap=2.5,
     ),
-    "letter": Stock(
+    "letter": LabelStock(
         "Letter sheets of 80 labels, 1¾ × ½ inch (Avery 5167)",
         page=(215.9, 279.4),
         label=(44.45, 12.7),
@@ -41,18 +41,18 @@ STOCKS = {
         top=12.7,
         gap=7.8,
     ),
-    "roll": Stock(
+    "roll": LabelStock(
         "a roll of labels, 2 × 1 inch (51 × 25 mm)", page=(50.8, 25.4), label=(50.8, 25.4)
     ),
 }
 
 
 def label_page(stage: Stage) -> str:
-    """One label for each test and control, plate by plate."""
+    """Return an HTML page with one label for each test and control, plate by plate."""
     return render(
         "labels.html",
-        title=paper.title(stage),
+        title=paper.stage_title(stage),
         tests=[test for wells in stage.plates().values() for test in wells.values()],
-        stock=STOCKS[stage.settings.label_stock],
+        stock=LABEL_STOCKS[stage.settings.label_stock],
         barcode=paper.barcode,
     )

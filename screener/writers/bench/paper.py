@@ -1,4 +1,4 @@
-"""What the bench sheet and the labels share: their title and their barcodes."""
+"""The titles and barcodes that the bench sheet and the labels share."""
 
 import re
 from collections.abc import Iterable
@@ -7,27 +7,30 @@ from markupsafe import Markup
 
 from screener.views.stage import BenchTest, Stage
 
-_QUIET_ZONE = 10  # modules; Code 128 asks for it on both sides
-_MODULE = 0.254  # mm: three dots at 300 dpi, and two on a label printer of 203
+_QUIET_ZONE_MODULES = 10  # Code 128 requires this much blank space on each side.
+_MODULE_MM = 0.254  # The narrowest bar: three dots at 300 dpi, or two at 203 dpi.
 
 
-def title(stage: Stage) -> str:
-    return batches_of(stage.tests) or stage.batch or "No batch"
+def stage_title(stage: Stage) -> str:
+    """Return the title of a stage's printed pages."""
+    return describe_batches(stage.tests) or stage.batch or "No batch"
 
 
-def batches_of(tests: Iterable[BenchTest]) -> str:
+def describe_batches(tests: Iterable[BenchTest]) -> str:
+    """Return the batches and stages of these tests, such as "mon, stage 2; tue, stage 1"."""
     stages = {test.batch: test.stage for test in tests if not test.control}
     return "; ".join(f"{batch}, stage {number}" for batch, number in stages.items())
 
 
 def barcode(text: str) -> Markup:
-    """Code 128, as SVG. The page gives it its height."""
+    """Return a Code 128 barcode as SVG. The page's style sets its height."""
     from barcode import Code128
 
     modules = Code128(text).build()[0]
-    width = len(modules) + 2 * _QUIET_ZONE
-    bars = ((bar.start() + _QUIET_ZONE, len(bar[0])) for bar in re.finditer("1+", modules))
+    width = len(modules) + 2 * _QUIET_ZONE_MODULES
+    bars = ((bar.start() + _QUIET_ZONE_MODULES, len(bar[0])) for bar in re.finditer("1+", modules))
+    path = "".join(f"M{start} 0h{length}v1h-{length}z" for start, length in bars)
     return Markup(
         '<svg role="img" aria-label="Barcode {}" viewBox="0 0 {} 1" preserveAspectRatio="none" '
         'style="width: {:.3f}mm"><path d="{}"/></svg>'
-    ).format(text, width, width * _MODULE, "".join(f"M{x} 0h{w}v1h-{w}z" for x, w in bars))
+    ).format(text, width, width * _MODULE_MM, path)

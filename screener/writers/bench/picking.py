@@ -1,4 +1,4 @@
-"""Where a stage's tubes stand, in the order in which a hand or a robot takes them."""
+"""Groups a stage's tubes by rack, in the order in which a person or a robot picks them up."""
 
 import re
 from typing import NamedTuple
@@ -10,17 +10,19 @@ from screener.views.stage import BenchTest, Stage
 _DIGITS = re.compile(r"([0-9]{1,18})")
 
 
-class Tube(NamedTuple):
+class TubeToPick(NamedTuple):
+    """A tube, and the tests that it goes into."""
+
     sample: Sample
-    tests: list[BenchTest]  # nearly always one
+    tests: list[BenchTest]  # There is nearly always just one.
 
 
 class Rack(NamedTuple):
-    """Racks are used again, so a name stands for one set of tubes only within its batch."""
+    """The tubes of one batch in one rack. Racks are reused, so two batches may share a name."""
 
     batch: str
     name: str
-    tubes: list[Tube]
+    tubes: list[TubeToPick]
 
     @property
     def tests(self) -> list[BenchTest]:
@@ -28,25 +30,27 @@ class Rack(NamedTuple):
 
 
 def racks(stage: Stage) -> list[Rack]:
-    """Batch by batch, each rack once and each tube once."""
-    batches: dict[str, dict[Sample, list[BenchTest]]] = {}
+    """Return the stage's racks, batch by batch. Each rack and each tube appears once."""
+    tests_by_batch: dict[str, dict[Sample, list[BenchTest]]] = {}
     for test in stage.tests:
         for sample in test.samples:
-            batches.setdefault(test.batch, {}).setdefault(sample, []).append(test)
-    found: dict[tuple[str, str], list[Tube]] = {}
-    for batch, tests in batches.items():
-        for sample in sorted(tests, key=rack_order):
-            found.setdefault((batch, sample.rack), []).append(Tube(sample, tests[sample]))
-    return [Rack(batch, name, tubes) for (batch, name), tubes in found.items()]
+            tests_by_batch.setdefault(test.batch, {}).setdefault(sample, []).append(test)
+    tubes_by_rack: dict[tuple[str, str], list[TubeToPick]] = {}
+    for batch, tests_by_sample in tests_by_batch.items():
+        for sample in sorted(tests_by_sample, key=rack_order):
+            tubes_by_rack.setdefault((batch, sample.rack), []).append(
+                TubeToPick(sample, tests_by_sample[sample])
+            )
+    return [Rack(batch, name, tubes) for (batch, name), tubes in tubes_by_rack.items()]
 
 
 def rack_order(sample: Sample) -> tuple[object, ...]:
-    """Rack by rack, down the columns."""
+    """Return a key that sorts samples by rack, and then down each column."""
     row, column = parse_well(sample.position) or (-1, -1)
-    rack = _natural(sample.rack), sample.rack
-    return rack, column, row, _natural(sample.position), _natural(sample.id)
+    rack = _natural_sort_key(sample.rack), sample.rack
+    return rack, column, row, _natural_sort_key(sample.position), _natural_sort_key(sample.id)
 
 
-def _natural(text: str) -> list[str | int]:
-    """R2 comes before R10."""
+def _natural_sort_key(text: str) -> list[str | int]:
+    """Return a key that sorts numbers within text by value, so that R2 comes before R10."""
     return [int(part) if index % 2 else part for index, part in enumerate(_DIGITS.split(text))]

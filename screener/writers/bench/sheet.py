@@ -1,4 +1,4 @@
-"""The bench sheet: what to pool, as a page to print."""
+"""Writes the bench sheet, a printable page that shows which tubes go into which wells."""
 
 from collections.abc import Iterable
 from datetime import UTC, datetime
@@ -10,54 +10,66 @@ from screener.plan import Sample
 from screener.settings import Settings
 from screener.views.stage import BenchTest, Stage
 from screener.writers.bench import paper, picking
-from screener.writers.bench.picking import Rack, Tube
+from screener.writers.bench.picking import Rack, TubeToPick
 from screener.writers.pages import local_time, render
 
-_LETTERED_ROWS = 26
+_MAX_DRAWN_ROWS = 26  # Each row is labelled with one letter.
 
 
 def bench_sheet(stage: Stage) -> str:
+    """Return the stage's bench sheet as HTML."""
     settings = stage.settings
     racks = picking.racks(stage)
+    racks_to_pull = [
+        rack
+        for rack in racks
+        if _is_after_first_stage(rack) and any(tube.sample.position for tube in rack.tubes)
+    ]
     analytes = list(settings.analytes or ())
     return render(
         "bench_sheet.html",
         stage=stage,
-        title=paper.title(stage),
+        title=paper.stage_title(stage),
         written=local_time(datetime.now(UTC)),
         by_rack=settings.sheet_order == "rack",
         racks=racks,
-        to_pull=[r for r in racks if _is_later(r) and any(t.sample.position for t in r.tubes)],
+        racks_to_pull=racks_to_pull,
         analytes=analytes,
-        typed=[short_name(name) for name in analytes],
+        short_names=[short_name(name) for name in analytes],
         plate_shape=PLATE_SHAPES[settings.plate_size],
-        drawing=partial(_drawing, settings=settings),
+        rack_grid=partial(_rack_grid, settings=settings),
         well_name=well_name,
         barcode=paper.barcode,
-        batches_of=paper.batches_of,
+        describe_batches=paper.describe_batches,
         plates_of=_plates_of,
         in_rack_order=_in_rack_order,
     )
 
 
-def _is_later(rack: Rack) -> bool:
-    """After the first stage, a few tubes are pulled from among many."""
+def _is_after_first_stage(rack: Rack) -> bool:
+    """Return whether the rack is past its first stage, when only a few tubes are needed."""
     return all(test.stage > 1 for test in rack.tests)
 
 
-def _drawing(rack: Rack, settings: Settings) -> list[list[Tube | None]] | None:
-    """The rack as it stands, row by row. None if a list serves better, or a tube has no cell."""
-    cells = {place: t for t in rack.tubes if (place := parse_well(t.sample.position))}
-    if _is_later(rack) or len(cells) < len(rack.tubes):
+def _rack_grid(rack: Rack, settings: Settings) -> list[list[TubeToPick | None]] | None:
+    """Return the rack's tubes row by row, with None for an empty position.
+
+    Return None if the tubes should be listed instead: after the first stage, or when some tube
+    has no position of its own in the grid.
+    """
+    cells = {well: tube for tube in rack.tubes if (well := parse_well(tube.sample.position))}
+    if _is_after_first_stage(rack) or len(cells) < len(rack.tubes):
         return None
-    reach = max(row for row, _ in cells) + 1, max(column for _, column in cells) + 1
-    rows, columns = settings.shape_of(rack.name) or reach
-    if not reach[0] <= rows <= _LETTERED_ROWS or reach[1] > columns:
+    rows_used = max(row for row, _ in cells) + 1
+    columns_used = max(column for _, column in cells) + 1
+    rows, columns = settings.shape_of(rack.name) or (rows_used, columns_used)
+    if not rows_used <= rows <= _MAX_DRAWN_ROWS or columns_used > columns:
         return None
     return [[cells.get((row, column)) for column in range(columns)] for row in range(rows)]
 
 
 def _plates_of(tests: Iterable[BenchTest]) -> list[str]:
+    """Return the names of the tests' plates in numerical order."""
     return sorted({test.plate for test in tests}, key=lambda plate: (len(plate), plate))
 
 

@@ -1,4 +1,4 @@
-"""A page for choosing a design: expected tests against sensitivity."""
+"""Writes a page for choosing a design, with a chart of expected tests against sensitivity."""
 
 import math
 from collections.abc import Iterable
@@ -14,56 +14,63 @@ if TYPE_CHECKING:
     from screener.design.compare import Comparison
     from screener.design.floors.rivals import Design
 
-LEFT, RIGHT, TOP, BOTTOM = 76, 876, 20, 400  # of the plot, within a drawing of 900 by 456
-_LETTER, _LINE = 7.4, 16  # about the room that a label's letter takes
+# The edges of the plot, within a drawing of 900 by 456.
+LEFT, RIGHT, TOP, BOTTOM = 76, 876, 20, 400
+# The approximate size of one letter of a label.
+_LETTER_WIDTH, _LINE_HEIGHT = 7.4, 16
 
 
 class Axis(NamedTuple):
+    """Maps values to coordinates along one side of a chart."""
+
     ticks: list[float]
-    start: float  # where the first tick is drawn
+    start: float  # The coordinate of the first tick.
     end: float
 
     def at(self, value: float) -> float:
-        part = (value - self.ticks[0]) / (self.ticks[-1] - self.ticks[0])
-        return round(self.start + part * (self.end - self.start), 1)
+        """Return the coordinate of a value."""
+        fraction = (value - self.ticks[0]) / (self.ticks[-1] - self.ticks[0])
+        return round(self.start + fraction * (self.end - self.start), 1)
 
 
-class Point(NamedTuple):
+class DesignPoint(NamedTuple):
     x: float
     y: float
     design: "Design"
 
 
-class Label(NamedTuple):
+class PointLabel(NamedTuple):
     text: str
-    x: float  # of its left end
-    y: float  # of its middle
-    point: Point
+    x: float  # The left end of the text.
+    y: float  # The vertical middle of the text.
+    point: DesignPoint
 
     @property
     def right(self) -> float:
-        return self.x + _LETTER * len(self.text)
+        return self.x + _LETTER_WIDTH * len(self.text)
 
     def hides(self, x: float, y: float) -> bool:
-        return self.x - 8 < x < self.right + 8 and abs(y - self.y) < _LINE - 1
+        """Return whether the label covers or crowds this spot."""
+        return self.x - 8 < x < self.right + 8 and abs(y - self.y) < _LINE_HEIGHT - 1
 
     @property
     def leader(self) -> list[tuple[float, float]]:
-        return _along(self.point.x, self.point.y, self.anchor, self.y)[2:]
+        """Dots along the line that leads from the point to its label."""
+        return _dots_along(self.point.x, self.point.y, self.anchor, self.y)[2:]
 
     @property
     def anchor(self) -> float:
-        """The end that is nearer its point."""
+        """The x coordinate of the end of the label that is nearer to its point."""
         return self.x if self.x > self.point.x else self.right
 
 
-class Chart(NamedTuple):
+class ComparisonChart(NamedTuple):
     sensitivity: Axis
     tests: Axis
-    curve: list[Point]
-    usual: list[Point]
-    chosen: Point | None
-    labels: list[Label]
+    curve: list[DesignPoint]  # The best design for each sensitivity floor.
+    standard: list[DesignPoint]  # The designs that ignore the assay's errors.
+    chosen: DesignPoint | None  # The best design for the floor that the user asked for.
+    labels: list[PointLabel]
 
 
 def save_comparison(
@@ -75,80 +82,104 @@ def save_comparison(
 ) -> None:
     """Write the page, unless that would overwrite one of `inputs`.
 
-    `example` is a command to show, which plans one design of the curve.
+    `example` is a command that plans one of the designs on the curve. The page shows it.
     """
     page = render(
         "comparison.html",
         comparison=comparison,
-        chart=_chart(comparison),
+        chart=_build_chart(comparison),
         example=example,
         words=wording,
     )
     write_file(path, page.encode(), inputs)
 
 
-def _chart(comparison: "Comparison") -> Chart | None:
+def _build_chart(comparison: "Comparison") -> ComparisonChart | None:
+    """Return the chart, or None if there is no sensitivity to plot because every risk is 0."""
     figures = [design.figures for design in (*comparison.designs, *comparison.curve)]
-    reached = [each["sensitivity"] for each in figures]
-    if None in reached:
+    sensitivities = [figure["sensitivity"] for figure in figures]
+    if None in sensitivities:
         return None
-    across = Axis(_ticks(min(*reached, max(reached) - 0.005), max(reached)), LEFT, RIGHT)
-    up = Axis(_ticks(0, max(each["expected_tests"] for each in figures)), BOTTOM, TOP)
+    x_axis = Axis(
+        _round_ticks(min(*sensitivities, max(sensitivities) - 0.005), max(sensitivities)),
+        LEFT,
+        RIGHT,
+    )
+    y_axis = Axis(_round_ticks(0, max(figure["expected_tests"] for figure in figures)), BOTTOM, TOP)
 
-    def point(design: "Design") -> Point:
-        x, y = across.at(design.figures["sensitivity"]), up.at(design.figures["expected_tests"])
-        return Point(x, y, design)
+    def point(design: "Design") -> DesignPoint:
+        x = x_axis.at(design.figures["sensitivity"])
+        y = y_axis.at(design.figures["expected_tests"])
+        return DesignPoint(x, y, design)
 
-    curve = sorted(map(point, comparison.curve), key=lambda p: (p.x, -p.y))
-    usual = [point(d) for d in comparison.designs if d is not comparison.for_floor]
+    curve = sorted(map(point, comparison.curve), key=lambda dot: (dot.x, -dot.y))
+    standard = [
+        point(design) for design in comparison.designs if design is not comparison.for_floor
+    ]
     chosen = point(comparison.for_floor) if comparison.for_floor else None
-    return Chart(across, up, curve, usual, chosen, _labels(usual, curve))
+    return ComparisonChart(x_axis, y_axis, curve, standard, chosen, _label_points(standard, curve))
 
 
-def _ticks(low: float, high: float) -> list[float]:
-    """Round values that span the range, in at most about ten steps."""
+def _round_ticks(low: float, high: float) -> list[float]:
+    """Return round values that cover the range in at most about ten steps."""
     unit = 10 ** math.floor(math.log10((high - low) / 10))
     step = next(unit * n for n in (1, 2, 5, 10, 20) if (high - low) / (unit * n) <= 10)
     steps = range(math.floor(low / step + 1e-9), math.ceil(high / step - 1e-9) + 1)
     return [round(n * step, 9) for n in steps]
 
 
-def _labels(points: list[Point], curve: list[Point]) -> list[Label]:
-    """Designs on one spot share a label. A crowd is labelled from the side that has more room."""
-    refs: dict[tuple[float, float], list[Point]] = {}
+def _label_points(points: list[DesignPoint], curve: list[DesignPoint]) -> list[PointLabel]:
+    """Return labels for the points. Designs on the same spot share one label.
+
+    Labels are placed once from left to right and once from right to left, and the tidier layout
+    is kept.
+    """
+    points_by_spot: dict[tuple[float, float], list[DesignPoint]] = {}
     for point in points:
-        refs.setdefault((point.x, point.y), []).append(point)
-    drawn = [*refs, *(dot for a, b in pairwise(curve) for dot in _along(a.x, a.y, b.x, b.y))]
-    groups = sorted(refs.values(), key=lambda ref: ref[0].x)
-    tries = _placed(groups, drawn), _placed(groups[::-1], drawn)
-    return min(tries, key=lambda tried: tried[0])[1]
+        points_by_spot.setdefault((point.x, point.y), []).append(point)
+    occupied = list(points_by_spot)
+    for start, end in pairwise(curve):
+        occupied += _dots_along(start.x, start.y, end.x, end.y)
+    groups = sorted(points_by_spot.values(), key=lambda group: group[0].x)
+    layouts = _place_labels(groups, occupied), _place_labels(groups[::-1], occupied)
+    _, labels = min(layouts, key=lambda layout: layout[0])
+    return labels
 
 
-def _placed(refs: list[list[Point]], drawn: list[tuple[float, float]]) -> tuple[int, list[Label]]:
-    """Each name goes to the nearest free place. The number grows with clashes and long lines."""
-    placed: list[Label] = []
-    drawn, total = list(drawn), 0
+def _place_labels(
+    groups: list[list[DesignPoint]], occupied: list[tuple[float, float]]
+) -> tuple[int, list[PointLabel]]:
+    """Put each group's label in the nearest free place, and return a penalty and the labels.
 
-    def clashes(label: Label) -> int:
+    The penalty grows with the number of overlaps and with the length of the leader lines.
+    """
+    placed: list[PointLabel] = []
+    occupied = list(occupied)
+    penalty = 0
+
+    def clashes(label: PointLabel) -> int:
         outside = label.x < LEFT or label.right > RIGHT or not TOP <= label.y < BOTTOM - 8
         crossed = sum(other.hides(*dot) for other in placed for dot in label.leader)
-        others = [ref[0][:2] for ref in refs if ref[0] is not label.point]
+        others = [group[0][:2] for group in groups if group[0] is not label.point]
         crossed += sum(math.dist(other, dot) < 6 for other in others for dot in label.leader)
-        return 1000 * outside + crossed + sum(label.hides(*dot) for dot in drawn)
+        return 1000 * outside + crossed + sum(label.hides(*dot) for dot in occupied)
 
-    for first, *same in refs:
-        text = first.design.name + (f" and {len(same)} more" if same else "")
-        rises = sorted(range(-7, 8), key=lambda n: (abs(n), n))
-        sides = first.x - 10 - _LETTER * len(text), first.x + 10
-        places = (Label(text, x, first.y + _LINE * n, first) for n, x in product(rises, sides))
-        label = min(places, key=clashes)
-        total += 10 * clashes(label) + len(label.leader)
+    for first, *coinciding in groups:
+        text = first.design.name + (f" and {len(coinciding)} more" if coinciding else "")
+        line_offsets = sorted(range(-7, 8), key=lambda n: (abs(n), n))
+        sides = first.x - 10 - _LETTER_WIDTH * len(text), first.x + 10
+        candidates = (
+            PointLabel(text, x, first.y + _LINE_HEIGHT * n, first)
+            for n, x in product(line_offsets, sides)
+        )
+        label = min(candidates, key=clashes)
+        penalty += 10 * clashes(label) + len(label.leader)
         placed.append(label)
-        drawn += label.leader + _along(label.x, label.y, label.right, label.y)
-    return total, placed
+        occupied += label.leader + _dots_along(label.x, label.y, label.right, label.y)
+    return penalty, placed
 
 
-def _along(x: float, y: float, to_x: float, to_y: float) -> list[tuple[float, float]]:
-    """Dots on the line, close enough for no label or point to fit between them."""
+def _dots_along(x: float, y: float, to_x: float, to_y: float) -> list[tuple[float, float]]:
+    """Return dots along a line, so close together that no label or point fits between them."""
     steps = math.ceil(math.hypot(to_x - x, to_y - y) / 5) or 1
     return [(x + (to_x - x) * n / steps, y + (to_y - y) * n / steps) for n in range(steps + 1)]

@@ -1,4 +1,4 @@
-"""A period's summary: as tables of words, as rows of numbers, and as a page with charts."""
+"""Writes a period's summary as formatted tables, as rows of numbers, or as a page with charts."""
 
 import json
 import math
@@ -15,33 +15,38 @@ from screener.text import counted
 from screener.views.summary import Summary
 from screener.views.tally import Count, Tally
 
-_ALL = "Total"
-_LEFT, _RIGHT, _TOP, _BOTTOM = 56, 890, 10, 122  # of a plot, within a drawing 900 wide
-_LETTER, _LONGEST = 7.6, 16  # about the room that a label's letter takes, and the most letters
+_TOTAL_LABEL = "Total"
+# The edges of a plot, within a drawing that is 900 wide.
+_LEFT, _RIGHT, _TOP, _BOTTOM = 56, 890, 10, 122
+_LETTER_WIDTH = 7.6  # The approximate width of one letter of a label.
+_MAX_LABEL_LENGTH = 16
 
 
-class Table(NamedTuple):
+class SummaryTable(NamedTuple):
     title: str
     headings: list[str]
-    rows: list[list[str]]  # the last is the total
-    chart: "Chart | None" = None
+    rows: list[list[str]]  # The last row holds the totals.
+    chart: "SummaryChart | None" = None
 
 
-class Mark(NamedTuple):
+class ChartMark(NamedTuple):
+    """One group in a chart: a dot at `value`, a line over `span`, and a dash at `target`."""
+
     value: float
     span: tuple[float, float] | None = None
     target: float | None = None
 
 
-class Chart(NamedTuple):
-    """One mark for each group that has a value."""
+class SummaryChart(NamedTuple):
+    """A chart with one mark for each group that has a value."""
 
-    key: str
+    legend: str
     unit: str
-    marks: dict[str, Mark | None]
+    marks: dict[str, ChartMark | None]
 
     @property
     def ticks(self) -> list[float]:
+        """Round values from 0 to above the highest mark, in at most five steps."""
         marks = filter(None, self.marks.values())
         top = max(max(mark.value, mark.target or 0, *mark.span or ()) for mark in marks) or 1
         unit = 10 ** math.floor(math.log10(top / 5))
@@ -49,202 +54,238 @@ class Chart(NamedTuple):
         return [n * step for n in range(math.ceil(top / step - 1e-9) + 1)]
 
 
-def title(summary: Summary) -> str:
-    since, until = summary.since, summary.until
-    when = (f" since {since}" if since else "") + (f" until {until}" if until else "")
-    total = summary.total
-    batches = counted(len(total.batches), "batch", "batches")
-    return f"{counted(total.samples, 'sample')} in {batches}{when and ' started' + when}"
+def summary_title(summary: Summary) -> str:
+    """Return a title such as "96 samples in 2 batches started since 2025-07-01"."""
+    samples = counted(summary.total.samples, "sample")
+    batches = counted(len(summary.total.batches), "batch", "batches")
+    title = f"{samples} in {batches}"
+    if summary.since or summary.until:
+        title += " started"
+    if summary.since:
+        title += f" since {summary.since}"
+    if summary.until:
+        title += f" until {summary.until}"
+    return title
 
 
-def tables(summary: Summary) -> Iterator[Table]:
-    first = summary.by.capitalize()
+def summary_tables(summary: Summary) -> Iterator[SummaryTable]:
+    """Yield the tables of positivity, cost, time and problems. An empty summary has none."""
+    if not summary.groups:
+        return
+    group_heading = summary.by.capitalize()
 
-    def chart(key: str, unit: str, marks: Mapping[str, Mark | None]) -> Chart | None:
-        return (
-            Chart(key, unit, {g: marks.get(g) for g in summary.groups})
-            if any(marks.values())
-            else None
-        )
+    def chart(legend: str, unit: str, marks: Mapping[str, ChartMark | None]) -> SummaryChart | None:
+        if not any(marks.values()):
+            return None
+        return SummaryChart(legend, unit, {group: marks.get(group) for group in summary.groups})
 
     def rows(cells: Callable[[Tally], list[str]]) -> list[list[str]]:
-        named = [(summary.label(key), tally) for key, tally in summary.groups.items()]
-        return [[name, *cells(tally)] for name, tally in [*named, (_ALL, summary.total)]]
+        labelled = [(summary.label(key), tally) for key, tally in summary.groups.items()]
+        return [[name, *cells(tally)] for name, tally in [*labelled, (_TOTAL_LABEL, summary.total)]]
 
     for name, total, groups in summary.counts():
-        named = [(summary.label(key), count) for key, count in groups.items()]
-        yield Table(
+        labelled = [(summary.label(key), count) for key, count in groups.items()]
+        yield SummaryTable(
             f"Positivity for {name}" if name else "Positivity",
-            [first, "Answered", "Positive", "Positivity", "95% interval", "Predicted"],
-            [[label, *_found(count)] for label, count in [*named, (_ALL, total)]],
+            [group_heading, "Answered", "Positive", "Positivity", "95% interval", "Predicted"],
+            [
+                [label, *_positivity_cells(count)]
+                for label, count in [*labelled, (_TOTAL_LABEL, total)]
+            ],
             chart(
                 "Dot: positivity, with its 95% interval. Dash: what the risks predicted.",
                 "%",
-                {key: _positivity(count) for key, count in groups.items()},
+                {key: _positivity_mark(count) for key, count in groups.items()},
             ),
         )
-    yield Table(
+    yield SummaryTable(
         "Tests used, with their controls and repeats",
-        [first, "Single tests", "Tests used", "Controls", "Repeats", "Saving"],
-        rows(_cost),
+        [group_heading, "Single tests", "Tests used", "Controls", "Repeats", "Saving"],
+        rows(_cost_cells),
         chart(
-            "Dot: tests for 100 answers. Dash: single testing.",
+            "Dot: tests per 100 answered samples. Dash: single testing.",
             "",
-            {key: _tests(tally) for key, tally in summary.groups.items()},
+            {key: _cost_mark(tally) for key, tally in summary.groups.items()},
         ),
     )
-    yield Table(
+    yield SummaryTable(
         "Hours from start to release",
-        [first, "Released", "Not released", "Median", "90% within", "Longest"],
-        rows(_waits),
+        [group_heading, "Released", "Not released", "Median", "90% within", "Longest"],
+        rows(_release_time_cells),
         chart(
-            "Dot: the median. Its line reaches the time within which 90% went out.",
+            "Dot: the median. Line: the time within which 90% were released.",
             " h",
-            {key: _hours(tally) for key, tally in summary.groups.items()},
+            {key: _release_time_mark(tally) for key, tally in summary.groups.items()},
         ),
     )
-    yield Table(
-        "Samples and faults, in every batch",
-        [first, "Samples", "Invalid tests", "Failed plates", "Discordant pools"],
-        rows(_faults),
+    yield SummaryTable(
+        "Samples and problems, in all batches",
+        [group_heading, "Samples", "Invalid tests", "Failed plates", "Discordant pools"],
+        rows(_problem_cells),
     )
 
 
-def _number(value: float | None) -> str:
+def _format_number(value: float | None) -> str:
     return "-" if value is None else f"{value:,.1f}".removesuffix(".0")
 
 
-def _share(value: float) -> str:
-    """A blood bank's positivity must not read as 0.0%."""
-    return wording.share(value, max(1, 1 - math.floor(math.log10(100 * value))) if value else 1)
+def _format_share(value: float) -> str:
+    """Format a percentage with enough decimals that a very low positivity is not shown as 0.0%."""
+    decimals = max(1, 1 - math.floor(math.log10(100 * value))) if value else 1
+    return wording.share(value, decimals)
 
 
-def _found(count: Count) -> list[str]:
+def _positivity_cells(count: Count) -> list[str]:
     predicted = "-"
     if count.with_risk:
         predicted = f"{count.predicted:,.1f}"
         predicted += f" of {count.with_risk:,}" if count.with_risk < count.answered else ""
     if count.positivity is None or count.interval is None:
         return ["-"] * 5
-    interval = " to ".join(map(_share, count.interval))
+    interval = " to ".join(map(_format_share, count.interval))
     return [
         f"{count.answered:,}",
         f"{count.positives:,}",
-        _share(count.positivity),
+        _format_share(count.positivity),
         interval,
         predicted,
     ]
 
 
-def _cost(tally: Tally) -> list[str]:
+def _cost_cells(tally: Tally) -> list[str]:
     if tally.unfinished == tally.batches:
         return ["-"] * 5
     numbers = tally.single_tests, float(tally.tests_used), float(tally.controls), tally.repeats
-    return [*map(_number, numbers), "-" if tally.saving is None else wording.saving(tally.saving)]
+    return [
+        *map(_format_number, numbers),
+        "-" if tally.saving is None else wording.saving(tally.saving),
+    ]
 
 
-def _waits(tally: Tally) -> list[str]:
+def _release_time_cells(tally: Tally) -> list[str]:
     if tally.unfinished == tally.batches:
         return ["-"] * 5
-    hours = ("-" if (h := tally.hours(share)) is None else f"{h:,.1f}" for share in (50, 90, 100))
-    return [f"{tally.waits.total():,}", f"{tally.unreleased:,}", *hours]
+    cells = [f"{tally.waits.total():,}", f"{tally.unreleased:,}"]
+    for percent in 50, 90, 100:
+        hours = tally.hours(percent)
+        cells.append("-" if hours is None else f"{hours:,.1f}")
+    return cells
 
 
-def _faults(tally: Tally) -> list[str]:
+def _problem_cells(tally: Tally) -> list[str]:
     numbers = tally.samples, tally.invalid_tests, len(tally.failed_plates), tally.discordant_pools
-    return list(map(_number, numbers))
+    return list(map(_format_number, numbers))
 
 
-def _positivity(count: Count) -> Mark | None:
+def _positivity_mark(count: Count) -> ChartMark | None:
     if count.positivity is None or count.interval is None:
         return None
     low, high = count.interval
     predicted = (
         100 * count.predicted / count.answered if count.with_risk == count.answered else None
     )
-    return Mark(100 * count.positivity, (100 * low, 100 * high), predicted)
+    return ChartMark(100 * count.positivity, (100 * low, 100 * high), predicted)
 
 
-def _tests(tally: Tally) -> Mark | None:
-    return None if tally.saving is None else Mark(100 * (1 - tally.saving), target=100)
+def _cost_mark(tally: Tally) -> ChartMark | None:
+    return None if tally.saving is None else ChartMark(100 * (1 - tally.saving), target=100)
 
 
-def _hours(tally: Tally) -> Mark | None:
-    median, most = tally.hours(50), tally.hours(90)
-    return None if median is None or most is None else Mark(median, (median, most))
+def _release_time_mark(tally: Tally) -> ChartMark | None:
+    median, percentile_90 = tally.hours(50), tally.hours(90)
+    return (
+        None
+        if median is None or percentile_90 is None
+        else ChartMark(median, (median, percentile_90))
+    )
 
 
 def save_summary(summary: Summary, path: Pathlike) -> None:
+    """Write the summary in the format that the path's ending names."""
     ending = Path(path).suffix.lower().lstrip(".")
     if ending in ("html", "htm"):
-        data = _page(summary).encode()
+        data = _render_page(summary).encode()
     elif ending == "json":
         data = (json.dumps(summary.as_dict(), indent=1) + "\n").encode()
     elif ending in ("csv", "xlsx"):
-        from screener.writers import tables as exports
+        from screener.writers import tables
 
-        data = exports.render(_rows(summary), ending, "summary")
+        data = tables.render(_export_rows(summary), ending, "summary")
     else:
-        raise ScreenerError(f"End the name {Path(path).name} in .html, .json, .csv or .xlsx.")
+        raise ScreenerError(
+            f"Cannot write a summary as {Path(path).name}. End the name in .html, .json, .csv "
+            "or .xlsx."
+        )
     write_file(path, data)
 
 
-def _rows(summary: Summary) -> list[dict[str, Any]]:
-    """One for each group, and then the total. An analyte's columns end in its name."""
+def _export_rows(summary: Summary) -> list[dict[str, Any]]:
+    """Return a row for each group, and a row of totals. An analyte's columns end in its name."""
     rows = []
-    for name, tally in [*summary.groups.items(), (_ALL, summary.total)]:
+    for name, tally in [*summary.groups.items(), (_TOTAL_LABEL, summary.total)]:
         figures = tally.as_dict()
         analytes, hours = figures.pop("analytes"), figures.pop("hours_to_release")
-        row = {summary.by: name, **_flat(figures)}
+        row = {summary.by: name, **_flatten(figures)}
         row |= {f"hours_{key}": value for key, value in hours.items()}
-        for analyte, found in analytes.items():
-            row |= {f"{key}_{analyte or 'unnamed'}": v for key, v in _flat(found).items()}
+        for analyte, counts in analytes.items():
+            row |= {
+                f"{key}_{analyte or 'unnamed'}": value for key, value in _flatten(counts).items()
+            }
         rows.append(row)
     return rows
 
 
-def _flat(figures: dict[str, Any]) -> dict[str, Any]:
+def _flatten(figures: dict[str, Any]) -> dict[str, Any]:
+    """Return the figures with the interval and the prediction spread over separate columns."""
     cells: dict[str, Any] = {}
     for key, value in figures.items():
         if key == "interval":
             cells["low"], cells["high"] = value or (None, None)
         elif key == "prediction":
-            cells |= {f"predicted_{k}": (value or {}).get(k) for k in ("samples", "found")}
-            cells |= {k: (value or {}).get(k) for k in ("predicted", "sd", "drift")}
+            prediction = value or {}
+            cells |= {f"predicted_{name}": prediction.get(name) for name in ("samples", "found")}
+            cells |= {name: prediction.get(name) for name in ("predicted", "sd", "drift")}
         else:
             cells[key] = value
     return cells
 
 
-def _totals(total: Tally) -> Iterator[tuple[str, str]]:
+def _headline_figures(total: Tally) -> Iterator[tuple[str, str]]:
+    """Yield the figures at the top of the page, each with its caption."""
     if total.calls.positivity is not None:
-        yield _share(total.calls.positivity), f"positive, of {total.calls.answered:,} answered"
+        yield (
+            _format_share(total.calls.positivity),
+            f"positive, of {total.calls.answered:,} answered",
+        )
     if total.saving is not None:
         yield wording.saving(total.saving), "saved against single testing"
     if (median := total.hours(50)) is not None:
         yield f"{median:,.1f} h", "to release, as the median"
 
 
-def _page(summary: Summary) -> str:
+def _render_page(summary: Summary) -> str:
     from screener.writers.pages import local_time, render
     from screener.writers.reports.comparison import Axis
 
     labels = [summary.label(key) for key in summary.groups]
-    labels = [text if len(text) <= _LONGEST else text[: _LONGEST - 1] + "…" for text in labels]
-    room = (_RIGHT - _LEFT) / max(len(labels), 1)
-    width = _LETTER * max(map(len, labels), default=0) + 10
+    labels = [
+        text if len(text) <= _MAX_LABEL_LENGTH else text[: _MAX_LABEL_LENGTH - 1] + "…"
+        for text in labels
+    ]
+    group_width = (_RIGHT - _LEFT) / max(len(labels), 1)
+    label_width = _LETTER_WIDTH * max(map(len, labels), default=0) + 10
     return render(
         "summary.html",
         summary=summary,
-        title=title(summary),
-        totals=list(_totals(summary.total)),
+        title=summary_title(summary),
+        totals=list(_headline_figures(summary.total)),
         written=local_time(datetime.now(UTC)),
-        tables=list(tables(summary)) if summary.groups else [],
+        tables=list(summary_tables(summary)),
         labels=labels,
-        every=math.ceil(width / room),  # so that labels never overlap
-        room=room,
+        label_every=math.ceil(label_width / group_width),  # Skip labels that would overlap.
+        group_width=group_width,
         left=_LEFT,
         right=_RIGHT,
-        half_label=width / 2,
+        half_label=label_width / 2,
         axis=lambda chart: Axis(chart.ticks, _BOTTOM, _TOP),
     )
