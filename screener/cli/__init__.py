@@ -1,4 +1,4 @@
-"""The command line: arguments in, one library call, text or JSON out."""
+"""The command line. Each command calls the library and prints the answer as text or JSON."""
 
 import gc
 import io
@@ -13,44 +13,50 @@ from screener.errors import ScreenerError
 if TYPE_CHECKING:
     from typer import Typer
 
-_INTERRUPTED = 130
+_EXIT_INTERRUPTED = 130
 
 
-def build_app(asked: str = "") -> "Typer":
-    from screener.cli import app as frame
+def build_app(command_name: str = "") -> "Typer":
+    """Return the Typer app. It is imported here so that Ctrl-C during the import is handled."""
+    from screener.cli import app
 
-    return frame.build_app(asked)
+    return app.build_app(command_name)
 
 
-class _Notes(logging.Handler):
-    """What the library must say while it works, such as that it waits for a lock."""
+class _NoteHandler(logging.Handler):
+    """Prints the warnings that the library logs, such as that it is waiting for a lock."""
 
     def emit(self, record: logging.LogRecord) -> None:
         console.warn([self.format(record)])
 
 
 def run(words: list[str]) -> int:
-    """One command. Gives its exit code."""
-    code, library, notes = 0, logging.getLogger("screener"), _Notes(logging.WARNING)
-    library.addHandler(notes)
+    """Run one command, given as a list of words, and return its exit code."""
+    code = 0
+    logger = logging.getLogger("screener")
+    handler = _NoteHandler(logging.WARNING)
+    logger.addHandler(handler)
     try:
-        build_app(*words[:1])(words, prog_name="screener")
+        app = build_app(words[0] if words else "")
+        app(words, prog_name="screener")
     except ScreenerError as error:
         console.error(error.message)
         code = 1
     except SystemExit as stop:
         code = int(stop.code or 0)
     except KeyboardInterrupt:
-        code = _INTERRUPTED
+        code = _EXIT_INTERRUPTED
     finally:
-        library.removeHandler(notes)
-    if code == _INTERRUPTED:
-        console.interrupted()
+        logger.removeHandler(handler)
+    if code == _EXIT_INTERRUPTED:
+        console.print_interrupted()
     return code
 
 
 def main() -> None:
-    # A large plan is millions of small objects with no cycles: looking for some doubles the time.
+    """Run the command that this process was started with, and exit."""
+    # A large plan is millions of small objects with no reference cycles. Searching them for
+    # cycles would double the time that a command takes.
     gc.disable()
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):
@@ -58,10 +64,11 @@ def main() -> None:
     try:
         code = run(sys.argv[1:])
         sys.stdout.flush()
-    except OSError as error:  # the library explains its own, so this one is about the output
+    except OSError as error:
+        # The library turns its own OSErrors into ScreenerErrors, so this one came from printing.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         if not isinstance(error, BrokenPipeError):
             console.error(f"Cannot print: {error}. See 'screener status' for what was stored.")
         code = 1
-    gc.freeze()  # nor look for any on the way out
+    gc.freeze()  # Skip the search for cycles at exit too.
     sys.exit(code)

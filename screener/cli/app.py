@@ -1,4 +1,4 @@
-"""What every command shares: its help, and how its words are read."""
+"""Builds the Typer app, and adjusts how every command parses its arguments."""
 
 import glob
 import os
@@ -13,7 +13,7 @@ from typer.core import TyperArgument, TyperCommand, TyperGroup, TyperOption
 
 from screener._version import __version__
 from screener.cli.commands import COMMAND_GROUPS, COMMAND_MODULES, load_command
-from screener.cli.fast_values import read_plainly
+from screener.cli.fast_values import use_fast_converters
 from screener.cli.output import console
 from screener.text import listed, visible
 
@@ -21,15 +21,15 @@ if TYPE_CHECKING:
     from typer._click import Context, HelpFormatter, Parameter
 
 # Patterns in Typer's messages about a bad value, and the plainer words that replace them.
-_TYPERS_WORDS = {
+_PLAINER_WORDS = {
     r"^Invalid value: |Value error, ": "",
     r"Input should be a valid integer.*": "give a whole number.",
     r"Input should be a valid number.*": "give a number.",
     r"Input should be": "it must be",
     r"\n\t": " ",
 }
-_EXPORTS = "results", "report", "audit"  # often tried as commands
-_OUTPUTS = {"--output", "--transfers"}  # a wildcard must never choose a file to overwrite
+_EXPORT_KINDS = "results", "report", "audit"  # People often try these as commands.
+_OUTPUT_FLAGS = {"--output", "--transfers"}  # A wildcard must never choose a file to overwrite.
 
 
 def build_app(command_name: str = "") -> Typer:
@@ -59,8 +59,8 @@ def build_app(command_name: str = "") -> Typer:
     return app
 
 
-def _show_version(asked: bool) -> None:
-    if asked:
+def _show_version(requested: bool) -> None:
+    if requested:
         console.line(f"screener {__version__}")
         raise Exit
 
@@ -72,18 +72,21 @@ def _main_options(
 ) -> None:
     """Optimal pooled testing, from manifest to audit trail.
 
-    A day's work is: plan, start, then next-stage and record in turn, then release.
-    To see one, run 'screener demo'. For a command's flags, run 'screener COMMAND --help'.
+    To screen a batch, run plan and start. Then run next-stage and record in turn until every
+    sample has a call, and finally run release. To see an example, run 'screener demo'. For a
+    command's options, run 'screener COMMAND --help'.
     """
 
 
 class _MainCommand(TyperGroup):
+    """The `screener` command itself, which chooses a subcommand and rewords its usage errors."""
+
     def parse_args(self, ctx: "Context", args: list[str]) -> list[str]:
-        read_plainly(self.get_params(ctx))
+        use_fast_converters(self.get_params(ctx))
         return super().parse_args(ctx, args)
 
     def resolve_command(self, ctx: "Context", args: list[str]) -> Any:
-        if args[0] in _EXPORTS:
+        if args[0] in _EXPORT_KINDS:
             ctx.fail(f"No such command '{args[0]}'. Did you mean 'export {args[0]}'?")
         return super().resolve_command(ctx, args)
 
@@ -92,9 +95,9 @@ class _MainCommand(TyperGroup):
             return super().invoke(ctx)
         except BadParameter as error:
             message = error.format_message()
-            for theirs, ours in _TYPERS_WORDS.items():
-                message = re.sub(theirs, ours, message)
-            _fail(error.ctx or ctx, message)
+            for pattern, replacement in _PLAINER_WORDS.items():
+                message = re.sub(pattern, replacement, message)
+            _usage_error(error.ctx or ctx, message)
 
     def format_commands(self, ctx: "Context", formatter: "HelpFormatter") -> None:
         """List the commands under headings. Typer's plain help has only a single list."""
@@ -109,6 +112,8 @@ class _MainCommand(TyperGroup):
 
 
 class _Subcommand(TyperCommand):
+    """A command that refuses repeated flags, and expands wildcards on Windows."""
+
     def format_help(self, ctx: "Context", formatter: "HelpFormatter") -> None:
         """Write Typer's help, without Python types such as <list[Path]> after the arguments."""
         for param in self.params:
@@ -117,59 +122,79 @@ class _Subcommand(TyperCommand):
         super().format_help(ctx, formatter)
 
     def parse_args(self, ctx: "Context", args: list[str]) -> list[str]:
-        self._refuse_repeats(ctx, args)
-        read_plainly(self.get_params(ctx))
-        rest = super().parse_args(ctx, args)
-        if console.on_windows():  # whose shells leave wildcards to the program
+        self._refuse_repeated_flags(ctx, args)
+        use_fast_converters(self.get_params(ctx))
+        remaining = super().parse_args(ctx, args)
+        if console.on_windows():  # Its shells leave wildcards for the program to expand.
             for param in self.params:
-                if ctx.params.get(param.name) and not _OUTPUTS.intersection(param.opts):
-                    ctx.params[param.name] = _expanded(ctx, param, ctx.params[param.name])
-        return rest
+                if ctx.params.get(param.name) and not _OUTPUT_FLAGS.intersection(param.opts):
+                    ctx.params[param.name] = _expand_wildcards(ctx, param, ctx.params[param.name])
+        return remaining
 
-    def _refuse_repeats(self, ctx: "Context", args: list[str]) -> None:
-        """Typer keeps only a flag's last value. Read the words once more, keeping them all."""
-        trial = copy(self)
-        trial.params = [copy(param) for param in self.params]
-        single = [p for p in trial.params if isinstance(p, TyperOption) and not p.multiple]
-        for option in single:
+    def _refuse_repeated_flags(self, ctx: "Context", args: list[str]) -> None:
+        """Fail if an option that takes one value was given different values.
+
+        Typer would silently keep the last one. To see them all, parse the arguments with a copy
+        of this command in which every option may be repeated.
+        """
+        lenient = copy(self)
+        lenient.params = [copy(param) for param in self.params]
+        single_valued = [
+            param
+            for param in lenient.params
+            if isinstance(param, TyperOption) and not param.multiple
+        ]
+        for option in single_valued:
             option.multiple = True
-        given, _, _ = trial.make_parser(ctx).parse_args(list(args))
-        for option in single:
-            if len(found := dict.fromkeys(given.get(option.name, ()))) < 2:
+        parsed, _, _ = lenient.make_parser(ctx).parse_args(list(args))
+        for option in single_valued:
+            values = dict.fromkeys(parsed.get(option.name, ()))
+            if len(values) < 2:
                 continue
             flag = max(option.opts, key=len)
             if option.secondary_opts:
                 ctx.fail(f"{flag} and {option.secondary_opts[0]} disagree. Leave one out.")
-            _fail(ctx, f"{flag} takes one value, and was given {_quoted(found)}. Give it once.")
+            _usage_error(
+                ctx, f"{flag} takes one value, and was given {_quoted(values)}. Give it once."
+            )
 
 
-def _fail(ctx: "Context", message: str) -> NoReturn:
-    """Wrong usage. Typer puts 'Error: ' before the message, and would not wrap it."""
-    ctx.fail(console.as_error(message).removeprefix("Error: "))
+def _usage_error(ctx: "Context", message: str) -> NoReturn:
+    """Fail with a usage error. The message is wrapped here, because Typer does not wrap it."""
+    ctx.fail(console.format_error(message).removeprefix("Error: "))
 
 
-def _expanded(ctx: "Context", param: "Parameter", value: Any) -> Any:
-    """Only files: a reason, an ID or a result stays as it was typed."""
+def _expand_wildcards(ctx: "Context", param: "Parameter", value: Any) -> Any:
+    """Return a parameter's value with the wildcards in file names expanded.
 
-    def matches(word: Any) -> list[Any]:
+    Other values, such as a reason, an ID or a result, stay as they were typed.
+    """
+
+    def expand(word: Any) -> list[Any]:
         is_file = isinstance(word, Path) or (isinstance(word, str) and param.metavar == "FILE")
-        return [type(word)(name) for name in _files(str(word))] if is_file else [word]
+        if not is_file:
+            return [word]
+        return [type(word)(name) for name in _matching_files(str(word))]
 
     if isinstance(value, list | tuple):
-        return [found for word in value for found in matches(word)]
-    if len(found := matches(value)) > 1:
-        _fail(ctx, f"{_quoted([value])} matches {_quoted(found)}. Name one file.")
-    return found[0]
+        return [match for word in value for match in expand(word)]
+    matches = expand(value)
+    if len(matches) > 1:
+        _usage_error(ctx, f"{_quoted([value])} matches {_quoted(matches)}. Name one file.")
+    return matches[0]
 
 
-def _files(pattern: str) -> list[str]:
-    """On Windows no name holds * or ?, but many hold brackets. No match leaves the word."""
+def _matching_files(pattern: str) -> list[str]:
+    """Return the files that match a pattern, or the pattern itself if none does.
+
+    Only * and ? are wildcards. No Windows file name contains those, but many contain brackets.
+    """
     drive, rest = os.path.splitdrive(pattern)
     if "*" not in rest and "?" not in rest:
         return [pattern]
-    found = glob.glob(drive + rest.replace("[", "[[]"))  # noqa: PTH207, as it may be absolute
-    # While a workbook is open, Excel keeps a hidden file beside it, named ~$ and the same.
-    return sorted(name for name in found if not Path(name).name.startswith("~$")) or [pattern]
+    matches = glob.glob(drive + rest.replace("[", "[[]"))  # noqa: PTH207 (it may be absolute)
+    # While a workbook is open, Excel keeps a hidden file beside it, whose name starts with ~$.
+    return sorted(name for name in matches if not Path(name).name.startswith("~$")) or [pattern]
 
 
 def _quoted(words: Iterable[object]) -> str:

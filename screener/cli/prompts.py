@@ -1,4 +1,4 @@
-"""Questions at the terminal. A script is never asked."""
+"""Questions that commands ask a person at a terminal. Scripts are never asked."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, NoReturn
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from screener.lab.lab import Lab
     from screener.views.outcome import Outcome
 
-Take = Callable[..., list["Outcome"]]  # `Lab.record`, with the command's flags filled in
+RecordFunction = Callable[..., list["Outcome"]]  # `Lab.record`, with the flags filled in.
 
 
 class _CancelledError(Exit):
@@ -35,7 +35,8 @@ def _cancel() -> NoReturn:
     raise _CancelledError(code=1)
 
 
-def _input(question: str) -> str:
+def _ask(question: str) -> str:
+    """Return the user's reply. Ctrl-D and Ctrl-C cancel the command."""
     try:
         return input(visible(question)).strip()
     except (EOFError, KeyboardInterrupt):
@@ -44,13 +45,17 @@ def _input(question: str) -> str:
 
 
 def confirm(question: str) -> None:
-    """No is the default."""
-    if _input(f"{question} [y/N] ").casefold() not in ("y", "yes"):
+    """Ask a yes-or-no question, and cancel the command unless the reply is yes."""
+    if _ask(f"{question} [y/N] ").casefold() not in ("y", "yes"):
         _cancel()
 
 
 def which_batch(lab: "Lab", sample: str, ask: bool, *, prefer_current: bool = False) -> str:
-    """The batch of a sample. With `prefer_current`, the default batch settles a tie."""
+    """Return the name of the batch that holds a sample.
+
+    If several batches hold it, `prefer_current` chooses the batch that commands use by default.
+    Failing that, the user chooses if `ask` is true, and otherwise this raises an error.
+    """
     batches = lab.batches(holding=sample)
     names = [batch.name for batch in batches]
     if len(names) == 1:
@@ -60,40 +65,52 @@ def which_batch(lab: "Lab", sample: str, ask: bool, *, prefer_current: bool = Fa
         if len(current) == 1 and current[0].name in names:
             return current[0].name
     if not ask:
-        raise ScreenerError(f"{sample} is in the batches {listed(names)}. Choose with --batch.")
+        raise ScreenerError(f"{sample} is in the batches {listed(names)}. Choose one with --batch.")
     console.say(f"{sample} is in {len(names)} batches:")
     for number, batch in enumerate(batches, 1):
-        console.say(f"{batch.name}: {batch.results(sample.strip())[0]['status']}", f"{number:3}. ")
+        status = batch.results(sample.strip())[0]["status"]
+        console.say(f"{batch.name}: {status}", f"{number:3}. ")
     choices = {str(number): name for number, name in enumerate(names, 1)}
-    while not (chosen := choices.get(_input(f"Which one? 1 to {len(names)}: "))):
-        continue
-    return chosen
+    while True:
+        reply = _ask(f"Which one? 1 to {len(names)}: ")
+        if reply in choices:
+            return choices[reply]
 
 
-def pooled(lab: "Lab", sample: str, batch: str) -> bool | None:
-    """Whether a tube that is gone went into its open test first. None if nobody knows."""
-    name = sample.strip()
-    tests = [t for t in lab.batch(batch).stage().tests if name in (s.id for s in t.samples)]
-    if not (test := next((test for test in tests if name not in test.scanned), None)):
+def ask_whether_pooled(lab: "Lab", sample: str, batch: str) -> bool | None:
+    """Ask whether a tube went into its open test before it was lost.
+
+    Return None if the user does not know, or if the question does not apply.
+    """
+    sample_id = sample.strip()
+    unscanned_in = [
+        test
+        for test in lab.batch(batch).stage().tests
+        if any(member.id == sample_id for member in test.samples) and sample_id not in test.scanned
+    ]
+    if not unscanned_in:
         return None
     try:
-        lab.withdraw(sample, "to see", pooled=True, batch=batch, dry_run=True)
-    except ScreenerError:  # no answer would be taken, as for a tube on two lines
+        lab.withdraw(sample, "dry run", pooled=True, batch=batch, dry_run=True)
+    except ScreenerError:  # The answer would be refused, as for a tube that is in two open tests.
         return None
-    where = f"{test.id} ({test.plate} {test.well})"
-    console.say(f"{name} is on the line of {where}, which awaits its result.")
+    test = unscanned_in[0]
+    console.say(
+        f"{sample_id} is listed in test {test.id} ({test.plate} {test.well}), "
+        "which has no result yet."
+    )
     answers = {"y": True, "yes": True, "n": False, "no": False, "?": None, "": None}
-    question = "Did the tube go into that pool? y, n, or Enter if you do not know: "
-    while (reply := _input(question).casefold()) not in answers:
-        continue
-    return answers[reply]
+    while True:
+        reply = _ask("Did the tube go into that pool? y, n, or Enter if you do not know: ")
+        if reply.casefold() in answers:
+            return answers[reply.casefold()]
 
 
-def _left_out(test_id: str, tubes: Sequence[str]) -> list[str]:
-    """Which of a test's unscanned tubes did not go in. There is no default."""
+def _ask_which_left_out(test_id: str, tubes: Sequence[str]) -> list[str]:
+    """Ask which of a test's unscanned tubes did not go into it. There is no default answer."""
     console.say(f"{test_id} has no scan of {listed(tubes, len(tubes))}.")
     while True:
-        reply = _input("Type y if all of these went in, or else the IDs of those that did not: ")
+        reply = _ask("Type y if all of these went in, or else the IDs of those that did not: ")
         named = [reply] if reply in tubes else reply.replace(",", " ").split()
         if named and set(named) <= set(tubes):
             return named
@@ -101,20 +118,53 @@ def _left_out(test_id: str, tubes: Sequence[str]) -> list[str]:
             return []
 
 
-def results(stage: Stage, take: Take, without: Sequence[str]) -> list["Outcome"]:
-    """Ask test by test, and record the answers. A refusal loses none of them."""
+def results(stage: Stage, record: RecordFunction, without: Sequence[str]) -> list["Outcome"]:
+    """Ask for the result of each open test, and record the results.
+
+    If they are refused, the user can change them without typing them all again.
+    """
     if not stage.tests:
         raise ScreenerError("No test awaits a result. Issue the next stage.", Hint("next-stage"))
-    return _Dialogue(stage).run(take, without)
+    return _ResultDialogue(stage).run(record, without)
 
 
-class _Dialogue:
+class _ResultDialogue:
+    """Collects the results of one stage at the keyboard."""
+
     def __init__(self, stage: Stage) -> None:
-        self.stage, self.analytes = stage, stage.settings.analyte_names
+        self.stage = stage
+        self.analytes = stage.settings.analyte_names
         self.tests = {test.id: test for test in (*stage.controls, *stage.tests)}
         self.answers: dict[str, Panel] = {}
 
-    def run(self, take: Take, without: Sequence[str]) -> list["Outcome"]:
+    def run(self, record: RecordFunction, without: Sequence[str]) -> list["Outcome"]:
+        """Ask for every result, and then let the user record, change or discard them."""
+        self._print_instructions()
+        self._ask_for_results(list(self.tests.values()))
+        last_shown: Mapping[str, Panel] = {}
+        while self.answers:
+            if last_shown != self.answers:
+                last_shown = dict(self.answers)
+                self._print_summary(last_shown)
+            # The word is 'discard' and not 'n', because it is easy to type one 'n' too many.
+            reply = _ask("Record these? y, a test's ID to change it, or 'discard': ").upper()
+            if reply in ("Y", "YES"):
+                try:
+                    return self._record(record, without)
+                except _CancelledError:
+                    continue  # Only a follow-up question was cancelled, so keep the results.
+                except ScreenerError as error:
+                    console.error(error.message)
+            elif reply == "DISCARD":
+                break
+            elif reply in self.tests:
+                self._ask_for_results([self.tests[reply]])
+            else:
+                results = counted(len(self.answers), "result")
+                console.say(f"Please type one of those replies. The {results} will be kept.")
+        _cancel()
+
+    def _print_instructions(self) -> None:
         names = [short_name(name) for name in self.analytes]
         positive = "p (positive)"
         if len(names) > 1:
@@ -124,77 +174,63 @@ class _Dialogue:
             f"{title}. Type {positive}, n (negative) or i (invalid). Enter skips a test, b goes "
             "back, a test's ID goes to that test, and q stops."
         )
-        self._go_through(list(self.tests.values()))
-        shown: Mapping[str, Panel] = {}
-        while self.answers:
-            if shown != self.answers:
-                self._sum_up(shown := dict(self.answers))
-            # Not n, which is what the finger types once too often.
-            reply = _input("Record these? y, a test's ID to change it, or 'discard': ").upper()
-            if reply in ("Y", "YES"):
-                try:
-                    return self._record(take, without)
-                except _CancelledError:
-                    continue  # Only a follow-up question was cancelled, so keep the results.
-                except ScreenerError as refusal:
-                    console.error(refusal.message)
-            elif reply == "DISCARD":
-                break
-            elif reply in self.tests:
-                self._go_through([self.tests[reply]])
-            else:
-                console.say(
-                    f"Your {counted(len(self.answers), 'answer')} will wait for one of those."
-                )
-        _cancel()
 
-    def _record(self, take: Take, without: Sequence[str]) -> list["Outcome"]:
-        typed = {test: format_panel(panel) for test, panel in self.answers.items()}
+    def _record(self, record: RecordFunction, without: Sequence[str]) -> list["Outcome"]:
+        """Record the results, after asking about any tubes that were not scanned."""
+        results = {test_id: format_panel(panel) for test_id, panel in self.answers.items()}
         try:
-            return take(typed)
-        except UnscannedTubesError as doubt:
-            went_in, out = list[str](), list(without)
-            for test, tubes in doubt.tubes.items():
-                missed = _left_out(test, tubes)
-                went_in += [name for name in tubes if name not in missed]
-                out += [f"{test}:{name}" for name in missed]
-            return take(typed, went_in=went_in, without=out)
+            return record(results)
+        except UnscannedTubesError as error:
+            went_in: list[str] = []
+            left_out = list(without)
+            for test_id, tubes in error.tubes.items():
+                missing = _ask_which_left_out(test_id, tubes)
+                went_in += [tube for tube in tubes if tube not in missing]
+                left_out += [f"{test_id}:{tube}" for tube in missing]
+            return record(results, went_in=went_in, without=left_out)
 
-    def _sum_up(self, answers: Mapping[str, Panel]) -> None:
-        groups: dict[str, list[str]] = {}
+    def _print_summary(self, answers: Mapping[str, Panel]) -> None:
+        tests_by_result: dict[str, list[str]] = {}
         for test_id, panel in answers.items():
-            groups.setdefault(describe_panel(panel), []).append(test_id)
-        for words, tests in groups.items():
-            console.say(f"{console.sentence(words)}: {listed(tests, len(tests))}.")
+            tests_by_result.setdefault(describe_panel(panel), []).append(test_id)
+        for result, tests in tests_by_result.items():
+            console.say(f"{console.sentence(result)}: {listed(tests, len(tests))}.")
         for test in self.tests.values():
-            self._warn_of_failure(test)
+            self._warn_if_control_failed(test)
 
-    def _go_through(self, tests: Sequence[BenchTest]) -> None:
-        places, at = {test.id: place for place, test in enumerate(tests)}, 0
-        while at < len(tests):
-            reply = _input(self._question(tests[at]))
+    def _ask_for_results(self, tests: Sequence[BenchTest]) -> None:
+        """Ask for the result of each test in turn. The user may skip, go back, jump or stop."""
+        index_of = {test.id: index for index, test in enumerate(tests)}
+        index = 0
+        while index < len(tests):
+            test = tests[index]
+            reply = _ask(self._question(test))
             try:
-                if reply:  # an analyte's name comes before a letter that steers
-                    self.answers[tests[at].id] = parse_panel(reply, self.analytes)
-                    self._warn_of_failure(tests[at])
-                at += 1
+                # Try the reply as a result first, because an analyte may be called B or Q.
+                if reply:
+                    self.answers[test.id] = parse_panel(reply, self.analytes)
+                    self._warn_if_control_failed(test)
+                index += 1
             except ScreenerError as error:
-                if reply.upper() == "Q":
+                command = reply.upper()
+                if command == "Q":
                     return
-                if reply.upper() == "B" or reply.upper() in places:
-                    at = places.get(reply.upper(), max(at - 1, 0))
+                if command in index_of:
+                    index = index_of[command]
+                elif command == "B":
+                    index = max(index - 1, 0)
                 else:
                     console.say(str(error))
 
-    def _warn_of_failure(self, test: BenchTest) -> None:
+    def _warn_if_control_failed(self, test: BenchTest) -> None:
         panel = self.answers.get(test.id)
         if test.control and panel and not all_results_are(panel, test.control):
             console.say(
                 f"THE CONTROL {test.id} FAILS: it should be {test.control}. No result of "
-                f"{test.plate} will count. If that was a slip, go back to it."
+                f"{test.plate} will count. If you mistyped it, go back and change it."
             )
 
     def _question(self, test: BenchTest) -> str:
-        content = listed([s.id for s in test.samples], 2) or f"{test.control} control"
-        so_far = f" [{format_panel(self.answers[test.id])}]" if test.id in self.answers else ""
-        return f"{test.id}  {test.plate} {test.well}  {content}{so_far}: "
+        content = listed([sample.id for sample in test.samples], 2) or f"{test.control} control"
+        previous = f" [{format_panel(self.answers[test.id])}]" if test.id in self.answers else ""
+        return f"{test.id}  {test.plate} {test.well}  {content}{previous}: "

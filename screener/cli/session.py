@@ -1,4 +1,4 @@
-"""What the bench's commands share: the open database, and hints that lead back to it."""
+"""Options and helpers for the commands that open a database."""
 
 import io
 import os
@@ -20,41 +20,51 @@ if TYPE_CHECKING:
 
 DEFAULT_DB = Path("screener.db")
 
-Db = Annotated[Path, Option(envvar="SCREENER_DB", metavar="FILE", help="The database.")]
+Db = Annotated[Path, Option(envvar="SCREENER_DB", metavar="FILE", help="The database file.")]
 Operator = Annotated[
     str | None,
-    Option(envvar="SCREENER_OPERATOR", metavar="NAME", help="Who you are. Default: your login."),
+    Option(envvar="SCREENER_OPERATOR", metavar="NAME", help="Your name. Default: your login name."),
 ]
 BatchName = Annotated[
-    str | None, Option("--batch", metavar="NAME", help="The batch, if several could be meant.")
+    str | None, Option("--batch", metavar="NAME", help="The batch, if there is more than one.")
 ]
-Reason = Annotated[str, Option(metavar="TEXT", help="Why. It goes into the audit trail.")]
-DryRun = Annotated[bool, Option("--dry-run", help="Show what would follow, and store nothing.")]
+Reason = Annotated[str, Option(metavar="TEXT", help="The reason, for the audit trail.")]
+DryRun = Annotated[bool, Option("--dry-run", help="Show what would happen, but store nothing.")]
 AsIssued = Annotated[
-    bool, Option("--as-issued", help="Every tube went in, also one that was lost or not scanned.")
+    bool,
+    Option(
+        "--as-issued",
+        help="Confirm that every listed tube went into its pool, even if it was later lost or "
+        "was not scanned.",
+    ),
 ]
 Without = Annotated[
-    list[str] | None, Option(metavar="SAMPLE", help="This tube did not go in. Repeatable.")
+    list[str] | None,
+    Option(metavar="SAMPLE", help="A tube that did not go into its pool. Repeatable."),
 ]
 Pairs = Annotated[
-    list[str] | None, Argument(metavar="TEST=RESULT", help="Such as T1BC=pos T2DF=neg T3GH=CT+NG.")
+    list[str] | None,
+    Argument(metavar="TEST=RESULT", help="Results, such as T1BC=pos T2DF=neg T3GH=CT+NG."),
 ]
 Files = Annotated[
     list[Path] | None,
-    Option("--file", metavar="FILE", help="A worklist or an instrument's export. Repeatable."),
+    Option(
+        "--file", metavar="FILE", help="A filled-in worklist or an instrument's export. Repeatable."
+    ),
 ]
 Plate = Annotated[
     str | None,
-    Option("--plate", metavar="PLATE", help="The plate that these results are of, such as PL1."),
+    Option("--plate", metavar="PLATE", help="The plate that the results belong to, such as PL1."),
 ]
 
 
 def at_a_terminal(as_json: bool) -> bool:
-    """Only then may a command ask."""
+    """Return whether a person is at the keyboard. Only then may a command ask a question."""
     if as_json or sys.stdin is None or not sys.stdin.isatty():
         return False
     if console.on_windows() and not os.environ.get("PYTHONLEGACYWINDOWSSTDIO"):
-        # There NUL passes for a terminal too, but Python opens a real console as no plain file.
+        # On Windows, NUL also claims to be a terminal. Python opens NUL as an ordinary file,
+        # and a real console with a special class.
         return not isinstance(getattr(sys.stdin.buffer, "raw", None), io.FileIO)
     return True
 
@@ -109,17 +119,23 @@ def db_flags(lab: "Lab") -> list[str]:
 
 
 def flags_for(lab: "Lab", batch: str) -> list[str]:
-    """What a suggested command needs, to reach this batch and no other."""
+    """Return the flags that a suggested command needs in order to act on this batch."""
     try:
-        by_default = lab.batch().name == batch
+        is_default_batch = lab.batch().name == batch
     except ScreenerError:
-        by_default = False
-    return db_flags(lab) if by_default else [*db_flags(lab), "--batch", batch]
+        is_default_batch = False
+    return db_flags(lab) if is_default_batch else [*db_flags(lab), "--batch", batch]
 
 
 def pairs(words: Sequence[str] | None) -> list[tuple[str, str]]:
+    """Split each TEST=RESULT argument into a test ID and a result."""
+    results = []
     for word in words or ():
-        if "=" not in word:
-            remedy = "Write each as T1BC=pos, with no spaces; a file needs --file."
-            raise BadParameter(f"'{visible(word)}' is not TEST=RESULT. {remedy}")
-    return [(test, result) for test, _, result in (word.partition("=") for word in words or ())]
+        test_id, equals_sign, result = word.partition("=")
+        if not equals_sign:
+            raise BadParameter(
+                f"'{visible(word)}' is not TEST=RESULT. Write each result like T1BC=pos, with no "
+                "spaces. To read a file, use --file."
+            )
+        results.append((test_id, result))
+    return results

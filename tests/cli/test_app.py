@@ -1,4 +1,4 @@
-"""What holds for every command: help, repeated flags, notes, Ctrl-C and Windows."""
+"""Behaviour that all commands share: help, repeated flags, hints, notes, Ctrl-C and Windows."""
 
 import io
 import logging
@@ -15,7 +15,7 @@ from typer.main import get_command
 
 import screener
 from screener.cli import build_app, commands, run, session
-from screener.cli.fast_values import PlainValue
+from screener.cli.fast_values import FastConverter
 from screener.cli.output import console
 from screener.errors import Hint
 from support import EXAMPLES, awaited
@@ -23,14 +23,17 @@ from support import EXAMPLES, awaited
 PAPER = EXAMPLES / "paper.csv"
 
 
-def leaves(command, words=()):
+def runnable_commands(command, words=()):
+    """Return every command that has no subcommands, keyed by the words that run it."""
     if not hasattr(command, "commands"):
         return {words: command}
-    below = (leaves(sub, (*words, name)) for name, sub in command.commands.items())
-    return {path: leaf for found in below for path, leaf in found.items()}
+    found = {}
+    for name, subcommand in command.commands.items():
+        found |= runnable_commands(subcommand, (*words, name))
+    return found
 
 
-COMMANDS = leaves(get_command(build_app()))
+COMMANDS = runnable_commands(get_command(build_app()))
 every_command = pytest.mark.parametrize("words", COMMANDS, ids=" ".join)
 
 
@@ -115,14 +118,11 @@ def test_values_are_read_as_typer_reads_them(words):
             return error.message
 
     for param in COMMANDS[words].params:
-        typers = param.get_runtime_param()
+        typer_converter = param.get_runtime_param()
         texts = ["", " a b ", "007", "-", "./x//y", "~", "样\udcff", "csv", str(PAPER)]
-        for value in (
-            None,
-            param.default,
-            *([texts] if param.multiple or param.nargs < 0 else texts),
-        ):
-            assert outcome(PlainValue(), param, value) == outcome(typers, param, value)
+        values = [texts] if param.multiple or param.nargs < 0 else texts
+        for value in [None, param.default, *values]:
+            assert outcome(FastConverter(), param, value) == outcome(typer_converter, param, value)
 
 
 @pytest.mark.parametrize("words", ["status", "record --rest neg", "next-stage -o a.csv"])
@@ -185,12 +185,12 @@ def test_wildcards_leave_other_words_and_outputs_alone(paper, cli, write, window
     cli("close", "--reason", "run*.csv")
     assert paper.status().closed_reason == "run*.csv"
     before = Path("run0.csv").read_bytes()
-    run(["export", "results", "-o", "r*0.csv"])  # which Windows itself refuses as a name
+    run(["export", "results", "-o", "r*0.csv"])  # Windows itself refuses this file name.
     assert Path("run0.csv").read_bytes() == before
 
 
-def through_cmd(text):
-    """cmd's variables and operators, and then the C runtime's rules for quotes."""
+def read_as_cmd(text):
+    """Return the argument that a program receives when this text is typed into cmd."""
     assert not re.search(r"%\w+%", text)
     assert not re.search(r"[&|<>()\s]|\^(?!%)", "".join(text.split('"')[::2]))
     word, quoted = "", False
@@ -209,7 +209,8 @@ def through_cmd(text):
     return word
 
 
-def through_powershell(text):
+def read_as_powershell(text):
+    """Return the argument that a program receives when this text is typed into PowerShell."""
     if re.fullmatch(r"'([^']|'')*'", text):
         return text[1:-1].replace("''", "'")
     if re.fullmatch(r'"[^"`]*"', text):
@@ -223,17 +224,17 @@ def through_powershell(text):
     ["R&D", "a b", "a|b", "a,b", "a;b", "(1)", "@x", "#1", "a^b", "it's", "5%", "", r"\\h\c$\a"],
 )
 def test_one_hint_suits_both_of_windows_shells(windows, monkeypatch, word):
-    hint = console.command([word]).removeprefix("screener ")
-    assert through_cmd(hint) == through_powershell(hint) == word
+    hint = console.quote_words([word])
+    assert read_as_cmd(hint) == read_as_powershell(hint) == word
     monkeypatch.setenv("PROMPT", "$P$G")
     assert console.command([word]) == f"screener {hint}"
 
 
 @pytest.mark.parametrize("word", ["$HOME's", "%PATH%", 'a"&"b', "a`b", 'a\\"b', "5% or 6%"])
 def test_other_hints_suit_the_shell_in_use(windows, monkeypatch, word):
-    assert through_powershell(console.command([word]).removeprefix("screener ")) == word
+    assert read_as_powershell(console.quote_words([word])) == word
     monkeypatch.setenv("PROMPT", "$P$G")
-    assert through_cmd(console.command([word]).removeprefix("screener ")) == word
+    assert read_as_cmd(console.quote_words([word])) == word
 
 
 def test_a_plain_hint_has_no_quotes(windows):

@@ -1,4 +1,4 @@
-"""`compare` and `evaluate` with floors, the chart, and the progress bar."""
+"""Tests of `compare` and `evaluate` with sensitivity floors, the chart, and the progress bar."""
 
 import re
 import shlex
@@ -26,7 +26,7 @@ ASSAY = "--max-pool-size", 6, "--sensitivity", 0.95, "--specificity", 0.99
         ("min_sample_sensitivity: 0.95", "--min-sensitivity 0", "Best for the floor"),
     ],
 )
-def test_the_printed_command_gives_that_very_design(cli, write, config, flags, name):
+def test_the_printed_command_plans_the_recommended_design(cli, write, config, flags, name):
     rows = "".join(f"S{n},{n / 400},{'yes' if n == 3 else 'no'}\n" for n in range(1, 41))
     manifest = write("day.csv", "sample_id,risk,urgent\n" + rows)
     words = manifest, *ASSAY, "--config", write("lab.yaml", config or "method: hdp"), *flags.split()
@@ -38,15 +38,15 @@ def test_the_printed_command_gives_that_very_design(cli, write, config, flags, n
 
 
 def test_compare_says_why_no_design_meets_a_floor(cli):
-    said = cli("compare", DAY, *ASSAY, "--min-sample-sensitivity", 0.96)
-    assert "The best is 95%" in said.text and "96% for every sample" in said.text
-    assert max(map(len, said.out.splitlines())) <= 80
+    output = cli("compare", DAY, *ASSAY, "--min-sample-sensitivity", 0.96)
+    assert "The best is 95%" in output.text and "96% for every sample" in output.text
+    assert max(map(len, output.out.splitlines())) <= 80
 
 
 def test_evaluate_shows_the_worst_off_sample_and_a_floor_that_is_missed(cli):
     cli("plan", DAY, *ASSAY, "--min-sample-sensitivity", 0.9, "-o", "plan.yaml")
-    said = cli("evaluate", "plan.yaml", "--sensitivity", 0.9).text
-    assert "Lowest sensitivity 81.00%" in said and "81%, below the floor of 90%" in said
+    output = cli("evaluate", "plan.yaml", "--sensitivity", 0.9).text
+    assert "Lowest sensitivity 81.00%" in output and "81%, below the floor of 90%" in output
 
 
 @pytest.mark.parametrize("more", [[], ["--json"]])
@@ -101,7 +101,7 @@ def test_long_work_shows_its_progress_on_standard_error(terminal, monkeypatch, c
     monkeypatch.setenv("TERM", "xterm")
     with progress.progress("Quick") as advance:
         advance(0.5)
-    monkeypatch.setattr(progress, "_PATIENCE", 0)
+    monkeypatch.setattr(progress, "_SECONDS_BEFORE_SHOWING", 0)
     with progress.progress("Solving") as advance:
         advance(0.42)
     out, err = capsys.readouterr()

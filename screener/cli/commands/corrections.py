@@ -1,4 +1,4 @@
-"""Commands that put things right. Each adds to the record, and takes nothing from it."""
+"""Commands that correct a batch. Each adds to the audit trail, and none deletes anything."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated
@@ -12,7 +12,7 @@ from screener.cli.session import DEFAULT_DB, open_lab
 if TYPE_CHECKING:
     from screener.lab.lab import Lab
 
-Samples = Annotated[list[str], Argument(metavar="SAMPLE", help="One sample's ID, or several.")]
+SampleIds = Annotated[list[str], Argument(metavar="SAMPLE", help="One or more sample IDs.")]
 
 
 def correct(
@@ -29,12 +29,12 @@ def correct(
     operator: session.Operator = None,
     as_json: options.Json = False,
 ) -> None:
-    """Replace a wrong result, or say who was really in a test.
+    """Replace a wrong result, or correct which tubes were in a test.
 
-    TEST=open takes a result back, for a test that has not been run yet.
+    To remove the result of a test that has not been run yet, give TEST=open.
     """
     if not (results or files):
-        raise BadParameter("Give TEST=RESULT, or the right export with --file.")
+        raise BadParameter("Give TEST=RESULT, or the correct export with --file.")
     with open_lab(db, operator) as lab:
         outcomes = lab.correct(
             session.pairs(results),
@@ -50,21 +50,30 @@ def correct(
         tell(lab, outcomes, dry_run, as_json)
 
 
-def _batches(
-    lab: "Lab", samples: Sequence[str], batch: str | None, as_json: bool, current: bool = False
+def _batch_of_each(
+    lab: "Lab",
+    samples: Sequence[str],
+    batch: str | None,
+    as_json: bool,
+    *,
+    prefer_current: bool = False,
 ) -> dict[str, str]:
+    """Return the name of each sample's batch, asking the user if several are possible."""
     ask = session.at_a_terminal(as_json)
-    return {s: batch or prompts.which_batch(lab, s, ask, prefer_current=current) for s in samples}
+    return {
+        sample: batch or prompts.which_batch(lab, sample, ask, prefer_current=prefer_current)
+        for sample in samples
+    }
 
 
 def withdraw(
-    samples: Samples,
+    samples: SampleIds,
     reason: session.Reason,
     pooled: Annotated[
         bool | None,
         Option(
             "--pooled/--not-pooled",
-            help="Whether the tube had gone into its pool. Default: nobody knows.",
+            help="Whether the tube had gone into its pool. Default: unknown.",
             show_default=False,
         ),
     ] = None,
@@ -74,18 +83,21 @@ def withdraw(
     operator: session.Operator = None,
     as_json: options.Json = False,
 ) -> None:
-    """Say that a tube is lost or used up."""
+    """Record that a tube is lost or used up."""
     with open_lab(db, operator) as lab:
-        where = _batches(lab, samples, batch, as_json, current=True)
-        answers = {name.strip(): pooled for name in where}
+        batches = _batch_of_each(lab, samples, batch, as_json, prefer_current=True)
+        answers = {name.strip(): pooled for name in batches}
         if pooled is None and session.at_a_terminal(as_json):
-            answers = {name.strip(): prompts.pooled(lab, name, where[name]) for name in where}
-        outcomes = lab.withdraw(samples, reason, pooled=answers, batch=where, dry_run=dry_run)
+            answers = {
+                name.strip(): prompts.ask_whether_pooled(lab, name, batches[name])
+                for name in batches
+            }
+        outcomes = lab.withdraw(samples, reason, pooled=answers, batch=batches, dry_run=dry_run)
         tell(lab, outcomes, dry_run, as_json)
 
 
 def reinstate(
-    samples: Samples,
+    samples: SampleIds,
     reason: session.Reason,
     dry_run: session.DryRun = False,
     batch: session.BatchName = None,
@@ -93,14 +105,14 @@ def reinstate(
     operator: session.Operator = None,
     as_json: options.Json = False,
 ) -> None:
-    """Undo a withdrawal or a rejection: the tube has turned up."""
+    """Undo a withdrawal or a rejection, as when a lost tube is found."""
     with open_lab(db, operator) as lab:
-        where = _batches(lab, samples, batch, as_json)
-        tell(lab, lab.reinstate(samples, reason, batch=where, dry_run=dry_run), dry_run, as_json)
+        batches = _batch_of_each(lab, samples, batch, as_json)
+        tell(lab, lab.reinstate(samples, reason, batch=batches, dry_run=dry_run), dry_run, as_json)
 
 
 def reject(
-    samples: Samples,
+    samples: SampleIds,
     reason: session.Reason,
     dry_run: session.DryRun = False,
     batch: session.BatchName = None,
@@ -108,14 +120,14 @@ def reject(
     operator: session.Operator = None,
     as_json: options.Json = False,
 ) -> None:
-    """Say that a specimen is unfit, so that no call on it stands."""
+    """Record that a sample is unfit for testing, which cancels its call."""
     with open_lab(db, operator) as lab:
-        where = _batches(lab, samples, batch, as_json)
-        tell(lab, lab.reject(samples, reason, batch=where, dry_run=dry_run), dry_run, as_json)
+        batches = _batch_of_each(lab, samples, batch, as_json)
+        tell(lab, lab.reject(samples, reason, batch=batches, dry_run=dry_run), dry_run, as_json)
 
 
 def retest(
-    samples: Samples,
+    samples: SampleIds,
     reason: session.Reason,
     dry_run: session.DryRun = False,
     batch: session.BatchName = None,
@@ -123,35 +135,37 @@ def retest(
     operator: session.Operator = None,
     as_json: options.Json = False,
 ) -> None:
-    """Give a sample a test of its own, in the next stage."""
+    """Test a sample on its own in the next stage."""
     with open_lab(db, operator) as lab:
-        where = _batches(lab, samples, batch, as_json)
-        tell(lab, lab.retest(samples, reason, batch=where, dry_run=dry_run), dry_run, as_json)
+        batches = _batch_of_each(lab, samples, batch, as_json)
+        tell(lab, lab.retest(samples, reason, batch=batches, dry_run=dry_run), dry_run, as_json)
 
 
 def void(
-    plate: Annotated[str, Argument(metavar="PLATE", help="Such as PL1.")],
+    plate: Annotated[str, Argument(metavar="PLATE", help="The plate, such as PL1.")],
     reason: session.Reason,
-    undo: Annotated[bool, Option("--undo", help="Make a void plate count again.")] = False,
+    undo: Annotated[
+        bool, Option("--undo", help="Make a void plate's results count again.")
+    ] = False,
     dry_run: session.DryRun = False,
     db: session.Db = DEFAULT_DB,
     operator: session.Operator = None,
     as_json: options.Json = False,
 ) -> None:
-    """Say that a plate's run failed. Its pools are issued again."""
+    """Record that a plate's run failed, so that its pools are tested again."""
     with open_lab(db, operator) as lab:
         tell(lab, lab.void(plate, reason, undo=undo, dry_run=dry_run), dry_run, as_json)
 
 
 def close(
     reason: session.Reason,
-    undo: Annotated[bool, Option("--undo", help="Open a closed batch again.")] = False,
+    undo: Annotated[bool, Option("--undo", help="Reopen a closed batch.")] = False,
     dry_run: session.DryRun = False,
     batch: session.BatchName = None,
     db: session.Db = DEFAULT_DB,
     operator: session.Operator = None,
     as_json: options.Json = False,
 ) -> None:
-    """Give a batch up. Samples without a call become inconclusive."""
+    """End a batch early. Samples without a call become inconclusive."""
     with open_lab(db, operator) as lab:
         tell(lab, [lab.batch(batch).close(reason, undo=undo, dry_run=dry_run)], dry_run, as_json)

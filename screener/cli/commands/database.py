@@ -1,4 +1,4 @@
-"""Commands that look after the database itself."""
+"""Commands that verify, back up and restore the database."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -16,46 +16,48 @@ from screener.text import counted
 
 def verify(
     against: Annotated[
-        Path | None, Option(metavar="AUDIT_EXPORT", help="An export that was kept elsewhere.")
+        Path | None,
+        Option(metavar="AUDIT_EXPORT", help="Also compare with this earlier audit export."),
     ] = None,
     db: session.Db = DEFAULT_DB,
     as_json: options.Json = False,
 ) -> None:
-    """Check that the record is whole and that every call follows."""
+    """Check that the database is intact and that the results justify every call."""
     with open_lab(db) as lab:
-        found = lab.verify(against)
+        verification = lab.verify(against)
     if as_json:
-        console.emit({"ok": found.ok, **asdict(found)})
-    elif found.ok:
-        extent = f"{counted(found.events, 'event')} in {counted(found.batches, 'batch', 'batches')}"
+        console.emit({"ok": verification.ok, **asdict(verification)})
+    elif verification.ok:
+        events = counted(verification.events, "event")
+        batches = counted(verification.batches, "batch", "batches")
         console.say(
-            f"Verified {extent}: the file, the chain and the tables agree, and every call "
-            "is justified."
+            f"Verified {events} in {batches}: the file is intact, the audit trail agrees with "
+            "the tables, and every call is justified."
         )
-        console.line(f"Chain head: {found.chain_head}")
-        if found.compared_events:
+        console.line(f"Chain head: {verification.chain_head}")
+        if verification.compared_events:
             console.say(f"The history in {against} is still here, unchanged.")
         elif against:
             console.say(f"The chain head in {against} is here. Its rows were not compared.")
         else:
             console.say(
-                "Only --against an earlier export can show that the history was not cut short "
-                "or rewritten as a whole."
+                "To check that the history was not cut short or rewritten as a whole, give an "
+                "earlier audit export with --against."
             )
         console.say("This does not prove who typed a name, or that a result was true.")
-    if not found.ok:
-        faults = [f"  {fault}" for fault in found.faults[:MAX_PROBLEMS_SHOWN]]
+    if not verification.ok:
+        problems = [f"  {fault}" for fault in verification.faults[:MAX_PROBLEMS_SHOWN]]
         advice = "Keep the file as it is, tell your supervisor, and compare it with a backup."
-        console.error("\n".join([f"{db} fails verification.", *faults, advice]))
+        console.error("\n".join([f"{db} fails verification.", *problems, advice]))
         raise Exit(1)
 
 
 def backup(
-    file: Annotated[Path, Argument(metavar="FILE", help="A new file.")],
+    file: Annotated[Path, Argument(metavar="FILE", help="The name of the new copy.")],
     db: session.Db = DEFAULT_DB,
     as_json: options.Json = False,
 ) -> None:
-    """Copy the database, safely even while others work."""
+    """Copy the database. This is safe while others are using it."""
     with open_lab(db) as lab:
         lab.backup(file)
     if as_json:
@@ -65,22 +67,30 @@ def backup(
 
 
 def restore(
-    file: Annotated[Path, Argument(metavar="BACKUP", help="A file from 'screener backup'.")],
+    file: Annotated[Path, Argument(metavar="BACKUP", help="A file written by 'screener backup'.")],
     dry_run: session.DryRun = False,
     db: session.Db = DEFAULT_DB,
     operator: session.Operator = None,
     as_json: options.Json = False,
 ) -> None:
-    """Put a backup in the database's place. The old file is kept."""
-    kept, numbers, notes = screener.Lab.restore(file, db, operator=operator, dry_run=dry_run)
+    """Replace the database with a backup. The old file is kept."""
+    old_file, next_numbers, notes = screener.Lab.restore(
+        file, db, operator=operator, dry_run=dry_run
+    )
     if as_json:
-        facts = {"file": str(db), "kept": kept and str(kept), "next": numbers, "notes": notes}
+        facts = {
+            "file": str(db),
+            "kept": old_file and str(old_file),
+            "next": next_numbers,
+            "notes": notes,
+        }
         console.emit({"dry_run": dry_run, **facts})
     else:
         console.say(f"{file} verifies, and {'would replace' if dry_run else 'is now'} {db}.")
-        if kept and not dry_run:
-            console.say(f"The old file is kept as {kept}.")
+        if old_file and not dry_run:
+            console.say(f"The old file is kept as {old_file}.")
         console.say(
-            f"Tests go on from number {numbers['test']}, and plates from {numbers['plate']}."
+            f"The next test will have the number {next_numbers['test']}, and the next plate "
+            f"the number {next_numbers['plate']}."
         )
     console.warn(notes)

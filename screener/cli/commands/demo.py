@@ -1,4 +1,4 @@
-"""A synthetic batch or week, screened with the very commands that a technician would type."""
+"""The `demo` command, which screens synthetic samples with the commands that a user would type."""
 
 import os
 import shutil
@@ -20,41 +20,50 @@ _MANIFEST = "synthetic-day.csv"
 
 def demo(
     week: Annotated[
-        bool, Option("--week", help="Five overlapping days, with racks, orders and mishaps.")
+        bool,
+        Option(
+            "--week", help="Screen five overlapping batches, with a lost tube and a failed plate."
+        ),
     ] = False,
 ) -> None:
-    """Screen a synthetic batch in a scratch folder, step by step."""
-    from screener.cli.commands.demo_week import live_a_week
+    """Screen a synthetic batch in a temporary folder, step by step."""
+    from screener.cli.commands.demo_week import run_week
 
     folder = Path(tempfile.mkdtemp(prefix="screener-demo-"))
-    # The user's own database must stay out of reach.
-    environment = {k: v for k, v in os.environ.items() if not k.startswith("SCREENER_")}
+    # Without these variables, the commands cannot open the user's own database.
+    environment = {
+        name: value for name, value in os.environ.items() if not name.startswith("SCREENER_")
+    }
 
     def run(*words: str) -> None:
         console.line()
         console.line(f"$ {console.command(words)}")
         sys.stdout.flush()
         command = [sys.executable, "-m", "screener", *words]
-        # With no terminal for input, no command stops to ask.
-        if subprocess.run(command, cwd=folder, env=environment, input=b"", check=False).returncode:
+        # Empty input keeps the command from asking questions.
+        process = subprocess.run(command, cwd=folder, env=environment, input=b"", check=False)
+        if process.returncode:
             raise ScreenerError(f"The demo stopped at that command. Its files are in {folder}.")
 
     console.say("These samples are synthetic: no real person or instrument is behind them.")
-    truth = live_a_week(folder, run) if week else _one_batch(folder, run)
+    truth = run_week(folder, run) if week else _run_batch(folder, run)
     with screener.Lab(folder / "screener.db") as lab:
-        called = {row["sample_id"]: row["status"] for b in lab.batches() for row in b.results()}
-        used = sum(batch.status().tests_used for batch in lab.batches())
-    if called != {name: "positive" if truth[name] else "negative" for name in truth}:
+        calls = {
+            row["sample_id"]: row["status"] for batch in lab.batches() for row in batch.results()
+        }
+        tests_used = sum(batch.status().tests_used for batch in lab.batches())
+    if calls != {name: "positive" if truth[name] else "negative" for name in truth}:
         raise ScreenerError(f"The calls differ from the truth. Report this, with {folder}.")
     console.line()
     console.say(
-        f"{used} tests found all {sum(truth.values())} positives among {len(truth)} samples, and "
-        "no other. The bench sheets, the report and the exports are in:"
+        f"{tests_used} tests found all {sum(truth.values())} positives among {len(truth)} samples, "
+        "with no false positive. The bench sheets, the report and the exports are in:"
     )
     console.line(f"  {folder}")
 
 
-def _one_batch(folder: Path, run: Callable[..., None]) -> dict[str, bool]:
+def _run_batch(folder: Path, run: Callable[..., None]) -> dict[str, bool]:
+    """Screen the packaged example, and return whether each sample is truly positive."""
     from screener.files.config import packaged
 
     statuses = screener.read_truth(shutil.copy(packaged("examples") / _MANIFEST, folder))
@@ -67,7 +76,11 @@ def _one_batch(folder: Path, run: Callable[..., None]) -> dict[str, bool]:
         while not batch.done:
             run("next-stage", "-o", f"stage-{batch.status().stage + 1}.html")
             tests = batch.stage().tests
-            positive = [f"{t.id}=pos" for t in tests if any(truth[s.id] for s in t.samples)]
+            positive = [
+                f"{test.id}=pos"
+                for test in tests
+                if any(truth[sample.id] for sample in test.samples)
+            ]
             run("record", "--plate", tests[0].plate, *positive, "--rest", "neg")
     run("explain", min(name for name in truth if truth[name]))
     run("release", "-o", "release.csv")

@@ -1,4 +1,8 @@
-"""A synthetic week: a rack and its orders each day, one plate a day, and the usual mishaps."""
+"""The synthetic week of `demo --week`.
+
+A rack and its orders arrive on each weekday, and one plate is run each day. One tube is lost and
+found again, and one plate is contaminated.
+"""
 
 import csv
 import shutil
@@ -12,8 +16,8 @@ from screener.files.config import packaged
 from screener.files.output import csv_text
 
 DAYS = "monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"
-_ARRIVALS = DAYS[:5]
-_TUBES_A_DAY = 48
+_ARRIVAL_DAYS = DAYS[:5]
+_TUBES_PER_DAY = 48
 _CONFIG = """\
 # A made-up assay.
 max_pool_size: 8
@@ -24,9 +28,13 @@ assay: {targets: [N1], ct_cutoff: 37, pool_ct_cutoff: 39, internal_control: IC}
 """
 
 
-def live_a_week(folder: Path, run: Callable[..., None]) -> dict[str, bool]:
-    """`run` types one command in the folder. Gives each sample's true status."""
-    chance, truth = Random(1), dict[str, bool]()
+def run_week(folder: Path, run: Callable[..., None]) -> dict[str, bool]:
+    """Screen the week's samples, and return whether each is truly positive.
+
+    `run` runs one screener command in the folder.
+    """
+    random = Random(1)
+    truth: dict[str, bool] = {}
     (folder / "lab.yaml").write_text(_CONFIG)
     shutil.copy(packaged("examples") / "synthetic-history.csv", folder / "history.csv")
     covariates = "--outcome", "truth", "--covariates", "age,symptoms"
@@ -35,8 +43,8 @@ def live_a_week(folder: Path, run: Callable[..., None]) -> dict[str, bool]:
     for day in DAYS:
         console.line()
         console.line(f"======== {day.title()} ========")
-        if day in _ARRIVALS:
-            truth |= _arrive(folder, day, chance)
+        if day in _ARRIVAL_DAYS:
+            truth |= _write_arrivals(folder, day, random)
             files = f"{day}-rack.csv", "--join", f"{day}-orders.csv", "--model", "model.yaml"
             run("plan", *files, "--config", "lab.yaml", "-o", f"{day}.yaml")
             run("start", f"{day}.yaml", "--batch", day)
@@ -48,7 +56,7 @@ def live_a_week(folder: Path, run: Callable[..., None]) -> dict[str, bool]:
         worklist = list(csv.DictReader((folder / f"{day}-list.csv").read_text().splitlines()))
         if not worklist:
             break
-        export = _cycle(worklist, truth, chance, contaminated=day == "wednesday")
+        export = _simulate_instrument(worklist, truth, random, contaminated=day == "wednesday")
         _write(folder / f"{day}-run.csv", export)
         run("record", "--file", f"{day}-run.csv")
         run("release", "-o", f"{day}-release.csv")
@@ -59,23 +67,24 @@ def live_a_week(folder: Path, run: Callable[..., None]) -> dict[str, bool]:
     return truth
 
 
-def _barcode(day: str, place: int) -> str:
-    return f"SYN-{DAYS.index(day) + 1}{place:02}"
+def _barcode(day: str, index: int) -> str:
+    return f"SYN-{DAYS.index(day) + 1}{index:02}"
 
 
-def _arrive(folder: Path, day: str, chance: Random) -> dict[str, bool]:
-    """Write the day's rack scan and orders. Tuesday has an urgent sample."""
+def _write_arrivals(folder: Path, day: str, random: Random) -> dict[str, bool]:
+    """Write a day's rack scan and orders, and return whether each sample is positive."""
     scan, orders, truth = [], [], {}
-    for place in range(_TUBES_A_DAY):
-        barcode, age = _barcode(day, place), chance.randint(18, 70)
-        symptoms = chance.random() < 0.15
+    for index in range(_TUBES_PER_DAY):
+        barcode = _barcode(day, index)
+        age = random.randint(18, 70)
+        symptoms = random.random() < 0.15
         # The tube that will be lost is a positive, so it matters that it is found.
-        lost = (day, place) == ("monday", 7)
-        truth[barcode] = lost or chance.random() < (0.15 if symptoms else 0.02)
-        priority = "urgent" if (day, place) == ("tuesday", 3) else "routine"
-        scan.append([f"RACK-{day[:3].upper()}", well_name(place % 6, place // 6), barcode])
+        lost = (day, index) == ("monday", 7)
+        truth[barcode] = lost or random.random() < (0.15 if symptoms else 0.02)
+        priority = "urgent" if (day, index) == ("tuesday", 3) else "routine"
+        scan.append([f"RACK-{day[:3].upper()}", well_name(index % 6, index // 6), barcode])
         orders.append([barcode, age, "yes" if symptoms else "no", priority])
-    chance.shuffle(orders)
+    random.shuffle(orders)
     _write(folder / f"{day}-rack.csv", csv_text(["Rack ID", "Position", "Barcode"], scan))
     _write(
         folder / f"{day}-orders.csv", csv_text(["barcode", "age", "symptoms", "priority"], orders)
@@ -83,19 +92,19 @@ def _arrive(folder: Path, day: str, chance: Random) -> dict[str, bool]:
     return truth
 
 
-def _cycle(
-    worklist: list[dict[str, str]], truth: Mapping[str, bool], chance: Random, *, contaminated: bool
+def _simulate_instrument(
+    worklist: list[dict[str, str]], truth: Mapping[str, bool], random: Random, *, contaminated: bool
 ) -> str:
-    """Stand in for the instrument, and give its export."""
+    """Return the export that a PCR instrument would write for this worklist."""
     rows = []
     for line in worklist:
-        water = line["samples"] == "negative control"
+        is_negative_control = line["samples"] == "negative control"
         if line["samples"].endswith("control"):
-            amplifies = contaminated or not water
+            amplifies = contaminated or not is_negative_control
         else:
             amplifies = any(truth[name] for name in line["samples"].split())
-        for target, shows in ("N1", amplifies), ("IC", not water):
-            ct = f"{chance.uniform(22, 32):.2f}" if shows else "Undetermined"
+        for target, detected in ("N1", amplifies), ("IC", not is_negative_control):
+            ct = f"{random.uniform(22, 32):.2f}" if detected else "Undetermined"
             rows.append([line["well"], line["test_id"], target, ct])
     table = csv_text(["Well Position", "Sample Name", "Target Name", "CT"], rows)
     return f"* Experiment Name = Synthetic\r\n\r\n[Results]\r\n{table}"

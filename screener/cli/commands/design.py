@@ -1,4 +1,4 @@
-"""Commands that show and judge plans. None touches a database."""
+"""Commands that draw, evaluate and compare plans. None of them opens a database."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,9 +8,9 @@ from typer import Argument, Option
 import screener
 from screener import validate
 from screener.cli import options
-from screener.cli.commands.plan import default_cap
+from screener.cli.commands.plan import default_pool_size_notes
 from screener.cli.output import console
-from screener.cli.output import design as design_views
+from screener.cli.output.design import print_comparison, print_evaluation, print_sample_accuracies
 from screener.cli.output.progress import progress
 from screener.design.wording import any_analyte
 from screener.errors import ScreenerError
@@ -18,22 +18,27 @@ from screener.errors import ScreenerError
 if TYPE_CHECKING:
     from screener.design.floors.rivals import Design
 
-_FLOORS = ("min_sensitivity", "min_sample_sensitivity")
+_FLOOR_SETTINGS = ("min_sensitivity", "min_sample_sensitivity")
 
 
 def show(
     plan: options.PlanFile,
-    sample: Annotated[str | None, Option(metavar="ID", help="Only this sample's pool.")] = None,
+    sample: Annotated[
+        str | None, Option(metavar="ID", help="Draw only this sample's pool.")
+    ] = None,
 ) -> None:
     """Draw a plan as a tree."""
     from screener.design.drawing import LEGEND
 
-    lines = list(screener.draw_plan(loaded := screener.load_plan(plan), sample))
-    confirmed = " An inferred single sample is then tested alone."
-    console.say(LEGEND + confirmed * loaded.settings.confirm_positives)
+    loaded = screener.load_plan(plan)
+    lines = list(screener.draw_plan(loaded, sample))
+    legend = LEGEND
+    if loaded.settings.confirm_positives:
+        legend += " An inferred single sample is then tested alone."
+    console.say(legend)
     console.line()
     for line in lines:
-        console.line(console.drawn(line))
+        console.line(console.printable_symbols(line))
 
 
 def evaluate(
@@ -41,20 +46,23 @@ def evaluate(
     config: options.Config = None,
     sensitivity: options.Sensitivity = None,
     specificity: options.Specificity = None,
-    per_sample: Annotated[bool, Option("--per-sample", help="Each sample's accuracy too.")] = False,
+    per_sample: Annotated[
+        bool, Option("--per-sample", help="Also show each sample's accuracy.")
+    ] = False,
     as_json: options.Json = False,
 ) -> None:
-    """Give a plan's exact cost and accuracy under an assay."""
-    flags, loaded = options.given(locals()), screener.load_plan(plan)
+    """Calculate a plan's expected tests and accuracy for an assay."""
+    flags = options.setting_arguments(locals())
+    loaded = screener.load_plan(plan)
     evaluation = screener.evaluate(loaded, options.settings_from(config, loaded.settings, **flags))
-    each = evaluation.per_sample() if per_sample else {}
+    accuracies = evaluation.per_sample() if per_sample else {}
     if as_json:
-        rows = [{"sample_id": name, **accuracy._asdict()} for name, accuracy in each.items()]
+        rows = [{"sample_id": name, **accuracy._asdict()} for name, accuracy in accuracies.items()]
         console.emit(evaluation.figures() | ({"per_sample": rows} if per_sample else {}))
         console.warn(any_analyte(evaluation.settings))
     else:
-        design_views.summary(evaluation)
-        design_views.per_sample(each)
+        print_evaluation(evaluation)
+        print_sample_accuracies(accuracies)
     console.warn(screener.cautions(evaluation))
 
 
@@ -63,7 +71,7 @@ def compare(
     config: options.Config = None,
     max_pool_size: options.MaxPoolSize = None,
     max_stages: options.MaxStages = None,
-    confirm_positives: options.Confirm = None,
+    confirm_positives: options.ConfirmPositives = None,
     stratify_by: options.StratifyBy = None,
     sensitivity: options.Sensitivity = None,
     specificity: options.Specificity = None,
@@ -71,20 +79,25 @@ def compare(
     min_sample_sensitivity: options.MinSampleSensitivity = None,
     output: Annotated[
         Path | None,
-        Option("--output", "-o", metavar="FILE.html", help="Draw tests against sensitivity."),
+        Option(
+            "--output",
+            "-o",
+            metavar="FILE.html",
+            help="Write a chart of tests against sensitivity.",
+        ),
     ] = None,
     prevalence: options.Prevalence = None,
     id_column: options.IdColumn = None,
     risk_column: options.RiskColumn = None,
-    sheet: options.Sheet = None,
+    sheet: options.SheetName = None,
     encoding: options.Encoding = None,
     as_json: options.Json = False,
 ) -> None:
     """Compare every design on your own manifest."""
-    flags = options.given(locals())
-    for name in _FLOORS:
-        if not validate.chance(flags[name] or 0, (options.flag(name),)):
-            flags[name] = None  # a floor of 0 asks for nothing
+    flags = options.setting_arguments(locals())
+    for name in _FLOOR_SETTINGS:
+        if not validate.chance(flags[name] or 0, (options.flag_name(name),)):
+            flags[name] = None  # A floor of 0 is the same as no floor.
     settings = options.settings_from(config, **flags)
     if output and output.suffix.lower() not in (".html", ".htm"):
         raise ScreenerError(f"The chart is a web page. Name it {output.stem or 'chart'}.html.")
@@ -96,15 +109,20 @@ def compare(
         )
 
     def command_for(design: "Design", **changes: object) -> str:
+        """Return the `plan` command that produces this design."""
         chosen = {"method": design.settings.method, "max_stages": design.settings.max_stages}
         words = _as_flags({"config": config, "sheet": sheet} | flags | chosen | changes)
         return console.command(["plan", *manifests, "-o", "plan.yaml", *words])
 
-    best, command = comparison.cheapest(), None
+    best = comparison.cheapest()
+    command = None
     configured = options.settings_from(config)
-    if best is not comparison.for_floor and not any(getattr(configured, n) for n in _FLOORS):
-        command = best and command_for(best, **dict.fromkeys(_FLOORS))
-    elif comparison.for_floor:  # a flag cannot lift a config's floor, and this is as cheap
+    config_has_floor = any(getattr(configured, name) for name in _FLOOR_SETTINGS)
+    if best is not comparison.for_floor and not config_has_floor:
+        command = best and command_for(best, **dict.fromkeys(_FLOOR_SETTINGS))
+    elif (
+        comparison.for_floor
+    ):  # No flag can remove a config's floor, and the design made for the floor is just as cheap.
         best = comparison.for_floor
         command = command_for(best)
     if output:
@@ -130,10 +148,12 @@ def compare(
         )
         console.warn(any_analyte(comparison.settings))
     else:
-        design_views.comparison(comparison, best, command)
+        print_comparison(comparison, best, command)
         if output:
             console.say(f"Wrote {output}.")
-    console.warn(default_cap(settings, [design.settings for design in comparison.designs]))
+    console.warn(
+        default_pool_size_notes(settings, [design.settings for design in comparison.designs])
+    )
 
 
 def configs(
@@ -146,19 +166,24 @@ def configs(
 
     texts = {key: path.read_text(encoding="utf-8") for key, path in packaged_configs().items()}
     if name is None:
-        console.table(["Config", "For"], [(k, t.split("\n")[0][2:]) for k, t in texts.items()])
+        # The first line of each config is a comment that says what it is for.
+        rows = [(key, text.split("\n")[0].removeprefix("# ")) for key, text in texts.items()]
+        console.table(["Config", "For"], rows)
     elif name in texts:
         print(texts[name], end="")
     else:
         raise ScreenerError(f"There is no config {name}. Choose from {', '.join(texts)}.")
 
 
-def _as_flags(given: dict[str, Any]) -> list[object]:
+def _as_flags(arguments: dict[str, Any]) -> list[object]:
+    """Return the command-line words that pass these arguments."""
     words: list[object] = []
-    for name, value in given.items():
+    for name, value in arguments.items():
         if isinstance(value, bool):
-            words.append(options.flag(name if value else f"no_{name}"))
+            words.append(options.flag_name(name if value else f"no_{name}"))
+        elif isinstance(value, list | tuple):
+            for item in value:
+                words += [options.flag_name(name), item]
         elif value is not None:
-            for each in value if isinstance(value, list | tuple) else [value]:
-                words += [options.flag(name), each]
+            words += [options.flag_name(name), value]
     return words

@@ -1,4 +1,4 @@
-"""Show what screener makes of a file, with no batch."""
+"""The `inspect` command, which shows how a file is read without storing anything."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -10,69 +10,79 @@ from typer import Argument, Option
 import screener
 from screener.cli import options
 from screener.cli.output import console
+from screener.errors import Message, hints_of
 from screener.panel import Result, describe_panel
 from screener.text import counted, listed
 
 if TYPE_CHECKING:
     from screener.readers.inspection import Columns, Inspection
 
-Kind = Literal["results", "manifest"]
-_ALL = 500  # headings
+InspectedAs = Literal["results", "manifest"]
+_MAX_HEADINGS = 500
 
 
 def inspect(
-    file: Annotated[Path, Argument(metavar="FILE", help="Results, a manifest or a rack scan.")],
+    file: Annotated[
+        Path, Argument(metavar="FILE", help="A results file, a manifest or a rack scan.")
+    ],
     config: options.Config = None,
     kind: Annotated[
-        Kind | None, Option("--as", metavar="KIND", help="Read it as results, or as a manifest.")
+        InspectedAs | None,
+        Option("--as", metavar="KIND", help="Read the file as 'results' or as a 'manifest'."),
     ] = None,
     rows: Annotated[int, Option(min=0, metavar="N", help="How many rows to show.")] = 10,
     id_column: options.IdColumn = None,
     risk_column: options.RiskColumn = None,
-    sheet: options.Sheet = None,
+    sheet: options.SheetName = None,
     encoding: options.Encoding = None,
     as_json: options.Json = False,
 ) -> None:
-    """Show what screener makes of a results file or a manifest.
+    """Show how screener reads a results file or a manifest.
 
-    It opens no database. To judge results as a batch would, give the batch's --config.
+    This opens no database. To judge results as a batch would, give the batch's config with
+    --config.
     """
-    settings = options.settings_from(config, **options.given(locals()))
-    found = screener.inspect_file(file, settings, sheet, kind)
+    settings = options.settings_from(config, **options.setting_arguments(locals()))
+    inspection = screener.inspect_file(file, settings, sheet, kind)
     if as_json:
-        console.emit(found.as_dict())
+        console.emit(inspection.as_dict())
     else:
-        _show(found, rows)
-    console.warn(part.strip() for note in found.notes for part in note.split("\n"))
+        _print_inspection(inspection, rows)
+    for note in inspection.notes:
+        *first_lines, last_line = (line.strip() for line in note.split("\n"))
+        console.warn([*first_lines, Message(last_line, *hints_of(note))])
 
 
-def _show(found: "Inspection", limit: int) -> None:
-    what = "results in the format" if found.kind == "results" else "a manifest, laid out as"
-    console.say(f"{found.file} is read as {what}: {found.format}.")
-    for label, text in ("Instrument", found.instrument), ("Lot", found.lot):
+def _print_inspection(inspection: "Inspection", limit: int) -> None:
+    what = "results in the format" if inspection.kind == "results" else "a manifest, laid out as"
+    console.say(f"{inspection.file} is read as {what}: {inspection.format}.")
+    for label, text in ("Instrument", inspection.instrument), ("Lot", inspection.lot):
         if text:
             console.say(f"{label}: {text}")
-    for columns in found.columns:
+    for columns in inspection.columns:
         console.line()
-        _show_columns(columns)
-    if found.kind == "manifest":
-        _first([_sample(row) for row in found.rows], limit, counted(len(found.rows), "sample"))
+        _print_columns(columns)
+    if inspection.kind == "manifest":
+        samples = [_sample_cells(row) for row in inspection.rows]
+        _print_first_rows(samples, limit, counted(len(samples), "sample"))
         return
-    _first([_reading(row) for row in found.rows], limit, counted(len(found.rows), "reading"))
-    if found.tests:
-        counts = Counter(test["result"] for test in found.tests)
+    readings = [_reading_cells(row) for row in inspection.rows]
+    _print_first_rows(readings, limit, counted(len(readings), "reading"))
+    if inspection.tests:
+        counts = Counter(test["result"] for test in inspection.tests)
         totals = listed(f"{counts[result]:,} {result}" for result in Result if counts[result])
-        _first([_test(test) for test in found.tests], limit, f"Judged as pools, {totals}")
+        tests = [_test_cells(test) for test in inspection.tests]
+        _print_first_rows(tests, limit, f"Judged as pools, {totals}")
 
 
-def _show_columns(columns: "Columns") -> None:
+def _print_columns(columns: "Columns") -> None:
     taken = (f"{heading} ({role})" for role, heading in columns.taken.items())
     lines = {
-        "Taken": listed(taken, _ALL),
-        "Checked for doubts": listed(columns.checked, _ALL),
-        "Ignored": listed(columns.ignored, _ALL),
+        "Taken": listed(taken, _MAX_HEADINGS),
+        "Checked for warnings": listed(columns.checked, _MAX_HEADINGS),
+        "Ignored": listed(columns.ignored, _MAX_HEADINGS),
         "Ignored, unless a cell sets a flag or reads as positive or failed": listed(
-            columns.unknown, _ALL
+            columns.unknown, _MAX_HEADINGS
         ),
     }
     for label, headings in lines.items():
@@ -80,8 +90,8 @@ def _show_columns(columns: "Columns") -> None:
             console.say(f"{label}: {headings}.")
 
 
-def _first(rows: Sequence[Mapping[str, object]], limit: int, title: str) -> None:
-    """Without the columns that are empty in all of them."""
+def _print_first_rows(rows: Sequence[Mapping[str, object]], limit: int, title: str) -> None:
+    """Print a title and the first rows, leaving out the columns that are empty in all of them."""
     shown = rows[:limit]
     console.line()
     console.say(f"{title}; the first {limit:,}:" if 0 < limit < len(rows) else f"{title}.")
@@ -90,7 +100,7 @@ def _first(rows: Sequence[Mapping[str, object]], limit: int, title: str) -> None
         console.table(headings, [[row[heading] for heading in headings] for row in shown])
 
 
-def _sample(row: Mapping[str, Any]) -> dict[str, object]:
+def _sample_cells(row: Mapping[str, Any]) -> dict[str, object]:
     return {
         "Sample": row["sample_id"],
         ">Risk": "" if row["risk"] is None else f"{row['risk']:.4g}",
@@ -101,7 +111,7 @@ def _sample(row: Mapping[str, Any]) -> dict[str, object]:
     }
 
 
-def _reading(row: Mapping[str, Any]) -> dict[str, object]:
+def _reading_cells(row: Mapping[str, Any]) -> dict[str, object]:
     ct = f"Ct {row['ct']:g}" if row["ct"] else ""
     return {
         ">Row": row["row"],
@@ -113,7 +123,7 @@ def _reading(row: Mapping[str, Any]) -> dict[str, object]:
     }
 
 
-def _test(test: Mapping[str, Any]) -> dict[str, object]:
+def _test_cells(test: Mapping[str, Any]) -> dict[str, object]:
     panel = {name: Result(word) for name, word in test["analytes"].items()}
     result = describe_panel(panel) if panel else test["result"]
     return {"Test": test["name"], "Result": result, "Because": test["reason"] or ""}

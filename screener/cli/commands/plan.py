@@ -1,4 +1,4 @@
-"""From a manifest to a plan."""
+"""The `plan` command, which turns a manifest into a plan."""
 
 import time
 from collections.abc import Mapping, Sequence
@@ -11,7 +11,7 @@ from typer import Option
 import screener
 from screener.cli import options
 from screener.cli.output import console
-from screener.cli.output import design as design_views
+from screener.cli.output.design import print_evaluation
 from screener.cli.output.progress import progress
 from screener.settings import METHODS, Method, Settings
 from screener.text import listed
@@ -22,7 +22,8 @@ if TYPE_CHECKING:
     from screener.readers.manifests.manifest import Manifest
     from screener.readers.manifests.tubes import TableRead
 
-_QUICK = 0.5  # seconds; a plan that takes longer is not solved again just to price its racks
+# A plan that took longer is not solved a second time to find the cost of pooling within racks.
+_QUICK_SECONDS = 0.5
 
 
 def plan(
@@ -30,7 +31,10 @@ def plan(
     output: Annotated[Path, Option("--output", "-o", metavar="PLAN", help="The file to write.")],
     join: Annotated[
         list[Path] | None,
-        Option(metavar="ORDERS", help="Add this table's columns, by barcode. Repeatable."),
+        Option(
+            metavar="ORDERS",
+            help="Add this table's columns to the samples, matching by barcode. Repeatable.",
+        ),
     ] = None,
     model: Annotated[
         Path | None, Option(metavar="FILE", help="Predict the risks with this model.")
@@ -41,35 +45,41 @@ def plan(
     ] = None,
     max_pool_size: options.MaxPoolSize = None,
     max_stages: options.MaxStages = None,
-    confirm_positives: options.Confirm = None,
+    confirm_positives: options.ConfirmPositives = None,
     stratify_by: options.StratifyBy = None,
     sensitivity: options.Sensitivity = None,
     specificity: options.Specificity = None,
     min_sensitivity: options.MinSensitivity = None,
     min_sample_sensitivity: options.MinSampleSensitivity = None,
-    tube_volume: Annotated[float | None, Option(metavar="UL", help="Microlitres a tube.")] = None,
+    tube_volume: Annotated[
+        float | None, Option(metavar="UL", help="The microlitres in each tube.")
+    ] = None,
     transfer_volume: options.TransferVolume = None,
     prevalence: options.Prevalence = None,
     id_column: options.IdColumn = None,
     risk_column: options.RiskColumn = None,
-    sheet: options.Sheet = None,
+    sheet: options.SheetName = None,
     encoding: options.Encoding = None,
     as_json: options.Json = False,
 ) -> None:
-    """Write the best design for a manifest as a plan."""
-    settings = options.settings_from(config, **options.given(locals()))
+    """Find the best design for a manifest, and write it as a plan."""
+    settings = options.settings_from(config, **options.setting_arguments(locals()))
     from screener.design.racks import price_racks
 
-    predictor = screener.load_model(model) if model else None
-    manifest = screener.read_manifest(manifests, settings, sheet, join=join or (), model=predictor)
+    risk_model = screener.load_model(model) if model else None
+    manifest = screener.read_manifest(manifests, settings, sheet, join=join or (), model=risk_model)
     console.warn(manifest.notes)
     evaluation, seconds = _solve(manifest)
-    made = evaluation.plan
-    screener.save_plan(made, output, [*manifests, *(join or ()), *filter(None, [config, model])])
-    racks = price_racks(evaluation, manifest.urgent, quick=seconds < _QUICK)
-    cautions = default_cap(settings, [made.settings]) + screener.cautions(evaluation)
-    if racks:
-        cautions.append(_about_racks(racks, evaluation))
+    new_plan = evaluation.plan
+    screener.save_plan(
+        new_plan, output, [*manifests, *(join or ()), *filter(None, [config, model])]
+    )
+    rack_price = price_racks(evaluation, manifest.urgent, quick=seconds < _QUICK_SECONDS)
+    cautions = default_pool_size_notes(settings, [new_plan.settings]) + screener.cautions(
+        evaluation
+    )
+    if rack_price:
+        cautions.append(_rack_note(rack_price, evaluation))
     if as_json:
         console.emit(
             evaluation.as_dict()
@@ -80,41 +90,43 @@ def plan(
                 "urgent": manifest.urgent,
                 "tubes_without_order": manifest.tubes_without_order,
                 "orders_without_tube": manifest.orders_without_tube,
-                "within_racks": racks and racks._asdict(),
+                "within_racks": rack_price and rack_price._asdict(),
             }
         )
     else:
-        _show_reading(manifest, settings)
-        design_views.summary(evaluation)
+        _print_manifest_details(manifest, settings)
+        print_evaluation(evaluation)
         console.say(f"Wrote {output}. To run it: {console.command(['start', output])}")
     console.warn(cautions)
 
 
 def _solve(manifest: "Manifest") -> tuple["Evaluation", float]:
-    """The plan's evaluation, and the seconds of work that it took."""
-    make_plan = screener.make_plan  # loads NumPy, which is no part of that work
+    """Make the plan. Return its evaluation and the seconds of processor time that it took."""
+    make_plan = screener.make_plan  # This imports NumPy, which should not be timed.
     started = time.process_time()
     with progress("Solving") as advance:
-        made = make_plan(
+        new_plan = make_plan(
             manifest.samples,
             manifest.settings,
             advance,
             urgent=manifest.urgent,
             analyte_risks=manifest.analyte_risks,
         )
-    return screener.evaluate(made), time.process_time() - started
+    return screener.evaluate(new_plan), time.process_time() - started
 
 
-def _show_reading(manifest: "Manifest", asked: Settings) -> None:
-    alike: dict[str, list[str]] = {}
+def _print_manifest_details(manifest: "Manifest", requested: Settings) -> None:
+    """Print how the input files were read, and the racks, strata and urgent samples found."""
+    names_by_description: dict[str, list[str]] = {}
     for table in manifest.tables:
-        alike.setdefault(_in_words(table), []).append(table.name)
-    for reading, names in alike.items():
-        console.say(f"Read {listed(names, 3)} as {reading}.")
-    if (shapes := manifest.settings.rack_shape) != asked.rack_shape:
+        names_by_description.setdefault(_describe_table(table), []).append(table.name)
+    for description, names in names_by_description.items():
+        console.say(f"Read {listed(names, 3)} as {description}.")
+    shapes = manifest.settings.rack_shape
+    if shapes != requested.rack_shape:
         if isinstance(shapes, Mapping):
             shapes = listed(f"{rack} {shape}" for rack, shape in shapes.items())
-        console.say(f"Rows by columns of the racks, from their scans: {shapes}.")
+        console.say(f"Rack shapes found in the scans, as rows by columns: {shapes}.")
     if strata := [f"{name} ({count:,})" for name, count in manifest.strata.items()]:
         console.say(f"Strata, with their samples: {listed(strata, 50)}.")
     if manifest.urgent:
@@ -122,36 +134,41 @@ def _show_reading(manifest: "Manifest", asked: Settings) -> None:
     console.line()
 
 
-def _in_words(table: "TableRead") -> str:
-    roles: dict[str, list[str]] = {}
+def _describe_table(table: "TableRead") -> str:
+    """Return a table's layout, the columns that were used, and those that were ignored."""
+    roles_by_heading: dict[str, list[str]] = {}
     for role, heading in table.taken.items():
         kind = role.split()[0] if role.startswith(("stratum ", "covariate ")) else role
-        roles.setdefault(heading, []).append(kind)
-    taken = [h if [h.lower()] == r else f"{h} ({', '.join(r)})" for h, r in roles.items()]
+        roles_by_heading.setdefault(heading, []).append(kind)
+    used = [
+        heading if roles == [heading.lower()] else f"{heading} ({', '.join(roles)})"
+        for heading, roles in roles_by_heading.items()
+    ]
     ignored = f"; ignored {listed(table.ignored)}" if table.ignored else ""
-    return f"{table.layout}. Took {', '.join(taken)}{ignored}"
+    return f"{table.layout}. Took {', '.join(used)}{ignored}"
 
 
-def _about_racks(racks: "RackPrice", evaluation: "Evaluation") -> str:
+def _rack_note(racks: "RackPrice", evaluation: "Evaluation") -> str:
+    """Return a note on how many pools span racks, and what it would cost to avoid that."""
     plan = evaluation.plan
     columns = (*plan.settings.strata_columns, "rack")
     words = [word for column in columns for word in ("--stratify-by", column)]
-    flags = console.command(words).removeprefix("screener ")
+    flags = console.quote_words(words)
     spanning = f"Pools span racks: {racks.pools_spanning:,} of {len(plan.first_stage):,}."
     if racks.extra_tests is None:
         return f"{spanning} To keep them within racks, and see what it costs, give {flags}."
-    about, share = (
-        "about " if racks.estimated else "",
-        racks.extra_tests / evaluation.expected_tests,
-    )
+    about = "about " if racks.estimated else ""
+    share = racks.extra_tests / evaluation.expected_tests
     cost = f"{about}{racks.extra_tests:,.1f} more tests ({share:.1%})"
     if racks.extra_tests < 0.05:
         cost = "next to no more tests" if racks.estimated else "no more tests"
     return f"{spanning} Keeping them within racks would cost {cost}. To do so, give {flags}."
 
 
-def default_cap(asked: Settings, used: Sequence[Settings]) -> list[str]:
-    caps = {settings.max_pool_size for settings in used if settings.max_stages != 1} - {
-        asked.max_pool_size
-    }
-    return [f"No --max-pool-size was given. Where the solver needs one, it is {c}." for c in caps]
+def default_pool_size_notes(requested: Settings, used: Sequence[Settings]) -> list[str]:
+    """Return a note for each limit on the pool size that a solver used without being given it."""
+    limits = {settings.max_pool_size for settings in used if settings.max_stages != 1}
+    return [
+        f"No --max-pool-size was given. Where the solver needs one, it is {limit}."
+        for limit in limits - {requested.max_pool_size}
+    ]

@@ -1,4 +1,4 @@
-"""Commands that fit a risk model and apply it."""
+"""The `risk` commands, which fit a risk model and apply it."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -16,15 +16,15 @@ if TYPE_CHECKING:
     from screener.risk.model import RiskModel
 
 risk = Typer(no_args_is_help=True, help="Estimate risks from past results.")
-Output = Annotated[Path, Option("--output", "-o", metavar="FILE", help="The file to write.")]
+OutputFile = Annotated[Path, Option("--output", "-o", metavar="FILE", help="The file to write.")]
 _WORTHWHILE_SAVING = 0.02
 
 
 @risk.command()
 def fit(
     history: Annotated[list[Path], Argument(metavar="HISTORY", help="Tables of past samples.")],
-    covariates: Annotated[list[str], Option(metavar="A,B,C", help="The columns that predict.")],
-    output: Output,
+    covariates: Annotated[list[str], Option(metavar="A,B,C", help="The columns to predict from.")],
+    output: OutputFile,
     outcome: Annotated[
         list[str] | None,
         Option(metavar="COLUMN", help="The column of outcomes. Repeat it for each analyte."),
@@ -41,39 +41,43 @@ def fit(
     max_pool_size: options.MaxPoolSize = None,
     max_stages: options.MaxStages = None,
     id_column: options.IdColumn = None,
-    sheet: options.Sheet = None,
+    sheet: options.SheetName = None,
     encoding: options.Encoding = None,
     as_json: options.Json = False,
 ) -> None:
-    """Fit a logistic regression, and see whether it saves tests."""
+    """Fit a risk model by logistic regression, and show whether it saves tests."""
     limits = {"max_pool_size": max_pool_size, "max_stages": max_stages}
     settings = options.settings_from(config, None, id_column=id_column, encoding=encoding, **limits)
-    past = screener.read_history(
+    past_samples = screener.read_history(
         history,
-        _names(covariates),
+        _split_names(covariates),
         outcome=outcome,
         results=results or (),
-        categorical=_names(categorical),
+        categorical=_split_names(categorical),
         settings=settings,
         sheet=sheet,
     )
-    fitted = screener.fit_risk(past, settings)
+    fitted = screener.fit_risk(past_samples, settings)
     screener.save_model(fitted.model, output, [*history, *(results or ()), *filter(None, [config])])
     if as_json:
         console.emit(fitted.as_dict())
     else:
-        _show_fit(fitted)
+        _print_fit(fitted)
         console.say(f"Wrote {output}.")
     console.warn(fitted.notes)
 
 
 @risk.command()
 def predict(
-    model: Annotated[Path, Argument(metavar="MODEL", help="A file from 'screener risk fit'.")],
-    samples: Annotated[Path, Argument(metavar="SAMPLES", help="A table with its covariates.")],
-    output: Output,
+    model: Annotated[
+        Path, Argument(metavar="MODEL", help="A file written by 'screener risk fit'.")
+    ],
+    samples: Annotated[
+        Path, Argument(metavar="SAMPLES", help="A table of samples with their covariates.")
+    ],
+    output: OutputFile,
     id_column: options.IdColumn = None,
-    sheet: options.Sheet = None,
+    sheet: options.SheetName = None,
     encoding: options.Encoding = None,
     as_json: options.Json = False,
 ) -> None:
@@ -84,61 +88,68 @@ def predict(
     risks, notes = screener.predict_risks(
         screener.load_model(model), samples, output, settings=settings, sheet=sheet
     )
-    total = sum(risks.values())
+    expected_positives = sum(risks.values())
     if as_json:
-        console.emit({"samples": len(risks), "expected_positives": total, "notes": notes})
+        console.emit(
+            {"samples": len(risks), "expected_positives": expected_positives, "notes": notes}
+        )
     else:
         console.say(
             f"Wrote {output}: {counted(len(risks), 'sample')}, with risks from "
-            f"{min(risks.values()):.3g} to {max(risks.values()):.3g} and {total:,.1f} positives "
-            "to expect."
+            f"{min(risks.values()):.3g} to {max(risks.values()):.3g} and "
+            f"{expected_positives:,.1f} positives to expect."
         )
     console.warn(notes)
 
 
-def _names(given: list[str] | None) -> list[str]:
-    return [name.strip() for name in ",".join(given or ()).split(",") if name.strip()]
+def _split_names(values: list[str] | None) -> list[str]:
+    """Return the column names in flags that may each hold several, separated by commas."""
+    return [name.strip() for name in ",".join(values or ()).split(",") if name.strip()]
 
 
-def _show_model(analyte: str, model: "RiskModel") -> None:
+def _print_model(analyte: str, model: "RiskModel") -> None:
+    for_analyte = f" for {analyte}" if analyte else ""
     console.say(
         f"Fitted by {model.method} on {counted(model.samples, 'sample')}, "
-        f"{model.prevalence:.1%} of them positive{analyte and f' for {analyte}'}."
+        f"{model.prevalence:.1%} of them positive{for_analyte}."
     )
     rows = [(name, "each unit", slope.per_unit) for name, slope in model.numeric.items()]
     for name, terms in model.categorical.items():
-        rows += [(name, word, term) for word, term in terms.items()]
+        rows += [(name, value, term) for value, term in terms.items()]
     if rows:
-        terms_shown = [(name, word, f"{term:+.4g}") for name, word, term in rows]
-        console.table(["Covariate", "Value", ">Log odds"], terms_shown)
+        formatted = [(name, value, f"{term:+.4g}") for name, value, term in rows]
+        console.table(["Covariate", "Value", ">Log odds"], formatted)
     console.line()
 
 
-def _show_fit(fitted: "RiskFit") -> None:
+def _print_fit(fitted: "RiskFit") -> None:
+    """Print each analyte's model, and how well the risks did in cross-validation."""
     for analyte, model in fitted.model.analytes.items():
-        _show_model(analyte, model)
-    checked = fitted.validation
-    if not checked:
+        _print_model(analyte, model)
+    validation = fitted.validation
+    if not validation:
         return
-    of_any = "" if "" in fitted.model.analytes else ", for any analyte"
-    each = "".join(f" For {name}: {auc:.3f}." for name, auc in checked.auc_by_analyte.items())
-    console.say(f"Cross-validated, in five folds{of_any}:")
-    console.say(f"Discrimination: AUC {checked.auc:.3f}, where 0.5 is chance.{each}")
+    scope = "" if "" in fitted.model.analytes else ", for any analyte"
+    auc_of_each = "".join(
+        f" For {name}: {auc:.3f}." for name, auc in validation.auc_by_analyte.items()
+    )
+    console.say(f"Cross-validated, in five folds{scope}:")
+    console.say(f"Discrimination: AUC {validation.auc:.3f}, where 0.5 is chance.{auc_of_each}")
     console.say(
-        f"Calibration: Brier score {checked.brier:.4f}, against "
-        f"{checked.brier_of_prevalence:.4f} for one prevalence."
+        f"Calibration: Brier score {validation.brier:.4f}, against "
+        f"{validation.brier_of_prevalence:.4f} for one prevalence."
     )
     console.table(
         ["Fifth by risk", ">Samples", ">Predicted", ">Observed"],
         [
             (fifth, f"{group.samples:,}", f"{group.predicted:.1%}", f"{group.observed:.1%}")
-            for fifth, group in enumerate(checked.calibration, 1)
+            for fifth, group in enumerate(validation.calibration, 1)
         ],
     )
-    verdict = f"The risks save {checked.saving:.1%}."
-    if checked.saving < _WORTHWHILE_SAVING:
+    verdict = f"The risks save {validation.saving:.1%}."
+    if validation.saving < _WORTHWHILE_SAVING:
         verdict = "The risks save little or nothing: --prevalence would do as well."
     console.say(
-        f"Tests for 100 samples: {checked.tests_per_100_with_risks:.1f} with these risks, "
-        f"{checked.tests_per_100_with_prevalence:.1f} with one prevalence for all. {verdict}"
+        f"Tests for 100 samples: {validation.tests_per_100_with_risks:.1f} with these risks, "
+        f"{validation.tests_per_100_with_prevalence:.1f} with one prevalence for all. {verdict}"
     )

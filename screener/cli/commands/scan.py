@@ -1,4 +1,4 @@
-"""Pool with a barcode scanner, which types each barcode as a line."""
+"""The `scan` command. A barcode scanner acts as a keyboard, and types one barcode on each line."""
 
 import sys
 from collections.abc import Iterator
@@ -21,71 +21,83 @@ _UNDO = "undo"
 
 def scan(
     plate: Annotated[
-        str | None, Option("--plate", metavar="PLATE", help="The plate in hand. Default: any.")
+        str | None,
+        Option("--plate", metavar="PLATE", help="The plate that you are pooling. Default: any."),
     ] = None,
-    undo: Annotated[bool, Option("--undo", help="Take back the scans of these tubes.")] = False,
+    undo: Annotated[
+        bool, Option("--undo", help="Undo the earlier scan of each tube that you scan.")
+    ] = False,
     dry_run: session.DryRun = False,
     db: session.Db = DEFAULT_DB,
     operator: session.Operator = None,
     as_json: options.Json = False,
 ) -> None:
-    """Scan each tube as you pool it, and be told its well.
+    """Scan each tube as you pool it, and see which well it goes into.
 
-    It reads one barcode a line. Scan a pool's label first, and each tube is checked against that
-    pool. The line 'undo' takes the last scan back. At a terminal, an empty line ends.
+    This reads one barcode on each line. If you scan a pool's label first, each tube is checked
+    against that pool. Type 'undo' to take back the last scan. At a terminal, an empty line ends the
+    command.
     """
-    live, scans = session.at_a_terminal(as_json), []
+    interactive = session.at_a_terminal(as_json)
+    scans = []
     with open_lab(db, operator) as lab:
         if plate and lab.stage(plate).done:
             raise ScreenerError(f"No test of {plate} awaits a result, so there is nothing to pool.")
-        if live:
-            console.say("Scan a tube or a pool's label. 'undo' takes a scan back, and Enter ends.")
-        for answer in _answers(lab, _lines(live), plate, undo, dry_run):
+        if interactive:
+            console.say(
+                "Scan a tube or a pool's label. Type 'undo' to take back a scan, or press Enter "
+                "to finish."
+            )
+        for answer in _scan_each(lab, _read_barcodes(interactive), plate, undo, dry_run):
             scans.append(answer)
             if not as_json:
-                _show(answer, live)
+                _print_scan(answer, interactive)
     stored = sum(answer.kind is Scanned.TUBE for answer in scans)
     undone = sum(answer.kind is Scanned.UNDONE for answer in scans)
-    wrong = sum(not answer.ok for answer in scans)
+    refused = sum(not answer.ok for answer in scans)
     if as_json:
         console.emit({"dry_run": dry_run, "scans": [answer.as_dict() for answer in scans]})
     else:
         verb = "would be stored" if dry_run else "stored"
-        back = f", {undone:,} taken back" if undone else ""
-        console.say(f"{counted(stored, 'scan')} {verb}{back}, {wrong:,} not accepted.")
+        taken_back = f", {undone:,} taken back" if undone else ""
+        console.say(f"{counted(stored, 'scan')} {verb}{taken_back}, {refused:,} not accepted.")
 
 
-def _lines(live: bool) -> Iterator[str]:
+def _read_barcodes(interactive: bool) -> Iterator[str]:
+    """Yield the lines of standard input. At a terminal, stop at the first empty line."""
     for line in sys.stdin:
         if barcode := line.strip().lstrip("\ufeff"):
             yield barcode
-        elif live:
+        elif interactive:
             return
 
 
-def _answers(
+def _scan_each(
     lab: "Lab", lines: Iterator[str], plate: str | None, undo: bool, dry_run: bool
 ) -> Iterator[Scan]:
-    pool, done = None, list[Scan]()
+    """Scan each line and yield the answer, remembering which pool's label was scanned last."""
+    pool = None
+    stored: list[Scan] = []
     for line in lines:
-        if line.casefold() == _UNDO and done:
-            last = done.pop()
+        if line.casefold() == _UNDO and stored:
+            last = stored.pop()
             answer = lab.scan(last.barcode, pool=last.test_id, undo=True, dry_run=dry_run)
         else:
             answer = lab.scan(line, plate=plate, pool=pool, undo=undo, dry_run=dry_run)
             pool = answer.pool
         if answer.kind is Scanned.TUBE:
-            done.append(answer)
+            stored.append(answer)
         yield answer
 
 
-def _show(answer: Scan, live: bool) -> None:
-    left = "" if answer.left is None else f" {counted(answer.left, 'tube')} left."
+def _print_scan(answer: Scan, interactive: bool) -> None:
+    """Print the well for an accepted tube, or STOP with a beep for a refused one."""
+    remaining = "" if answer.left is None else f" {counted(answer.left, 'tube')} left."
     if answer.kind is Scanned.TUBE:
-        console.say(f"{answer.message}{left}", f"{answer.well:<5}")
+        console.say(f"{answer.message}{remaining}", f"{answer.well:<5}")
     elif answer.ok:
-        console.say(f"{answer.message}{left}", " " * 5)
+        console.say(f"{answer.message}{remaining}", " " * 5)
     else:
         console.say(answer.message, "STOP ")
-        print("\a" if live else "", end="")
+        print("\a" if interactive else "", end="")
     sys.stdout.flush()

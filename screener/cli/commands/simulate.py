@@ -1,4 +1,4 @@
-"""Try a plan on statuses, known or drawn."""
+"""The `simulate` command, which tries a plan on known or random statuses."""
 
 from dataclasses import astuple
 from pathlib import Path
@@ -18,7 +18,7 @@ from screener.text import counted, listed
 if TYPE_CHECKING:
     from screener.design.simulate import Simulation
 
-_FOR_EACH = "As NAME=X, for one analyte; repeatable."
+_PER_ANALYTE_HELP = "For one analyte, write NAME=X. Repeatable."
 
 
 def simulate(
@@ -27,22 +27,24 @@ def simulate(
         Path | None,
         Option(
             metavar="FILE",
-            help="Statuses in a column 'truth', or 'truth_CT' and so on. Default: random.",
+            help="A table of true statuses, in a column 'truth' or in one for each analyte, such "
+            "as 'truth_CT'. Default: random statuses.",
         ),
     ] = None,
     runs: Annotated[
-        int | None, Option(metavar="N", help="Default: 200, or 1 if nothing is left to chance.")
+        int | None,
+        Option(metavar="N", help="How many runs. Default: 200, or 1 if nothing is random."),
     ] = None,
     seed: Annotated[int, Option(metavar="N", help="The same seed gives the same runs.")] = 0,
     config: options.Config = None,
     sensitivity: Annotated[
-        list[str] | None, Option(metavar="X", help=f"The assay's sensitivity. {_FOR_EACH}")
+        list[str] | None, Option(metavar="X", help=f"The assay's sensitivity. {_PER_ANALYTE_HELP}")
     ] = None,
     specificity: Annotated[
-        list[str] | None, Option(metavar="X", help=f"The assay's specificity. {_FOR_EACH}")
+        list[str] | None, Option(metavar="X", help=f"The assay's specificity. {_PER_ANALYTE_HELP}")
     ] = None,
     id_column: options.IdColumn = None,
-    sheet: options.Sheet = None,
+    sheet: options.SheetName = None,
     encoding: options.Encoding = None,
     as_json: options.Json = False,
 ) -> None:
@@ -53,49 +55,60 @@ def simulate(
     )
     settings = _with_accuracy(settings, "sensitivity", sensitivity or [])
     settings = _with_accuracy(settings, "specificity", specificity or [])
-    known = screener.read_truth(truth, settings, sheet) if truth else None
+    statuses = screener.read_truth(truth, settings, sheet) if truth else None
     with progress("Simulating") as advance:
         result = screener.simulate(
-            loaded, known, settings=settings, runs=runs, seed=seed, progress=advance
+            loaded, statuses, settings=settings, runs=runs, seed=seed, progress=advance
         )
     if as_json:
         console.emit(result.as_dict())
     else:
-        _show(result, truth, settings)
-    planned = {short_name(n).casefold() for risks in loaded.analyte_risks.values() for n in risks}
-    names = {short_name(name).casefold() for name in settings.analyte_names}
-    if len(names) > 1 and not truth and not names <= planned:
+        _print_simulation(result, truth, settings)
+    with_risks = {
+        short_name(name).casefold() for risks in loaded.analyte_risks.values() for name in risks
+    }
+    analytes = {short_name(name).casefold() for name in settings.analyte_names}
+    if len(analytes) > 1 and not truth and not analytes <= with_risks:
         console.warn(["The plan has no risk for each analyte, so they are drawn equally often."])
 
 
-def _with_accuracy(settings: Settings, figure: str, given: list[str]) -> Settings:
-    """A figure without a name is for every analyte that no flag names."""
-    names = {short_name(name).casefold(): name for name in settings.analyte_names}
-    flag, figures = options.flag(figure), dict[str, Any]()
-    for word in dict.fromkeys(given):
-        typed, _, value = word.rpartition("=")
-        if (name := typed and names.get(short_name(typed).casefold())) is None:
-            known = (
-                f"They are {listed(settings.analytes)}"
-                if settings.analytes
-                else "Name them in --config"
-            )
-            raise ScreenerError(f"{flag}: '{typed}' is not among the analytes. {known}.")
-        if name in figures:
-            twice = f"it is given twice{name and f' for {name}'}. Give it once."
-            raise BadParameter(twice, param_hint=flag)
-        figures[name] = getattr(options.settings_from(None, None, **{figure: value}), figure)
-    each = {name: dict(own) for name, own in (settings.analyte_accuracy or {}).items()}
-    if "" in figures:
-        settings = settings.updated({figure: figures.pop("")})
-        for own in each.values():
-            own.pop(figure, None)
-    for name, value in figures.items():
-        each.setdefault(name, {})[figure] = value
-    return settings.updated({"analyte_accuracy": each or None})
+def _with_accuracy(settings: Settings, measure: str, arguments: list[str]) -> Settings:
+    """Return the settings with the values of --sensitivity or --specificity applied.
+
+    A value without a name applies to every analyte that is not given a value of its own.
+    """
+    values = _parse_accuracies(settings, measure, arguments)
+    by_analyte = {name: dict(own) for name, own in (settings.analyte_accuracy or {}).items()}
+    if "" in values:
+        settings = settings.updated({measure: values.pop("")})
+        for accuracy in by_analyte.values():
+            accuracy.pop(measure, None)
+    for name, value in values.items():
+        by_analyte.setdefault(name, {})[measure] = value
+    return settings.updated({"analyte_accuracy": by_analyte or None})
 
 
-def _show(result: "Simulation", truth: Path | None, settings: Settings) -> None:
+def _parse_accuracies(settings: Settings, measure: str, arguments: list[str]) -> dict[str, Any]:
+    """Return the value in each X or NAME=X argument by analyte. The key is "" for a bare X."""
+    analytes = {short_name(name).casefold(): name for name in settings.analyte_names}
+    flag = options.flag_name(measure)
+    values: dict[str, Any] = {}
+    for argument in dict.fromkeys(arguments):
+        typed_name, _, value = argument.rpartition("=")
+        name = analytes.get(short_name(typed_name).casefold()) if typed_name else ""
+        if name is None:
+            remedy = "Name them in --config"
+            if settings.analytes:
+                remedy = f"They are {listed(settings.analytes)}"
+            raise ScreenerError(f"{flag}: '{typed_name}' is not among the analytes. {remedy}.")
+        if name in values:
+            for_analyte = f" for {name}" if name else ""
+            raise BadParameter(f"it is given twice{for_analyte}. Give it once.", param_hint=flag)
+        values[name] = getattr(options.settings_from(None, None, **{measure: value}), measure)
+    return values
+
+
+def _print_simulation(result: "Simulation", truth: Path | None, settings: Settings) -> None:
     from screener.design.simulate import can_err
 
     statuses = f"the statuses in {truth}" if truth else "random statuses"
@@ -108,14 +121,14 @@ def _show(result: "Simulation", truth: Path | None, settings: Settings) -> None:
         "Missed positives": result.missed_positives,
         "False positives": result.false_positives,
     }
-    for name, found in result.analytes.items():
+    for name, analyte in result.analytes.items():
         spreads |= {
-            f"{name}: positive samples": found.positives,
-            f"{name}: missed positives": found.missed_positives,
-            f"{name}: false positives": found.false_positives,
+            f"{name}: positive samples": analyte.positives,
+            f"{name}: missed positives": analyte.missed_positives,
+            f"{name}: false positives": analyte.false_positives,
         }
     if result.runs == 1:
-        console.table(["", ">"], [(name, f"{s.max:,}") for name, s in spreads.items()])
+        console.table(["", ">"], [(name, f"{spread.max:,}") for name, spread in spreads.items()])
         return
     rows = [
         (name, f"{spread.mean:,.2f}", *(f"{count:,}" for count in astuple(spread)[1:]))
@@ -124,5 +137,5 @@ def _show(result: "Simulation", truth: Path | None, settings: Settings) -> None:
     console.table(["", ">Mean", ">Least", ">Median", ">95th percentile", ">Most"], rows)
     console.say(
         f"In 95% of the runs, {counted(result.tests.p95, 'test')} and "
-        f"{counted(result.stages.p95, 'stage')} were enough, controls and repeats aside."
+        f"{counted(result.stages.p95, 'stage')} were enough, not counting controls and repeats."
     )

@@ -1,4 +1,4 @@
-"""All that reaches the terminal goes through here, so that users' text stays text."""
+"""Prints to the terminal. All output goes through here, so that control codes are escaped."""
 
 import json
 import os
@@ -14,7 +14,7 @@ from screener.errors import Hint, hints_of
 from screener.text import visible
 
 _MAX_HINTS = 10
-_PLAIN = str.maketrans("├└│█×µ", "+`|#xu")
+_ASCII_SYMBOLS = str.maketrans("├└│█×µ", "+`|#xu")
 
 
 def on_windows() -> bool:
@@ -22,51 +22,56 @@ def on_windows() -> bool:
 
 
 def width() -> int:
+    """Return the number of columns at which text is wrapped."""
     return min(shutil.get_terminal_size().columns, 120)
 
 
-def drawn(text: str) -> str:
-    """Our own symbols, as ASCII where the console has no others."""
-    return text if "utf" in (sys.stdout.encoding or "").lower() else text.translate(_PLAIN)
+def printable_symbols(text: str) -> str:
+    """Replace our drawing symbols with ASCII if the terminal does not use Unicode."""
+    return text if "utf" in (sys.stdout.encoding or "").lower() else text.translate(_ASCII_SYMBOLS)
 
 
 def sentence(words: str) -> str:
-    """With a capital, and the rest as it is: it may hold a lab's own names."""
+    """Capitalise the first letter only. The rest may hold a lab's own names."""
     return words[:1].upper() + words[1:]
 
 
 def line(text: str = "") -> None:
-    """As it is, however long: a command to copy, or a line of a drawing."""
+    """Print one line without wrapping it, such as a command to copy or part of a drawing."""
     print(visible(text))
 
 
 def say(text: str, indent: str = "") -> None:
-    print(_wrapped(text, indent, " " * len(indent)))
+    """Print a wrapped paragraph. `indent` starts its first line, and the others line up."""
+    print(_wrap(text, indent, " " * len(indent)))
 
 
-def _wrapped(text: str, first: str, later: str) -> str:
+def _wrap(text: str, first_indent: str, later_indent: str) -> str:
     wrapper = textwrap.TextWrapper(
-        width(), first, later, break_long_words=False, break_on_hyphens=False
+        width(), first_indent, later_indent, break_long_words=False, break_on_hyphens=False
     )
     return wrapper.fill(visible(text))
 
 
 def warn(notes: Iterable[str]) -> None:
+    """Print notes and their hints to standard error."""
     sys.stdout.flush()
     for note in notes:
-        print(_wrapped(note, "Note: ", " " * 6), file=sys.stderr)
+        print(_wrap(note, "Note: ", " " * 6), file=sys.stderr)
         _print_hints(note, indent=" " * 6)
 
 
-def as_error(message: str) -> str:
-    parts = f"Error: {message}".split("\n")
-    if not sys.stderr.isatty():  # in a log, one fault is one line
-        return "\n".join(map(visible, parts))
-    return "\n".join(_wrapped(part, "", "    " if part.startswith(" ") else "") for part in parts)
+def format_error(message: str) -> str:
+    """Return an error message as it is printed, wrapped if it goes to a terminal."""
+    lines = f"Error: {message}".split("\n")
+    if not sys.stderr.isatty():  # In a log, each problem should stay on one line.
+        return "\n".join(map(visible, lines))
+    return "\n".join(_wrap(text, "", "    " if text.startswith(" ") else "") for text in lines)
 
 
 def error(message: str) -> None:
-    print(as_error(message), file=sys.stderr)
+    """Print an error and its hints to standard error."""
+    print(format_error(message), file=sys.stderr)
     _print_hints(message)
 
 
@@ -82,7 +87,7 @@ def _format_hint(hint: Hint) -> str:
         words.append("--" + name.rstrip("_").replace("_", "-"))
         if value is not True:
             words.append(str(value))
-    return command(words) if hint.words else command(words).removeprefix("screener ")
+    return command(words) if hint.words else quote_words(words)
 
 
 def print_cancelled() -> None:
@@ -91,17 +96,23 @@ def print_cancelled() -> None:
     print("Cancelled. Nothing was stored.", file=sys.stderr)
 
 
-def interrupted() -> None:
-    after_the_echo = "\n" if sys.stderr.isatty() else ""  # a terminal shows ^C
-    print(f"{after_the_echo}Stopped. See 'screener status' for what was stored.", file=sys.stderr)
+def print_interrupted() -> None:
+    """Say that the user stopped the command with Ctrl-C."""
+    newline = "\n" if sys.stderr.isatty() else ""  # Move past the ^C that a terminal shows.
+    print(f"{newline}Stopped. See 'screener status' for what was stored.", file=sys.stderr)
 
 
 def emit(value: Any) -> None:
+    """Print a value as JSON."""
     print(json.dumps(value))
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """A heading that starts with '>' is set to the right. With no words, there is no header."""
+    """Print a table.
+
+    A column is aligned to the right if its heading starts with '>'. If all the headings are empty,
+    there is no header row.
+    """
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
@@ -115,7 +126,7 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     for row in rows:
         grid.add_row(*(Text(visible(str(cell))) for cell in row))
     screen = Console(width=width())
-    if screen.legacy_windows:  # an old console would show the codes for bold as they are
+    if screen.legacy_windows:  # An old console would print the escape codes for bold.
         screen = Console(width=width(), color_system=None)
     with screen.capture() as captured:
         screen.print(grid)
@@ -123,20 +134,28 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
 
 
 def command(words: Sequence[object]) -> str:
-    """Quoted for the user's own shell."""
-    quote = _for_windows if on_windows() else shlex.quote
-    return " ".join(["screener", *(quote(str(word)) for word in words)])
+    """Return a screener command, with its words quoted for the user's shell."""
+    return quote_words(["screener", *words])
 
 
-def _for_windows(word: str) -> str:
-    """Double quotes suit both cmd and PowerShell. Only where they do not must we guess which."""
+def quote_words(words: Sequence[object]) -> str:
+    """Join the words with spaces, quoting each as the user's shell requires."""
+    quote = _quote_for_windows if on_windows() else shlex.quote
+    return " ".join(quote(str(word)) for word in words)
+
+
+def _quote_for_windows(word: str) -> str:
+    """Quote a word for cmd or PowerShell.
+
+    Double quotes suit both shells for most words. For the rest, guess which shell is in use.
+    """
     if re.fullmatch(r"[\w./\\:=+-]+", word):
         return word
-    in_cmd = "PROMPT" in os.environ  # cmd sets it, and PowerShell does not
+    in_cmd = "PROMPT" in os.environ  # cmd sets this variable, and PowerShell does not.
     if not in_cmd and re.search(r'["`\u201c-\u201e]|\$[\w{(?$^:]', word):
         return "'" + re.sub(r"['\u2018-\u201b]", r"\g<0>\g<0>", word) + "'"
     # cmd replaces %NAME% even between quotes, so each percent sign is escaped outside them.
     parts = word.split("%") if in_cmd and word.count("%") > 1 else [word]
     # A backslash before a quote would escape it.
-    doubled = (re.sub(r'(\\+)(?="|\Z)', r"\1\1", part).replace('"', '""') for part in parts)
-    return "^%".join(f'"{part}"' for part in doubled)
+    escaped = (re.sub(r'(\\+)(?="|\Z)', r"\1\1", part).replace('"', '""') for part in parts)
+    return "^%".join(f'"{part}"' for part in escaped)

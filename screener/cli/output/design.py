@@ -1,4 +1,4 @@
-"""Plans, comparisons and simulations, as a person reads them."""
+"""Prints plans and comparisons of designs as tables."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
@@ -12,18 +12,19 @@ if TYPE_CHECKING:
     from screener.design.compare import Comparison
     from screener.design.floors.rivals import Design
 
-_ACCURACY = ("Sensitivity", "Specificity", "PPV", "NPV")
-_BAR = 6
+_ACCURACY_HEADINGS = ("Sensitivity", "Specificity", "PPV", "NPV")
+_BAR_WIDTH = 6
 
 
-def summary(evaluation: "Evaluation") -> None:
+def print_evaluation(evaluation: "Evaluation") -> None:
+    """Print a plan's cost, and its accuracy if the assay is not perfect."""
     plan = evaluation.plan
+    method: str = plan.settings.method
+    if plan.settings.confirm_positives:
+        method += ", positives confirmed"
     rows = [
         ("Samples", f"{len(plan.samples):,}"),
-        (
-            "Method",
-            plan.settings.method + ", positives confirmed" * plan.settings.confirm_positives,
-        ),
+        ("Method", method),
         ("Expected tests", f"{evaluation.expected_tests:,.2f}"),
         ("Saving", f"{saving(evaluation.saving)} against single testing"),
         ("Entropy bound", f"{evaluation.entropy_bound:,.2f} tests"),
@@ -32,7 +33,7 @@ def summary(evaluation: "Evaluation") -> None:
         ("Stages, worst case", f"{plan.max_stages:,}"),
     ]
     if evaluation.settings.imperfect_assay:
-        sensitivity, *others = zip(_ACCURACY, map(share, evaluation.overall), strict=True)
+        sensitivity, *others = zip(_ACCURACY_HEADINGS, map(share, evaluation.overall), strict=True)
         lowest = f"{share(evaluation.lowest_sensitivity)} for the worst-off sample"
         rows += [sensitivity, ("Lowest sensitivity", lowest), *others]
     console.table(["", ""], rows)
@@ -40,47 +41,72 @@ def summary(evaluation: "Evaluation") -> None:
         console.say(note)
 
 
-def per_sample(accuracies: Mapping[str, "Accuracy"]) -> None:
+def print_sample_accuracies(accuracies: Mapping[str, "Accuracy"]) -> None:
+    """Print a table of each sample's accuracy, unless there are no samples."""
     if accuracies:
         console.line()
         rows = ([name, *map(share, accuracy)] for name, accuracy in accuracies.items())
-        console.table(["Sample", *(f">{name}" for name in _ACCURACY)], rows)
+        console.table(["Sample", *(f">{name}" for name in _ACCURACY_HEADINGS)], rows)
 
 
-def comparison(compared: "Comparison", best: "Design | None", command: str | None) -> None:
-    first = compared.designs[0].figures
-    longest = max(design.figures["expected_tests"] for design in compared.designs)
-    digits = 1 if longest < 1e4 else 0
+def print_comparison(comparison: "Comparison", best: "Design | None", command: str | None) -> None:
+    """Print the table of designs, and recommend `best`, which `command` would plan."""
+    _print_design_table(comparison)
+    console.line()
+    first = comparison.designs[0]
+    assay = "" if first.settings.imperfect_assay else ", under a perfect assay"
+    console.say(
+        f"Expected tests for {counted(first.figures['samples'], 'sample')}{assay}. Stages and pool "
+        "are the most that a design can need. Lowest is the sensitivity for the worst-off sample."
+    )
+    for note in any_analyte(comparison.settings):
+        console.say(note)
+    for name, reason in comparison.left_out.items():
+        console.say(f"{name} is left out. {reason}")
+    requirement = demand(comparison.settings)
+    if best and command:
+        console.say(f"The cheapest{requirement}: {best.name}. To plan it:")
+        console.line(f"  {command}")
+    elif best:
+        console.say(
+            f"The cheapest{requirement}: {best.name}. To plan it, remove the minimum sensitivity "
+            "from the config."
+        )
+    else:
+        console.say(f"None of these designs comes{requirement}. That needs a more sensitive assay.")
 
-    def cost(tests: float) -> tuple[str, str, str]:
-        bar = console.drawn("█" * round(_BAR * tests / longest))
-        return f"{tests:,.{digits}f}", bar, saving(1 - tests / first["samples"])
+
+def _print_design_table(comparison: "Comparison") -> None:
+    common = comparison.designs[0].figures  # Every design has the same samples and entropy bound.
+    most_tests = max(design.figures["expected_tests"] for design in comparison.designs)
+    decimals = 1 if most_tests < 1e4 else 0
+
+    def cost_cells(tests: float) -> list[str]:
+        bar = console.printable_symbols("█" * round(_BAR_WIDTH * tests / most_tests))
+        return [f"{tests:,.{decimals}f}", bar, saving(1 - tests / common["samples"])]
 
     rows = [
         [
-            *(name, *cost(f["expected_tests"]), f["max_stages"], f["largest_pool"]),
-            *(share(f[key], 1) for key in ("sensitivity", "lowest_sensitivity", "specificity")),
+            name,
+            *cost_cells(figures["expected_tests"]),
+            figures["max_stages"],
+            figures["largest_pool"],
+            share(figures["sensitivity"], 1),
+            share(figures["lowest_sensitivity"], 1),
+            share(figures["specificity"], 1),
         ]
-        for name, _, f in compared.designs
+        for name, _, figures in comparison.designs
     ]
-    rows.append(["Entropy bound", *cost(first["entropy_bound"])])
-    accuracy = ">Sens.", ">Lowest", ">Spec."
-    console.table(["Design", ">Tests", "", ">Saving", ">Stages", ">Pool", *accuracy], rows)
-    console.line()
-    assay = "" if compared.designs[0].settings.imperfect_assay else ", under a perfect assay"
-    console.say(
-        f"Expected tests for {counted(first['samples'], 'sample')}{assay}. Stages and pool are "
-        "the most that a design can need. Lowest is the sensitivity for the worst-off sample."
-    )
-    for note in any_analyte(compared.settings):
-        console.say(note)
-    for name, why in compared.left_out.items():
-        console.say(f"{name} is left out. {why}")
-    wanted = demand(compared.settings)
-    if best and command:
-        console.say(f"The cheapest{wanted}: {best.name}. To plan it:")
-        console.line(f"  {command}")
-    elif best:
-        console.say(f"The cheapest{wanted}: {best.name}. To plan it, drop the config's floor.")
-    else:
-        console.say(f"None of these designs comes{wanted}. That needs a more sensitive assay.")
+    rows.append(["Entropy bound", *cost_cells(common["entropy_bound"])])
+    headings = [
+        "Design",
+        ">Tests",
+        "",
+        ">Saving",
+        ">Stages",
+        ">Pool",
+        ">Sens.",
+        ">Lowest",
+        ">Spec.",
+    ]
+    console.table(headings, rows)

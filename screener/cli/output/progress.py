@@ -1,32 +1,35 @@
-"""Show how far long work has come."""
+"""Shows the progress of slow work on standard error."""
 
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
-_PATIENCE = 1.5  # seconds before work counts as long
-_LOG_EVERY = 5
+_SECONDS_BEFORE_SHOWING = 1.5
+_SECONDS_BETWEEN_LOG_LINES = 5
 
 
 @contextmanager
 def progress(label: str) -> Iterator[Callable[[float], None]]:
-    """Quick work shows nothing. Long work gets a bar, or in a log a line now and then."""
-    due = time.monotonic() + _PATIENCE
-    show: Callable[[float], None] | None = None
+    """Yield a function to call with the fraction of the work that is done.
 
-    def advance(share: float) -> None:
-        nonlocal due, show
-        if time.monotonic() < due:
+    Quick work shows nothing. Slow work shows a bar at a terminal, or an occasional line in a log.
+    """
+    next_update = time.monotonic() + _SECONDS_BEFORE_SHOWING
+    update_bar: Callable[[float], None] | None = None
+
+    def advance(fraction: float) -> None:
+        nonlocal next_update, update_bar
+        if time.monotonic() < next_update:
             return
         if sys.stderr.isatty():
-            show = show or shown.enter_context(_bar(label))
-            show(share)
+            update_bar = update_bar or cleanup.enter_context(_bar(label))
+            update_bar(fraction)
         else:
-            print(f"{label}: {share:.0%}", file=sys.stderr, flush=True)
-        due = time.monotonic() + (0.1 if show else _LOG_EVERY)
+            print(f"{label}: {fraction:.0%}", file=sys.stderr, flush=True)
+        next_update = time.monotonic() + (0.1 if update_bar else _SECONDS_BETWEEN_LOG_LINES)
 
-    with ExitStack() as shown:
+    with ExitStack() as cleanup:
         yield advance
 
 
@@ -40,4 +43,4 @@ def _bar(label: str) -> Iterator[Callable[[float], None]]:
         console=console, auto_refresh=False, transient=True, redirect_stdout=False
     ) as bar:
         task = bar.add_task(label, total=1)
-        yield lambda share: bar.update(task, completed=share, refresh=True)
+        yield lambda fraction: bar.update(task, completed=fraction, refresh=True)
