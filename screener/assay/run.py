@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from screener.assay.judge import MAX_CYCLES, Verdict, judge
 from screener.assay.reading import Flag, Reading, Sign
-from screener.assay.written import understood
+from screener.assay.typed_text import understood
 from screener.errors import ScreenerError, raise_problems
 from screener.panel import Result, short_name
 from screener.settings import Settings
