@@ -1,178 +1,235 @@
-"""Turn what an instrument reports for one test into a result. Doubt never gives a negative."""
+"""Turn the readings of one test into its result. Anything unclear is invalid, never negative."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from screener.assay.reading import Reading, Sign
+from screener.assay.reading import MeasuredCt, Reading, ResultInWords, ResultOrigin, Sign
 from screener.errors import ScreenerError
 from screener.panel import Result, overall
 from screener.settings import Assay
 
-MAX_CYCLES = 60  # no run is longer
+MAX_CYCLES = 60  # No PCR run has more cycles than this.
 
-Targets = Mapping[str, Sequence[str]]  # of each analyte
+TargetsByAnalyte = Mapping[str, Sequence[str]]
 
 
 class Verdict(NamedTuple):
+    """The result of a test, or of one of its analytes, targets or rows."""
+
     result: Result
-    reason: str | None = None
-    panel: Mapping[str, Result] = {}  # the result for each analyte
-    ct: Mapping[str, Sequence[float | None]] = {}  # by target, one for each replicate
-    unknown: bool = False  # it is invalid because the file was not understood
+    reason: str | None = None  # Why the result is invalid.
+    panel: Mapping[str, Result] = {}  # The result for each analyte.
+    ct: Mapping[str, Sequence[float | None]] = {}  # For each target, the Ct of each replicate.
+    not_understood: bool = False  # It is invalid only because the file was not understood.
 
 
-def judge(
+def judge_test(
     readings: Sequence[Reading],
     assay: Assay | None,
-    pool_size: int,
+    *,
+    pooled: bool,
     control: Result | None = None,
-    targets: Targets | None = None,
+    targets: TargetsByAnalyte | None = None,
 ) -> Verdict:
-    """All rows of one test: its targets, its internal control and its replicates."""
-    rule = assay or Assay()
-    if any(reading.measured for reading in readings) and not rule.ct_cutoff:
+    """Return the verdict on all rows of one test: its targets, internal control and replicates.
+
+    `control` is the expected result if the test is a control. `targets` defaults to one analyte
+    that has all the targets of the assay.
+    """
+    assay = assay or Assay()
+    has_cts = any(reading.is_measured for reading in readings)
+    has_target_names = any(reading.target for reading in readings)
+    if has_cts and not assay.ct_cutoff:
         raise ScreenerError(
             "This file gives Ct values, and no rule says what they mean. Put the assay's "
             "'targets' and 'ct_cutoff' under 'assay:' in a config, and pass it with --config."
         )
-    # In a negative control, whatever would make any test positive is contamination.
-    pooled = (True, False) if control is Result.NEGATIVE else (pool_size > 1,)
-    return _Test(readings, rule, pooled, control, targets or {"": rule.targets}).verdict()
+
+    targets = targets or {"": assay.targets}
+    target_names = {name for names in targets.values() for name in names}
+    if not target_names:
+        targets = {"": _targets_in_file(readings)}
+    elif len(target_names) == 1 and has_cts and not has_target_names:
+        # Some instruments write one file for each filter, and do not name its target.
+        [only_target] = target_names
+        readings = [reading._replace(target=only_target) for reading in readings]
+
+    has_overall_result = not (has_cts or has_target_names)
+    return _TestJudge(readings, assay, targets, pooled, control, has_overall_result).verdict()
 
 
-class _Test:
-    def __init__(
-        self,
-        readings: Sequence[Reading],
-        rule: Assay,
-        pooled: Sequence[bool],
-        control: Result | None,
-        targets: Targets,
-    ) -> None:
-        self.rule, self.pooled, self.control, self.targets = rule, pooled, control, targets
-        self.whole = not any(reading.target or reading.measured for reading in readings)
-        names = {name for each in targets.values() for name in each}
-        if len(names) == 1 and not (self.whole or any(reading.target for reading in readings)):
-            readings = [r._replace(target=min(names)) for r in readings]  # one filter a file
-        if not names:
-            self.targets = {"": _only_targets(readings)}
-        self.readings = readings
+class _TestJudge(NamedTuple):
+    """The readings of one test, with everything that is needed to judge them."""
+
+    readings: Sequence[Reading]
+    assay: Assay
+    targets: TargetsByAnalyte
+    pooled: bool
+    control: Result | None
+    has_overall_result: bool  # The rows give a result in words for the test, not for each target.
 
     def verdict(self) -> Verdict:
-        each = {analyte: self._each_target(analyte) for analyte in self.targets}
-        found = {analyte: _any_of(verdicts) for analyte, verdicts in each.items()}
-        seen = [v.result is Result.POSITIVE for verdicts in each.values() for v in verdicts]
-        if self.control is Result.POSITIVE and any(seen) and not all(seen):
-            missed = Verdict(Result.INVALID, "the positive control missed a target")
-            found = dict.fromkeys(found, missed)
+        """Judge each analyte by its targets, then look for reasons to distrust its negative."""
+        of_targets = {analyte: self._judge_targets(analyte) for analyte in self.targets}
+        verdicts = {analyte: _combine_targets(each) for analyte, each in of_targets.items()}
+        detected = [
+            verdict.result is Result.POSITIVE for each in of_targets.values() for verdict in each
+        ]
+        if self.control is Result.POSITIVE and any(detected) and not all(detected):
+            verdicts = dict.fromkeys(verdicts, _invalid("the positive control missed a target"))
+
         # A positive stands without the internal control, which a strong target may outcompete.
-        against = self._against_negatives(any(seen))
-        positive = [name for name, verdict in found.items() if verdict.result is Result.POSITIVE]
-        for analyte, verdict in found.items():
+        general_objection = self._objection_to_any_negative(any(detected))
+        positives = [name for name, each in verdicts.items() if each.result is Result.POSITIVE]
+        for analyte, verdict in verdicts.items():
             if verdict.result is Result.NEGATIVE:
-                found[analyte] = against or self._against(analyte, positive) or verdict
-        panel = {analyte: verdict.result for analyte, verdict in found.items()}
-        invalid = [verdict for verdict in found.values() if verdict.result is Result.INVALID]
-        reason = "; ".join(dict.fromkeys(v.reason for v in invalid if v.reason)) or None
-        unknown = any(verdict.unknown for verdict in invalid)
-        return Verdict(overall(panel), reason, panel, unknown=unknown)
+                objection = general_objection or self._objection_to_negative(analyte, positives)
+                verdicts[analyte] = objection or verdict
+        return _combine_analytes(verdicts)
 
-    def _rows(self, target: str) -> list[Reading]:
-        return [r for r in self.readings if r.target.casefold() == target.casefold()]
+    def _rows_of(self, target: str) -> list[Reading]:
+        """Return the readings of this target, whatever the case of its name."""
+        return [row for row in self.readings if row.target.casefold() == target.casefold()]
 
-    def _cutoff(self, *targets: str) -> float:
-        limits = (self.rule.cutoff(t, pooled=p) for t in targets or [""] for p in self.pooled)
-        return max(limit or 0 for limit in limits)
+    def _cutoff(self, targets: Iterable[str]) -> float:
+        """Return the highest Ct at which any of these targets counts as detected, or else 0."""
+        # In a negative control, whatever would make a pool or a sample positive is contamination.
+        cases = (True, False) if self.control is Result.NEGATIVE else (self.pooled,)
+        return max(
+            self.assay.cutoff(target, pooled=pooled) or 0
+            for target in list(targets) or [""]
+            for pooled in cases
+        )
 
-    def _each_target(self, analyte: str) -> list[Verdict]:
+    def _judge_targets(self, analyte: str) -> list[Verdict]:
+        """Return a verdict for each target of the analyte, or one for its result in words."""
         targets = self.targets[analyte]
-        if self.whole:
-            rows = [self._for_analyte(reading, analyte) for reading in self.readings]
-            return [_target("", rows, self._cutoff(*targets))]
-        # A result in words may be given for the analyte itself.
-        rows = [row for row in self._rows(analyte) if analyte and not row.measured]
-        if rows and not any(map(self._rows, targets)):
-            rows = [self._for_analyte(reading, analyte) for reading in rows]
-            return [_target(analyte, rows, self._cutoff(*targets))]
-        return [_target(name, self._rows(name), self._cutoff(name)) for name in targets]
+        if self.has_overall_result:
+            rows = [self._narrowed_to(analyte, reading) for reading in self.readings]
+            return [_judge_replicates("", rows, self._cutoff(targets))]
 
-    def _for_analyte(self, reading: Reading, analyte: str) -> Reading:
-        """A result in words, with the lowest Ct of its row that may be this analyte's."""
-        own = {name.casefold() for name in (analyte, *self.targets[analyte])}
-        beside = (r.other_cts for r in self.readings if r.row == reading.row)
-        cts = [ct for each in beside for name, ct in each.items() if name.casefold() in own]
-        if reading.result is not Result.POSITIVE:  # or else its Ct is that of the positive
+        # A result in words may be given under the name of the analyte instead of its targets.
+        rows = [row for row in self._rows_of(analyte) if not row.is_measured] if analyte else []
+        if rows and not any(self._rows_of(target) for target in targets):
+            rows = [self._narrowed_to(analyte, reading) for reading in rows]
+            return [_judge_replicates(analyte, rows, self._cutoff(targets))]
+        return [
+            _judge_replicates(target, self._rows_of(target), self._cutoff([target]))
+            for target in targets
+        ]
+
+    def _narrowed_to(self, analyte: str, reading: Reading) -> Reading:
+        """Return the row's result for one analyte, with the lowest Ct that may be the analyte's."""
+        own_names = {name.casefold() for name in (analyte, *self.targets[analyte])}
+        cts = [
+            ct
+            for other in self.readings
+            if other.row == reading.row
+            for name, ct in other.other_cts.items()
+            if name.casefold() in own_names
+        ]
+        # The Ct of a positive row belongs to the positive analyte, and contradicts no other.
+        if reading.result is not Result.POSITIVE:
             cts.append(reading.ct)
-        result = reading.panel[analyte] if reading.panel else reading.result
-        return reading._replace(result=result, ct=min(filter(None, cts), default=None))
+        value = ResultInWords(reading.panel[analyte]) if reading.panel else reading.value
+        return reading._replace(value=value, supporting_ct=min(filter(None, cts), default=None))
 
-    def _against(self, analyte: str, positive: Sequence[str]) -> Verdict | None:
-        """What speaks of this very analyte, beside its targets: a row, or a heading ('NG call')."""
+    def _objection_to_negative(self, analyte: str, positives: Sequence[str]) -> Verdict | None:
+        """Return an invalid verdict if something contradicts the negative of this analyte.
+
+        That may be a row under the analyte's own name, or a column such as "NG call".
+        """
         targets = self.targets[analyte]
         if analyte and analyte.casefold() not in map(str.casefold, targets):
-            for row in (row for row in self._rows(analyte) if not row.blank):
-                verdict = _reading(row, self._cutoff(*targets))
-                if verdict.result is not Result.NEGATIVE:
+            for row in self._rows_of(analyte):
+                verdict = _judge_row(row, self._cutoff(targets))
+                if not row.blank and verdict.result is not Result.NEGATIVE:
                     reason = verdict.reason or f"row {row.row} calls it {verdict.result}"
-                    return Verdict(Result.INVALID, reason, unknown=verdict.unknown)
-        for flag in (flag for reading in self.readings for flag in reading.flags):
-            if flag.sign is Sign.SOMETHING_PRESENT:
-                named = {a for a, each in self.targets.items() if _mentions(flag.column, a, *each)}
-                if analyte in named and named.isdisjoint(positive):
-                    return Verdict(Result.INVALID, str(flag))
+                    return _invalid(reason, verdict.not_understood)
+
+        for reading in self.readings:
+            for flag in reading.flags:
+                if flag.sign is Sign.SOMETHING_PRESENT:
+                    named = self._analytes_named_in(flag.column)
+                    if analyte in named and named.isdisjoint(positives):
+                        return _invalid(flag.text)
         return None
 
-    def _against_negatives(self, something_present: bool) -> Verdict | None:
-        """What rules out a negative for every analyte."""
-        signs = [Sign.SOMETHING_PRESENT] if not something_present else []
-        if flagged := _flagged(self.readings, *signs):
-            return flagged
-        if self.control is Result.NEGATIVE:  # with no template, it may lack the internal control
-            return None
-        if (name := self.rule.internal_control) and (failure := self._failure_of(name)):
-            return failure
-        return None if self.whole else self._doubt_in_other_rows()
+    def _analytes_named_in(self, heading: str) -> set[str]:
+        """Return the analytes that a heading mentions, by their own name or that of a target."""
+        return {
+            analyte
+            for analyte, targets in self.targets.items()
+            if any(_contains_word(heading, name) for name in (analyte, *targets) if name)
+        }
 
-    def _failure_of(self, control: str) -> Verdict | None:
-        """The internal control has rows of its own, or a column beside the results in words."""
-        rows = self._rows(control) or [
-            Reading(reading.row, measured=True, ct=ct)
+    def _objection_to_any_negative(self, any_target_detected: bool) -> Verdict | None:
+        """Return an invalid verdict if something rules out a negative for every analyte."""
+        if not any_target_detected and (
+            flagged := _invalid_if_flagged(self.readings, Sign.SOMETHING_PRESENT)
+        ):
+            return flagged
+        if self.control is Result.NEGATIVE:
+            return None  # A control with no template may lack the internal control too.
+        if failure := self._internal_control_failure():
+            return failure
+        return None if self.has_overall_result else self._objection_from_other_rows()
+
+    def _internal_control_failure(self) -> Verdict | None:
+        """Return an invalid verdict if the assay has an internal control that did not pass."""
+        name = self.assay.internal_control
+        if not name:
+            return None
+        rows = self._rows_of(name) or self._cts_beside_words(name)
+        if not rows and (
+            self.has_overall_result or all(row.is_from_analyser for row in self.readings)
+        ):
+            return None  # Whoever decided the result has already checked the control.
+
+        verdict = _judge_replicates(name, rows, self.assay.cutoff(name) or MAX_CYCLES)
+        if verdict.result is not Result.POSITIVE:
+            reason = f"internal control failed ({verdict.reason or name})"
+            return _invalid(reason, verdict.not_understood)
+        if flagged := _invalid_if_flagged(rows, Sign.BLOCKS_NEGATIVE):
+            return flagged._replace(reason=f"{name}: {flagged.reason}")
+        return None
+
+    def _cts_beside_words(self, target: str) -> list[Reading]:
+        """Return a reading for each Ct of this target that stands beside a result in words."""
+        return [
+            Reading(reading.row, value=MeasuredCt(ct))
             for reading in self.readings
             for name, ct in reading.other_cts.items()
-            if name.casefold() == control.casefold() and not reading.own_verdict
+            if name.casefold() == target.casefold() and not reading.is_from_analyser
         ]
-        if not rows and (self.whole or all(reading.own_verdict for reading in self.readings)):
-            return None
-        check = _target(control, rows, self.rule.cutoff(control) or MAX_CYCLES)
-        if check.result is not Result.POSITIVE:
-            reason = f"internal control failed ({check.reason or control})"
-            return Verdict(Result.INVALID, reason, unknown=check.unknown)
-        flagged = _flagged(rows, Sign.TROUBLE)
-        return flagged and flagged._replace(reason=f"{control}: {flagged.reason}")
 
-    def _doubt_in_other_rows(self) -> Verdict | None:
-        judged = {n.casefold() for a, names in self.targets.items() for n in (a, *names) if n}
+    def _objection_from_other_rows(self) -> Verdict | None:
+        """Return an invalid verdict if a row of no analyte is invalid, or may hide a positive."""
+        judged = {
+            name.casefold()
+            for analyte, targets in self.targets.items()
+            for name in (analyte, *targets)
+            if name
+        }
         for row in self.readings:
             if row.target.casefold() in judged or row.blank:
                 continue
-            # A row without a target's name may be of any target.
-            verdict = _reading(row, self._cutoff(*judged))
-            if row.doubt or (not row.target and verdict.result is not Result.NEGATIVE):
+            is_invalidated = row.first_flag(Sign.INVALIDATES_ROW) is not None
+            if row.target and not is_invalidated:
+                continue
+            # A row that names no target may be of any target.
+            verdict = _judge_row(row, self._cutoff(judged))
+            if verdict.result is not Result.NEGATIVE:
                 reason = verdict.reason or f"row {row.row} is {verdict.result}, for no named target"
-                return Verdict(Result.INVALID, reason, unknown=verdict.unknown)
+                return _invalid(reason, verdict.not_understood)
         return None
 
 
-def _mentions(heading: str, *names: str) -> bool:
-    words = (rf"(?<![^\W_]){re.escape(name)}(?![^\W_])" for name in names if name)
-    return any(re.search(word, heading, re.IGNORECASE) for word in words)
-
-
-def _only_targets(readings: Sequence[Reading]) -> list[str]:
-    """Where the config names none, the file's own count, unless one may be a control."""
+def _targets_in_file(readings: Sequence[Reading]) -> list[str]:
+    """Return the targets that the rows name, for use when the config names none."""
     names = list({reading.target.casefold(): reading.target for reading in readings}.values())
-    if len(names) > 1 and not all(r.own_verdict or r.own_column for r in readings):
+    if len(names) > 1 and any(reading.origin is ResultOrigin.ROW for reading in readings):
         raise ScreenerError(
             "This file has several targets, and one may be an internal control. Name the "
             "assay's 'targets' and 'internal_control' under 'assay:' in the config."
@@ -180,45 +237,74 @@ def _only_targets(readings: Sequence[Reading]) -> list[str]:
     return names
 
 
-def _any_of(verdicts: Sequence[Verdict]) -> Verdict:
-    """An analyte is positive by any of its targets, and negative only by all."""
-    order = Result.POSITIVE, Result.INVALID, Result.NEGATIVE
-    return min(verdicts, key=lambda verdict: order.index(verdict.result))
+def _combine_analytes(verdicts: Mapping[str, Verdict]) -> Verdict:
+    """Return the verdict of a test, given that of each analyte."""
+    panel = {analyte: verdict.result for analyte, verdict in verdicts.items()}
+    invalid = [verdict for verdict in verdicts.values() if verdict.result is Result.INVALID]
+    reasons = dict.fromkeys(verdict.reason for verdict in invalid if verdict.reason)
+    not_understood = any(verdict.not_understood for verdict in invalid)
+    return Verdict(overall(panel), "; ".join(reasons) or None, panel, not_understood=not_understood)
 
 
-def _target(name: str, readings: Sequence[Reading], cutoff: float) -> Verdict:
-    verdicts = [_reading(reading, cutoff) for reading in readings]
+def _combine_targets(verdicts: Sequence[Verdict]) -> Verdict:
+    """Return the verdict of an analyte: positive if any target is, negative only if all are."""
+    precedence = Result.POSITIVE, Result.INVALID, Result.NEGATIVE
+    return min(verdicts, key=lambda verdict: precedence.index(verdict.result))
+
+
+def _judge_replicates(target: str, readings: Sequence[Reading], cutoff: float) -> Verdict:
+    """Return the verdict of one target. Its rows must all agree."""
+    verdicts = [_judge_row(reading, cutoff) for reading in readings]
     if not verdicts:
-        verdict = Verdict(Result.INVALID, "no row")
-    elif any(verdict.result is not verdicts[0].result for verdict in verdicts):
-        disagree = Verdict(Result.INVALID, "replicates disagree")
-        verdict = next((verdict for verdict in verdicts if verdict.reason), disagree)
-    else:
+        verdict = _invalid("no row")
+    elif all(each.result is verdicts[0].result for each in verdicts):
         verdict = verdicts[0]
-    return (
-        verdict._replace(reason=f"{name}: {verdict.reason}") if name and verdict.reason else verdict
-    )
+    else:
+        verdict = next((each for each in verdicts if each.reason), _invalid("replicates disagree"))
+    if target and verdict.reason:
+        return verdict._replace(reason=f"{target}: {verdict.reason}")
+    return verdict
 
 
-def _reading(reading: Reading, cutoff: float) -> Verdict:
-    if reading.doubt or reading.blank:
-        return Verdict(Result.INVALID, reading.doubt or "no value", unknown=reading.unknown)
-    result = reading.result or Result.INVALID
-    amplified = reading.ct is not None and 0 < reading.ct <= cutoff
-    if reading.measured:
+def _judge_row(reading: Reading, cutoff: float) -> Verdict:
+    """Return the verdict of one row: the result of its value, unless a flag contradicts it."""
+    if flag := reading.first_flag(Sign.INVALIDATES_ROW):
+        return _invalid(flag.text, flag.not_understood)
+    if reading.blank:
+        return _invalid("no value", reading.not_understood)
+
+    ct = reading.ct
+    amplified = ct is not None and 0 < ct <= cutoff
+    if reading.is_measured:
         result = Result.POSITIVE if amplified else Result.NEGATIVE
-    elif amplified and result is Result.NEGATIVE:
-        return Verdict(Result.INVALID, "called negative, with a Ct within the cut-off")
+    elif amplified and reading.result is Result.NEGATIVE:
+        return _invalid("called negative, with a Ct within the cut-off")
+    else:
+        result = reading.result or Result.INVALID
+
     if result is Result.POSITIVE:
-        return _flagged([reading], Sign.ABSENT) or Verdict(result)
+        return _invalid_if_flagged([reading], Sign.TARGET_ABSENT) or Verdict(result)
     if result is Result.NEGATIVE:
-        return _flagged([reading], Sign.TROUBLE, Sign.PRESENT) or Verdict(result)
-    return Verdict(result, "; ".join(str(f) for f in reading.flags if not f.unknown) or None)
+        flagged = _invalid_if_flagged([reading], Sign.BLOCKS_NEGATIVE, Sign.TARGET_PRESENT)
+        return flagged or Verdict(result)
+    reasons = [flag.text for flag in reading.flags if not flag.not_understood]
+    return _invalid("; ".join(reasons) or None)
 
 
-def _flagged(readings: Iterable[Reading], *signs: Sign) -> Verdict | None:
-    flags = [flag for reading in readings for flag in reading.flags if flag.sign in signs]
+def _invalid_if_flagged(readings: Iterable[Reading], *effects: Sign) -> Verdict | None:
+    """Return an invalid verdict that quotes the flags with these effects, if there are any."""
+    flags = [flag for reading in readings for flag in reading.flags if flag.sign in effects]
     if not flags:
         return None
-    reason = "; ".join(dict.fromkeys(map(str, flags)))
-    return Verdict(Result.INVALID, reason, unknown=all(flag.unknown for flag in flags))
+    reason = "; ".join(dict.fromkeys(flag.text for flag in flags))
+    return _invalid(reason, all(flag.not_understood for flag in flags))
+
+
+def _invalid(reason: str | None, not_understood: bool = False) -> Verdict:
+    """Return an invalid verdict with this reason."""
+    return Verdict(Result.INVALID, reason, not_understood=not_understood)
+
+
+def _contains_word(text: str, word: str) -> bool:
+    """Return whether the text has the word, in any case, with no letter or digit next to it."""
+    return bool(re.search(rf"(?<![^\W_]){re.escape(word)}(?![^\W_])", text, re.IGNORECASE))

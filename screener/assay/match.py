@@ -1,4 +1,4 @@
-"""Match the rows of a results file to tests, and check that the file fits them."""
+"""Match the rows of a results file to tests, and check that the file fits those tests."""
 
 import math
 import re
@@ -6,24 +6,31 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from screener.assay.reading import Line, Reading
+from screener.assay.reading import Reading, WorklistLine
 from screener.domain.block import Block
 from screener.domain.ids import PLATE_SHAPES, TEST_ID, normalize_well, parse_well
 from screener.domain.plate import Plate, Records, TestRef
 from screener.domain.test import Test
-from screener.errors import ScreenerError, raise_problems
+from screener.errors import Hint, Message, ScreenerError, prefixed, raise_problems
 from screener.text import counted, listed
 
+# This is tried on a sample's name in lower case, with only its letters and digits.
 _CONTROL_NAME = re.compile(
     r"(ntc|ptc|nc|pc|blank|empty|water|h2o|std|standard|neg|negative|positive)[0-9]*"
     r"|(neg|pos|notemplate).*(control|ctrl|ctl)[0-9]*"
-    r"|pos"  # 'Pos 1' may be a position
+    r"|pos"  # No digits may follow, since "Pos 1" may be a position.
 )
-_BETWEEN_IDS = re.compile(r"[\s|]+")
-_AS_NUMBER = re.compile(r"[0-9]+([.,][0-9]*)?(E\+?[0-9]{1,2})?", re.IGNORECASE)
+_ID_SEPARATOR = re.compile(r"[\s|]+")
+_SPREADSHEET_NUMBER = re.compile(r"[0-9]+([.,][0-9]*)?(E\+?[0-9]{1,2})?", re.IGNORECASE)
+_SPREADSHEET_DIGITS = 15  # A spreadsheet rounds a number that has more digits than this.
+_WRONG_WORKLIST = (
+    "The sheet may be half sorted, or from another database or an earlier copy of this one."
+)
 
 
 class Match(NamedTuple):
+    """A reading, and the test that it belongs to."""
+
     ref: TestRef
     reading: Reading
 
@@ -37,54 +44,76 @@ def match_rows(
     plate: Plate | None,
     unknown: Callable[[str], str],
 ) -> tuple[list[Match], list[str]]:
-    """By test ID; and by well, if the plate is named. Gives notes on the rows that are left."""
-    wells = {ref.test.well: ref for ref in records.on_plate(plate.name)} if plate else {}
-    matches, unmatched, faults = [], [], []
+    """Return the readings that belong to a test, and a note on those that belong to none.
+
+    A reading is matched by its test ID or, if `plate` is given, by its well. Raises if a row
+    contradicts the plate, or names a test that does not exist. `unknown` is given such a name,
+    and returns the message for it.
+    """
+    by_position = {ref.test.well: ref for ref in records.on_plate(plate.name)} if plate else {}
+    matches: list[Match] = []
+    unmatched: list[Reading] = []
+    problems: list[str] = []
     for reading in readings:
-        named, in_well = records.find(reading.name), wells.get(reading.well)
-        ref = named or in_well
+        named = records.find(reading.name)
+        ref = named or by_position.get(reading.well)
+        # An export may hold other samples, but a name like a test ID is never matched by well.
         if not named and (by_hand or (plate and TEST_ID.fullmatch(reading.name.upper()))):
-            faults.append(f"row {reading.row}: {unknown(reading.name)}")
+            problems.append(prefixed(f"row {reading.row}", unknown(reading.name)))
         elif not ref:
             if reading.name or not reading.blank:
                 unmatched.append(reading)
         elif plate and by_hand and reading.blank and ref.test.plate != plate.name:
-            continue  # one worklist covers all plates of a stage
-        elif plate and (fault := _misplaced(ref.test, reading, plate)):
-            faults.append(f"row {reading.row}: {fault}")
+            continue  # One worklist covers all the plates of a stage.
+        elif plate and (problem := _placement_problem(ref.test, reading, plate)):
+            problems.append(f"row {reading.row}: {problem}")
         else:
             matches.append(Match(ref, reading))
-    raise_problems(file, faults)
-    if plate and any(by_well(match) for match in matches):
-        _refuse_larger_plate(file, readings, plate)
-    rows = dict.fromkeys(
-        " ".join(filter(None, (r.well, r.name))) or f"row {r.row}" for r in unmatched
-    )
-    note = f"{file}: no test for {counted(len(unmatched), 'row')}: {listed(rows, 400)}."
-    return matches, [note] if unmatched else []
+    raise_problems(file, problems)
+    if plate and any(map(by_well, matches)):
+        _check_wells_fit_plate(file, readings, plate)
+    return matches, _unmatched_notes(file, unmatched)
 
 
 def by_well(match: Match) -> bool:
+    """Return whether the reading was matched by its well, and not by a test ID."""
     return match.reading.name.strip().upper() != match.ref.test.id
 
 
-def _misplaced(test: Test, reading: Reading, plate: Plate) -> str | None:
+def _unmatched_notes(file: str, readings: Sequence[Reading]) -> list[str]:
+    """Return a note that lists the readings that matched no test, if there are any."""
+    if not readings:
+        return []
+    labels = dict.fromkeys(
+        " ".join(filter(None, (reading.well, reading.name))) or f"row {reading.row}"
+        for reading in readings
+    )
+    return [f"{file}: no test for {counted(len(readings), 'row')}: {listed(labels, 400)}."]
+
+
+def _placement_problem(test: Test, reading: Reading, plate: Plate) -> str | None:
+    """Return a problem if the row does not fit what was issued for that well of the plate."""
     if test.plate != plate.name or reading.well not in ("", test.well):
         return (
             f"{test.id} belongs in {test.plate} {test.well}, not {plate.name} {reading.well}. "
-            "Check the file and --plate. If the names in the file are right, leave --plate out."
+            "Check that the file is of this plate. If the names in the file are right, record it "
+            "without naming a plate."
         )
-    plain_name = "".join(filter(str.isalnum, reading.name.casefold()))
-    if not test.control and (reading.role or _CONTROL_NAME.fullmatch(plain_name)):
-        how = f"typed as '{reading.role}'" if reading.role else f"named '{reading.name}'"
-        return (
-            f"{reading.well} is {how}, but {plate.name} has the pool {test.id} there. Check the "
-            "file and --plate."
-        )
-    return None
+    bare_name = "".join(filter(str.isalnum, reading.name.casefold()))
+    if test.control or not (reading.control_type or _CONTROL_NAME.fullmatch(bare_name)):
+        return None
+    if reading.control_type:
+        marked = f"marked as '{reading.control_type}'"
+    else:
+        marked = f"named '{reading.name}'"
+    return (
+        f"{reading.well} is {marked}, but {plate.name} has the pool {test.id} there. Check that "
+        "the file is of this plate."
+    )
 
 
-def _refuse_larger_plate(file: str, readings: Sequence[Reading], plate: Plate) -> None:
+def _check_wells_fit_plate(file: str, readings: Sequence[Reading], plate: Plate) -> None:
+    """Raise if the file is of a larger plate, whose wells would be matched to the wrong tests."""
     size = plate.settings.plate_size
     rows, columns = PLATE_SHAPES[size]
     for reading in readings:
@@ -96,68 +125,94 @@ def _refuse_larger_plate(file: str, readings: Sequence[Reading], plate: Plate) -
             )
 
 
-def missing_controls(plate: Plate, read: Sequence[Test]) -> str | None:
-    """An instrument's run is vouched for by its own controls, not by those of an earlier run."""
-    if missing := sorted({c.id for c in plate.controls} - {test.id for test in read}):
-        return (
-            f"The results of plate {plate.name} cannot count: the file has no result for the "
-            f"control {' or '.join(missing)}. Name it so in the run, or match by well with "
-            f"--plate {plate.name}. If it was not run, use 'screener void {plate.name}'."
-        )
-    return None
+def missing_controls(plate: Plate, tests_in_file: Sequence[Test]) -> str | None:
+    """Return a problem if an instrument's file lacks a control of the plate.
+
+    A run needs its own controls. Those of an earlier run of the plate say nothing about it.
+    """
+    missing = {control.id for control in plate.controls} - {test.id for test in tests_in_file}
+    if not missing:
+        return None
+    return Message(
+        f"The results of plate {plate.name} cannot count: the file has no result for the "
+        f"control {' or '.join(sorted(missing))}. Give the control that name in the run, or name "
+        "the plate so that rows are matched by well. If the control was not run, void the plate.",
+        Hint(plate=plate.name),
+        Hint("void", plate.name, reason="TEXT"),
+    )
 
 
-def line_faults(ref: TestRef, line: Line, *, answered: bool) -> Iterator[str]:
-    """A result for other tubes than the test holds would blame or clear the wrong people.
+def line_faults(ref: TestRef, line: WorklistLine, *, answered: bool) -> Iterator[str]:
+    """Yield the ways in which a line of a worklist differs from the test that it names.
 
-    Unless the line is `answered`, now or by --rest, it only has to belong to its test.
+    A result for other tubes than the test holds would blame or clear the wrong people. A line
+    may lack a tube only if it is not `answered`, which means that its test is getting a result.
     """
     test, block = ref
-    stale = "The sheet may be half sorted, or from another database or an earlier copy of this one."
-    if line.plate.upper() not in ("", test.plate) or normalize_well(line.well) not in (
-        "",
-        test.well,
-    ):
-        where = f"{line.plate} {line.well}".strip()
-        yield f"{test.id} is in {test.plate} {test.well}, and its line says {where}. {stale}"
+    plate_differs = line.plate.upper() not in ("", test.plate)
+    if plate_differs or normalize_well(line.well) not in ("", test.well):
+        position = f"{line.plate} {line.well}".strip()
+        yield (
+            f"{test.id} is in {test.plate} {test.well}, and its line says {position}. "
+            f"{_WRONG_WORKLIST}"
+        )
     if not block:
-        return
-    on_line, strangers = _on_line(block, test, line.samples) if line.samples else (None, [])
+        return  # A control holds no samples.
+
+    on_line, other_ids = _samples_in_cell(block, test, line.samples)
     size = len(test.members) if line.pool_size is None else line.pool_size
-    if strangers or (on_line is None and size > len(test.issued)):
-        holds = listed(block.sample_ids(test.issued), 4)
-        lists = listed(strangers, 4) or counted(size, "tube")
-        yield f"{test.id} is for {holds}, and its line lists {lists}. {stale}"
+    if other_ids or (not line.samples and size > len(test.issued)):
+        issued = listed(block.sample_ids(test.issued), 4)
+        found = listed(other_ids, 4) or counted(size, "tube")
+        yield f"{test.id} is for {issued}, and its line lists {found}. {_WRONG_WORKLIST}"
     elif answered and test.panel is None:
-        struck = block.sample_ids(n for n in test.members if on_line and n not in on_line)
-        if struck or size < len(test.members):
-            yield (
+        missing = [number for number in test.members if on_line and number not in on_line]
+        if missing or size < len(test.members):
+            yield Message(
                 f"{test.id} holds {len(test.members)}, and its line lacks "
-                f"{listed(struck) or 'a tube'}. Name a tube that was left out with --without, or "
-                "run 'screener withdraw' if it is gone. If it went in, put it back on the line."
+                f"{listed(block.sample_ids(missing)) or 'a tube'}. If the tube was left out, say "
+                "so when you record the result, or withdraw it if it is gone. If it went in, put "
+                "it back on the line.",
+                Hint(without="SAMPLE"),
+                Hint("withdraw", "SAMPLE", reason="TEXT"),
             )
 
 
-def _on_line(block: Block, test: Test, cell: str) -> tuple[set[int], list[str]]:
-    """The test's samples that a worklist's cell names, and the words in it that are left over."""
-    words, found = Counter(filter(None, _BETWEEN_IDS.split(cell))), set()
-    ids = {n: Counter(filter(None, _BETWEEN_IDS.split(block.samples[n].id))) for n in test.issued}
-    for number in sorted(ids, key=lambda n: -ids[n].total()):  # 'A 1' before 'A'
-        if ids[number] <= words:
-            words -= ids[number]
+def _samples_in_cell(block: Block, test: Test, cell: str) -> tuple[set[int], list[str]]:
+    """Return the numbers of the test's samples that a cell names, and the cell's other words."""
+    if not cell:
+        return set(), []
+    words_left = _count_words(cell)
+    words_of_id = {number: _count_words(block.samples[number].id) for number in test.issued}
+    found = set()
+    # An ID may contain spaces, so "A 1" must be tried before "A".
+    for number in sorted(words_of_id, key=lambda number: -words_of_id[number].total()):
+        if words_of_id[number] <= words_left:
+            words_left -= words_of_id[number]
             found.add(number)
     if not found:
-        found = {n for n in test.members if _retyped(block.samples[n].id, cell)}
+        found = {n for n in test.members if _is_id_as_number(block.samples[n].id, cell)}
         if len(found) == 1:
             return found, []
-    return found, list(words)
+    return found, list(words_left)
 
 
-def _retyped(sample_id: str, cell: str) -> bool:
-    """A spreadsheet takes a lone barcode for a number: it drops zeros, and may round it."""
-    if not (_AS_NUMBER.fullmatch(sample_id) and _AS_NUMBER.fullmatch(cell)):
+def _count_words(text: str) -> Counter[str]:
+    """Return how often each word occurs in a sample's ID or in a list of IDs."""
+    return Counter(filter(None, _ID_SEPARATOR.split(text)))
+
+
+def _is_id_as_number(sample_id: str, cell: str) -> bool:
+    """Return whether the cell is this ID after a spreadsheet has turned it into a number.
+
+    A spreadsheet drops leading zeros, and may round the number or write it as 1.23E+11.
+    """
+    if not (_SPREADSHEET_NUMBER.fullmatch(sample_id) and _SPREADSHEET_NUMBER.fullmatch(cell)):
         return False
-    digits, mark, _ = cell.upper().partition("E")
-    tolerance = 10.0 ** min(0, 2 - len(digits)) if mark else 1e-14 * (len(sample_id) > 15)
-    one, other = (float(text.replace(",", ".")) for text in (sample_id, cell))
-    return math.isclose(one, other, rel_tol=tolerance)
+    mantissa, has_exponent, _ = cell.upper().partition("E")
+    if has_exponent:
+        tolerance = 10.0 ** min(0, 2 - len(mantissa))
+    else:
+        tolerance = 1e-14 if len(sample_id) > _SPREADSHEET_DIGITS else 0.0
+    id_number, cell_number = (float(text.replace(",", ".")) for text in (sample_id, cell))
+    return math.isclose(id_number, cell_number, rel_tol=tolerance)

@@ -1,14 +1,93 @@
-"""What one row of a results file says."""
+"""What one row of a results file says: one value, and the flags that cast doubt on it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from enum import Enum, auto
 from typing import NamedTuple
 
 from screener.panel import Panel, Result
 
 
-class Line(NamedTuple):
-    """What a worklist's line says about its test, as written. Empty where it says nothing."""
+class NoValue(NamedTuple):
+    """The cell for the value is empty, or could not be read. In that case a flag says why."""
+
+    unexpected: bool = False  # The cell is empty, and the format does not say what that means.
+
+
+class MeasuredCt(NamedTuple):
+    """A Ct from an instrument. The assay's cut-off turns it into a result."""
+
+    ct: float | None  # None means that the target did not amplify.
+    from_empty_cell: bool = False  # The format writes an empty cell for no amplification.
+
+
+class ResultInWords(NamedTuple):
+    """A result that an instrument or a person has already decided, such as "Not detected"."""
+
+    result: Result
+    panel: Panel | None = None  # The result for each analyte, if the words tell them apart.
+    typed_in: str = ""  # The name of the file, if a person typed the result.
+
+
+class TypedText(NamedTuple):
+    """What a person typed as a result. It is interpreted once the test's analytes are known."""
+
+    file: str
+    text: str
+    by_analyte: Mapping[str, str] = {}  # The cells of columns that are headed by an analyte.
+    extra_cells: Sequence[str] = ()  # Cells under no heading: remarks, or the result again.
+
+
+ReadingValue = NoValue | MeasuredCt | ResultInWords | TypedText
+
+
+class Sign(Enum):
+    """The effect that a flag has on the result."""
+
+    REFUSES_FILE = auto()  # The file is not in the layout that it was taken for.
+    INVALIDATES_ROW = auto()  # The row gives neither a positive nor a negative.
+    BLOCKS_NEGATIVE = auto()  # The row gives no negative, and cannot pass as an internal control.
+    TARGET_PRESENT = auto()  # The cell says that the row's target is present.
+    SOMETHING_PRESENT = auto()  # The cell says that some target of the test is present.
+    TARGET_ABSENT = auto()  # The cell says that the row's target is absent.
+    ROUTINE = auto()  # The flag changes no result, and is only mentioned in a note.
+
+    @property
+    def discards_value(self) -> bool:
+        """Whether the row's value is unusable whatever it is. No setting lifts such a flag."""
+        return self is Sign.REFUSES_FILE or self is Sign.INVALIDATES_ROW
+
+
+class Flag(NamedTuple):
+    """Something about a row, other than its value, that can affect its result."""
+
+    text: str  # It becomes the stored reason of an invalid result.
+    sign: Sign
+    column: str = ""  # The heading and the cell that raised the flag, if one cell did.
+    cell: str = ""
+    not_understood: bool = False  # The format does not account for the column or for the word.
+    redacted_text: str = ""  # What is stored instead of free text, which may name a patient.
+
+    def __str__(self) -> str:
+        return self.text
+
+
+def cell_flag(
+    column: str, cell: str, sign: Sign = Sign.BLOCKS_NEGATIVE, *, not_understood: bool = False
+) -> Flag:
+    """Return a flag that quotes one cell and its heading."""
+    return Flag(f"{column} is '{cell}'", sign, column, cell, not_understood)
+
+
+class ResultOrigin(Enum):
+    """Where a result in words comes from. It shows whether the row may be an internal control."""
+
+    ROW = auto()  # An ordinary row, which may be of any target or of the internal control.
+    TARGET_COLUMN = auto()  # A column that the format assigns to this target.
+    ANALYSER = auto()  # An analyser's own verdict, which has taken its control into account.
+
+
+class WorklistLine(NamedTuple):
+    """What a line of a worklist says about its test. A field is empty if the line lacks it."""
 
     plate: str = ""
     well: str = ""
@@ -16,64 +95,80 @@ class Line(NamedTuple):
     pool_size: int | None = None
 
 
-class Written(NamedTuple):
-    """A result as a person wrote it."""
-
-    file: str
-    text: str
-    each: Mapping[str, str] = {}  # from the columns that are headed by an analyte
-    others: Sequence[str] = ()  # further cells without a heading: remarks, or the result again
-
-
-class Sign(Enum):
-    """What a cell beside the value says."""
-
-    TROUBLE = auto()  # the row is no negative, nor can it vouch for one as an internal control
-    PRESENT = auto()  # the row's target is there
-    SOMETHING_PRESENT = auto()  # the test is not negative for everything
-    ABSENT = auto()  # the row's target is not there
-    ROUTINE = auto()  # worth a note
-
-
-class Flag(NamedTuple):
-    column: str
-    value: str
-    sign: Sign = Sign.TROUBLE
-    unknown: bool = False  # the format does not account for the column, or for the word
-    kept_as: str = ""  # in the audit trail, if it is free text, which may name a patient
-
-    def __str__(self) -> str:
-        return f"{self.column} is '{self.value}'"
-
-
 class Reading(NamedTuple):
-    """What one row of a results file says of one target, or of a test as a whole."""
+    """What one row of a results file says about one target, or about a test as a whole."""
 
     row: int
     name: str = ""
     well: str = ""
     target: str = ""
-    measured: bool = False  # the file gives a Ct or says that there was none
-    ct: float | None = None
-    result: Result | None = None  # a result in words
-    doubt: str = ""  # why the row cannot be trusted at all
+    value: ReadingValue = NoValue()
     flags: tuple[Flag, ...] = ()
-    role: str = ""  # the instrument's word, if it types the well as a control or a standard
-    line: Line | None = None
-    written: Written | None = None  # it becomes the result once the test is known
-    panel: Panel | None = None  # if the words name analytes
-    other_cts: Mapping[str, float | None] = {}  # those behind a result in words, by target
-    own_verdict: bool = False  # an analyser's, which has minded its internal control
-    own_column: bool = False  # the format has a column of results for this very target
-    from_blank: bool = False  # an empty cell stood for no amplification
-    unknown: bool = False  # the value is one that its format does not know
-    refusal: str = ""  # why the row shows that the file is not what it was taken for
+    origin: ResultOrigin = ResultOrigin.ROW
+    # A result in words may have Cts beside it: one of its own, and those of other targets.
+    supporting_ct: float | None = None
+    other_cts: Mapping[str, float | None] = {}
+    control_type: str = ""  # The instrument's word, if it marks the well as a control or standard.
+    line: WorklistLine | None = None
 
     @property
     def blank(self) -> bool:
-        return not (self.measured or self.result or self.written or self.doubt or self.refusal)
+        """Whether the row gives no result at all, not even an invalid one."""
+        if not isinstance(self.value, NoValue):
+            return False
+        return not any(flag.sign.discards_value for flag in self.flags)
+
+    @property
+    def is_measured(self) -> bool:
+        """Whether the value is a Ct, or a statement that nothing amplified."""
+        return isinstance(self.value, MeasuredCt)
+
+    @property
+    def is_from_analyser(self) -> bool:
+        """Whether the value is an analyser's own verdict."""
+        return self.origin is ResultOrigin.ANALYSER
+
+    @property
+    def result(self) -> Result | None:
+        """The result, if the row gives it in words."""
+        return self.value.result if isinstance(self.value, ResultInWords) else None
+
+    @property
+    def panel(self) -> Panel | None:
+        """The result for each analyte, if the row gives them in words."""
+        return self.value.panel if isinstance(self.value, ResultInWords) else None
+
+    @property
+    def ct(self) -> float | None:
+        """The row's own Ct, whether it is the value or stands beside a result in words."""
+        return self.value.ct if isinstance(self.value, MeasuredCt) else self.supporting_ct
 
     @property
     def cts(self) -> Mapping[str, float | None]:
-        own = {self.target: self.ct} if self.measured or self.ct else {}
-        return {**self.other_cts, **own}
+        """All of the row's Cts, by target."""
+        if self.is_measured or self.supporting_ct:
+            return {**self.other_cts, self.target: self.ct}
+        return self.other_cts
+
+    @property
+    def not_understood(self) -> bool:
+        """Whether the row is unusable because the format does not account for what it says."""
+        if flag := self.first_flag(Sign.INVALIDATES_ROW):
+            return flag.not_understood
+        return isinstance(self.value, NoValue) and self.value.unexpected
+
+    def first_flag(self, sign: Sign) -> Flag | None:
+        """Return the first flag with this effect. It is the one that gives the reason."""
+        for flag in self.flags:
+            if flag.sign is sign:
+                return flag
+        return None
+
+    def with_flags(self, flags: Iterable[Flag]) -> "Reading":
+        """Return a copy with these flags after the ones that it has."""
+        return self._replace(flags=(*self.flags, *flags))
+
+    def invalidated(self, reason: str, *, not_understood: bool = False) -> "Reading":
+        """Return a copy that is invalid for this reason, which outranks any earlier reason."""
+        flag = Flag(reason, Sign.INVALIDATES_ROW, not_understood=not_understood)
+        return self._replace(flags=(flag, *self.flags))

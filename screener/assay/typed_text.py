@@ -1,41 +1,51 @@
-"""What a person wrote for a test. Only its batch's analytes give the words their meaning."""
+"""Interpret a result that a person typed. Its meaning depends on the analytes of the batch."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 
-from screener.assay.reading import Reading, Written
+from screener.assay.reading import ResultInWords, TypedText
 from screener.errors import ScreenerError
 from screener.panel import Panel, Result, is_result_word, overall, parse_panel, parse_result
 from screener.text import listed
 
 
-def understood(reading: Reading, analytes: Sequence[str], control: Result | None = None) -> Reading:
-    """The reading with its result, if a person wrote one."""
-    if not (written := reading.written):
-        return reading
-    panel = _panel(written, analytes, control)
-    for text in written.others:
-        other = None
-        with suppress(ScreenerError):  # it is a remark, then
-            other = parse_panel(text, analytes)
-        if is_result_word(text):
-            differs = parse_result(text) is not overall(panel)
-        else:
-            differs = other not in (None, panel)
-        if differs:
-            raise ScreenerError(f"it has both '{written.text}' and '{text}'. Keep the right one.")
-    return reading._replace(result=overall(panel), panel=panel)
+def interpret_typed_text(
+    typed: TypedText, analytes: Sequence[str], control: Result | None = None
+) -> ResultInWords:
+    """Return the result that the text stands for, or raise if it is unclear or contradictory.
+
+    `control` is the expected result if the test is a control.
+    """
+    panel = _typed_panel(typed, analytes, control)
+    for cell in typed.extra_cells:
+        if _contradicts(cell, panel, analytes):
+            raise ScreenerError(f"it has both '{typed.text}' and '{cell}'. Keep the right one.")
+    return ResultInWords(overall(panel), panel, typed.file)
 
 
-def _panel(written: Written, analytes: Sequence[str], control: Result | None) -> Panel:
-    text, each = written.text, {name: parse_result(word) for name, word in written.each.items()}
-    # A bare 'positive' does for a control, or where the analytes' columns say the rest.
-    bare = is_result_word(text) and parse_result(text) is Result.POSITIVE
-    if bare and control and not each:
+def _typed_panel(typed: TypedText, analytes: Sequence[str], control: Result | None) -> Panel:
+    """Return the result for each analyte, from the result cell and the analytes' own columns."""
+    text = typed.text
+    columns = {analyte: parse_result(word) for analyte, word in typed.by_analyte.items()}
+    # "Positive" names no analyte. That is enough for a control, or if the columns name them.
+    is_bare_positive = is_result_word(text) and parse_result(text) is Result.POSITIVE
+    if is_bare_positive and control and not columns:
         return dict.fromkeys(analytes, Result.POSITIVE)
-    panel = parse_panel(text, analytes) if text and not (bare and each) else each
-    if silent := [name for name in analytes if name not in panel]:
-        raise ScreenerError(f"it says nothing of {listed(silent)}. Give each a result.")
-    if not each.items() <= panel.items() or (bare and overall(panel) is not Result.POSITIVE):
-        raise ScreenerError(f"'{text}' and the columns {listed(each)} disagree. Mend one.")
+
+    columns_decide = not text or (is_bare_positive and columns)
+    panel = columns if columns_decide else parse_panel(text, analytes)
+    if missing := [analyte for analyte in analytes if analyte not in panel]:
+        raise ScreenerError(f"it says nothing of {listed(missing)}. Give each a result.")
+    columns_agree = columns.items() <= panel.items()
+    if not columns_agree or (is_bare_positive and overall(panel) is not Result.POSITIVE):
+        raise ScreenerError(f"'{text}' and the columns {listed(columns)} disagree. Mend one.")
     return panel
+
+
+def _contradicts(cell: str, panel: Panel, analytes: Sequence[str]) -> bool:
+    """Return whether the cell reads as a result other than `panel`."""
+    if is_result_word(cell):
+        return parse_result(cell) is not overall(panel)
+    try:
+        return parse_panel(cell, analytes) != panel
+    except ScreenerError:
+        return False  # The cell is a remark.

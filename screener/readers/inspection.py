@@ -1,46 +1,53 @@
-"""What screener makes of a results file or a manifest, with no batch."""
+"""Show how screener reads a results file or a manifest, without a batch or a database."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
 
-from screener.assay.reading import Reading, Sign
+from screener.assay.reading import MeasuredCt, Reading, ResultInWords, Sign, TypedText
 from screener.assay.run import Well, judge_run
 from screener.errors import ScreenerError
 from screener.files.source import Pathlike, Source
 from screener.panel import Result, describe_panel, parse_result
 from screener.readers.manifests.manifest import read_manifest
-from screener.readers.results import results_file as results
+from screener.readers.results.flags import ColumnUse
+from screener.readers.results.recognition import RecognisedTable, no_format_error, recognise
+from screener.readers.results.results_file import ResultsFile, read_main_format
 from screener.readers.tables.table import TableFile
 from screener.settings import Settings
 
-Kind = Literal["results", "manifest"]
+FileKind = Literal["results", "manifest"]
+
+_CONTROL_ID = re.compile(r"PL[0-9]+-(NEG|POS)")
 
 
 @dataclass(frozen=True)
 class Columns:
-    """Those of one table."""
+    """What is done with the columns of one table, by heading."""
 
-    taken: dict[str, str]  # each role, with the heading that fills it
-    checked: list[str] = field(default_factory=list)  # for the instrument's own doubts
+    taken: dict[str, str]  # The heading that fills each role, such as "well".
+    checked: list[str] = field(default_factory=list)  # These may hold the instrument's warnings.
     ignored: list[str] = field(default_factory=list)
-    unknown: list[str] = field(default_factory=list)  # an alarming cell there stops a negative
+    unknown: list[str] = field(default_factory=list)  # An alarming cell here stops a negative.
 
 
 @dataclass
 class Inspection:
+    """How a file was read: its format, columns and rows, and the results that they would give."""
+
     file: str
-    kind: Kind
+    kind: FileKind
     format: str
     columns: list[Columns]
     rows: list[dict[str, Any]]
-    tests: list[dict[str, Any]] = field(default_factory=list)  # of results, judged as pools
+    tests: list[dict[str, Any]] = field(default_factory=list)  # Each is judged as a pool.
     instrument: str = ""
     lot: str = ""
     notes: list[str] = field(default_factory=list)
 
     def as_dict(self) -> dict[str, Any]:
+        """Return the inspection as values that can be written as JSON."""
         return asdict(self)
 
 
@@ -48,43 +55,55 @@ def inspect_file(
     path: Pathlike,
     settings: Settings | None = None,
     sheet: str | None = None,
-    kind: Kind | None = None,
+    kind: FileKind | None = None,
 ) -> Inspection:
-    """A file is taken for results if any format fits it, unless `kind` says what it is."""
+    """Return how screener reads a file. Nothing is stored.
+
+    Unless `kind` says what the file is, it is read as results if any format of results fits it,
+    and otherwise as a manifest.
+    """
     settings = settings or Settings()
     if kind not in (None, "results", "manifest"):
-        raise ScreenerError(f"'{kind}' is no kind of file. Give 'results' or 'manifest'.")
+        raise ScreenerError(f"'{kind}' is not a kind of file. Give 'results' or 'manifest'.")
     if kind == "manifest":
-        return _manifest(path, settings, sheet)
+        return _inspect_manifest(path, settings, sheet)
+
     file = TableFile(Source.read(path), settings.encoding, sheet)
-    if (tables := results.recognise(file, settings)) or kind == "results":
-        read = results.read_found(file, tables, settings)
-        for table in (table for _, table in tables if table.sheet not in read.sheets):
-            read.notes.append(f"{table} is in another format. See it with --sheet.")
-        return _results(read, settings)
+    tables = recognise(file, settings)
+    if tables or kind == "results":
+        return _inspect_results(file, tables, settings)
+
     try:
-        found = _manifest(path, settings, sheet)
-    except ScreenerError as error:
-        refusal = results.unrecognised(file, settings)
+        inspection = _inspect_manifest(path, settings, sheet)
+    except ScreenerError as as_manifest:
+        as_results = no_format_error(file, settings)
         raise ScreenerError(
-            f"{path} is neither results nor a manifest.\n  As results: {refusal}\n"
-            f"  As a manifest: {error}"
+            f"{path} is neither results nor a manifest.\n  As results: {as_results}\n"
+            f"  As a manifest: {as_manifest}",
+            *as_results.hints,
+            *as_manifest.hints,
         ) from None
-    if not any(row["risk"] is not None or row["position"] for row in found.rows):
-        found.notes.append("If it holds results, no format fits it. See why with --as results.")
-    return found
+    # With only a column of IDs to go by, the file may just as well hold results.
+    if not any(row["risk"] is not None or row["position"] for row in inspection.rows):
+        inspection.notes.append(
+            "If it holds results, no format fits it. See why with --as results."
+        )
+    return inspection
 
 
-def _manifest(path: Pathlike, settings: Settings, sheet: str | None) -> Inspection:
+def _inspect_manifest(path: Pathlike, settings: Settings, sheet: str | None) -> Inspection:
+    """Return how a manifest or a rack scan is read."""
+    risk_notes = []
     try:
-        manifest, lacking = read_manifest(path, settings, sheet), []
-    except ScreenerError as error:  # a scan gets its risks only when it is planned
+        manifest = read_manifest(path, settings, sheet)
+    except ScreenerError as error:
+        # A rack scan gets its risks only when it is planned, so any prevalence will do here.
         manifest = read_manifest(path, replace(settings, prevalence=0.01), sheet)
-        lacking = [f"'screener plan' will need risks: {error}"]
+        risk_notes = [f"'screener plan' will need risks: {error}"]
     rows = [
         {
             "sample_id": sample.id,
-            "risk": None if lacking else sample.risk,
+            "risk": None if risk_notes else sample.risk,
             "rack": sample.rack,
             "position": sample.position,
             "stratum": sample.stratum,
@@ -94,85 +113,128 @@ def _manifest(path: Pathlike, settings: Settings, sheet: str | None) -> Inspecti
     ]
     [table] = manifest.tables
     columns = [Columns(table.taken, ignored=table.ignored)]
-    notes = manifest.notes + lacking
+    notes = manifest.notes + risk_notes
     return Inspection(str(path), "manifest", table.layout, columns, rows, notes=notes)
 
 
-def _results(file: results.ResultsFile, settings: Settings) -> Inspection:
-    rows = [_row(reading) for reading in file.readings]
-    found = Inspection(str(file.source.path), "results", file.format.name, [], rows)
-    found.instrument, found.lot, found.notes = file.instrument, file.lot, list(file.notes)
-    for columns in map(_columns, file.readers):
-        if columns not in found.columns:
-            found.columns.append(columns)
-    try:
-        found.tests, notes = _tests(file, settings)
-    except ScreenerError as error:
-        notes = [f"Unless the batch has other settings, 'screener record' would refuse it: {error}"]
-    found.notes += notes
-    return found
+def _inspect_results(
+    file: TableFile, tables: Sequence[RecognisedTable], settings: Settings
+) -> Inspection:
+    """Return how the tables in the file's main format are read and judged."""
+    results = read_main_format(file, tables, settings)
+    unread_notes = [
+        f"{table} is in another format. See it with --sheet."
+        for _, table in tables
+        if table.sheet not in results.sheets
+    ]
+    distinct_columns = []
+    for columns in map(_describe_columns, results.columns):
+        if columns not in distinct_columns:
+            distinct_columns.append(columns)
+    tests, judging_notes = _judge_as_pools(results, settings)
+    return Inspection(
+        file=str(results.source.path),
+        kind="results",
+        format=results.format.name,
+        columns=distinct_columns,
+        rows=[_describe_reading(reading) for reading in results.readings],
+        tests=tests,
+        instrument=results.instrument,
+        lot=results.lot,
+        notes=[*results.notes, *unread_notes, *judging_notes],
+    )
 
 
-def _columns(reader: results.Reader) -> Columns:
+def _describe_columns(use: ColumnUse) -> Columns:
+    """Return the columns of a section by their headings."""
+
     def headings(columns: Sequence[int]) -> list[str]:
-        return list(dict.fromkeys(filter(None, (reader.block.header[at] for at in columns))))
+        return _distinct([use.section.header[column] for column in columns])
 
-    flags = reader.flags
-    return Columns(reader.taken, *map(headings, (flags.checked, flags.ignored, flags.unknown)))
+    return Columns(
+        use.heading_by_role, headings(use.checked), headings(use.ignored), headings(use.unknown)
+    )
 
 
-def _row(reading: Reading) -> dict[str, Any]:
-    agrees = Sign.PRESENT if reading.ct or reading.result is Result.POSITIVE else Sign.ABSENT
-    flags = [str(flag) for flag in reading.flags if flag.sign is not agrees]
-    remarks = [reading.refusal, reading.doubt, reading.role and f"typed as '{reading.role}'"]
+def _describe_reading(reading: Reading) -> dict[str, Any]:
+    """Return one entry of `Inspection.rows`."""
     return {
         "row": reading.row,
         "name": reading.name,
         "well": reading.well or (reading.line.well if reading.line else ""),
         "target": reading.target,
         "ct": reading.ct,
-        "value": _value(reading),
-        "remarks": list(dict.fromkeys([*filter(None, remarks), *flags])),
+        "value": _describe_value(reading),
+        "remarks": _describe_flags(reading),
     }
 
 
-def _value(reading: Reading) -> str:
-    if written := reading.written:
-        each = (f"{name}: {word}" for name, word in written.each.items())
-        return ", ".join(filter(None, (written.text, *each)))
-    if reading.panel:
-        return describe_panel(reading.panel)
-    if reading.measured:
-        return f"Ct {reading.ct:g}" if reading.ct else "no amplification"
-    return reading.result.value if reading.result else ""
+def _describe_value(reading: Reading) -> str:
+    """Return the reading's value in words, or "" if it has none."""
+    match reading.value:
+        case TypedText(text=text, by_analyte=by_analyte):
+            columns = [f"{analyte}: {word}" for analyte, word in by_analyte.items()]
+            return ", ".join(filter(None, (text, *columns)))
+        case ResultInWords(result=result, panel=panel):
+            return describe_panel(panel) if panel else result.value
+        case MeasuredCt(ct=ct):
+            return f"Ct {ct:g}" if ct else "no amplification"
+        case _:
+            return ""
 
 
-def _tests(file: results.ResultsFile, settings: Settings) -> tuple[list[dict[str, Any]], list[str]]:
-    """Without a batch, each name or well is taken for a pool."""
-    rows: dict[str, list[Reading]] = {}
-    for reading in file.readings:
-        rows.setdefault(reading.name or reading.well or f"row {reading.row}", []).append(reading)
-    wells = [
-        Well(name, True, _control(readings), file.by_hand, readings)
-        for name, readings in rows.items()
+def _describe_flags(reading: Reading) -> list[str]:
+    """Return the reading's flags, the gravest first, without those that only confirm its value."""
+    gravest = (reading.first_flag(Sign.REFUSES_FILE), reading.first_flag(Sign.INVALIDATES_ROW))
+    remarks = [flag.text for flag in gravest if flag]
+    if reading.control_type:
+        remarks.append(f"typed as '{reading.control_type}'")
+    shows_target = reading.ct or reading.result is Result.POSITIVE
+    confirming = Sign.TARGET_PRESENT if shows_target else Sign.TARGET_ABSENT
+    for flag in reading.flags:
+        if not (flag.sign.discards_value or flag.sign is confirming):
+            remarks.append(flag.text)
+    return _distinct(remarks)
+
+
+def _judge_as_pools(
+    results: ResultsFile, settings: Settings
+) -> tuple[list[dict[str, Any]], list[str]]:
+    """Return the entries of `Inspection.tests`, and notes. Each name or well counts as a pool."""
+    by_name: dict[str, list[Reading]] = {}
+    for reading in results.readings:
+        name = reading.name or reading.well or f"row {reading.row}"
+        by_name.setdefault(name, []).append(reading)
+    tests = [
+        Well(name, True, _expected_of_control(readings[0].name), results.by_hand, readings)
+        for name, readings in by_name.items()
         if not all(reading.blank for reading in readings)
     ]
-    if not wells:
+    if not tests:
         return [], ["No row has a result."]
-    verdicts, notes = judge_run(wells, settings)
-    tests = [
+    try:
+        verdicts, notes = judge_run(tests, settings)
+    except ScreenerError as error:
+        note = f"Unless the batch has other settings, 'screener record' would refuse it: {error}"
+        return [], [note]
+    entries = [
         {
-            "name": well.test_id,
+            "name": test.test_id,
             "result": verdict.result.value,
             "analytes": {name: result.value for name, result in verdict.panel.items() if name},
             "reason": verdict.reason,
         }
-        for well, verdict in zip(wells, verdicts, strict=True)
+        for test, verdict in zip(tests, verdicts, strict=True)
     ]
-    return tests, notes
+    return entries, notes
 
 
-def _control(readings: Sequence[Reading]) -> Result | None:
-    """Our own controls are known by their names, such as PL1-NEG."""
-    match = re.fullmatch(r"PL[0-9]+-(NEG|POS)", readings[0].name.upper())
+def _expected_of_control(name: str) -> Result | None:
+    """Return the expected result if this is the ID of a plate's control, such as PL1-NEG."""
+    match = _CONTROL_ID.fullmatch(name.upper())
     return parse_result(match[1]) if match else None
+
+
+def _distinct(texts: Sequence[str]) -> list[str]:
+    """Return each text that is not empty once, in the order of first appearance."""
+    return list(dict.fromkeys(filter(None, texts)))

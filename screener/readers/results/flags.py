@@ -1,142 +1,216 @@
-"""What the cells beside a row's value say of it, whether or not its format knows them."""
+"""Raise flags from the cells beside a row's value, whether or not the format knows the column."""
 
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
-from screener.assay.reading import Flag, Reading, Sign
-from screener.readers.results.sections import Block
-from screener.readers.results.words import Words, meaning, plain
+from screener.assay.reading import Flag, Reading, Sign, cell_flag
+from screener.readers.results.format import Format
+from screener.readers.results.sections import Section
+from screener.readers.results.words import Words, find_meaning
 from screener.readers.tables.table import key, parse_number
+
+_MAX_QUOTED_LENGTH = 60
 
 _YES = Words(["y", "yes", "true", "ja", "wahr", "oui", "vrai", "verdadero"])
 _NO = Words(["n", "no", "false", "unchecked", "nein", "falsch", "non", "faux", "falso"])
-_QUIET = Words([*_NO.words, "0", "-", "none", "n/a", "na", "ok", "pass", "passed", "valid"])
-_ABOUT_TROUBLE = re.compile("flag|error|fail|warn|alarm|alert|invalid|exclu|omit|reject|issues?$")
-# These only contain such a word.
-_HARMLESS = re.compile(r"(?<![A-Za-z])(?i:tissue|vomit)|Tissue|Vomit")
-_ABOUT_SUCCESS = re.compile("valid|pass|includ|accept|ok$")
-_SIGNED_OFF = re.compile("approv|verifi")  # in a person's own table, 'no' means 'not yet'
-_NEGATED = r"(?<![a-z])(?<!not )(?<!not_)(?<!non )(?<!non-)(?<!no )"
-_POSITIVE = re.compile(
-    rf"{_NEGATED}(pos|positi(?:ve?|f|vo)|detected|reactive|presence|present)(?![a-z])|^\+(ve)?$",
+_NO_WARNING = Words([*_NO.words, "0", "-", "none", "n/a", "na", "ok", "pass", "passed", "valid"])
+
+# These three are searched for in the key of a heading that the format does not know.
+_WARNING_HEADING = re.compile("flag|error|fail|warn|alarm|alert|invalid|exclu|omit|reject|issues?$")
+_SUCCESS_HEADING = re.compile("valid|pass|includ|accept|ok$")
+_APPROVAL_HEADING = re.compile("approv|verifi")
+# "Tissue" and "vomit" contain "issue" and "omit" by accident.
+_ACCIDENTAL_WARNING = re.compile(r"(?<![A-Za-z])(?i:tissue|vomit)|Tissue|Vomit")
+
+_NOT_NEGATED = r"(?<![a-z])(?<!not )(?<!not_)(?<!non )(?<!non-)(?<!no )"
+_POSITIVE_WORD = re.compile(
+    rf"{_NOT_NEGATED}(pos|positi(?:ve?|f|vo)|detected|reactive|presence|present)(?![a-z])"
+    r"|^\+(ve)?$",
     re.IGNORECASE,
 )
-_FAILED = re.compile(
-    rf"{_NEGATED}(fail(?:ed|ure)?|invalid|not valid|error|aborted|inconclusive|indeterminate"
+_FAILURE_WORD = re.compile(
+    rf"{_NOT_NEGATED}(fail(?:ed|ure)?|invalid|not valid|error|aborted|inconclusive|indeterminate"
     r"|equivocal|inhibit(?:ed|ion)|retest)(?![a-z])",
     re.IGNORECASE,
 )
-_EARLY_CT = re.compile(r"[^>\u2265]*?(?<![\w.,-])[123][0-9](?![0-9])")  # but not '>35'
-_LIST = re.compile(r"\s*[,;|]\s*")
-_SIGNS = {"flag": Sign.TROUBLE, "positive": Sign.PRESENT, "negative": Sign.ABSENT}
+# A number from 10 to 39 anywhere in a text, unless it follows a "greater than", as in ">35".
+_EARLY_CT = re.compile(r"[^>\u2265]*?(?<![\w.,-])[123][0-9](?![0-9])")
+_CODE_SEPARATOR = re.compile(r"\s*[,;|]\s*")
+_EFFECT_OF_CHECK = {
+    "flag": Sign.BLOCKS_NEGATIVE,
+    "positive": Sign.TARGET_PRESENT,
+    "negative": Sign.TARGET_ABSENT,
+}
 
 
-def shown(cell: str) -> str:
-    return cell if len(cell) <= 60 else f"{cell[:57]}..."
+class ColumnUse(NamedTuple):
+    """What is done with each column of a section."""
+
+    section: Section
+    heading_by_role: dict[str, str]  # The columns that give the name, the well, the value, etc.
+    checked: list[int]  # The format says which of their cells are warnings.
+    ignored: list[int]
+    unknown: list[int]  # The format does not mention them. An alarming cell raises a flag.
 
 
-class Flags:
-    """Sorts a block's columns that have no role: checked, ignored, or unknown."""
-
-    def __init__(self, block: Block, taken: Collection[int]) -> None:
-        self.form, self.header = block.format, block.header
-        self.unfinished = block.unfinished
-        self.checked: list[int] = []
-        self.unknown: list[int] = []
-        self.ignored: list[int] = []
-        for column, heading in enumerate(block.header):
-            if column in taken:
-                continue
-            if key(heading) in self.form.checks or self._holds_flags(heading):
-                self.checked.append(column)
-            else:
-                (self.ignored if heading in self.form.ignore else self.unknown).append(column)
-
-    def _holds_flags(self, heading: str) -> bool:
-        return heading in self.form.flags or heading in self.form.routine_flags
-
-    def added(self, reading: Reading, cells: Sequence[str], of_target: bool) -> Reading:
-        """`of_target`: the row is about one target, and not about the whole test."""
-        flags = [Flag("the last row", "cut short")] if reading.row == self.unfinished else []
-        doubt, refusal = reading.doubt, reading.refusal
-        for column in self.checked:
-            heading, cell = self.header[column], cells[column]
-            if (check := self.form.checks.get(key(heading))) is None:
-                flags += self._codes(heading, cell)
-                continue
-            found, flag = meaning(cell, check), Flag(heading, shown(cell))
-            if found != "amplified" and not (found and plain(cell) in check[found].exact):
-                flag = _as_free_text(flag)
-            if found == "refuse":
-                refusal = refusal or str(flag)
-            elif found == "invalid":
-                doubt = str(flag)
-                flags.append(flag)
-            elif found == "amplified" and not reading.ct:
-                flags.append(flag._replace(value=f"{cell}, with no Ct", sign=Sign.PRESENT))
-            elif found in _SIGNS:
-                flags.append(flag._replace(sign=_SIGNS[found]))
-            elif cell and not found:
-                flags.append(flag._replace(unknown=True))
-        for column in self.unknown:
-            heading = self.header[column] or f"column {column + 1}"
-            if cells[column] and (odd := unknown_flag(heading, cells[column], self.form.by_hand)):
-                # In a test's block, a remark that runs on gives the next line its heading.
-                flags.append(_as_free_text(odd, "a remark") if self.form.record_title else odd)
-        if not of_target:
-            flags = [of_whole_test(flag) for flag in flags]
-        return reading._replace(flags=(*reading.flags, *flags), doubt=doubt, refusal=refusal)
-
-    def _codes(self, heading: str, cell: str) -> Iterator[Flag]:
-        routine = self.form.routine_flags
-        if heading in routine and parse_number(cell) is not None:
-            return  # a score, such as 'Amp Score' beside the flag AMPSCORE
-        for code in _LIST.split(cell):
-            if code and code not in _QUIET:
-                sign = Sign.ROUTINE if heading in routine or code in routine else Sign.TROUBLE
-                yield Flag(heading, shown(code), sign)
+def classify_columns(
+    section: Section, heading_by_role: dict[str, str], columns_with_role: Collection[int]
+) -> ColumnUse:
+    """Sort the columns that have no role into checked, ignored and unknown ones."""
+    file_format = section.format
+    checked, ignored, unknown = [], [], []
+    for column, heading in enumerate(section.header):
+        if column in columns_with_role:
+            continue
+        holds_codes = heading in file_format.flags or heading in file_format.routine_flags
+        if holds_codes or key(heading) in file_format.checks:
+            checked.append(column)
+        elif heading in file_format.ignore:
+            ignored.append(column)
+        else:
+            unknown.append(column)
+    return ColumnUse(section, heading_by_role, checked, ignored, unknown)
 
 
-def _as_free_text(flag: Flag, column: str = "") -> Flag:
-    """Of its cell, only a yes, a no or an alarming word is fit to be stored."""
-    cell = flag.value
-    match = _FAILED.search(cell) or _POSITIVE.search(cell)
-    if not (len(cell) < 2 or cell in _YES or cell in _NO or (match and match[0] == cell)):
-        cell = f"...{match[0]}..." if match else "..."
-    return flag._replace(kept_as=str(Flag(column or flag.column, cell)))
+def add_cell_flags(
+    reading: Reading, cells: Sequence[str], columns: ColumnUse, *, about_one_target: bool
+) -> Reading:
+    """Return the reading with the flags that its row's checked and unknown cells raise.
+
+    Unless the row is `about_one_target`, a positive cell may refer to any target of the test.
+    """
+    section = columns.section
+    flags = []
+    if reading.row == section.unfinished_row:
+        flags.append(cell_flag("the last row", "cut short"))
+
+    for column in columns.checked:
+        heading, cell = section.header[column], cells[column]
+        check = section.format.checks.get(key(heading))
+        if check is None:
+            flags += _code_flags(heading, cell, section.format)
+            continue
+        meaning = find_meaning(cell, check)
+        if flag := _checked_cell_flag(heading, cell, meaning, check, has_ct=bool(reading.ct)):
+            flags.append(flag)
+            if meaning == "invalid":
+                reading = reading.invalidated(flag.text, not_understood=reading.not_understood)
+
+    for column in columns.unknown:
+        if not cells[column]:
+            continue
+        heading = section.header[column] or f"column {column + 1}"
+        if flag := _unknown_cell_flag(heading, cells[column], section.format.by_hand):
+            if section.format.record_title:
+                # In a record, a remark that runs on into the next line becomes that line's
+                # heading. So the heading is free text too.
+                flag = _redacted(flag, "a remark")
+            flags.append(flag)
+
+    if not about_one_target:
+        flags = [about_whole_test(flag) for flag in flags]
+    return reading.with_flags(flags) if flags else reading
 
 
-def is_alarming(text: str) -> bool:
-    return bool(_POSITIVE.search(text) or _FAILED.search(text))
+def _checked_cell_flag(
+    heading: str, cell: str, meaning: str | None, check: Mapping[str, Words], *, has_ct: bool
+) -> Flag | None:
+    """Return the flag for a cell of a column under `checks`. `meaning` is the list that has it."""
+    if meaning == "ok" or not (meaning or cell):
+        return None
+    if meaning == "amplified":
+        return None if has_ct else cell_flag(heading, f"{cell}, with no Ct", Sign.TARGET_PRESENT)
+
+    flag = cell_flag(heading, shortened(cell))
+    if meaning is None:
+        return _redacted(flag._replace(not_understood=True))
+    if meaning == "refuse":
+        return flag._replace(sign=Sign.REFUSES_FILE)
+    flag = flag._replace(sign=_EFFECT_OF_CHECK.get(meaning, Sign.BLOCKS_NEGATIVE))
+    # A cell that only matches a pattern may contain anything.
+    return flag if check[meaning].has_literal(cell) else _redacted(flag)
 
 
-def ct_flag(heading: str, cell: str, by_hand: bool = False) -> Flag | None:
-    """Text in the place of a Ct, beside a result in words. '<30' and '22 / 23' amplified."""
-    if parse_number(cell) is None and _EARLY_CT.match(cell):
-        return Flag(heading, shown(cell), Sign.PRESENT, unknown=True)
-    return unknown_flag(heading, cell, by_hand)
-
-
-def of_whole_test(flag: Flag) -> Flag:
-    return flag._replace(sign=Sign.SOMETHING_PRESENT) if flag.sign is Sign.PRESENT else flag
+def _code_flags(heading: str, cell: str, file_format: Format) -> Iterator[Flag]:
+    """Yield a flag for each warning code in a cell of a column under `flags` or `routine_flags`."""
+    routine = file_format.routine_flags
+    if heading in routine and parse_number(cell) is not None:
+        return  # This is a score: the column "Amp Score" has the name of the flag AMPSCORE.
+    for code in _CODE_SEPARATOR.split(cell):
+        if code and code not in _NO_WARNING:
+            is_routine = heading in routine or code in routine
+            effect = Sign.ROUTINE if is_routine else Sign.BLOCKS_NEGATIVE
+            yield cell_flag(heading, shortened(code), effect)
 
 
 @lru_cache(4096)
-def unknown_flag(heading: str, cell: str, by_hand: bool = False) -> Flag | None:
-    """A cell that nothing accounts for, if it sets a flag or reads as positive or failed.
+def _unknown_cell_flag(heading: str, cell: str, by_hand: bool) -> Flag | None:
+    """Return a flag if a cell of an unknown column sets a warning, or reads as positive or failed.
 
-    People tick columns and write remarks, so of their cells only a bare word counts.
+    People write remarks, so in a typed table a word counts only if it is the whole cell.
     """
-    name, number = key(_HARMLESS.sub("", heading)), parse_number(cell)
-    if _ABOUT_TROUBLE.search(name):
-        raised = cell not in _QUIET and (number is None or number.is_integer())  # no statistic
-    elif _ABOUT_SUCCESS.search(name) or (_SIGNED_OFF.search(name) and not by_hand):
-        raised = cell in _NO
+    find = re.Pattern.fullmatch if by_hand else re.Pattern.search
+    if _sets_warning(heading, cell, by_hand) or find(_FAILURE_WORD, cell):
+        effect = Sign.BLOCKS_NEGATIVE
+    elif find(_POSITIVE_WORD, cell):
+        effect = Sign.TARGET_PRESENT
     else:
-        raised = cell in _YES and not by_hand
-    for pattern, sign in (_FAILED, Sign.TROUBLE), (_POSITIVE, Sign.PRESENT):
-        if pattern.fullmatch(cell) if by_hand else pattern.search(cell):
-            flag = Flag(heading, shown(cell), Sign.TROUBLE if raised else sign, unknown=True)
-            return _as_free_text(flag)
-    return _as_free_text(Flag(heading, shown(cell), unknown=True)) if raised else None
+        return None
+    return _redacted(cell_flag(heading, shortened(cell), effect, not_understood=True))
+
+
+def _sets_warning(heading: str, cell: str, by_hand: bool) -> bool:
+    """Return whether the cell is a warning, judging by what its heading seems to be about."""
+    name = key(_ACCIDENTAL_WARNING.sub("", heading))
+    if _WARNING_HEADING.search(name):
+        number = parse_number(cell)
+        is_statistic = number is not None and not number.is_integer()  # Such as "Std. Error".
+        return cell not in _NO_WARNING and not is_statistic
+    # In a typed table, "no" under "Approved" means "not yet", and "yes" is an ordinary tick.
+    if _SUCCESS_HEADING.search(name) or (_APPROVAL_HEADING.search(name) and not by_hand):
+        return cell in _NO
+    return cell in _YES and not by_hand
+
+
+def flag_for_ct_text(heading: str, cell: str, *, by_hand: bool = False) -> Flag | None:
+    """Return a flag for text that stands in place of a Ct, beside a result in words.
+
+    Texts such as "<30" and "22 / 23" show that the target amplified.
+    """
+    if parse_number(cell) is None and _EARLY_CT.match(cell):
+        return cell_flag(heading, shortened(cell), Sign.TARGET_PRESENT, not_understood=True)
+    return _unknown_cell_flag(heading, cell, by_hand)
+
+
+def about_whole_test(flag: Flag) -> Flag:
+    """Return the flag as it applies to a whole test, where "present" may mean any target."""
+    if flag.sign is Sign.TARGET_PRESENT:
+        return flag._replace(sign=Sign.SOMETHING_PRESENT)
+    return flag
+
+
+def reads_as_positive_or_failed(text: str) -> bool:
+    """Return whether the text contains a word such as "detected" or "error"."""
+    return bool(_POSITIVE_WORD.search(text) or _FAILURE_WORD.search(text))
+
+
+def shortened(cell: str) -> str:
+    """Return the cell, cut to a length that can be quoted in a message."""
+    return cell if len(cell) <= _MAX_QUOTED_LENGTH else f"{cell[: _MAX_QUOTED_LENGTH - 3]}..."
+
+
+def _redacted(flag: Flag, heading: str = "") -> Flag:
+    """Return the flag with a text that is safe to store, since its cell may name a patient.
+
+    Only a single character, a yes, a no or an alarming word is kept. `heading` replaces the
+    column's own heading.
+    """
+    cell = flag.cell
+    alarming = _FAILURE_WORD.search(cell) or _POSITIVE_WORD.search(cell)
+    if len(cell) < 2 or cell in _YES or cell in _NO or (alarming and alarming[0] == cell):
+        kept = cell
+    else:
+        kept = f"...{alarming[0]}..." if alarming else "..."
+    return flag._replace(redacted_text=cell_flag(heading or flag.column, kept).text)

@@ -1,315 +1,252 @@
-"""Results files: our own worklist, instruments' exports, and whatever a lab describes."""
+"""Parse a results file into readings: a worklist, an instrument's export, or a lab's own table.
 
-import re
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+This is the first step from a file to its results. The readings are then matched to tests
+(assay/match.py) and judged (assay/run.py).
+"""
+
+from collections.abc import Callable, Collection, Iterable, Sequence
+from copy import copy
+from dataclasses import dataclass, replace
 
 from screener.assay.reading import Reading
-from screener.domain.ids import normalize_well, parse_well
 from screener.errors import ScreenerError
 from screener.files.source import Pathlike, Source
-from screener.readers.config import load_format
-from screener.readers.results import description, typed
-from screener.readers.results import sections as blocks
-from screener.readers.results.description import Format
-from screener.readers.results.flags import of_whole_test
-from screener.readers.results.rows import Rows, ct_in
-from screener.readers.tables.table import MAX_ROWS, Table, TableFile, key, keys
+from screener.readers.results.export import find_run_detail, read_export
+from screener.readers.results.flags import ColumnUse
+from screener.readers.results.format import Format
+from screener.readers.results.recognition import (
+    RecognisedTable,
+    configured_format,
+    find_tables,
+    no_format_error,
+    recognise,
+)
+from screener.readers.results.rows import ExportSectionReader
+from screener.readers.results.sections import Section, split_into_sections
+from screener.readers.results.typed import (
+    TYPED_FORMAT,
+    TypedSectionReader,
+    cells_after_last_heading,
+    check_dashes,
+)
+from screener.readers.tables.table import MAX_ROWS, TableFile, key, keys
 from screener.settings import Settings
 from screener.text import listed
 
-_WANTED = (
-    "'test_id' and 'result', or with the columns of an instrument that screener knows. In the "
-    "config, name yours under 'result_columns', or describe the file under 'result_format'"
-)
-_NAMED_VALUE = re.compile(r"[*#]\s*([^=:]+?)\s*[=:]\s*(.*)")
-_MANGLED = re.compile(r"[0-9][.,][0-9]+E\+[0-9]+")
 
-Reader = Rows | typed.TypedRows
-
-
-@dataclass
+@dataclass(frozen=True)
 class ResultsFile:
+    """What was read from a file, or from those sheets of a workbook that share a format."""
+
     source: Source
     format: Format
-    readings: list[Reading]
-    notes: list[str] = field(default_factory=list)
-    instrument: str = ""  # if the file names it
+    readings: Sequence[Reading]
+    columns: Sequence[ColumnUse]  # One for each section.
+    notes: Sequence[str] = ()
+    instrument: str = ""  # This and the lot are empty unless the file gives them.
     lot: str = ""
-    readers: Sequence[Reader] = ()  # one for each block, which knows the columns that it took
 
     @property
     def by_hand(self) -> bool:
+        """Whether a person typed the results."""
         return self.format.by_hand
 
     @property
     def sheets(self) -> set[str | None]:
-        return {reader.block.table.sheet for reader in self.readers}
+        """The names of the sheets that were read. A text file has the one sheet None."""
+        return {use.section.table.sheet for use in self.columns}
 
 
 def read_parts(
     path: Pathlike | Source, settings: Settings, is_test: Callable[[str], object], *, by_well: bool
 ) -> list[ResultsFile]:
-    """A workbook's sheets of each format are as a file of their own, if they can match a test."""
+    """Return the file's readings and notes, with one ResultsFile for each format in it.
+
+    Only a workbook can have several formats. Each of them is read if a row in it could match a
+    test: because `is_test` accepts its name, or because it has a well and `by_well` is set.
+    """
     file = TableFile(Source.read(path), settings.encoding)
-    left = recognise(file, settings)
-    wanted = [each for each in left if left[1:] and _can_match(*each, is_test, by_well)]
-    if all(form.by_hand for form, _ in wanted):
-        wanted = []  # a worklist never stands in for an export beside it that matches nothing
-    parts: list[ResultsFile] = []
-    while wanted or not parts:
-        first = sorted(wanted, key=lambda each: each[0].by_hand)[:1]
-        # Beside an export, a typed sheet that names no test is something else: a list of samples.
-        among = wanted if first and first[0][0].by_hand else left
-        alike = [each for each in among if not first or _alike(each[0], first[0][0])]
-        parts.append(read_found(file, alike, settings))
-        read = parts[-1].sheets | {table.sheet for _, table in first}
-        file.sheets = [sheet for sheet in file.sheets if sheet.name not in read]
-        left, wanted = ([e for e in of if e[1].sheet not in read] for of in (left, wanted))
-    for _, table in left:
-        parts[0].notes.append(f"{table} is in another format and names no test, so it is not read.")
-    return parts
+    tables = recognise(file, settings)
+    matching = []
+    if len(tables) > 1:
+        matching = [table for table in tables if _could_match_a_test(table, is_test, by_well)]
+
+    if any(not table.format.by_hand for table in matching):
+        parts, sheets_read = _read_each_format(file, tables, matching, settings)
+    else:
+        # An export that matches no test is still read, so that it is refused. A worklist beside
+        # it must not be recorded in its place.
+        parts = [read_main_format(file, tables, settings)]
+        sheets_read = parts[0].sheets
+
+    unread_notes = [
+        f"{table} is in another format and names no test, so it is not read."
+        for _, table in tables
+        if table.sheet not in sheets_read
+    ]
+    return [replace(parts[0], notes=[*parts[0].notes, *unread_notes]), *parts[1:]]
 
 
-def _can_match(form: Format, table: Table, is_test: Callable[[str], object], by_well: bool) -> bool:
-    for block in blocks.split(table, form):
-        names, wells = (block.columns(form.columns.get(role, ())) for role in ("test", "well"))
-        if (by_well and wells) or any(is_test(c[at]) for at, *_ in names for _, c in block.rows):
+def _could_match_a_test(
+    found: RecognisedTable, is_test: Callable[[str], object], match_by_well: bool
+) -> bool:
+    """Return whether the table names a test, or has wells that will be matched."""
+    columns = found.format.columns
+    for section in split_into_sections(found.table, found.format):
+        if match_by_well and section.find_columns(columns.get("well", ())):
             return True
+        for name_column, *_ in section.find_columns(columns.get("test", ())):
+            if any(is_test(cells[name_column]) for _, cells in section.rows):
+                return True
     return False
 
 
-def _alike(one: Format, other: Format) -> bool:
-    return one is other or (one.by_hand and other.by_hand)
+def _read_each_format(
+    file: TableFile,
+    tables: Sequence[RecognisedTable],
+    matching: Sequence[RecognisedTable],
+    settings: Settings,
+) -> tuple[list[ResultsFile], set[str | None]]:
+    """Read the format of each matching table. Return the results, and the sheets that were used.
+
+    No sheet is read twice. Exports go first, since an export also takes the sheets that hold its
+    other tables, and these can look like a format of their own.
+    """
+    parts = []
+    sheets_read: set[str | None] = set()
+    for first in sorted(matching, key=lambda found: found.format.by_hand):
+        if first.table.sheet in sheets_read:
+            continue
+        # Beside an export, a typed sheet that names no test is probably a list of samples.
+        candidates = matching if first.format.by_hand else tables
+        unread = [found for found in candidates if found.table.sheet not in sheets_read]
+        group = _in_same_format(unread, first.format)
+        part = _read_tables(_without_sheets(file, sheets_read), group, settings)
+        parts.append(part)
+        sheets_read |= {first.table.sheet, *part.sheets}
+    return parts, sheets_read
 
 
-def read_found(
-    file: TableFile, found: Sequence[tuple[Format, Table]], settings: Settings
+def _without_sheets(file: TableFile, names: Collection[str | None]) -> TableFile:
+    """Return a view of the workbook that lacks these sheets."""
+    remaining = copy(file)
+    remaining.sheets = [sheet for sheet in file.sheets if sheet.name not in names]
+    return remaining
+
+
+def read_main_format(
+    file: TableFile, tables: Sequence[RecognisedTable], settings: Settings
 ) -> ResultsFile:
-    own = own_format(settings)
-    if not found:
-        raise unrecognised(file, settings)
-    form = min(found, key=lambda each: each[0].by_hand)[0]
-    tables = [(other, table) for other, table in found if _alike(other, form)]
-    results = ResultsFile(file.source, form, [])
-    worklist = form.by_hand and key("test_id") in keys(tables[0][1].header)
-    if own and not (worklist or _tables(file, [own])):
-        results.notes.append(
-            f"{tables[0][1]} is not in the config's format ({own.name}), so it is read as "
-            f"{form.name}."
-        )
-    if form.by_hand:
-        _read_typed(results, tables, settings)
+    """Read the tables in one format: that of the first export, or else the typed ones."""
+    if not tables:
+        raise no_format_error(file, settings)
+    main = next((found for found in tables if not found.format.by_hand), tables[0])
+    return _read_tables(file, _in_same_format(tables, main.format), settings)
+
+
+def _in_same_format(tables: Iterable[RecognisedTable], wanted: Format) -> list[RecognisedTable]:
+    """Return the tables in this format. All formats of typed tables count as one."""
+    return [
+        found
+        for found in tables
+        if found.format is wanted or (found.format.by_hand and wanted.by_hand)
+    ]
+
+
+def _read_tables(
+    file: TableFile, tables: Sequence[RecognisedTable], settings: Settings
+) -> ResultsFile:
+    """Read tables that share a format, and add the notes on how they were read."""
+    notes = _other_format_notes(file, tables[0], settings)
+    if tables[0].format.by_hand:
+        results = _read_typed_tables(file, tables, settings)
     else:
-        if not form.record_title and (file.sheets or form.other_tables):
-            kinds = [form, *form.other_tables]
-            every = file.find(lambda header: any(k.fits(header) for k in kinds), MAX_ROWS)
-            tables = [(form, table) for table in every]
-        _read_export(
-            results, [b for _, table in tables for b in blocks.split(table, form)], settings
-        )
-    headings = {key(heading) for reader in results.readers for heading in reader.block.header}
-    if absent := [f"'{names[0]}'" for names in form.expected if headings.isdisjoint(keys(names))]:
-        results.notes.append(
-            f"{file.source.path} has no column {listed(absent)}, where the config's format looks "
-            "for the instrument's doubts. If the heading is spelt otherwise, they are being missed."
-        )
-    results.notes += file.source.doubts(reading.target for reading in results.readings)
-    return results
+        results = _read_export_tables(file, tables, settings)
+    notes += _missing_column_notes(results)
+    notes += file.source.doubts(reading.target for reading in results.readings)
+    return replace(results, notes=notes)
+
+
+def _read_typed_tables(
+    file: TableFile, tables: Sequence[RecognisedTable], settings: Settings
+) -> ResultsFile:
+    """Read tables that a person typed."""
+    readers = [TypedSectionReader(section, settings.analyte_names) for section in _sections(tables)]
+    readings = [reading for reader in readers for reading in reader.read()]
+    check_dashes(str(file.source.path), readings)
+    columns = [reader.columns for reader in readers]
+    return ResultsFile(file.source, tables[0].format, readings, columns)
+
+
+def _read_export_tables(
+    file: TableFile, tables: Sequence[RecognisedTable], settings: Settings
+) -> ResultsFile:
+    """Read an instrument's export, including the other tables that its format describes."""
+    file_format = tables[0].format
+    if not file_format.record_title and (file.sheets or file_format.other_tables):
+        # Search again, since other tables may stand above the main one or on sheets of their own.
+        formats = [file_format, *file_format.other_tables]
+        found = file.find(lambda header: any(each.fits(header) for each in formats), MAX_ROWS)
+        tables = [RecognisedTable(file_format, table) for table in found]
+    readers = [ExportSectionReader(section, settings) for section in _sections(tables)]
+    return ResultsFile(
+        source=file.source,
+        format=file_format,
+        readings=read_export(readers, file_format),
+        columns=[reader.columns for reader in readers],
+        instrument=find_run_detail(readers, "instrument"),
+        lot=find_run_detail(readers, "lot"),
+    )
+
+
+def _sections(tables: Iterable[RecognisedTable]) -> list[Section]:
+    """Return the sections of all these tables."""
+    return [
+        section for found in tables for section in split_into_sections(found.table, found.format)
+    ]
+
+
+def _other_format_notes(file: TableFile, found: RecognisedTable, settings: Settings) -> list[str]:
+    """Return a note if the config gives a format, and the file is neither in it nor a worklist."""
+    configured = configured_format(settings)
+    is_worklist = found.format.by_hand and key("test_id") in keys(found.table.header)
+    if not configured or is_worklist or find_tables(file, [configured]):
+        return []
+    return [
+        f"{found.table} is not in the config's format ({configured.name}), so it is read as "
+        f"{found.format.name}."
+    ]
+
+
+def _missing_column_notes(results: ResultsFile) -> list[str]:
+    """Return a note if the file lacks a column of warnings that the lab's own format names."""
+    present = {key(heading) for use in results.columns for heading in use.section.header}
+    missing = [
+        f"'{synonyms[0]}'"
+        for synonyms in results.format.expected_columns
+        if present.isdisjoint(keys(synonyms))
+    ]
+    if not missing:
+        return []
+    return [
+        f"{results.source.path} has no column {listed(missing)}, where the config's format looks "
+        "for the instrument's doubts. If the heading is spelt otherwise, they are being missed."
+    ]
 
 
 def filled_in(path: Pathlike) -> set[str]:
-    """The tests for which someone has written anything, if the file is a worklist."""
+    """Return the IDs of the tests that have a result in a worklist. Any other file has none."""
     try:
-        table = TableFile(Source.read(path)).find(typed.TYPED.fits)[0]
-        test, result = table.column(*typed.TYPED.columns["test"]) or 0, table.need("result")
-    except (ScreenerError, IndexError):
+        tables = TableFile(Source.read(path)).find(TYPED_FORMAT.fits)
+        if not tables:
+            return set()
+        table = tables[0]
+        test_column = table.column(*TYPED_FORMAT.columns["test"]) or 0
+        result_column = table.need("result")
+    except ScreenerError:
         return set()
     return {
-        cells[test].upper()
+        cells[test_column].upper()
         for _, cells in table.rows
-        if cells[result] or typed.headless(table.header, cells)
+        if cells[result_column] or cells_after_last_heading(table.header, cells)
     }
-
-
-def own_format(settings: Settings) -> Format | None:
-    if not settings.result_format:
-        return None
-    given = load_format(settings.result_format)
-    return description.packaged(given) if isinstance(given, str) else description.described(given)
-
-
-def unrecognised(file: TableFile, settings: Settings) -> ScreenerError:
-    own = own_format(settings)
-    if not own and settings.result_columns:
-        own = description.mapped(settings.result_columns)
-    return file.lacks(_wanted(own) if own else _WANTED)
-
-
-def _wanted(own: Format) -> str:
-    lacking = dict.fromkeys(own.lacking(()))
-    columns = listed(" or ".join(f"'{name}'" for name in names) for names in lacking)
-    title = [*own.title.words, own.record_title][0]
-    under = f", under a line '{title}'" if title else ""
-    return f"{columns}{under}, as the config's format ({own.name}) needs. Check both"
-
-
-def recognise(file: TableFile, settings: Settings) -> list[tuple[Format, Table]]:
-    """The file's tables of results, each with its format. What the config says comes first."""
-    found = _as_configured(file, settings)
-    if found and len(found) >= len(file.sheets):
-        return found
-    taken = {table.sheet for _, table in found}
-    known = _tables(file, [*typed.formats(settings.analyte_names), *_packaged()])
-    return found + [(form, table) for form, table in known if table.sheet not in taken]
-
-
-def _as_configured(file: TableFile, settings: Settings) -> list[tuple[Format, Table]]:
-    if (own := own_format(settings)) and (found := _tables(file, [own])):
-        return found
-    if columns := settings.result_columns:
-        general = description.mapped(columns)
-        if tables := file.find(general.fits, MAX_ROWS):
-            same = set(keys(general.value_headings))
-            known = [f for f in _packaged() if same.intersection(keys(f.value_headings))]
-            form = description.mapped(columns, _best(known, tables[0]))
-            return [(form, table) for table in tables]
-    return []
-
-
-def _packaged() -> list[Format]:
-    return [description.packaged(name) for name in description.packaged_names()]
-
-
-def _tables(file: TableFile, formats: Sequence[Format]) -> list[tuple[Format, Table]]:
-    tabular = [form for form in formats if not form.record_title]
-    marks = {key(n) for f in tabular for n in f.value_headings or [n for n, *_ in f.needs]}
-    tables = file.find(
-        lambda header: not marks.isdisjoint(header) and any(f.fits(header) for f in tabular),
-        MAX_ROWS if tabular else 0,
-    )
-    if found := [(form, table) for table in tables if (form := _best(tabular, table))]:
-        return found
-    for form in formats:
-        if form.record_title and (records := list(_with_records(file, form))):
-            return [(form, table) for table in records]
-    return []
-
-
-def _best(formats: Sequence[Format], table: Table) -> Format | None:
-    header, titles = keys(table.header), [blocks.as_line(cells) for _, cells in table.above]
-    fitting = [
-        form
-        for form in formats
-        if form.fits(header) and (not form.title or any(line in form.title for line in titles))
-    ]
-    return max(fitting, key=lambda form: form.likeness(header), default=None)
-
-
-def _with_records(file: TableFile, form: Format) -> Iterator[Table]:
-    """Such a file has no header. The first line that gives a value shows its separator."""
-    names = set(keys(form.value_headings))
-    for table in file.find(lambda line: len(line) > 1 and line[0] in names, MAX_ROWS):
-        if any(key(cells[0]) == key(form.record_title) for _, cells in table.above):
-            yield table
-
-
-def _read_typed(
-    results: ResultsFile, tables: Sequence[tuple[Format, Table]], settings: Settings
-) -> None:
-    parts = [block for form, table in tables for block in blocks.split(table, form)]
-    results.readers = readers = [typed.TypedRows(b, settings.analyte_names) for b in parts]
-    results.readings = [reading for reader in readers for reading in reader.read()]
-    typed.check_dashes(str(results.source.path), results.readings)
-
-
-def _read_export(results: ResultsFile, parts: Sequence[blocks.Block], settings: Settings) -> None:
-    results.readers = readers = [Rows(block, settings) for block in parts]
-    by_record: dict[int, list[Reading]] = {}
-    for reader in readers:
-        if reader.form is results.format:
-            _add_block(by_record.setdefault(reader.block.record, []), reader)
-    for reader in readers:
-        if reader.form is not results.format:
-            _add_other_table(by_record.get(reader.block.record, []), reader)
-    results.readings = [reading for readings in by_record.values() for reading in readings]
-    results.instrument, results.lot = (_about(readers, role) for role in ("instrument", "lot"))
-
-
-def _add_block(readings: list[Reading], reader: Rows) -> None:
-    """A row that an earlier block has too is no replicate: it adds only its doubts."""
-    earlier = {(r.name, r.well, r.target): at for at, r in enumerate(readings)}
-    for new in reader.read():
-        at = earlier.get((new.name, new.well, new.target))
-        old = None if at is None else readings[at]
-        if at is not None and old and _value(old) == _value(new) and new.well:
-            readings[at] = old._replace(
-                flags=tuple(dict.fromkeys(old.flags + new.flags)),
-                doubt=old.doubt or new.doubt,
-                role=old.role or new.role,
-                refusal=old.refusal or new.refusal,
-            )
-        elif (
-            old and _value(old) != _value(new) and not ("target" in reader.roles or reader.channel)
-        ):
-            raise ScreenerError(
-                f"{reader.block.table}: rows {old.row} and {new.row}, in two tables, give "
-                f"{new.name or new.well} different values. If each table is a channel, describe "
-                "their titles with 'target_title', under 'result_format' in the config."
-            )
-        else:
-            readings.append(new)
-
-
-def _value(reading: Reading) -> tuple[object, ...]:
-    return reading.measured, reading.ct and round(reading.ct, 1), reading.result
-
-
-def _add_other_table(readings: list[Reading], reader: Rows) -> None:
-    """Its rows speak of wells, or of tests. Without either column, they speak of all."""
-    places: dict[str, list[int]] = {}
-    for at, reading in enumerate(readings):
-        for place in {reading.well, f"test {reading.name}"} if not reading.blank else ():
-            places.setdefault(place, []).append(at)
-    for number, cells in reader.block.rows:
-        wells = [normalize_well(w) for w in re.split(r"[,; ]+", reader.text(cells, "well"))]
-        meant = [at for well in wells if parse_well(well) for at in places.get(well, ())]
-        if not meant and (name := reader.text(cells, "test")):
-            meant = places.get(f"test {name}", [])
-        if not {"test", "well"} & reader.form.columns.keys():
-            meant = [at for at, reading in enumerate(readings) if not reading.blank]
-        target = reader.text(cells, "target")
-        own = [at for at in meant if target and key(readings[at].target) == key(target)]
-        cts = [ct_in(cells[columns[0][0]]) for columns in reader.ct.values()]
-        said = Reading(number, ct=max(filter(None, cts), default=None))
-        if target not in reader.form.unchecked:
-            said = reader.flags.added(said, cells, of_target=True)
-        flags = said.flags if own else tuple(map(of_whole_test, said.flags))
-        for at in own or meant:
-            old = readings[at]
-            doubt = old.doubt or (said.doubt and f"{said.doubt} in {_place(reader, number)}")
-            readings[at] = old._replace(
-                flags=old.flags + flags, doubt=doubt, refusal=old.refusal or said.refusal
-            )
-        if cts and meant and not (old := readings[at := (own or meant)[0]]).measured:
-            others = {**old.other_cts, target: said.ct}
-            readings[at] = old._replace(ct=said.ct) if own else old._replace(other_cts=others)
-
-
-def _place(reader: Rows, number: int) -> str:
-    sheet = reader.block.table.sheet
-    return f"row {number} of {sheet}" if sheet else f"row {number}"
-
-
-def _about(readers: Sequence[Rows], role: str) -> str:
-    """From its column, or else from lines above the table such as '* Instrument Type = X'."""
-    found = [reader.text(cells, role) for reader in readers for _, cells in reader.block.rows]
-    if readers and not any(found):
-        lines = {}
-        for _, cells in readers[0].block.table.above:
-            named = _NAMED_VALUE.fullmatch(blocks.as_line(cells))
-            name, value = named.groups() if named else (cells[0], blocks.as_line(cells[1:]))
-            lines[key(name)] = value
-        names = keys(readers[0].form.columns.get(role, ()))
-        found = [blocks.as_line([lines.get(name, "") for name in names])]
-    return listed(dict.fromkeys(text for text in found if text and not _MANGLED.fullmatch(text)))

@@ -1,197 +1,340 @@
-"""Read the rows of one block of an instrument's export, as its format describes them."""
+"""Read the rows of one section of an instrument's export, as its format describes them."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 
-from screener.assay.reading import Flag, Reading
+from screener.assay.reading import (
+    MeasuredCt,
+    NoValue,
+    Reading,
+    ResultInWords,
+    ResultOrigin,
+    cell_flag,
+)
 from screener.domain.ids import normalize_well, parse_well
-from screener.errors import ScreenerError, raise_problems
+from screener.errors import ScreenerError, prefixed, raise_problems
 from screener.panel import Result, is_result_word, overall, parse_panel
-from screener.readers.results.description import Names
-from screener.readers.results.flags import Flags, ct_flag, is_alarming, of_whole_test, shown
-from screener.readers.results.sections import Block
-from screener.readers.results.words import meaning, plain
+from screener.readers.results.flags import (
+    about_whole_test,
+    add_cell_flags,
+    classify_columns,
+    flag_for_ct_text,
+    reads_as_positive_or_failed,
+    shortened,
+)
+from screener.readers.results.format import Synonyms
+from screener.readers.results.sections import Section
+from screener.readers.results.words import find_meaning
 from screener.readers.tables.table import key, keys, parse_number
 from screener.readers.tables.workbooks import Unsafe
 from screener.settings import Settings
 
-Columns = list[list[int]]  # for each heading of a role, the columns that have it
+# For each synonym of a heading that the section has, the columns with that heading.
+ColumnGroups = list[list[int]]
 
-_SEVERAL = re.compile(r"\s*[|;\n]\s*")
-_MORE_THAN_A_NAME = re.compile(r",\s|\b(not?|non|neg|negative)\b", re.IGNORECASE)
+_RESULT_SEPARATOR = re.compile(r"\s*[|;\n]\s*")
+_LIST_OR_NEGATION = re.compile(r",\s|\b(not?|non|neg|negative)\b", re.IGNORECASE)
+_WORD_END = re.compile(r"\W|$")
 
 
-class Rows:
-    def __init__(self, block: Block, settings: Settings) -> None:
-        self.block, self.form, self.analytes = block, block.format, settings.analyte_names
-        self.words = block.format.words
-        self.ct, self.result = (self._found(of) for of in (self.form.ct, self.form.result))
-        if len(self.ct) == len(self.result) > 1 and self.ct.keys().isdisjoint(self.result):
-            self.ct = dict(zip(self.result, self.ct.values(), strict=True))  # they pair up in order
-        self.roles = self._found(self.form.columns)
-        taken = dict(self.roles)
-        for role, of in ("ct", self.ct), ("result", self.result):
-            taken |= {f"{role} of {target}" if target else role: at for target, at in of.items()}
-        self.taken = {
-            role: " | ".join(block.header[columns[0]] for columns in found)
-            for role, found in taken.items()
+class ExportSectionReader:
+    """Finds the columns of one section of an export, and reads its rows. It never changes."""
+
+    def __init__(self, section: Section, settings: Settings) -> None:
+        self.section = section
+        self.format = section.format
+        self._words = section.format.words
+        self._analytes = settings.analyte_names
+        self._title_target = _target_in_title(section, settings)
+
+        self._role_columns = _find_columns(section, self.format.columns)
+        self._result_columns = results = _find_columns(section, self.format.result)
+        self._ct_columns = cts = _find_columns(section, self.format.ct)
+        if len(cts) == len(results) > 1 and cts.keys().isdisjoint(results):
+            # Two lists of headings, for the results and for the Cts, are paired in their order.
+            self._ct_columns = dict(zip(results, cts.values(), strict=True))
+
+        used = dict(self._role_columns)
+        for role, by_target in ("ct", self._ct_columns), ("result", self._result_columns):
+            for target, groups in by_target.items():
+                used[f"{role} of {target}" if target else role] = groups
+        heading_by_role = {
+            role: " | ".join(section.header[columns[0]] for columns in groups)
+            for role, groups in used.items()
         }
-        self.repeated = [columns for found in taken.values() for columns in found if columns[1:]]
-        self.flags = Flags(block, {at for found in taken.values() for cs in found for at in cs})
-        self.channel = self._channel(settings)
-        # A file that spells out a lack of amplification means something else by a blank.
-        cts = {_cell(cells, columns) for _, cells in block.rows for columns in self.ct.values()}
-        self.spelt_out = any(ct and ct in self.words["no_amplification"] for ct in cts)
-        self.faults = block.shape_faults()
+        all_groups = [columns for groups in used.values() for columns in groups]
+        self._repeated_columns = [columns for columns in all_groups if len(columns) > 1]
+        used_columns = {column for columns in all_groups for column in columns}
+        self.columns = classify_columns(section, heading_by_role, used_columns)
 
-    def _found(self, wanted: Mapping[str, Names]) -> dict[str, Columns]:
-        return {name: at for name, names in wanted.items() if (at := self.block.columns(names))}
+        # A file that writes a word for no amplification means something else by an empty cell.
+        ct_cells = {cell for _, cells in section.rows for cell in self.ct_cells(cells).values()}
+        self._spells_out_no_amplification = any(
+            cell and cell in self._words["no_amplification"] for cell in ct_cells
+        )
 
-    def _channel(self, settings: Settings) -> str:
-        """The target that the block's title names. Of several names, the config's is meant."""
-        patterns = self.form.target_title
-        titles = (names for line in reversed(self.block.titles) for names in patterns.matches(line))
-        names = next(titles, ("",))
-        control = settings.assay.internal_control if settings.assay else None
-        known = [name for targets in settings.targets.values() for name in targets]
-        spelling = {key(name): name for name in (*known, control) if name}
-        return next((spelling[key(n)] for n in reversed(names) if key(n) in spelling), names[-1])
+    @property
+    def names_targets(self) -> bool:
+        """Whether a column or the section's title says which target a row is of."""
+        return "target" in self._role_columns or bool(self._title_target)
 
     def text(self, cells: Sequence[str], role: str) -> str:
-        found = (cells[columns[0]] for columns in self.roles.get(role, ()))
-        return next((str(cell) for cell in found if cell and cell not in self.words["empty"]), "")
+        """Return a row's text for a role such as "well", or "" if it has none."""
+        for columns in self._role_columns.get(role, ()):
+            cell = cells[columns[0]]
+            if cell and cell not in self._words["empty"]:
+                return str(cell)
+        return ""
+
+    def ct_cells(self, cells: Sequence[str]) -> dict[str, str]:
+        """Return a row's cells for Cts, by target."""
+        return {target: _first_filled(cells, groups) for target, groups in self._ct_columns.items()}
+
+    def highest_ct(self, cells: Sequence[str]) -> float | None:
+        """Return the highest Ct in a row, looking only under the first synonym of each heading."""
+        cts = (_parse_ct(cells[groups[0][0]]) for groups in self._ct_columns.values())
+        return max(filter(None, cts), default=None)
 
     def read(self) -> list[Reading]:
-        readings, doubt = [], ""
-        for number, cells in self.block.rows:
-            well = self.text(cells, "well")
-            well = normalize_well(well) if parse_well(well) else ""
-            row = Reading(number, self.text(cells, "test"), well)
-            values = (_cell(cells, at) for of in (self.ct, self.result) for at in of.values())
-            if row.name or row.well or any(values):  # or else it is a footer
-                row = row._replace(target=self.text(cells, "target") or self.channel)
-                found = list(self._values(row, cells))
-                if self._is_another_header(found):
-                    doubt = f"it is in a table that the format does not know, from row {number}"
-                if doubt:
-                    found = [reading._replace(doubt=doubt, unknown=True) for reading in found]
-                of_target = len(found) == 1 and bool(row.target)
-                readings += [self._weighed(reading, cells, of_target) for reading in found]
-        raise_problems(str(self.block.table), self.faults)
+        """Return the readings of all rows, or raise with the problems of all rows."""
+        readings: list[Reading] = []
+        problems = self.section.overlong_row_problems()
+        unknown_header_row = None
+        for number, cells in self.section.rows:
+            row = self._identify(number, cells)
+            if row is None:
+                continue
+            try:
+                of_row = self._read_values(row, cells)
+            except ScreenerError as error:
+                problems.append(prefixed(f"row {number}", error.message))
+                continue
+
+            if self._is_unknown_header(of_row):
+                unknown_header_row = number
+            if unknown_header_row is not None:
+                reason = (
+                    f"it is in a table that the format does not know, from row {unknown_header_row}"
+                )
+                of_row = [reading.invalidated(reason, not_understood=True) for reading in of_row]
+
+            about_one_target = len(of_row) == 1 and bool(row.target)
+            for reading in of_row:
+                reading = add_cell_flags(
+                    reading, cells, self.columns, about_one_target=about_one_target
+                )
+                reading = self._add_control_type(reading, cells)
+                readings.append(self._invalidate_if_unreliable(reading, cells))
+        raise_problems(str(self.section.table), problems)
         return readings
 
-    def _is_another_header(self, row: Sequence[Reading]) -> bool:
-        """It has the heading of the names where a name should be, and no value."""
-        odd = (reading.name for reading in row if reading.unknown and reading.doubt)
-        return any(key(name) in keys(self.form.columns.get("test", ())) for name in odd)
+    def _identify(self, number: int, cells: Sequence[str]) -> Reading | None:
+        """Return a reading with the row's name, well and target, or None if the row is a footer."""
+        name, well = self.text(cells, "test"), self.text(cells, "well")
+        well = normalize_well(well) if parse_well(well) else ""
+        if not (name or well):
+            value_columns = (*self._ct_columns.values(), *self._result_columns.values())
+            if not any(_first_filled(cells, groups) for groups in value_columns):
+                return None
+        return Reading(number, name, well, self.text(cells, "target") or self._title_target)
 
-    def _values(self, row: Reading, cells: Sequence[str]) -> Iterator[Reading]:
-        cts = {target: _cell(cells, columns) for target, columns in self.ct.items()}
-        if not self.form.result or (self.ct and not self.result and not self.form.own_verdict):
-            for target, cell in cts.items():
-                yield self._with_ct(row._replace(target=target or row.target), cell)
-            return
-        others = {t: ct_in(cell) for t, cell in cts.items() if t not in self.result}
-        odd = {
-            target: flag
-            for target, cell in cts.items()
-            if cell not in self.words["no_amplification"]
-            and (flag := ct_flag(f"the Ct of {target}" if target else "the Ct", cell))
-        }
-        flags = tuple(of_whole_test(odd[target]) for target in others if target in odd)
-        beside = row._replace(other_cts=others, flags=flags)
-        for target, columns in (self.result or {"": []}).items():
-            reading = beside._replace(
-                target=target or row.target,
-                ct=ct_in(cts.get(target, "")),
-                own_verdict=self.form.own_verdict,
-                own_column=bool(target),
-            )
-            if target in odd:
-                reading = reading._replace(flags=(*reading.flags, odd[target]))
-            yield from self._with_words(reading, _cell(cells, columns))
-            beside = row._replace(flags=flags)
+    def _is_unknown_header(self, readings: Sequence[Reading]) -> bool:
+        """Return whether a row has the heading of the names as its name, and no readable value."""
+        return any(
+            reading.not_understood
+            and not reading.blank
+            and key(reading.name) in keys(self.format.columns.get("test", ()))
+            for reading in readings
+        )
 
-    def _with_ct(self, reading: Reading, cell: str) -> Reading:
-        nothing = self.words["no_amplification"]
-        if cell in nothing and (cell or not self.spelt_out) and not isinstance(cell, Unsafe):
-            return reading._replace(measured=True, from_blank=not cell)
-        if ct := ct_in(cell):
-            return reading._replace(measured=True, ct=ct)
+    def _read_values(self, row: Reading, cells: Sequence[str]) -> list[Reading]:
+        """Return a reading for each value in the row: its results in words, or else its Cts."""
+        has_only_cts = self._ct_columns and not (self._result_columns or self.format.own_verdict)
+        if self.format.result and not has_only_cts:
+            return list(self._read_results(row, cells))
+        return [
+            self._read_ct(row._replace(target=target) if target else row, cell)
+            for target, cell in self.ct_cells(cells).items()
+        ]
+
+    def _read_ct(self, reading: Reading, cell: str) -> Reading:
+        """Return the reading with the value of a cell that should hold a Ct."""
+        may_mean_no_amplification = cell or not self._spells_out_no_amplification
+        if (
+            may_mean_no_amplification
+            and cell in self._words["no_amplification"]
+            and not isinstance(cell, Unsafe)
+        ):
+            return reading._replace(value=MeasuredCt(None, from_empty_cell=not cell))
+        if ct := _parse_ct(cell):
+            return reading._replace(value=MeasuredCt(ct))
         if not cell:
-            return reading._replace(unknown=not self.spelt_out)
-        return reading._replace(doubt=f"the Ct is '{shown(cell)}'", unknown=not _is_error(cell))
+            return reading._replace(value=NoValue(unexpected=not self._spells_out_no_amplification))
+        reason = f"the Ct is '{shortened(cell)}'"
+        return reading.invalidated(reason, not_understood=not _is_spreadsheet_error(cell))
 
-    def _with_words(self, reading: Reading, cell: str) -> Iterator[Reading]:
-        verdict = self.form.own_verdict
-        if not cell and (verdict or not reading.ct):
-            yield reading._replace(doubt="it has no result" if verdict else "")
+    def _read_results(self, row: Reading, cells: Sequence[str]) -> Iterator[Reading]:
+        """Yield a reading for each result in words, with the Cts that stand beside it."""
+        ct_cells = self.ct_cells(cells)
+        ct_flags = {
+            target: flag
+            for target, cell in ct_cells.items()
+            if cell not in self._words["no_amplification"]
+            and (flag := flag_for_ct_text(f"the Ct of {target}" if target else "the Ct", cell))
+        }
+        # A Ct of a target that has no result column of its own concerns the whole test.
+        other_cts = {
+            target: _parse_ct(cell)
+            for target, cell in ct_cells.items()
+            if target not in self._result_columns
+        }
+        shared_flags = [about_whole_test(ct_flags[name]) for name in other_cts if name in ct_flags]
+
+        # An analyser's record may lack the result altogether. It then reads as an empty cell.
+        result_columns = self._result_columns or {"": []}
+        for index, (target, groups) in enumerate(result_columns.items()):
+            own_flags = [ct_flags[target]] if target in ct_flags else []
+            reading = row._replace(
+                target=target or row.target,
+                flags=(*shared_flags, *own_flags),
+                origin=self._origin_of_result(target),
+                supporting_ct=_parse_ct(ct_cells.get(target, "")),
+                other_cts=other_cts if index == 0 else {},  # Otherwise they look like replicates.
+            )
+            yield from self._read_result_cell(reading, _first_filled(cells, groups))
+
+    def _origin_of_result(self, column_target: str) -> ResultOrigin:
+        """Return where the results in the column of this target come from."""
+        if self.format.own_verdict:
+            return ResultOrigin.ANALYSER
+        return ResultOrigin.TARGET_COLUMN if column_target else ResultOrigin.ROW
+
+    def _read_result_cell(self, reading: Reading, cell: str) -> Iterator[Reading]:
+        """Yield a reading for each result in a cell, such as "CT DETECTED|NG NOT DETECTED"."""
+        if not cell and self.format.own_verdict:
+            yield reading.invalidated("it has no result")
             return
-        # Only words that name their target can stand several to a cell.
-        several = any("<target>" in word for word in self.words["negative"].patterns)
-        for word in list(filter(None, _SEVERAL.split(cell) if several else ())) or [cell]:
-            if found := self._with_word(reading, word):
-                yield found
-            elif word in ("", "-") and not verdict:  # from a machine, a dash may mean no value
-                self.faults.append(
-                    f"row {reading.row}: it has no clear result. Write one in words."
-                )
-            else:
-                doubt = f"the result is '{shown(word)}'"
-                yield reading._replace(doubt=doubt, unknown=not _is_error(cell))
+        if not cell and not reading.ct:
+            yield reading
+            return
 
-    def _with_word(self, reading: Reading, word: str) -> Reading | None:
+        # A cell can hold several results only if each of them names its target.
+        phrases = []
+        if any("<target>" in pattern for pattern in self._words["negative"].patterns):
+            phrases = list(filter(None, _RESULT_SEPARATOR.split(cell)))
+        for phrase in phrases or [cell]:
+            if understood := self._read_phrase(reading, phrase):
+                yield understood
+            elif phrase in ("", "-") and not self.format.own_verdict:
+                # From an instrument, a dash may mean "no value" as well as "negative".
+                raise ScreenerError("it has no clear result. Write one in words.")
+            else:
+                reason = f"the result is '{shortened(phrase)}'"
+                yield reading.invalidated(reason, not_understood=not _is_spreadsheet_error(cell))
+
+    def _read_phrase(self, reading: Reading, phrase: str) -> Reading | None:
+        """Return the reading with the result that the phrase gives, or None if it gives none."""
         for result in Result.INVALID, Result.POSITIVE, Result.NEGATIVE:
-            if plain(word) in self.words[result].exact:
-                return reading._replace(result=result)
-        # 'Not detected' must be tried before a pattern that ends in 'detected'.
+            if self._words[result].has_literal(phrase):
+                return reading._replace(value=ResultInWords(result))
+
+        # "Not detected" must be tried before a pattern that ends in "detected".
         for result in Result.INVALID, Result.NEGATIVE, Result.POSITIVE:
-            for names in self.words[result].matches(word):
-                if all(map(self._is_a_name, names)):
-                    return reading._replace(result=result, target=(*names, reading.target)[0])
-        if self.analytes[0] and not (reading.target or reading.own_verdict or is_result_word(word)):
+            for targets in self._words[result].matches(phrase):
+                if all(map(self._is_only_a_target_name, targets)):
+                    target = targets[0] if targets else reading.target
+                    return reading._replace(value=ResultInWords(result), target=target)
+
+        # The result of a whole test may list the analytes that are positive, as in "CT+NG".
+        is_of_whole_test = not (reading.target or reading.is_from_analyser)
+        if self._analytes[0] and is_of_whole_test and not is_result_word(phrase):
             with suppress(ScreenerError):
-                panel = parse_panel(word, self.analytes)
-                return reading._replace(result=overall(panel), panel=panel)
+                panel = parse_panel(phrase, self._analytes)
+                return reading._replace(value=ResultInWords(overall(panel), panel))
         return None
 
-    def _is_a_name(self, text: str) -> bool:
-        """What fits <target> may hold another target's result, in any of the format's words."""
-        starts = [text[: gap.start()] for gap in re.finditer(r"\W|$", text)]
-        own = (fit for result in Result for s in starts for fit in self.words[result].matches(s))
-        return not (any(own) or _MORE_THAN_A_NAME.search(text) or is_alarming(text))
+    def _is_only_a_target_name(self, text: str) -> bool:
+        """Return whether what matched <target> is free of another target's result.
 
-    def _weighed(self, reading: Reading, cells: Sequence[str], of_target: bool) -> Reading:
-        reading = self.flags.added(reading, cells, of_target)
-        role = self.text(cells, "role")
-        kind = meaning(role, {name: self.words[name] for name in ("sample", "control")})
-        if kind == "control":
-            reading = reading._replace(role=role)
-        elif role and not kind and self.words["sample"]:
-            flag = Flag(self.taken["role"], shown(role), unknown=True)
-            reading = reading._replace(flags=(*reading.flags, flag))
-        if reading.row in self.block.cut and not reading.blank:
-            return reading._replace(doubt="the row is cut short", unknown=False)
-        if self.text(cells, "omit") not in self.words["kept"]:
-            return reading._replace(doubt="omitted", unknown=False)
-        for first, *others in self.repeated:
+        In "HIV reactive / HBV non-reactive", a pattern would take all but the end for the name.
+        """
+        if _LIST_OR_NEGATION.search(text) or reads_as_positive_or_failed(text):
+            return False
+        beginnings = [text[: end.start()] for end in _WORD_END.finditer(text)]
+        return not any(
+            targets
+            for result in Result
+            for beginning in beginnings
+            for targets in self._words[result].matches(beginning)
+        )
+
+    def _add_control_type(self, reading: Reading, cells: Sequence[str]) -> Reading:
+        """Return the reading marked as a control, or flagged if its type of well is unknown."""
+        well_type = self.text(cells, "role")
+        meaning = find_meaning(well_type, {n: self._words[n] for n in ("sample", "control")})
+        if meaning == "control":
+            return reading._replace(control_type=well_type)
+        if well_type and not meaning and self._words["sample"]:
+            heading = self.columns.heading_by_role["role"]
+            flag = cell_flag(heading, shortened(well_type), not_understood=True)
+            return reading.with_flags([flag])
+        return reading
+
+    def _invalidate_if_unreliable(self, reading: Reading, cells: Sequence[str]) -> Reading:
+        """Return the reading as invalid if its row is cut short, omitted or self-contradictory."""
+        if reading.row in self.section.truncated_rows and not reading.blank:
+            return reading.invalidated("the row is cut short")
+        if self.text(cells, "omit") not in self._words["kept"]:
+            return reading.invalidated("omitted")
+        for first, *others in self._repeated_columns:
             if any(cells[other] != cells[first] for other in others):
-                heading = self.block.header[first]
-                return reading._replace(doubt=f"the columns '{heading}' disagree", unknown=True)
+                reason = f"the columns '{self.section.header[first]}' disagree"
+                return reading.invalidated(reason, not_understood=True)
         return reading
 
 
-def ct_in(cell: str) -> float | None:
-    """Instruments write 0 or -1 for none. How high a Ct can be is a rule of the run."""
+def _find_columns(section: Section, wanted: Mapping[str, Synonyms]) -> dict[str, ColumnGroups]:
+    """Return the columns for each role or target whose heading the section has."""
+    found = {name: section.find_columns(headings) for name, headings in wanted.items()}
+    return {name: groups for name, groups in found.items() if groups}
+
+
+def _target_in_title(section: Section, settings: Settings) -> str:
+    """Return the target that the nearest title above the section names, or "".
+
+    A title may give several names, such as a channel and a gene. One that the config has is
+    preferred, and otherwise the last.
+    """
+    patterns = section.format.target_title
+    matches = (names for title in reversed(section.titles) for names in patterns.matches(title))
+    names = next(matches, ("",))
+    configured = [name for targets in settings.targets.values() for name in targets]
+    control = settings.assay.internal_control if settings.assay else None
+    spelling = {key(name): name for name in (*configured, control) if name}
+    for name in reversed(names):
+        if key(name) in spelling:
+            return spelling[key(name)]
+    return names[-1]
+
+
+def _parse_ct(cell: str) -> float | None:
+    """Return the Ct in a cell, or None. Instruments write 0 or -1 where there is none.
+
+    A number that is too high for a Ct is returned, so that judging can refuse the whole run.
+    """
     number = parse_number(cell)
     return number if number and number >= 1 else None
 
 
-def _is_error(cell: str) -> bool:
-    """A spreadsheet's doing, which no description of the format would mend."""
+def _is_spreadsheet_error(cell: str) -> bool:
+    """Return whether a spreadsheet spoilt the cell. No description of the format would help."""
     return cell.startswith("#") or isinstance(cell, Unsafe)
 
 
-def _cell(cells: Sequence[str], found: Columns) -> str:
-    return next((cells[columns[0]] for columns in found if cells[columns[0]]), "")
+def _first_filled(cells: Sequence[str], groups: ColumnGroups) -> str:
+    """Return the first cell that is not empty under the synonyms of a heading, or ""."""
+    for columns in groups:
+        if cell := cells[columns[0]]:
+            return cell
+    return ""

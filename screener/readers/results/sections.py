@@ -1,105 +1,145 @@
-"""Divide a results file into its blocks: one a channel, one a test, or just one table."""
+"""Divide a results table into sections, each with a header of its own.
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+A file may have one section, one for each channel, or several for each test.
+"""
 
-from screener.readers.results.description import Format
+from collections.abc import Collection, Iterator, Sequence
+from typing import NamedTuple
+
+from screener.readers.results.format import Format
 from screener.readers.tables.table import Row, Table, key, keys
 
 
-@dataclass
-class Block:
-    table: Table  # what it is a part of
-    format: Format  # the file's, or that of one of its other tables
-    header: list[str]
-    titles: list[str]  # the lines above it, back to the block before
-    rows: list[Row] = field(default_factory=list)  # each at least as wide as the header
-    record: int = 0  # in a file with one block a test, the row at which that test starts
-    cut: set[int] = field(default_factory=set)  # the rows that break off
-    unfinished: int = 0  # a row that ends the file early, and so may have lost a flag
+class Section(NamedTuple):
+    """A header and the rows under it."""
 
-    def columns(self, names: Sequence[str]) -> list[list[int]]:
-        """For each of the headings that is there, its columns: some exports repeat one."""
+    table: Table  # The table that the section is a part of.
+    format: Format  # The file's format, or one of that format's `other_tables`.
+    header: list[str]
+    titles: list[str]  # The lines between the previous section and this one.
+    rows: list[Row]  # In a finished section, each row is at least as wide as the header.
+    record_start: int = 0  # In a file with a record for each test, the record's first row.
+    truncated_rows: Collection[int] = ()  # The rows that may have lost some of their value.
+    unfinished_row: int | None = None  # A row that ends the file early, and may have lost a flag.
+
+    def find_columns(self, headings: Sequence[str]) -> list[list[int]]:
+        """For each heading that is present, return its columns. Some exports repeat a heading."""
         header = keys(self.header)
-        found = ([at for at, heading in enumerate(header) if heading == key(n)] for n in names)
+        found = (
+            [column for column, name in enumerate(header) if name == wanted]
+            for wanted in keys(headings)
+        )
         return [columns for columns in found if columns]
 
-    def shape_faults(self) -> list[str]:
+    def overlong_row_problems(self) -> list[str]:
+        """Return a problem for each row that has more cells than the header."""
         return Table(self.table.source, None, [], 0, self.header, self.rows).shape_faults()
 
 
-def as_line(cells: Sequence[str]) -> str:
+def join_cells(cells: Sequence[str]) -> str:
+    """Return the filled cells as one line of text."""
     return " ".join(filter(None, cells))
 
 
-def split(table: Table, form: Format) -> list[Block]:
+def split_into_sections(table: Table, file_format: Format) -> list[Section]:
+    """Return the table's sections, including any that stand above its header."""
     rows = [*table.above, (table.header_row, table.header), *table.rows]
-    if form.record_title:
-        return list(_records(table, form, rows))
-    blocks: list[Block] = []
+    if file_format.record_title:
+        return list(_split_into_records(table, file_format, rows))
+
+    formats = [file_format, *file_format.other_tables]
+    sections: list[Section] = []
     titles: list[str] = []
-    inside = False
+    in_section = False
     for number, cells in rows:
-        line = as_line(cells)
-        if kind := _heads(cells, [form, *form.other_tables]):
-            blocks.append(Block(table, kind, _written(table, number, cells), titles))
-            titles, inside = [], True
-        elif not inside or line in form.ends or line in form.target_title:
+        line = join_cells(cells)
+        if section_format := _format_of_header(cells, formats):
+            header = _without_padding(table, number, cells)
+            sections.append(Section(table, section_format, header, titles, []))
+            titles, in_section = [], True
+        elif not in_section or line in file_format.ends or line in file_format.target_title:
             titles.append(line)
-            inside = False
+            in_section = False
         else:
-            blocks[-1].rows.append((number, cells))
-    return [_finished(block) for block in blocks]
+            sections[-1].rows.append((number, cells))
+    return [_finish(section) for section in sections]
 
 
-def _heads(cells: list[str], kinds: Sequence[Format]) -> Format | None:
-    header = [] if cells[0].isdigit() else keys(cells)
-    return next((kind for kind in kinds if header and kind.fits(header)), None)
+def _format_of_header(cells: list[str], formats: Sequence[Format]) -> Format | None:
+    """Return the first of the formats that this row is a header of, if there is one."""
+    if cells[0].isdigit():
+        return None
+    header = keys(cells)
+    return next((candidate for candidate in formats if candidate.fits(header)), None)
 
 
-def _written(table: Table, number: int, cells: list[str]) -> list[str]:
-    """Without the cells that pad it to the width of the file's first header."""
+def _without_padding(table: Table, number: int, cells: list[str]) -> list[str]:
+    """Return a row without the cells that pad it to the width of the file's first header."""
     return cells[: table.short.get(number)]
 
 
-def _records(table: Table, form: Format, rows: list[Row]) -> Iterator[Block]:
-    """Each test's lines of 'name, value' make a table of one row. Other tables may follow."""
-    starts = [at for at, (_, cells) in enumerate(rows) if key(cells[0]) == key(form.record_title)]
-    titles = [as_line(cells) for _, cells in rows[: min(starts, default=0)]]
+def _split_into_records(table: Table, file_format: Format, rows: list[Row]) -> Iterator[Section]:
+    """Yield the sections of a file in which each test has a record that starts with a title."""
+    title = key(file_format.record_title)
+    starts = [index for index, (_, cells) in enumerate(rows) if key(cells[0]) == title]
+    titles = [join_cells(cells) for _, cells in rows[: min(starts, default=0)]]
     for start, end in zip(starts, [*starts[1:], len(rows)], strict=False):
-        first, header, values = rows[start][0], list[str](), list[str]()
-        others: list[Block] = []
-        inside = False
-        for number, cells in rows[start + 1 : end]:
-            if kind := _heads(cells, form.other_tables):
-                others.append(Block(table, kind, _written(table, number, cells), [], record=first))
-                inside = True
-            elif others:
-                if inside := inside and any(cells[1:]):
-                    others[-1].rows.append((number, cells))
-            elif cells[0] or not header:
-                header.append(cells[0])
-                values.append(",".join(filter(None, cells[1:])))
-            else:  # a value goes on in the next line
-                values[-1] += f"|{as_line(cells)}"
-        yield Block(table, form, header, titles, [(first, values)], first)
-        yield from map(_finished, others)
+        yield from _split_record(table, file_format, titles, rows[start:end])
 
 
-def _finished(block: Block) -> Block:
-    table, width = block.table, len(block.header)
-    found = block.columns(block.format.value_headings)
-    last_value = max((column for columns in found for column in columns), default=0)
-    lengths = {number: table.short.get(number, len(cells)) for number, cells in block.rows}
-    block.cut = {number for number, length in lengths.items() if length <= last_value}
-    if block.rows and block.rows[-1] == table.rows[-1] and table.breaks_off:
-        # Some instruments end no line, and leave out empty cells at the end of each row.
-        number, cells = block.rows[-1]
+def _split_record(
+    table: Table, file_format: Format, titles: list[str], rows: list[Row]
+) -> list[Section]:
+    """Return the sections of one test's record.
+
+    Its lines of "name, value" become a section with one row. Other tables may follow them.
+    """
+    record_start, _ = rows[0]
+    names: list[str] = []
+    values: list[str] = []
+    other_tables: list[Section] = []
+    in_other_table = False
+    for number, cells in rows[1:]:
+        if table_format := _format_of_header(cells, file_format.other_tables):
+            header = _without_padding(table, number, cells)
+            other_tables.append(Section(table, table_format, header, [], [], record_start))
+            in_other_table = True
+        elif other_tables:
+            # A line with only one cell is a title, and ends the table.
+            in_other_table = in_other_table and any(cells[1:])
+            if in_other_table:
+                other_tables[-1].rows.append((number, cells))
+        elif cells[0] or not names:
+            names.append(cells[0])
+            values.append(",".join(filter(None, cells[1:])))
+        else:  # A line with no name continues the previous value.
+            values[-1] += f"|{join_cells(cells)}"
+    main = Section(table, file_format, names, titles, [(record_start, values)], record_start)
+    return [main, *map(_finish, other_tables)]
+
+
+def _finish(section: Section) -> Section:
+    """Return the section with its short rows padded, and with those that break off marked."""
+    table, width = section.table, len(section.header)
+    value_columns = section.find_columns(section.format.value_headings)
+    last_value_column = max((max(columns) for columns in value_columns), default=0)
+    lengths = {number: table.short.get(number, len(cells)) for number, cells in section.rows}
+    truncated = {number for number, length in lengths.items() if length <= last_value_column}
+
+    unfinished = None
+    if section.rows and section.rows[-1] == table.rows[-1] and table.breaks_off:
+        # A file without a final line break need not be damaged: some instruments write none, and
+        # also leave out the empty cells at the end of each row.
+        number, cells = section.rows[-1]
         length = lengths.pop(number)
-        at_value = length == last_value + 1 and (length < width or not cells[last_value])
-        if at_value or length < min(lengths.values(), default=0):
-            block.cut.add(number)
-        if any(block.header[length:]) and not block.format.by_hand:
-            block.unfinished = number
-    block.rows = [(number, cells + [""] * (width - len(cells))) for number, cells in block.rows]
-    return block
+        ends_in_value = length == last_value_column + 1 and (
+            length < width or not cells[last_value_column]
+        )
+        is_shorter_than_others = length < min(lengths.values(), default=0)
+        if ends_in_value or is_shorter_than_others:
+            truncated.add(number)
+        if any(section.header[length:]) and not section.format.by_hand:
+            unfinished = number
+
+    rows = [(number, cells + [""] * (width - len(cells))) for number, cells in section.rows]
+    return section._replace(rows=rows, truncated_rows=truncated, unfinished_row=unfinished)

@@ -1,24 +1,32 @@
-"""Results that a person typed: into our worklist, or into a plain table."""
+"""Read results that a person typed, into screener's worklist or into a plain table."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from screener.assay.reading import Flag, Line, Reading, Written
-from screener.errors import ScreenerError, raise_problems
+from screener.assay.reading import Flag, Reading, TypedText, WorklistLine, cell_flag
+from screener.errors import ScreenerError, prefixed, raise_problems
 from screener.panel import Result, is_result_word, overall, parse_panel, parse_result
-from screener.readers.results.description import Format
-from screener.readers.results.flags import Flags, ct_flag, of_whole_test
-from screener.readers.results.sections import Block
+from screener.readers.results.flags import (
+    about_whole_test,
+    add_cell_flags,
+    classify_columns,
+    flag_for_ct_text,
+)
+from screener.readers.results.format import Format
+from screener.readers.results.sections import Section
 from screener.readers.results.words import Words
 from screener.readers.tables.table import key, parse_number
 from screener.text import listed
 
 _FAILED = ("fail*", "invalid", "error", "#*")
 _ABSENT = ("neg", "negative", "not detected", "undetermined", "undet*")
-_DOUBTFUL = ("inhibit*", "not valid", "aborted", "inconclusive", "indeterminate", "equivocal")
-_INTERNAL_CONTROL = {"flag": Words([*_ABSENT, *_FAILED, *_DOUBTFUL, "retest"]), "ok": Words(["*"])}
-TYPED = Format(
+_UNCLEAR = ("inhibit*", "not valid", "aborted", "inconclusive", "indeterminate", "equivocal")
+_INTERNAL_CONTROL_CHECK = {
+    "flag": Words([*_ABSENT, *_FAILED, *_UNCLEAR, "retest"]),
+    "ok": Words(["*"]),
+}
+TYPED_FORMAT = Format(
     "results table",
     by_hand=True,
     columns={"test": ("test_id", "test", "id")},
@@ -30,142 +38,213 @@ TYPED = Format(
             "positive": Words(["pos", "positive", "detected", "reactive"]),
             "ok": Words(["*"]),
         },
-        "ic": _INTERNAL_CONTROL,
-        "internalcontrol": _INTERNAL_CONTROL,
+        "ic": _INTERNAL_CONTROL_CHECK,
+        "internalcontrol": _INTERNAL_CONTROL_CHECK,
     },
     ignore=Words(["batch"]),
 )
-_OF_A_WORKLIST = ("plate", "well", "samples", "pool_size")
-_KEPT = Words(["(blank)", "false", "0", "no", "n", "falsch", "faux"])
+# Each of these is both a role and the heading of its column.
+_OPTIONAL_COLUMNS = ("result", "ct", "omit", "plate", "well", "samples", "pool_size")
+_NOT_OMITTED = Words(["(blank)", "false", "0", "no", "n", "falsch", "faux"])
 _DASHES = ("-", "\u2013", "\u2212")
+_MAX_POOL_SIZE_DIGITS = 9  # Python refuses to convert a very long run of digits.
 
 
-def formats(analytes: Sequence[str]) -> list[Format]:
-    """Named analytes may each have a column, in place of 'result'."""
-    each = replace(TYPED, result={}, ct={}, needs=[(name,) for name in analytes])
-    return [TYPED, each] if analytes[0] else [TYPED]
+def typed_formats(analytes: Sequence[str]) -> list[Format]:
+    """Return the formats of typed tables. Named analytes may have a column each, for 'result'."""
+    if not analytes[0]:
+        return [TYPED_FORMAT]
+    needs = [(analyte,) for analyte in analytes]
+    return [TYPED_FORMAT, replace(TYPED_FORMAT, result={}, ct={}, needs=needs)]
 
 
-class TypedRows:
-    def __init__(self, block: Block, analytes: Sequence[str]) -> None:
-        self.block, self.analytes = block, analytes
-        self.of_analyte = {name: at for name in analytes if (at := self._own(name)) is not None}
-        self.roles = {"test": self._column(*TYPED.columns["test"])}
-        self.roles |= {n: self._column(n) for n in ("result", "ct", "omit", *_OF_A_WORKLIST)}
-        columns = {role: at for role, at in self.roles.items() if at is not None}
-        columns |= {f"result of {name}": at for name, at in self.of_analyte.items()}
-        self.taken = {role: block.header[at] for role, at in columns.items()}
-        self.flags = Flags(block, list(columns.values()))
-        # A column that is filled in every line, such as 'Assay', holds no stray result.
-        self.remarks = [at for at in self.flags.unknown if not all(c[at] for _, c in block.rows)]
+class TypedSectionReader:
+    """Finds the columns of one section of a typed table, and reads its rows. It never changes."""
 
-    def _own(self, analyte: str) -> int | None:
-        """An analyte's column. Beside a result, 'Ct' is the Ct, and only 'CT' is the analyte CT."""
-        header = self.block.header
-        if analyte and analyte in header:
-            return header.index(analyte)
-        if not analyte or (key(analyte) == "ct" and self.block.columns(["result"])):
-            return None
-        return next((columns[0] for columns in self.block.columns([analyte])), None)
+    def __init__(self, section: Section, analytes: Sequence[str]) -> None:
+        self.section = section
+        self._analytes = analytes
+        self._analyte_columns = {
+            analyte: column
+            for analyte in analytes
+            if (column := _find_analyte_column(section, analyte)) is not None
+        }
+        self._role_columns = {"test": self._find_role_column(TYPED_FORMAT.columns["test"])}
+        self._role_columns |= {role: self._find_role_column([role]) for role in _OPTIONAL_COLUMNS}
 
-    def _column(self, *names: str) -> int | None:
-        for columns in self.block.columns(names):
-            free = [at for at in columns if at not in self.of_analyte.values()]
+        used = {role: column for role, column in self._role_columns.items() if column is not None}
+        used |= {f"result of {name}": column for name, column in self._analyte_columns.items()}
+        heading_by_role = {role: section.header[column] for role, column in used.items()}
+        self.columns = classify_columns(section, heading_by_role, set(used.values()))
+        # A column that is filled in every row, such as "Assay", holds no misplaced result.
+        self._remark_columns = [
+            column
+            for column in self.columns.unknown
+            if not all(cells[column] for _, cells in section.rows)
+        ]
+
+    def _find_role_column(self, headings: Sequence[str]) -> int | None:
+        """Return the column with the first of these headings that no analyte has taken."""
+        for columns in self.section.find_columns(headings):
+            free = [column for column in columns if column not in self._analyte_columns.values()]
             if len(free) > 1:
-                both = " and ".join(f"'{self.block.header[at]}'" for at in free)
+                both = " and ".join(f"'{self.section.header[column]}'" for column in free)
                 raise ScreenerError(
-                    f"{self.block.table}: the columns {both} could both be meant. Rename one."
+                    f"{self.section.table}: the columns {both} could both be meant. Rename one."
                 )
             if free:
                 return free[0]
         return None
 
     def read(self) -> list[Reading]:
-        readings, faults = [], []
-        for number, cells in self.block.rows:
-            row = {role: "" if at is None else str(cells[at]) for role, at in self.roles.items()}
-            own = {name: cells[at] for name, at in self.of_analyte.items() if cells[at]}
-            if row["test"] or row["result"] or row["ct"] or own:  # or else it is a footer
-                try:
-                    reading = self._reading(number, row, own, self._appended(cells, row["result"]))
-                    if reading.blank:
-                        reading = reading._replace(flags=(*reading.flags, *self._strays(cells)))
-                    readings.append(self.flags.added(reading, cells, of_target=False))
-                except ScreenerError as error:
-                    faults.append(f"row {number}: {error}")
-        raise_problems(str(self.block.table), faults)
+        """Return the readings of all rows, or raise with the problems of all rows."""
+        readings = []
+        problems = []
+        for number, cells in self.section.rows:
+            try:
+                if reading := self._read_row(number, cells):
+                    readings.append(reading)
+            except ScreenerError as error:
+                problems.append(prefixed(f"row {number}", error.message))
+        raise_problems(str(self.section.table), problems)
         return readings
 
-    def _strays(self, cells: Sequence[str]) -> Iterator[Flag]:
-        """Remarks that would be results in the right column, such as an analyte's name."""
-        for at in self.remarks:
-            with suppress(ScreenerError):
-                if overall(parse_panel(cells[at], self.analytes)) is not Result.NEGATIVE:
-                    yield Flag(self.block.header[at] or f"column {at + 1}", cells[at])
+    def _read_row(self, number: int, cells: Sequence[str]) -> Reading | None:
+        """Return the reading of one row, or None if the row is a footer."""
+        by_role = {
+            role: "" if column is None else str(cells[column])
+            for role, column in self._role_columns.items()
+        }
+        by_analyte = {
+            analyte: cells[column]
+            for analyte, column in self._analyte_columns.items()
+            if cells[column]
+        }
+        if not (by_role["test"] or by_role["result"] or by_role["ct"] or by_analyte):
+            return None
 
-    def _appended(self, cells: Sequence[str], result: str) -> list[str]:
-        """People and scripts add a result to the end of a line, under no heading."""
-        beyond = list(filter(None, cells[len(self.block.header) :]))
-        if beyond[1:] or (beyond and result not in ("", *beyond) and not is_result_word(beyond[0])):
+        reading = self._read_value(number, cells, by_role, by_analyte)
+        if not reading.ct and (flag := flag_for_ct_text("Ct", by_role["ct"], by_hand=True)):
+            reading = reading.with_flags([about_whole_test(flag)])
+        if not reading.blank and self._is_cut_short(number):
+            reading = reading.invalidated("the row is cut short")
+        if by_role["omit"] not in _NOT_OMITTED:
+            reading = reading.invalidated("omitted")
+        if reading.blank:
+            reading = reading.with_flags(self._misplaced_results(cells))
+        return add_cell_flags(reading, cells, self.columns, about_one_target=False)
+
+    def _read_value(
+        self,
+        number: int,
+        cells: Sequence[str],
+        by_role: Mapping[str, str],
+        by_analyte: Mapping[str, str],
+    ) -> Reading:
+        """Return a reading with the typed result and the Cts of a row."""
+        appended = self._appended_cells(cells, by_role["result"])
+        text = by_role["result"] or (appended.pop() if appended else "")
+
+        # The column of an analyte may hold its result or its Ct.
+        words = {analyte: cell for analyte, cell in by_analyte.items() if not parse_number(cell)}
+        cts = {name: parse_number(cell) for name, cell in by_analyte.items() if name not in words}
+        ct = parse_number(by_role["ct"])
+        if not ct and len(self._analyte_columns) < len(self._analytes):
+            # Unless every analyte has a column, numbers under "CT" are Cts and not chlamydia.
+            heading = next((name for name in cts if key(name) == "ct"), None)
+            ct = cts.pop(heading) if heading else None
+
+        line = _worklist_line(by_role)
+        reading = Reading(number, by_role["test"], supporting_ct=ct, other_cts=cts, line=line)
+        if text or words:
+            return reading._replace(value=TypedText(str(self.section.table), text, words, appended))
+        if ct or cts:
+            raise ScreenerError("it has no clear result. Write one in words.")
+        return reading
+
+    def _appended_cells(self, cells: Sequence[str], result: str) -> list[str]:
+        """Return the cells under no heading. People and scripts add results to a line's end."""
+        past_header = list(filter(None, cells[len(self.section.header) :]))
+        is_split_value = (
+            past_header and result not in ("", *past_header) and not is_result_word(past_header[0])
+        )
+        if len(past_header) > 1 or is_split_value:
             raise ScreenerError(
                 "it has more cells than the header. Keep one result, and put quotes around a value "
                 "that holds the separator, such as a decimal comma."
             )
-        return headless(self.block.header, cells)
+        return cells_after_last_heading(self.section.header, cells)
 
-    def _reading(
-        self, number: int, row: dict[str, str], own: dict[str, str], appended: list[str]
-    ) -> Reading:
-        ct, words = parse_number(row["ct"]), {n: c for n, c in own.items() if not parse_number(c)}
-        cts = {name: parse_number(cell) for name, cell in own.items() if name not in words}
-        if len(self.of_analyte) < len(self.analytes):  # a lone 'CT' of numbers is the Ct
-            ct = ct or next((cts.pop(name) for name in list(cts) if key(name) == "ct"), None)
-        reading = Reading(number, row["test"], ct=ct, other_cts=cts, line=_line(row))
-        text = row["result"] or (appended.pop() if appended else "")
-        if text or words:
-            written = Written(str(self.block.table), text, words, appended)
-            reading = reading._replace(written=written)
-        elif ct or cts:
-            raise ScreenerError("it has no clear result. Write one in words.")
-        if not ct and (flag := ct_flag("Ct", row["ct"], by_hand=True)):
-            reading = reading._replace(flags=(of_whole_test(flag),))
-        # People leave out empty cells, so only the file's very end can be cut.
-        at_the_end = self.block.table.breaks_off and number == self.block.rows[-1][0]
-        if reading.written and at_the_end and number in self.block.cut:
-            reading = reading._replace(doubt="the row is cut short")
-        if row["omit"] not in _KEPT:
-            reading = reading._replace(doubt="omitted")
-        return reading
+    def _is_cut_short(self, number: int) -> bool:
+        """Return whether the file breaks off in this row.
 
-
-def headless(header: Sequence[str], cells: Sequence[str]) -> list[str]:
-    """The filled cells after the last heading."""
-    end = max(at for at, heading in enumerate(header) if heading) + 1
-    return [str(cell) for cell in cells[end:] if cell]
-
-
-def check_dashes(place: str, readings: Sequence[Reading]) -> None:
-    """Someone who spells negatives out means something else by a dash, such as 'not done'."""
-    results = [
-        (reading.row, cell)
-        for reading in readings
-        if (written := reading.written)
-        for cell in (written.text, *written.each.values())
-    ]
-    dashes = [number for number, cell in results if cell in _DASHES]
-    words = (cell for _, cell in results if cell not in _DASHES and is_result_word(cell))
-    if dashes and (spelt := next((w for w in words if parse_result(w) is Result.NEGATIVE), None)):
-        raise ScreenerError(
-            f"{place}: '-' is ambiguous in row {listed(dict.fromkeys(dashes))}, since other "
-            f"negatives are written '{spelt}'. Write '{spelt}' there too, or empty the cell if the "
-            "test has no result."
+        People leave out empty cells, so a short row anywhere else is not a sign of damage.
+        """
+        last_row, _ = self.section.rows[-1]
+        return (
+            number == last_row
+            and number in self.section.truncated_rows
+            and self.section.table.breaks_off
         )
 
+    def _misplaced_results(self, cells: Sequence[str]) -> Iterator[Flag]:
+        """Yield a flag for each remark that would be a positive or invalid result."""
+        for column in self._remark_columns:
+            with suppress(ScreenerError):
+                if overall(parse_panel(cells[column], self._analytes)) is not Result.NEGATIVE:
+                    heading = self.section.header[column] or f"column {column + 1}"
+                    yield cell_flag(heading, cells[column])
 
-def _line(row: dict[str, str]) -> Line:
-    """A tube may have been struck from the samples, without a change to the pool's size."""
-    samples, size = row["samples"], None
-    if row["pool_size"].isdecimal():
-        size = int(row["pool_size"][:9])
-        size = min(size, len(samples.split("|" if " | " in samples else None)) or size)
-    return Line(row["plate"], row["well"], samples, size)
+
+def _find_analyte_column(section: Section, analyte: str) -> int | None:
+    """Return the column that is headed by the analyte, if there is one.
+
+    Beside a 'result' column, "Ct" is the Ct, and only "CT" in capitals is the analyte CT.
+    """
+    if not analyte:
+        return None
+    if analyte in section.header:
+        return section.header.index(analyte)
+    if key(analyte) == "ct" and section.find_columns(["result"]):
+        return None
+    return next((columns[0] for columns in section.find_columns([analyte])), None)
+
+
+def _worklist_line(by_role: Mapping[str, str]) -> WorklistLine:
+    """Return what a row says about its test, for comparison with what was issued."""
+    samples, pool_size = by_role["samples"], None
+    if by_role["pool_size"].isdecimal():
+        pool_size = int(by_role["pool_size"][:_MAX_POOL_SIZE_DIGITS])
+        # Someone may have deleted a tube from the samples without changing the pool's size.
+        if sample_ids := samples.split("|" if " | " in samples else None):
+            pool_size = min(pool_size, len(sample_ids))
+    return WorklistLine(by_role["plate"], by_role["well"], samples, pool_size)
+
+
+def cells_after_last_heading(header: Sequence[str], cells: Sequence[str]) -> list[str]:
+    """Return the filled cells to the right of the last column that has a heading."""
+    last_column = max(column for column, heading in enumerate(header) if heading)
+    return [str(cell) for cell in cells[last_column + 1 :] if cell]
+
+
+def check_dashes(file: str, readings: Sequence[Reading]) -> None:
+    """Raise if some results are dashes and others are negatives in words.
+
+    Someone who spells negatives out means something else by a dash, such as "not done".
+    """
+    rows_with_dash = []
+    negative_words = []
+    for reading in readings:
+        if isinstance(typed := reading.value, TypedText):
+            for cell in (typed.text, *typed.by_analyte.values()):
+                if cell in _DASHES:
+                    rows_with_dash.append(reading.row)
+                elif is_result_word(cell) and parse_result(cell) is Result.NEGATIVE:
+                    negative_words.append(cell)
+    if rows_with_dash and negative_words:
+        word = negative_words[0]
+        raise ScreenerError(
+            f"{file}: '-' is ambiguous in row {listed(dict.fromkeys(rows_with_dash))}, since other "
+            f"negatives are written '{word}'. Write '{word}' there too, or empty the cell if the "
+            "test has no result."
+        )

@@ -1,10 +1,10 @@
-"""The facts that ../shared/instruments/README.md lists for each real export."""
+"""Check the facts that ../shared/instruments/README.md lists for each real export."""
 
 import pytest
 from pytest import approx
 
 from screener import Assay
-from screener.assay.judge import judge
+from screener.assay.judge import judge_test
 from support import read_results
 
 
@@ -14,7 +14,7 @@ def read(shared):
 
 
 def cts(readings, well):
-    return {r.target: r.ct and round(r.ct, 3) for r in readings if r.well == well and r.measured}
+    return {r.target: r.ct and round(r.ct, 3) for r in readings if r.well == well and r.is_measured}
 
 
 def test_quantstudio_text(read):
@@ -23,10 +23,12 @@ def test_quantstudio_text(read):
     assert cts(rows, "A2") == {"IPC": 32.874, "TGFb": None}
     assert cts(rows, "D12") == {"IPC": 38.474, "TGFb": 27.989}
     rule = Assay(targets=["TGFb"], ct_cutoff=40, internal_control="IPC")
-    doubted = {r.well for r in rows if "IPC Failed" in r.doubt or "Unconfirmed" in str(r.flags)}
-    assert doubted
-    for well in doubted:
-        assert judge([r for r in rows if r.well == well], rule, 5).result != "negative"
+    warnings = {"IPC Failed", "Unconfirmed"}
+    flagged_wells = {row.well for row in rows for flag in row.flags if flag.cell in warnings}
+    assert flagged_wells
+    for well in flagged_wells:
+        readings = [row for row in rows if row.well == well]
+        assert judge_test(readings, rule, pooled=True).result != "negative"
 
 
 def test_quantstudio_workbook(read):
@@ -58,7 +60,7 @@ def test_cfx_without_target_names(read):
 def test_cfx_without_wells(read):
     rows = read("cfx_no_well_column.csv")
     assert (len(rows), len({r.target for r in rows}), {r.well for r in rows}) == (93, 3, {""})
-    assert sum(r.measured and r.ct is None for r in rows) == 2
+    assert sum(r.is_measured and r.ct is None for r in rows) == 2
     assert next(r.ct for r in rows if r.row == 14) == approx(34.982, abs=5e-4)
 
 
@@ -75,7 +77,7 @@ def test_lightcycler(read, name, facts):
 
 def test_panther_gives_words_and_no_ct(read):
     rows = read("panther_pools.lis.xls")
-    results = {r.name: judge([r], None, 4).result for r in rows}
+    results = {r.name: judge_test([r], None, pooled=True).result for r in rows}
     assert results.pop("400005907") == "positive"
     assert list(results.values()) == ["negative"] * 3
     assert not any(r.ct for r in rows)
@@ -84,12 +86,18 @@ def test_panther_gives_words_and_no_ct(read):
 @pytest.mark.parametrize(
     "name",
     [
-        *("abi7500_results.xls", "cfx_no_target_names.csv", "cfx_no_well_column.csv"),
-        *("diomni_presence_absence.xlsx", "lightcycler_384.txt", "lightcycler_96.txt"),
-        *("panther_pools.lis.xls", "quantstudio_presence_absence.txt", "quantstudio_workbook.xlsx"),
+        "abi7500_results.xls",
+        "cfx_no_target_names.csv",
+        "cfx_no_well_column.csv",
+        "diomni_presence_absence.xlsx",
+        "lightcycler_384.txt",
+        "lightcycler_96.txt",
+        "panther_pools.lis.xls",
+        "quantstudio_presence_absence.txt",
+        "quantstudio_workbook.xlsx",
     ],
 )
-def test_ordinary_columns_cost_no_repeats(read, name):
+def test_ordinary_columns_are_understood(read, name):
     rows = read(name)
-    assert rows and not any(row.unknown and not row.blank for row in rows)
-    assert [str(flag) for row in rows for flag in row.flags if flag.unknown] == []
+    assert rows and not any(row.not_understood and not row.blank for row in rows)
+    assert [str(flag) for row in rows for flag in row.flags if flag.not_understood] == []

@@ -1,4 +1,4 @@
-# The further words of a table that is known only by its columns, as under 'result_columns'.
+# Extra words for a table that is known only by its columns, such as one under 'result_columns'.
 name: mapped table
 words:
   no_amplification: [NaN]

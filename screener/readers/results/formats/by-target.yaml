@@ -1,4 +1,4 @@
-# A plain table with one row for each target of a test.
+# This is a plain table with one row for each target of a test.
 name: results by target
 based_on: any-table
 needs: [Target]

@@ -10,5 +10,5 @@ words:
   no_amplification: [NaN, N/A, (blank)]
   sample: [Unkn*]
 checks:
-  Cq Mean: {amplified: [<number>], ok: ["*"]}   # it is 0 for a well that did not amplify
+  Cq Mean: {amplified: [<number>], ok: ["*"]}   # It is 0 for a well that did not amplify.
 ignore: [Biological Set Name]

@@ -1,4 +1,5 @@
-# 'Test' names the assay. A titre, also one below the range, means that the target was detected.
+# The column 'Test' names the assay, and holds no test ID.
+# Any titre means that the target was detected, even one below the measuring range.
 name: cobas TaqMan
 own_verdict: true
 needs: [Sample ID, Sample Type, Test, Flags]

@@ -1,4 +1,4 @@
-# What every format starts from.
+# Every other format starts from this one, and adds to it.
 name: common
 columns:
   role: Task | Content | Sample Type | Well Type
@@ -39,5 +39,5 @@ ignore:
   - Patient*
   - Auto*Threshold
   - Auto*Baseline
-  - NOAMP     # these two are set for any well that did not amplify
+  - NOAMP     # This flag and the next are set for every well that did not amplify.
   - EXPFAIL

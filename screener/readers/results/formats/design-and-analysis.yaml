@@ -1,4 +1,4 @@
-# Also Diomni.
+# Diomni writes the same format.
 name: Design & Analysis
 based_on: quantstudio
 needs: [Target | Reporter]
@@ -8,15 +8,15 @@ columns:
   ct: Cq
   role: Task | Sample Type
 words:
-  no_amplification: [NaN]   # a CFX export without 'Content' has these headings too
+  no_amplification: [NaN]   # A CFX export without 'Content' has the same headings, and writes NaN.
 other_tables:
-  # Control Status. A control that failed speaks for the whole run.
+  # This is the table 'Control Status'. A failed control makes every test of the run invalid.
   - needs: [Sample, Call, Status]
     checks:
       Status: {ok: [Passed, Pass, Valid], invalid: [Failed, Fail, Invalid]}
       Call: {ok: "*"}
     ignore: ["*Targets", Test Code]
-  # Sample Call, Well Call and Target Call.
+  # These are the tables 'Sample Call', 'Well Call' and 'Target Call'.
   - needs: [Call]
     columns:
       test: Sample

@@ -9,10 +9,10 @@ words:
   no_amplification: [(blank)]
 checks:
   Status:
-    ok: [OK, "E - *"]   # the concentration is extrapolated, which says nothing of the Cp
+    ok: [OK, "E - *"]   # E marks an extrapolated concentration, and does not affect the Cp.
     flag:
       ["? - *", "> - *", "< - *", Failed, Invalid, Error,
-       # The audit trail keeps only what is spelt out.
+       # The patterns above match these too, but only a text that is listed in full is stored.
        "? - Detector Call uncertain",
        "> - Late Cp call (last five cycles) has higher uncertainty",
        "< - Early Cp call (first five cycles) has higher uncertainty"]

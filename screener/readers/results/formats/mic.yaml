@@ -1,4 +1,5 @@
-# One table a channel. 'Well' is a place in the rotor, so rows match only by name.
+# Each channel has its own table. 'Well' is a position in the rotor and not a well of a plate,
+# so rows are matched only by name.
 name: Mic
 title: Start Worksheet*
 target_title: Start Worksheet - Analysis - Cycling <target> Result*

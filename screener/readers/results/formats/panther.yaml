@@ -1,4 +1,5 @@
-# What the Interpretation columns hold depends on the assay. This is Aptima SARS-CoV-2.
+# What the Interpretation columns hold depends on the assay. This describes Aptima SARS-CoV-2,
+# and refuses the layouts of other assays.
 name: Hologic Panther
 needs: [Interpretation 2]
 own_verdict: true

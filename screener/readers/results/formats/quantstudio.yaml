@@ -4,7 +4,7 @@ columns:
   test: Sample Name
   well: Well Position | Well
   target: Target Name
-  # The 7500 ends Ct in a Cyrillic letter, which a Windows code page may garble.
+  # The 7500 writes the t of Ct as a Cyrillic letter, which a Windows code page may garble.
   ct: CT | CRT | Cт | Cò | Cq
   role: Task
   instrument: Instrument Type | Instrument Serial Number

@@ -1,4 +1,5 @@
-# One table a channel. 'No.' is a place in the rotor, so rows match only by name.
+# Each channel has its own table. 'No.' is a position in the rotor and not a well of a plate,
+# so rows are matched only by name.
 name: Rotor-Gene
 needs: [No., Name]
 target_title:
@@ -14,6 +15,6 @@ words:
   sample: [Unknown]
 checks:
   Ct Comment:
-    negative: [NEG (NTC)]   # the signal rose less than the threshold for no template
+    negative: [NEG (NTC)]   # The signal rose by less than the no-template threshold.
     flag: [NEG (Multi Ct), NEG (R.Eff), "*"]
 ignore: [Rep.*]

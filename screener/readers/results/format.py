@@ -1,0 +1,87 @@
+"""The format of a results file: which columns it has, and what the words in them mean."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from screener.readers.results.words import Words
+from screener.readers.tables.table import key, keys
+
+# In both of these, the safer meaning comes first. It wins if two lists have the same word.
+WORD_LISTS = (
+    "invalid",
+    "positive",
+    "negative",
+    "no_amplification",
+    "sample",
+    "control",
+    "kept",
+    "empty",
+)
+CHECK_LISTS = ("refuse", "invalid", "flag", "positive", "negative", "amplified", "ok")
+
+# Headings that mean the same. In each row, the first of their columns that has a value counts.
+Synonyms = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Format:
+    """One kind of results file. Most fields are keys of a description: see docs/formats.md.
+
+    The methods take a header as keys, which are its headings without case and punctuation.
+    """
+
+    name: str
+    by_hand: bool = False  # People type such files, and no instrument writes them.
+    needs: Sequence[Synonyms] = ()
+    columns: Mapping[str, Synonyms] = field(default_factory=dict)  # By role, such as "well".
+    # These two are by target. The target is "" if each row names its own.
+    ct: Mapping[str, Synonyms] = field(default_factory=dict)
+    result: Mapping[str, Synonyms] = field(default_factory=dict)
+    words: Mapping[str, Words] = field(default_factory=lambda: dict.fromkeys(WORD_LISTS, Words()))
+    own_verdict: bool = False
+    checks: Mapping[str, Mapping[str, Words]] = field(default_factory=dict)  # By heading's key.
+    flags: Words = field(default_factory=Words)
+    routine_flags: Words = field(default_factory=Words)
+    ignore: Words = field(default_factory=Words)
+    title: Words = field(default_factory=Words)
+    target_title: Words = field(default_factory=Words)
+    record_title: str = ""
+    ends: Words = field(default_factory=Words)
+    other_tables: Sequence["Format"] = ()
+    unchecked: Words = field(default_factory=Words)  # Targets whose rows raise no flag.
+    # The columns of warnings that a lab's own description names. A file without one gets a note.
+    expected_columns: Sequence[Synonyms] = ()
+
+    @property
+    def value_headings(self) -> Synonyms:
+        """The headings of all columns that hold a result or a Ct."""
+        columns = (*self.result.values(), *self.ct.values())
+        return tuple(heading for synonyms in columns for heading in synonyms)
+
+    @cached_property
+    def required_columns(self) -> list[Synonyms]:
+        """The columns that a table in this format must have."""
+        test_or_well = (*self.columns.get("test", ()), *self.columns.get("well", ()))
+        values = (*self.ct.items(), *self.result.items())
+        of_targets = [synonyms for target, synonyms in values if target]
+        required = (self.value_headings, test_or_well, *self.needs, *of_targets)
+        return [synonyms for synonyms in required if synonyms]
+
+    @cached_property
+    def _required_keys(self) -> list[set[str]]:
+        return [set(keys(synonyms)) for synonyms in self.required_columns]
+
+    def fits(self, header: Collection[str]) -> bool:
+        """Return whether the header has every required column."""
+        return not any(synonyms.isdisjoint(header) for synonyms in self._required_keys)
+
+    def closeness(self, header: Collection[str]) -> tuple[bool, int]:
+        """Return a rank for choosing among formats that fit the same header.
+
+        A format that finds test IDs ranks highest, and then one that knows more of the columns.
+        """
+        finds_test_ids = any(key(name) in header for name in self.columns.get("test", ()))
+        columns = (*self.columns.values(), *self.needs, self.value_headings)
+        known = {key(heading) for synonyms in columns for heading in synonyms}
+        return finds_test_ids, len(known.intersection(header))
