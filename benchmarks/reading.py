@@ -1,4 +1,4 @@
-"""The time to read and judge a synthetic 384-well export, against only splitting it into cells."""
+"""Time reading and judging a synthetic 384-well export, as a ratio to splitting it into cells."""
 
 import csv
 import tempfile
@@ -16,8 +16,8 @@ SETTINGS = screener.Settings().updated(
 )
 
 
-def export(cycles: int) -> str:
-    """As a QuantStudio writes it, with the curves first."""
+def synthetic_export(cycles: int) -> str:
+    """Return an export as a QuantStudio writes it: the amplification curves, then the results."""
     lines = ["[Amplification Data]", "Well\tCycle\tTarget Name\tRn\tDelta Rn"]
     results = ["[Results]", "Well\tWell Position\tSample Name\tTarget Name\tTask\tCT\tRn\tNOISE"]
     for n, well in enumerate(WELLS, 1):
@@ -29,6 +29,7 @@ def export(cycles: int) -> str:
 
 
 def seconds(job: Callable[[], object]) -> float:
+    """Return the processor time of the quickest of five runs."""
     times = []
     for _ in range(5):
         start = time.process_time()
@@ -38,6 +39,7 @@ def seconds(job: Callable[[], object]) -> float:
 
 
 def split(path: Path) -> list[list[str]]:
+    """Return the cells of the file. This is the baseline, which any reader has to do."""
     return list(csv.reader(path.read_text().splitlines(), delimiter="\t"))
 
 
@@ -46,7 +48,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "run.txt")
         for name, cycles in ("Results only", 0), ("With 40 cycles of each curve", 40):
-            path.write_text(export(cycles))
+            path.write_text(synthetic_export(cycles))
             read = partial(screener.inspect_file, path, SETTINGS)
             results = [test["result"] for test in read().tests]
             assert (results.count("positive"), results.count("negative")) == (48, 336)

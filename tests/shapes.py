@@ -1,4 +1,4 @@
-"""Synthetic results files, one in the shape of each format."""
+"""Templates for synthetic results files, one in the shape of each format."""
 
 from typing import NamedTuple
 
@@ -6,44 +6,49 @@ CT = "27.31"
 
 
 class Shape(NamedTuple):
-    """Cells are parted by semicolons. The rows of a test get its name, well, target and value."""
+    """A template for one format. Its cells are separated by semicolons."""
 
-    head: str
-    row: str
-    negatives: tuple[str, ...]  # the usual one, then all else that the format takes for one
+    header: str  # The lines above the rows.
+    row: str  # The lines for one target of one test.
+    negatives: tuple[str, ...]  # Every value that reads as negative. The first is the usual one.
     positive: str = CT
-    each_channel: bool = False  # the head comes again for each target
-    call: tuple[str, str] = ("", "")  # a second cell: beside a negative, and beside a positive
+    header_per_target: bool = False  # The header is repeated for each target.
+    call: tuple[str, str] = ("", "")  # A second cell, beside a negative and beside a positive.
 
     def lines(self, tests):
-        """`tests` has a name, a well and whether each target is there."""
+        """Return the file's lines. Each test is a name, a well and {target: is it present}."""
         lines = []
-        for target in tests[0][2]:
-            if self.each_channel or not lines:
-                lines += self.head.format(target=target).splitlines()
-            for name, well, found in tests:
-                value = self.positive if found[target] else self.negatives[0]
-                call = self.call[found[target]]
+        _, _, targets = tests[0]
+        for target in targets:
+            if self.header_per_target or not lines:
+                lines += self.header.format(target=target).splitlines()
+            for name, well, present in tests:
+                value = self.positive if present[target] else self.negatives[0]
+                call = self.call[present[target]]
                 row = self.row.format(name=name, well=well, target=target, value=value, call=call)
                 lines += row.splitlines()
         return lines
 
     def text(self, tests):
+        """Return the whole file for these tests."""
         return "\n".join(self.lines(tests)) + "\n"
 
 
-WORDS = ("Negative", "Neg", "Not detected", "Undetected", "Non-reactive")
+NEGATIVE_WORDS = ("Negative", "Neg", "Not detected", "Undetected", "Non-reactive")
 NO_CT = ("Undetermined", "Undet", "No Ct", "No Cq", "No Amp", "Not detected")
 SHAPES = {
     "abbott-m2000": Shape(
         "=====\nResult Information\n=====\n"
         "Location;Status;SampleId;SampleType;ResultStatus;Flags;ReportedResult",
         "{well};Valid;{name};Patient;Completed;;{value}",
-        ("Target not detected", *WORDS),
+        ("Target not detected", *NEGATIVE_WORDS),
         "7,310 Copies / mL",
     ),
     "by-target": Shape(
-        "test_id;target;result", "{name};{target};{value}", (*WORDS, "n", "-ve"), "Detected"
+        "test_id;target;result",
+        "{name};{target};{value}",
+        (*NEGATIVE_WORDS, "n", "-ve"),
+        "Detected",
     ),
     "cfx": Shape(
         ";Well;Fluor;Target;Content;Sample;Cq;Cq Mean",
@@ -53,7 +58,7 @@ SHAPES = {
     "cobas-taqman": Shape(
         "Order Number;Sample ID;Sample Type;Test;Result;Unit;Flags",
         "1;{name};S;ASSAY;{value};;",
-        ("Target Not Detected", *WORDS),
+        ("Target Not Detected", *NEGATIVE_WORDS),
         "1.20E+03",
     ),
     "design-and-analysis": Shape(
@@ -67,7 +72,7 @@ SHAPES = {
         "RESULT TABLE\nSample ID;{name}\nPatient ID;Made-up Patient\n"
         "Test Result;{target} {value}\nError Status;OK\nStatus;Done\n"
         "Analyte Name;Ct;Analyte Result;Probe Check Result\n{target};{call};PASS\nSPC;29;PASS;PASS",
-        ("NOT DETECTED", *WORDS),
+        ("NOT DETECTED", *NEGATIVE_WORDS),
         "DETECTED",
         call=("0.0;NEG", f"{CT};POS"),
     ),
@@ -75,7 +80,7 @@ SHAPES = {
         "Experiment: synthetic  Selected Filter: {target} (465-510)\nInclude;Pos;Name;Cp;Standard",
         "True;{well};{name};{value};0",
         ("", *NO_CT),
-        each_channel=True,
+        header_per_target=True,
     ),
     "lightcycler-96": Shape(
         "Position;Sample Name;Gene Name;Cq;Call;Excluded;Sample Type;Dye;Failure",
@@ -87,7 +92,7 @@ SHAPES = {
         "Start Worksheet - Analysis - Cycling {target} Result\nResults\nWell;Sample Name;Cq",
         "1;{name};{value}",
         ("", *NO_CT),
-        each_channel=True,
+        header_per_target=True,
     ),
     "opticon": Shape(
         "Well / Set;Dye;Content;C(t)", "{well};{target};Sample;{value}", ("N/A", *NO_CT)
@@ -95,7 +100,7 @@ SHAPES = {
     "panther": Shape(
         "Specimen Barcode;Analyte;Interpretation 1;Interpretation 2;Interpretation 3",
         "{name};{target};300;Valid;{value}",
-        WORDS,
+        NEGATIVE_WORDS,
         "POSITIVE",
     ),
     "quantstudio": Shape(
@@ -108,13 +113,13 @@ SHAPES = {
         "Quantitative analysis of Cycling A.Green ({target})\nNo.;Name;Type;Ct;Ct Comment",
         "1;{name};Unknown;{value};",
         ("", *NO_CT),
-        each_channel=True,
+        header_per_target=True,
     ),
 }
 WORKLIST = Shape(
     "test_id;plate;well;pool_size;samples;result",
     "{name};PL1;{well};2;S1 S2;{value}",
-    (*WORDS, "n", "-ve"),
+    (*NEGATIVE_WORDS, "n", "-ve"),
     "pos",
 )
 MAPPED = Shape("Probe;Gen;Wert;Notiz", "{name};{target};{value};ok", (*NO_CT, "NaN"))

@@ -1,4 +1,4 @@
-"""Honest but awkward files, all synthetic. In them, {a}, {b} and {c} stand for three pools."""
+"""Synthetic files that are valid but easy to misread. {a}, {b} and {c} stand for three pools."""
 
 from itertools import count
 
@@ -14,7 +14,11 @@ XPERT = "RESULT TABLE\nSample ID,{a}\nTest Result,V NEGATIVE\n"
 
 @pytest.fixture
 def recorded(write):
-    """Each analyte's result by its first letter, a word for each pool; and the notes."""
+    """Return a function that records a file, and returns the results and the notes.
+
+    The results are one word for each pool, with a letter for each analyte: "pn nn -" means that
+    the first pool is positive for the first analyte only, and that the third has no result.
+    """
     numbers = count()
 
     def record(text, rest=None, **settings):
@@ -51,7 +55,7 @@ def test_a_star_among_negatives_is_only_a_star(recorded):
 @pytest.mark.parametrize(
     "first", ["HIV reactive /", "HIV invalid /", "HIV reaktiv,", "HIV reaktiv /"]
 )
-def test_another_result_is_no_part_of_a_targets_name(recorded, first):
+def test_another_result_is_not_part_of_a_targets_name(recorded, first):
     words = {"negative": ["<target> non-reactive"], "positive": ["<target> reaktiv"]}
     own = {"own_verdict": True, "columns": {"test": "Probe", "result": "R"}, "words": words}
     text = f"Probe;R\n{{a}};HIV non-reactive\n{{b}};{first} HBV non-reactive\n"
@@ -92,7 +96,7 @@ def test_one_analytes_positive_does_not_explain_anothers(recorded):
 @pytest.mark.parametrize(
     "heading, cell", [("positions", "pos"), ("comment", "Positive"), ("status", "failed")]
 )
-def test_the_rest_clears_no_line_with_a_result_in_the_wrong_column(recorded, heading, cell):
+def test_rest_does_not_fill_a_line_with_a_result_in_the_wrong_column(recorded, heading, cell):
     text = f"test_id,result,{heading}\n{{a}},,{cell}\n{{b}},,\n{{c}},pos,\n"
     with pytest.raises(ScreenerError, match=f"row 2: .* has no result, but {heading} is '{cell}'"):
         recorded(text, rest="neg")
@@ -106,7 +110,7 @@ def test_rows_under_another_header_are_not_read_by_the_first(recorded):
     assert recorded(text, **config)[0] == "nn pn ii"
 
 
-def test_a_column_of_doubts_that_the_file_lacks_is_named(recorded):
+def test_a_column_of_warnings_that_the_file_lacks_is_named(recorded):
     own = {
         "columns": {"test": "Probe", "ct": "Ct", "omit": "Weg | Fort"},
         "flags": ["Hinweis", "QC *"],
@@ -133,7 +137,7 @@ def test_a_cfx_export_may_lack_its_content_column(recorded):
     ]
     + [("Call", word) for word in ("Not detected", "Absent", "Undetected", "Nonreactive")],
 )
-def test_an_ordinary_cell_costs_no_repeat(recorded, heading, cell):
+def test_an_ordinary_cell_does_not_make_a_result_invalid(recorded, heading, cell):
     text = f"Sample,Target,Cq,{heading},Result issues\n{{a}},V,Undet,{cell},\n{{b}},V,Undet,,low\n"
     assert recorded(text, **ONE)[0] == "n i -"
 
@@ -187,14 +191,14 @@ def test_a_sheet_in_another_format_counts_if_it_names_a_test(lab, mapping):
 
 
 @pytest.mark.parametrize("name", ["NEG", "Positive", "Neg. Ctl", "Empty", "Std 2", "PTC"])
-def test_a_well_named_as_a_control_is_no_pool(lab, write, name):
+def test_a_well_named_as_a_control_is_not_matched_to_a_pool(lab, write, name):
     start(lab, samples_with([0.01] * 2), **ONE).next_stage()
     write("run.csv", f"Well,Sample,Target,Cq\nA1,{name},V,Undetermined\n")
     with pytest.raises(ScreenerError, match=f"A1 is named '{name}', but PL1 has the pool"):
         lab.record(files=["run.csv"], plate="PL1")
 
 
-def test_a_labs_export_is_not_taken_for_a_worklist_in_silence(recorded):
+def test_a_labs_export_is_not_taken_for_a_worklist_without_a_note(recorded):
     own = {"needs": ["QC"], "columns": {"test": "ID", "result": "Result"}}
     assert "not in the config's format" in recorded("ID,Result\n{a},neg\n", result_format=own)[1]
     assert "format" not in recorded("test_id,result\n{a},neg\n", result_format=own)[1]
@@ -265,7 +269,7 @@ def test_a_blank_cq_is_no_negative_beside_a_mean(recorded):
     assert recorded(f"Content,Sample,Target,Cq,Cq Mean\n{rows}", **ONE)[0] == "i n p"
 
 
-def test_a_result_that_awaits_its_signature_is_read(recorded):
+def test_a_result_that_is_not_yet_approved_is_read(recorded):
     text = "test_id,result,Approved,Verified,Valid\n{a},neg,no,N,yes\n{b},neg,,,no\n{c},,no,,\n"
     assert recorded(text, rest="neg")[0] == "n i n"
 
@@ -279,7 +283,7 @@ def test_a_typed_internal_control_should_be_positive(recorded, heading):
 @pytest.mark.parametrize(
     "cell, analytes", [("NG", ["CT", "NG"]), ("ct+ng", ["CT", "NG"]), ("p", [])]
 )
-def test_the_rest_clears_no_line_with_a_result_among_the_remarks(recorded, cell, analytes):
+def test_rest_does_not_fill_a_line_with_a_result_among_the_remarks(recorded, cell, analytes):
     config = {"analytes": analytes} if analytes else {}
     text = f"test_id,result,assay,note\n{{a}},,{cell},%s\n{{b}},,{cell},\n"
     with pytest.raises(ScreenerError, match=r"row 2: .* has no result, but note is"):

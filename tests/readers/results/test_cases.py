@@ -1,4 +1,4 @@
-"""Every row of ../shared/cases/README.md: files that an earlier release got wrong."""
+"""Test every file of ../shared/cases/README.md. An earlier version got them wrong."""
 
 import re
 import shutil
@@ -117,36 +117,39 @@ def stored():
     return "".join(found.get(name, " ") for name in POOLS).rstrip()
 
 
-@pytest.mark.parametrize("name, config, flags, results, said", READ)
-def test_a_results_file_is_read_rightly(record, name, config, flags, results, said):
-    assert said in record(name, config, *flags).text
+@pytest.mark.parametrize("name, config, flags, results, expected_text", READ)
+def test_a_results_file_is_read_correctly(record, name, config, flags, results, expected_text):
+    assert expected_text in record(name, config, *flags).text
     assert stored() == results
 
 
-@pytest.mark.parametrize("name, config, flags, said", REFUSED)
-def test_a_results_file_is_refused(record, name, config, flags, said):
-    assert said in record(name, config, *flags, code=1).text
+@pytest.mark.parametrize("name, config, flags, expected_text", REFUSED)
+def test_a_results_file_is_refused(record, name, config, flags, expected_text):
+    assert expected_text in record(name, config, *flags, code=1).text
     assert stored() == ""
 
 
-@pytest.mark.parametrize("name, config, said, strict", WITH_CONTROLS)
-def test_a_negative_control_that_amplified_gets_a_note(record, name, config, said, strict):
-    assert f"PL1-NEG passed, but it amplified: {said}" in record(name, config, controls=True).text
+@pytest.mark.parametrize("name, config, expected_text, strict", WITH_CONTROLS)
+def test_a_negative_control_that_amplified_gets_a_note(record, name, config, expected_text, strict):
+    assert (
+        f"PL1-NEG passed, but it amplified: {expected_text}"
+        in record(name, config, controls=True).text
+    )
     assert stored() == "n"
 
 
-@pytest.mark.parametrize("name, config, said, strict", WITH_CONTROLS)
-def test_a_setting_fails_such_a_plate(record, name, config, said, strict):
+@pytest.mark.parametrize("name, config, expected_text, strict", WITH_CONTROLS)
+def test_a_setting_fails_such_a_plate(record, name, config, expected_text, strict):
     reply = record(name, strict, controls=True).text
-    assert "PLATE PL1 FAILED" in reply and said in reply
+    assert "PLATE PL1 FAILED" in reply and expected_text in reply
     with Lab("screener.db") as lab:
         assert {row["status"] for row in lab.batch().results()} == {"pending"}
 
 
-@pytest.mark.parametrize("name, tubes, said", PLANNED)
-def test_a_manifest_is_read_rightly(cases, cli, name, tubes, said):
+@pytest.mark.parametrize("name, tubes, expected_text", PLANNED)
+def test_a_manifest_is_read_correctly(cases, cli, name, tubes, expected_text):
     reply = cli("plan", cases / "manifests" / name, "--prevalence", "2%", "-o", "plan.yaml").text
-    assert [part for part in said if part not in reply] == []
+    assert [part for part in expected_text if part not in reply] == []
     samples = load_plan("plan.yaml").samples
     if isinstance(tubes, list):
         assert [sample.position for sample in samples] == tubes
@@ -163,10 +166,10 @@ def test_a_scan_keeps_its_rack_and_positions(cases, name, rack):
     assert all(sample.rack == rack and sample.position for sample in samples)
 
 
-@pytest.mark.parametrize("name, said", NOT_PLANNED)
-def test_a_manifest_is_refused(cases, cli, name, said):
+@pytest.mark.parametrize("name, expected_text", NOT_PLANNED)
+def test_a_manifest_is_refused(cases, cli, name, expected_text):
     words = "plan", cases / "manifests" / name, "--prevalence", "2%", "-o", "plan.yaml"
-    assert said in cli(*words, code=1).text
+    assert expected_text in cli(*words, code=1).text
 
 
 def test_two_strata_both_hold(cases, cli):

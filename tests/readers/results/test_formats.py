@@ -18,7 +18,7 @@ QUANTSTUDIO = "Sample Name,Target Name,CT"
 
 
 def judged(text, config):
-    """Each test by its name. For several analytes, their results by first letter."""
+    """Return each test's result by its name. Several analytes get one letter each."""
     Path("run.csv").write_text(text, encoding="utf-8")
     settings = load_config(config) if isinstance(config, str) else Settings().updated(config)
     found = inspect_file("run.csv", settings, kind="results")
@@ -49,10 +49,10 @@ def test_every_pattern_of_two_analytes(name):
 
 
 @pytest.mark.parametrize("name", ["abbott-m2000", "cobas-taqman"])
-@pytest.mark.parametrize("there", [False, True])
-def test_an_analyser_with_one_result_clears_one_analyte_only(name, there):
-    text = SHAPES[name].text([("T1", "A1", {"HIV": there})])
-    assert judged(text, {"analytes": ["HIV"]}) == {"T1": WORD[there][0]}
+@pytest.mark.parametrize("present", [False, True])
+def test_an_analyser_with_one_result_clears_one_analyte_only(name, present):
+    text = SHAPES[name].text([("T1", "A1", {"HIV": present})])
+    assert judged(text, {"analytes": ["HIV"]}) == {"T1": WORD[present][0]}
     with pytest.raises(ScreenerError, match="has one result, and the batch has the analytes"):
         judged(text, DUPLEX)
 
@@ -68,7 +68,7 @@ def test_an_analyser_with_one_result_clears_one_analyte_only(name, there):
         ("Undetermined", "Undetermined", "35.5", "ii"),
     ],
 )
-def test_each_target_has_its_cut_off_and_each_analyte_its_doubts(ct, ng, control, expected):
+def test_each_target_has_its_cut_off_and_each_analyte_its_result(ct, ng, control, expected):
     rule = {"ct_cutoff": {"CT": 38, "NG": 36, "IC": 35}, "internal_control": "IC"}
     text = f"{QUANTSTUDIO}\nT1,CT,{ct}\nT1,NG,{ng}\nT1,IC,{control}\n"
     assert judged(text, DUPLEX | {"assay": rule}) == {"T1": expected}
@@ -178,7 +178,7 @@ def test_an_unknown_cell_stops_a_negative_only_if_it_is_alarming(heading, cell, 
     assert judged(text, ONE | {"pass_flags": [heading]})["T1"] == "negative"
 
 
-def test_a_score_is_no_flag(write):
+def test_a_score_is_not_a_flag(write):
     write("run.csv", f"{QUANTSTUDIO},Amp Score,AMPSCORE\nT1,V,Undetermined,0.000,N\n")
     assert inspect_file("run.csv", Settings().updated(ONE)).notes == []
 
@@ -230,7 +230,7 @@ def test_nothing_that_names_a_patient_is_stored(lab, write):
 def test_the_commented_examples_of_a_config_work(name, write):
     text = packaged_configs()[name].read_text()
     examples = re.sub(r"(?m)^# (?=[a-z_]+:( |$)|  \w)", "", text)
-    if name == "ct-ng":  # it shows two ways to name its analytes
+    if name == "ct-ng":  # This config shows two ways to name its analytes.
         examples = re.sub(r"(?m)^analytes: \{.*", "", examples)
     settings = load_config(write("lab.yaml", examples))
     assert bool(settings.analytes) == (name in ("ct-ng", "sti-hpv", "blood-minipool"))
@@ -261,7 +261,7 @@ def test_a_labs_format_is_found_beside_its_config_and_goes_with_the_plan(cli, wr
         ("based_on: cfx\nchecks: {QC: {bad: [x]}}", "line 2"),
     ],
 )
-def test_a_fault_in_a_description_is_named(description, message, write):
+def test_a_problem_in_a_description_is_named(description, message, write):
     write("ours.yaml", description)
     with pytest.raises(ScreenerError, match=re.escape(message)):
         load_config(write("config.yaml", "result_format: ours.yaml"))

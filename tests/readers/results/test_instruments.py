@@ -9,7 +9,7 @@ import pytest
 from support import EXAMPLES, awaited, calls, samples_with, start
 
 RULE = {"targets": ["N1"], "ct_cutoff": 36, "pool_ct_cutoff": 38, "internal_control": "IC"}
-SHAPES = {  # the lines above the rows, one row, and the word for no amplification
+SHAPES = {  # Each has the lines above the rows, one row, and the word for no amplification.
     "quantstudio": (
         "* Block Type = 96-Well\n\n[Raw Data]\nWell\tCycle\n1\t1\n\n[Results]\n"
         "Well\tWell Position\tOmit\tSample Name\tTarget Name\tCT\tCt Mean\n",
@@ -36,7 +36,7 @@ HEADER = "Well,Sample,Target,Cq,Omit,Amp Status\n"
 
 
 def export(shape, wells):
-    """`wells` holds a well, a name and the target's Ct; the internal control always passes."""
+    """Return an export. Each well is a position, a name and a Ct. The internal control passes."""
     head, row, nothing = SHAPES[shape]
     return head + "".join(
         row.format(
@@ -53,7 +53,7 @@ def results(batch):
 
 @pytest.fixture
 def pools(lab):
-    """Two pools of three, in wells A1 and B1."""
+    """Return a batch and the IDs of its two pools of three, which are in A1 and B1."""
     batch = start(lab, samples_with([0.01] * 6), max_pool_size=3, assay=RULE)
     return batch, *(test.id for test in batch.next_stage().tests)
 
@@ -111,7 +111,7 @@ def test_a_name_that_contradicts_its_well_is_refused(pools, cli, write):
         ("N1,Undetermined,, N1,Undetermined,, IC,30,,", "negative"),
     ],
 )
-def test_doubt_never_gives_a_negative(pools, lab, write, rows, expected):
+def test_an_unclear_well_never_gives_a_negative(pools, lab, write, rows, expected):
     batch, first, second = pools
     lines = [f"A1,{first},{row}\n" for row in rows.split()]
     lines += [f"B1,{second},N1,Undetermined,,\n", f"B1,{second},IC,30,,\n"]
@@ -220,7 +220,7 @@ FLAGGED = "Sample Name,Target Name,CT,{}\n{{0}},IC,30,\n{{0}},N1,Undetermined,{}
         ("test_id,result,ct\n{0},neg,39.5\n", "negative"),
     ],
 )
-def test_a_cut_row_or_a_contrary_sign_is_no_negative(pools, lab, write, content, expected):
+def test_a_truncated_or_contradicted_row_is_not_negative(pools, lab, write, content, expected):
     lab.record(files=[write("run.csv", content.format(pools[1]))])
     assert results(pools[0]) == [expected]
 
@@ -259,7 +259,7 @@ def test_another_rule_is_announced_and_kept_with_the_result(pools, cli, write):
     assert "Another rule was used for 1 result" in cli("export", "report").text
 
 
-def test_a_negative_control_is_held_to_the_pools_cut_off(lab, cli, write):
+def test_a_negative_control_is_judged_by_the_pools_cut_off(lab, cli, write):
     batch = start(lab, samples_with([0.01] * 3), assay=RULE, controls=True)
     batch.next_stage("worklist.csv")
     write("short.csv", export("cfx", [("A1", "", None)]))
