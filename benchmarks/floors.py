@@ -18,7 +18,7 @@ from speed import manifest, plan, report
 
 from screener import Sample, Settings, evaluate, make_plan, read_manifest
 from screener.design.building import in_order
-from screener.design.floors.pricing import Pricing
+from screener.design.floors.price_search import Pricing
 
 sys.path.append(str(Path(__file__).resolve().parent.parent / "tests"))
 from oracles import every_plan

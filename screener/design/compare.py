@@ -5,8 +5,8 @@ from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field, replace
 
 from screener.design.building import in_order, portion
+from screener.design.floors.planner import NAME, Floors
 from screener.design.floors.rivals import Design, Rivals, described, expense, meets
-from screener.design.floors.search import NAME, Floors
 from screener.design.solvers.methods import check_floors, floor_flag
 from screener.errors import ScreenerError
 from screener.plan import Sample

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
 
 from screener.design.building import in_order, plain_plan, usable
-from screener.design.floors.search import Floors
+from screener.design.floors.planner import Floors
 from screener.design.solvers.methods import floor_flag
 from screener.plan import Plan, Sample
 from screener.settings import Settings

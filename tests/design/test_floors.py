@@ -23,8 +23,8 @@ from screener import (
 )
 from screener.design.accuracy import check_floors_met
 from screener.design.building import in_order
-from screener.design.floors import priced
-from screener.design.floors.pricing import Pricing, Splice
+from screener.design.floors import solver
+from screener.design.floors.price_search import Pricing, Splice
 from screener.design.solvers import partition
 from screener.plan import members
 from support import run_in_memory, samples_with
@@ -81,9 +81,9 @@ def test_the_solvers_own_total_is_that_of_evaluate(risks, chosen, price, each):
 def test_long_ranges_share_their_choices_and_lose_next_to_nothing(samples, stages, monkeypatch):
     chosen = Settings(max_pool_size=70, max_stages=stages, sensitivity=0.97, specificity=0.99)
     total, evaluation = at_price(samples, chosen, 5)
-    assert evaluation.plan.largest_pool > 2 * priced.EXACT_LENGTH
+    assert evaluation.plan.largest_pool > 2 * solver.EXACT_LENGTH
     assert total == approx(priced_cost(evaluation, 5))
-    monkeypatch.setattr(priced, "EXACT_LENGTH", 70)
+    monkeypatch.setattr(solver, "EXACT_LENGTH", 70)
     assert total == approx(at_price(samples, chosen, 5)[0], abs=0.01)
 
 
@@ -172,7 +172,7 @@ def test_a_batch_with_nothing_to_pool_meets_a_floor(count):
 def test_blocks_and_tiles_do_not_change_the_plan(monkeypatch):
     chosen = replace(LAB, max_pool_size=8, min_sensitivity=0.96, min_sample_sensitivity=0.9)
     whole = make_plan(cohort(150), chosen)
-    monkeypatch.setattr(priced, "_TILE_CELLS", 1)
+    monkeypatch.setattr(solver, "_TILE_CELLS", 1)
     assert make_plan(cohort(150), chosen) == whole
     monkeypatch.setattr(partition, "BLOCK_CELLS", 1)
     assert make_plan(cohort(150), chosen) == whole

@@ -4,8 +4,8 @@ from dataclasses import replace
 from functools import partial
 
 from screener.design.building import Cohort, Progress, plain_plan, portion, usable
-from screener.design.floors.limits import LimitSearch
-from screener.design.floors.pricing import Pricing
+from screener.design.floors.limit_search import LimitSearch
+from screener.design.floors.price_search import Pricing
 from screener.design.floors.rivals import Design, Rivals, described, expense, meets
 from screener.design.wording import percent, percent_below
 from screener.errors import ScreenerError

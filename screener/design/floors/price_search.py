@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from screener.design.building import Cohort, Progress, checked_work, counting, name_pools
-from screener.design.floors import priced
+from screener.design.floors import solver
 from screener.design.floors.levels import ladder
 from screener.design.solvers.binary import band
 from screener.design.solvers.partition import Choice, Partition
@@ -49,7 +49,7 @@ class Pricing:
         room = np.repeat(np.cumsum(lengths), lengths) - np.arange(len(self.risks))
         cap = 1 if settings.max_stages == 1 else settings.max_pool_size or len(room)
         # A large pool that is nearly sure to be positive saves tests only by missing positives.
-        sensible = np.maximum(band(self.risks), priced.EXACT_LENGTH)
+        sensible = np.maximum(band(self.risks), solver.EXACT_LENGTH)
         self.reach = np.minimum(np.minimum(room, cap), sensible)
         self.ladder = ladder(settings, int(self.reach.max()))
         self._trials: dict[float, Trial] = {}
@@ -82,7 +82,7 @@ class Pricing:
         return Plan(self.cohort.samples, tuple(first_stage), splits, self.settings)
 
     def _partition(self, price: float) -> Partition:
-        return Partition(self.risks, self.reach, priced.solver(self.ladder, price), self.settings)
+        return Partition(self.risks, self.reach, solver.solver(self.ladder, price), self.settings)
 
     def _search(self, wanted: float, advance: Callable[[float], None]) -> Splice:
         """Try the price at which the nearest designs on either side of the floor cost the same."""
