@@ -1,11 +1,12 @@
-"""The setting `lis`: how a laboratory system names tests, results and senders."""
+"""Check the setting `lis`, which holds the codes and words of a laboratory information system."""
 
 from typing import Any
 
 from screener import validate
 from screener.errors import FieldError, KeyPath
 
-# What a message can say of an analyte: its SNOMED CT code, if it has one, and its text.
+# Each answer that an HL7 message can give for an analyte: its SNOMED CT code, if it has one, and
+# its default text.
 ANSWERS = {
     "negative": ("260415000", "Not detected"),
     "pooled_negative": ("895231008", "Not detected in pooled specimen"),
@@ -15,63 +16,78 @@ ANSWERS = {
     "withdrawn": (None, "Specimen withdrawn, no result"),
     "pending": (None, "Result taken back, a new one is pending"),
 }
-_POSITIVE = {"positive", "presumptive_positive"}
-_NEGATIVE = {"negative", "pooled_negative"}
-_LONGEST = 199  # of HL7's data type ST
+_POSITIVE_ANSWERS = {"positive", "presumptive_positive"}
+_NEGATIVE_ANSWERS = {"negative", "pooled_negative"}
+_MAX_TEXT_LENGTH = 199  # This is the limit of HL7's data type ST.
 
 
 def checked_lis(value: Any, path: KeyPath) -> dict[str, Any]:
+    """Check the value of the setting `lis`, and return it with its texts trimmed."""
     checks: dict[str, validate.Check[Any]] = {
-        "code": _codes,
-        "panel": _part,
-        "words": _words,
-        "specimen": _part,
-        "sender": _part,
-        "sender_facility": _part,
-        "receiver": _part,
-        "receiver_facility": _part,
+        "code": _test_codes,
+        "panel": _component,
+        "words": _answer_words,
+        "specimen": _component,
+        "sender": _component,
+        "sender_facility": _component,
+        "receiver": _component,
+        "receiver_facility": _component,
     }
     given = validate.mapping(value, path, checks, needed=["code"])
     return {key: checks[key](item, (*path, key)) for key, item in given.items()}
 
 
-def _line(value: Any, path: KeyPath) -> str:
-    # From Python, a code that is all digits may come as a number.
+def _single_line(value: Any, path: KeyPath) -> str:
+    """Return one line of text that fits into an HL7 field."""
+    # A Python program may give a code that is all digits as a number.
     text = validate.text(str(value) if type(value) is int else value, path).strip()
-    if not text.isprintable() or len(text) > _LONGEST:
-        raise FieldError(path, f"expected one line of at most {_LONGEST} characters.")
+    if not text.isprintable() or len(text) > _MAX_TEXT_LENGTH:
+        raise FieldError(path, f"expected one line of at most {_MAX_TEXT_LENGTH} characters.")
     return text
 
 
-def _part(value: Any, path: KeyPath) -> str:
-    if "^" in (text := _line(value, path)):
+def _component(value: Any, path: KeyPath) -> str:
+    """Return one component of an HL7 field. It must not contain ^, which separates components."""
+    text = _single_line(value, path)
+    if "^" in text:
         raise FieldError(path, "a '^' would be sent as text. Give only the code or the name.")
     return text
 
 
-def _codes(value: Any, path: KeyPath) -> str | dict[str, str]:
+def _test_codes(value: Any, path: KeyPath) -> str | dict[str, str]:
+    """Return either a single test code, or a different code for each analyte."""
     if not (isinstance(value, dict) and value):
-        return _part(value, path)
+        return _component(value, path)
     codes: dict[str, str] = {}
-    for name, given in value.items():
-        code = _part(given, (*path, name))
-        if validate.text(name, path).casefold() in map(str.casefold, codes):
-            raise FieldError((*path, name), "it is there twice, but for case. Keep one.")
+    for analyte, given in value.items():
+        code = _component(given, (*path, analyte))
+        if validate.text(analyte, path).casefold() in map(str.casefold, codes):
+            raise FieldError(
+                (*path, analyte), "this analyte is listed twice, in different case. Keep one."
+            )
         if code in codes.values():
             raise FieldError(
-                (*path, name), f"another analyte has the code {code}. Give each its own."
+                (*path, analyte), f"another analyte has the code {code}. Give each its own."
             )
-        codes[name] = code
+        codes[analyte] = code
     return codes
 
 
-def _words(value: Any, path: KeyPath) -> dict[str, str]:
+def _answer_words(value: Any, path: KeyPath) -> dict[str, str]:
+    """Return the lab's own words for some answers, unless two meanings would get the same word."""
     given = validate.mapping(value, path, ANSWERS)
-    words = {key: _line(word, (*path, key)) for key, word in given.items()}
-    sent = {key: words.get(key, text).casefold() for key, (_, text) in ANSWERS.items()}
-    for key in words:
+    words = {answer: _single_line(word, (*path, answer)) for answer, word in given.items()}
+    sent = {answer: words.get(answer, text).casefold() for answer, (_, text) in ANSWERS.items()}
+    for answer in words:
         for other in ANSWERS:
-            differ = any((key in kind) != (other in kind) for kind in (_POSITIVE, _NEGATIVE))
-            if sent[key] == sent[other] and differ:
-                raise FieldError((*path, key), f"'{other}' has the same word. Give each its own.")
+            if sent[answer] == sent[other] and _meaning(answer) != _meaning(other):
+                raise FieldError(
+                    (*path, answer), f"'{other}' has the same word. Give each its own."
+                )
     return words
+
+
+def _meaning(answer: str) -> str:
+    if answer in _POSITIVE_ANSWERS:
+        return "positive"
+    return "negative" if answer in _NEGATIVE_ANSWERS else "neither"

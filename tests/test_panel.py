@@ -1,3 +1,5 @@
+"""Reading and writing the results of a test with several analytes."""
+
 from itertools import product
 
 import pytest
@@ -5,12 +7,12 @@ import pytest
 from screener import ScreenerError, Settings
 from screener.panel import Result, format_panel, parse_panel
 
-NAMES = ("CT", "Flu A", "HIV-1+2")
+ANALYTES = ("CT", "Flu A", "HIV-1+2")
 WORDS = {"p": "positive", "n": "negative", "i": "invalid"}
 
 
 @pytest.mark.parametrize(
-    "text, right",
+    "text, expected",
     [
         ("neg", "nnn"),
         ("invalid", "iii"),
@@ -22,20 +24,20 @@ WORDS = {"p": "positive", "n": "negative", "i": "invalid"}
         ("CT:+ + FluA:- + HIV12:i", "pni"),
     ],
 )
-def test_a_result_names_the_positive_analytes(text, right):
-    assert list(parse_panel(text, NAMES).values()) == [WORDS[letter] for letter in right]
+def test_a_result_names_the_positive_analytes(text, expected):
+    assert list(parse_panel(text, ANALYTES).values()) == [WORDS[letter] for letter in expected]
 
 
 @pytest.mark.parametrize("text", ["pos", "CT-", "CT+FluA-", "CT+CT", "NG", "CT:neg", "", "CT neg"])
 def test_an_unclear_result_is_refused(text):
     with pytest.raises(ScreenerError):
-        parse_panel(text, NAMES)
+        parse_panel(text, ANALYTES)
 
 
-def test_every_panel_can_be_typed():
+def test_every_panel_is_parsed_back_from_its_text():
     for results in product(Result, repeat=3):
-        panel = dict(zip(NAMES, results, strict=True))
-        assert parse_panel(format_panel(panel), NAMES) == panel
+        panel = dict(zip(ANALYTES, results, strict=True))
+        assert parse_panel(format_panel(panel), ANALYTES) == panel
 
 
 @pytest.mark.parametrize("analytes", [["N", "E"], ["Flu A", "flu-a"], [], {"CT": []}])
