@@ -1,6 +1,9 @@
-"""The baseline: the paper's recurrence over every range, one NumPy step a length. O(N³).
+"""The baseline for the speed of `plan`: the paper's recurrence over every range, in cubic time.
 
-python benchmarks/cubic.py SAMPLES.csv        (risks in the second column)
+python benchmarks/cubic.py SAMPLES.csv        (with the risks in the second column)
+
+It handles all ranges of one length in one NumPy step. screener/design/solvers/binary.py has the
+formula, in which g is the cost of a range and Q is the chance that it has no positive sample.
 """
 
 import sys
@@ -9,23 +12,27 @@ import numpy as np
 
 
 def expected_tests(risks):
-    q = 1 - np.sort(risks)
-    n = len(q)
-    from_start, to_stop = np.zeros((n + 1, n + 1)), np.zeros((n + 1, n + 1))  # g, by length
-    less_clear, clear = np.zeros((n + 1, n + 1)), np.ones(n + 1)  # g - Q, and Q
-    for length in range(1, n + 1):
-        starts = n - length + 1
-        clear = clear[:starts] * q[length - 1 :]
-        g = 0
+    """Return the expected tests of the optimal HDP design."""
+    sample_clear = 1 - np.sort(risks)
+    count = len(sample_clear)
+    cost_by_start = np.zeros((count + 1, count + 1))  # g, at [length, start]
+    cost_by_stop = np.zeros((count + 1, count + 1))  # g, at [length, stop]
+    cost_minus_clear = np.zeros((count + 1, count + 1))  # g - Q, at [length, start]
+    clear = np.ones(count + 1)  # Q of the ranges of the current length, at [start]
+    for length in range(1, count + 1):
+        starts = count - length + 1
+        clear = clear[:starts] * sample_clear[length - 1 :]
+        cost = 0
         if length > 1:
-            cuts = less_clear[1:length, :starts] + to_stop[length - 1 : 0 : -1, length:]
-            g = 2 - clear + cuts.min(axis=0)
-        from_start[length, :starts] = to_stop[length, length:] = g
-        less_clear[length, :starts] = g - clear
-    best = np.zeros(n + 1)
-    for a in reversed(range(n)):
-        best[a] = 1 + (from_start[1 : n - a + 1, a] + best[a + 1 :]).min()
-    return best[0]
+            cuts = cost_minus_clear[1:length, :starts] + cost_by_stop[length - 1 : 0 : -1, length:]
+            cost = 2 - clear + cuts.min(axis=0)
+        cost_by_start[length, :starts] = cost_by_stop[length, length:] = cost
+        cost_minus_clear[length, :starts] = cost - clear
+    tests_from = np.zeros(count + 1)  # The expected tests for the samples from each start onwards.
+    for start in reversed(range(count)):
+        options = cost_by_start[1 : count - start + 1, start] + tests_from[start + 1 :]
+        tests_from[start] = 1 + options.min()
+    return tests_from[0]
 
 
 if __name__ == "__main__":

@@ -1,4 +1,8 @@
-"""Independent answers: slow, plain, and sharing no code with screener."""
+"""Independent answers for the tests of the solvers. They are slow and share no code with screener.
+
+A range [start, stop) is a run of samples in order of rising risk. A status pattern says which
+samples are truly positive, and the arrays here have one row for each possible pattern.
+"""
 
 from functools import cache
 from itertools import product
@@ -7,131 +11,211 @@ from math import prod
 import numpy as np
 
 
-def cubic_hdp(risks, cap=None):
-    """The paper's h and H, as it states them."""
+def cubic_hdp(risks, max_pool_size=None):
+    """Return the expected tests of HDP, from the paper's recursions h and H as it states them."""
     q = [1 - risk for risk in sorted(risks)]
 
     @cache
-    def h(a, b):
-        if b - a == 1 or (positive := 1 - prod(q[a:b])) == 0:
+    def tests_if_positive(start, stop):
+        """This is the paper's h."""
+        positive = 1 - prod(q[start:stop])
+        if stop - start == 1 or positive == 0:
             return 0
         return min(
             1
-            + (1 - prod(q[a:x])) / positive * (h(a, x) + 1)
-            + (1 - prod(q[x:b])) / positive * h(x, b)
-            for x in range(a + 1, b)
+            + (1 - prod(q[start:cut])) / positive * (tests_if_positive(start, cut) + 1)
+            + (1 - prod(q[cut:stop])) / positive * tests_if_positive(cut, stop)
+            for cut in range(start + 1, stop)
         )
 
     @cache
-    def whole(a):
-        stops = range(a + 1, min(len(q), a + (cap or len(q))) + 1)
-        return min((1 + (1 - prod(q[a:b])) * h(a, b) + whole(b) for b in stops), default=0)
+    def tests_from(start):
+        """This is the paper's H."""
+        furthest_stop = min(len(q), start + (max_pool_size or len(q)))
+        options = [
+            1 + (1 - prod(q[start:stop])) * tests_if_positive(start, stop) + tests_from(stop)
+            for stop in range(start + 1, furthest_stop + 1)
+        ]
+        return min(options, default=0)
 
-    return whole(0)
+    return tests_from(0)
 
 
-def cuts(a, b):
-    """Every way to cut [a, b) into ranges."""
-    if a == b:
+def divisions(start, stop):
+    """Yield every way to divide a range into one or more ranges."""
+    if start == stop:
         yield []
-    for x in range(a + 1, b + 1):
-        yield from ([(a, x), *rest] for rest in cuts(x, b))
+    for cut in range(start + 1, stop + 1):
+        for rest in divisions(cut, stop):
+            yield [(start, cut), *rest]
 
 
-def cheapest_by_enumeration(risks, stages, cap, confirm, hold):
-    """List every plan of the class, as the tests that it uses on each status pattern."""
-    risks = np.sort(risks)
-    status = np.array(list(product((0, 1), repeat=len(risks))))
-    chance = np.where(status, risks, 1 - risks).prod(axis=1)
-
-    def positive(a, b):
-        return status[:, a:b].max(axis=1)
-
-    def tested(parts, left):
-        for choice in product(*(resolved(a, b, left - 1) for a, b in parts)) if left else ():
-            yield sum(1 + positive(*part) * then for part, then in zip(parts, choice, strict=True))
-
-    def covers(a, b, left):
-        return [plan for parts in cuts(a, b) for plan in tested(parts, left)]
-
-    @cache
-    def resolved(a, b, left):
-        if b - a == 1:
-            return [0]
-        plans = [plan for parts in cuts(a, b) if len(parts) > 1 for plan in tested(parts, left)]
-        for x in range(a + 1, b) if hold and left > 1 else ():
-            inferred = [1] if confirm and b - x == 1 else resolved(x, b, left - 1)
-            for first, then, other in product(covers(a, x, left), inferred, covers(x, b, left - 1)):
-                plans.append(first + np.where(positive(a, x), other, then))
-        return plans
-
-    firsts = [parts for parts in cuts(0, len(risks)) if all(b - a <= cap for a, b in parts)]
-    return min(chance @ plan for parts in firsts for plan in tested(parts, stages))
+def first_stages(sample_count, max_pool_size):
+    """Return every way to divide the samples into pools of at most that size."""
+    return [
+        pools
+        for pools in divisions(0, sample_count)
+        if all(stop - start <= max_pool_size for start, stop in pools)
+    ]
 
 
-def every_plan(risks, stages, cap, confirm, hold, sensitivity, specificity):
-    """One row for each plan of the class: its expected tests, then each sample's sensitivity.
+def cheapest_by_enumeration(risks, stages, max_pool_size, confirm, may_hold):
+    """Return the fewest expected tests of any plan within the limits, by listing all the plans.
 
-    A plan is a table of the tests that it expects and the chance of each positive call, with a
-    line for each status pattern. `sensitivity` is a function of the pool's size.
+    A plan is represented by the number of tests that it uses on each status pattern.
     """
     risks = np.sort(risks)
     status = np.array(list(product((0, 1), repeat=len(risks))))
-    each = np.where(status, risks, 1 - risks)
-    test, *calls = np.eye(1 + len(risks))
+    pattern_chances = np.where(status, risks, 1 - risks).prod(axis=1)
 
-    @cache
-    def reacts(a, b):
-        return np.where(status[:, a:b].any(axis=1), sensitivity(b - a), 1 - specificity)[:, None]
+    def is_positive(start, stop):
+        return status[:, start:stop].max(axis=1)
 
-    def tested(parts, left):
-        for choice in product(*(resolved(a, b, left - 1) for a, b in parts)) if left else ():
-            yield sum(test + reacts(*part) * then for part, then in zip(parts, choice, strict=True))
-
-    @cache
-    def resolved(a, b, left):
-        if b - a == 1:
-            return [calls[a]]
-        plans = [plan for parts in cuts(a, b) if len(parts) > 1 for plan in tested(parts, left)]
-        for x in range(a + 1, b) if hold and left > 1 else ():
-            inferred = (
-                [*tested([(x, b)], 1)] if confirm and b - x == 1 else resolved(x, b, left - 1)
+    def plans_testing(parts, stages_left):
+        """Yield every plan that begins by testing these parts."""
+        if not stages_left:
+            return
+        for splits in product(*(plans_if_positive(*part, stages_left - 1) for part in parts)):
+            yield sum(
+                1 + is_positive(*part) * split for part, split in zip(parts, splits, strict=True)
             )
-            afresh = [plan for parts in cuts(x, b) for plan in tested(parts, left - 1)]
-            for parts in cuts(a, x):
-                quiet = prod(1 - reacts(*part) for part in parts)
-                for first, then, other in product(tested(parts, left), inferred, afresh):
-                    plans.append(first + quiet * then + (1 - quiet) * other)
+
+    def plans_if_unknown(start, stop, stages_left):
+        return [
+            plan for parts in divisions(start, stop) for plan in plans_testing(parts, stages_left)
+        ]
+
+    @cache
+    def plans_if_positive(start, stop, stages_left):
+        if stop - start == 1:
+            return [0]
+        plans = []
+        for parts in divisions(start, stop):
+            if len(parts) > 1:
+                plans += plans_testing(parts, stages_left)
+        if not may_hold or stages_left <= 1:
+            return plans
+        for cut in range(start + 1, stop):  # The samples from the cut onwards are held.
+            if confirm and stop - cut == 1:
+                inferred_plans = [1]
+            else:
+                inferred_plans = plans_if_positive(cut, stop, stages_left - 1)
+            for first, inferred, otherwise in product(
+                plans_if_unknown(start, cut, stages_left),
+                inferred_plans,
+                plans_if_unknown(cut, stop, stages_left - 1),
+            ):
+                plans.append(first + np.where(is_positive(start, cut), otherwise, inferred))
         return plans
 
-    given = [status[:, i] * np.delete(each, i, axis=1).prod(axis=1) for i in range(len(risks))]
-    weights = np.column_stack([each.prod(axis=1), *given])
-    firsts = [parts for parts in cuts(0, len(risks)) if all(b - a <= cap for a, b in parts)]
-    return np.array([(weights * p).sum(axis=0) for parts in firsts for p in tested(parts, stages)])
+    return min(
+        pattern_chances @ plan
+        for pools in first_stages(len(risks), max_pool_size)
+        for plan in plans_testing(pools, stages)
+    )
 
 
-def cheapest_partition(risks, cost):
-    """`cost` gives a pool's expected tests from its sorted risks."""
+def every_plan(risks, stages, max_pool_size, confirm, may_hold, sensitivity, specificity):
+    """Return a row for each plan within the limits: its tests, and then each sample's sensitivity.
+
+    `sensitivity` is a function of the pool's size. A plan is represented by a table with a row for
+    each status pattern, which holds the expected tests and each sample's chance of a positive call.
+    """
+    risks = np.sort(risks)
+    status = np.array(list(product((0, 1), repeat=len(risks))))
+    status_chances = np.where(status, risks, 1 - risks)
+    one_test, *positive_calls = np.eye(1 + len(risks))
+
+    @cache
+    def positive_result_chance(start, stop):
+        is_positive = status[:, start:stop].any(axis=1)
+        return np.where(is_positive, sensitivity(stop - start), 1 - specificity)[:, None]
+
+    def plans_testing(parts, stages_left):
+        """Yield every plan that begins by testing these parts."""
+        if not stages_left:
+            return
+        for splits in product(*(plans_if_positive(*part, stages_left - 1) for part in parts)):
+            yield sum(
+                one_test + positive_result_chance(*part) * split
+                for part, split in zip(parts, splits, strict=True)
+            )
+
+    @cache
+    def plans_if_positive(start, stop, stages_left):
+        if stop - start == 1:
+            return [positive_calls[start]]
+        plans = []
+        for parts in divisions(start, stop):
+            if len(parts) > 1:
+                plans += plans_testing(parts, stages_left)
+        if not may_hold or stages_left <= 1:
+            return plans
+        for cut in range(start + 1, stop):  # The samples from the cut onwards are held.
+            if confirm and stop - cut == 1:
+                inferred_plans = list(plans_testing([(cut, stop)], 1))
+            else:
+                inferred_plans = plans_if_positive(cut, stop, stages_left - 1)
+            otherwise_plans = [
+                plan
+                for parts in divisions(cut, stop)
+                for plan in plans_testing(parts, stages_left - 1)
+            ]
+            for parts in divisions(start, cut):
+                all_negative = prod(1 - positive_result_chance(*part) for part in parts)
+                for first, inferred, otherwise in product(
+                    plans_testing(parts, stages_left), inferred_plans, otherwise_plans
+                ):
+                    plans.append(first + all_negative * inferred + (1 - all_negative) * otherwise)
+        return plans
+
+    # Tests are averaged over all patterns, and a sample's calls over those where it is positive.
+    chances_if_positive = [
+        status[:, sample] * np.delete(status_chances, sample, axis=1).prod(axis=1)
+        for sample in range(len(risks))
+    ]
+    weights = np.column_stack([status_chances.prod(axis=1), *chances_if_positive])
+    return np.array(
+        [
+            (weights * plan).sum(axis=0)
+            for pools in first_stages(len(risks), max_pool_size)
+            for plan in plans_testing(pools, stages)
+        ]
+    )
+
+
+def cheapest_partition(risks, pool_cost):
+    """Return the cost of the cheapest first stage. `pool_cost` takes the risks of one pool."""
     risks = sorted(risks)
-    return min(sum(cost(risks[a:b]) for a, b in parts) for parts in cuts(0, len(risks)))
+    return min(
+        sum(pool_cost(risks[start:stop]) for start, stop in pools)
+        for pools in divisions(0, len(risks))
+    )
 
 
 def classic_cost(method):
-    """Count the tests of the textbook procedure on every status pattern."""
+    """Return a function that gives a pool's expected tests under a textbook method."""
 
-    def tests(statuses):
+    def tests_used(statuses):
         if len(statuses) == 1 or not any(statuses):
             return 1
         if method != "sterrett":
-            return 1 + len(statuses) - (method == "dorfman-prime" and not any(statuses[:-1]))
-        first = statuses.index(1) + 1
-        return first if first == len(statuses) else 1 + first + tests(statuses[first:])
+            last_is_inferred = method == "dorfman-prime" and not any(statuses[:-1])
+            return 1 + len(statuses) - last_is_inferred
+        up_to_first_positive = statuses.index(1) + 1
+        if up_to_first_positive == len(statuses):  # The last sample is inferred.
+            return len(statuses)
+        return 1 + up_to_first_positive + tests_used(statuses[up_to_first_positive:])
 
-    def cost(risks):
-        order = [*risks[-2::-1], risks[-1]]
-        return sum(
-            tests(statuses) * prod(p if s else 1 - p for p, s in zip(order, statuses, strict=True))
-            for statuses in product((0, 1), repeat=len(risks))
-        )
+    def pool_cost(risks):
+        in_test_order = [*reversed(risks[:-1]), risks[-1]]
+        total = 0
+        for statuses in product((0, 1), repeat=len(risks)):
+            chances = [
+                risk if positive else 1 - risk
+                for risk, positive in zip(in_test_order, statuses, strict=True)
+            ]
+            total += tests_used(statuses) * prod(chances)
+        return total
 
-    return cost
+    return pool_cost
