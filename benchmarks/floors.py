@@ -1,14 +1,15 @@
-"""Plans under a sensitivity floor: their CPU time and memory, and how far they are from the best.
+"""Measure plans with a minimum sensitivity: CPU time, memory, and distance from the optimum.
 
 python benchmarks/floors.py [COHORT.csv]        (Linux or macOS; a few minutes)
 
-Without a cohort, the risks are synthetic. The enumeration is that of tests/oracles.py.
+Without a cohort, the risks are synthetic. The optimum comes from tests/oracles.py.
 """
 
 import json
 import os
 import sys
 import tempfile
+from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 from random import Random
@@ -17,8 +18,8 @@ import numpy as np
 from speed import manifest, plan, report
 
 from screener import Sample, Settings, evaluate, make_plan, read_manifest
-from screener.design.building import in_order
-from screener.design.floors.price_search import Pricing
+from screener.design.cohort import build_cohort
+from screener.design.floors.price_search import PriceSearch
 
 sys.path.append(str(Path(__file__).resolve().parent.parent / "tests"))
 from oracles import every_plan
@@ -34,20 +35,27 @@ FLOORS = {
 BATCHES = 300
 
 
-def planned(flags):
-    """In CPU time, which other load disturbs less than it does the clock."""
-    before = sum(os.times()[2:4])
-    found = plan("samples.csv", "--config", "assay.yaml", *flags)
-    return found._replace(seconds=sum(os.times()[2:4]) - before)
+def children_cpu_seconds():
+    """Return the CPU time that finished child processes have used."""
+    times = os.times()
+    return times.children_user + times.children_system
 
 
-def speed(risks):
+def run_plan(flags):
+    """Run `screener plan`, and measure its CPU time, which other load disturbs least."""
+    before = children_cpu_seconds()
+    measurement = plan("samples.csv", "--config", "assay.yaml", *flags)
+    return measurement._replace(seconds=children_cpu_seconds() - before)
+
+
+def report_speed(risks):
+    """Print the time and memory of planning with each floor, relative to planning without."""
     Path("assay.yaml").write_text(CONFIG)
 
-    def timed(name, flags, baseline=None, of="", runs=3):
-        best = min(planned(flags) for _ in range(runs))
+    def timed(name, flags, baseline=None, baseline_name="", runs=3):
+        best = min(run_plan(flags) for _ in range(runs))
         figures = json.loads(best.output)
-        report(name, best, baseline, of)
+        report(name, best, baseline, baseline_name)
         print("    {expected_tests:,.1f} tests, {sensitivity:.2%},".format(**figures), end=" ")
         print("lowest {lowest_sensitivity:.2%}".format(**figures))
         return best
@@ -61,41 +69,58 @@ def speed(risks):
         timed(f"plan, ten times as many, {name}", FLOORS[name], small[name], "the cohort", runs=1)
 
 
-def gaps():
-    """Random batches of 3 to 5 samples, each against every plan of the class."""
-    draw, found = Random(1), {}
-    for _ in range(BATCHES):
-        highest = draw.choice([0.03, 0.1, 0.4])
-        risks = sorted(draw.uniform(0.001, highest) for _ in range(draw.randint(3, 5)))
-        samples = [Sample(f"S{n}", risk) for n, risk in enumerate(risks)]
-        settings = Settings(
-            method=draw.choice(["hdp", "hdp", "orc"]),
-            max_pool_size=5,
-            max_stages=draw.randint(2, 4),
-            confirm_positives=draw.random() < 0.5,
-            sensitivity=draw.choice([0.9, 0.95, DILUTION, {1: 0.98, 2: 0.93, 5: 0.85}]),
-            specificity=draw.choice([1, 0.995, 0.95, 0.9]),
-        )
-        holding = settings.method == "hdp"
-        limits = settings.max_stages, 5, settings.confirm_positives, holding
-        plans = every_plan(risks, *limits, settings.sensitivity_at, settings.specificity)
-        tests, finds, lowest = plans[:, 0], plans[:, 1:] @ risks, plans[:, 1:].min(axis=1)
+def random_batch(random):
+    """Return sorted risks for 3 to 5 samples, and settings for them."""
+    highest = random.choice([0.03, 0.1, 0.4])
+    risks = sorted(random.uniform(0.001, highest) for _ in range(random.randint(3, 5)))
+    settings = Settings(
+        method=random.choice(["hdp", "hdp", "orc"]),
+        max_pool_size=5,
+        max_stages=random.randint(2, 4),
+        confirm_positives=random.random() < 0.5,
+        sensitivity=random.choice([0.9, 0.95, DILUTION, {1: 0.98, 2: 0.93, 5: 0.85}]),
+        specificity=random.choice([1, 0.995, 0.95, 0.9]),
+    )
+    return risks, settings
 
-        exact = settings.specificity == 1 and not holding
-        pricing = Pricing(in_order(samples, ()), settings)
+
+def report_excess_tests():
+    """Print how many more tests our plans need than the best possible, on small random batches."""
+    random = Random(1)
+    excesses = defaultdict(list)
+    for _ in range(BATCHES):
+        risks, settings = random_batch(random)
+        samples = [Sample(f"S{n}", risk) for n, risk in enumerate(risks)]
+        may_hold = settings.method == "hdp"
+        plans = every_plan(
+            risks,
+            settings.max_stages,
+            settings.max_pool_size,
+            settings.confirm_positives,
+            may_hold,
+            settings.sensitivity_at,
+            settings.specificity,
+        )
+        tests, sensitivities = plans[:, 0], plans[:, 1:]
+        found = sensitivities @ risks
+
+        # The solver is exact if there are no false positives and nothing is held.
+        is_exact = settings.specificity == 1 and not may_hold
+        search = PriceSearch(build_cohort(samples, ()), settings)
         for price in 0, 3, 10, 30, 100, 300:
-            ours = pricing.trial(price, lambda _: None).choice.cost[-1]
-            best = (tests - price * finds).argmin()
-            gap = (ours - tests[best] + price * finds[best]) / tests[best]
-            found.setdefault("one price, " + ("exact" if exact else "the rest"), []).append(gap)
-        for name, reached in (
-            ("min_sensitivity", finds / sum(risks)),
-            ("min_sample_sensitivity", lowest),
+            ours = search.design_at(price, lambda _: None).first_stages.cost[-1]
+            best = (tests - price * found).argmin()
+            excess = (ours - tests[best] + price * found[best]) / tests[best]
+            excesses["one price, " + ("exact" if is_exact else "the rest")].append(excess)
+        for setting, reached in (
+            ("min_sensitivity", found / sum(risks)),
+            ("min_sample_sensitivity", sensitivities.min(axis=1)),
         ):
-            floor = draw.uniform(reached[tests.argmin()], settings.sensitivity_at(1))
-            ours = evaluate(make_plan(samples, replace(settings, **{name: floor}))).expected_tests
-            found.setdefault(name, []).append(ours / tests[reached >= floor - 1e-12].min() - 1)
-    for name, values in found.items():
+            floor = random.uniform(reached[tests.argmin()], settings.sensitivity_at(1))
+            our_plan = make_plan(samples, replace(settings, **{setting: floor}))
+            fewest_tests = tests[reached >= floor - 1e-12].min()
+            excesses[setting].append(evaluate(our_plan).expected_tests / fewest_tests - 1)
+    for name, values in excesses.items():
         print(
             f"{name:24}{len(values):5} cases, {np.mean(np.array(values) < 1e-9):6.1%} optimal; "
             f"excess tests: mean {np.mean(values):.3%}, largest {max(values):.3%}"
@@ -103,8 +128,8 @@ def gaps():
 
 
 if __name__ == "__main__":
-    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package is compiled
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # its idle threads would pad the baseline
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # Idle threads would add to the baseline's CPU time.
     if len(sys.argv) > 1:
         cohort = [sample.risk for sample in read_manifest(sys.argv[1]).samples]
     else:
@@ -112,5 +137,5 @@ if __name__ == "__main__":
         cohort = [beta(1, 11.5) for _ in range(4000)]
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
-        speed(cohort)
-    gaps()
+        report_speed(cohort)
+    report_excess_tests()

@@ -1,7 +1,7 @@
-"""The plan: one shape for every method, and the rules that make one valid.
+"""The plan, which has the same shape for every method, and the checks that make it valid.
 
-Samples are numbered from 1. A pool is named by its members: `7`, `1-6`, `1-4+9`.
-Where branches split the same samples in different ways, a suffix tells them apart: `1-6/b`.
+Samples are numbered from 1. A pool is named by its members: `7`, `1-6` or `1-4+9`. If different
+branches split the same samples in different ways, a suffix tells the splits apart: `1-6/b`.
 """
 
 import hashlib
@@ -13,19 +13,25 @@ from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
-from screener.errors import FieldError, KeyPath, ScreenerError
+from screener.errors import FieldError, Hint, KeyPath, ScreenerError
 from screener.settings import Settings
 from screener.text import listed
 
 MAX_SAMPLES = 1_000_000
 MAX_ID_LENGTH = 100
 
-Spans = tuple[tuple[int, int], ...]
+Spans = tuple[tuple[int, int], ...]  # The first and the last number of each run of samples.
 
-_POOL = re.compile(r"{0}(\+{0})*(/\w+)?".format(r"[1-9][0-9]{0,8}(-[1-9][0-9]{0,8})?"))
+_SPAN = r"[1-9][0-9]{0,8}(-[1-9][0-9]{0,8})?"
+_POOL_NAME = re.compile(rf"{_SPAN}(\+{_SPAN})*(/\w+)?")
 
 
 class Sample(NamedTuple):
+    """One sample: its chance of being positive, and where its tube stands.
+
+    Samples of different strata are never pooled together.
+    """
+
     id: str
     risk: float
     rack: str = ""
@@ -34,10 +40,11 @@ class Sample(NamedTuple):
 
 
 class Split(NamedTuple):
-    """What to do with a set that is known to be positive.
+    """What to do with a pool that is known to be positive.
 
-    The `test` pools run together. If all are negative, `hold` is inferred positive;
-    if not, its samples are tested one stage later, in the `otherwise` pools.
+    The `test` pools are tested in the same stage. If they are all negative, the `hold` pool is
+    inferred to be positive. If not, its samples are tested one stage later, in the `otherwise`
+    pools.
     """
 
     test: tuple[str, ...]
@@ -46,66 +53,73 @@ class Split(NamedTuple):
 
     @property
     def parts(self) -> tuple[str, ...]:
+        """The tested pools and the held one, which together contain each sample once."""
         return (*self.test, self.hold) if self.hold else self.test
 
 
 @lru_cache(maxsize=1 << 19)
 def spans(pool: str) -> Spans:
-    """A pool's members, as (first, last) pairs."""
-    if not (match := _POOL.fullmatch(pool)):
+    """Return a pool's members as (first, last) pairs. Raise ValueError if the name is malformed."""
+    if not (match := _POOL_NAME.fullmatch(pool)):
         raise ValueError(pool)
-    if match.lastindex is None:  # most are one sample
-        return ((int(pool),) * 2,)
-    found = []
+    if match.lastindex is None:  # This is a shortcut for a single sample, which most pools are.
+        number = int(pool)
+        return ((number, number),)
+    pairs = []
     for piece in pool.partition("/")[0].split("+"):
         first, _, last = piece.partition("-")
-        found.append(span := (int(first), int(last or first)))
-        if span[0] > span[1]:
+        pair = (int(first), int(last or first))
+        if pair[0] > pair[1]:
             raise ValueError(pool)
-    return tuple(found)
+        pairs.append(pair)
+    return tuple(pairs)
 
 
 def members(pool: str) -> tuple[int, ...]:
+    """Return the numbers of the samples in a pool."""
     return tuple(n for first, last in spans(pool) for n in range(first, last + 1))
 
 
 @lru_cache(maxsize=1 << 19)
-def size(pool: str) -> int:
+def pool_size(pool: str) -> int:
+    """Return how many samples a pool has."""
     total = 0
     for first, last in spans(pool):
         total += last - first + 1
     return total
 
 
-def pool_name(pieces: Iterable[tuple[int, int]]) -> str:
-    return "+".join([str(a) if a == b else f"{a}-{b}" for a, b in _joined(pieces)])
+def pool_name(pairs: Iterable[tuple[int, int]]) -> str:
+    """Return the name of the pool whose members are given as (first, last) pairs."""
+    pieces = [str(first) if first == last else f"{first}-{last}" for first, last in _merged(pairs)]
+    return "+".join(pieces)
 
 
-def _joined(pieces: Iterable[tuple[int, int]]) -> list[tuple[int, int]]:
-    """Sorted, with neighbours merged. Overlaps stay, so that a check can see them."""
-    joined: list[tuple[int, int]] = []
-    for first, last in sorted(pieces):
-        if joined and joined[-1][1] + 1 == first:
-            joined[-1] = (joined[-1][0], last)
+def _merged(pairs: Iterable[tuple[int, int]]) -> list[tuple[int, int]]:
+    """Sort spans and merge adjacent ones. Overlaps are kept, so that a check can find them."""
+    merged: list[tuple[int, int]] = []
+    for first, last in sorted(pairs):
+        if merged and merged[-1][1] + 1 == first:
+            merged[-1] = (merged[-1][0], last)
         else:
-            joined.append((first, last))
-    return joined
+            merged.append((first, last))
+    return merged
 
 
 def splits_under(pool: str, splits: Mapping[str, Split]) -> dict[str, Split]:
-    """Every split that can follow a positive `pool`."""
-    found: dict[str, Split] = {}
-    waiting = [pool]
-    while waiting:
-        name = waiting.pop()
-        if name not in found and (split := splits.get(name)):
-            found[name] = split
-            waiting += reversed((*split.parts, *split.otherwise))
-    return found
+    """Return every split that can follow a positive result for the pool, including its own."""
+    reachable: dict[str, Split] = {}
+    stack = [pool]
+    while stack:
+        name = stack.pop()
+        if name not in reachable and (split := splits.get(name)):
+            reachable[name] = split
+            stack += reversed((*split.parts, *split.otherwise))
+    return reachable
 
 
 def risk_of_any(risks: Iterable[float]) -> float:
-    """The chance of at least one analyte, if they occur independently."""
+    """Return the chance of having at least one analyte, if the analytes occur independently."""
     combined = 0.0
     for risk in risks:
         combined += (1 - combined) * risk
@@ -113,11 +127,12 @@ def risk_of_any(risks: Iterable[float]) -> float:
 
 
 def equal_share(risk: float, analytes: int) -> float:
-    """The risk of each of so many equally likely analytes, given the risk of any."""
+    """Return the risk of each of that many equally likely analytes, given the risk of any."""
     return 1 - math.pow(1 - risk, 1 / analytes)
 
 
 def id_problem(sample_id: str) -> str | None:
+    """Return what is wrong with a sample ID and how to fix it, or None if it is valid."""
     if not sample_id.strip():
         return "the sample ID is empty. Fill it in."
     if len(sample_id) > MAX_ID_LENGTH:
@@ -128,15 +143,17 @@ def id_problem(sample_id: str) -> str | None:
 
 
 def check_samples(samples: Sequence[Sample]) -> None:
+    """Refuse too few or too many samples, an invalid or repeated ID, and an impossible risk."""
     if not 0 < len(samples) <= MAX_SAMPLES:
         raise FieldError(
             ("samples",), f"a plan takes 1 to {MAX_SAMPLES:,} samples. Split the batch."
         )
-    seen: dict[str, int] = {}
+    number_by_id: dict[str, int] = {}
     for number, sample in enumerate(samples, 1):
         problem = id_problem(sample.id)
-        if seen.setdefault(sample.id, number) != number:
-            problem = f"'{sample.id}' is also sample {seen[sample.id]}. Give each its own ID."
+        first_number = number_by_id.setdefault(sample.id, number)
+        if first_number != number:
+            problem = f"'{sample.id}' is also sample {first_number}. Give each its own ID."
         if not 0 <= sample.risk <= 1:
             problem = f"the risk {sample.risk} is not a chance from 0 to 1."
         if problem:
@@ -145,13 +162,17 @@ def check_samples(samples: Sequence[Sample]) -> None:
 
 @dataclass(frozen=True)
 class Plan:
-    """A complete design. Making one checks all of it."""
+    """The samples, the pools of the first stage, and the split of every pool that can be positive.
+
+    Creating a plan checks all of it, so a plan that exists is valid.
+    """
 
     samples: tuple[Sample, ...]
     first_stage: tuple[str, ...]
     splits: Mapping[str, Split]
     settings: Settings = field(default_factory=Settings)
-    analyte_risks: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # by sample ID
+    # The risk of each analyte, by sample ID and then by analyte.
+    analyte_risks: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         check_samples(self.samples)
@@ -159,15 +180,9 @@ class Plan:
         self._check_parts(("first_stage",), self.first_stage, f"1-{len(self.samples)}")
         for name, split in self.splits.items():
             self._check_split(name, split)
-        used = set(self.first_stage)
-        for split in self.splits.values():
-            used.update(split.parts, split.otherwise)
-        for name in self.splits:
-            if name not in used:
-                raise FieldError(
-                    ("splits", name), "no pool leads to this split. Use it or remove it."
-                )
+        self._check_every_split_is_used()
         self._check_limits()
+        self._check_strata()
 
     def _check_analyte_risks(self) -> None:
         if not self.analyte_risks:
@@ -175,28 +190,33 @@ class Plan:
         numbers = {sample.id: str(number) for number, sample in enumerate(self.samples, 1)}
         for sample_id, risks in self.analyte_risks.items():
             if sample_id not in numbers:
-                raise FieldError(("analyte_risks",), f"'{sample_id}' is no sample. Check the ID.")
+                raise FieldError(
+                    ("analyte_risks",), f"there is no sample '{sample_id}'. Check the ID."
+                )
             for name, risk in risks.items():
                 if not 0 <= risk <= 1:
                     path = ("samples", numbers[sample_id], "risks", name)
                     raise FieldError(path, f"the risk {risk} is not a chance from 0 to 1.")
 
     def _check_parts(self, path: KeyPath, parts: Sequence[str], whole: str) -> None:
+        """Check that the parts contain each sample of `whole` once, and have splits if needed."""
         try:
-            pieces = [span for pool in parts for span in spans(pool)]
-            wanted = spans(whole)
+            part_spans = [span for pool in parts for span in spans(pool)]
+            whole_spans = spans(whole)
         except ValueError as error:
-            problem = f"'{error}' is no pool. Name it by its sample numbers: 7, 1-6 or 1-4+9."
+            problem = f"'{error}' is not a pool. Name it by its sample numbers: 7, 1-6 or 1-4+9."
             raise FieldError(path, problem) from None
-        if (held := _joined(pieces)) != list(wanted) and held != _joined(wanted):
+        covered = _merged(part_spans)
+        # The first comparison is only for speed: the spans of a name are usually merged already.
+        if covered != list(whole_spans) and covered != _merged(whole_spans):
             for pool in (whole, *parts):
                 if max(last for _, last in spans(pool)) > len(self.samples):
                     raise FieldError(
                         path, f"'{pool}' is not within samples 1 to {len(self.samples)}."
                     )
-            raise FieldError(path, _mismatch(pieces, wanted))
+            raise FieldError(path, _describe_mismatch(part_spans, whole_spans))
         for pool in parts:
-            if not (pool.isdigit() or pool in self.splits or size(pool) == 1):
+            if not (pool.isdigit() or pool in self.splits or pool_size(pool) == 1):
                 raise FieldError(
                     path, f"nothing says what to do if {pool} is positive. Add its split."
                 )
@@ -205,7 +225,7 @@ class Plan:
         path = ("splits", name)
         if not split.test:
             raise FieldError(path, "a split must test at least one pool.")
-        # With two parts or more, each is smaller than the whole: no cycle can form.
+        # With two parts or more, each is smaller than the whole, so splits cannot form a cycle.
         if len(split.parts) < 2:
             raise FieldError(
                 path, "one part alone would be a cycle. Split it in two parts or more."
@@ -216,100 +236,126 @@ class Plan:
         if split.otherwise and not split.hold:
             raise FieldError((*path, "otherwise"), "it needs a 'hold', whose samples it tests.")
 
-    def _check_limits(self) -> None:
-        for key, found in ("max_pool_size", self.largest_pool), ("max_stages", self.max_stages):
-            if found > (getattr(self.settings, key) or found):
+    def _check_every_split_is_used(self) -> None:
+        used = set(self.first_stage)
+        for split in self.splits.values():
+            used.update(split.parts, split.otherwise)
+        for name in self.splits:
+            if name not in used:
                 raise FieldError(
-                    ("settings", key), f"this plan needs {found}. Change one of the two."
+                    ("splits", name), "no pool leads to this split. Use it or remove it."
                 )
-        self.settings.sensitivity_at(self.largest_pool)
-        for pool in self.first_stage if any(sample.stratum for sample in self.samples) else ():
-            if len(strata := {self.samples[n - 1].stratum for n in members(pool)}) > 1:
+
+    def _check_limits(self) -> None:
+        for setting, needed in (
+            ("max_pool_size", self.largest_pool),
+            ("max_stages", self.max_stages),
+        ):
+            limit = getattr(self.settings, setting)
+            if limit and needed > limit:
+                raise FieldError(
+                    ("settings", setting),
+                    f"this plan needs {needed}. Raise the limit, or change the plan.",
+                )
+        self.settings.sensitivity_at(self.largest_pool)  # Raises if its table is too short.
+
+    def _check_strata(self) -> None:
+        if not any(sample.stratum for sample in self.samples):
+            return
+        for pool in self.first_stage:
+            strata = {self.samples[n - 1].stratum for n in members(pool)}
+            if len(strata) > 1:
                 raise FieldError(
                     ("first_stage",), f"{pool} mixes the strata {listed(sorted(strata))}."
                 )
 
     def run_settings(self, settings: Settings | None) -> Settings:
-        """Settings for a run of this plan, checked: a design cannot change at the start."""
+        """Return the settings for a run of this plan: the given ones, or else the plan's own.
+
+        Settings that would need a different design are refused, since starting does not replan.
+        """
         if settings is None:
             return self.settings
-        limits = (settings.max_pool_size, self.largest_pool), (settings.max_stages, self.max_stages)
-        floors = (
-            (settings.min_sensitivity, self.settings.min_sensitivity),
-            (settings.min_sample_sensitivity, self.settings.min_sample_sensitivity),
+        planned = self.settings
+        needs_other_design = (
+            (settings.max_pool_size or math.inf) < self.largest_pool
+            or (settings.max_stages or math.inf) < self.max_stages
+            or (settings.min_sensitivity or 0) > (planned.min_sensitivity or 0)
+            or (settings.min_sample_sensitivity or 0) > (planned.min_sample_sensitivity or 0)
+            or settings.confirm_positives != planned.confirm_positives
+            or not set(settings.strata_columns) <= set(planned.strata_columns)
         )
-        if (
-            any(limit and limit < found for limit, found in limits)
-            or any((asked or 0) > (kept or 0) for asked, kept in floors)
-            or settings.confirm_positives != self.settings.confirm_positives
-            or not set(settings.strata_columns) <= set(self.settings.strata_columns)
-        ):
+        if needs_other_design:
             raise ScreenerError(
                 "This plan was not made under the config's limits, confirmation and strata. "
-                "Run 'screener plan' again with that config."
+                "Make the plan again with that config.",
+                Hint("plan", "SAMPLES", config="FILE", output="PLAN"),
             )
         return settings
 
     @cached_property
     def largest_pool(self) -> int:
-        return max(map(size, self.first_stage))
+        """The number of samples in the largest pool."""
+        return max(map(pool_size, self.first_stage))
 
     @cached_property
     def top_down(self) -> list[tuple[str, Split]]:
-        """Each split, after all the splits that lead to it."""
-        return sorted(self.splits.items(), key=lambda item: -size(item[0]))
+        """Each pool's name and split, ordered so that it follows every split that leads to it."""
+        return sorted(self.splits.items(), key=lambda item: -pool_size(item[0]))
 
     @cached_property
     def max_stages(self) -> int:
-        """The worst case, repeats of invalid tests aside."""
-        return self._longest_path(wait=1)
+        """The most stages that a run can take, not counting repeats of invalid tests."""
+        return self._longest_path(hold_length=1)
 
     @cached_property
     def max_draws(self) -> int:
-        """The most tests that one sample can go into, repeats of invalid tests aside."""
-        return self._longest_path(wait=0)
+        """The most tests that one sample can go into, not counting repeats of invalid tests."""
+        return self._longest_path(hold_length=0)
 
-    def _longest_path(self, wait: int) -> int:
-        """A test counts 1, and a stage spent on hold counts `wait`."""
-        left: dict[str, int] = {}  # for a set that is known to be positive
+    def _longest_path(self, hold_length: int) -> int:
+        """Return the longest way to a call, where a test counts 1 and being held `hold_length`."""
+        remaining: dict[str, int] = {}  # For each pool, once it is known to be positive.
         confirmation = int(self.settings.confirm_positives)
         for name, split in reversed(self.top_down):
-            steps = 1 + max([left.get(pool, 0) for pool in split.test])
+            longest = 1 + max([remaining.get(pool, 0) for pool in split.test])
             if split.hold:
-                tested = 1 + max([left.get(pool, 0) for pool in split.otherwise])
-                steps = max(steps, wait + tested, wait + left.get(split.hold, confirmation))
-            left[name] = steps
-        return 1 + max(left.get(pool, 0) for pool in self.first_stage)
+                if_tested = 1 + max([remaining.get(pool, 0) for pool in split.otherwise])
+                if_inferred = remaining.get(split.hold, confirmation)
+                longest = max(longest, hold_length + if_tested, hold_length + if_inferred)
+            remaining[name] = longest
+        return 1 + max(remaining.get(pool, 0) for pool in self.first_stage)
 
     @property
     def infers_calls(self) -> bool:
         """Whether a sample can be called positive without a test of its own."""
         held = (split.hold for split in self.splits.values() if split.hold)
-        return not self.settings.confirm_positives and any(size(pool) == 1 for pool in held)
+        return not self.settings.confirm_positives and any(pool_size(pool) == 1 for pool in held)
 
     @cached_property
     def digest(self) -> str:
-        """SHA-256 of the content. Databases hold it, so its recipe must never change."""
+        """The SHA-256 of the plan. Databases store it, so how it is computed must never change."""
         samples = [(s.id, float(s.risk), s.rack, s.position, s.stratum) for s in self.samples]
         content = [self.settings.as_dict(), samples, self.first_stage, self.splits]
-        if each := {
+        analyte_risks = {
             sample_id: {name: float(risk) for name, risk in risks.items()}
             for sample_id, risks in self.analyte_risks.items()
             if risks
-        }:
-            content.append(each)
+        }
+        if analyte_risks:  # Plans without them keep the digest that they have always had.
+            content.append(analyte_risks)
         return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
-def _mismatch(pieces: list[tuple[int, int]], whole: Spans) -> str:
-    wanted = {n for first, last in whole for n in range(first, last + 1)}
+def _describe_mismatch(part_spans: list[tuple[int, int]], whole: Spans) -> str:
+    """Name the first sample that the parts repeat, add or omit, compared with the whole."""
+    unseen = {n for first, last in whole for n in range(first, last + 1)}
     rule = f"The pools must hold each of {pool_name(whole)} once."
-    for first, last in pieces:
+    for first, last in part_spans:
         for number in range(first, last + 1):
-            if number not in wanted:
-                inside = any(a <= number <= b for a, b in whole)
-                return (
-                    f"sample {number} {'is in two pools' if inside else 'does not belong'}. {rule}"
-                )
-            wanted.remove(number)
-    return f"sample {min(wanted)} is in no pool. {rule}" if wanted else rule
+            if number not in unseen:
+                in_whole = any(low <= number <= high for low, high in whole)
+                problem = "is in two pools" if in_whole else "does not belong"
+                return f"sample {number} {problem}. {rule}"
+            unseen.remove(number)
+    return f"sample {min(unseen)} is in no pool. {rule}" if unseen else rule

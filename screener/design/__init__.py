@@ -1,1 +1,5 @@
-"""Risks in, plan out; accuracy; the risk model. No I/O."""
+"""Make a plan from the samples' risks, and work out its cost and accuracy. There is no I/O here.
+
+Start at `planner.make_plan`. From the top down, the modules import each other in this order:
+`compare` and `racks`; `planner`; `floors/`; `building` and `accuracy`; `solvers/`.
+"""

@@ -1,7 +1,10 @@
-"""Exact expected tests and accuracy of any plan, in one pass and without NumPy.
+"""Work out the exact expected tests and accuracy of any plan, in one pass and without NumPy.
 
-Every earlier test holds all of a set or none of it. So two numbers describe the way to a
-set: the chance of getting there if it is truly clear, and the chance if it is not.
+A set of samples is *clear* if none of them is positive. Pools are nested, so every earlier test
+contains either all of a set or none of it. The chance that a run reaches a set therefore depends
+on its samples only through whether the set is clear, and two numbers describe it: `if_clear`, the
+chance of reaching the set if it is clear, and `if_positive`, the chance if it is not. `evaluate`
+passes these two numbers down from the first stage to the single samples.
 """
 
 import math
@@ -12,14 +15,17 @@ from itertools import accumulate
 from operator import mul
 from typing import Any, NamedTuple
 
-from screener.design.wording import percent, percent_below
-from screener.errors import ScreenerError
-from screener.plan import Plan, size, spans
+from screener.design.wording import percent, percent_rounded_down
+from screener.errors import Hint, ScreenerError
+from screener.plan import Plan, pool_size, spans
 from screener.settings import Settings
 
 
 class Accuracy(NamedTuple):
-    """Of the whole procedure. A share of nobody, such as PPV with no positives, is None."""
+    """The accuracy of the whole procedure, as opposed to that of one test.
+
+    A value is None if it is undefined, as the PPV is when nobody can be called positive.
+    """
 
     sensitivity: float | None
     specificity: float | None
@@ -29,77 +35,93 @@ class Accuracy(NamedTuple):
 
 @dataclass(frozen=True)
 class Evaluation:
+    """The expected tests and the accuracy of a plan, with the assay of `settings`."""
+
     plan: Plan
     settings: Settings
     expected_tests: float
-    _found: Sequence[float]  # for each sample, P(called positive | positive)
-    _false_alarm: Sequence[float]  # and P(called positive | clear)
+    # For each sample, the chance that it is called positive if it is positive, and if it is not.
+    _true_positive_rates: Sequence[float]
+    _false_positive_rates: Sequence[float]
 
     @property
     def overall(self) -> Accuracy:
+        """The accuracy over all samples."""
         return self._accuracy(range(len(self.plan.samples)))
 
     @property
     def lowest_sensitivity(self) -> float:
-        """That of the worst-off sample."""
-        return min(1.0, *self._found)
+        """The lowest sensitivity that any one sample has."""
+        return min(1.0, *self._true_positive_rates)
 
     def per_sample(self) -> dict[str, Accuracy]:
+        """Return the accuracy for each sample, by its ID."""
         return {sample.id: self._accuracy([i]) for i, sample in enumerate(self.plan.samples)}
 
-    def _accuracy(self, indices: Sequence[int]) -> Accuracy:
-        true_pos = missed = false_pos = true_neg = 0.0
-        for i in indices:
+    def _accuracy(self, indexes: Sequence[int]) -> Accuracy:
+        true_positives = false_negatives = false_positives = true_negatives = 0.0
+        for i in indexes:
             risk = self.plan.samples[i].risk
-            true_pos += risk * self._found[i]
-            missed += risk * (1 - self._found[i])
-            false_pos += (1 - risk) * self._false_alarm[i]
-            true_neg += (1 - risk) * (1 - self._false_alarm[i])
-        if len(indices) == 1:  # defined even at a risk of 0 or 1
-            conditional = self._found[indices[0]], 1 - self._false_alarm[indices[0]]
-            return Accuracy(*conditional, _share(true_pos, false_pos), _share(true_neg, missed))
-        pairs = (true_pos, missed), (true_neg, false_pos), (true_pos, false_pos), (true_neg, missed)
-        return Accuracy(*(_share(right, wrong) for right, wrong in pairs))
+            true_positives += risk * self._true_positive_rates[i]
+            false_negatives += risk * (1 - self._true_positive_rates[i])
+            false_positives += (1 - risk) * self._false_positive_rates[i]
+            true_negatives += (1 - risk) * (1 - self._false_positive_rates[i])
+        sensitivity: float | None
+        specificity: float | None
+        if len(indexes) == 1:  # For one sample, these are defined even at a risk of 0 or 1.
+            sensitivity = self._true_positive_rates[indexes[0]]
+            specificity = 1 - self._false_positive_rates[indexes[0]]
+        else:
+            sensitivity = _share_correct(true_positives, false_negatives)
+            specificity = _share_correct(true_negatives, false_positives)
+        return Accuracy(
+            sensitivity,
+            specificity,
+            ppv=_share_correct(true_positives, false_positives),
+            npv=_share_correct(true_negatives, false_negatives),
+        )
 
     @property
     def saving(self) -> float:
-        """The share of tests saved against testing each sample singly."""
+        """The share of tests that is saved, compared with testing each sample singly."""
         return 1 - self.expected_tests / len(self.plan.samples)
 
     @cached_property
     def entropy_bound(self) -> float:
-        """No design with a perfect assay can expect fewer tests."""
+        """A lower bound on the expected tests of any design with a perfect assay."""
         risks = (sample.risk for sample in self.plan.samples if 0 < sample.risk < 1)
         return math.fsum(-p * math.log2(p) - (1 - p) * math.log2(1 - p) for p in risks)
 
     def as_dict(self) -> dict[str, Any]:
-        """Accuracy is left out unless an assay was given."""
-        return self.figures() if self.settings.imperfect_assay else self._costs()
+        """Return the figures for JSON. Accuracy is left out unless the assay can make errors."""
+        return self.figures() if self.settings.imperfect_assay else self._cost_figures()
 
     def figures(self) -> dict[str, Any]:
+        """Return every figure of cost and accuracy, by name."""
         lowest = {"lowest_sensitivity": self.lowest_sensitivity}
-        return self._costs() | self.overall._asdict() | lowest
+        return self._cost_figures() | self.overall._asdict() | lowest
 
     def shortfalls(self) -> list[str]:
-        """How the plan fails the floors of the settings, in words."""
-        floors = {
-            "min_sensitivity": ("This plan's sensitivity", self.overall.sensitivity),
-            "min_sample_sensitivity": (
+        """Return a sentence for each minimum sensitivity in the settings that the plan misses."""
+        checks = [
+            ("min_sensitivity", "This plan's sensitivity", self.overall.sensitivity),
+            (
+                "min_sample_sensitivity",
                 "The worst-off sample's sensitivity",
                 self.lowest_sensitivity,
             ),
-        }
-        found = []
-        for setting, (what, sensitivity) in floors.items():
+        ]
+        sentences = []
+        for setting, subject, sensitivity in checks:
             floor = getattr(self.settings, setting)
             if floor and self.settings.sensitivity is None:
-                found.append(f"Without the assay's sensitivity, {setting} cannot be checked.")
-            elif not reaches(sensitivity, floor):
-                reached = percent_below(sensitivity or 0)
-                found.append(f"{what} is {reached}, below the floor of {percent(floor)}.")
-        return found
+                sentences.append(f"Without the assay's sensitivity, {setting} cannot be checked.")
+            elif not reaches_floor(sensitivity, floor):
+                reached = percent_rounded_down(sensitivity or 0)
+                sentences.append(f"{subject} is {reached}, below the floor of {percent(floor)}.")
+        return sentences
 
-    def _costs(self) -> dict[str, Any]:
+    def _cost_figures(self) -> dict[str, Any]:
         return {
             "samples": len(self.plan.samples),
             "method": self.plan.settings.method,
@@ -112,87 +134,128 @@ class Evaluation:
         }
 
 
-def reaches(sensitivity: float | None, floor: float | None) -> bool:
-    """Rounding aside. Where there is no positive to miss, any floor is reached."""
+def reaches_floor(sensitivity: float | None, floor: float | None) -> bool:
+    """Return whether a sensitivity reaches a minimum, allowing for rounding.
+
+    A sensitivity of None means that there is no positive to miss, so it reaches any minimum.
+    """
     return sensitivity is None or sensitivity >= (floor or 0) - 1e-12
 
 
-def _share(right: float, wrong: float) -> float | None:
-    return min(1.0, right / (right + wrong)) if right + wrong > 0 else None
+def _share_correct(correct: float, wrong: float) -> float | None:
+    return min(1.0, correct / (correct + wrong)) if correct + wrong > 0 else None
 
 
 def evaluate(plan: Plan, settings: Settings | None = None) -> Evaluation:
-    """Evaluate a plan under the sensitivity and specificity of `settings`, or its own."""
-    walk = _Pass(plan, settings or plan.settings)
-    walk.test(plan.first_stage, 1, 1)
-    for name, split in plan.top_down:
-        if_clear, if_not = walk.reached.pop(name)
-        held_clear = walk.clear(split.hold) if split.hold else 1
-        clear, negative, both = walk.test(split.test, if_clear, if_not, held_clear)
+    """Return a plan's exact expected tests and accuracy.
+
+    The assay's sensitivity and specificity are those of `settings`, or else those of the plan.
+    """
+    totals = _Totals(plan, settings or plan.settings)
+    totals.add_tests(plan.first_stage, if_clear=1, if_positive=1)
+    for pool, split in plan.top_down:
+        if_clear, if_positive = totals.reach_chances.pop(pool)
+        held_clear = totals.clear_chance(split.hold) if split.hold else 1
+        clear, negative, clear_and_negative = totals.add_tests(
+            split.test, if_clear, if_positive, held_clear
+        )
         if not split.hold:
             continue
-        inferred = if_clear * both + if_not * (negative - both), if_not * negative
+
+        # If the tested parts are all negative, the held part is inferred to be positive. When it
+        # is in fact clear, the whole pool is clear only if the tested parts are too.
+        missed = negative - clear_and_negative
+        inferred_if_clear = if_clear * clear_and_negative + if_positive * missed
+        inferred_if_positive = if_positive * negative
         if plan.settings.confirm_positives and split.hold not in plan.splits:
-            walk.test([split.hold], *inferred)
+            totals.add_tests([split.hold], inferred_if_clear, inferred_if_positive)
         else:
-            walk.arrive(split.hold, *inferred)
-        false_alarm = clear - both
-        if_held_clear = if_clear * false_alarm + if_not * (1 - negative - false_alarm)
-        walk.test(split.otherwise, if_held_clear, if_not * (1 - negative))
-    return Evaluation(plan, walk.settings, walk.tests, walk.found, walk.false_alarm)
+            totals.take_as_positive(split.hold, inferred_if_clear, inferred_if_positive)
+
+        # If any tested part is positive, the held samples are tested one stage later.
+        false_positive = clear - clear_and_negative
+        true_positive = 1 - negative - false_positive
+        tested_if_clear = if_clear * false_positive + if_positive * true_positive
+        totals.add_tests(split.otherwise, tested_if_clear, if_positive * (1 - negative))
+    return Evaluation(
+        plan, totals.settings, totals.tests, totals.true_positive_rates, totals.false_positive_rates
+    )
 
 
 def check_floors_met(plan: Plan, settings: Settings) -> None:
-    """Refuse to run a plan under settings whose floors it does not meet."""
-    floors = settings.min_sensitivity or settings.min_sample_sensitivity
-    if floors and (short := evaluate(plan, settings).shortfalls()):
-        raise ScreenerError(f"{' '.join(short)} Run 'screener plan' again with these settings.")
+    """Refuse to run a plan that misses a minimum sensitivity of the settings."""
+    has_floor = settings.min_sensitivity or settings.min_sample_sensitivity
+    if has_floor and (shortfalls := evaluate(plan, settings).shortfalls()):
+        raise ScreenerError(
+            f"{' '.join(shortfalls)} Make the plan again with these settings.",
+            Hint("plan", "SAMPLES", config="FILE", output="PLAN"),
+        )
 
 
-class _Pass:
+class _Totals:
+    """The running totals of `evaluate`, as it goes down through a plan."""
+
     def __init__(self, plan: Plan, settings: Settings) -> None:
         self.settings = settings
+        self.splits = plan.splits
         self.specificity = settings.specificity or 1.0
-        self.sensitivity = [settings.sensitivity_at(n) for n in range(plan.largest_pool + 1)]
-        self.splits, self.alone = plan.splits, self.sensitivity[1]
-        self.healthy = [1 - sample.risk for sample in plan.samples]
-        self.known = {str(number): q for number, q in enumerate(self.healthy, 1)}
+        self.sensitivities = [settings.sensitivity_at(n) for n in range(plan.largest_pool + 1)]
+        self.single_sensitivity = self.sensitivities[1]
+        self.sample_clear = [1 - sample.risk for sample in plan.samples]
+        self.clear_by_pool = {str(n): clear for n, clear in enumerate(self.sample_clear, 1)}
         self.tests = 0.0
-        self.reached = dict.fromkeys(plan.splits, (0.0, 0.0))
-        self.found = [0.0] * len(plan.samples)
-        self.false_alarm = [0.0] * len(plan.samples)
+        # For each split, `if_clear` and `if_positive`, summed over all the ways that lead to it.
+        self.reach_chances = dict.fromkeys(plan.splits, (0.0, 0.0))
+        self.true_positive_rates = [0.0] * len(plan.samples)
+        self.false_positive_rates = [0.0] * len(plan.samples)
 
-    def clear(self, pool: str) -> float:
-        if (chance := self.known.get(pool)) is None:
+    def clear_chance(self, pool: str) -> float:
+        """Return the chance that a pool has no positive sample."""
+        if (chance := self.clear_by_pool.get(pool)) is None:
             chance = 1.0
             for first, last in spans(pool):
-                chance *= math.prod(self.healthy[first - 1 : last])
-            self.known[pool] = chance
+                chance *= math.prod(self.sample_clear[first - 1 : last])
+            self.clear_by_pool[pool] = chance
         return chance
 
-    def arrive(self, pool: str, if_clear: float, if_not: float) -> None:
-        """The pool is taken to be positive: its split follows, or its one sample is called."""
-        if so_far := self.reached.get(pool):
-            self.reached[pool] = so_far[0] + if_clear, so_far[1] + if_not
+    def take_as_positive(self, pool: str, if_clear: float, if_positive: float) -> None:
+        """Add the chances that a pool is taken to be positive.
+
+        A pool of several samples goes on to its split, and a single sample is called positive.
+        """
+        if so_far := self.reach_chances.get(pool):
+            self.reach_chances[pool] = so_far[0] + if_clear, so_far[1] + if_positive
         else:
             index = spans(pool)[0][0] - 1
-            self.false_alarm[index] += if_clear
-            self.found[index] += if_not
+            self.false_positive_rates[index] += if_clear
+            self.true_positive_rates[index] += if_positive
 
-    def test(
-        self, pools: Sequence[str], if_clear: float, if_not: float, rest_clear: float = 1
+    def add_tests(
+        self, pools: Sequence[str], if_clear: float, if_positive: float, untested_clear: float = 1
     ) -> tuple[float, float, float]:
-        """Test parts of a set. Gives P(all are clear), P(all test negative) and P(both)."""
-        clear, specificity = list(map(self.clear, pools)), self.specificity
-        later = list(accumulate(clear[:0:-1], mul, initial=rest_clear))
-        earlier = negative = both = 1.0
-        for pool, q in zip(pools, clear, strict=True):
-            sensitivity = self.sensitivity[size(pool)] if pool in self.splits else self.alone
-            others = earlier * later.pop()
-            if_pool_clear = others * if_clear + (1 - others) * if_not
-            self.tests += q * if_pool_clear + (1 - q) * if_not
-            self.arrive(pool, if_pool_clear * (1 - specificity), if_not * sensitivity)
-            earlier *= q
-            negative *= q * specificity + (1 - q) * (1 - sensitivity)
-            both *= q * specificity
-        return earlier, negative, both
+        """Add the tests of some parts of a set, and pass their positive results on.
+
+        `if_clear` and `if_positive` belong to the whole set. `untested_clear` is the chance that
+        its samples outside these pools are clear. Return three chances: that the pools are all
+        clear, that they all test negative, and that both are true.
+        """
+        specificity = self.specificity
+        clear_chances = list(map(self.clear_chance, pools))
+        # The chance that all the samples after a pool are clear, with the first pool's at the end.
+        later_clear = list(accumulate(clear_chances[:0:-1], mul, initial=untested_clear))
+        all_clear = all_negative = clear_and_negative = 1.0  # Of the pools handled so far.
+        for pool, clear in zip(pools, clear_chances, strict=True):
+            if pool in self.splits:
+                sensitivity = self.sensitivities[pool_size(pool)]
+            else:
+                sensitivity = self.single_sensitivity
+            others_clear = all_clear * later_clear.pop()
+            if_pool_clear = others_clear * if_clear + (1 - others_clear) * if_positive
+            self.tests += clear * if_pool_clear + (1 - clear) * if_positive
+            self.take_as_positive(
+                pool, if_pool_clear * (1 - specificity), if_positive * sensitivity
+            )
+            all_clear *= clear
+            all_negative *= clear * specificity + (1 - clear) * (1 - sensitivity)
+            clear_and_negative *= clear * specificity
+        return all_clear, all_negative, clear_and_negative

@@ -1,40 +1,42 @@
-"""What a lab should know about a plan before it runs it."""
+"""Warn a lab about the practical drawbacks of a plan before it runs it."""
 
 from screener.design.accuracy import Evaluation
 
-USUAL_POOL_SIZE = 16
-USUAL_STAGES = 4
+USUAL_MAX_POOL_SIZE = 16
+USUAL_MAX_STAGES = 4
 LOW_SENSITIVITY = 0.8
 
 
 def cautions(evaluation: Evaluation) -> list[str]:
+    """Return a note for each thing about the plan that a lab should check before running it."""
+    # These notes are JSON values of `plan`, so they keep their wording, flags included.
     plan, settings = evaluation.plan, evaluation.settings
-    found = evaluation.shortfalls()
-    if plan.largest_pool > USUAL_POOL_SIZE:
-        found.append(
+    notes = evaluation.shortfalls()
+    if plan.largest_pool > USUAL_MAX_POOL_SIZE:
+        notes.append(
             f"Few labs have validated pools of {plan.largest_pool:,}. Give the size that yours "
             "has with --max-pool-size."
         )
-    if plan.max_stages > USUAL_STAGES:
-        found.append(
+    if plan.max_stages > USUAL_MAX_STAGES:
+        notes.append(
             f"Few labs can wait for up to {plan.max_stages:,} stages. --max-stages gives the best "
             "design within fewer."
         )
     if plan.infers_calls:
-        found.append(
+        notes.append(
             "A sample can be called positive by inference, with no test of its own. "
             "--confirm-positives rules that out."
         )
     sensitivity = evaluation.overall.sensitivity if settings.imperfect_assay else None
     if sensitivity is not None and sensitivity < LOW_SENSITIVITY:
-        found.append(
+        notes.append(
             f"Low sensitivity: this design misses {1 - sensitivity:.1%} of the positives. "
             "'screener plan --min-sensitivity' gives a safer one."
         )
     tube, transfer = settings.tube_volume, settings.transfer_volume
     if tube and transfer and (needed := plan.max_draws * transfer) >= tube - 1e-9:
-        found.append(
+        notes.append(
             f"A tube can be exhausted: the deepest path takes {plan.max_draws} × {transfer:g} = "
             f"{needed:g} µL of its {tube:g} µL, repeats aside. Lower --max-stages or the volume."
         )
-    return found
+    return notes

@@ -1,43 +1,61 @@
-"""Every design for one manifest, side by side, within the limits given."""
+"""Compare the cost and accuracy of all designs for the same samples, within the same limits."""
 
 import math
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field, replace
 
-from screener.design.building import in_order, portion
-from screener.design.floors.planner import NAME, Floors
-from screener.design.floors.rivals import Design, Rivals, described, expense, meets
-from screener.design.solvers.methods import check_floors, floor_flag
-from screener.errors import ScreenerError
+from screener.design.cohort import build_cohort
+from screener.design.floors.planner import FLOOR_DESIGN_NAME, FloorPlanner
+from screener.design.floors.rivals import (
+    Design,
+    StandardDesigns,
+    cost_order,
+    design_from_plan,
+    meets_floors,
+)
+from screener.design.progress import step_progress
+from screener.design.refusal import left_out_reason
+from screener.design.solvers.methods import check_floor_has_sensitivity, has_floor
+from screener.errors import Hint, ScreenerError
 from screener.plan import Sample
 from screener.settings import Settings
 
 _CURVE_STEPS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1)
-_CURVE_POINTS = 16  # at most
+_MAX_CURVE_POINTS = 16
 
 
 @dataclass(frozen=True)
 class Comparison:
+    """The designs that `compare` made. A "floor" is a required minimum of sensitivity."""
+
     designs: list[Design]
-    left_out: dict[str, str]  # each name, and why
-    settings: Settings = field(default_factory=Settings)  # as they were asked for
-    curve: list[Design] = field(default_factory=list)  # the best for each of some rising floors
+    left_out: dict[str, str]  # The name of each design that could not be made, and the reason.
+    settings: Settings = field(default_factory=Settings)  # The settings that were asked for.
+    curve: list[Design] = field(default_factory=list)  # The best design at each of rising floors.
 
     def cheapest(
         self, min_sensitivity: float | None = None, min_sample_sensitivity: float | None = None
     ) -> Design | None:
-        """A floor that is not given is that of the settings. A tie goes to the fewest stages."""
+        """Return the cheapest design that meets the floors, or None if none does.
+
+        A floor that is not given is taken from the settings. Of equally cheap designs, the one
+        with the fewest stages is returned.
+        """
         if min_sensitivity is None:
             min_sensitivity = self.settings.min_sensitivity
         if min_sample_sensitivity is None:
             min_sample_sensitivity = self.settings.min_sample_sensitivity
-        good = (d for d in self.designs if meets(d, min_sensitivity, min_sample_sensitivity))
-        return min(good, key=expense, default=None)
+        acceptable = [
+            design
+            for design in self.designs
+            if meets_floors(design, min_sensitivity, min_sample_sensitivity)
+        ]
+        return min(acceptable, key=cost_order, default=None)
 
     @property
     def for_floor(self) -> Design | None:
-        """What `make_plan` gives under the floors of the settings."""
-        return next((design for design in self.designs if design.name == NAME), None)
+        """The design that `make_plan` gives for the floors of the settings, if they have any."""
+        return next((design for design in self.designs if design.name == FLOOR_DESIGN_NAME), None)
 
 
 def compare(
@@ -48,39 +66,61 @@ def compare(
     urgent: Collection[str] = (),
     curve: bool = False,
 ) -> Comparison:
-    """The method in `settings` plays no part; its limits and its assay hold for every design.
+    """Make every standard design for the samples, and return their costs and accuracy.
 
-    A floor in the settings adds the best design for it. `curve` asks for that design at a range
-    of overall floors as well.
+    The method in `settings` is ignored, but its limits and its assay apply to every design. If it
+    has a minimum sensitivity, the best design for that is added. With `curve`, the best design is
+    also made for each of a range of minimum sensitivities.
     """
-    settings, cohort = replace(settings or Settings(), method="hdp"), in_order(samples, urgent)
-    settings.sensitivity_at(settings.max_pool_size or 1)
-    check_floors(settings)
+    settings = replace(settings or Settings(), method="hdp")
+    cohort = build_cohort(samples, urgent)
+    settings.sensitivity_at(settings.max_pool_size or 1)  # Raises if its table is too short.
+    check_floor_has_sensitivity(settings)
     if curve and settings.sensitivity is None:
-        raise ScreenerError("The chart needs the assay's accuracy. Give --sensitivity too.")
-    rivals = Rivals(cohort, settings)
-    usual = 0.1 if curve else 0.4 if floor_flag(settings) else 1  # their share of the work
-    comparison = Comparison(*rivals.usual(portion(progress, 0, usual)), settings)
-    wanted = [(settings.min_sensitivity, comparison.designs)] if floor_flag(settings) else []
+        raise ScreenerError(
+            "The chart needs the assay's accuracy. Give the assay's sensitivity too.",
+            Hint(sensitivity="X"),
+        )
+
+    standard_share = 1.0  # The share of all the work that the standard designs take.
     if curve:
-        wanted += [(floor, comparison.curve) for floor in _round_floors(comparison.designs)]
-    floors, each = None, (1 - usual) / max(len(wanted), 1)
-    for index, (floor, designs) in enumerate(wanted):
-        step = portion(progress, usual + index * each, usual + (index + 1) * each)
+        standard_share = 0.1
+    elif has_floor(settings):
+        standard_share = 0.4
+    standard = StandardDesigns(cohort, settings)
+    designs, left_out = standard.solve_all(step_progress(progress, 0, standard_share))
+    comparison = Comparison(designs, left_out, settings)
+
+    # Each overall floor to plan for, with the list that its design is added to.
+    floors = [(settings.min_sensitivity, comparison.designs)] if has_floor(settings) else []
+    if curve:
+        floors += [(floor, comparison.curve) for floor in _floors_for_curve(designs)]
+    floor_share = (1 - standard_share) / max(len(floors), 1)
+    planner = None
+    for index, (floor, destination) in enumerate(floors):
+        step = step_progress(
+            progress,
+            start=standard_share + index * floor_share,
+            stop=standard_share + (index + 1) * floor_share,
+        )
         try:
-            floors = floors or Floors(cohort, replace(settings, min_sensitivity=floor), rivals)
-            designs.append(described(NAME, floors.plan(floor, step)))
-        except ScreenerError as refusal:
-            comparison.left_out.setdefault(NAME, str(refusal))
+            if planner is None:
+                planner = FloorPlanner(cohort, replace(settings, min_sensitivity=floor), standard)
+            destination.append(design_from_plan(FLOOR_DESIGN_NAME, planner.plan(floor, step)))
+        except ScreenerError as error:
+            comparison.left_out.setdefault(FLOOR_DESIGN_NAME, left_out_reason(error))
     return comparison
 
 
-def _round_floors(designs: list[Design]) -> list[float]:
-    """From the least sensitive design to the most, in steps that a person would choose."""
-    reached = [design.figures["sensitivity"] for design in designs]
-    if None in reached:  # there is no positive to miss
+def _floors_for_curve(designs: list[Design]) -> list[float]:
+    """Return round numbers from the sensitivity of the least sensitive design to the highest."""
+    sensitivities = [design.figures["sensitivity"] for design in designs]
+    if None in sensitivities:  # All risks are 0, so there is no positive to miss.
         return []
-    low, high = min(reached) + 1e-13, max(reached) + 1e-13
-    step = next(step for step in _CURVE_STEPS if (high - low) / step <= _CURVE_POINTS - 2)
-    steps = range(math.floor(low / step), math.floor(high / step) + 1)
-    return sorted({round(n * step, 3) for n in steps if n} | {math.floor(high * 1e4) / 1e4} - {0})
+    # The margin stops a value such as 0.95 from being rounded down to the step below it.
+    low, high = min(sensitivities) + 1e-13, max(sensitivities) + 1e-13
+    step = next(step for step in _CURVE_STEPS if (high - low) / step <= _MAX_CURVE_POINTS - 2)
+    multiples = range(math.floor(low / step), math.floor(high / step) + 1)
+    floors = {round(multiple * step, 3) for multiple in multiples}
+    floors.add(math.floor(high * 1e4) / 1e4)
+    return sorted(floors - {0})

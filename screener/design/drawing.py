@@ -1,9 +1,10 @@
-"""A plan drawn as a tree of text."""
+"""Draw a plan as a tree, in lines of text."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from screener.errors import ScreenerError
-from screener.plan import Plan, members, size
+from screener.plan import Plan, members, pool_size
 from screener.text import counted, did_you_mean, listed
 
 LEGEND = (
@@ -13,44 +14,58 @@ LEGEND = (
 _MAX_INDENT = 44
 
 
+class _Branch(NamedTuple):
+    """One line of the tree: what is done, and to which pools."""
+
+    action: str
+    pools: tuple[str, ...]
+
+
 def draw_plan(plan: Plan, sample_id: str | None = None) -> Iterator[str]:
-    """The lines of every first-stage pool, or of the one that holds a sample."""
-    found = False
+    """Yield the lines of a tree for each first-stage pool, or only for the pool of one sample."""
+    any_drawn = False
     for pool in plan.first_stage:
         ids = [plan.samples[number - 1].id for number in members(pool)]
         if sample_id is None or sample_id in ids:
-            yield from [""] * found
-            yield from _tree(plan, pool)
-            found = True
-    if not found:
-        hint = did_you_mean(sample_id or "", [sample.id for sample in plan.samples[:50_000]])
-        raise ScreenerError(f"The plan has no sample '{sample_id}'.{hint or ' Check the ID.'}")
+            if any_drawn:
+                yield ""
+            yield from _draw_pool(plan, pool)
+            any_drawn = True
+    if not any_drawn:
+        known_ids = [sample.id for sample in plan.samples[:50_000]]
+        remedy = did_you_mean(sample_id or "", known_ids) or " Check the ID."
+        raise ScreenerError(f"The plan has no sample '{sample_id}'.{remedy}")
 
 
-def _tree(plan: Plan, root: str) -> Iterator[str]:
+def _draw_pool(plan: Plan, root: str) -> Iterator[str]:
+    """Yield the tree of one first-stage pool. A split that occurs twice is drawn only once."""
     drawn: set[str] = set()
-    waiting: list[tuple[str, str, str, tuple[str, ...]]] = [("", "", "test", (root,))]
-    while waiting:
-        lead, indent, action, pools = waiting.pop()
-        below: list[tuple[str, tuple[str, ...]]] = []
+    # Each entry is the prefix of a branch's own line, that of the lines below it, and the branch.
+    stack = [("", "", _Branch("test", (root,)))]
+    while stack:
+        prefix, indent, (action, pools) = stack.pop()
+        pool = pools[0]
+        children = []
         if len(pools) > 1:
             line = f"if not inferred: {listed(pools, 4)}"
-            below = [("test", (pool,)) for pool in pools]
-        elif not (split := plan.splits.get(pool := pools[0])):
+            children = [_Branch("test", (part,)) for part in pools]
+        elif not (split := plan.splits.get(pool)):
             sample = plan.samples[members(pool)[0] - 1]
             line = f"{action} {pool}: {sample.id}, risk {sample.risk:.3g}"
         elif pool in drawn:
             line = f"{action} {pool}, split as above"
         else:
             drawn.add(pool)
-            line = f"{action} {pool}" + ("" if lead else f" ({counted(size(pool), 'sample')})")
-            below = [("test", (part,)) for part in split.test]
+            line = f"{action} {pool}"
+            if pool == root:
+                line += f" ({counted(pool_size(pool), 'sample')})"
+            children = [_Branch("test", (part,)) for part in split.test]
             if split.hold:
-                below.append(("hold", (split.hold,)))
+                children.append(_Branch("hold", (split.hold,)))
                 if split.otherwise != (split.hold,):
-                    below.append(("if not inferred, test", split.otherwise))
-        yield lead + line
+                    children.append(_Branch("if not inferred, test", split.otherwise))
+        yield prefix + line
         indent = indent[-_MAX_INDENT:]
-        for place, branch in enumerate(reversed(below)):
-            fork, stem = ("├ ", "│ ") if place else ("└ ", "  ")
-            waiting.append((indent + fork, indent + stem, *branch))
+        for from_end, child in enumerate(reversed(children)):
+            connector, continuation = ("├ ", "│ ") if from_end else ("└ ", "  ")
+            stack.append((indent + connector, indent + continuation, child))

@@ -1,11 +1,12 @@
-"""Samples and settings in, plan out."""
+"""Make a plan from samples and settings."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
 
-from screener.design.building import in_order, plain_plan, usable
-from screener.design.floors.planner import Floors
-from screener.design.solvers.methods import floor_flag
+from screener.design.building import checked_settings, plan_without_floor
+from screener.design.cohort import build_cohort
+from screener.design.floors.planner import FloorPlanner
+from screener.design.solvers.methods import has_floor
 from screener.plan import Plan, Sample
 from screener.settings import Settings
 
@@ -18,16 +19,17 @@ def make_plan(
     urgent: Collection[str] = (),
     analyte_risks: Mapping[str, Mapping[str, float]] | None = None,
 ) -> Plan:
-    """The cheapest plan within the settings. `progress` is told the share done so far.
+    """Return the plan with the fewest expected tests that the settings allow.
 
-    The `urgent` sample IDs are tested singly in the first stage. `analyte_risks`, by sample ID,
-    are only kept with the plan: the design sees the risk of any analyte.
+    `progress` is called with the share of the work that is done so far. The samples whose IDs are
+    in `urgent` are tested singly in the first stage. `analyte_risks` gives each analyte's risk, by
+    sample ID. It is only stored with the plan: the design depends on the risk of any analyte.
     """
     settings = settings or Settings()
-    usable(settings)
-    cohort = in_order(samples, urgent)
-    if floor_flag(settings):
-        plan = Floors(cohort, settings).plan(settings.min_sensitivity, progress)
+    checked_settings(settings)  # Report a problem with the settings before one with the samples.
+    cohort = build_cohort(samples, urgent)
+    if has_floor(settings):
+        plan = FloorPlanner(cohort, settings).plan(settings.min_sensitivity, progress)
     else:
-        plan = plain_plan(cohort, settings, progress)
+        plan = plan_without_floor(cohort, settings, progress)
     return replace(plan, analyte_risks=analyte_risks) if analyte_risks else plan

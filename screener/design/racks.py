@@ -1,4 +1,4 @@
-"""What it would cost to keep every pool within one rack."""
+"""Work out how many more tests it would take to keep every pool within one rack."""
 
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
@@ -8,19 +8,25 @@ from screener.design.planner import make_plan
 from screener.plan import Sample, members
 from screener.settings import Settings
 
-_ONE_IN = 10  # racks, for an estimate
+_ESTIMATE_FROM_ONE_RACK_IN = 10
 
 
 class RackPrice(NamedTuple):
-    pools_spanning: int  # of the first stage
-    extra_tests: float | None  # None if finding out would take long
+    """The cost of keeping pools within racks. The names of the fields are JSON keys of `plan`."""
+
+    pools_spanning: int  # How many first-stage pools take samples from more than one rack.
+    extra_tests: float | None  # None if it would take too long to find out.
     estimated: bool
 
 
 def price_racks(
     evaluation: Evaluation, urgent: Collection[str] = (), *, quick: bool = True
 ) -> RackPrice | None:
-    """None if no pool spans racks. Only a `quick` plan is solved again in full."""
+    """Return the cost of keeping pools within racks, or None if no pool is known to span racks.
+
+    `quick` says that the plan was quick to make, so it is made again in full for an exact answer.
+    Otherwise the answer is estimated from some of the racks.
+    """
     plan = evaluation.plan
     racks = sorted({sample.rack for sample in plan.samples})
     if len(racks) < 2 or "" in racks:
@@ -30,23 +36,27 @@ def price_racks(
     )
     if not spanning:
         return None
-    settings, apart = plan.settings, frozenset(urgent)
+    settings, urgent_ids = plan.settings, frozenset(urgent)
     if quick:
-        within = _tests(_by_rack(plan.samples), settings, apart)
-        return RackPrice(spanning, within - evaluation.expected_tests, estimated=False)
-    some = set(racks[_ONE_IN // 2 :: _ONE_IN])
-    if len(some) < 2 or settings.min_sensitivity:  # an overall floor holds for no part alone
+        within_racks = _expected_tests(_stratified_by_rack(plan.samples), settings, urgent_ids)
+        return RackPrice(spanning, within_racks - evaluation.expected_tests, estimated=False)
+    chosen_racks = set(racks[_ESTIMATE_FROM_ONE_RACK_IN // 2 :: _ESTIMATE_FROM_ONE_RACK_IN])
+    # An overall minimum sensitivity applies to all samples together, and not to some of the racks.
+    if len(chosen_racks) < 2 or settings.min_sensitivity:
         return RackPrice(spanning, None, estimated=True)
-    samples = [sample for sample in plan.samples if sample.rack in some]
-    extra = _tests(_by_rack(samples), settings, apart) - _tests(samples, settings, apart)
-    # Each border between two racks costs about the same.
-    return RackPrice(spanning, extra * (len(racks) - 1) / (len(some) - 1), estimated=True)
+    samples = [sample for sample in plan.samples if sample.rack in chosen_racks]
+    within_racks = _expected_tests(_stratified_by_rack(samples), settings, urgent_ids)
+    extra = within_racks - _expected_tests(samples, settings, urgent_ids)
+    # Each border between two racks costs about the same, so scale by the number of borders.
+    return RackPrice(spanning, extra * (len(racks) - 1) / (len(chosen_racks) - 1), estimated=True)
 
 
-def _by_rack(samples: Sequence[Sample]) -> list[Sample]:
+def _stratified_by_rack(samples: Sequence[Sample]) -> list[Sample]:
     return [sample._replace(stratum=repr((sample.stratum, sample.rack))) for sample in samples]
 
 
-def _tests(samples: Sequence[Sample], settings: Settings, urgent: frozenset[str]) -> float:
-    among = [sample.id for sample in samples if sample.id in urgent]
-    return evaluate(make_plan(samples, settings, urgent=among)).expected_tests
+def _expected_tests(
+    samples: Sequence[Sample], settings: Settings, urgent_ids: frozenset[str]
+) -> float:
+    urgent = [sample.id for sample in samples if sample.id in urgent_ids]
+    return evaluate(make_plan(samples, settings, urgent=urgent)).expected_tests

@@ -1,4 +1,7 @@
-"""Run a plan through the runner's own logic, against known or random statuses. No database."""
+"""Simulate runs of a plan, with known or random true statuses and without a database.
+
+The tests and the calls are decided by the same domain code as in a real batch.
+"""
 
 from array import array
 from collections import Counter
@@ -11,22 +14,25 @@ from typing import Any, NamedTuple
 from screener.domain.block import Block, build_blocks
 from screener.domain.call import CallStatus
 from screener.domain.test import Test, TestState
-from screener.errors import ScreenerError
+from screener.errors import Hint, ScreenerError
 from screener.panel import Result, short_name
 from screener.plan import Plan, Sample, equal_share, risk_of_any
 from screener.settings import Settings
 from screener.text import listed
 
 DEFAULT_RUNS = 200
-MAX_RUNS = 10_000_000  # for one analyte; their counts take 200 MB
-_MAX_DRAWS = 10**10  # runs times samples: hours of work
-_MAX_MOMENTS = 20_000
+MAX_RUNS = 10_000_000  # With one analyte. The counts of this many runs take 200 MB.
+_MAX_RUNS_TIMES_SAMPLES = 10**10  # This much takes hours.
+_MAX_CACHED_STATES = 20_000
 
-Truth = Mapping[str, bool | Collection[str]]  # positive or not; or the analytes that it has
+# For each sample ID: whether the sample is truly positive, or the analytes that it truly has.
+Truth = Mapping[str, bool | Collection[str]]
 
 
 @dataclass(frozen=True)
 class Spread:
+    """How one count, such as the number of tests, varied over the runs."""
+
     mean: float
     min: int
     median: int
@@ -35,18 +41,19 @@ class Spread:
 
     @classmethod
     def of(cls, counts: Sequence[int]) -> "Spread":
-        """Percentiles by nearest rank, so each is a count that a run really had."""
-        seen, runs = zip(*sorted(Counter(counts).items()), strict=True)
-        ranks = list(zip(seen, accumulate(runs), strict=True))
-        median, p95 = (
-            next(c for c, rank in ranks if rank * 100 >= len(counts) * p) for p in (50, 95)
-        )
-        return cls(sum(counts) / len(counts), seen[0], median, p95, seen[-1])
+        """Summarise one count for each run. Each percentile is a count that some run really had."""
+        values, frequencies = zip(*sorted(Counter(counts).items()), strict=True)
+
+        def percentile(percent: int) -> int:
+            ranks = zip(values, accumulate(frequencies), strict=True)
+            return int(next(value for value, rank in ranks if rank * 100 >= len(counts) * percent))
+
+        return cls(sum(counts) / len(counts), values[0], percentile(50), percentile(95), values[-1])
 
 
 @dataclass(frozen=True)
 class Findings:
-    """Of one analyte."""
+    """The counts of a simulation for one analyte."""
 
     positives: Spread
     missed_positives: Spread
@@ -55,16 +62,19 @@ class Findings:
 
 @dataclass(frozen=True)
 class Simulation:
+    """What happened in the simulated runs of a plan."""
+
     runs: int
     seed: int
     tests: Spread
     stages: Spread
-    positives: Spread  # samples that truly are, for any analyte
+    positives: Spread  # The samples that are truly positive for any analyte.
     missed_positives: Spread
     false_positives: Spread
     analytes: dict[str, Findings] = field(default_factory=dict)
 
     def as_dict(self) -> dict[str, Any]:
+        """Return the simulation as plain values, for JSON."""
         return asdict(self)
 
 
@@ -77,109 +87,154 @@ def simulate(
     seed: int = 0,
     progress: Callable[[float], None] | None = None,
 ) -> Simulation:
-    """The assay errs as `settings`, or else the plan, says. Without `truth`, risks decide."""
-    assay, random = settings or plan.settings, Random(seed).random
+    """Simulate a plan several times, and return how many tests, stages and wrong calls it had.
+
+    The assay's sensitivity and specificity are those of `settings`, or else those of the plan.
+    Without `truth`, each run draws the samples' true statuses from their risks.
+    """
+    assay = settings or plan.settings
+    random = Random(seed).random
     analytes = assay.analytes or plan.settings.analytes
     rules = replace(plan.settings, analytes=analytes, analyte_accuracy=None, assay=None)
     names = rules.analyte_names
     if runs is None:
         runs = DEFAULT_RUNS if truth is None or can_err(assay) else 1
-    most = min(MAX_RUNS, _MAX_DRAWS // len(plan.samples)) // len(names)
-    if runs < 1:
-        raise ScreenerError("A simulation needs at least one run. Raise --runs.")
-    if runs > most:
-        raise ScreenerError(f"This plan can be simulated at most {most:,} times. Lower --runs.")
-    known = None if truth is None else _known(plan, truth, names)
-    chances = list(enumerate(_chances_of_a_positive(assay, n, plan.largest_pool) for n in names))
+    _check_runs(runs, len(plan.samples), len(names))
+    known_positives = None if truth is None else _positives_from_truth(plan, truth, names)
+    result_chances = [
+        (index, _positive_result_chances(assay, name, plan.largest_pool))
+        for index, name in enumerate(names)
+    ]
 
-    tests, stages, overall = _zeros(runs), _zeros(runs), _Tally(runs)
-    each = [_Tally(runs) for _ in names] if len(names) > 1 else []
+    tests, stages = _zeros(runs), _zeros(runs)
+    overall_counts = _CallCounts(runs)
+    analyte_counts = [_CallCounts(runs) for _ in names] if len(names) > 1 else []
+    # Blocks are independent, so each goes through all its runs before the next one begins.
     for block in build_blocks(plan, rules):
-        histories = _Histories(block)
-        given = known and [numbers.intersection(block.samples) for numbers in known]
+        states = _StateCache(block)
+        known = known_positives and [each.intersection(block.samples) for each in known_positives]
         for run in range(runs):
-            infected = given or _draw(block.samples, plan, names, random)
-            now, stage = histories.start(), 0
-            while now.due:
-                positives = [
-                    random() < chance[0 if infected[index].isdisjoint(held) else len(held)]
-                    for _, held in now.due
-                    for index, chance in chances
+            # For each analyte, the numbers of the samples that truly have it.
+            positives = known or _draw_positives(block.samples, plan, names, random)
+            state, stage = states.start(), 0
+            while state.due_pools:
+                results = [
+                    random() < chances[0 if positives[index].isdisjoint(members) else len(members)]
+                    for _, members in state.due_pools
+                    for index, chances in result_chances
                 ]
-                now, stage = histories.after(now, tuple(positives)), stage + 1
-            tests[run] += len(now.tests)
+                state = states.after(state, tuple(results))
+                stage += 1
+            tests[run] += len(state.tests)
             stages[run] = max(stages[run], stage)
-            if now.called_any or any(infected):
-                overall.add(run, set().union(*infected), now.called_any)
-                for index, tally in enumerate(each):
-                    tally.add(run, infected[index], now.called[index])
+            if state.called_positive or any(positives):
+                overall_counts.add(run, set().union(*positives), state.called_positive)
+                for index, counts in enumerate(analyte_counts):
+                    counts.add(run, positives[index], state.called_positive_by_analyte[index])
         if progress:
             progress(block.number / len(plan.first_stage))
-    tallies = zip(names, each or [overall], strict=True)
-    by_analyte = {name: Findings(*tally.spreads()) for name, tally in tallies if name}
+    findings = {
+        name: counts.findings()
+        for name, counts in zip(names, analyte_counts or [overall_counts], strict=True)
+        if name
+    }
+    overall = overall_counts.findings()
     return Simulation(
-        runs, seed, Spread.of(tests), Spread.of(stages), *overall.spreads(), by_analyte
+        runs=runs,
+        seed=seed,
+        tests=Spread.of(tests),
+        stages=Spread.of(stages),
+        positives=overall.positives,
+        missed_positives=overall.missed_positives,
+        false_positives=overall.false_positives,
+        analytes=findings,
     )
 
 
 def can_err(assay: Settings) -> bool:
+    """Return whether the settings give an accuracy for the assay, or for any of its analytes."""
     return assay.imperfect_assay or any((assay.analyte_accuracy or {}).values())
 
 
-def _chances_of_a_positive(assay: Settings, analyte: str, largest_pool: int) -> list[float]:
-    """First for a pool that is clear of the analyte; then, by size, for one that is not."""
-    own = assay.updated((assay.analyte_accuracy or {}).get(analyte, {}))
+def _check_runs(runs: int, sample_count: int, analyte_count: int) -> None:
+    max_runs = min(MAX_RUNS, _MAX_RUNS_TIMES_SAMPLES // sample_count) // analyte_count
+    if runs < 1:
+        raise ScreenerError(
+            "A simulation needs at least one run. Ask for more runs.", Hint(runs=DEFAULT_RUNS)
+        )
+    if runs > max_runs:
+        raise ScreenerError(
+            f"This plan can be simulated at most {max_runs:,} times. Ask for fewer runs.",
+            Hint(runs="N"),
+        )
+
+
+def _positive_result_chances(assay: Settings, analyte: str, largest_pool: int) -> list[float]:
+    """Return the chance that a pool tests positive for the analyte.
+
+    Index 0 is for any pool without the analyte. Index n is for a pool of n samples that has it.
+    """
+    accuracy = assay.updated((assay.analyte_accuracy or {}).get(analyte, {}))
     sizes = range(1, largest_pool + 1)
-    return [1 - (own.specificity or 1), *map(own.sensitivity_at, sizes)]
+    return [1 - (accuracy.specificity or 1), *map(accuracy.sensitivity_at, sizes)]
 
 
-def _known(plan: Plan, truth: Truth, names: Sequence[str]) -> list[set[int]]:
-    """The samples that have each analyte."""
-    if absent := [s.id for s in plan.samples if s.id not in truth]:
-        raise ScreenerError(f"The truth is missing for {listed(absent)}. Give it for every sample.")
-    infected: dict[str, set[int]] = {name: set() for name in names}
+def _positives_from_truth(plan: Plan, truth: Truth, names: Sequence[str]) -> list[set[int]]:
+    """Return, for each analyte, the numbers of the samples that have it according to the truth."""
+    if missing := [sample.id for sample in plan.samples if sample.id not in truth]:
+        raise ScreenerError(
+            f"The truth is missing for {listed(missing)}. Give it for every sample."
+        )
+    positives: dict[str, set[int]] = {name: set() for name in names}
     for number, sample in enumerate(plan.samples, 1):
         status = truth[sample.id]
         if isinstance(status, Mapping):
             status = [name for name in status if status[name]]
         if not status:
             continue
-        having = status if isinstance(status, Collection) and names[0] else names[:1]
-        if not set(having) <= set(names) or (names[1:] and not isinstance(status, Collection)):
+        # A plain True, or any status at all if the analyte has no name, means the only analyte.
+        present = status if isinstance(status, Collection) and names[0] else names[:1]
+        ambiguous = len(names) > 1 and not isinstance(status, Collection)
+        if ambiguous or not set(present) <= set(names):
             raise ScreenerError(
                 f"The truth of {sample.id} does not say which of {listed(names)} it has. Give the "
                 f"columns {listed(f'truth_{name}' for name in names)}."
             )
-        for name in having:
-            infected[name].add(number)
-    return list(infected.values())
+        for name in present:
+            positives[name].add(number)
+    return list(positives.values())
 
 
-def _draw(
+def _draw_positives(
     samples: Mapping[int, Sample], plan: Plan, names: Sequence[str], random: Callable[[], float]
 ) -> list[set[int]]:
-    """Whether a sample has any analyte goes by its risk, and which by the risk of each."""
-    positive = [number for number, sample in samples.items() if random() < sample.risk]
+    """Return, for each analyte, the numbers of the samples that have it in one random run.
+
+    A sample's risk decides whether it has any analyte. The analytes' own risks decide which.
+    """
+    with_any = [number for number, sample in samples.items() if random() < sample.risk]
     if len(names) == 1:
-        return [set(positive)]
-    infected: list[set[int]] = [set() for _ in names]
-    for number in positive:
-        risks, found = _analyte_risks(plan, samples[number], names), False
+        return [set(with_any)]
+    positives: list[set[int]] = [set() for _ in names]
+    for number in with_any:
+        risks = _analyte_risks(plan, samples[number], names)
+        has_one = False
         for index, risk in enumerate(risks):
-            # Until one is found, it is certain that one of the rest is there.
-            if random() * (1 if found else risk_of_any(risks[index:])) < risk:
-                infected[index].add(number)
-                found = True
-    return infected
+            # Until the sample has an analyte, it is certain to have one of those that remain. So
+            # the risk is divided by the chance of that.
+            if random() * (1 if has_one else risk_of_any(risks[index:])) < risk:
+                positives[index].add(number)
+                has_one = True
+    return positives
 
 
 def _analyte_risks(plan: Plan, sample: Sample, names: Sequence[str]) -> list[float]:
-    """Where the plan does not know them, the analytes are equally likely."""
-    given = plan.analyte_risks.get(sample.id, {})
-    known = {short_name(name).casefold(): risk for name, risk in given.items()}
+    """Return a sample's risk of each analyte. They are equal if the plan does not give them all."""
+    stored = plan.analyte_risks.get(sample.id, {})
+    risks = {short_name(name).casefold(): risk for name, risk in stored.items()}
     keys = [short_name(name).casefold() for name in names]
-    if known.keys() >= set(keys) and any(known[key] for key in keys):
-        return [known[key] for key in keys]
+    if risks.keys() >= set(keys) and any(risks[key] for key in keys):
+        return [risks[key] for key in keys]
     return [equal_share(sample.risk, len(names))] * len(names)
 
 
@@ -187,66 +242,80 @@ def _zeros(runs: int) -> "array[int]":
     return array("i", [0]) * runs
 
 
-class _Tally:
-    """For each run: the positive samples, those that were missed, and the false positives."""
+class _CallCounts:
+    """Counts, for each run, the positive samples, those that were missed, and false positives."""
 
     def __init__(self, runs: int) -> None:
-        self.positives, self.missed, self.false = _zeros(runs), _zeros(runs), _zeros(runs)
+        self.positives = _zeros(runs)
+        self.missed_positives = _zeros(runs)
+        self.false_positives = _zeros(runs)
 
-    def add(self, run: int, infected: set[int], called: set[int]) -> None:
-        self.positives[run] += len(infected)
-        self.missed[run] += len(infected - called)
-        self.false[run] += len(called - infected)
+    def add(self, run: int, truly_positive: set[int], called_positive: set[int]) -> None:
+        """Add the samples of one block to the counts of a run."""
+        self.positives[run] += len(truly_positive)
+        self.missed_positives[run] += len(truly_positive - called_positive)
+        self.false_positives[run] += len(called_positive - truly_positive)
 
-    def spreads(self) -> tuple[Spread, Spread, Spread]:
-        return Spread.of(self.positives), Spread.of(self.missed), Spread.of(self.false)
+    def findings(self) -> Findings:
+        """Return how each count varied over the runs."""
+        return Findings(
+            Spread.of(self.positives),
+            Spread.of(self.missed_positives),
+            Spread.of(self.false_positives),
+        )
 
 
-class _Moment(NamedTuple):
-    """A tree after some stages."""
+class _BlockState(NamedTuple):
+    """A block after some stages. Its calls are filled in only once no pool is due."""
 
     tests: tuple[Test, ...]
-    due: list[tuple[str, tuple[int, ...]]]
-    called_any: set[int]  # the samples that are called positive
-    called: list[set[int]]  # and so for each analyte
-    following: dict[tuple[bool, ...], "_Moment"]
+    due_pools: list[tuple[str, tuple[int, ...]]]  # The name and the members of each.
+    called_positive: set[int]
+    called_positive_by_analyte: list[set[int]]
+    next_states: dict[tuple[bool, ...], "_BlockState"]  # By the results of the due pools.
 
 
-class _Histories:
-    """Most runs repeat a tree's history, so each moment is worked out once."""
+class _StateCache:
+    """Works out each state of one block only once, because most runs have the same results."""
 
-    def __init__(self, seedling: Block) -> None:
-        self.seedling, self.names = seedling, seedling.settings.analyte_names
-        self.first, self.kept = self._moment(()), 0
+    def __init__(self, untested_block: Block) -> None:
+        self.untested_block = untested_block
+        self.analytes = untested_block.settings.analyte_names
+        self.first_state = self._state_after(())
+        self.state_count = 0
 
-    def start(self) -> _Moment:
-        if self.kept > _MAX_MOMENTS:
-            self.first.following.clear()
-            self.kept = 0
-        return self.first
+    def start(self) -> _BlockState:
+        """Return the state before any test, and empty the cache if it has grown too large."""
+        if self.state_count > _MAX_CACHED_STATES:
+            self.first_state.next_states.clear()
+            self.state_count = 0
+        return self.first_state
 
-    def after(self, now: _Moment, positives: tuple[bool, ...]) -> _Moment:
-        """`positives` goes through the due pools, and for each through the analytes."""
-        if positives not in now.following:
-            results = (Result.POSITIVE if p else Result.NEGATIVE for p in positives)
-            tests = list(now.tests)
-            for pool, held in now.due:
-                panel = {name: next(results) for name in self.names}
+    def after(self, state: _BlockState, is_positive: tuple[bool, ...]) -> _BlockState:
+        """Return the state one stage later.
+
+        `is_positive` has the first due pool's result for each analyte, then the next pool's.
+        """
+        if is_positive not in state.next_states:
+            results = (Result.POSITIVE if each else Result.NEGATIVE for each in is_positive)
+            tests = list(state.tests)
+            for pool, members in state.due_pools:
+                panel = {name: next(results) for name in self.analytes}
                 tests.append(
-                    Test(str(len(tests)), 0, pool, held, state=TestState.DONE, panel=panel)
+                    Test(str(len(tests)), 0, pool, members, state=TestState.DONE, panel=panel)
                 )
-            now.following[positives] = self._moment(tuple(tests))
-            self.kept += 1
-        return now.following[positives]
+            state.next_states[is_positive] = self._state_after(tuple(tests))
+            self.state_count += 1
+        return state.next_states[is_positive]
 
-    def _moment(self, tests: tuple[Test, ...]) -> _Moment:
-        block = replace(self.seedling, tests={test.id: test for test in tests}, calls={})
+    def _state_after(self, tests: tuple[Test, ...]) -> _BlockState:
+        block = replace(self.untested_block, tests={test.id: test for test in tests}, calls={})
         if due := block.due_pools():
-            return _Moment(tests, due, set(), [], {})
+            return _BlockState(tests, due, set(), [], {})
         block.settle()
         positive = {n: c for n, c in block.calls.items() if c.status is CallStatus.POSITIVE}
-        called = [
+        by_analyte = [
             {n for n, call in positive.items() if call.each[name].status is CallStatus.POSITIVE}
-            for name in self.names
+            for name in self.analytes
         ]
-        return _Moment(tests, due, set(positive), called, {})
+        return _BlockState(tests, due, set(positive), by_analyte, {})

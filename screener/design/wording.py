@@ -1,4 +1,4 @@
-"""A design's figures in words, the same at the terminal and on a page."""
+"""Put a design's figures into words, so that the terminal and the pages show them alike."""
 
 import math
 
@@ -7,36 +7,43 @@ from screener.text import listed
 
 
 def share(value: float | None, digits: int = 2) -> str:
-    """Never rounded up to a perfect 100%."""
+    """Return a share as a percentage, or "-" for None. Less than 1 is never shown as 100%."""
     if value is None:
         return "-"
-    return f"{value if value > 1 - 1e-12 else min(value, 1 - 0.1 ** (digits + 2)):.{digits}%}"
+    if value <= 1 - 1e-12:
+        highest_below_100 = 1 - 0.1 ** (digits + 2)
+        value = min(value, highest_below_100)
+    return f"{value:.{digits}%}"
 
 
 def saving(value: float) -> str:
-    return f"{round(value, 3) + 0.0:.1%}"  # never -0.0%
+    """Return the share of tests saved as a percentage with one decimal."""
+    return f"{round(value, 3) + 0.0:.1%}"  # Adding 0.0 turns -0.0 into 0.0.
 
 
 def percent(floor: float) -> str:
+    """Return a minimum sensitivity as a percentage, with only the digits that it needs."""
     return f"{floor * 100:.10g}%"
 
 
-def percent_below(sensitivity: float) -> str:
-    """Rounded down, so that the figure is a floor that the plan meets."""
+def percent_rounded_down(sensitivity: float) -> str:
+    """Return a percentage that is rounded down, so that the plan would meet it as a minimum."""
     return percent(math.floor(sensitivity * 1e4 + 1e-9) / 1e4)
 
 
 def demand(settings: Settings) -> str:
-    """The floors, as words that follow 'the cheapest'."""
-    overall, each, floors = settings.min_sensitivity, settings.min_sample_sensitivity, []
-    if overall:
-        floors.append(percent(overall) + (" overall" if each else ""))
-    if each:
-        floors.append(f"{percent(each)} for every sample")
+    """Return a phrase for the minimum sensitivities that can follow "the cheapest", or ""."""
+    overall_floor, sample_floor = settings.min_sensitivity, settings.min_sample_sensitivity
+    floors = []
+    if overall_floor:
+        floors.append(percent(overall_floor) + (" overall" if sample_floor else ""))
+    if sample_floor:
+        floors.append(f"{percent(sample_floor)} for every sample")
     return f" with a sensitivity of at least {' and '.join(floors)}" if floors else ""
 
 
 def any_analyte(settings: Settings) -> list[str]:
+    """Return a note that the figures are for all analytes together, if the settings name any."""
     if not settings.analytes:
         return []
     unused = " They take no account of analyte_accuracy." if settings.analyte_accuracy else ""

@@ -1,1 +1,1 @@
-"""Risks from past results: a logistic regression. No I/O."""
+"""Estimate each sample's risk from past results, by logistic regression. There is no I/O here."""

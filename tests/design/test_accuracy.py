@@ -1,3 +1,5 @@
+"""Exact accuracy, simulation and comparison, checked against enumeration and each other."""
+
 from dataclasses import replace
 from functools import cache
 from math import prod
@@ -15,15 +17,16 @@ ASSAYS = [
 
 
 def every_run(plan):
-    """Each sequence of results that the runner can meet, and the calls at its end."""
-    waiting = [[]]
-    while waiting:
-        script, seen = waiting.pop(), []
+    """Yield each sequence of pools and results that a run can have, with its final calls."""
+    scripts = [[]]
+    while scripts:
+        script, seen = scripts.pop(), []
 
-        def is_positive(held, script=script, seen=seen):
+        def is_positive(pool, script=script, seen=seen):
+            # Past the end of the script, answer negative and leave positive for a later run.
             if len(seen) >= len(script):
-                waiting.append([result for _, result in seen] + [True])
-            seen.append((held, len(seen) < len(script) and script[len(seen)]))
+                scripts.append([result for _, result in seen] + [True])
+            seen.append((pool, len(seen) < len(script) and script[len(seen)]))
             return seen[-1][1]
 
         yield seen, run_in_memory(plan, is_positive)[2]
@@ -33,14 +36,17 @@ def every_run(plan):
 @pytest.mark.parametrize("design", DESIGNS, ids=str)
 def test_exact_accuracy_equals_full_enumeration(design, assay):
     risks = [0.005, 0.01, 0.02, 0.02, 0.04, 0.1]
-    plan, assay = make_plan(samples_with(risks), Settings(**design)), Settings(**assay)
+    plan = make_plan(samples_with(risks), Settings(**design))
+    assay = Settings(**assay)
     tests, true_pos, false_pos = 0, [0] * 6, [0] * 6
     for seen, calls in every_run(plan):
         for positives, chance in patterns(plan):
-            for held, result in seen:
-                hit = positives.intersection(held)
-                reacts = assay.sensitivity_at(len(held)) if hit else 1 - assay.specificity
-                chance *= reacts if result else 1 - reacts
+            for pool, result in seen:
+                has_positive = positives.intersection(pool)
+                positive_chance = (
+                    assay.sensitivity_at(len(pool)) if has_positive else 1 - assay.specificity
+                )
+                chance *= positive_chance if result else 1 - positive_chance
             tests += chance * len(seen)
             for n in (n for n, call in calls.items() if call.status == "positive"):
                 (true_pos if n in positives else false_pos)[n - 1] += chance
@@ -49,18 +55,21 @@ def test_exact_accuracy_equals_full_enumeration(design, assay):
         tn = total - positive - fp
         return approx((tp / positive, tn / (tn + fp), tp / (tp + fp), tn / (tn + positive - tp)))
 
-    found = evaluate(plan, assay)
-    assert found.expected_tests == approx(tests)
+    evaluation = evaluate(plan, assay)
+    assert evaluation.expected_tests == approx(tests)
     lowest = min(tp / risk for tp, risk in zip(true_pos, risks, strict=True))
-    assert found.lowest_sensitivity == approx(lowest)
-    assert tuple(found.overall) == accuracy(sum(true_pos), sum(false_pos), sum(risks), 6)
-    for each, *counts in zip(found.per_sample().values(), true_pos, false_pos, risks, strict=True):
+    assert evaluation.lowest_sensitivity == approx(lowest)
+    assert tuple(evaluation.overall) == accuracy(sum(true_pos), sum(false_pos), sum(risks), 6)
+    for each, *counts in zip(
+        evaluation.per_sample().values(), true_pos, false_pos, risks, strict=True
+    ):
         assert tuple(each) == accuracy(*counts, 1)
 
 
 @pytest.mark.parametrize("design", DESIGNS, ids=str)
-def test_simulation_through_the_runner_agrees_with_exact_accuracy(design):
-    risks, assay = [0.01 * n for n in range(1, 21)], Settings(sensitivity=0.9, specificity=0.9)
+def test_simulation_agrees_with_exact_accuracy(design):
+    risks = [0.01 * n for n in range(1, 21)]
+    assay = Settings(sensitivity=0.9, specificity=0.9)
     plan = make_plan(samples_with(risks), Settings(**design))
     exact, runs = evaluate(plan, assay), simulate(plan, settings=assay, runs=3000)
     # Each margin is about four standard errors.
@@ -73,14 +82,14 @@ def test_simulation_through_the_runner_agrees_with_exact_accuracy(design):
 
 
 def test_the_error_aware_design_minimises_the_papers_recursion():
-    """Appendix B's h, with each probability summed over the statuses of the two parts."""
+    """Compute Appendix B's h directly, by summing over the statuses of the two parts."""
     se, sp, q = 0.9, 0.93, [0.99, 0.98, 0.96, 0.95, 0.9, 0.85, 0.8, 0.6]
     plan = make_plan(
         samples_with([1 - x for x in q]),
         Settings(method="hdp-error-aware", sensitivity=se, specificity=sp),
     )
 
-    def reacts(infected):
+    def result_chance(infected):
         return se if infected else 1 - sp
 
     def positive(a, b):
@@ -89,33 +98,39 @@ def test_the_error_aware_design_minimises_the_papers_recursion():
     def split_at(a, x, b, h):
         total = 0
         for left, right in (0, 0), (0, 1), (1, 0), (1, 1):
-            chance = abs(left - prod(q[a:x])) * abs(right - prod(q[x:b])) * reacts(left or right)
-            after_positive = 1 + h(a, x) + reacts(right) * h(x, b)
-            total += chance * (1 + reacts(left) * after_positive + (1 - reacts(left)) * h(x, b))
+            chance = (
+                abs(left - prod(q[a:x])) * abs(right - prod(q[x:b])) * result_chance(left or right)
+            )
+            after_positive = 1 + h(a, x) + result_chance(right) * h(x, b)
+            total += chance * (
+                1 + result_chance(left) * after_positive + (1 - result_chance(left)) * h(x, b)
+            )
         return total / positive(a, b)
 
     @cache
-    def best(a, b):
-        return min((split_at(a, x, b, best) for x in range(a + 1, b)), default=0)
+    def best_h(a, b):
+        return min((split_at(a, x, b, best_h) for x in range(a + 1, b)), default=0)
 
-    def whole(a):
-        return min((1 + positive(a, b) * best(a, b) + whole(b) for b in range(a + 1, 9)), default=0)
+    def tests_from(a):
+        return min(
+            (1 + positive(a, b) * best_h(a, b) + tests_from(b) for b in range(a + 1, 9)), default=0
+        )
 
-    def ours(a, b):
+    def plans_h(a, b):
         if b - a == 1:
             return 0
-        return split_at(a, int(plan.splits[f"{a + 1}-{b}"].test[0].split("-")[-1]), b, ours)
+        return split_at(a, int(plan.splits[f"{a + 1}-{b}"].test[0].split("-")[-1]), b, plans_h)
 
     ranges = [(int(p.split("-")[0]) - 1, int(p.split("-")[-1])) for p in plan.first_stage]
-    assert sum(1 + positive(a, b) * ours(a, b) for a, b in ranges) == approx(whole(0))
+    assert sum(1 + positive(a, b) * plans_h(a, b) for a, b in ranges) == approx(tests_from(0))
 
 
-def test_a_share_of_nobody_is_none():
-    found = evaluate(make_plan(samples_with([0, 0])), Settings(sensitivity=0.9)).overall
-    assert found == (None, 1, None, 1)
+def test_sensitivity_and_ppv_are_none_if_nobody_can_be_positive():
+    evaluation = evaluate(make_plan(samples_with([0, 0])), Settings(sensitivity=0.9)).overall
+    assert evaluation == (None, 1, None, 1)
 
 
-def test_the_seed_decides_the_runs():
+def test_the_same_seed_gives_the_same_simulation():
     plan = make_plan(samples_with([0.1] * 30))
     assert simulate(plan, seed=1) == simulate(plan, seed=1)
     assert simulate(plan, seed=1).tests != simulate(plan, seed=2).tests

@@ -1,4 +1,4 @@
-"""A risk for each analyte: in manifests, and in models."""
+"""Manifests and models that give a separate risk for each analyte."""
 
 import json
 
@@ -17,28 +17,33 @@ from screener import (
 )
 
 DUPLEX = Settings(analytes=["CT", "NG"])
-# At each site, the people with neither infection, CT alone, NG alone and both.
+# For each site, the number of people with neither infection, CT alone, NG alone and both.
 COUNTS = {"a": (80, 10, 5, 5), "b": (50, 30, 10, 10)}
+# Each person is a site, a CT status and an NG status.
 PEOPLE = [
     (site, kind & 1, kind >> 1)
     for site in COUNTS
     for kind in range(4)
     for _ in range(COUNTS[site][kind])
 ]
-SHARES = {"CT": [0.15, 0.4], "NG": [0.1, 0.2]}
+SITE_RISKS = {"CT": [0.15, 0.4], "NG": [0.1, 0.2]}
 
 
-def shares(model):
-    return {n: approx([m.risk({"site": s}) for s in "ab"]) for n, m in model.analytes.items()}
+def site_risks(model):
+    """Return the risks that the model predicts at sites a and b, by analyte."""
+    return {
+        name: approx([analyte_model.risk({"site": site}) for site in "ab"])
+        for name, analyte_model in model.analytes.items()
+    }
 
 
-def test_the_risk_of_any_is_that_of_not_escaping_each(write):
+def test_the_risk_of_any_analyte_treats_them_as_independent(write):
     manifest = read_manifest(write("s.csv", "id,Risk ng (%),ct risk\nA,20,0.5\n"), DUPLEX)
     assert manifest.samples[0].risk == approx(0.6)
     assert manifest.analyte_risks == {"A": {"CT": 0.5, "NG": 0.2}}
 
 
-def test_risks_alone_name_the_analytes(write, cli):
+def test_analytes_are_taken_from_the_risk_columns(write, cli):
     reply = cli("plan", write("s.csv", "id,risk_CT,risk_Flu A\nA,0.5,0.2\n"), "-o", "plan.yaml")
     plan = load_plan("plan.yaml")
     assert plan.settings.analyte_names == ("CT", "Flu A") and "a call for each" in reply.text
@@ -54,7 +59,7 @@ def test_risks_alone_name_the_analytes(write, cli):
         ("id,risk_CT,risk_NG\nA,0.5,0.2\n", {"assay": {"targets": ["CT", "NG"]}}, 0.6),
     ],
 )
-def test_what_the_user_has_given_comes_before_such_headings(write, content, settings, risk):
+def test_explicit_risks_and_settings_override_analyte_like_headings(write, content, settings, risk):
     manifest = read_manifest(write("s.csv", content), Settings(**settings))
     assert manifest.samples[0].risk == approx(risk) and not manifest.settings.analytes
 
@@ -73,7 +78,7 @@ def test_the_prevalence_is_of_any_analyte(write):
         ("id,risk_smoker,risk_travel\nA,1,0\n", None, "--risk-column"),
     ],
 )
-def test_risks_that_fall_short_are_refused(write, content, settings, message):
+def test_incomplete_or_unclear_analyte_risks_are_refused(write, content, settings, message):
     with pytest.raises(ScreenerError, match=message):
         read_manifest(write("s.csv", content), settings)
 
@@ -89,7 +94,7 @@ def test_several_outcomes_give_a_column_of_risks_each(write, cli, outcomes):
     write("past.csv", "site,truth_CT,truth_NG\n" + "".join(f"{s},{c},{n}\n" for s, c, n in PEOPLE))
     words = "risk", "fit", "past.csv", "--covariates", "site", "-o", "m.yaml", "--outcome"
     assert "positive for NG" in cli(*words, *outcomes).text
-    assert shares(load_model("m.yaml")) == SHARES
+    assert site_risks(load_model("m.yaml")) == SITE_RISKS
     cli("risk", "predict", "m.yaml", write("day.csv", "id,site,risk\nA,b,0.9\n"), "-o", "risks.csv")
     for manifest in (
         read_manifest("risks.csv"),
@@ -99,10 +104,10 @@ def test_several_outcomes_give_a_column_of_risks_each(write, cli, outcomes):
         assert manifest.samples[0].risk == approx(0.52)
 
 
-def test_an_analyte_without_a_case_gets_half_of_one(write):
+def test_an_analyte_without_a_case_is_counted_as_half_a_case(write):
     write("past.csv", "site,CT,HIV\n" + "".join(f"{site},{ct},0\n" for site, ct, _ in PEOPLE))
     fitted = fit_risk(read_history("past.csv", ["site"], outcome=["CT", "HIV"]))
-    assert shares(fitted.model) == {"CT": SHARES["CT"], "HIV": [0.5 / 201] * 2}
+    assert site_risks(fitted.model) == {"CT": SITE_RISKS["CT"], "HIV": [0.5 / 201] * 2}
     assert "HIV: Every outcome" in fitted.notes[0]
     assert list(fitted.as_dict()["validation"]["auc_by_analyte"]) == ["CT"]
 
@@ -119,9 +124,9 @@ def test_an_export_that_names_analytes_trains_a_model_for_each(write, ending):
     ]
     write("r.json", json.dumps(calls))
 
-    def fitted(**how):
-        return fit_risk(read_history("day.csv", ["site"], results=[f"r.{ending}"], **how)).model
+    def fitted(**options):
+        return fit_risk(read_history("day.csv", ["site"], results=[f"r.{ending}"], **options)).model
 
-    assert shares(fitted()) == SHARES
-    assert shares(fitted(outcome="status")) == {"": [0.2, 0.5]}
-    assert shares(fitted(outcome="status_NG")) == {"": SHARES["NG"]}
+    assert site_risks(fitted()) == SITE_RISKS
+    assert site_risks(fitted(outcome="status")) == {"": [0.2, 0.5]}
+    assert site_risks(fitted(outcome="status_NG")) == {"": SITE_RISKS["NG"]}

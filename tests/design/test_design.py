@@ -1,8 +1,9 @@
+"""The planner's designs, checked against the paper and against independent answers."""
+
 from random import Random
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies
 from pytest import approx
 
 import oracles
@@ -11,20 +12,24 @@ from screener.design.solvers import binary, partition, staged
 from screener.plan import Split, members
 from support import DESIGNS, patterns, run_in_memory, samples_with
 
-PAPER = [0.05 + 0.02 * i for i in range(11)]
-RISK = st.sampled_from([0, 1, 0.01, 0.05, 0.3]) | st.floats(0.001, 0.1) | st.floats(0.001, 0.9)
+PAPER_RISKS = [0.05 + 0.02 * i for i in range(11)]
+RISK = (
+    strategies.sampled_from([0, 1, 0.01, 0.05, 0.3])
+    | strategies.floats(0.001, 0.1)
+    | strategies.floats(0.001, 0.9)
+)
 
 
 def plan_for(risks, **chosen):
     return make_plan(samples_with(risks), Settings(**chosen))
 
 
-def cost(risks, **chosen):
+def expected_tests(risks, **chosen):
     return evaluate(plan_for(risks, **chosen), Settings()).expected_tests
 
 
 def test_the_papers_example_gives_its_cost_and_its_three_trees():
-    plan = plan_for(PAPER)
+    plan = plan_for(PAPER_RISKS)
     assert evaluate(plan).expected_tests == approx(6.820411, abs=1e-6)
     assert plan.first_stage == ("1-6", "7-9", "10-11")
     assert plan.splits == {
@@ -44,22 +49,23 @@ def test_the_papers_example_gives_its_cost_and_its_three_trees():
 
 @pytest.mark.parametrize("stages, expected", [(1, 11), (2, 7.780475), (3, 7.233452), (4, 6.970781)])
 def test_the_papers_example_within_a_stage_limit(stages, expected):
-    assert cost(PAPER, max_stages=stages) == approx(expected, abs=1e-6)
+    assert expected_tests(PAPER_RISKS, max_stages=stages) == approx(expected, abs=1e-6)
 
 
 @pytest.mark.parametrize(
     "risks, design",
-    [(PAPER, {})] + [([0.004, 0.01, 0.01, 0.02, 0.03, 0.05, 0.08, 0.4], d) for d in DESIGNS],
+    [(PAPER_RISKS, {})] + [([0.004, 0.01, 0.01, 0.02, 0.03, 0.05, 0.08, 0.4], d) for d in DESIGNS],
     ids=str,
 )
 def test_every_status_pattern_gives_right_calls_and_the_stated_figures(risks, design):
-    plan, mean, longest, draws = plan_for(risks, **design), 0, 0, 0
+    plan = plan_for(risks, **design)
+    mean = longest = draws = 0
     for positives, chance in patterns(plan):
         drawn = []
 
-        def is_positive(held, positives=positives, drawn=drawn):
-            drawn.extend(held)
-            return positives.intersection(held)
+        def is_positive(pool, positives=positives, drawn=drawn):
+            drawn.extend(pool)
+            return positives.intersection(pool)
 
         tests, stages, calls = run_in_memory(plan, is_positive)
         assert {n: call.status for n, call in calls.items()} == {
@@ -74,37 +80,49 @@ def test_every_status_pattern_gives_right_calls_and_the_stated_figures(risks, de
     assert draws == plan.max_draws
 
 
-@given(st.lists(RISK, min_size=1, max_size=30), st.none() | st.integers(1, 12))
-def test_hdp_costs_what_the_plain_cubic_solver_finds(risks, cap):
-    assert cost(risks, max_pool_size=cap) == approx(oracles.cubic_hdp(risks, cap), abs=1e-8)
+@given(
+    strategies.lists(RISK, min_size=1, max_size=30), strategies.none() | strategies.integers(1, 12)
+)
+def test_hdp_costs_what_the_plain_cubic_solver_finds(risks, max_pool_size):
+    assert expected_tests(risks, max_pool_size=max_pool_size) == approx(
+        oracles.cubic_hdp(risks, max_pool_size), abs=1e-8
+    )
 
 
 @pytest.mark.parametrize("risk", [0, 0.003, 0.05, 0.38, 0.39, 1])
 def test_equal_risks_cost_what_the_plain_cubic_solver_finds(risk):
-    assert cost([risk] * 50) == approx(oracles.cubic_hdp([risk] * 50), abs=1e-8)
+    assert expected_tests([risk] * 50) == approx(oracles.cubic_hdp([risk] * 50), abs=1e-8)
 
 
 @settings(max_examples=150)
-@given(st.lists(RISK, min_size=1, max_size=6), st.data())
-def test_no_plan_in_the_class_is_cheaper(risks, data):
-    limits = [1, 2, 3, 4, 5, None][: {5: 4, 6: 3}.get(len(risks), 6)]
-    stages, cap = data.draw(st.sampled_from(limits)), data.draw(st.sampled_from([6, 6, 3, 2]))
-    confirm, method = data.draw(st.booleans()), data.draw(st.sampled_from(["hdp", "orc"]))
-    best = oracles.cheapest_by_enumeration(risks, stages or 9, cap, confirm, method == "hdp")
-    chosen = {"max_stages": stages, "max_pool_size": cap, "confirm_positives": confirm}
-    assert cost(risks, method=method, **chosen) == approx(best, abs=1e-9)
+@given(strategies.lists(RISK, min_size=1, max_size=6), strategies.data())
+def test_no_plan_within_the_same_limits_is_cheaper(risks, data):
+    # With 5 or 6 samples, listing every plan with many stages would take too long.
+    limits = {5: [1, 2, 3, 4], 6: [1, 2, 3]}.get(len(risks), [1, 2, 3, 4, 5, None])
+    stages = data.draw(strategies.sampled_from(limits))
+    max_pool_size = data.draw(strategies.sampled_from([6, 6, 3, 2]))
+    confirm = data.draw(strategies.booleans())
+    method = data.draw(strategies.sampled_from(["hdp", "orc"]))
+    best = oracles.cheapest_by_enumeration(
+        risks, stages or 9, max_pool_size, confirm, method == "hdp"
+    )
+    chosen = {"max_stages": stages, "max_pool_size": max_pool_size, "confirm_positives": confirm}
+    assert expected_tests(risks, method=method, **chosen) == approx(best, abs=1e-9)
 
 
 @settings(max_examples=30)
-@given(st.lists(RISK, min_size=1, max_size=7))
+@given(strategies.lists(RISK, min_size=1, max_size=7))
 @pytest.mark.parametrize("method", ["dorfman", "dorfman-prime", "sterrett"])
 def test_the_classic_methods_are_optimally_partitioned(method, risks):
     best = oracles.cheapest_partition(risks, oracles.classic_cost(method))
-    assert cost(risks, method=method) == approx(best, abs=1e-9)
+    assert expected_tests(risks, method=method) == approx(best, abs=1e-9)
 
 
-@given(st.lists(st.tuples(RISK, st.booleans()), min_size=1, max_size=40), st.sampled_from(DESIGNS))
-def test_the_runner_finds_the_truth_whatever_the_risks_said(people, design):
+@given(
+    strategies.lists(strategies.tuples(RISK, strategies.booleans()), min_size=1, max_size=40),
+    strategies.sampled_from(DESIGNS),
+)
+def test_a_run_finds_the_true_positives_even_if_the_risks_are_wrong(people, design):
     plan = plan_for([risk for risk, _ in people], **design)
     truth = {n for n, s in enumerate(plan.samples, 1) if people[int(s.id[1:]) - 1][1]}
     _, stages, calls = run_in_memory(plan, truth.intersection)
@@ -114,11 +132,12 @@ def test_the_runner_finds_the_truth_whatever_the_risks_said(people, design):
 
 
 @pytest.mark.parametrize("design", DESIGNS, ids=str)
-def test_blocks_tiles_and_threads_do_not_change_the_plan(design, monkeypatch):
+def test_chunks_and_tiles_do_not_change_the_plan(design, monkeypatch):
     draw = Random(1).betavariate
-    risks, design = [draw(1, 15) for _ in range(300)], {"max_pool_size": 9} | design
+    risks = [draw(1, 15) for _ in range(300)]
+    design = {"max_pool_size": 9} | design
     whole = plan_for(risks, **design)
-    monkeypatch.setattr(partition, "BLOCK_CELLS", 1)
+    monkeypatch.setattr(partition, "CHUNK_CELLS", 1)
     monkeypatch.setattr(binary, "_TILE_CELLS", 1)
     monkeypatch.setattr(staged, "_TILE_CELLS", 700)
     assert plan_for(risks, **design) == whole
@@ -141,28 +160,31 @@ def test_no_pool_mixes_strata():
     [
         ({"method": "dorfman", "max_stages": 1}, "needs 2 stages"),
         ({"method": "dorfman-prime", "max_stages": 2}, "needs 3 stages"),
-        ({"method": "sterrett", "max_stages": 3}, "Drop --max-stages"),
-        ({"method": "hdp-truncated"}, "needs --max-stages"),
-        ({"method": "hdp-error-aware"}, "--sensitivity"),
+        ({"method": "sterrett", "max_stages": 3}, "Remove the limit"),
+        ({"method": "hdp-truncated"}, "needs a stage limit"),
+        ({"method": "hdp-error-aware"}, "its sensitivity and specificity"),
         ({"method": "hdp-error-aware", "sensitivity": {8: 0.9}}, "not a table"),
-        ({"method": "hdp-error-aware", "confirm_positives": True}, "Drop --confirm-positives"),
+        (
+            {"method": "hdp-error-aware", "confirm_positives": True},
+            "confirming positives. Turn that off",
+        ),
         ({"sensitivity": {4: 0.9}, "max_pool_size": 8}, "table ends at pools of 4"),
     ],
 )
-def test_what_a_method_cannot_honour_is_refused(design, remedy):
+def test_settings_that_a_method_cannot_follow_are_refused(design, remedy):
     with pytest.raises(ScreenerError, match=remedy):
-        plan_for(PAPER, **design)
+        plan_for(PAPER_RISKS, **design)
 
 
 @pytest.mark.parametrize("design", [{}, {"max_stages": 4, "max_pool_size": 5000}, DESIGNS[-1]])
 def test_too_much_work_is_refused_before_it_starts(design):
     samples, shares = samples_with([1e-9 * n for n in range(30_000)]), []
-    with pytest.raises(ScreenerError, match="--max-pool-size"):
+    with pytest.raises(ScreenerError, match="Limit the pool size"):
         make_plan(samples, Settings(**design), shares.append)
     assert not shares
 
 
-def test_progress_rises_to_the_whole():
+def test_progress_rises_to_1():
     shares = []
     make_plan(samples_with([n / 5000 for n in range(500)]), Settings(max_stages=4), shares.append)
     assert shares == sorted(shares)

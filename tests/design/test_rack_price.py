@@ -1,3 +1,5 @@
+"""The extra tests that it takes to keep every pool within one rack."""
+
 from random import Random
 
 from pytest import approx
@@ -7,7 +9,7 @@ from screener.design.racks import price_racks
 from screener.plan import members
 
 
-def test_plan_prices_pools_within_racks_and_its_hint_gets_them(write, cli):
+def test_plan_states_the_cost_of_pooling_within_racks_and_how_to_get_it(write, cli):
     draw = Random(1).uniform
     for rack in "KL":
         rows = "".join(f"A{n},{rack}{n}X,{draw(0.01, 0.1):.4f},s{n % 2}\n" for n in range(1, 12))

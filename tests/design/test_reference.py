@@ -1,4 +1,4 @@
-"""The paper's cohort, against the values in ../shared/reference/README.md."""
+"""Designs for the reference cohorts, checked against values that were computed independently."""
 
 import csv
 import json
@@ -12,7 +12,8 @@ from pytest import approx
 from screener import Settings, evaluate, make_plan, read_manifest
 
 COVARIATES = "gender,age,ethnicity,smoking,lifetime_partners"
-CAP_16 = {  # stages: optimal, confirming positives, ORC, truncated
+# The expected tests with pools of up to 16, by stage limit. There is one for each of VARIANTS.
+TESTS_BY_STAGE_LIMIT = {
     2: (1893.908925, 1893.908925, 1893.908925, 2208.7),
     3: (1712.167154, 1754.694398, 1754.694398, 2054.4),
     4: (1622.628120, 1700.203311, 1751.764885, 1784.7),
@@ -20,14 +21,14 @@ CAP_16 = {  # stages: optimal, confirming positives, ORC, truncated
     None: (1531.052602, 1612.934725),
 }
 VARIANTS = {}, {"confirm_positives": True}, {"method": "orc"}, {"method": "hdp-truncated"}
-VALUES = [
+EXPECTED_TESTS = [
     ({"method": "dorfman"}, 1893.908925),
     ({"method": "dorfman-prime"}, 1830.832039),
     ({"max_pool_size": 100, "max_stages": 3}, 1710.744596),
     ({"max_pool_size": 100, "max_stages": 4}, 1618.312773),
 ] + [
     ({"max_pool_size": 16, "max_stages": stages, **variant}, value)
-    for stages, row in CAP_16.items()
+    for stages, row in TESTS_BY_STAGE_LIMIT.items()
     for variant, value in zip(VARIANTS, row, strict=False)
 ]
 
@@ -37,7 +38,7 @@ def cohort(shared):
     return shared / "reference" / "hpv_2011_2012.csv"
 
 
-def rows(path):
+def read_rows(path):
     return list(csv.DictReader(Path(path).read_text().splitlines()))
 
 
@@ -45,13 +46,13 @@ def figures(cohort, **design):
     return evaluate(make_plan(read_manifest(cohort).samples, Settings(**design))).as_dict()
 
 
-@pytest.mark.parametrize("design, expected", VALUES, ids=str)
+@pytest.mark.parametrize("design, expected", EXPECTED_TESTS, ids=str)
 def test_expected_tests(cohort, design, expected):
-    digits = 0.05 if design.get("method") == "hdp-truncated" else 1e-6
-    assert figures(cohort, **design)["expected_tests"] == approx(expected, abs=digits)
+    tolerance = 0.05 if design.get("method") == "hdp-truncated" else 1e-6
+    assert figures(cohort, **design)["expected_tests"] == approx(expected, abs=tolerance)
 
 
-def test_the_shape_of_hdp_under_a_cap(cohort):
+def test_the_pools_and_stages_of_hdp_with_pools_of_up_to_16(cohort):
     found = figures(cohort, max_pool_size=16)
     assert (found["first_stage_pools"], found["max_stages"]) == (516, 13)
 
@@ -70,7 +71,8 @@ def test_a_floor_is_met_as_cheaply_as_by_the_prototype(cohort, floor, prototype)
     assert found["sensitivity"] >= floor and found["expected_tests"] <= prototype
 
 
-def screener(*words):
+def run_screener(*words):
+    """Run the installed command in a process of its own, and return its JSON."""
     program = Path(sysconfig.get_path("scripts")) / "screener"
     done = subprocess.run([program, *words, "--json"], capture_output=True, check=True)
     return json.loads(done.stdout)
@@ -86,42 +88,42 @@ def screener(*words):
 )
 def test_two_infections_run_through_the_installed_commands(shared, design, expected, used):
     cohort, both = shared / "reference" / "ct_ng_2001_2008.csv", ("CT", "NG")
-    truth = {r["sample_id"]: {a for a in both if r[f"truth_{a}"] == "1"} for r in rows(cohort)}
-    plan = screener("plan", cohort, *design.split(), "-o", "plan.yaml")
+    truth = {r["sample_id"]: {a for a in both if r[f"truth_{a}"] == "1"} for r in read_rows(cohort)}
+    plan = run_screener("plan", cohort, *design.split(), "-o", "plan.yaml")
     assert plan["expected_tests"] == approx(expected, abs=1e-6)
-    screener("start", "plan.yaml")
-    while tests := screener("next-stage")["tests"]:
+    run_screener("start", "plan.yaml")
+    while tests := run_screener("next-stage")["tests"]:
         found = {test["id"]: set().union(*map(truth.get, test["samples"])) for test in tests}
         typed = [f"{test}={'+'.join(names)}" for test, names in found.items() if names]
-        screener("record", *typed, "--rest", "negative")
+        run_screener("record", *typed, "--rest", "negative")
         used -= len(tests)
     called = {
         row["sample_id"]: [row["analytes"][name]["status"] for name in both]
-        for row in screener("export", "results")
+        for row in run_screener("export", "results")
     }
     assert called == {
         name: ["positive" if analyte in found else "negative" for analyte in both]
         for name, found in truth.items()
     }
-    assert (used, len(called)) == (0, 8814) and screener("verify")["ok"]
+    assert (used, len(called)) == (0, 8814) and run_screener("verify")["ok"]
 
 
 def test_the_cohort_runs_through_the_installed_commands(cohort):
-    plan = screener("plan", cohort, "-o", "plan.yaml")
+    plan = run_screener("plan", cohort, "-o", "plan.yaml")
     assert plan["expected_tests"] == approx(1518.447776, abs=1e-6)
     assert plan["entropy_bound"] == approx(1400.000999, abs=1e-6)
     assert (plan["first_stage_pools"], plan["largest_pool"], plan["max_stages"]) == (475, 89, 19)
-    positives, used = {row["sample_id"] for row in rows(cohort) if row["truth"] == "1"}, 0
-    screener("start", "plan.yaml")
-    while tests := screener("next-stage")["tests"]:
+    positives, used = {row["sample_id"] for row in read_rows(cohort) if row["truth"] == "1"}, 0
+    run_screener("start", "plan.yaml")
+    while tests := run_screener("next-stage")["tests"]:
         found = [f"{test['id']}=pos" for test in tests if positives.intersection(test["samples"])]
-        screener("record", *found, "--rest", "negative")
+        run_screener("record", *found, "--rest", "negative")
         used += len(tests)
-    results = screener("export", "results")
+    results = run_screener("export", "results")
     assert {row["sample_id"] for row in results if row["status"] == "positive"} == positives
     assert (used, len(positives)) == (1574, 315)
     assert sum(row["status"] == "negative" for row in results) == 3884 - 315
-    assert screener("verify")["ok"]
+    assert run_screener("verify")["ok"]
 
 
 def test_the_papers_study_runs_with_the_commands_alone(cohort, cli):
@@ -130,8 +132,8 @@ def test_the_papers_study_runs_with_the_commands_alone(cohort, cli):
     checked = cli("risk", "fit", history, *fit).json["validation"]
     assert 0.7 < checked["auc"] < 0.8 and checked["saving"] > 0.03
     cli("risk", "predict", "model.yaml", cohort, "-o", "risks.csv")
-    expected = [float(row["risk"]) for row in rows(cohort)]
-    assert [float(row["risk"]) for row in rows("risks.csv")] == approx(expected, abs=1e-7)
+    expected = [float(row["risk"]) for row in read_rows(cohort)]
+    assert [float(row["risk"]) for row in read_rows("risks.csv")] == approx(expected, abs=1e-7)
     cli("plan", "risks.csv", "-o", "plan.yaml")
     run = cli("simulate", "plan.yaml", "--truth", cohort, "--json").json
     counts = [run[name]["max"] for name in ("tests", "missed_positives", "false_positives")]

@@ -1,3 +1,5 @@
+"""Fitting a risk model to past results, and predicting with it."""
+
 import math
 from random import Random
 
@@ -10,15 +12,15 @@ from support import EXAMPLES, finish
 
 @pytest.fixture
 def fit(write):
-    def fit_rows(header, rows, **how):
+    def fit_rows(header, rows, **options):
         write("history.csv", "\n".join([f"y,{header}", *rows]))
-        return fit_risk(read_history("history.csv", header.split(","), outcome="y", **how))
+        return fit_risk(read_history("history.csv", header.split(","), outcome="y", **options))
 
     return fit_rows
 
 
 def groups(**counts):
-    """For each category, so many positives and so many negatives."""
+    """Return the rows of a history, given (positives, negatives) for each category."""
     return [f"{y},{name}" for name, (p, n) in counts.items() for y in [1] * p + [0] * n]
 
 
@@ -38,7 +40,7 @@ def test_a_slope_is_the_log_odds_ratio_in_any_unit(fit, low, high):
 
 def test_separation_gets_firths_estimate(fit):
     fitted = fit("site", groups(a=(0, 19), b=(10, 29), c=(1, 0)))
-    # With one category a term, Firth's penalty adds half a case to each count.
+    # With one term for each category, Firth's penalty adds half a case to each count.
     risks = [fitted.model.risk({"site": site}) for site in "abc"]
     assert risks == approx([0.5 / 20, 10.5 / 40, 1.5 / 2], abs=1e-5)
     assert "Separation" in " ".join(fitted.notes)
@@ -62,8 +64,8 @@ def test_constant_collinear_and_missing_values_are_reported(fit):
     "rows, message",
     [
         (["0,1", "0,2"], "both positive and negative"),
-        (["0,1", "2,2"], "row 3: '2' is no outcome"),
-        ([f"{n % 2},{n}" for n in range(30)] + ["1,4O"], "row 32: '4O' is no number"),
+        (["0,1", "2,2"], "row 3: '2' is not an outcome"),
+        ([f"{n % 2},{n}" for n in range(30)] + ["1,4O"], "row 32: '4O' is not a number"),
         (['0,"1,200"', "1,900"], "thousands or decimals"),
         ([f"{n % 2},id{n}" for n in range(200)], "200 categories"),
     ],
@@ -83,13 +85,13 @@ def test_cross_validation_tells_signal_from_noise(fit):
     noise = fit("x", sorted(f"{int(draw() < 0.1)},{'abc'[n % 3]}" for n in range(3000))).validation
     assert noise.auc == approx(0.5, abs=0.05) and noise.saving == approx(0, abs=0.02)
     signal = fit("x", groups(low=(20, 1980), high=(200, 300))).validation
-    # Pairs that are ranked rightly, and half of those that tie.
+    # The AUC counts the pairs that are ranked correctly, and half of those that tie.
     auc = (200 * 1980 + (200 * 300 + 20 * 1980) / 2) / (220 * 2280)
     assert signal.auc == approx(auc, abs=0.02) and signal.saving > 0.2
     assert signal.calibration[-1][1:] == approx((0.4, 0.4), abs=0.01)
 
 
-def test_a_prediction_says_where_the_model_does_not_reach(write):
+def test_a_prediction_notes_values_that_the_model_does_not_cover(write):
     history = read_history(EXAMPLES / "synthetic-history.csv", ["age", "site"], outcome="truth")
     model = fit_risk(history).model
     write("today.csv", "sample_id;age;site\n007;30,5;North\nB;;north\nC;30;mars\nD;150;north\n")
@@ -122,7 +124,7 @@ def test_a_finished_batch_trains_the_next_model(lab, paper, cli, write, ending):
     assert [load_model("m.yaml").risk({"site": site}) for site in "ab"] == approx([1 / 6, 2 / 5])
 
 
-def test_one_word_in_a_column_of_small_numbers_is_a_slip(write):
+def test_one_word_in_a_column_of_small_numbers_is_refused_as_a_typo(write):
     rows = "".join(f"{n % 4},{int(n % 7 == 0)}\n" for n in range(150))
-    with pytest.raises(ScreenerError, match="row 152: '2x' is no number"):
+    with pytest.raises(ScreenerError, match="row 152: '2x' is not a number"):
         read_history(write("past.csv", f"x,y\n{rows}2x,0\n"), ["x"], outcome="y")

@@ -1,7 +1,9 @@
-"""What a positive range may still use up: stages, and sensitivity.
+"""List the levels at which `solver` must solve each range.
 
-Under a floor for every sample, each test on the way down leaves less sensitivity to lose. So a
-range is solved once for each `need`: the sensitivity that the rest of the way must still have.
+A level is what a positive range may still use up: stages, and sensitivity. A positive sample is
+found only if every test on the way to it is positive. So under a floor for every sample, each test
+raises the sensitivity that the remaining tests must have together. The best split of a range
+depends on that, and on the stages that are left.
 """
 
 import math
@@ -12,67 +14,94 @@ from typing import NamedTuple
 from screener.design.solvers import staged
 from screener.settings import Settings
 
-_MOST_NEEDS = 48
+_MAX_DISTINCT_SENSITIVITIES = 48
 
 
 class Level(NamedTuple):
-    stages: float  # infinite without a limit
-    need: Fraction  # exact, so that the same tests in another order lead to the same level
+    """The limits within which a positive range is split."""
+
+    stages_left: float  # Infinite if there is no stage limit.
+    # A fraction, so that the same tests in another order lead to exactly the same level.
+    required_sensitivity: Fraction
 
 
-class Onward(NamedTuple):
-    """The levels that one level's parts go on to. None where the limits forbid such a part."""
+class NextLevels(NamedTuple):
+    """The levels at which the parts of a range are split. None means that a part is not allowed."""
 
-    tested: list[Level | None]  # by the part's length. A single sample needs no level
-    held: Level | None
-
-
-def ladder(settings: Settings, width: int) -> dict[Level, Onward]:
-    """Every level that can be reached, each after those that it uses. The first stage is last."""
-    step = Fraction(0)
-    while (levels := _reachable(settings, width, step)) is None:
-        step = 2 * step or Fraction(1, 10_000)  # a long table: let near needs share a level
-    return dict(sorted(levels.items(), key=lambda item: (item[0].stages, -item[0].need)))
+    # For a tested part, indexed by its length. A single sample is never split, so it has no level.
+    if_tested: list[Level | None]
+    if_held: Level | None
 
 
-def _reachable(settings: Settings, width: int, step: Fraction) -> dict[Level, Onward] | None:
-    """Needs are rounded up to a multiple of `step`. None if there are too many even so."""
-    sensitivity = [settings.sensitivity_at(length) for length in range(width + 1)]
-    alone, least = _exact(sensitivity[1]), _exact(min(sensitivity))
+def build_levels(settings: Settings, width: int) -> dict[Level, NextLevels]:
+    """Return every level that can be reached, each after all the levels that it leads to.
 
-    def level(stages: float, need: Fraction) -> Level:
-        idle = stages == 1 or need <= least ** int(min(stages, width))  # no choice can break it
-        return Level(stages, Fraction(0) if idle else need)
+    The last one is therefore the level of the first stage.
+    """
+    rounding_step = Fraction(0)
+    while (levels := _reachable_levels(settings, width, rounding_step)) is None:
+        # A long sensitivity table gives too many levels. Round more, so that close ones merge.
+        rounding_step = 2 * rounding_step or Fraction(1, 10_000)
+    in_order = sorted(levels, key=lambda level: (level.stages_left, -level.required_sensitivity))
+    return {level: levels[level] for level in in_order}
+
+
+def _reachable_levels(
+    settings: Settings, width: int, rounding_step: Fraction
+) -> dict[Level, NextLevels] | None:
+    """Return the levels that the first stage leads to, or None if there are too many.
+
+    Required sensitivities are rounded up to a multiple of the step, so the floor always holds.
+    """
+    sensitivities = [settings.sensitivity_at(length) for length in range(width + 1)]
+    single_sensitivity = _as_fraction(sensitivities[1])
+    worst_sensitivity = _as_fraction(min(sensitivities))
+
+    def make_level(stages_left: float, required: Fraction) -> Level:
+        """Return a level, without the requirement if no choice could fail to meet it."""
+        most_tests = int(min(stages_left, width))
+        always_met = stages_left == 1 or required <= worst_sensitivity**most_tests
+        return Level(stages_left, Fraction(0) if always_met else required)
 
     @cache
-    def after(parent: Level, test: float) -> Level | None:
-        need = parent.need / _exact(test)
-        if parent.stages == 1 or need > alone:  # one of its samples must yet be tested singly
+    def level_after(parent: Level, test_sensitivity: float) -> Level | None:
+        """Return the level of a part after a test of it, or None if the limits forbid that."""
+        required = parent.required_sensitivity / _as_fraction(test_sensitivity)
+        # At least one of the part's samples will still have to be tested singly.
+        if parent.stages_left == 1 or required > single_sensitivity:
             return None
-        if step and need > parent.need:
-            need = min(math.ceil(need / step) * step, alone)
-        return level(parent.stages - 1, need)
+        if rounding_step and required > parent.required_sensitivity:
+            rounded = math.ceil(required / rounding_step) * rounding_step
+            required = min(rounded, single_sensitivity)
+        return make_level(parent.stages_left - 1, required)
 
-    limited = settings.max_stages == 1 or staged.levels(settings.max_stages, width)
-    stages = settings.max_stages if settings.max_stages and limited else math.inf
-    first = level(stages, _exact(settings.min_sample_sensitivity or 0))
-    found: dict[Level, Onward] = {}
-    waiting = [(first, width)]
-    while waiting:
-        parent, longest = waiting.pop()
-        if parent in found and len(found[parent].tested) > longest:
+    max_stages = settings.max_stages
+    limit_matters = max_stages == 1 or staged.stages_after_first(max_stages, width)
+    first_stage = make_level(
+        max_stages if max_stages and limit_matters else math.inf,
+        _as_fraction(settings.min_sample_sensitivity or 0),
+    )
+    levels: dict[Level, NextLevels] = {}
+    stack = [(first_stage, width)]  # Each level to visit, with the longest range that reaches it.
+    while stack:
+        level, longest = stack.pop()
+        if level in levels and len(levels[level].if_tested) > longest:
             continue
-        tested = [None, None, *(after(parent, test) for test in sensitivity[2 : longest + 1])]
-        holding = settings.method == "hdp" and not (limited and parent == first)
-        held = after(parent, 1) if holding else None
-        found[parent] = Onward(tested, held)
-        if len({known.need for known in found}) > _MOST_NEEDS:
+        if_tested: list[Level | None] = [None, None]  # For the lengths 0 and 1.
+        if_tested += [level_after(level, test) for test in sensitivities[2 : longest + 1]]
+        # The first stage holds nothing. Without a stage limit, later stages can share its level.
+        may_hold = settings.method == "hdp" and not (limit_matters and level == first_stage)
+        # Holding takes a stage but no test, so it loses no sensitivity.
+        if_held = level_after(level, 1) if may_hold else None
+        levels[level] = NextLevels(if_tested, if_held)
+        if len({known.required_sensitivity for known in levels}) > _MAX_DISTINCT_SENSITIVITIES:
             return None
-        waiting += [(part, length) for length, part in enumerate(tested) if part]
-        if held:
-            waiting.append((held, longest))
-    return found
+        stack += [(child, length) for length, child in enumerate(if_tested) if child]
+        if if_held:
+            stack.append((if_held, longest))
+    return levels
 
 
-def _exact(chance: float) -> Fraction:
+def _as_fraction(chance: float) -> Fraction:
+    """Return the decimal that the user wrote, rather than its nearest binary number."""
     return Fraction(str(chance))

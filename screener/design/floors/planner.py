@@ -1,69 +1,108 @@
-"""The cheapest plan that meets a floor of sensitivity: the priced design, or a rival."""
+"""Choose the cheapest plan that meets the floors of sensitivity.
+
+The design of `price_search` is usually the best, but it is not always optimal. So it is compared
+with the standard designs and, under a floor for every sample, with those of `limit_search`.
+"""
 
 from dataclasses import replace
-from functools import partial
 
-from screener.design.building import Cohort, Progress, plain_plan, portion, usable
+from screener.design.building import checked_settings, plan_without_floor
+from screener.design.cohort import Cohort
 from screener.design.floors.limit_search import LimitSearch
-from screener.design.floors.price_search import Pricing
-from screener.design.floors.rivals import Design, Rivals, described, expense, meets
-from screener.design.wording import percent, percent_below
-from screener.errors import ScreenerError
+from screener.design.floors.price_search import PriceSearch
+from screener.design.floors.rivals import (
+    Design,
+    StandardDesigns,
+    cost_order,
+    design_from_plan,
+    meets_floors,
+)
+from screener.design.progress import Progress, step_progress
+from screener.design.refusal import NoDesignError
+from screener.design.wording import percent, percent_rounded_down
+from screener.errors import Hint
 from screener.plan import Plan
 from screener.settings import Settings
 
-NAME = "Best for the floor"
+FLOOR_DESIGN_NAME = "Best for the floor"
 
 
-class Floors:
-    """One cohort, under one assay and one floor for every sample. Work is kept between floors."""
+class FloorPlanner:
+    """Makes plans for one cohort, one assay and one floor for every sample.
 
-    def __init__(self, cohort: Cohort, settings: Settings, rivals: Rivals | None = None) -> None:
-        self.cohort, self.asked, self.capped = cohort, settings, usable(settings)
-        self.each = settings.min_sample_sensitivity
-        if self.each and self.each > (alone := settings.sensitivity_at(1)):
-            raise ScreenerError(
-                f"No design gives every sample a sensitivity of {percent(self.each)}. The best "
-                f"is {percent(alone)}, by single testing. Lower --min-sample-sensitivity, or use "
-                "a more sensitive assay."
+    It keeps what it has solved, so that plans for further overall floors are quicker to make.
+    """
+
+    def __init__(
+        self, cohort: Cohort, settings: Settings, standard: StandardDesigns | None = None
+    ) -> None:
+        self.cohort = cohort
+        self.requested_settings = settings
+        self.settings = checked_settings(settings)  # These always have a maximum pool size.
+        self.sample_floor = settings.min_sample_sensitivity
+        single_sensitivity = settings.sensitivity_at(1)
+        if self.sample_floor and self.sample_floor > single_sensitivity:
+            raise NoDesignError(
+                f"No design gives every sample a sensitivity of {percent(self.sample_floor)}. The "
+                f"best is {percent(single_sensitivity)}, by single testing.",
+                "Lower the minimum sensitivity for every sample, or use a more sensitive assay.",
+                Hint(min_sample_sensitivity=percent(single_sensitivity)),
+                left_out_remedy="Lower --min-sample-sensitivity, or use a more sensitive assay.",
             )
-        self.pricing = Pricing(cohort, self.capped)
-        self.rivals = rivals or Rivals(cohort, settings)
+        self.price_search = PriceSearch(cohort, self.settings)
+        self.standard = standard or StandardDesigns(cohort, settings)
 
-    def plan(self, overall: float | None, progress: Progress | None = None) -> Plan:
-        good = partial(meets, overall=overall, each=self.each)
-        plan = self.pricing.plan(overall, portion(progress, 0, 0.5))
-        own = described(NAME, plan)
-        designs = [*self._usual(portion(progress, 0.5, 0.7 if self.each else 1)), own]
-        if self.each:
-            search = LimitSearch(self.rivals, designs, overall, self.each)
-            designs += search.run(portion(progress, 0.7, 1))
-        if (best := min(filter(good, designs), key=expense, default=None)) is None:
-            raise self._out_of_reach(overall or 0, designs)
-        if best is not own:
-            plan = plain_plan(self.cohort, best.settings)
+    def plan(self, overall_floor: float | None, progress: Progress | None = None) -> Plan:
+        """Return the cheapest plan found that meets this floor and the floor for every sample."""
+        plan = self.price_search.plan(overall_floor, step_progress(progress, 0, 0.5))
+        priced_design = design_from_plan(FLOOR_DESIGN_NAME, plan)
+        standard_progress = step_progress(progress, 0.5, 0.7 if self.sample_floor else 1)
+        designs = [*self._standard_designs(standard_progress), priced_design]
+        if self.sample_floor:
+            search = LimitSearch(self.standard, designs, overall_floor, self.sample_floor)
+            designs += search.run(step_progress(progress, 0.7, 1))
+        acceptable = [d for d in designs if meets_floors(d, overall_floor, self.sample_floor)]
+        if not acceptable:
+            raise self._unreachable_floor_error(overall_floor or 0, designs)
+        best = min(acceptable, key=cost_order)
+        if best is not priced_design:
+            plan = plan_without_floor(self.cohort, best.settings)
         if progress:
             progress(1)
-        # The paper's HDP needs no cap, so as a rival it can exceed the one that nobody asked for.
-        within = plan.largest_pool <= (self.capped.max_pool_size or 0)
-        settings = self.capped if within else self.asked
-        return replace(plan, settings=replace(settings, min_sensitivity=overall))
+        # The paper's HDP needs no maximum pool size, so it can win with pools that are larger than
+        # the default one. The plan must then not claim to keep to that default.
+        keeps_pool_size = plan.largest_pool <= (self.settings.max_pool_size or 0)
+        settings = self.settings if keeps_pool_size else self.requested_settings
+        return replace(plan, settings=replace(settings, min_sensitivity=overall_floor))
 
-    def _usual(self, progress: Progress) -> list[Design]:
-        designs, _ = self.rivals.usual(progress)
-        cap = self.capped.max_pool_size or 0
-        if any(design.figures["largest_pool"] > cap for design in designs):
-            designs += self.rivals.usual(cap=cap)[0]  # as if that cap had been asked for
-        if self.asked.method == "orc":  # it holds nothing
+    def _standard_designs(self, progress: Progress) -> list[Design]:
+        """Return the standard designs that the requested method allows."""
+        designs, _ = self.standard.solve_all(progress)
+        max_pool_size = self.settings.max_pool_size or 0
+        if any(design.figures["largest_pool"] > max_pool_size for design in designs):
+            # Also try what the user would get by asking for the default pool size.
+            smaller_designs, _ = self.standard.solve_all(max_pool_size=max_pool_size)
+            designs += smaller_designs
+        if self.requested_settings.method == "orc":  # Only designs that never hold are allowed.
+            single_testing = designs[0]
             return [
-                d for d in designs if d is designs[0] or d.settings.method in ("orc", "dorfman")
+                design
+                for design in designs
+                if design is single_testing or design.settings.method in ("orc", "dorfman")
             ]
         return designs
 
-    def _out_of_reach(self, overall: float, designs: list[Design]) -> ScreenerError:
-        best = max(d.figures["sensitivity"] for d in designs if meets(d, None, self.each))
-        return ScreenerError(
-            f"No design reaches a sensitivity of {percent(overall)} with this assay. The best is "
-            f"{percent_below(best)}. Lower --min-sensitivity, or use a "
-            "more sensitive assay."
+    def _unreachable_floor_error(self, floor: float, designs: list[Design]) -> NoDesignError:
+        highest = max(
+            design.figures["sensitivity"]
+            for design in designs
+            if meets_floors(design, None, self.sample_floor)
+        )
+        reachable = percent_rounded_down(highest)
+        return NoDesignError(
+            f"No design reaches a sensitivity of {percent(floor)} with this assay. The best is "
+            f"{reachable}.",
+            "Lower the minimum sensitivity, or use a more sensitive assay.",
+            Hint(min_sensitivity=reachable),
+            left_out_remedy="Lower --min-sensitivity, or use a more sensitive assay.",
         )

@@ -1,240 +1,315 @@
-"""The design that minimises tests - price × positives found, under the assay's own errors.
+"""Find the design that minimises tests - price × positives found, allowing for the assay's errors.
 
-Three figures describe a way to deal with a range: its cost, its tests if it is truly clear, and
-the positives that it finds. Testing a part Y that is clear with chance Q, and then splitting it:
+The *price* is how many tests one more positive found is worth. `price_search` looks for the price
+at which the design just meets a floor. See `solvers.solution` for the other terms.
 
-    cost  = 1 + Se cost(Y) - (Se - (1-Sp)) Q if_clear(Y)
-    clear = 1 + (1-Sp) if_clear(Y)
-    found = Se found(Y)
+Three *figures* describe any way of dealing with a range:
 
-Parts that are tested together add up. A held part adds the figures of its own split, times the
-chance that those tests are all negative, and otherwise the figures of testing it afresh.
+- COST, its expected tests minus the price times the positives found;
+- TESTS_IF_CLEAR, its expected tests if the range is truly clear, which false positives cause;
+- FOUND, the expected number of positives that it finds.
+
+Take a part Y that is clear with the chance Q, and an assay with the sensitivity Se and the
+specificity Sp. Testing Y, and splitting it if the result is positive, has these figures:
+
+    COST           = 1 + Se COST(split of Y) - (Se - (1-Sp)) Q TESTS_IF_CLEAR(split of Y)
+    TESTS_IF_CLEAR = 1 + (1-Sp) TESTS_IF_CLEAR(split of Y)
+    FOUND          = Se FOUND(split of Y)
+
+A *cover* of a range is a division of it into parts that are tested in the same stage, and its
+figures are the sums of theirs. A held part adds the figures of its own split if those tests are
+all negative, and otherwise the figures of its cheapest cover.
 """
 
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from screener.design.floors.levels import Level, Onward
+from screener.design.floors.levels import Level, NextLevels
 from screener.design.solvers.methods import Solver
-from screener.design.solvers.solution import TIE, Division, Floats, Part, Problem, Solution, singles
+from screener.design.solvers.solution import (
+    TIE_TOLERANCE,
+    Floats,
+    Part,
+    PartSplit,
+    Solution,
+    SolverInput,
+    single_samples,
+)
 
-# Up to this length, each range chooses its own tested parts. Longer ones share that choice
-# with ranges of about their length, which takes the work from cubic to quadratic.
-EXACT_LENGTH = 16
+# The best cover of a prefix depends a little on the length of the whole range that is being split.
+# Up to this length, each length has covers of its own. Longer ranges share them within a group of
+# similar lengths, which makes the work quadratic instead of cubic.
+MAX_EXACT_LENGTH = 16
 _TILE_CELLS = 700_000
 
-COST, IF_CLEAR, FOUND, NEGATIVE, NEGATIVE_IF_CLEAR = range(5)
-_FIGURES, _CHANCES = slice(3), slice(3, 5)
+# Indexes into the first axis of a table. After the three figures come two chances: that the tests
+# are all negative, and that they are so if the range is clear.
+COST, TESTS_IF_CLEAR, FOUND, NEGATIVE, NEGATIVE_IF_CLEAR = range(5)
+_FIGURES = slice(3)
+_CHANCES = slice(3, 5)
 
 
-def solver(ladder: Mapping[Level, Onward], price: float) -> Solver:
-    lengths = [len(onward.tested) - 1 for onward in ladder.values()]
+def solver_at_price(levels: Mapping[Level, NextLevels], price: float) -> Solver:
+    """Return a solver for the design that is cheapest when a positive found is worth `price`."""
+    lengths = [len(next_levels.if_tested) - 1 for next_levels in levels.values()]
     width = max(lengths)
+    # A level has about 12 tables of floats, and one of bytes for each group of lengths.
+    table_count = sum(
+        math.ceil((12 + len(_length_groups(length)) / 8) * length / width) for length in lengths
+    )
     return Solver(
-        partial(_solve, ladder, price),
-        power=2,
-        weight=sum(40 * (length / width) ** 2 for length in lengths),
-        # Twice, since one block is still in memory while the next is solved.
-        tables=2 * sum(math.ceil((12 + len(_groups(n)) / 8) * n / width) for n in lengths),
+        lambda inputs: _PricedSolver(inputs, levels, price).solve(),
+        work_exponent=2,
+        work_factor=sum(40 * (length / width) ** 2 for length in lengths),
+        table_count=2 * table_count,  # One chunk is still in memory while the next is solved.
     )
 
 
-def _solve(ladder: Mapping[Level, Onward], price: float, problem: Problem) -> Solution:
-    return _Priced(problem, ladder, price).solve()
-
-
-def _groups(width: int) -> list[int]:
-    """The longest of each group of lengths that share their choice of tested parts."""
-    ends = list(range(1, min(width, EXACT_LENGTH) + 1))
+def _length_groups(width: int) -> list[int]:
+    """Return the greatest length in each group of lengths that share their covers."""
+    ends = list(range(1, min(width, MAX_EXACT_LENGTH) + 1))
     while ends[-1] < width:
         ends.append(min(width, ends[-1] * 5 // 4))
     return ends
 
 
 @dataclass
-class _Tables:
-    """One level. Figures and choices are at [..., -length, stop]."""
+class _LevelTables:
+    """The figures and choices of every range at one level, at [..., -length, stop]."""
 
-    number: int
-    onward: Onward
-    longest: int
-    tested: Floats  # of testing the range as one part
-    fresh: Floats  # of testing it in one part or more
-    split: Floats  # of splitting it, once it is taken to be positive
-    last: NDArray[Any]  # the length of the split's last part; below 0 if that is held
-    last_tested: NDArray[Any]  # at [group]: the last part's length in the best cover of the range
+    number: int  # The level's place in the order of `build_levels`.
+    next_levels: NextLevels
+    max_length: int
+    as_one_test: Floats  # The figures and chances of testing the range as one part.
+    as_cover: Floats  # The figures of its cheapest cover, when nothing is known about it.
+    as_split: Floats  # The figures of its cheapest split, once it is taken to be positive.
+    split_last_length: NDArray[Any]  # The length of that split's last part; negative if held.
+    # The length of the last part of the range's best cover. The first axis has one entry for each
+    # group of lengths, for when the range is a prefix of a longer one, and a last for `as_cover`.
+    cover_last_length: NDArray[Any]
 
 
-class _Priced:
-    def __init__(self, problem: Problem, ladder: Mapping[Level, Onward], price: float) -> None:
-        self.problem, self.price = problem, price
-        self.sensitivity = [problem.settings.sensitivity_at(n) for n in range(problem.width + 1)]
-        self.specificity = problem.settings.specificity or 1.0
-        self.groups = _groups(problem.width)
-        self.tie = TIE * (1 + price)
-        self.levels: dict[Level, _Tables] = {}
-        for number, (level, onward) in enumerate(ladder.items()):
-            longest = min(len(onward.tested) - 1, problem.width)
-            self.levels[level] = _Tables(
+class _PricedSolver:
+    """Fills in the tables of each level, and reads the splits back from them.
+
+    The `level` of a Part is the number of the level at which it is tested. For a held part it is
+    the complement (~) of that number, which is negative.
+    """
+
+    def __init__(
+        self, inputs: SolverInput, levels: Mapping[Level, NextLevels], price: float
+    ) -> None:
+        self.inputs = inputs
+        self.price = price
+        self.sensitivities = [inputs.settings.sensitivity_at(n) for n in range(inputs.width + 1)]
+        self.specificity = inputs.settings.specificity or 1.0
+        self.groups = _length_groups(inputs.width)
+        self.tie_tolerance = TIE_TOLERANCE * (1 + price)
+        self.tables: dict[Level, _LevelTables] = {}
+        for number, (level, next_levels) in enumerate(levels.items()):
+            max_length = min(len(next_levels.if_tested) - 1, inputs.width)
+            self.tables[level] = _LevelTables(
                 number,
-                onward,
-                longest,
-                tested=problem.tables(5, longest),
-                fresh=problem.tables(3, longest),
-                split=problem.tables(3, longest),
-                last=problem.tables(1, longest, np.int16)[0],
-                last_tested=problem.tables(
-                    len(self.groups) + 1, longest, np.min_scalar_type(longest)
+                next_levels,
+                max_length,
+                as_one_test=inputs.new_tables(5, max_length),
+                as_cover=inputs.new_tables(3, max_length),
+                as_split=inputs.new_tables(3, max_length),
+                split_last_length=inputs.new_tables(1, max_length, np.int16)[0],
+                cover_last_length=inputs.new_tables(
+                    len(self.groups) + 1, max_length, np.min_scalar_type(max_length)
                 ),
             )
-        self.numbered = list(self.levels.items())
+        self.tables_by_number = list(self.tables.values())
 
     def solve(self) -> Solution:
-        first_stage = self.numbered[-1][1]
-        count = min(512, max(32, _TILE_CELLS // (self.problem.width * len(self.groups))))
-        for first, window in self.problem.tiles(count):
-            risks = np.ascontiguousarray(window.T)
-            clear = np.cumprod(1 - risks, axis=0)
-            for level, tables in self.levels.items():
-                tile = first, risks[: tables.longest], clear[: tables.longest]
-                if tables is first_stage and level.stages < math.inf:  # nothing is split here
-                    for length in range(1, len(risks) + 1):
-                        self._test(tables, length, *tile)
-                elif level.stages == 1:
-                    self._fill_last_stage(tables, *tile)
+        """Fill in every table, and return the solution."""
+        first_stage = self.tables_by_number[-1]
+        fitting_starts = _TILE_CELLS // (self.inputs.width * len(self.groups))
+        for first, tile in self.inputs.tiles(min(512, max(32, fitting_starts))):
+            tile_risks = np.ascontiguousarray(tile.T)  # At [length - 1, start].
+            tile_clear = np.cumprod(1 - tile_risks, axis=0)
+            for level, tables in self.tables.items():
+                risks, clear = tile_risks[: tables.max_length], tile_clear[: tables.max_length]
+                if tables is first_stage and level.stages_left < math.inf:
+                    # No later stage has this level, so nothing is ever split at it.
+                    for length in range(1, len(tile_risks) + 1):
+                        self._fill_tests(tables, length, first, risks, clear)
+                elif level.stages_left == 1:
+                    self._fill_last_stage(tables, first, risks)
                 else:
-                    self._fill(tables, *tile)
-        costs, _, found = first_stage.tested[_FIGURES]
-        later = costs[:, :1] if self.problem.uniform else costs
-        later = np.broadcast_to(later - 1, costs.shape)  # the partition counts the pool's own test
-        return Solution(later.T, self.divide, first_stage.number, found.T)
+                    self._fill_level(tables, first, risks, clear)
+        costs, _, found = first_stage.as_one_test[_FIGURES]
+        distinct_costs = costs[:, :1] if self.inputs.equal_risks else costs
+        # Leave out each pool's own test, because the partitioner adds it.
+        later_costs = np.broadcast_to(distinct_costs - 1, costs.shape)
+        return Solution(later_costs.T, self.split, first_stage.number, found.T)
 
-    def _called(self, risk: Floats, *, tested: bool) -> Floats:
-        """The figures of calling one sample, by a test of its own or by inference."""
-        found = risk * self.sensitivity[1] if tested else risk
-        return np.array([tested - self.price * found, np.full_like(risk, tested), found])
+    def _single_sample_figures(self, risk: Floats, *, tested: bool) -> Floats:
+        """Return the figures of calling one sample, by a test of its own or by inference."""
+        tests = int(tested)
+        found = risk * self.sensitivities[1] if tested else risk
+        return np.array([tests - self.price * found, np.full_like(risk, tests), found])
 
-    def _test(self, level: _Tables, length: int, first: int, risks: Floats, clear: Floats) -> None:
-        """Fill in the figures of testing each range of one length."""
-        q, se, sp = clear[length - 1], self.sensitivity[length], self.specificity
+    def _fill_tests(
+        self, tables: _LevelTables, length: int, first: int, risks: Floats, clear: Floats
+    ) -> None:
+        """Fill in `as_one_test` for the tile's ranges of one length."""
+        q, se, sp = clear[length - 1], self.sensitivities[length], self.specificity
         stops = slice(first + length, first + length + len(q))
-        part = level.tested[:, -length, stops]
-        part[NEGATIVE], part[NEGATIVE_IF_CLEAR] = q * sp + (1 - q) * (1 - se), sp
+        test = tables.as_one_test[:, -length, stops]
+        test[NEGATIVE] = q * sp + (1 - q) * (1 - se)
+        test[NEGATIVE_IF_CLEAR] = sp
         if length == 1:
-            part[_FIGURES] = self._called(risks[0], tested=True)
-        elif onward := level.onward.tested[length]:
-            cost, if_clear, found = self.levels[onward].split[:, -length, stops]
-            part[COST] = 1 + se * cost - (se - (1 - sp)) * q * if_clear
-            part[IF_CLEAR] = 1 + (1 - sp) * if_clear
-            part[FOUND] = se * found
-        else:
-            part[COST] = np.inf
+            test[_FIGURES] = self._single_sample_figures(risks[0], tested=True)
+        elif next_level := tables.next_levels.if_tested[length]:
+            cost, tests_if_clear, found = self.tables[next_level].as_split[:, -length, stops]
+            test[COST] = 1 + se * cost - (se - (1 - sp)) * q * tests_if_clear
+            test[TESTS_IF_CLEAR] = 1 + (1 - sp) * tests_if_clear
+            test[FOUND] = se * found
+        else:  # The limits forbid a pool of this size here.
+            test[COST] = np.inf
 
-    def _fill_last_stage(self, level: _Tables, first: int, risks: Floats, clear: Floats) -> None:
-        singly = self._called(risks, tested=True).cumsum(axis=1)
-        for y in range(1, len(risks) + 1):
-            cell = np.s_[:, -y, first + y : first + y + risks.shape[1]]
-            level.fresh[cell] = level.split[cell] = singly[:, y - 1]
-        self._infer(level, first, risks[0])
+    def _fill_last_stage(self, tables: _LevelTables, first: int, risks: Floats) -> None:
+        """Fill in a level with one stage left, at which every sample is tested singly."""
+        longest, starts = risks.shape
+        totals = self._single_sample_figures(risks, tested=True).cumsum(axis=1)
+        for length in range(1, longest + 1):
+            cells = np.s_[:, -length, first + length : first + length + starts]
+            tables.as_cover[cells] = tables.as_split[cells] = totals[:, length - 1]
+        self._fill_inferred_samples(tables, first, risks[0])
 
-    def _infer(self, level: _Tables, first: int, risk: Floats) -> None:
-        """A single sample is 'split' only when it was held, and is inferred positive."""
-        confirmed = self.problem.settings.confirm_positives
-        level.split[:, -1, first + 1 : first + 1 + len(risk)] = self._called(risk, tested=confirmed)
+    def _fill_inferred_samples(self, tables: _LevelTables, first: int, risks: Floats) -> None:
+        """Fill in `as_split` for single samples: those that were held and are inferred positive."""
+        confirmed = self.inputs.settings.confirm_positives
+        stops = slice(first + 1, first + 1 + len(risks))
+        tables.as_split[:, -1, stops] = self._single_sample_figures(risks, tested=confirmed)
 
-    def _fill(self, level: _Tables, first: int, risks: Floats, clear: Floats) -> None:
-        """All starts of a tile at once, along the last axis."""
-        longest, count = risks.shape
+    def _fill_level(self, tables: _LevelTables, first: int, risks: Floats, clear: Floats) -> None:
+        """Fill in one level for one tile. The last axis of each array is the tile's starts.
+
+        By the formula for COST, the best split of a range has the lowest *score*, which is
+        COST - discount × TESTS_IF_CLEAR. The discount is there because a clear range is split only
+        after a false positive, so the tests that it would then need count for less.
+        """
+        longest, starts = risks.shape
         groups = self.groups[: bisect_left(self.groups, longest) + 1]
-        # A clear range is seldom split, so its tests count for less when a split is chosen.
-        seldom = 1 - (1 - self.specificity) / np.array(self.sensitivity[1 : longest + 1])
-        discount = clear * seldom[:, None]
-        # A cover is a way to test a range in parts. One row a group; the last is for fresh tests.
+        factors = 1 - (1 - self.specificity) / np.array(self.sensitivities[1 : longest + 1])
+        discounts = clear * factors[:, None]  # At [length - 1, start].
+        # There is one row of covers for each group, with the discount of its middle length. An
+        # extra, last row has no discount, and gives `as_cover`.
         middles = [
-            min(longest, (a + b + 1) // 2) - 1 for a, b in zip([0, *groups], groups, strict=False)
+            min(longest, (previous_end + end + 1) // 2) - 1
+            for previous_end, end in zip([0, *groups], groups, strict=False)
         ]
-        discounts = np.vstack([discount[middles], np.zeros(count)])
-        covers = np.empty((5, longest + 1, len(discounts), count))  # [figure, length, row, start]
+        row_discounts = np.vstack([discounts[middles], np.zeros(starts)])
+        # The best cover of each prefix, at [figure, length, row, start], and its score.
+        covers = np.empty((5, longest + 1, len(row_discounts), starts))
         scores = np.empty(covers.shape[1:])
-        covers[_FIGURES, 0], covers[_CHANCES, 0], scores[0] = 0, 1, 0
-        places = np.arange(scores[0].size).reshape(scores[0].shape)
-        self._infer(level, first, risks[0])
-        for y in range(1, longest + 1):
-            stops = slice(first + y, first + y + count)
-            if y > 1:
-                self._split(level, stops, covers[:, 1:y, bisect_left(groups, y)], discount[y - 1])
-            self._test(level, y, first, risks, clear)
-            parts = np.ascontiguousarray(level.tested[:, -y:, stops])  # at [figure, cut, start]
-            rows = slice(bisect_right(groups, y), None)  # those of longer ranges
-            options = discounts[rows] * -parts[IF_CLEAR, :, None]
-            options += parts[COST, :, None]
-            options += scores[:y, rows]
-            scores[y, rows] = options.min(axis=0)
-            cut = _last_within(options, scores[y, rows] + self.tie)
-            earlier = covers.reshape(5, -1).take(cut * places.size + places[rows], axis=1)
-            part = parts.reshape(5, -1).take(cut * count + places[0], axis=1)
-            covers[_FIGURES, y, rows] = earlier[_FIGURES] + part[_FIGURES]
-            covers[_CHANCES, y, rows] = earlier[_CHANCES] * part[_CHANCES]
-            level.fresh[:, -y, stops] = covers[_FIGURES, y, -1]
-            level.last_tested[rows.start : len(groups), -y, stops] = y - cut[:-1]
-            level.last_tested[-1, -y, stops] = y - cut[-1]
+        covers[_FIGURES, 0] = 0
+        covers[_CHANCES, 0] = 1
+        scores[0] = 0
+        flat_indexes = np.arange(scores[0].size).reshape(scores[0].shape)  # At [row, start].
+        self._fill_inferred_samples(tables, first, risks[0])
+        for length in range(1, longest + 1):
+            stops = slice(first + length, first + length + starts)
+            if length > 1:
+                prefix_covers = covers[:, 1:length, bisect_left(groups, length)]
+                self._fill_splits(tables, stops, prefix_covers, discounts[length - 1])
+            self._fill_tests(tables, length, first, risks, clear)
 
-    def _split(self, level: _Tables, stops: slice, covers: Floats, discount: Floats) -> None:
-        """Choose the last part of each range, given the best cover of all that comes before it."""
-        cuts = covers.shape[1]
-        options = covers[_FIGURES] + level.tested[_FIGURES, -cuts:, stops]
-        if level.onward.held:
-            held = self.levels[level.onward.held]
-            fresh = held.fresh[:, -cuts:, stops]
-            holding = held.split[:, -cuts:, stops] - fresh
-            holding *= covers[[NEGATIVE, NEGATIVE_IF_CLEAR, NEGATIVE]]
-            holding += fresh
-            holding += covers[_FIGURES]
-            options = np.concatenate([holding, options], axis=1)  # so a tie goes against holding
-        scores = options[COST] - discount * options[IF_CLEAR]
-        best = _last_within(scores, scores.min(axis=0) + self.tie)
-        level.split[:, -cuts - 1, stops] = options[:, best, np.arange(len(best))]
-        length = cuts - best % cuts
-        level.last[-cuts - 1, stops] = np.where(best < len(scores) - cuts, -length, length)
+            # Extend the covers to this length, in the rows that longer ranges will still need.
+            rows = slice(bisect_right(groups, length), None)
+            # Each possible last part, at [figure, samples before that part, start].
+            last_parts = np.ascontiguousarray(tables.as_one_test[:, -length:, stops])
+            options = row_discounts[rows] * -last_parts[TESTS_IF_CLEAR, :, None]
+            options += last_parts[COST, :, None]
+            options += scores[:length, rows]
+            scores[length, rows] = options.min(axis=0)
+            cut = _last_within_limit(options, scores[length, rows] + self.tie_tolerance)
+            # Pick the figures on both sides of each chosen cut. Flat indexes are the quickest way.
+            prefix_indexes = cut * flat_indexes.size + flat_indexes[rows]
+            prefix = covers.reshape(5, -1).take(prefix_indexes, axis=1)
+            last_part = last_parts.reshape(5, -1).take(cut * starts + flat_indexes[0], axis=1)
+            covers[_FIGURES, length, rows] = prefix[_FIGURES] + last_part[_FIGURES]
+            covers[_CHANCES, length, rows] = prefix[_CHANCES] * last_part[_CHANCES]
+            tables.as_cover[:, -length, stops] = covers[_FIGURES, length, -1]
+            tables.cover_last_length[rows.start : len(groups), -length, stops] = length - cut[:-1]
+            tables.cover_last_length[-1, -length, stops] = length - cut[-1]
 
-    def divide(self, part: Part) -> Division:
-        """A part's `stages` is the number of the level that tests it, or below 0, that holds it."""
-        a, b = part.start, part.stop
-        onward = self.numbered[~part.stages if part.stages < 0 else part.stages][1].onward
-        key = onward.held if part.stages < 0 else onward.tested[b - a]
-        assert key is not None
-        if key.stages == 1:
-            return Division(singles(a, b))
-        level = self.levels[key]
-        last = level.last.item(a - b, b)
-        x = b - abs(last)
-        tested = self._cover(level, bisect_left(self.groups, b - a), a, x)
-        if last > 0:
-            return Division([*tested, Part(x, b, level.number)])
-        assert level.onward.held is not None
-        if level.onward.held.stages == 1:
-            return Division(tested, Part(x, b, ~level.number), singles(x, b))
-        afresh = self._cover(self.levels[level.onward.held], -1, x, b)
-        return Division(tested, Part(x, b, ~level.number), afresh)
+    def _fill_splits(
+        self, tables: _LevelTables, stops: slice, prefix_covers: Floats, discount: Floats
+    ) -> None:
+        """Fill in `as_split` for the tile's ranges of one length.
 
-    def _cover(self, level: _Tables, row: int, start: int, stop: int) -> list[Part]:
-        parts = []
-        while stop > start:
-            length = level.last_tested.item(row, start - stop, stop)
-            parts.append(Part(stop - length, stop, level.number))
-            stop -= length
-        return parts[::-1]
+        A split is the best cover of a prefix, and a last part that is either tested or held.
+        """
+        cuts = prefix_covers.shape[1]
+        options = prefix_covers[_FIGURES] + tables.as_one_test[_FIGURES, -cuts:, stops]
+        if tables.next_levels.if_held:
+            held = self.tables[tables.next_levels.if_held]
+            tested_later = held.as_cover[:, -cuts:, stops]
+            # This is prefix + P(negative) × split + (1 - P(negative)) × tested later, in place.
+            holding = held.as_split[:, -cuts:, stops] - tested_later
+            holding *= prefix_covers[[NEGATIVE, NEGATIVE_IF_CLEAR, NEGATIVE]]
+            holding += tested_later
+            holding += prefix_covers[_FIGURES]
+            # The last of equal options wins, so this order prefers not to hold.
+            options = np.concatenate([holding, options], axis=1)
+        scores = options[COST] - discount * options[TESTS_IF_CLEAR]
+        best = _last_within_limit(scores, scores.min(axis=0) + self.tie_tolerance)
+        tables.as_split[:, -cuts - 1, stops] = options[:, best, np.arange(len(best))]
+        last_length = cuts - best % cuts
+        is_held = best < len(scores) - cuts
+        tables.split_last_length[-cuts - 1, stops] = np.where(is_held, -last_length, last_length)
+
+    def split(self, part: Part) -> PartSplit:
+        """Return the split that was chosen for a part."""
+        start, stop = part.start, part.stop
+        length = stop - start
+        if part.level < 0:
+            level = self.tables_by_number[~part.level].next_levels.if_held
+        else:
+            level = self.tables_by_number[part.level].next_levels.if_tested[length]
+        assert level is not None
+        if level.stages_left == 1:
+            return PartSplit(single_samples(start, stop))
+        tables = self.tables[level]
+        last_length = tables.split_last_length.item(-length, stop)
+        cut = stop - abs(last_length)
+        tested = _parts_of_cover(tables, bisect_left(self.groups, length), start, cut)
+        if last_length > 0:
+            return PartSplit([*tested, Part(cut, stop, tables.number)])
+        held_level = tables.next_levels.if_held
+        assert held_level is not None
+        if held_level.stages_left == 1:
+            otherwise = single_samples(cut, stop)
+        else:
+            otherwise = _parts_of_cover(self.tables[held_level], -1, cut, stop)
+        return PartSplit(tested, Part(cut, stop, ~tables.number), otherwise)
 
 
-def _last_within(options: Floats, limit: Floats) -> NDArray[np.intp]:
-    """Along the first axis, the last option that is within the limit. Quicker than argmin."""
-    numbers = np.arange(len(options), dtype=np.int16).reshape(-1, *[1] * limit.ndim)
-    last: NDArray[np.intp] = ((options <= limit) * numbers).max(axis=0).astype(np.intp)
+def _parts_of_cover(tables: _LevelTables, row: int, start: int, stop: int) -> list[Part]:
+    """Return the parts of the best cover of [start, stop) in one row of `cover_last_length`."""
+    parts = []
+    while stop > start:
+        length = tables.cover_last_length.item(row, start - stop, stop)
+        parts.append(Part(stop - length, stop, tables.number))
+        stop -= length
+    return parts[::-1]
+
+
+def _last_within_limit(options: Floats, limit: Floats) -> NDArray[np.intp]:
+    """Return the index, along the first axis, of the last option that is within the limit.
+
+    Multiplying and taking the maximum is quicker than argmin.
+    """
+    indexes = np.arange(len(options), dtype=np.int16).reshape(-1, *[1] * limit.ndim)
+    last: NDArray[np.intp] = ((options <= limit) * indexes).max(axis=0).astype(np.intp)
     return last

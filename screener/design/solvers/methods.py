@@ -1,101 +1,140 @@
-"""Which solver serves which settings, what it will cost, and what each method refuses."""
+"""Choose the solver for some settings, and refuse settings that a method cannot follow."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 from screener.design.solvers import binary, classic, staged
-from screener.design.solvers.solution import Problem, Solution
-from screener.errors import ScreenerError
+from screener.design.solvers.solution import Solution, SolverInput
+from screener.errors import Hint, ScreenerError
 from screener.settings import Settings
 
-DEFAULT_CAP = 100
+DEFAULT_MAX_POOL_SIZE = 100
 
 
 class Solver(NamedTuple):
-    solve: Callable[[Problem], Solution]
-    # One start with a reach of K takes about `weight * K ** power` steps.
-    power: int
-    weight: float
-    tables: int = 1
-    banded: bool = False
+    """A solving function, with what is needed to estimate its time and memory beforehand."""
+
+    solve: Callable[[SolverInput], Solution]
+    # Solving the ranges of up to K samples from one start takes about
+    # `work_factor * K ** work_exponent` steps.
+    work_exponent: int
+    work_factor: float
+    table_count: int = 1  # How many tables it keeps in memory.
+    skips_useless_pools: bool = False  # Whether `binary.max_useful_pool_sizes` holds for it.
 
 
-def with_cap(settings: Settings) -> Settings:
-    """The settings, with a cap on pool size where the solver or the assay needs one."""
+def with_default_pool_size(settings: Settings) -> Settings:
+    """Return the settings with a maximum pool size, if the solver or the assay needs one."""
     if settings.max_pool_size:
         return settings
     if isinstance(settings.sensitivity, Mapping):
         return replace(settings, max_pool_size=max(settings.sensitivity))
     if _is_paper_hdp(settings) or settings.method in ("hdp-truncated", "hdp-error-aware"):
         return settings
-    return replace(settings, max_pool_size=DEFAULT_CAP)
+    return replace(settings, max_pool_size=DEFAULT_MAX_POOL_SIZE)
 
 
 def solver_for(settings: Settings, width: int) -> Solver:
+    """Return the solver for the settings' method and limits, with pools of up to `width`."""
     if _is_paper_hdp(settings):
-        return Solver(binary.hdp, 2, 0.5, banded=True)
+        return Solver(binary.hdp, work_exponent=2, work_factor=0.5, skips_useless_pools=True)
     match settings.method:
         case "hdp-truncated":
-            return Solver(binary.truncated, 2, 0.5, banded=True)
+            return Solver(
+                binary.truncated, work_exponent=2, work_factor=0.5, skips_useless_pools=True
+            )
         case "hdp-error-aware":
-            return Solver(binary.error_aware, 2, 4, tables=4)
+            return Solver(binary.error_aware, work_exponent=2, work_factor=4, table_count=4)
         case "dorfman":
-            return Solver(classic.dorfman, 1, 20)
+            return Solver(classic.dorfman, work_exponent=1, work_factor=20)
         case "dorfman-prime":
-            return Solver(classic.dorfman_prime, 1, 20)
+            return Solver(classic.dorfman_prime, work_exponent=1, work_factor=20)
         case "sterrett":
-            return Solver(classic.sterrett, 1, 20)
-    levels = staged.levels(settings.max_stages, width)
-    if levels == 1:
-        return Solver(classic.dorfman, 1, 20)
-    passes = levels - 1 if levels else 1
+            return Solver(classic.sterrett, work_exponent=1, work_factor=20)
+    later_stages = staged.stages_after_first(settings.max_stages, width)
+    if later_stages == 1:  # The second stage is the last, so it must test singly.
+        return Solver(classic.dorfman, work_exponent=1, work_factor=20)
+    levels_searched = later_stages - 1 if later_stages else 1
     return Solver(
-        lambda problem: staged.Staged(problem, holding=settings.method == "hdp").solve(),
-        power=3,
-        weight=passes / 3,
-        tables=2 * max(levels, 1),
+        lambda inputs: staged.StagedSolver(inputs, may_hold=settings.method == "hdp").solve(),
+        work_exponent=3,
+        work_factor=levels_searched / 3,
+        table_count=2 * max(later_stages, 1),
     )
 
 
 def _is_paper_hdp(settings: Settings) -> bool:
-    limits = settings.max_stages or settings.confirm_positives or floor_flag(settings)
-    return settings.method == "hdp" and not limits
+    """Return whether the settings ask for HDP without any of the limits that screener adds."""
+    limited = settings.max_stages or settings.confirm_positives or has_floor(settings)
+    return settings.method == "hdp" and not limited
 
 
-def floor_flag(settings: Settings) -> str | None:
-    """The flag of a floor that the settings have, if any."""
-    if settings.min_sensitivity:
-        return "--min-sensitivity"
-    return "--min-sample-sensitivity" if settings.min_sample_sensitivity else None
+def has_floor(settings: Settings) -> bool:
+    """Return whether the settings require a minimum sensitivity, overall or for every sample."""
+    return bool(settings.min_sensitivity or settings.min_sample_sensitivity)
 
 
-def check_floors(settings: Settings) -> None:
-    if (flag := floor_flag(settings)) and settings.sensitivity is None:
-        raise ScreenerError(f"{flag} needs the assay's accuracy. Give --sensitivity too.")
+def check_floor_has_sensitivity(settings: Settings) -> None:
+    """Refuse a minimum sensitivity if the assay's own sensitivity is not known."""
+    if has_floor(settings) and settings.sensitivity is None:
+        scope = "" if settings.min_sensitivity else " for every sample"
+        raise ScreenerError(
+            f"A minimum sensitivity{scope} needs the assay's accuracy. Give the assay's "
+            "sensitivity too.",
+            Hint(sensitivity="X"),
+        )
 
 
-def check_honoured(settings: Settings) -> None:
-    """Refuse options that the method cannot honour."""
-    stages = settings.max_stages
-    problem = None
-    match settings.method:
-        case method if (flag := floor_flag(settings)) and method not in ("hdp", "orc"):
-            problem = f"cannot keep to a floor. Drop {flag}, or use --method hdp."
-        case "dorfman" if stages == 1:
-            problem = "needs 2 stages. Raise --max-stages, or use --method hdp."
-        case "dorfman-prime" if stages and stages < 3:
-            problem = "needs 3 stages. Raise --max-stages, or use --method dorfman."
-        case "hdp-truncated" if not stages:
-            problem = "needs --max-stages, the stage at which to cut the design short."
-        case "sterrett" | "hdp-error-aware" if stages:
-            problem = "cannot keep to a stage limit. Drop --max-stages, or use --method hdp."
+def check_method_supports(settings: Settings) -> None:
+    """Refuse settings that their method cannot follow."""
+    method, max_stages = settings.method, settings.max_stages
+
+    def refusal(problem: str, *hints: Hint) -> ScreenerError:
+        return ScreenerError(f"The method {method} {problem}", *hints)
+
+    if has_floor(settings) and method not in ("hdp", "orc"):
+        raise refusal(
+            "cannot guarantee a minimum sensitivity. Remove the minimum, or use the method hdp.",
+            Hint(method="hdp"),
+        )
+    match method:
+        case "dorfman" if max_stages == 1:
+            raise refusal(
+                "needs 2 stages. Raise the stage limit, or use the method hdp.",
+                Hint(max_stages=2),
+                Hint(method="hdp"),
+            )
+        case "dorfman-prime" if max_stages and max_stages < 3:
+            raise refusal(
+                "needs 3 stages. Raise the stage limit, or use the method dorfman.",
+                Hint(max_stages=3),
+                Hint(method="dorfman"),
+            )
+        case "hdp-truncated" if not max_stages:
+            raise refusal(
+                "needs a stage limit. Give the stage at which to cut the design short.",
+                Hint(max_stages="S"),
+            )
+        case "sterrett" | "hdp-error-aware" if max_stages:
+            raise refusal(
+                "cannot keep to a stage limit. Remove the limit, or use the method hdp.",
+                Hint(method="hdp"),
+            )
         case "hdp-error-aware" if settings.confirm_positives:
-            problem = "cannot count confirmations. Drop --confirm-positives, or use --method hdp."
+            raise refusal(
+                "cannot plan for confirming positives. Turn that off, or use the method hdp.",
+                Hint(no_confirm_positives=True),
+                Hint(method="hdp"),
+            )
         case "hdp-error-aware" if not settings.imperfect_assay:
-            problem = "needs the assay's --sensitivity and --specificity."
+            raise refusal(
+                "needs the assay's accuracy. Give its sensitivity and specificity.",
+                Hint(sensitivity="X", specificity="Y"),
+            )
         case "hdp-error-aware" if isinstance(settings.sensitivity, Mapping):
-            problem = "needs one --sensitivity for all pool sizes, not a table."
-    if problem:
-        raise ScreenerError(f"The method {settings.method} {problem}")
-    check_floors(settings)
+            raise refusal(
+                "needs one sensitivity for all pool sizes, not a table. Give a single number.",
+                Hint(sensitivity="X"),
+            )
+    check_floor_has_sensitivity(settings)

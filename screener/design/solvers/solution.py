@@ -1,8 +1,19 @@
-"""What every solver shares: its input, its output and its tables.
+"""The input, the output and the tables that all solvers share.
 
-Samples are in risk order and counted from 0; a range is [start, stop). A solver finds
-g(range): the expected tests that a range costs after its own test, which is the paper's h
-times the chance of needing it. Nothing is divided, so risks of 0 and 1 are safe.
+The solvers use these terms:
+
+- A *range* [start, stop) is a run of neighbouring samples. Samples are sorted by rising risk and
+  counted from 0. Every pool that a solver considers is a range, except in Sterrett's method.
+- A range is *clear* if none of its samples is positive. Formulas write Q for the chance of that.
+- The *cost* of a range, g in formulas, is the expected number of tests that follow its own test.
+  It is the paper's h, which assumes that the range is positive, times the chance 1 - Q that it
+  is. Working with g avoids every division, so risks of 0 and 1 need no special case.
+- To *hold* a part of a positive range is to leave it untested while the other parts are tested.
+  If they are all negative, the held part must be the positive one, and its own test is saved.
+- The *width* is the length of the longest range that is solved.
+
+A table has one value for each range, at [stop, width - length]. So the ranges that end at the
+same place are in one row, in the order of their starts, and NumPy can read them as one slice.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -19,79 +30,99 @@ from screener.settings import Settings
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.intp]
 
-# Costs this close are a tie, and a fixed rule decides. Solvers use only + - * /, which
-# round the same way everywhere, so the same input gives the same plan on every platform.
-TIE = 1e-12
+# Costs this close count as equal, and a fixed rule chooses between them. Solvers use only
+# + - * /, which round the same way everywhere, so an input gives the same plan on every platform.
+TIE_TOLERANCE = 1e-12
 
 
 class Part(NamedTuple):
-    """A set that is to be split if it turns out positive."""
+    """A range of samples that is split further if it turns out to be positive."""
 
     start: int
     stop: int
-    stages: int = 0  # how many it may still use, or whatever else its solver must know
-    extra: int | None = None  # one more sample, outside the range
+    # What the solver must know to split this part. For most, the number of stages that are left.
+    level: int = 0
+    extra_sample: int | None = None  # One more member, outside the range. Only Sterrett has it.
 
 
-class Division(NamedTuple):
+class PartSplit(NamedTuple):
+    """How a positive part is split. The fields mean the same as those of `plan.Split`."""
+
     test: Sequence[Part]
     hold: Part | None = None
     otherwise: Sequence[Part] = ()
 
 
 class Solution(NamedTuple):
-    costs: Floats  # g of a range, at [stop, width - length]
-    divide: Callable[[Part], Division]
-    stages: int = 0  # of a first-stage pool's Part
-    found: Floats | None = None  # the positives that a first-stage pool finds, if they have a price
+    """What a solver returns: the cost of every range, and a function that splits any of them."""
+
+    costs: Floats  # A table of the cost of each range as a first-stage pool.
+    split: Callable[[Part], PartSplit]
+    first_stage_level: int = 0  # The `level` to give to the Part of a first-stage pool.
+    # A table of the positives that each first-stage pool is expected to find. Only the solver
+    # for sensitivity floors counts them.
+    positives_found: Floats | None = None
 
 
 @dataclass(frozen=True)
-class Problem:
+class SolverInput:
+    """The samples and settings that a solver works on."""
+
     risks: Floats
-    reach: Ints  # the longest range worth solving, from each start
+    max_lengths: Ints  # For each start, the length of the longest range that is worth solving.
     settings: Settings
-    advance: Callable[[float], None]  # is told each share of the problem as it is done
+    report_share: Callable[[float], None]  # Is called with each share of the work as it is done.
 
     @property
     def width(self) -> int:
-        return int(self.reach.max())
+        """The length of the longest range that is solved."""
+        return int(self.max_lengths.max())
 
     @cached_property
-    def uniform(self) -> bool:
+    def equal_risks(self) -> bool:
+        """Whether all risks are the same, so that a range's cost depends only on its length."""
         return bool(self.risks.min() == self.risks.max())
 
-    def table(self, *, by_rows: bool = True) -> Floats:
-        """A value for each range, at [stop, width - length]; `by_rows` is the memory order."""
+    def new_table(self, *, row_major: bool = True) -> Floats:
+        """Return a table of zeros with one value for each range, at [stop, width - length].
+
+        With equal risks, all rows share the same memory, so solving one start solves them all.
+        """
         shape = (len(self.risks) + self.width + 1, self.width)
-        if self.uniform:  # only the length matters, so all rows are one and the same
+        if self.equal_risks:
             row = np.zeros(self.width)
             return as_strided(row, shape, (0, row.itemsize))
-        return np.zeros(shape, order="C" if by_rows else "F")
+        return np.zeros(shape, order="C" if row_major else "F")
 
-    def tables(self, count: int, width: int, kind: DTypeLike = float) -> NDArray[Any]:
-        """Several values for each range of up to `width` samples, at [value, -length, stop]."""
+    def new_tables(self, count: int, width: int, dtype: DTypeLike = float) -> NDArray[Any]:
+        """Return `count` tables of zeros for the ranges of up to `width` samples.
+
+        Unlike those of `new_table`, the values are at [table, -length, stop].
+        """
         shape = (count, width, len(self.risks) + width + 1)
-        if self.uniform:
-            rows = np.zeros(shape[:2], kind)
+        if self.equal_risks:
+            rows = np.zeros(shape[:2], dtype)
             return as_strided(rows, shape, (*rows.strides, 0))
-        return np.zeros(shape, kind)
+        return np.zeros(shape, dtype)
 
-    def tiles(self, count: int) -> Iterator[tuple[int, Floats]]:
-        """Runs of `count` starts, from the right, since a range needs those that start later.
+    def tiles(self, starts_per_tile: int) -> Iterator[tuple[int, Floats]]:
+        """Yield the starts in tiles: groups that are small enough to stay in the CPU's cache.
 
-        Gives the first start and the risks at [start, offset]. A tile stays in the CPU's cache.
+        Each tile is its first start, and the risks at [start - first start, offset from start].
+        The last tile comes first, because a range's cost needs those of ranges that start later.
+        Past the last sample its risk is repeated; the values of such ranges are never used.
         """
         width = self.width
         windows = sliding_window_view(np.pad(self.risks, (0, width), "edge"), width)
-        reach = np.array([width]) if self.uniform else self.reach
-        work = reach.astype(float) ** 2
-        work /= work.sum()
-        for stop in range(len(reach), 0, -count):
-            first = max(0, stop - count)
-            yield first, windows[first:stop, : reach[first:stop].max()]
-            self.advance(float(work[first:stop].sum()))
+        max_lengths = np.array([width]) if self.equal_risks else self.max_lengths
+        work_shares = max_lengths.astype(float) ** 2
+        work_shares /= work_shares.sum()
+        for stop in range(len(max_lengths), 0, -starts_per_tile):
+            first = max(0, stop - starts_per_tile)
+            yield first, windows[first:stop, : max_lengths[first:stop].max()]
+            self.report_share(float(work_shares[first:stop].sum()))
 
 
-def singles(start: int, stop: int) -> list[Part]:
+def single_samples(start: int, stop: int) -> list[Part]:
+    """Return one part for each sample of the range."""
     return [Part(sample, sample + 1) for sample in range(start, stop)]
