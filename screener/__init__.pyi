@@ -18,10 +18,8 @@ from .files.modelfile import save_model as save_model
 from .files.planfile import load_plan as load_plan
 from .files.planfile import save_plan as save_plan
 from .lab.batch import Batch as Batch
-from .lab.explain import Explanation as Explanation
+from .lab.delivery import Exported as Exported
 from .lab.lab import Lab as Lab
-from .lab.release import Exported as Exported
-from .lab.release import Review as Review
 from .plan import Plan as Plan
 from .plan import Sample as Sample
 from .readers.config import load_config as load_config
@@ -42,7 +40,9 @@ from .settings import Assay as Assay
 from .settings import Settings as Settings
 from .store.backup import Restoration as Restoration
 from .verify.checks import Verification as Verification
+from .views.explanation import Explanation as Explanation
 from .views.outcome import Outcome as Outcome
+from .views.review import Review as Review
 from .views.stage import BenchTest as BenchTest
 from .views.stage import Stage as Stage
 from .views.status import Status as Status

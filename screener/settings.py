@@ -1,12 +1,18 @@
-"""Every setting of a config file. Flags override a config; a plan carries its settings."""
+"""Every setting of a config file. Arguments override a config, and a plan carries its settings.
+
+To add a setting, add a field to `Settings` with its scope and its check, and describe it in
+docs/settings.md. Stored batches leave out the defaults, so a default must never change.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, Field, dataclass, field, fields, replace
+from enum import Flag, auto
+from functools import cache
 from typing import Any, Literal, get_args
 
 from screener import validate
-from screener.errors import FieldError, KeyPath
+from screener.errors import FieldError, Hint, KeyPath
 from screener.lis import checked_lis
 from screener.panel import is_result_word, short_name
 from screener.text import listed
@@ -34,11 +40,33 @@ TRANSFER_COLUMNS = (
 POOLED_NEGATIVE_NOTE = "Tested in a pool. Pooling dilutes a sample: a weak positive can be missed."
 
 
+class Scope(Flag):
+    """When a setting is read, and what may change it. A setting can have several scopes."""
+
+    # It is read when the plan is made or the batch is started. A later config has no effect.
+    DESIGN = auto()
+    # It is fixed when the batch starts, and a later config that would change it is refused.
+    BATCH = auto()
+    # Batches can share a plate only if they agree on it.
+    PLATE = auto()
+    # A config or an argument may replace it for one command.
+    COMMAND = auto()
+    # It decides how a results file is read. A replacement is stored with each result.
+    RESULTS = auto()
+
+
+def _setting(scope: Scope, check: validate.Check[Any], default: Any = None) -> Any:
+    """Declare a field of `Settings`. `check` validates a given value, and converts it from text."""
+    return field(default=default, metadata={"check": check, "scope": scope})
+
+
 def _checked(check: validate.Check[Any], default: Any = None) -> Any:
+    """Declare a field of `Assay`."""
     return field(default=default, metadata={"check": check})
 
 
 def _check_fields(settings: Any, path: KeyPath) -> None:
+    """Replace each field of a frozen dataclass by its checked value. None gives the default."""
     for item in fields(settings):
         value = getattr(settings, item.name)
         if value is None and item.default is not MISSING:
@@ -49,6 +77,7 @@ def _check_fields(settings: Any, path: KeyPath) -> None:
 
 
 def _changed_fields(settings: Any) -> dict[str, Any]:
+    """Return the fields of a dataclass that differ from their defaults."""
     every: tuple[Field[Any], ...] = fields(settings)
     return {
         f.name: getattr(settings, f.name) for f in every if getattr(settings, f.name) != f.default
@@ -56,7 +85,7 @@ def _changed_fields(settings: Any) -> dict[str, Any]:
 
 
 def _one_or_each(check: validate.Check[Any]) -> validate.Check[Any]:
-    """One value for all, or a value for each name."""
+    """Return a check that accepts one value for all, or a mapping with a value for each name."""
 
     def either(value: Any, path: KeyPath) -> Any:
         if not (isinstance(value, dict) and value):
@@ -67,7 +96,7 @@ def _one_or_each(check: validate.Check[Any]) -> validate.Check[Any]:
 
 
 def _one_or_several(value: Any, path: KeyPath) -> str | tuple[str, ...] | None:
-    """One name stays text, as stored plans have it."""
+    """Check a list of names. A single name stays a string, because stored plans have it so."""
     names = tuple(dict.fromkeys(validate.several(validate.text)(value, path)))
     return names if len(names) > 1 else next(iter(names), None)
 
@@ -91,13 +120,15 @@ class Assay:
             raise FieldError(("assay", "internal_control_cutoff"), "give internal_control as well.")
 
     def cutoff(self, target: str, *, pooled: bool = False) -> float | None:
-        """The highest Ct at which that target, or the internal control, counts as detected."""
+        """Return the highest Ct at which a target, or the internal control, counts as detected."""
         if target.casefold() == (self.internal_control or "\0").casefold():
-            return self.internal_control_cutoff or _of(self.ct_cutoff, target)
-        return (_of(self.pool_ct_cutoff, target) if pooled else None) or _of(self.ct_cutoff, target)
+            return self.internal_control_cutoff or _cutoff_for(self.ct_cutoff, target)
+        return (_cutoff_for(self.pool_ct_cutoff, target) if pooled else None) or _cutoff_for(
+            self.ct_cutoff, target
+        )
 
     def check_against(self, targets: Sequence[str]) -> None:
-        """`targets` are those of the analytes, if there are any."""
+        """Raise an error unless the cut-offs and the control fit these targets of the analytes."""
         known = {name.casefold() for name in targets}
         if self.targets and {name.casefold() for name in self.targets} != known:
             raise FieldError(
@@ -118,7 +149,7 @@ class Assay:
             raise FieldError(("assay", "ct_cutoff"), f"give a cut-off for {listed(bare)} too.")
 
 
-def _of(cutoffs: float | Mapping[str, float] | None, target: str) -> float | None:
+def _cutoff_for(cutoffs: float | Mapping[str, float] | None, target: str) -> float | None:
     if not isinstance(cutoffs, Mapping):
         return cutoffs
     return next((ct for name, ct in cutoffs.items() if name.casefold() == target.casefold()), None)
@@ -175,31 +206,31 @@ def _analyte_accuracy(value: Any, path: KeyPath) -> dict[str, dict[str, Any]]:
     }
 
 
-def _distinct(headings: list[str], path: KeyPath) -> None:
+def _check_headings(headings: list[str], path: KeyPath) -> None:
     if not headings or len(set(headings)) < len(headings):
         raise FieldError(path, "give at least one column, and each a heading of its own.")
 
 
 def _result_columns(value: Any, path: KeyPath) -> dict[str, Any]:
-    """'ct' or 'result' may name several columns, one for each target."""
+    """Check `result_columns`. Its 'ct' or 'result' may name one column for each target."""
     columns = {
         key: (_one_or_several if key in ("ct", "result") else validate.text)(name, (*path, key))
         for key, name in validate.mapping(value, path, RESULT_COLUMNS).items()
     }
     names = validate.several(validate.text)
-    _distinct([name for given in columns.values() for name in names(given, path)], path)
+    _check_headings([name for given in columns.values() for name in names(given, path)], path)
     if not {"test", "well"} & columns.keys() or not {"ct", "result"} & columns.keys():
         raise FieldError(path, "name the 'test' or 'well' column, and the 'ct' or 'result' column.")
     return columns
 
 
 def _result_format(value: Any, path: KeyPath) -> str | Mapping[str, Any]:
-    """A name, or a description, which its reader checks."""
+    """Accept a format's name or its description. The reader of results checks the description."""
     return value if isinstance(value, dict) else validate.text(value, path)
 
 
 def _transfer_columns(value: Any, path: KeyPath) -> dict[str, Any]:
-    """`volume: Heading` for one of ours; `Heading: {constant: text}` for a fixed value."""
+    """Check a robot's columns: `volume: Heading`, or `Heading: {constant: text}` if it is fixed."""
     columns: dict[str, Any] = {}
     for key, given in validate.mapping(value, path).items():
         if isinstance(given, dict):
@@ -208,7 +239,9 @@ def _transfer_columns(value: Any, path: KeyPath) -> dict[str, Any]:
         else:
             validate.mapping({key: given}, path, TRANSFER_COLUMNS)
             columns[key] = validate.text(given, (*path, key))
-    _distinct([key if isinstance(given, dict) else given for key, given in columns.items()], path)
+    _check_headings(
+        [key if isinstance(given, dict) else given for key, given in columns.items()], path
+    )
     return columns
 
 
@@ -218,44 +251,49 @@ def _shape(value: Any, path: KeyPath) -> str:
     return f"{match[1]}x{match[2]}"
 
 
+_READING = Scope.COMMAND | Scope.PLATE | Scope.RESULTS
+
+
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """See docs/settings.md. With no arguments: the paper's HDP and a perfect assay."""
+    """The settings of docs/settings.md. The defaults give the paper's HDP and a perfect assay."""
 
-    method: str = _checked(validate.one_of(*METHODS), "hdp")
-    max_pool_size: int | None = _checked(validate.whole(1))
-    max_stages: int | None = _checked(validate.whole(1))
-    confirm_positives: bool = _checked(validate.switch, False)
-    stratify_by: str | tuple[str, ...] | None = _checked(_one_or_several)
-    prevalence: float | None = _checked(validate.chance)
-    id_column: str | None = _checked(validate.text)
-    risk_column: str | None = _checked(validate.text)
-    encoding: str | None = _checked(validate.text)
-    sensitivity: float | Mapping[int, float] | None = _checked(_sensitivity)
-    specificity: float | None = _checked(_accuracy)
-    min_sensitivity: float | None = _checked(_accuracy)
-    min_sample_sensitivity: float | None = _checked(_accuracy)
-    analytes: Mapping[str, Sequence[str]] | None = _checked(_analytes)
-    analyte_accuracy: Mapping[str, Mapping[str, Any]] | None = _checked(_analyte_accuracy)
-    invalid_repeats: int = _checked(validate.whole(0), 1)
-    plate_size: int = _checked(validate.one_of(96, 384), 96)
-    controls: bool = _checked(validate.switch, False)
-    require_scans: bool = _checked(validate.switch, False)
-    second_reviewer: bool = _checked(validate.switch, False)
-    lis: Mapping[str, Any] | None = _checked(checked_lis)
-    assay: Assay | None = field(default=None, metadata={"check": _assay})
-    result_columns: Mapping[str, Any] | None = _checked(_result_columns)
-    result_format: str | Mapping[str, Any] | None = _checked(_result_format)
-    pass_flags: tuple[str, ...] = _checked(validate.several(validate.text), ())
-    tube_volume: float | None = _checked(validate.positive)
-    transfer_volume: float | None = _checked(validate.positive)
-    well_capacity: float | None = _checked(validate.positive)
-    rack_rows: int = _checked(validate.whole(1), 8)
-    rack_shape: str | Mapping[str, str] | None = _checked(_one_or_each(_shape))
-    transfer_columns: Mapping[str, Any] | None = _checked(_transfer_columns)
-    sheet_order: str = _checked(validate.one_of("pool", "rack"), "pool")
-    label_stock: str = _checked(validate.one_of("a4", "letter", "roll"), "a4")
-    pooled_negative_note: str = _checked(validate.text, POOLED_NEGATIVE_NOTE)
+    method: str = _setting(Scope.DESIGN, validate.one_of(*METHODS), "hdp")
+    max_pool_size: int | None = _setting(Scope.DESIGN, validate.whole(1))
+    max_stages: int | None = _setting(Scope.DESIGN, validate.whole(1))
+    confirm_positives: bool = _setting(Scope.BATCH, validate.switch, False)
+    stratify_by: str | tuple[str, ...] | None = _setting(Scope.DESIGN, _one_or_several)
+    prevalence: float | None = _setting(Scope.DESIGN, validate.chance)
+    id_column: str | None = _setting(Scope.DESIGN, validate.text)
+    risk_column: str | None = _setting(Scope.DESIGN, validate.text)
+    encoding: str | None = _setting(Scope.DESIGN, validate.text)
+    sensitivity: float | Mapping[int, float] | None = _setting(Scope.DESIGN, _sensitivity)
+    specificity: float | None = _setting(Scope.DESIGN, _accuracy)
+    min_sensitivity: float | None = _setting(Scope.DESIGN, _accuracy)
+    min_sample_sensitivity: float | None = _setting(Scope.DESIGN, _accuracy)
+    analytes: Mapping[str, Sequence[str]] | None = _setting(Scope.BATCH | _READING, _analytes)
+    analyte_accuracy: Mapping[str, Mapping[str, Any]] | None = _setting(
+        Scope.DESIGN, _analyte_accuracy
+    )
+    invalid_repeats: int = _setting(Scope.BATCH, validate.whole(0), 1)
+    plate_size: int = _setting(Scope.BATCH | Scope.PLATE, validate.one_of(96, 384), 96)
+    controls: bool = _setting(Scope.BATCH | Scope.PLATE, validate.switch, False)
+    require_scans: bool = _setting(Scope.BATCH, validate.switch, False)
+    second_reviewer: bool = _setting(Scope.BATCH, validate.switch, False)
+    lis: Mapping[str, Any] | None = _setting(Scope.COMMAND, checked_lis)
+    assay: Assay | None = _setting(_READING, _assay)  # noqa: RUF009
+    result_columns: Mapping[str, Any] | None = _setting(_READING, _result_columns)
+    result_format: str | Mapping[str, Any] | None = _setting(_READING, _result_format)
+    pass_flags: tuple[str, ...] = _setting(_READING, validate.several(validate.text), ())
+    tube_volume: float | None = _setting(Scope.DESIGN, validate.positive)
+    transfer_volume: float | None = _setting(Scope.COMMAND | Scope.PLATE, validate.positive)
+    well_capacity: float | None = _setting(Scope.COMMAND | Scope.PLATE, validate.positive)
+    rack_rows: int = _setting(Scope.COMMAND | Scope.PLATE, validate.whole(1), 8)
+    rack_shape: str | Mapping[str, str] | None = _setting(Scope.COMMAND, _one_or_each(_shape))
+    transfer_columns: Mapping[str, Any] | None = _setting(Scope.COMMAND, _transfer_columns)
+    sheet_order: str = _setting(Scope.COMMAND, validate.one_of("pool", "rack"), "pool")
+    label_stock: str = _setting(Scope.COMMAND, validate.one_of("a4", "letter", "roll"), "a4")
+    pooled_negative_note: str = _setting(Scope.DESIGN, validate.text, POOLED_NEGATIVE_NOTE)
 
     def __post_init__(self) -> None:
         _check_fields(self, ())
@@ -270,16 +308,17 @@ class Settings:
                 raise FieldError(("analyte_accuracy", name), "it is not among the 'analytes'.")
 
     def updated(self, changes: Mapping[str, Any]) -> "Settings":
+        """Return a copy with these changes, after checking them."""
         given = dict(validate.mapping(changes, (), [item.name for item in fields(self)]))
         if isinstance(assay := given.get("assay"), dict) and "analytes" in assay:
-            # People look for it in both places.
+            # People expect to find `analytes` under `assay` too.
             if given.setdefault("analytes", assay["analytes"]) != assay["analytes"]:
                 raise FieldError(("assay", "analytes"), "it is given twice. Keep one.")
             given["assay"] = {k: v for k, v in assay.items() if k != "analytes"} or None
         return replace(self, **given)
 
     def as_dict(self) -> dict[str, Any]:
-        """The settings that differ from their defaults, which therefore must never change."""
+        """Return the settings that differ from their defaults. This is how they are stored."""
         given = _changed_fields(self)
         if self.assay:
             given["assay"] = _changed_fields(self.assay)
@@ -287,20 +326,21 @@ class Settings:
 
     @property
     def analyte_names(self) -> tuple[str, ...]:
-        """An assay that names none has one analyte, without a name."""
+        """The names of the analytes. An assay that names none has one analyte, named ""."""
         return tuple(self.analytes or ("",))
 
     @property
     def targets(self) -> Mapping[str, Sequence[str]]:
-        """What the instrument measures for each analyte."""
+        """The targets that the instrument measures for each analyte."""
         return self.analytes or {"": self.assay.targets if self.assay else ()}
 
     @property
     def strata_columns(self) -> tuple[str, ...]:
+        """The columns of `stratify_by`, always as a tuple."""
         return (self.stratify_by,) if isinstance(self.stratify_by, str) else self.stratify_by or ()
 
     def shape_of(self, rack: str) -> tuple[int, int] | None:
-        """Rows and columns, if a full scan or the config has told them."""
+        """Return a rack's rows and columns, if a full rack scan or the config has given them."""
         shapes = self.rack_shape
         shape = shapes.get(rack) if isinstance(shapes, Mapping) else shapes
         rows, _, columns = (shape or "").partition("x")
@@ -308,10 +348,14 @@ class Settings:
 
     @property
     def imperfect_assay(self) -> bool:
+        """Whether a sensitivity or a specificity was given."""
         return self.sensitivity is not None or self.specificity is not None
 
     def sensitivity_at(self, pool_size: int) -> float:
-        """A size that the table skips takes the next larger one, which is the cautious side."""
+        """Return the sensitivity for a pool of this size.
+
+        A size that the table skips takes the next larger one, which errs on the cautious side.
+        """
         if not isinstance(self.sensitivity, Mapping):
             return self.sensitivity or 1.0
         for size, sensitivity in self.sensitivity.items():
@@ -320,5 +364,12 @@ class Settings:
         raise FieldError(
             ("sensitivity",),
             f"the table ends at pools of {max(self.sensitivity)}, and a pool of {pool_size} "
-            "is asked for. Extend the table, or lower --max-pool-size.",
+            "is asked for. Extend the table, or lower the largest pool size.",
+            Hint(max_pool_size=max(self.sensitivity)),
         )
+
+
+@cache
+def settings_in(scope: Scope) -> tuple[str, ...]:
+    """Return the names of the settings that have this scope."""
+    return tuple(item.name for item in fields(Settings) if scope in item.metadata["scope"])

@@ -93,7 +93,7 @@ def run_in_memory(plan, is_positive):
             stage += 1
             for pool, members in due:
                 tests += 1
-                block.issue(test := Test(f"T{tests}", stage, pool, members))
+                block.add_test(test := Test(f"T{tests}", stage, pool, members))
                 test.observe({"": Result.POSITIVE if is_positive(members) else Result.NEGATIVE})
             block.settle()
         stages, found = max(stages, stage), found | block.calls

@@ -1,184 +1,200 @@
-"""One first-stage pool and all that follows from it. Trees never affect one another.
+"""A block is a set of samples that shares no test with any other sample.
 
-The rules of the bench change what was observed in a tree. `settle` then derives the rest.
+A result therefore touches only one block, however large its batch is. The other rules change a
+block's observations, and return events. `Block.settle` then derives everything else.
 """
 
 import json
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TypeVar
 
+from screener.domain import events
 from screener.domain.call import PENDING, Call, CallStatus
-from screener.domain.events import Event, Kind
-from screener.domain.evidence import Evidence, combined
-from screener.domain.nested import UNDECIDED, Step, StepState, Walk
-from screener.domain.test import Test, TestState
-from screener.plan import Plan, Sample, Split, members, pool_name, spans, splits_under
+from screener.domain.events import Event
+from screener.domain.evidence import Evidence, combine_calls
+from screener.domain.nested import NestedWalk
+from screener.domain.observations import Observations
+from screener.domain.steps import NEEDS_RESULT, Step, StepState, Walk
+from screener.domain.test import TestState
+from screener.plan import Plan, Split, members, pool_name, spans, splits_under
 from screener.settings import Settings
 
+AnyEvent = TypeVar("AnyEvent", bound=Event)
 
-@dataclass
-class Block:
+
+@dataclass(kw_only=True)
+class Block(Observations):
+    """One first-stage pool: its part of the plan, its observations, and what follows from them."""
+
     number: int
     pool: str
     splits: Mapping[str, Split]
-    samples: Mapping[int, Sample]
-    settings: Settings
     batch_id: int = 0
-    tests: dict[str, Test] = field(default_factory=dict)  # in the order of issue
-    withdrawn: set[int] = field(default_factory=set)  # the tube is gone
-    rejected: set[int] = field(default_factory=set)  # the specimen is unfit
-    retests: dict[int, int] = field(default_factory=dict)  # sample: how many tests came before
-    closed: bool = False
-    released: dict[int, Call] = field(default_factory=dict)  # as each last went out
-    # Derived by `settle`:
-    calls: dict[int, Call] = field(default_factory=dict)  # a sample without one is pending
-    inferred: dict[str, str] = field(default_factory=dict)  # pool: the positive test behind it
-    due: int = 1
+    released: dict[int, Call] = field(default_factory=dict)  # Each call as it last went out.
+    # `settle` derives the rest.
+    calls: dict[int, Call] = field(default_factory=dict)  # A sample that has none is pending.
+    inferred: dict[str, str] = field(default_factory=dict)  # The source test of each such pool.
+    due: int = 1  # How many tests the next stage will issue.
 
-    @property
-    def gone(self) -> set[int]:
-        return self.withdrawn | self.rejected
+    def tag(self, event: AnyEvent) -> AnyEvent:
+        """Mark the event as one that changes this block, and return it."""
+        event.batch_id, event.block = self.batch_id, self.number
+        return event
 
-    def event(self, kind: Kind, **fields: Any) -> Event:
-        return Event(kind, batch_id=self.batch_id, block=self.number, **fields)
-
-    def sample_ids(self, numbers: Iterable[int]) -> list[str]:
-        return [self.samples[number].id for number in numbers]
-
-    def id_list(self, numbers: Iterable[int]) -> str:
+    def ids_as_json(self, numbers: Iterable[int]) -> str:
+        """Return the IDs of these samples as the JSON list that events store."""
         return json.dumps(self.sample_ids(numbers), ensure_ascii=False)
 
-    def issue(self, test: Test) -> None:
-        self.tests[test.id] = test
+    def _walk(self, evidence: Evidence) -> Walk:
+        return NestedWalk(self, evidence, self.pool, self.splits)
 
-    def open_tests(self) -> list[Test]:
-        return [test for test in self.tests.values() if test.state is TestState.OPEN]
-
-    def evidence(self) -> Evidence:
-        return Evidence(self.tests.values(), self.settings.analyte_names, self.rejected)
-
-    def steps(self) -> Step:
-        return Walk(self, self.evidence()).top
+    def root_step(self) -> Step:
+        """Return the first step, from which all the others can be reached."""
+        return self._walk(self.evidence()).root
 
     def due_pools(self) -> list[tuple[str, tuple[int, ...]]]:
-        """Each pool that needs a test now, and the samples to put in it."""
-        steps = self._under_way(Walk(self, self.evidence()))
-        return [(pool_name(spans(s.pool)), s.live) for s in steps if s.state is StepState.DUE]
+        """Return each pool that needs a test now, with the samples to put into it."""
+        return [
+            (pool_name(spans(step.pool)), step.active)
+            for step in self._steps_needing_results(self._walk(self.evidence()))
+            if step.state is StepState.DUE
+        ]
 
-    def in_work(self) -> set[int]:
-        """The samples whose next test is due or awaited."""
-        due = (number for _, held in self.due_pools() for number in held)
+    def samples_in_progress(self) -> set[int]:
+        """Return the samples whose next test is due or awaits its result."""
+        due = (sample for _, samples in self.due_pools() for sample in samples)
         return set(due).union(*(test.members for test in self.open_tests()))
 
-    def _under_way(self, walk: Walk) -> list[Step]:
-        """In a closed batch, only a retest goes on."""
-        steps = [walk.alone[n] for n in self.retests] if self.closed else walk.steps
-        return [step for step in steps if step.state in UNDECIDED]
+    def _steps_needing_results(self, walk: Walk) -> list[Step]:
+        """Return the steps that are due or awaited. In a closed batch, only retests go on."""
+        steps = [walk.single_steps[n] for n in self.retests] if self.closed else walk.steps
+        return [step for step in steps if step.state in NEEDS_RESULT]
 
     def settle(self, *, correcting: bool = False) -> list[Event]:
-        """Derive everything again from the observations. Returns what changed."""
-        evidence, events = self.evidence(), []
-        walk = Walk(self, evidence)
-        while cancelled := list(self._cancel_needless(walk)):
-            events += cancelled
-            walk = Walk(self, evidence)
-        self.due = sum(step.state is StepState.DUE for step in self._under_way(walk))
-        events += self._settle_tests(walk.steps)
-        events += self._settle_inferences(walk.steps)
-        events += self._settle_calls(self._calls(walk, evidence), correcting)
-        return events
+        """Derive the due tests, inferences and calls again, and return an event for each change.
 
-    def _cancel_needless(self, walk: Walk) -> Iterator[Event]:
-        steps = [step for step in self._under_way(walk) if step.state is StepState.AWAITED]
+        With `correcting`, any call that changes is marked as amended.
+        """
+        evidence, changes = self.evidence(), []
+        walk = self._walk(evidence)
+        while cancelled := list(self._cancel_needless_tests(walk)):
+            changes += cancelled
+            walk = self._walk(evidence)
+        self.due = sum(step.state is StepState.DUE for step in self._steps_needing_results(walk))
+        changes += self._update_superseded(walk.steps)
+        changes += self._update_inferences(walk.steps)
+        changes += self._update_calls(self._derive_calls(walk, evidence), correcting)
+        return changes
+
+    def _cancel_needless_tests(self, walk: Walk) -> Iterator[Event]:
+        steps = [s for s in self._steps_needing_results(walk) if s.state is StepState.AWAITED]
         awaited = {test.id for step in steps for test in step.tests if test.members}
         for test in self.open_tests():
             if test.id not in awaited:
                 test.state = TestState.CANCELLED
-                yield self.event(Kind.CANCELLED, test_id=test.id)
+                yield self.tag(events.TestCancelled(test_id=test.id))
 
-    def _settle_tests(self, steps: list[Step]) -> Iterator[Event]:
+    def _update_superseded(self, steps: list[Step]) -> Iterator[Event]:
         on_path = {test.id for step in steps for test in step.tests}
         for test in self.tests.values():
             if test.state is TestState.DONE and test.id not in on_path:
                 test.state = TestState.SUPERSEDED
-                yield self.event(Kind.SUPERSEDED, test_id=test.id)
+                yield self.tag(events.TestSuperseded(test_id=test.id))
             elif test.state is TestState.SUPERSEDED and test.id in on_path:
                 test.state = TestState.DONE
-                yield self.event(Kind.REINSTATED, test_id=test.id)
+                yield self.tag(events.TestReinstated(test_id=test.id))
 
-    def _settle_inferences(self, steps: list[Step]) -> Iterator[Event]:
-        before, self.inferred = (
-            self.inferred,
-            {s.pool: s.source_test.id for s in steps if s.source_test},
-        )
-        for pool, source_test in before.items():
+    def _update_inferences(self, steps: list[Step]) -> Iterator[Event]:
+        before = self.inferred
+        self.inferred = {step.pool: step.source_test.id for step in steps if step.source_test}
+        for pool, test_id in before.items():
             if pool not in self.inferred:
-                detail = {"samples": self.sample_ids(members(pool)), "from": source_test}
-                yield self.event(Kind.RETRACTED, old_value="positive", detail=detail)
-        for pool, source_test in self.inferred.items():
-            if before.get(pool) != source_test:
-                detail = {"samples": self.sample_ids(members(pool)), "from": source_test}
-                yield self.event(Kind.INFERRED, new_value="positive", detail=detail)
+                ids = self.sample_ids(members(pool))
+                yield self.tag(
+                    events.InferenceRetracted(
+                        old_value="positive", samples=ids, source_test=test_id
+                    )
+                )
+        for pool, test_id in self.inferred.items():
+            if before.get(pool) != test_id:
+                ids = self.sample_ids(members(pool))
+                yield self.tag(
+                    events.InferenceMade(new_value="positive", samples=ids, source_test=test_id)
+                )
 
-    def _calls(self, walk: Walk, evidence: Evidence) -> dict[int, Call]:
-        without_answer = self._without_answer(walk)
-        calls: dict[int, dict[str, Call]] = {number: {} for number in self.samples}
+    def _derive_calls(self, walk: Walk, evidence: Evidence) -> dict[int, Call]:
+        final_status = self._status_without_further_tests(walk)
+        by_sample: dict[int, dict[str, Call]] = {sample: {} for sample in self.samples}
         for proof in evidence.proofs:
             unanswered = set()
-            for number, each in calls.items():
-                if number in self.rejected:
+            for sample, by_analyte in by_sample.items():
+                if sample in self.rejected:
                     call = Call(CallStatus.WITHDRAWN)
                 else:
-                    otherwise = without_answer.get(number, CallStatus.PENDING)
-                    call = proof.call(number, inferred=number in walk.presumed, otherwise=otherwise)
-                each[proof.analyte] = call
+                    otherwise = final_status.get(sample, CallStatus.PENDING)
+                    may_infer = sample in walk.presumed
+                    call = proof.call(sample, may_infer=may_infer, otherwise=otherwise)
+                by_analyte[proof.analyte] = call
                 if call.unanswered:
-                    unanswered.add(number)
-            for each in [calls[n] for n in proof.urgent(unanswered)] if unanswered else []:
-                each[proof.analyte] = each[proof.analyte]._replace(urgent_recollection=True)
-        return {number: combined(each) for number, each in calls.items()}
+                    unanswered.add(sample)
+            if unanswered:
+                for sample in proof.to_recollect(unanswered):
+                    call = by_sample[sample][proof.analyte]
+                    by_sample[sample][proof.analyte] = call._replace(urgent_recollection=True)
+        return {sample: combine_calls(by_analyte) for sample, by_analyte in by_sample.items()}
 
-    def _without_answer(self, walk: Walk) -> dict[int, CallStatus]:
-        """How each sample that will get no further test ends, unless the evidence calls it."""
-        given_up = {n for n, step in walk.alone.items() if step.state is StepState.INVALID}
+    def _status_without_further_tests(self, walk: Walk) -> dict[int, CallStatus]:
+        """Return how each sample that gets no further test ends, unless the evidence calls it."""
         if self.closed:
-            given_up = set(self.samples).difference(*(s.live for s in self._under_way(walk)))
+            going_on = (step.active for step in self._steps_needing_results(walk))
+            given_up = set(self.samples).difference(*going_on)
+        else:
+            singles = walk.single_steps.items()
+            given_up = {sample for sample, step in singles if step.state is StepState.INVALID}
         lost = self.withdrawn.difference(*(test.members for test in self.open_tests()))
-        return dict.fromkeys(given_up, CallStatus.INCONCLUSIVE) | dict.fromkeys(
-            lost, CallStatus.WITHDRAWN
-        )
+        statuses = dict.fromkeys(given_up, CallStatus.INCONCLUSIVE)
+        return statuses | dict.fromkeys(lost, CallStatus.WITHDRAWN)
 
-    def _settle_calls(self, calls: Mapping[int, Call], correcting: bool) -> Iterator[Event]:
-        for number, new in calls.items():
-            old = self.calls.get(number, PENDING)
+    def _update_calls(self, calls: Mapping[int, Call], correcting: bool) -> Iterator[Event]:
+        for sample, new in calls.items():
+            old = self.calls.get(sample, PENDING)
             if new == old or not (new.made or old.made or new.discordant or old.discordant):
                 continue
-            # A call that may have been reported is amended whenever it changes, by whatever cause.
-            if old.amended or _overturns(old, new) or (correcting and _gist(old) != _gist(new)):
+            # A call that may have been reported is amended whenever it changes, for any cause.
+            corrected = correcting and _conclusions(old) != _conclusions(new)
+            if old.amended or corrected or _changes_a_status(old, new):
                 new = new._replace(amended=True)
             if new != old:
-                self.calls[number] = new
-                yield self.event(
-                    Kind.CALL,
-                    sample_id=self.samples[number].id,
-                    old_value=str(old),
-                    new_value=str(new),
-                    detail=new.fields(),
+                self.calls[sample] = new
+                yield self.tag(
+                    events.CallChanged(
+                        sample_id=self.samples[sample].id,
+                        old_value=str(old),
+                        new_value=str(new),
+                        call=new,
+                    )
                 )
 
 
-def _overturns(old: Call, new: Call) -> bool:
+def _changes_a_status(old: Call, new: Call) -> bool:
+    """Return whether any analyte that had a call now has another status."""
     pairs = zip(old.each.values(), new.each.values(), strict=False)
     return old.made and any(was.made and was.status is not now.status for was, now in pairs)
 
 
-def _gist(call: Call) -> list[object]:
+def _conclusions(call: Call) -> list[object]:
+    """Return what a call concludes for each analyte, without details such as its Ct."""
     return [(each.status, each.basis, each.discordant) for each in call.each.values()]
 
 
 def build_blocks(plan: Plan, settings: Settings) -> Iterator[Block]:
-    """The trees of a batch that has just started."""
+    """Yield the blocks of a batch that has just started."""
     for number, pool in enumerate(plan.first_stage, 1):
-        samples = {n: plan.samples[n - 1] for n in sorted(members(pool))}
-        yield Block(number, pool, splits_under(pool, plan.splits), samples, settings)
+        yield Block(
+            number=number,
+            pool=pool,
+            splits=splits_under(pool, plan.splits),
+            samples={sample: plan.samples[sample - 1] for sample in sorted(members(pool))},
+            settings=settings,
+        )

@@ -1,64 +1,429 @@
-"""The events of the audit trail."""
+"""The events of the audit trail, with one class for each kind.
+
+To add a kind of event:
+
+1. Add a subclass of `Event` here. Its own fields are stored as JSON in the column `detail`, and its
+   `phrase` is what the terminal, the page, the report and `explain` say about it.
+2. Teach `screener/verify/replay.py` what it means. That is deliberately independent of this file.
+3. List it in docs/audit.md.
+
+The `kind` and the stored form of a released event must never change.
+"""
 
 import json
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from enum import StrEnum
-from typing import Any
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, ClassVar, Self
+
+from screener.domain.call import Basis, Call, CallStatus
+from screener.panel import Panel, Result, describe_panel, overall
+
+EVENT_CLASSES: dict[str, type["Event"]] = {}
 
 
-class Kind(StrEnum):
-    # What people did and saw
-    STARTED = "started"
-    ISSUED = "issued"
-    SCANNED = "scanned"
-    SCAN_UNDONE = "scan_undone"
-    TEST_CHANGED = "test_changed"
-    RUN = "run"
-    RESULT = "result"
-    CORRECTED = "corrected"
-    WITHDRAWN = "withdrawn"
-    REJECTED = "rejected"
-    TUBE_REINSTATED = "tube_reinstated"
-    RETEST = "retest"
-    VOIDED = "voided"
-    VOID_UNDONE = "void_undone"
-    CLOSED = "closed"
-    REOPENED = "reopened"
-    RELEASED = "released"
-    RESTORED = "database_restored"
-    # What follows from that
-    TEST_VOIDED = "test_voided"
-    TEST_RESTORED = "test_restored"
-    JUDGED_AGAIN = "judged_again"
-    CANCELLED = "cancelled"
-    SUPERSEDED = "superseded"
-    REINSTATED = "reinstated"
-    INFERRED = "inferred"
-    RETRACTED = "inference_retracted"
-    CALL = "call"
-
-
-GIVES_RESULT = (Kind.RESULT, Kind.CORRECTED)
-
-
-@dataclass(slots=True)
+# The subclasses inherit __eq__ and __repr__, since generating those would slow every start-up.
+@dataclass(kw_only=True, eq=False, repr=False)
 class Event:
-    kind: Kind
+    """Something that happened. Most of these fields are columns of the table `events`."""
+
+    kind: ClassVar[str]
+    # A person stepped in to put something right. The report lists such events, and a corrected
+    # call is released with their reasons.
+    is_intervention: ClassVar[bool] = False
+
+    batch_id: int = 0
+    block: int | None = None  # The block that the event changes. This is not stored.
     test_id: str | None = None
     sample_id: str | None = None
     old_value: str | None = None
     new_value: str | None = None
     reason: str | None = None
-    detail: dict[str, Any] = field(default_factory=dict)
     source: str | None = None
     source_sha256: str | None = None
-    batch_id: int = 0
-    block: int | None = None  # the one that it changes
+    # These are set only on an event that was read from the database.
+    id: int = 0
+    at: str = ""
+    operator: str = ""
+
+    def __init_subclass__(cls) -> None:
+        if "kind" in vars(cls):
+            EVENT_CLASSES[cls.kind] = cls
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and vars(other) == vars(self)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({vars(self)})"
+
+    @property
+    def detail(self) -> dict[str, Any]:
+        """The subclass's own fields, as they are stored. Those that are None are left out."""
+        own = (item for item in vars(self).items() if item[0] not in _COMMON_FIELDS)
+        return {name: value for name, value in own if value is not None}
+
+    @classmethod
+    def from_stored(cls, columns: Mapping[str, Any], detail: Mapping[str, Any]) -> Self:
+        """Return the event that has these columns and this `detail`."""
+        return cls(**columns, **detail)
+
+    @property
+    def phrase(self) -> str:
+        """What happened, without naming the test or sample that it happened to."""
+        raise NotImplementedError
+
+    def describe(self, subject: str = "") -> str:
+        """Return the event in words. `subject` names its test or sample, unless that is clear."""
+        return f"{self.phrase}: {subject}" if subject else self.phrase
 
 
-Row = Mapping[str, Any]  # an event as the audit trail stores it
+_COMMON_FIELDS = frozenset(item.name for item in fields(Event))
 
 
-def detail_of(event: Row) -> dict[str, Any]:
-    return dict(json.loads(event["detail"] or "{}"))
+# Events about a batch
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class BatchStarted(Event):
+    """A plan was stored as a batch. `new_value` is the plan's digest."""
+
+    kind = "started"
+    phrase = "The batch was started"
+    batch: str
+    samples: int
+    settings: Mapping[str, Any]
+
+
+class BatchClosed(Event):
+    kind = "closed"
+    phrase = "The batch was closed"
+    is_intervention = True
+
+
+class BatchReopened(Event):
+    kind = "reopened"
+    phrase = "The batch was reopened"
+    is_intervention = True
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class DatabaseRestored(Event):
+    kind = "database_restored"
+    phrase = "The database was restored from a backup"
+    is_intervention = True
+    last: Mapping[str, int]  # The last number that was given to a test, a plate and a release.
+
+
+# Events about a plate
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class PlateEvent(Event):
+    """It is stored once for each batch on the plate, so that each batch's trail is complete."""
+
+    plate: str
+
+
+class PlateVoided(PlateEvent):
+    kind = "voided"
+    is_intervention = True
+
+    @property
+    def phrase(self) -> str:
+        return f"Plate {self.plate} was voided"
+
+
+class PlateVoidUndone(PlateEvent):
+    kind = "void_undone"
+    is_intervention = True
+
+    @property
+    def phrase(self) -> str:
+        return f"Plate {self.plate} is no longer void"
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class RunDescribed(PlateEvent):
+    """The instrument or the reagent lot of a plate became known."""
+
+    kind = "run"
+    instrument: str | None
+    lot: str | None
+
+    @property
+    def detail(self) -> dict[str, Any]:
+        return {"plate": self.plate, "instrument": self.instrument, "lot": self.lot}
+
+    @property
+    def phrase(self) -> str:
+        known = {"instrument": self.instrument, "lot": self.lot}
+        facts = ", ".join(f"{name} {value}" for name, value in known.items() if value)
+        return f"Plate {self.plate}: {facts}"
+
+
+# Events about a test
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class TestIssued(Event):
+    """A test was put on a worklist. `new_value` is the JSON list of its sample IDs."""
+
+    kind = "issued"
+    phrase = "Issued"
+    stage: int
+    pool: str
+    plate: str
+    well: str
+    control: Result | None = None
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class TubeScanned(Event):
+    kind = "scanned"
+    phrase = "Scanned"
+    was: str | None = None  # "out" or "unsure", if the tube did not count as in before the scan.
+
+
+class ScanUndone(Event):
+    kind = "scan_undone"
+    phrase = "Scan taken back"
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class MembersChanged(Event):
+    """The tubes in a test changed. `old_value` and `new_value` list those that are in, as JSON."""
+
+    kind = "test_changed"
+    phrase = "Its tubes changed"
+    unsure: Sequence[str] = ()
+    out: Sequence[str] = ()
+
+    @property
+    def members(self) -> list[str]:
+        """The IDs of the samples that are in the test now."""
+        return list(json.loads(self.new_value or "[]"))
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class ResultEvent(Event):
+    """A test got a result, or lost it. `old_value` and `new_value` are the results that count."""
+
+    panel: Panel | None  # What the well showed. None takes the result back.
+    void: bool = False  # The plate has failed, so the result counts as invalid.
+    cts: Mapping[str, Sequence[float | None]] = field(default_factory=dict)  # By target.
+    lowest_ct: Mapping[str, float] = field(default_factory=dict)  # By analyte.
+    read_in_well: str | None = None  # Set if the file had the test in another well than its own.
+    replaced_settings: Mapping[str, Any] = field(default_factory=dict)  # By this command's config.
+    samples: Sequence[str] | None = None  # Set if this command also changed the test's tubes.
+    not_scanned: Sequence[str] = ()  # Tubes that have no scan, and were said to be in.
+
+    @property
+    def detail(self) -> dict[str, Any]:
+        detail: dict[str, Any] = {"ct": self.cts} if self.cts else {}
+        if self.read_in_well:
+            detail["well"] = self.read_in_well
+        detail.update(self.replaced_settings)
+        if self.samples is not None:
+            detail["samples"] = self.samples
+        if self.not_scanned:
+            detail["not_scanned"] = self.not_scanned
+        if self.panel and "" not in self.panel:
+            detail["analytes"] = dict(self.panel)
+        if self.lowest_ct:
+            detail["lowest_ct"] = dict(self.lowest_ct)
+        if self.void:
+            detail["reported"] = overall(self.panel) if self.panel else None
+        return detail
+
+    @classmethod
+    def from_stored(cls, columns: Mapping[str, Any], detail: Mapping[str, Any]) -> Self:
+        rest = dict(detail)
+        shown = rest.pop("reported", columns["new_value"])
+        by_analyte = rest.pop("analytes", None) or {"": shown}
+        return cls(
+            **columns,
+            panel={name: Result(result) for name, result in by_analyte.items()} if shown else None,
+            void="reported" in detail,
+            cts=rest.pop("ct", {}),
+            lowest_ct=rest.pop("lowest_ct", {}),
+            read_in_well=rest.pop("well", None),
+            samples=rest.pop("samples", None),
+            not_scanned=rest.pop("not_scanned", ()),
+            replaced_settings=rest,
+        )
+
+    @property
+    def shown(self) -> str:
+        """What the well showed, in words, even if its plate has failed."""
+        return describe_panel(self.panel) if self.panel else "no result"
+
+
+class ResultRecorded(ResultEvent):
+    kind = "result"
+
+    @property
+    def phrase(self) -> str:
+        return f"Entered as {self.shown}"
+
+
+class ResultCorrected(ResultEvent):
+    kind = "corrected"
+    is_intervention = True
+
+    @property
+    def phrase(self) -> str:
+        return f"Corrected to {self.shown}"
+
+
+class TestStateChanged(Event):
+    """screener itself changed whether a test counts, because of something else that happened."""
+
+
+class TestVoided(TestStateChanged):
+    kind = "test_voided"
+    phrase = "Voided"
+
+
+class TestRestored(TestStateChanged):
+    kind = "test_restored"
+    phrase = "Brought back"
+
+
+class TestCancelled(TestStateChanged):
+    kind = "cancelled"
+    phrase = "Cancelled, do not run"
+
+
+class TestSuperseded(TestStateChanged):
+    kind = "superseded"
+    phrase = "Superseded, and kept on record"
+
+
+class TestReinstated(TestStateChanged):
+    kind = "reinstated"
+    phrase = "Back in use"
+
+
+class TestJudgedAgain(Event):
+    """An upgrade found that version 0.1 had judged a pool by the wrong cut-off."""
+
+    kind = "judged_again"
+    phrase = "This version of screener takes it as invalid"
+
+
+# Events about a sample
+
+
+class TubeEvent(Event):
+    """A person said what has become of a sample's tube."""
+
+    is_intervention = True
+
+    def describe(self, subject: str = "") -> str:
+        return f"{subject or 'It'} {self.phrase}"
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class SampleWithdrawn(TubeEvent):
+    kind = "withdrawn"
+    phrase = "was withdrawn"
+    pooled: bool | None = None  # Whether the tube had gone into its open test, if that is known.
+
+
+class SampleRejected(TubeEvent):
+    kind = "rejected"
+    phrase = "was rejected"
+
+
+class SampleReinstated(TubeEvent):
+    kind = "tube_reinstated"
+    phrase = "was reinstated"
+
+
+class RetestRequested(Event):
+    kind = "retest"
+    phrase = "A retest was asked for"
+    is_intervention = True
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class InferenceEvent(Event):
+    """At least one of `samples` must be positive, to explain the positive `source_test`."""
+
+    samples: Sequence[str]
+    source_test: str
+
+    @property
+    def detail(self) -> dict[str, Any]:
+        return {"samples": self.samples, "from": self.source_test}
+
+    @classmethod
+    def from_stored(cls, columns: Mapping[str, Any], detail: Mapping[str, Any]) -> Self:
+        return cls(**columns, samples=detail["samples"], source_test=detail["from"])
+
+
+class InferenceMade(InferenceEvent):
+    kind = "inferred"
+    phrase = "Inferred positive"
+
+
+class InferenceRetracted(InferenceEvent):
+    kind = "inference_retracted"
+    phrase = "No longer inferred"
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class CallChanged(Event):
+    """A sample got a call, or its call changed. The two values are the calls in words."""
+
+    kind = "call"
+    call: Call
+
+    @property
+    def detail(self) -> dict[str, Any]:
+        return self.call.fields()
+
+    @classmethod
+    def from_stored(cls, columns: Mapping[str, Any], detail: Mapping[str, Any]) -> Self:
+        call = Call.from_fields(detail) if detail else _call_of_format_1(columns["new_value"])
+        return cls(**columns, call=call)
+
+    @property
+    def phrase(self) -> str:
+        return f"Called {self.new_value}"
+
+
+def _call_of_format_1(words: str) -> Call:
+    """Return a call that format 1 stored only in words, such as "negative (pool of 6, amended)"."""
+    status, *notes = re.findall(r"\w+", words)
+    return Call(
+        CallStatus(status),
+        basis=next((basis for basis in Basis if basis in notes), None),
+        discordant="discordant" in notes,
+        amended="amended" in notes,
+    )
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class CallReleased(Event):
+    """A call went out. For a correction, `old_value` is the call that went out before."""
+
+    kind = "released"
+    release: int
+    chain_head: str
+    call: Call
+    note: str | None = None
+    release_reason: str | None = None
+
+    @property
+    def detail(self) -> dict[str, Any]:
+        return super().detail | {"call": self.call.fields()}
+
+    @classmethod
+    def from_stored(cls, columns: Mapping[str, Any], detail: Mapping[str, Any]) -> Self:
+        return super().from_stored(columns, {**detail, "call": Call.from_fields(detail["call"])})
+
+    @property
+    def phrase(self) -> str:
+        what = "A correction was released" if self.old_value else "Released"
+        return f"{what} as {self.new_value} in release {self.release}"

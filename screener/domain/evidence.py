@@ -1,4 +1,4 @@
-"""What the valid results of one tree prove, whatever path led to them."""
+"""What the valid results of one block prove, whichever path through the plan led to them."""
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence, Set
@@ -7,54 +7,70 @@ from screener.domain.call import Basis, Call, CallStatus
 from screener.domain.test import Test
 from screener.panel import Result
 
-Positive = tuple[Test, frozenset[int]]  # a positive test, and those that it may be due to
+PositiveTest = tuple[Test, frozenset[int]]  # The test, and the samples that may explain it.
 
 
 class Proof:
-    """The evidence on one analyte."""
+    """What the results prove about one analyte."""
 
     def __init__(self, analyte: str, tests: Collection[Test], rejected: Set[int]) -> None:
         self.analyte = analyte
-        shown = [(t, t.panel[analyte]) for t in tests if t.panel and t.suspects and not t.void]
-        self.positives = [(t, frozenset(t.suspects)) for t, r in shown if r is Result.POSITIVE]
+        results = [
+            (test, test.panel[analyte])
+            for test in tests
+            if test.panel and test.possible_members and not test.void
+        ]
+        self.positives: list[PositiveTest] = [
+            (test, frozenset(test.possible_members))
+            for test, result in results
+            if result is Result.POSITIVE
+        ]
         self.own_positives: dict[int, list[Test]] = {}
         for test, _ in self.positives:
-            if test.own:
-                self.own_positives.setdefault(test.own, []).append(test)
+            if sample := test.sole_sample:
+                self.own_positives.setdefault(sample, []).append(test)
 
-        self.in_negative: set[int] = set()
+        self.in_negative: set[int] = set()  # Samples in any negative test, even a refuted one.
         self.own_negatives: Counter[int] = Counter()
-        self.cleared: dict[int, int] = {}  # sample: size of the smallest test that cleared it
+        self.cleared: dict[int, int] = {}  # The size of the smallest test that cleared each sample.
         self.discordant: set[int] = set()
-        for test, result in shown:
+        for test, result in results:
             if result is Result.NEGATIVE:
-                self._take_negative(test, rejected)
-        for _, suspects in self.positives:
-            if suspects <= self.in_negative and suspects.isdisjoint(self.own_positives):
-                self.discordant |= suspects
+                self._add_negative(test, rejected)
+        for _, candidates in self.positives:
+            if candidates <= self.in_negative and candidates.isdisjoint(self.own_positives):
+                self.discordant |= candidates
 
-    def _take_negative(self, test: Test, rejected: Set[int]) -> None:
-        held, size = frozenset([test.own] if test.own else test.members), len(test.suspects)
+    def _add_negative(self, test: Test, rejected: Set[int]) -> None:
+        """Clear the members of a negative test, unless a positive test lies wholly inside it."""
+        sole_sample = test.sole_sample
+        held = frozenset([sole_sample] if sole_sample else test.members)
         self.in_negative |= held
-        if test.own:
-            self.own_negatives[test.own] += 1
-        if inside := [suspects for _, suspects in self.positives if suspects <= held]:
+        if sole_sample:
+            self.own_negatives[sole_sample] += 1
+        if inside := [candidates for _, candidates in self.positives if candidates <= held]:
             self.discordant.update(*inside)
-            return  # it missed one positive, so it may have missed another
+            return  # It missed one positive, so it may have missed another.
+        size = len(test.possible_members)
         for sample in held - rejected:
             self.cleared[sample] = min(size, self.cleared.get(sample, size))
 
     def decides(self, sample: int) -> bool:
+        """Return whether the sample is cleared, or has a positive test of its own."""
         return sample in self.cleared or sample in self.own_positives
 
-    def points_to(self, sample: int) -> bool:
-        """A positive test held it, every other member is cleared, and nothing says otherwise."""
+    def can_infer(self, sample: int) -> bool:
+        """Return whether the sample is the only one left to explain a positive test.
+
+        It must certainly have been in that test, and in no negative one.
+        """
         return sample not in self.in_negative and any(
-            sample in test.members and suspects.difference(self.cleared) == {sample}
-            for test, suspects in self.positives
+            sample in test.members and candidates.difference(self.cleared) == {sample}
+            for test, candidates in self.positives
         )
 
-    def call(self, sample: int, *, inferred: bool, otherwise: CallStatus) -> Call:
+    def call(self, sample: int, *, may_infer: bool, otherwise: CallStatus) -> Call:
+        """Return the sample's call. Its status is `otherwise` if the results do not decide it."""
         discordant = sample in self.discordant
         if own := self.own_positives.get(sample):
             # A retest can settle a tie in favour of a positive, but never gives a negative.
@@ -65,18 +81,22 @@ class Proof:
         if size := self.cleared.get(sample):
             basis = Basis.INDIVIDUAL if size == 1 else Basis.POOL
             return Call(CallStatus.NEGATIVE, basis, size, discordant)
-        if inferred and self.points_to(sample):
+        if may_infer and self.can_infer(sample):
             return Call(CallStatus.POSITIVE, Basis.INFERRED, discordant=discordant)
         return Call(otherwise, discordant=discordant)
 
-    def urgent(self, unanswered: Set[int]) -> set[int]:
-        """Of the samples that will get no answer, those left to explain a positive test."""
-        left = (suspects.difference(self.cleared) for _, suspects in self.positives)
-        return set().union(*(suspects for suspects in left if suspects <= unanswered))
+    def to_recollect(self, unanswered: Set[int]) -> set[int]:
+        """Return the samples without an answer that alone are left to explain a positive test."""
+        left = (candidates.difference(self.cleared) for _, candidates in self.positives)
+        return set().union(*(candidates for candidates in left if candidates <= unanswered))
 
 
 class Evidence:
-    """The evidence on all analytes. The plan sees only this: positive for any, clear of all."""
+    """The proofs of all analytes together.
+
+    The plan is followed by these: a test is positive if any analyte is, and a sample is cleared
+    if it is cleared of every analyte.
+    """
 
     def __init__(
         self, tests: Collection[Test], analytes: Sequence[str], rejected: Set[int]
@@ -85,29 +105,33 @@ class Evidence:
         first, *others = self.proofs
         self.cleared = set(first.cleared).intersection(*(proof.cleared for proof in others))
         self.in_negative = first.in_negative.intersection(*(proof.in_negative for proof in others))
-        self.positives: list[Positive] = [
-            (t, frozenset(t.suspects)) for t in tests if t.result is Result.POSITIVE and t.suspects
+        self.positives: list[PositiveTest] = [
+            (test, frozenset(test.possible_members))
+            for test in tests
+            if test.result is Result.POSITIVE and test.possible_members
         ]
 
     def decides(self, sample: int) -> bool:
+        """Return whether the sample has an answer for every analyte."""
         return all(proof.decides(sample) for proof in self.proofs)
 
     def positive_within(self, samples: Iterable[int]) -> Test | None:
+        """Return a positive test that held no samples other than these."""
         whole = frozenset(samples)
-        return next((test for test, suspects in self.positives if suspects <= whole), None)
+        return next((test for test, candidates in self.positives if candidates <= whole), None)
 
-    def leaves_only(self, samples: Iterable[int]) -> Test | None:
-        """The smallest positive test that has members outside `samples`, all of them cleared."""
-        rest, grounds = frozenset(samples), []
-        for test, suspects in self.positives:
-            left = suspects - self.cleared
-            if left <= rest and left - self.in_negative and not suspects <= rest:
-                grounds.append(test)
-        return min(grounds, key=lambda test: len(test.suspects), default=None)
+    def explained_only_by(self, samples: Iterable[int]) -> Test | None:
+        """Return the smallest positive test that held others too, all of which are cleared."""
+        these, found = frozenset(samples), []
+        for test, candidates in self.positives:
+            left = candidates - self.cleared
+            if left <= these and left - self.in_negative and not candidates <= these:
+                found.append(test)
+        return min(found, key=lambda test: len(test.possible_members), default=None)
 
 
 # A sample's status is the first of these that any of its analytes has.
-_RANK = (
+_STATUS_ORDER = (
     CallStatus.POSITIVE,
     CallStatus.PENDING,
     CallStatus.INCONCLUSIVE,
@@ -116,23 +140,23 @@ _RANK = (
 )
 
 
-def combined(analytes: Mapping[str, Call]) -> Call:
-    """A sample's call, from those of its analytes."""
+def combine_calls(analytes: Mapping[str, Call]) -> Call:
+    """Return a sample's call, given the call for each of its analytes."""
     if "" in analytes:
         return analytes[""]
     calls = analytes.values()
-    status = min((call.status for call in calls), key=_RANK.index)
-    if status is CallStatus.PENDING:  # its own test may yet outrank a pool
+    status = min((call.status for call in calls), key=_STATUS_ORDER.index)
+    if status is CallStatus.PENDING:
+        # Its own test is still to come, and may overrule a pool's negative for another analyte.
         analytes = {name: Call(discordant=call.discordant) for name, call in analytes.items()}
-    # The weakest ground speaks for the whole.
-    lead = max(
+    weakest = max(
         (call for call in calls if call.status is status),
         key=lambda call: (call.basis is Basis.INFERRED, call.pool_size or 0),
     )
     return Call(
         status=status,
-        basis=lead.basis,
-        pool_size=lead.pool_size,
+        basis=weakest.basis,
+        pool_size=weakest.pool_size,
         discordant=any(call.discordant for call in calls),
         urgent_recollection=any(call.urgent_recollection for call in calls),
         ct=min((call.ct for call in calls if call.ct), default=None),

@@ -1,33 +1,16 @@
 """A plate is one run of the instrument. It belongs to the lab, and batches may share it."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Protocol
 
+from screener.domain import events
 from screener.domain.block import Block
-from screener.domain.events import Event, Kind
+from screener.domain.events import Event
 from screener.domain.test import Test, TestState
-from screener.errors import ScreenerError
+from screener.errors import Hint, ScreenerError
 from screener.panel import Result, all_results_are, describe_panel
-from screener.settings import Settings
-
-# Batches share a plate only if these agree: one run has one layout and one way to be read.
-SHARED_SETTINGS = (
-    "analytes",
-    "assay",
-    "result_columns",
-    "result_format",
-    "pass_flags",
-    "plate_size",
-    "controls",
-    "transfer_volume",
-    "well_capacity",
-    "rack_rows",
-)
-
-
-def differences(one: Settings, other: Settings) -> list[str]:
-    return [name for name in SHARED_SETTINGS if getattr(one, name) != getattr(other, name)]
+from screener.settings import Scope, Settings, settings_in
 
 
 @dataclass
@@ -36,97 +19,126 @@ class Plate:
     settings: Settings
     batch_ids: Sequence[int] = ()
     controls: list[Test] = field(default_factory=list)
-    void_reason: str | None = None  # if a person said that the run failed
+    void_reason: str | None = None  # Set if a person said that the run failed.
     instrument: str | None = None
     lot: str | None = None
-    scanning: bool = False  # a tube has been scanned for it
+    has_scans: bool = False  # Once one tube is scanned for a plate, all its tubes should be.
 
     @property
     def failure(self) -> str | None:
-        """Why none of its results count, if they do not."""
+        """Why none of the plate's results count, or None if they do."""
         for control in self.controls:
             if control.panel and control.is_failed_control:
                 return f"control {control.id} was {describe_panel(control.panel)}"
         return self.void_reason and f"it was voided: {self.void_reason}"
 
-    def events(self, kind: Kind, **fields: Any) -> list[Event]:
-        """One for each batch, so that each batch's trail stands alone."""
-        return [Event(kind, batch_id=batch_id, **fields) for batch_id in self.batch_ids]
+    def for_each_batch(self, event: Event) -> list[Event]:
+        """Return a copy of the event for each batch, so that each batch's trail is complete."""
+        return [replace(event, batch_id=batch_id) for batch_id in self.batch_ids]
 
 
 class TestRef(NamedTuple):
-    """A test and its tree. A control has none."""
+    """A test together with its block. A control belongs to no block."""
 
     test: Test
     block: Block | None
 
 
 class Records(Protocol):
-    """What the rules may look up. They change what they are given, and return the events."""
+    """The tests and plates that a rule may look up. The rule changes them, and returns events."""
 
-    def find(self, test_id: str) -> TestRef | None: ...
+    def find(self, test_id: str) -> TestRef | None:
+        """Return the test that has this ID, if there is one."""
 
-    def plate(self, name: str) -> Plate: ...
+    def plate(self, name: str) -> Plate:
+        """Return the plate that has this name, or raise ScreenerError."""
 
-    def on_plate(self, name: str) -> list[TestRef]: ...
+    def on_plate(self, name: str) -> list[TestRef]:
+        """Return the tests and controls of a plate, in the order of issue."""
 
 
-def sharing(settings: Sequence[Settings]) -> list[list[int]]:
-    """The places in the list, in groups that can share plates."""
+def plate_conflicts(one: Settings, other: Settings) -> list[str]:
+    """Return the settings that keep two batches from sharing a plate, those on results first."""
+    names = dict.fromkeys([*settings_in(Scope.RESULTS), *settings_in(Scope.PLATE)])
+    return [name for name in names if getattr(one, name) != getattr(other, name)]
+
+
+def group_for_plates(settings: Sequence[Settings]) -> list[list[int]]:
+    """Return the indexes of the settings, in groups whose batches can share plates."""
     groups: list[list[int]] = []
-    for index, mine in enumerate(settings):
-        if group := next((g for g in groups if not differences(settings[g[0]], mine)), None):
-            group.append(index)
+    for index, candidate in enumerate(settings):
+        for group in groups:
+            if not plate_conflicts(settings[group[0]], candidate):
+                group.append(index)
+                break
         else:
             groups.append([index])
     return groups
 
 
-def void(records: Records, name: str, reason: str, *, undo: bool = False) -> list[Event]:
+def void_plate(records: Records, name: str, reason: str, *, undo: bool = False) -> list[Event]:
+    """Say that a plate's run has failed, or with `undo` that it has not after all."""
     plate = records.plate(name)
-    if undo and not plate.void_reason:
-        remedy = " If the control was mistyped, use 'screener correct'." if plate.failure else ""
-        raise ScreenerError(f"Plate {plate.name} was not voided.{remedy}")
-    if plate.void_reason and not undo:
-        raise ScreenerError(f"Plate {plate.name} is void already. To take that back, add --undo.")
-    plate.void_reason = None if undo else reason
-    kind = Kind.VOID_UNDONE if undo else Kind.VOIDED
-    events = plate.events(kind, reason=reason, detail={"plate": plate.name})
-    events += follow(plate, refs := records.on_plate(plate.name))
-    if missing := lacking_controls(plate, refs):
+    if undo and not plate.void_reason and plate.failure:
         raise ScreenerError(
-            f"The results of plate {plate.name} cannot come back without its controls. Record "
-            f"{missing} first."
+            f"Plate {plate.name} was not voided: a control failed. If the control's result was "
+            "mistyped, correct it.",
+            Hint("correct", "CONTROL=RESULT", reason="TEXT"),
         )
-    return events
+    if undo and not plate.void_reason:
+        raise ScreenerError(f"Plate {plate.name} was not voided, so there is nothing to undo.")
+    if plate.void_reason and not undo:
+        raise ScreenerError(
+            f"Plate {plate.name} is void already. If its results should count, undo that.",
+            Hint(undo=True),
+        )
+    plate.void_reason = None if undo else reason
+    event_class = events.PlateVoidUndone if undo else events.PlateVoided
+    changes = plate.for_each_batch(event_class(plate=plate.name, reason=reason))
+    refs = records.on_plate(plate.name)
+    changes += update_void_tests(plate, refs)
+    if missing := missing_controls(plate, refs):
+        raise ScreenerError(
+            f"The results of plate {plate.name} cannot count again without its controls. Record "
+            f"{' and '.join(missing)} first."
+        )
+    return changes
 
 
-def follow(plate: Plate, refs: Sequence[TestRef]) -> Iterator[Event]:
-    """Void the plate's tests if it has failed, and bring them back if it has not after all."""
+def update_void_tests(plate: Plate, refs: Sequence[TestRef]) -> Iterator[Event]:
+    """Void these tests if their plate has failed, and bring them back if it has not."""
     failure = plate.failure
     for test, block in refs:
         if block and test.void != bool(failure):
             before, test.void = test.result, bool(failure)
             if test.state is not TestState.CANCELLED:
                 test.observe(test.panel)
-            kind = Kind.TEST_VOIDED if failure else Kind.TEST_RESTORED
-            yield block.event(
-                kind, test_id=test.id, old_value=before, new_value=test.result, reason=failure
+            event_class = events.TestVoided if failure else events.TestRestored
+            yield block.tag(
+                event_class(
+                    test_id=test.id, old_value=before, new_value=test.result, reason=failure
+                )
             )
 
 
-def lacking_controls(plate: Plate, refs: Sequence[TestRef]) -> str | None:
-    """A valid result counts only beside both controls of its plate. This names any it lacks."""
+def missing_controls(plate: Plate, refs: Sequence[TestRef]) -> list[str]:
+    """Return the controls that have no result, if any of these tests has a valid one.
+
+    A valid result counts only together with both controls of its plate.
+    """
+    panels = (test.panel for test, block in refs if block and test.panel and not test.void)
     missing = [control.id for control in plate.controls if not control.panel]
-    counted = (test.panel for test, block in refs if block and test.panel and not test.void)
-    if missing and not all(all_results_are(panel, Result.INVALID) for panel in counted):
-        return " and ".join(missing)
-    return None
+    if missing and not all(all_results_are(panel, Result.INVALID) for panel in panels):
+        return missing
+    return []
 
 
-def describe_run(plate: Plate, instrument: str | None, lot: str | None) -> list[Event]:
-    now = instrument or plate.instrument, lot or plate.lot
-    if now == (plate.instrument, plate.lot):
+def set_instrument_and_lot(plate: Plate, instrument: str | None, lot: str | None) -> list[Event]:
+    """Store what the plate was run with. None keeps what is known already."""
+    instrument, lot = instrument or plate.instrument, lot or plate.lot
+    if (instrument, lot) == (plate.instrument, plate.lot):
         return []
-    plate.instrument, plate.lot = now
-    return plate.events(Kind.RUN, detail={"plate": plate.name, "instrument": now[0], "lot": now[1]})
+    plate.instrument, plate.lot = instrument, lot
+    return plate.for_each_batch(
+        events.RunDescribed(plate=plate.name, instrument=instrument, lot=lot)
+    )

@@ -1,24 +1,24 @@
-"""The rules for taking results and corrections."""
+"""The rules for recording results, and for correcting them."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from screener.domain import plate as plates
+from screener.domain import events
 from screener.domain.block import Block
-from screener.domain.events import Event, Kind
-from screener.domain.membership import Membership, doubt, other_cutoff, place
-from screener.domain.plate import Records, TestRef
+from screener.domain.events import Event
+from screener.domain.membership import Membership, mark_unsure, needs_other_cutoff, set_membership
+from screener.domain.plate import Records, TestRef, missing_controls, update_void_tests
 from screener.domain.test import Test, TestState
-from screener.errors import ScreenerError, raise_problems
+from screener.errors import Hint, Message, ScreenerError, raise_problems
 from screener.panel import Panel, Result, all_results_are, describe_panel, format_panel, overall
 from screener.text import listed
 
-AS_THE_REST = "given as the rest"
+REASON_FOR_REST = "given as the rest"
 
 
 class UnscannedTubesError(ScreenerError):
-    """A refusal that is a question: did these tubes go in? `tubes` has them by test ID."""
+    """Results were given for tests with unscanned tubes. `tubes` has their IDs, by test ID."""
 
     def __init__(self, message: str, tubes: Mapping[str, Sequence[str]]) -> None:
         super().__init__(message)
@@ -26,18 +26,20 @@ class UnscannedTubesError(ScreenerError):
 
 
 @dataclass(frozen=True)
-class Entry:
-    """A result on its way in. Without a panel, it takes the test's result back."""
+class ResultEntry:
+    """A result that is about to be recorded for a test."""
 
     ref: TestRef
-    panel: Panel | None
+    panel: Panel | None  # None takes the test's result back.
     reason: str | None = None
-    detail: Mapping[str, Any] = field(default_factory=dict)  # for the audit trail
     source: str | None = None
     source_sha256: str | None = None
-    measured: bool = False  # it comes from an instrument's export
-    ct: Mapping[str, float] = field(default_factory=dict)
+    from_instrument: bool = False
+    cts: Mapping[str, Sequence[float | None]] = field(default_factory=dict)  # By target.
+    lowest_ct: Mapping[str, float] = field(default_factory=dict)  # By analyte.
     borderline: bool = False
+    read_in_well: str | None = None
+    replaced_settings: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def test(self) -> Test:
@@ -46,56 +48,63 @@ class Entry:
 
 @dataclass
 class ResultRecorder:
-    """One command's results. `as_issued` and `without` say what was in the wells."""
+    """Applies the results of one command to their tests, and collects the events and notes."""
 
     records: Records
-    reason: str | None = None  # given for a correction, and only then
-    as_issued: bool = False
-    without: Collection[str] = ()
-    went_in: Collection[str] = ()  # unscanned, and vouched for one by one
+    correction_reason: str | None = None  # Set only if the results are corrections.
+    as_issued: bool = False  # Every tube that was issued went in.
+    without: Collection[str] = ()  # These tubes did not go in.
+    went_in: Collection[str] = ()  # These unscanned tubes went in.
     events: list[Event] = field(default_factory=list)
     unchanged: list[TestRef] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    _was_pooled: dict[str, bool] = field(default_factory=dict)  # of the tests that `fill` changed
+    # For each test whose tubes this command has changed: whether it was a pool before.
+    _was_pooled: dict[str, bool] = field(default_factory=dict)
 
-    def fill(self, ref: TestRef) -> None:
-        """Settle who was in the well. This comes before judging, since it decides the cut-off."""
+    def apply_membership(self, ref: TestRef) -> None:
+        """Apply `as_issued` and `without` to a test. That decides its cut-off, so do it first."""
         test, block = ref
         if not block or test.id in self._was_pooled or not (self.as_issued or self.without):
             return
-        was_pooled = test.pooled
-        out = [n for n in test.issued if _named(self.without, test, block.samples[n].id)]
-        # Only a correction overrules someone who said that a tube was left out.
-        back = set(test.issued if self.reason else test.unsure).difference(out)
-        events = place(block, test, back if self.as_issued else (), Membership.IN, self.reason)
-        if events := events + place(block, test, out, Membership.OUT, self.reason):
+        was_pooled, reason = test.pooled, self.correction_reason
+        out = [n for n in test.issued if _is_named(self.without, test, block.samples[n].id)]
+        changes = []
+        if self.as_issued:
+            # Only a correction overrules someone who said that a tube was left out.
+            put_in = set(test.issued if reason else test.unsure).difference(out)
+            changes += set_membership(block, test, put_in, Membership.IN, reason)
+        changes += set_membership(block, test, out, Membership.OUT, reason)
+        if changes:
             self._was_pooled[test.id] = was_pooled
-            self.events += events
+            self.events += changes
 
-    def take(self, entries: Sequence[Entry]) -> None:
-        entries = _once_each(entries)
+    def record(self, entries: Sequence[ResultEntry]) -> None:
+        """Apply the entries to their tests, or raise ScreenerError if any cannot be accepted."""
+        entries = _one_entry_per_test(entries)
         for entry in entries:
-            self.fill(entry.ref)
+            self.apply_membership(entry.ref)
         self._check_without(entries)
-        taken = self._corrections(entries) if self.reason else self._new_results(entries)
-        touched = [self.records.plate(p) for p in dict.fromkeys(e.test.plate for e in taken)]
-        failed_before = {plate.name for plate in touched if plate.failure}
-        for entry in taken:
+        accept = self._corrections if self.correction_reason else self._new_results
+        accepted = accept(entries)
+        plates = [self.records.plate(p) for p in dict.fromkeys(e.test.plate for e in accepted)]
+        failed_before = {plate.name for plate in plates if plate.failure}
+        for entry in accepted:  # The controls come first, since they decide what else counts.
             if entry.test.control:
-                self._observe(entry)
-        pools = [entry for entry in taken if not entry.test.control]
+                self._apply(entry)
+        pools = [entry for entry in accepted if not entry.test.control]
         self._check_scans(pools)
         for entry in pools:
-            self._observe(entry)
+            self._apply(entry)
 
-        for plate in touched:
-            mine = [entry.ref for entry in taken if entry.test.plate == plate.name]
-            whole = self.records.on_plate(plate.name) if any(t.control for t, _ in mine) else mine
-            self.events += plates.follow(plate, whole)
-            if missing := plates.lacking_controls(plate, whole):
+        for plate in plates:
+            refs = [entry.ref for entry in accepted if entry.test.plate == plate.name]
+            if any(test.control for test, _ in refs):
+                refs = self.records.on_plate(plate.name)
+            self.events += update_void_tests(plate, refs)
+            if missing := missing_controls(plate, refs):
                 raise ScreenerError(
                     f"The results of plate {plate.name} cannot count without its controls. Give "
-                    f"{missing} with them; 'invalid' if one was not run."
+                    f"{' and '.join(missing)} with them. A control that was not run is 'invalid'."
                 )
             if plate.failure:
                 self.notes.append(
@@ -104,204 +113,229 @@ class ResultRecorder:
                 )
             elif plate.name in failed_before:
                 self.notes.append(f"Plate {plate.name} has passed after all. Its results count.")
-        self.notes += _on_unsure([entry.ref for entry in pools])
+        self.notes += _notes_on_unsure_tubes([entry.ref for entry in pools])
 
-    def _check_without(self, entries: Sequence[Entry]) -> None:
+    def _check_without(self, entries: Sequence[ResultEntry]) -> None:
+        """Check that each tube that was left out belongs to exactly one of the tests."""
         for name in self.without:
             tests = [
                 test.id
                 for test, block in (entry.ref for entry in entries)
-                if block and any(_named([name], test, s) for s in block.sample_ids(test.issued))
+                if block and any(_is_named([name], test, s) for s in block.sample_ids(test.issued))
             ]
             if not tests:
                 raise ScreenerError(
-                    f"--without names {name}, which is in none of these tests. Check the ID, and "
-                    "give the result of the test that it was meant for."
+                    f"{name} is said to have been left out, but it is in none of these tests. "
+                    "Check the ID, and give the result of the test that it was meant for."
                 )
             if len(tests) > 1:
                 raise ScreenerError(
-                    f"{name} is on the lines of {listed(tests)}. Name each test that it missed, "
-                    f"as in --without {tests[0]}:{name}."
+                    f"{name} is listed in tests {listed(tests)}. Name each test that it missed.",
+                    Hint(without=f"{tests[0]}:{name}"),
                 )
 
-    def _new_results(self, entries: Sequence[Entry]) -> list[Entry]:
-        fresh, skipped, faults = [], [], []
+    def _new_results(self, entries: Sequence[ResultEntry]) -> list[ResultEntry]:
+        """Return the entries that give a test its first result."""
+        new, skipped, problems = [], [], list[str]()
         for entry in entries:
             test, panel = entry.test, entry.panel
             assert panel
-            remedy = f"screener correct {test.id}={format_panel(panel)} --reason TEXT"
+            words = "correct", f"{test.id}={format_panel(panel)}"
             if test.panel and test.id in self._was_pooled:
-                flag = "--without SAMPLE" if self.without else "--as-issued"
-                faults.append(f"{test.id} has a result. To change who was in it: {remedy} {flag}")
+                how: dict[str, object] = (
+                    {"without": "SAMPLE"} if self.without else {"as_issued": True}
+                )
+                text = f"{test.id} has a result already. To change its tubes, correct it."
+                problems.append(Message(text, Hint(*words, reason="TEXT", **how)))
             elif test.panel == panel or (
                 test.panel and test.void and all_results_are(panel, Result.INVALID)
             ):
                 self.unchanged.append(entry.ref)
             elif test.panel:
-                was = describe_panel(test.panel)
-                faults.append(f"{test.id} is already {was}. To change it: {remedy}")
+                text = (
+                    f"{test.id} is already {describe_panel(test.panel)}. To change it, correct it."
+                )
+                problems.append(Message(text, Hint(*words, reason="TEXT")))
             elif test.state is not TestState.CANCELLED:
-                fresh.append(entry)
+                new.append(entry)
             elif entry.source and overall(panel) is not Result.POSITIVE:
-                skipped.append(test.id)  # a stale line; a positive is never passed over
+                skipped.append(test.id)  # The file is out of date. A positive is never skipped.
             else:
-                faults.append(f"{test.id} was cancelled. If it was run all the same: {remedy}")
-        raise_problems("Nothing was recorded", faults)
+                text = f"{test.id} was cancelled. If it was run anyway, enter it as a correction."
+                problems.append(Message(text, Hint(*words, reason="TEXT")))
+        raise_problems("Nothing was recorded", problems)
         if skipped:
             self.notes.append(f"Cancelled, so not recorded: {listed(skipped)}.")
-        return fresh
+        return new
 
-    def _corrections(self, entries: Sequence[Entry]) -> list[Entry]:
-        changes, faults = [], []
+    def _corrections(self, entries: Sequence[ResultEntry]) -> list[ResultEntry]:
+        """Return the entries that change a test's result, its file or its tubes."""
+        changes, problems = [], list[str]()
         for entry in entries:
             test, was_pooled = entry.test, self._was_pooled.get(entry.test.id)
-            other_file = entry.measured and entry.source_sha256 != test.source_sha256
+            other_file = entry.from_instrument and entry.source_sha256 != test.source_sha256
             if test.state is TestState.OPEN and not (test.control or entry.source):
-                faults.append(f"{test.id} has no result to correct. Use 'screener record'.")
-            elif was_pooled not in (None, test.pooled) and _rests_on_old_cutoff(entry):
-                faults.append(other_cutoff(test))
+                text = f"{test.id} has no result to correct. Record its result instead."
+                problems.append(Message(text, Hint("record", f"{test.id}=RESULT")))
+            elif was_pooled not in (None, test.pooled) and _keeps_borderline_result(entry):
+                problems.append(needs_other_cutoff(test))
             elif entry.panel != test.panel or other_file or test.id in self._was_pooled:
                 changes.append(entry)
             else:
                 self.unchanged.append(entry.ref)
-        raise_problems("Nothing was corrected", faults)
+        raise_problems("Nothing was corrected", problems)
         return changes
 
-    def _check_scans(self, pools: Sequence[Entry]) -> None:
-        tubes, faults, vouched = {}, [], set(self.went_in)
+    def _check_scans(self, pools: Sequence[ResultEntry]) -> None:
+        """Raise UnscannedTubesError if a tube lacks its scan and nobody has said that it is in."""
+        tubes, problems, went_in = {}, [], set(self.went_in)
         for entry in pools:
             test, block = entry.ref
-            names = self._not_scanned(test, block) if block and entry.panel else []
-            names = [name for name in names if not _named(vouched, test, name)]
+            names = self._unscanned(test, block) if block and entry.panel else []
+            names = [name for name in names if not _is_named(went_in, test, name)]
             if names and not (self.as_issued or self.records.plate(test.plate).failure):
                 tubes[test.id] = names
-                faults.append(
+                text = (
                     f"{test.id} ({test.plate} {test.well}) has no scan of {listed(names)}. Scan "
-                    "what is missing; or say that it went in with --as-issued, or that it did not "
-                    "with --without."
+                    "what is missing, or say whether it went in."
                 )
+                problems.append(Message(text, Hint(as_issued=True), Hint(without="SAMPLE")))
         try:
-            raise_problems("Nothing was stored", faults)
-        except ScreenerError as refusal:
-            raise UnscannedTubesError(str(refusal), tubes) from None
+            raise_problems("Nothing was stored", problems)
+        except ScreenerError as error:
+            raise UnscannedTubesError(error.message, tubes) from None
 
-    def _not_scanned(self, test: Test, block: Block) -> list[str]:
-        wanted = block.settings.require_scans or self.records.plate(test.plate).scanning
-        if test.panel or not wanted:
+    def _unscanned(self, test: Test, block: Block) -> list[str]:
+        """Return the IDs of the tubes that should have been scanned for the test, and were not."""
+        expected = block.settings.require_scans or self.records.plate(test.plate).has_scans
+        if test.panel or not expected:
             return []
-        # Of a tube that is gone and still in, someone has said that it was pooled.
-        known = {*test.scanned, *block.gone}
-        return block.sample_ids(n for n in test.members if n not in known)
+        # If a tube is gone and still counts as in, someone has said that it was pooled.
+        known = {*test.scanned, *block.unavailable}
+        return block.sample_ids(sample for sample in test.members if sample not in known)
 
-    def _observe(self, entry: Entry) -> None:
+    def _apply(self, entry: ResultEntry) -> None:
+        """Give the test its result, and add the event that says so."""
         (test, block), panel = entry.ref, entry.panel
-        plate, before, detail = self.records.plate(test.plate), test.result, dict(entry.detail)
-        reasons = [self.reason, entry.reason]
+        plate, old_result = self.records.plate(test.plate), test.result
+        samples, not_scanned = None, []
         if block and panel:
             if test.id in self._was_pooled:
-                detail["samples"] = block.sample_ids(test.members)
-            names = self._not_scanned(test, block)
-            if names := [n for n in names if self.as_issued or _named(self.went_in, test, n)]:
-                detail["not_scanned"] = names
-        if block and test.panel is None and not self.reason:
-            before = None  # a void well had no result either
-        _keep_measurements(test, entry)
+                samples = block.sample_ids(test.members)
+            not_scanned = [
+                name
+                for name in self._unscanned(test, block)
+                if self.as_issued or _is_named(self.went_in, test, name)
+            ]
+        if block and test.panel is None and not self.correction_reason:
+            old_result = None  # A void well counts as invalid, but it had no result.
+        _update_measurements(test, entry)
         test.void = bool(block and plate.failure)
         test.observe(panel)
-        if panel and "" not in panel:
-            detail["analytes"] = dict(panel)
-        if test.ct:
-            detail["lowest_ct"] = dict(test.ct)
-        if test.void:
-            detail["reported"] = overall(panel) if panel else None
-            reasons.append(plate.failure)
-        fields = {
-            "test_id": test.id,
-            "old_value": before,
-            "new_value": test.result,
-            "reason": "; ".join(filter(None, reasons)) or None,
-            "detail": detail,
-            "source": entry.source,
-            "source_sha256": entry.source_sha256,
-        }
-        kind = Kind.CORRECTED if self.reason else Kind.RESULT
-        self.events += [block.event(kind, **fields)] if block else plate.events(kind, **fields)
-        if block and not panel:  # nobody was asked about a tube that went while it had a result
-            self.events += doubt(block, test, block.gone, self.reason)
+        reasons = [self.correction_reason, entry.reason, plate.failure if test.void else None]
+        event_class = events.ResultCorrected if self.correction_reason else events.ResultRecorded
+        event = event_class(
+            test_id=test.id,
+            old_value=old_result,
+            new_value=test.result,
+            reason="; ".join(filter(None, reasons)) or None,
+            source=entry.source,
+            source_sha256=entry.source_sha256,
+            panel=panel,
+            void=test.void,
+            cts=entry.cts,
+            lowest_ct=test.ct,
+            read_in_well=entry.read_in_well,
+            replaced_settings=entry.replaced_settings,
+            samples=samples,
+            not_scanned=not_scanned,
+        )
+        self.events += [block.tag(event)] if block else plate.for_each_batch(event)
+        if block and not panel:
+            # Nobody was asked about a tube that was lost while the test had a result.
+            self.events += mark_unsure(block, test, block.unavailable, self.correction_reason)
 
 
-def _named(names: Collection[str], test: Test, sample_id: str) -> bool:
-    """By its ID alone, or as TEST:SAMPLE, since one ID can be on the lines of two tests."""
-    return any(f"{mark}{sample_id}" in names for mark in ("", f"{test.id}:", f"{test.id.lower()}:"))
+def _is_named(names: Collection[str], test: Test, sample_id: str) -> bool:
+    """Return whether the sample is named, by its ID alone or as TEST:SAMPLE."""
+    prefixes = "", f"{test.id}:", f"{test.id.lower()}:"
+    return any(f"{prefix}{sample_id}" in names for prefix in prefixes)
 
 
-def _rests_on_old_cutoff(entry: Entry) -> bool:
-    """It keeps, for some analyte, what was judged by a borderline Ct."""
+def _keeps_borderline_result(entry: ResultEntry) -> bool:
+    """Return whether a typed entry keeps, for any analyte, a result from a borderline Ct."""
     old, new = entry.test.panel or {}, entry.panel or {}
-    return entry.test.borderline and not entry.measured and bool(old.items() & new.items())
+    return entry.test.borderline and not entry.from_instrument and bool(old.items() & new.items())
 
 
-def _keep_measurements(test: Test, entry: Entry) -> None:
-    """A Ct stays with a result that a person confirms, and goes with one that is overruled."""
+def _update_measurements(test: Test, entry: ResultEntry) -> None:
+    """Keep the Ct of a result that a person confirms, and drop that of one that is overruled."""
     old, new = test.panel or {}, entry.panel or {}
-    if entry.measured or not (old and new):
-        test.ct, test.borderline = entry.ct, entry.borderline
-        test.source_sha256 = entry.source_sha256 if entry.measured else None
+    if entry.from_instrument or not (old and new):
+        test.ct, test.borderline = entry.lowest_ct, entry.borderline
+        test.source_sha256 = entry.source_sha256 if entry.from_instrument else None
     else:
-        test.ct = {name: ct for name, ct in test.ct.items() if old[name] is new[name]} | {
-            **entry.ct
-        }
+        confirmed = {name: ct for name, ct in test.ct.items() if old[name] is new[name]}
+        test.ct = {**confirmed, **entry.lowest_ct}
 
 
-def _once_each(entries: Sequence[Entry]) -> list[Entry]:
-    """Of two that agree, an instrument's is kept, since it has the Cts."""
-    kept: dict[str, Entry] = {}
+def _one_entry_per_test(entries: Sequence[ResultEntry]) -> list[ResultEntry]:
+    """Merge entries for the same test. Of two that agree, an instrument's is kept for its Cts."""
+    kept: dict[str, ResultEntry] = {}
     for entry in entries:
         other = kept.setdefault(entry.test.id, entry)
         if other.panel != entry.panel:
             raise ScreenerError(
                 f"{entry.test.id} is given two different results. Keep the right one."
             )
-        if entry.measured and not other.measured:
+        if entry.from_instrument and not other.from_instrument:
             kept[entry.test.id] = entry
     return list(kept.values())
 
 
-def _on_unsure(refs: Sequence[TestRef]) -> Iterator[str]:
+def _notes_on_unsure_tubes(refs: Sequence[TestRef]) -> Iterator[str]:
     for test, block in refs:
         if block and test.panel and test.unsure and test.result is not Result.INVALID:
-            yield (
+            pair = f"{test.id}={format_panel(test.panel)}"
+            yield Message(
                 f"Nobody has said whether {listed(block.sample_ids(test.unsure))} went into "
-                f"{test.id}. If you know, use 'screener correct {test.id}="
-                f"{format_panel(test.panel)}' with --as-issued or --without."
+                f"{test.id}. If you know, use 'screener correct {pair}' with --as-issued or "
+                "--without.",
+                Hint("correct", pair, as_issued=True, reason="TEXT"),
             )
 
 
-def the_rest(
-    named: Sequence[TestRef], waiting: Sequence[TestRef], given: Collection[str]
+def remaining_tests(
+    named: Sequence[TestRef], in_scope: Sequence[TestRef], answered: Collection[str]
 ) -> list[TestRef]:
-    """Of the tests that `--rest` reaches, those that it fills in. Never a control."""
+    """Return the tests that get the result which was given for "the rest". That is no control.
+
+    `in_scope` are the tests of the plate or stage, `named` are those that the command or its file
+    mentions, and `answered` are the IDs of those that it gives a result for.
+    """
     rest = [
         ref
-        for ref in waiting
+        for ref in in_scope
         if ref.block
         and ref.test.panel is None
         and ref.test.state is not TestState.CANCELLED
-        and ref.test.id not in given
+        and ref.test.id not in answered
     ]
     # A void plate may come back, so it takes no result that was meant for another plate.
-    meant = {test.plate for test, _ in named if test.id in given}
-    if meant or not all(test.void for test, _ in rest):
-        rest = [ref for ref in rest if not ref.test.void or ref.test.plate in meant]
-    # An old command or worklist, given again, must not fill in a stage that has not run.
-    plates_reached = {test.plate for test, _ in waiting}
+    plates_meant = {test.plate for test, _ in named if test.id in answered}
+    if plates_meant or not all(test.void for test, _ in rest):
+        rest = [ref for ref in rest if not ref.test.void or ref.test.plate in plates_meant]
+    if not rest:
+        return []
+    # An old command or worklist that is given again must not answer a stage that has not run.
+    plates_in_scope = {test.plate for test, _ in in_scope}
     stages = {(block.batch_id, test.stage) for test, block in rest if block}
-    for test, block in named if rest else ():
-        if test.plate not in plates_reached and not (
-            block and (block.batch_id, test.stage) in stages
-        ):
+    for test, block in named:
+        same_stage = block and (block.batch_id, test.stage) in stages
+        if test.plate not in plates_in_scope and not same_stage:
             raise ScreenerError(
-                f"{test.id} is not of the stage that --rest would fill in, on plate "
-                f"{rest[0].test.plate}. Give the results of that stage, or leave --rest out."
+                f"{test.id} is not in the stage whose remaining tests would get this result, on "
+                f"plate {rest[0].test.plate}. Give the results of that stage, or give no result "
+                "for the rest."
             )
     return rest

@@ -1,124 +1,121 @@
-"""One run of a plan: its stages, its samples and its exports."""
+"""`Batch` is one run of a plan: its stages, its samples and its exports."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any, Protocol
 
-from screener.domain import membership as tube_rules
-from screener.domain import release
+from screener.domain import membership, release
 from screener.domain.call import PENDING
-from screener.domain.events import Event, Kind
+from screener.domain.events import BatchClosed, BatchReopened
 from screener.errors import ScreenerError
 from screener.files import output
 from screener.files.source import Pathlike
-from screener.lab import issue as staging
-from screener.lab import scan as tubes
-from screener.lab.explain import Explanation, explain
-from screener.lab.transaction import Transaction, required_text
+from screener.lab import issue
+from screener.lab.arguments import required_text
+from screener.lab.explain import explain
+from screener.lab.samples import find_sample
+from screener.lab.stage_files import STAGE_WAS_ISSUED, StageOutputs, write_stage_files
+from screener.lab.transaction import Transaction
 from screener.plan import Plan
 from screener.settings import Settings
-from screener.store import events as chain
 from screener.store import queries
-from screener.store.batches import BatchRow, BatchStore, Reported
+from screener.store.batches import BatchRow, BatchStore, SampleResult
+from screener.store.events import chain_head, read_event_rows
 from screener.text import listed
-from screener.views import messages
+from screener.views.explanation import Explanation
 from screener.views.outcome import Outcome
 from screener.views.stage import Stage
 from screener.views.status import Status
 
-EXPORTS = {
+EXPORT_FORMATS = {
     "results": ("csv", "json", "xlsx"),
     "audit": ("csv", "json", "xlsx"),
     "report": ("html",),
 }
 
 
-class Begin(Protocol):
+class BeginTransaction(Protocol):
     def __call__(
-        self, *, write: bool = ..., keep: bool = ...
+        self, *, write: bool = ..., commit: bool = ...
     ) -> AbstractContextManager[Transaction]: ...
 
 
 class Batch:
-    """Get one from a Lab. Each method is one transaction."""
+    """One batch of a lab. Get it from `Lab.start` or `Lab.batch`. Each method is a transaction."""
 
-    def __init__(self, begin: Begin, header: BatchRow) -> None:
+    def __init__(self, begin: BeginTransaction, row: BatchRow) -> None:
         self._begin = begin
-        self.id, self.name, self.plan_sha256 = header.id, header.name, header.plan_sha256
+        self.id, self.name, self.plan_sha256 = row.id, row.name, row.plan_sha256
 
     @contextmanager
-    def _ledger(self) -> Iterator[BatchStore]:
+    def _store(self) -> Iterator[BatchStore]:
         with self._begin() as transaction:
-            yield transaction.batch_store(self.id)
+            yield transaction.batch(self.id)
 
     @property
     def settings(self) -> Settings:
-        with self._ledger() as batch_store:
-            return batch_store.settings
+        """The settings that the batch was started with."""
+        with self._store() as store:
+            return store.settings
 
     @property
     def done(self) -> bool:
-        with self._ledger() as batch_store:
-            return not any(batch_store.outstanding())
+        """Whether no test is due or awaits a result."""
+        with self._store() as store:
+            return store.is_finished()
 
     def plan(self) -> Plan:
-        with self._ledger() as batch_store:
-            return batch_store.plan(batch_store.blocks())
+        """Return the plan that the batch was started from."""
+        with self._store() as store:
+            return store.load_plan(store.load_blocks())
 
     def status(self) -> Status:
-        with self._ledger() as batch_store:
-            header, (awaiting, due) = batch_store.header, batch_store.outstanding()
-            notable, released = batch_store.notable_calls(), batch_store.released_ids(owed=False)
-            keep = {name for name, call in notable.items() if not release.is_final(call)}
-            for block in map(
-                batch_store.block, batch_store.busy_released_trees() if released else ()
-            ):
-                keep.update(block.sample_ids(release.may_be_needed(block)))
-            disposable = [name for name in released if name not in keep]
+        """Return where the batch stands."""
+        with self._store() as store:
+            awaiting, due = store.count_open_tests(), store.count_due_tests()
+            notable, released = store.notable_calls(), store.released_ids(changed=False)
+            needed = {name for name, call in notable.items() if not release.is_final(call)}
+            if released:
+                for block in map(store.load_block, store.unfinished_blocks_with_releases()):
+                    needed.update(block.sample_ids(release.tubes_still_needed(block)))
+            disposable = [name for name in released if name not in needed]
             return Status(
                 batch=self.name,
-                started_at=header.started_at,
-                stage=header.stage,
+                started_at=store.row.started_at,
+                stage=store.row.stage,
                 done=not awaiting and not due,
-                closed_reason=header.closed_reason,
-                samples=header.sample_count,
-                counts=batch_store.status_counts(),
-                tests_used=batch_store.tests_used(),
+                closed_reason=store.row.closed_reason,
+                samples=store.row.sample_count,
+                counts=store.count_statuses(),
+                tests_used=store.count_used_tests(),
                 awaiting=awaiting,
                 due=due,
                 notable=notable,
-                analytes=list(batch_store.settings.analytes or ()),
-                plates=batch_store.open_plates(),
-                failed_plates=batch_store.failed_plates(),
+                analytes=list(store.settings.analytes or ()),
+                plates=store.open_plates(),
+                failed_plates=store.failed_plates(),
                 released=len(released),
-                owed=batch_store.released_ids(owed=True),
+                owed=store.released_ids(changed=True),
                 disposable=disposable,
-                keep=sorted(set(batch_store.sample_ids()).difference(disposable))
-                if disposable
-                else [],
+                keep=sorted(set(store.sample_ids()).difference(disposable)) if disposable else [],
             )
 
     def overlaps(self) -> list[str]:
-        """Notes on what other batches share with this one: its plan, or IDs still pending there."""
-        with self._ledger() as batch_store:
-            twins = [
-                b.name
-                for b in queries.with_plan(batch_store.db, self.plan_sha256)
-                if b.id != self.id
-            ]
-            notes = [f"The same plan was started before, as {listed(twins)}."] if twins else []
+        """Return notes on other batches that have the same plan, or pending samples of this one."""
+        with self._store() as store:
+            same_plan = queries.batches_with_plan(store.db, self.plan_sha256)
+            others = [row.name for row in same_plan if row.id != self.id]
+            notes = [f"The same plan was started before, as {listed(others)}."] if others else []
             return notes + [
                 f"Also in {batch}, and still pending there: {listed(names)}. Check that no tube is "
                 "tested twice, and that no ID was given to two tubes."
-                for batch, names in queries.pending_elsewhere(batch_store.db, self.id).items()
+                for batch, names in queries.pending_elsewhere(store.db, self.id).items()
             ]
 
     def stage(self) -> Stage:
-        """The tests that await a result. Nothing is issued."""
+        """Return the tests that await a result. Nothing is issued."""
         with self._begin() as transaction:
-            return staging.on_the_bench(
-                transaction, [transaction.batch_store(self.id)], staging.StageOutputs()
-            )
+            return issue.open_stage(transaction, [transaction.batch(self.id)])
 
     def next_stage(
         self,
@@ -130,55 +127,64 @@ class Batch:
         sheet_order: str | None = None,
         label_stock: str | None = None,
     ) -> Stage:
-        """Issue every test that is due; or, while results are outstanding, give those again."""
-        papers = staging.StageOutputs(
+        """Issue every test that is due. While results are outstanding, return those tests again."""
+        wanted = StageOutputs(
             outputs, transfers, labels, config, transfer_volume, sheet_order, label_stock
         )
-        with output.pending_files(staging.ISSUED) as files, self._begin(write=True) as transaction:
-            stage = staging.next_stage(transaction, [self.id], papers)
-            return staging.write(transaction.db, stage, papers, files)
+        with (
+            output.pending_files(STAGE_WAS_ISSUED) as files,
+            self._begin(write=True) as transaction,
+        ):
+            stage = issue.next_stage(transaction, [self.id], wanted.adjust)
+            return write_stage_files(transaction.db, stage, wanted, files)
 
     def withdraw(
         self, sample_id: str, reason: str, *, pooled: bool | None = None, dry_run: bool = False
     ) -> Outcome:
-        """The tube is lost or used up. `pooled` says whether it had gone into its open test."""
-        with self._begin(write=True, keep=not dry_run) as transaction:
-            block, number = tubes.find(transaction, sample_id, self.name)
-            events = tube_rules.withdraw(block, number, required_text(reason, "reason"), pooled)
-            return transaction.store(events)[0]
+        """Say that a tube is lost or used up. `pooled` says whether it went into its open test."""
+        with self._begin(write=True, commit=not dry_run) as transaction:
+            block, sample = find_sample(transaction, sample_id, self.name)
+            events = membership.withdraw(block, sample, required_text(reason, "reason"), pooled)
+            return transaction.save(events)[0]
 
     def close(self, reason: str, *, undo: bool = False, dry_run: bool = False) -> Outcome:
-        """Give the batch up, so that samples without a call become inconclusive; or `undo` that."""
+        """Give the batch up, so that samples without a call become inconclusive, or `undo` that."""
         reason = required_text(reason, "reason")
-        with self._begin(write=True, keep=not dry_run) as transaction:
-            batch_store = transaction.batch_store(self.id)
-            if undo and batch_store.header.closed_reason is None:
+        with self._begin(write=True, commit=not dry_run) as transaction:
+            transaction.upgrade(self.id)
+            store = transaction.batch(self.id)
+            if undo and store.row.closed_reason is None:
                 raise ScreenerError(f"Batch {self.name} is not closed. There is nothing to undo.")
-            if not (undo or any(batch_store.outstanding())):
+            if not undo and store.is_finished():
                 raise ScreenerError(
                     f"Batch {self.name} has ended already. There is nothing to close."
                 )
-            batch_store.update(closed_reason=None if undo else reason)
-            for number in () if undo else batch_store.retested_trees():
-                transaction.block(self.id, number).retests.clear()
-            event = Event(Kind.REOPENED if undo else Kind.CLOSED, reason=reason, batch_id=self.id)
-            return transaction.store([event], whole=[self.id])[0]
+            store.update(closed_reason=None if undo else reason)
+            for number in store.block_numbers():
+                block = transaction.block(self.id, number)
+                block.closed = not undo
+                if block.closed:
+                    block.retests.clear()
+            event = (BatchReopened if undo else BatchClosed)(reason=reason, batch_id=self.id)
+            return transaction.save([event], whole_batches=[self.id])[0]
 
     def explain(self, sample_id: str) -> Explanation:
+        """Return a sample's call, with the tests, inferences and entries behind it."""
         with self._begin() as transaction:
-            return explain(transaction, tubes.find(transaction, sample_id, self.name))
+            return explain(transaction, find_sample(transaction, sample_id, self.name))
 
     def results(self, sample_id: str | None = None) -> list[dict[str, Any]]:
-        """One row a sample, by sample ID; or just that sample's."""
-        with self._ledger() as batch_store:
-            row = _row_maker(batch_store.settings, self.name, chain.head(batch_store.db, self.id))
-            return [row(name, found) for name, found in batch_store.reported(sample_id).items()]
+        """Return a row for each sample in the order of their IDs, or for just the one named."""
+        with self._store() as store:
+            head = chain_head(store.db, self.id)
+            results = store.sample_results(sample_id).items()
+            return [_result_row(store, head, name, result) for name, result in results]
 
     def audit(self) -> list[dict[str, Any]]:
-        """One row an event, in order."""
-        with self._ledger() as batch_store:
-            more = {"batch": self.name, "chain_head": chain.head(batch_store.db, self.id)}
-            return [event | more for event in chain.read(batch_store.db, batch_id=self.id)]
+        """Return a row for each event, in order."""
+        with self._store() as store:
+            extra = {"batch": self.name, "chain_head": chain_head(store.db, self.id)}
+            return [row | extra for row in read_event_rows(store.db, batch_id=self.id)]
 
     def export(
         self,
@@ -188,49 +194,46 @@ class Batch:
         *,
         appendix: bool = True,
     ) -> bytes:
-        """`results`, `audit` or `report`. The format defaults to the ending of the path.
+        """Return the "results", the "audit" trail or the "report", and write it to `path`.
 
-        The report's `appendix` draws each positive or flagged pool.
+        The format defaults to the ending of the path. The report's `appendix` draws each pool that
+        is positive or flagged.
         """
-        if what not in EXPORTS:
-            raise ScreenerError(f"There is no export '{what}'. Choose from {listed(EXPORTS)}.")
-        form = output.form_of(f"The {what}", path, format, EXPORTS[what])
+        if what not in EXPORT_FORMATS:
+            choices = listed(EXPORT_FORMATS)
+            raise ScreenerError(f"There is no export '{what}'. Choose from {choices}.")
+        format = output.form_of(f"The {what}", path, format, EXPORT_FORMATS[what])
         if what == "report":
-            from screener.lab.reports import dossier
-            from screener.writers.reports.report import report
+            from screener.lab.reports import gather_report
+            from screener.writers.reports.report import render_report
 
             with self._begin() as transaction:
-                found = dossier(transaction, self.id, self.status(), self.audit())
-            data = report(found, appendix=appendix).encode()
+                report = gather_report(transaction, self.id, self.status())
+            data = render_report(report, appendix=appendix).encode()
         else:
-            from screener.writers import tables as exports
+            from screener.writers import tables
 
-            data = exports.render(self.results() if what == "results" else self.audit(), form, what)
+            data = tables.render(
+                self.results() if what == "results" else self.audit(), format, what
+            )
         if path:
             output.write_file(path, data)
         return data
 
 
-def _row_maker(
-    settings: Settings, batch: str, chain_head: str
-) -> Callable[[str, Reported], dict[str, Any]]:
-    pending = {name: PENDING.answer() for name in settings.analytes or ()}
-
-    def row(name: str, found: Reported) -> dict[str, Any]:
-        call = found.call.as_dict()
-        ct, analytes = call.pop("ct"), call.pop("analytes")
-        return {  # scripts may count columns, so new ones go last
-            "sample_id": name,
-            **call,
-            "note": messages.note_for(found.call, settings),
-            "batch": batch,
-            "chain_head": chain_head,
-            "release": found.release,
-            "released_at": found.released_at,
-            "released_by": found.released_by,
-            "correction_owed": found.owed,
-            "ct": ct,
-            "analytes": analytes or pending,
-        }
-
-    return row
+def _result_row(store: BatchStore, head: str, name: str, result: SampleResult) -> dict[str, Any]:
+    call = result.call.as_dict()
+    ct, analytes = call.pop("ct"), call.pop("analytes")
+    return {  # Scripts may count columns, so new ones go last.
+        "sample_id": name,
+        **call,
+        "note": release.note_for(result.call, store.settings),
+        "batch": store.row.name,
+        "chain_head": head,
+        "release": result.release,
+        "released_at": result.released_at,
+        "released_by": result.released_by,
+        "correction_owed": result.correction_owed,
+        "ct": ct,
+        "analytes": analytes or {name: PENDING.answer() for name in store.settings.analytes or ()},
+    }

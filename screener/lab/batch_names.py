@@ -1,27 +1,32 @@
-"""The name of a new batch."""
+"""Choose and check the name of a new batch."""
 
 from itertools import count
 
-from screener.errors import ScreenerError
+from screener.errors import Hint, ScreenerError
 from screener.plan import Plan
-from screener.store import database, queries
+from screener.store import queries
+from screener.store.database import Database
 
 
-def new_name(db: database.Database, name: str | None, plan: Plan) -> str:
+def name_for_new_batch(db: Database, name: str | None, plan: Plan) -> str:
+    """Return the given name if it is free, or else the next of batch-1, batch-2 and so on."""
     if name is not None:
-        if queries.named(db, name := checked_name(name)):
+        if queries.batch_named(db, name := checked_name(name)):
             raise ScreenerError(f"There is already a batch {name}. Choose another name.")
         return name
-    if twins := queries.with_plan(db, plan.digest):
+    if started := queries.batches_with_plan(db, plan.digest):
         raise ScreenerError(
-            f"This plan was already started, as {twins[0].name} at {twins[0].started_at}. Go on "
-            "with 'screener next-stage'; or, to run it once more, give a new name with --batch."
+            f"This plan was already started, as {started[0].name} at {started[0].started_at}. Go "
+            "on with that batch. To run the plan once more, give the new batch a name.",
+            Hint("next-stage", batch=started[0].name),
+            Hint(batch="NAME"),
         )
-    first = max((header.id for header in queries.newest(db, 1)), default=0) + 1
-    return next(f"batch-{n}" for n in count(first) if not queries.named(db, f"batch-{n}"))
+    first = max((row.id for row in queries.newest_batches(db, 1)), default=0) + 1
+    return next(f"batch-{n}" for n in count(first) if not queries.batch_named(db, f"batch-{n}"))
 
 
 def checked_name(name: str) -> str:
+    """Return the name without surrounding spaces, or raise an error if it cannot name a batch."""
     if not (name := name.strip()) or not name.isprintable() or len(name) > 100:
         raise ScreenerError("A batch's name must be 1 to 100 visible characters. Choose another.")
     return name

@@ -1,34 +1,34 @@
-"""A config laid over a batch's own settings, for one command."""
+"""Apply a config to a batch's own settings, for one command."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 
-from screener.errors import ScreenerError
+from screener.errors import Hint, ScreenerError
 from screener.files.source import Pathlike
-from screener.settings import Settings
-
-FIXED_AT_START = (
-    "confirm_positives",
-    "invalid_repeats",
-    "plate_size",
-    "controls",
-    "analyte_names",
-    "require_scans",
-    "second_reviewer",
-)
+from screener.settings import Scope, Settings, settings_in
 
 
-def with_config(
-    settings: Settings, config: Pathlike | None, fixed: Sequence[str] = FIXED_AT_START
-) -> Settings:
+def with_config(stored: Settings, config: Pathlike | None, used: Scope = Scope.BATCH) -> Settings:
+    """Return the stored settings with those of the config laid over them.
+
+    It is an error to change a setting that is fixed for the batch, if it has the scope `used`.
+    """
     if config is None:
-        return settings
+        return stored
     from screener.readers.config import load_config
 
-    changed = load_config(config, settings)
-    for name in fixed:
-        if getattr(changed, name) != getattr(settings, name):
-            raise ScreenerError(
-                f"{config} changes {name.replace('_names', 's')}, which was fixed when the batch "
-                "started. Take it out, and give it to 'screener plan' next time."
-            )
+    changed = load_config(config, stored)
+    for name in _changed_names(stored, changed, settings_in(Scope.BATCH | used)):
+        raise ScreenerError(
+            f"{config} changes {name}, which was fixed when the batch started. Take it out of "
+            "this config, and use it for the next plan.",
+            Hint("plan", "SAMPLES", config=config),
+        )
     return changed
+
+
+def _changed_names(old: Settings, new: Settings, names: Iterable[str]) -> Iterable[str]:
+    for name in names:
+        # A command may give an analyte other targets. Only the analytes' names are fixed.
+        attribute = "analyte_names" if name == "analytes" else name
+        if getattr(old, attribute) != getattr(new, attribute):
+            yield name

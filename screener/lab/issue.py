@@ -1,236 +1,158 @@
-"""Issue what is due, describe what is on the bench, and write its papers."""
+"""Issue the tests that are due, and describe the tests that await a result."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import replace
 
-from screener.domain import ids as labels
+from screener.domain import ids
 from screener.domain.call import PENDING
-from screener.domain.events import Event, Kind
-from screener.domain.plate import Plate, differences, sharing
+from screener.domain.events import Event, TestIssued
+from screener.domain.plate import Plate, group_for_plates, plate_conflicts
 from screener.domain.test import Test, TestState
-from screener.errors import ScreenerError
-from screener.files.output import PendingFiles
-from screener.files.source import Pathlike
-from screener.lab.configs import with_config
 from screener.lab.transaction import Transaction
 from screener.settings import Settings
 from screener.store import queries
 from screener.store.batches import BatchStore
-from screener.store.database import Database
 from screener.text import listed
-from screener.views import messages
-from screener.views.outcome import Outcome
-from screener.views.stage import BenchTest, Stage, joined
+from screener.views.stage import BenchTest, Stage, merge_stages
 
-ISSUED = "The stage is issued all the same: give the command again for its files."
+AdjustSettings = Callable[[Settings], Settings]  # Applies one command's config and arguments.
 
 
-@dataclass(frozen=True)
-class StageOutputs:
-    """What to write for a stage, and how."""
-
-    outputs: Sequence[Pathlike] = ()
-    transfers: Pathlike | None = None
-    labels: Pathlike | None = None
-    config: Pathlike | None = None
-    transfer_volume: float | None = None
-    sheet_order: str | None = None
-    label_stock: str | None = None
-
-    def settings(self, stored: Settings) -> Settings:
-        names = "transfer_volume", "sheet_order", "label_stock"
-        given = {name: value for name in names if (value := getattr(self, name)) is not None}
-        return with_config(stored, self.config).updated(given)
-
-
-def next_stage(transaction: Transaction, batch_ids: Sequence[int], papers: StageOutputs) -> Stage:
-    """Issue the batches that are ready. If none is, show again what is awaited."""
-    batch_stores = list(map(transaction.batch_store, batch_ids))
-    notes = list(
-        changed_calls(
-            transaction.catch_up(b.header.id for b in batch_stores if any(b.outstanding()))
-        )
-    )
-    waiting = [batch_store for batch_store in batch_stores if batch_store.outstanding()[0]]
-    ready = [
-        batch_store
-        for batch_store in batch_stores
-        if batch_store not in waiting and batch_store.outstanding()[1]
-    ]
+def next_stage(transaction: Transaction, batch_ids: Sequence[int], adjust: AdjustSettings) -> Stage:
+    """Issue the next stage of each batch that is ready. If none is, return the open tests again."""
+    batches = list(map(transaction.batch, batch_ids))
+    for batch in batches:
+        if not batch.is_finished():
+            transaction.upgrade(batch.row.id)
+    notes = transaction.take_upgrade_notes()
+    waiting = [batch for batch in batches if batch.count_open_tests()]
+    ready = [batch for batch in batches if batch not in waiting and batch.count_due_tests()]
     if not ready:
-        return replace(
-            on_the_bench(transaction, waiting or batch_stores[-1:], papers), notes=tuple(notes)
-        )
-    groups = [[ready[i] for i in group] for group in sharing([b.settings for b in ready])]
-    transaction.store([event for group in groups for event in _issue(transaction, group)])
+        stage = open_stage(transaction, waiting or batches[-1:], adjust)
+        return replace(stage, notes=tuple(notes))
+
+    indexes = group_for_plates([batch.settings for batch in ready])
+    groups = [[ready[index] for index in group] for group in indexes]
+    transaction.save([event for group in groups for event in _issue_tests(transaction, group)])
+    first, *others = (group[0] for group in groups)
     notes += [
-        f"{group[0].header.name} cannot share a plate with {groups[0][0].header.name}: they differ "
-        f"in {listed(differences(group[0].settings, groups[0][0].settings))}."
-        for group in groups[1:]
+        f"{other.row.name} cannot share a plate with {first.row.name}: they differ in "
+        f"{listed(plate_conflicts(other.settings, first.settings))}."
+        for other in others
     ]
     notes += [
-        f"{b.header.name} is not in this run: it still awaits results on {listed(b.open_plates())}."
-        for b in waiting
+        f"{batch.row.name} is not in this run: it still awaits results on "
+        f"{listed(batch.open_plates())}."
+        for batch in waiting
     ]
-    return replace(on_the_bench(transaction, ready, papers), new=True, notes=tuple(notes))
+    return replace(open_stage(transaction, ready, adjust), new=True, notes=tuple(notes))
 
 
-def changed_calls(outcomes: Sequence[Outcome]) -> Iterator[str]:
-    """Of old batches that have just come under today's rules."""
-    for outcome in outcomes:
-        yield from outcome.notes
-        for name, old, new in outcome.calls:
-            if old.status is not new.status:
-                yield (
-                    f"{name} in {outcome.batch} was {old.status}. Under this version's rules it "
-                    f"is {messages.describe_call(new)}."
-                )
-
-
-def _issue(transaction: Transaction, batch_stores: Sequence[BatchStore]) -> Iterator[Event]:
-    """All that is due in batches that can share plates."""
-    settings, last = batch_stores[0].settings, queries.counters(transaction.db)
-    wells = labels.free_wells(last["plate"] + 1, settings.plate_size, settings.controls)
-    serial, batches_on = last["test"], dict[int, dict[int, int]]()  # by plate: each batch's stage
-    for batch_store in batch_stores:
-        batch_id, stage = batch_store.header.id, batch_store.header.stage + 1
-        batch_store.update(stage=stage)
-        for block in (transaction.block(batch_id, number) for number in batch_store.due_trees()):
+def _issue_tests(transaction: Transaction, batches: Sequence[BatchStore]) -> Iterator[Event]:
+    """Put the due tests of these batches on new plates, which they share."""
+    settings, counters = batches[0].settings, queries.counters(transaction.db)
+    wells = ids.free_wells(counters["plate"] + 1, settings.plate_size, settings.controls)
+    serial = counters["test"]
+    stages_by_plate: dict[int, dict[int, int]] = {}  # For each plate, the stage of each batch.
+    for batch in batches:
+        batch_id, stage = batch.row.id, batch.row.stage + 1
+        batch.update(stage=stage)
+        for number in batch.blocks_with_due_tests():
+            block = transaction.block(batch_id, number)
             for pool, members in block.due_pools():
-                serial, (number, well) = serial + 1, next(wells)
-                test_id = labels.new_test_id(serial, batch_store.header.plan_sha256)
-                block.issue(
-                    test := Test(test_id, stage, pool, members, labels.plate_name(number), well)
-                )
-                batches_on.setdefault(number, {})[batch_id] = stage
-                samples = block.id_list(members)
-                yield block.event(
-                    Kind.ISSUED, test_id=test_id, new_value=samples, detail=_where(test)
-                )
-    for number, stages in batches_on.items():
-        plate = Plate(labels.plate_name(number), settings, list(stages))
+                serial += 1
+                plate_number, well = next(wells)
+                test_id = ids.new_test_id(serial, batch.row.plan_sha256)
+                test = Test(test_id, stage, pool, members, ids.plate_name(plate_number), well)
+                block.add_test(test)
+                stages_by_plate.setdefault(plate_number, {})[batch_id] = stage
+                yield block.tag(_issued(test, block.ids_as_json(members)))
+    for plate_number, stages in stages_by_plate.items():
+        plate = Plate(ids.plate_name(plate_number), settings, list(stages))
         if settings.controls:
             stage = stages[plate.batch_ids[0]]
-            plate.controls = labels.control_tests(plate.name, settings.plate_size, stage)
-        transaction.add_plate(plate, number)
-        for test in plate.controls:
-            detail = _where(test) | {"control": test.control}
-            yield from plate.events(Kind.ISSUED, test_id=test.id, new_value="[]", detail=detail)
-    queries.count_up_to(transaction.db, test=serial, plate=max(batches_on, default=0))
+            plate.controls = ids.control_tests(plate.name, settings.plate_size, stage)
+        transaction.add_plate(plate, plate_number)
+        for control in plate.controls:
+            yield from plate.for_each_batch(_issued(control, "[]"))
+    queries.raise_counters(transaction.db, test=serial, plate=max(stages_by_plate, default=0))
 
 
-def _where(test: Test) -> dict[str, object]:
-    return {"stage": test.stage, "pool": test.pool, "plate": test.plate, "well": test.well}
+def _issued(test: Test, sample_ids: str) -> TestIssued:
+    return TestIssued(
+        test_id=test.id,
+        new_value=sample_ids,
+        stage=test.stage,
+        pool=test.pool,
+        plate=test.plate,
+        well=test.well,
+        control=test.control,
+    )
 
 
-def on_the_bench(
+def open_stage(
     transaction: Transaction,
-    batch_stores: Sequence[BatchStore],
-    papers: StageOutputs,
+    batches: Sequence[BatchStore],
+    adjust: AdjustSettings = lambda settings: settings,
     plate: str | None = None,
 ) -> Stage:
-    """The tests of these batches that await a result."""
-    order = {name: place for place, name in enumerate(queries.open_test_ids(transaction.db, plate))}
+    """Return the tests of these batches that await a result, on one plate or on any."""
+    open_ids = queries.open_test_ids(transaction.db, plate)
+    order = {test_id: index for index, test_id in enumerate(open_ids)}
 
-    def in_order(stage: Stage) -> Stage:
+    def merged(stages: Sequence[Stage]) -> Stage:
+        stage = merge_stages(stages)
         return replace(stage, tests=tuple(sorted(stage.tests, key=lambda test: order[test.id])))
 
-    stages = [_of_batch(transaction, b, papers.settings(b.settings), plate) for b in batch_stores]
-    groups = sharing([batch_store.settings for batch_store in batch_stores])
-    runs = tuple(in_order(joined([stages[index] for index in group])) for group in groups)
-    return runs[0] if len(runs) == 1 else replace(in_order(joined(runs)), runs=runs)
+    stages = [_stage_of_batch(transaction, b, adjust(b.settings), plate) for b in batches]
+    groups = group_for_plates([batch.settings for batch in batches])
+    runs = tuple(merged([stages[index] for index in group]) for group in groups)
+    return runs[0] if len(runs) == 1 else replace(merged(runs), runs=runs)
 
 
-def _of_batch(
-    transaction: Transaction, batch_store: BatchStore, settings: Settings, plate: str | None
+def _stage_of_batch(
+    transaction: Transaction, batch: BatchStore, settings: Settings, plate: str | None
 ) -> Stage:
-    header, tests, held = batch_store.header, [], []
     if plate:
-        filed = queries.tests(transaction.db, plate=plate)
-        numbers = {f.block for f in filed if f.block and f.batch_id == header.id}
+        keys = queries.find_tests(transaction.db, plate=plate)
+        numbers = {key.block for key in keys if key.block and key.batch_id == batch.row.id}
     else:
-        numbers = {*batch_store.awaited_trees(), *batch_store.due_trees()}
-    for block in (transaction.block(header.id, number) for number in sorted(numbers)):
-        awaited = block.open_tests()
+        numbers = {*batch.blocks_with_open_tests(), *batch.blocks_with_due_tests()}
+    tests, held = [], []
+    for number in sorted(numbers):
+        block = transaction.block(batch.row.id, number)
+        open_tests = block.open_tests()
         tests += [
             BenchTest(
                 id=test.id,
                 plate=test.plate,
                 well=test.well,
-                samples=tuple(block.samples[number] for number in test.members),
-                batch=header.name,
+                samples=tuple(block.samples[sample] for sample in test.members),
+                batch=batch.row.name,
                 stage=test.stage,
                 scanned=tuple(block.sample_ids(test.scanned)),
             )
-            for test in awaited
+            for test in open_tests
             if plate in (None, test.plate)
         ]
-        busy = block.gone.union(*(test.members for test in awaited))
+        not_held = block.unavailable.union(*(test.members for test in open_tests))
         held += [
-            sample
-            for number, sample in block.samples.items()
-            if number not in busy and not block.calls.get(number, PENDING).made
+            block.samples[sample]
+            for sample in block.samples
+            if sample not in not_held and not block.calls.get(sample, PENDING).made
         ]
     controls = [
-        BenchTest(test.id, test.plate, test.well, (), test.control, stage=test.stage)
+        BenchTest(control.id, control.plate, control.well, (), control.control, stage=control.stage)
         for name in dict.fromkeys(test.plate for test in tests)
-        for test in transaction.plate(name).controls
-        if test.state is TestState.OPEN
+        for control in transaction.plate(name).controls
+        if control.state is TestState.OPEN
     ]
     return Stage(
-        batch=header.name,
-        number=header.stage,
+        batch=batch.row.name,
+        number=batch.row.stage,
         new=False,
         tests=tuple(tests),
         controls=tuple(controls),
         held=tuple(held),
         settings=settings,
     )
-
-
-def write(db: Database, stage: Stage, papers: StageOutputs, files: PendingFiles) -> Stage:
-    """Call this last in the transaction: if that then fails, the old files return."""
-    if not (papers.outputs or papers.transfers or papers.labels):
-        return stage
-    from screener.writers.bench import worklists
-
-    wanted: list[tuple[Path, Callable[[Stage, Path], bytes]]]
-    wanted = [(Path(path), worklists.render) for path in papers.outputs]
-    if papers.transfers:
-        wanted.append((Path(papers.transfers), worklists.transfers))
-    if papers.labels:
-        wanted.append((Path(papers.labels), _label_page))
-    written, notes = [], []
-    for path, render in wanted:
-        # One worklist serves any mix of assays. Sheets, labels and robots go run by run.
-        whole = render is worklists.render and path.suffix.lower() in (".csv", ".txt", "")
-        for index, run in enumerate([stage] if whole else stage.each_run()):
-            target = path.with_stem(f"{path.stem}-{run.tests[0].plate}") if index else path
-            _spare_unrecorded(db, target)
-            files.write(target, render(run, target))
-            written.append(target)
-            notes += worklists.robot_notes(run, target)
-    files.make_way()
-    return replace(stage, files=tuple(written), notes=(*stage.notes, *dict.fromkeys(notes)))
-
-
-def _label_page(stage: Stage, path: Path) -> bytes:
-    from screener.writers.bench.labels import label_page
-
-    if path.suffix.lower() not in (".html", ".htm"):
-        raise ScreenerError(f"Labels are a page to print. End the name {path.name} in .html.")
-    return label_page(stage).encode()
-
-
-def _spare_unrecorded(db: Database, path: Path) -> None:
-    """Showing a stage again must not wipe results that were typed into its worklist."""
-    if not path.is_file():
-        return
-    from screener.readers.results.results_file import filled_in
-
-    if filled := sorted(filled_in(path).intersection(queries.open_test_ids(db))):
-        raise ScreenerError(
-            f"{path} holds results that are not recorded yet ({listed(filled, 3)}). Run "
-            f"'screener record --file {path}' first, or write to another file."
-        )

@@ -1,45 +1,58 @@
-"""A lab's database: its batches, and all that reaches across them."""
+"""`Lab` is a lab's database: its batches, and everything that reaches across them.
 
-import getpass
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+Modules that only some methods need are imported inside them, to keep the daily commands quick.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from screener.domain import membership as tube_rules
-from screener.domain import plate as plate_rules
+from screener.domain import membership
 from screener.domain.block import Block
-from screener.domain.events import Event, Kind
+from screener.domain.events import BatchStarted, Event
+from screener.domain.plate import void_plate
 from screener.domain.scan import Scan
-from screener.errors import ScreenerError
+from screener.errors import Hint, ScreenerError
 from screener.files import output
 from screener.files.source import Pathlike, Source
-from screener.lab import issue as staging
-from screener.lab import scan as tubes
+from screener.lab import issue
+from screener.lab.arguments import SampleIds, normalize_id, operator_name, required_text, unique_ids
 from screener.lab.batch import Batch
-from screener.lab.batch_names import new_name
-from screener.lab.record import Intake, RecordRequest, Results
-from screener.lab.transaction import Transaction, as_id, now, required_text
+from screener.lab.batch_names import name_for_new_batch
+from screener.lab.record import record_results
+from screener.lab.request import RecordRequest, TypedResults
+from screener.lab.samples import find_in_all_batches, find_sample
+from screener.lab.scan import scan
+from screener.lab.stage_files import STAGE_WAS_ISSUED, StageOutputs, write_stage_files
+from screener.lab.transaction import Transaction
 from screener.plan import Plan
 from screener.settings import Settings
-from screener.store import batches as batch_store
 from screener.store import database, queries
-from screener.store import events as chain
+from screener.store.batches import add_batch
+from screener.store.events import append_events, utc_now
 from screener.views.outcome import Outcome
 from screener.views.stage import Stage
 
 if TYPE_CHECKING:
-    from screener.lab.release import Exported, Review
+    from screener.lab.delivery import Exported
     from screener.store.backup import Restoration
     from screener.verify.checks import Verification
+    from screener.views.review import Review
     from screener.views.summary import Day, Summary
 
-Samples = str | Iterable[str]
-Batches = str | Mapping[str, str] | None  # one for all samples, or by sample ID
+BatchNames = str | Mapping[str, str] | None  # One batch for all samples, or one by sample ID.
+_CHANGED_SINCE_PREVIEW = (
+    "Someone has changed the batch since you looked. Nothing was stored: look again."
+)
 
 
 class Lab:
-    """Each method is one transaction: it happens wholly, or raises ScreenerError and does not."""
+    """A lab's database.
+
+    Each method is one transaction. It either happens completely, or raises ScreenerError and
+    changes nothing. With `dry_run`, a method returns what would happen, and stores nothing.
+    """
 
     def __init__(
         self,
@@ -50,7 +63,7 @@ class Lab:
         shared: bool = False,
     ) -> None:
         self.path = Path(path)
-        self.operator = _operator(operator)
+        self.operator = operator_name(operator)
         self._db = database.connect(self.path, create=create, shared=shared)
 
     def __enter__(self) -> Self:
@@ -60,12 +73,13 @@ class Lab:
         self.close()
 
     def close(self) -> None:
+        """Close the database."""
         self._db.close()
 
     @contextmanager
-    def _begin(self, *, write: bool = False, keep: bool = True) -> Iterator[Transaction]:
-        with database.transaction(self._db, self.path, write=write, keep=keep):
-            yield Transaction(self._db, self.operator)
+    def _begin(self, *, write: bool = False, commit: bool = True) -> Iterator[Transaction]:
+        with database.transaction(self._db, self.path, write=write, commit=commit):
+            yield Transaction(self._db, self.operator, writing=write)
 
     def start(
         self,
@@ -75,47 +89,52 @@ class Lab:
         settings: Settings | None = None,
         source: Pathlike | None = None,
     ) -> Batch:
-        """Store a plan as a new batch. The same plan starts again only under a name of its own.
+        """Store a plan as a new batch. A plan that was started before needs a `name`.
 
-        `settings` replace the plan's own for the run; `source` is its file, for the audit trail.
+        `settings` replace the plan's own for this run. `source` is the plan's file, whose name and
+        hash go into the audit trail.
         """
         settings = plan.run_settings(settings)
         file = Source.read(source) if source else None
         with self._begin(write=True) as transaction:
             database.migrate(self._db)
-            name, at = new_name(self._db, name, plan), now()
-            batch_id = batch_store.add_batch(self._db, name, at, plan, settings)
-            detail = {"batch": name, "samples": len(plan.samples), "settings": settings.as_dict()}
-            event = Event(Kind.STARTED, new_value=plan.digest, detail=detail, batch_id=batch_id)
-            if file:
-                event.source, event.source_sha256 = (
-                    required_text(file.path.name, "name"),
-                    file.sha256,
-                )
-            chain.append(self._db, at, self.operator, [event])
-            return Batch(self._begin, transaction.batch_store(batch_id).header)
+            name, at = name_for_new_batch(self._db, name, plan), utc_now()
+            batch_id = add_batch(self._db, name, at, plan, settings)
+            event = BatchStarted(
+                batch_id=batch_id,
+                new_value=plan.digest,
+                source=required_text(file.path.name, "name") if file else None,
+                source_sha256=file.sha256 if file else None,
+                batch=name,
+                samples=len(plan.samples),
+                settings=settings.as_dict(),
+            )
+            append_events(self._db, at, self.operator, [event])
+            return Batch(self._begin, transaction.batch(batch_id).row)
 
     def batches(
         self, *, unfinished: bool = False, newest: int | None = None, holding: str | None = None
     ) -> list[Batch]:
-        """All, oldest first; or the `unfinished` and the `newest` few; or those `holding` an ID."""
+        """Return batches, the oldest first. By default that is all of them.
+
+        Otherwise it is the `unfinished` ones together with the `newest` few, or those that are
+        `holding` a sample ID.
+        """
         with self._begin() as transaction:
             if holding is not None:
-                headers = [
-                    transaction.batch_store(s.batch_id).header
-                    for s in tubes.shelves(transaction, holding)
-                ]
+                samples = find_in_all_batches(transaction, holding)
+                rows = [transaction.batch(sample.batch_id).row for sample in samples]
             elif unfinished or newest:
-                headers = queries.newest(self._db, newest or 0)
-                headers += queries.unfinished(self._db) if unfinished else []
+                rows = queries.newest_batches(self._db, newest or 0)
+                rows += queries.unfinished_batches(self._db) if unfinished else []
             else:
-                headers = queries.batches(self._db)
-            return [Batch(self._begin, header) for header in sorted(set(headers))]
+                rows = queries.all_batches(self._db)
+            return [Batch(self._begin, row) for row in sorted(set(rows))]
 
     def batch(self, name: str | None = None) -> Batch:
-        """The batch of that name; else the one unfinished batch, or the newest if none is."""
+        """Return the named batch. The default is the one unfinished batch, or else the newest."""
         with self._begin() as transaction:
-            return Batch(self._begin, transaction.batch(name))
+            return Batch(self._begin, transaction.choose_batch(name))
 
     def next_stage(
         self,
@@ -128,24 +147,26 @@ class Lab:
         sheet_order: str | None = None,
         label_stock: str | None = None,
     ) -> Stage:
-        """Issue all that is due in any batch, on shared plates. With `plate`, give that again."""
-        papers = staging.StageOutputs(
+        """Issue all that is due in any batch, on shared plates, and write the files named.
+
+        With `plate`, nothing is issued, and that plate's open tests are returned again.
+        """
+        wanted = StageOutputs(
             outputs, transfers, labels, config, transfer_volume, sheet_order, label_stock
         )
-        with (
-            output.pending_files(staging.ISSUED) as files,
-            self._begin(write=not plate) as transaction,
-        ):
+        pending_files = output.pending_files(STAGE_WAS_ISSUED)
+        with pending_files as files, self._begin(write=not plate) as transaction:
             if plate:
-                stage = _on_the_bench(transaction, plate, papers)
+                stage = _open_stage(transaction, plate, wanted)
             else:
-                stage = staging.next_stage(transaction, _under_way(transaction), papers)
-            return staging.write(self._db, stage, papers, files)
+                batch_ids = [row.id for row in transaction.current_batches()]
+                stage = issue.next_stage(transaction, batch_ids, wanted.adjust)
+            return write_stage_files(self._db, stage, wanted, files)
 
     def stage(self, plate: str | None = None) -> Stage:
-        """The tests that await a result in any batch, or on one plate. Nothing is issued."""
+        """Return the tests that await a result in any batch, or on one plate. Nothing is issued."""
         with self._begin() as transaction:
-            return _on_the_bench(transaction, plate, staging.StageOutputs())
+            return _open_stage(transaction, plate, StageOutputs())
 
     def scan(
         self,
@@ -156,13 +177,16 @@ class Lab:
         undo: bool = False,
         dry_run: bool = False,
     ) -> Scan:
-        """Name a tube's well, and store that it went in. `pool` is the label in hand."""
-        with self._begin(write=True, keep=not dry_run) as transaction:
-            return tubes.scan(transaction, barcode, plate, pool, undo)
+        """Return a tube's well, and store that the tube went in.
+
+        `pool` is the test whose label was scanned last, as the previous answer gives it.
+        """
+        with self._begin(write=True, commit=not dry_run) as transaction:
+            return scan(transaction, barcode, plate, pool, undo)
 
     def record(
         self,
-        results: Results = (),
+        results: TypedResults = (),
         *,
         files: Sequence[Pathlike | Source] = (),
         plate: str | None = None,
@@ -170,30 +194,41 @@ class Lab:
         batch: str | None = None,
         config: Pathlike | None = None,
         as_issued: bool = False,
-        without: Samples = (),
-        went_in: Samples = (),
+        without: SampleIds = (),
+        went_in: SampleIds = (),
         instrument: str | None = None,
         lot: str | None = None,
         dry_run: bool = False,
         previewed: Sequence[Outcome] | None = None,
     ) -> list[Outcome]:
-        """Take typed results and results files. `rest` is the result of every other open test.
+        """Record typed results and results files. `rest` is the result of every other open test.
 
-        `as_issued` says that every tube in doubt went in, and `without` names those that did not.
-        `went_in` vouches for just those unscanned tubes, and leaves any other doubt as it is.
-        Given the outcomes of a dry run as `previewed`, it does just what they show, or nothing.
+        `as_issued` says that every unsure or unscanned tube went in, and `without` names tubes
+        that did not. `went_in` names unscanned tubes that went in. If `previewed` holds the
+        outcomes of a dry run, exactly those are stored, or else nothing.
         """
-        given = RecordRequest(results, files, plate, rest, batch, config, as_issued, _each(without))
-        given.instrument, given.lot, given.went_in = instrument, lot, _each(went_in)
-        with self._begin(write=True, keep=not dry_run) as transaction:
-            outcomes = Intake(transaction, given).run()
-            if previewed is not None and _recorded(outcomes) != _recorded(previewed):
-                raise ScreenerError(_CHANGED_MEANWHILE)
+        request = RecordRequest(
+            results=results,
+            files=files,
+            plate=plate,
+            rest=rest,
+            batch=batch,
+            config=config,
+            as_issued=as_issued,
+            without=unique_ids(without),
+            went_in=unique_ids(went_in),
+            instrument=instrument,
+            lot=lot,
+        )
+        with self._begin(write=True, commit=not dry_run) as transaction:
+            outcomes = record_results(transaction, request)
+            if previewed is not None and _changes(outcomes) != _changes(previewed):
+                raise ScreenerError(_CHANGED_SINCE_PREVIEW)
             return outcomes
 
     def correct(
         self,
-        results: Results,
+        results: TypedResults,
         reason: str,
         *,
         files: Sequence[Pathlike] = (),
@@ -201,104 +236,114 @@ class Lab:
         batch: str | None = None,
         config: Pathlike | None = None,
         as_issued: bool = False,
-        without: Samples = (),
+        without: SampleIds = (),
         dry_run: bool = False,
     ) -> list[Outcome]:
         """Replace results that were entered wrongly. The old values stay in the audit trail."""
-        given = RecordRequest(results, files, plate, None, batch, config, as_issued, _each(without))
-        given.reason = required_text(reason, "reason")
-        with self._begin(write=True, keep=not dry_run) as transaction:
-            return Intake(transaction, given).run()
+        request = RecordRequest(
+            results=results,
+            files=files,
+            plate=plate,
+            batch=batch,
+            config=config,
+            as_issued=as_issued,
+            without=unique_ids(without),
+            correction_reason=required_text(reason, "reason"),
+        )
+        with self._begin(write=True, commit=not dry_run) as transaction:
+            return record_results(transaction, request)
 
     def void(
         self, plate: str, reason: str, *, undo: bool = False, dry_run: bool = False
     ) -> list[Outcome]:
-        """The run failed: none of the plate's results count, and its pools are issued again."""
-        with self._begin(write=True, keep=not dry_run) as transaction:
-            events = plate_rules.void(
-                transaction, as_id(plate), required_text(reason, "reason"), undo=undo
-            )
-            return transaction.store(events)
+        """Say that a plate's run failed. None of its results count, and its pools are reissued."""
+        reason = required_text(reason, "reason")
+        with self._begin(write=True, commit=not dry_run) as transaction:
+            return transaction.save(void_plate(transaction, normalize_id(plate), reason, undo=undo))
 
     def withdraw(
         self,
-        samples: Samples,
+        samples: SampleIds,
         reason: str,
         *,
         pooled: bool | Mapping[str, bool | None] | None = None,
-        batch: Batches = None,
+        batch: BatchNames = None,
         dry_run: bool = False,
     ) -> list[Outcome]:
-        """The tubes are lost or used up. `pooled` says whether they went into their open tests."""
+        """Say that tubes are lost or used up. `pooled` says whether they went into their tests."""
 
-        def rule(block: Block, number: int, reason: str) -> Iterator[Event]:
-            said = pooled.get(block.samples[number].id) if isinstance(pooled, Mapping) else pooled
-            return tube_rules.withdraw(block, number, reason, said)
+        def rule(block: Block, sample: int, reason: str) -> Iterator[Event]:
+            said = pooled.get(block.samples[sample].id) if isinstance(pooled, Mapping) else pooled
+            return membership.withdraw(block, sample, reason, said)
 
-        return self._to_tubes(rule, samples, reason, batch, dry_run)
+        return self._apply_to_samples(rule, samples, reason, batch, dry_run)
 
     def reinstate(
-        self, samples: Samples, reason: str, *, batch: Batches = None, dry_run: bool = False
+        self, samples: SampleIds, reason: str, *, batch: BatchNames = None, dry_run: bool = False
     ) -> list[Outcome]:
         """Undo a withdrawal or a rejection."""
-        return self._to_tubes(tube_rules.reinstate, samples, reason, batch, dry_run)
+        return self._apply_to_samples(membership.reinstate, samples, reason, batch, dry_run)
 
     def reject(
-        self, samples: Samples, reason: str, *, batch: Batches = None, dry_run: bool = False
+        self, samples: SampleIds, reason: str, *, batch: BatchNames = None, dry_run: bool = False
     ) -> list[Outcome]:
-        """The specimens are unfit, so no call on them may stand."""
-        return self._to_tubes(tube_rules.reject, samples, reason, batch, dry_run)
+        """Say that specimens are unfit, so that no call on them may stand."""
+        return self._apply_to_samples(membership.reject, samples, reason, batch, dry_run)
 
     def retest(
-        self, samples: Samples, reason: str, *, batch: Batches = None, dry_run: bool = False
+        self, samples: SampleIds, reason: str, *, batch: BatchNames = None, dry_run: bool = False
     ) -> list[Outcome]:
-        """Give each a test of its own, in the next stage."""
-        return self._to_tubes(tube_rules.retest, samples, reason, batch, dry_run)
+        """Give each sample a test of its own in the next stage."""
+        return self._apply_to_samples(membership.retest, samples, reason, batch, dry_run)
 
-    def _to_tubes(
+    def _apply_to_samples(
         self,
         rule: Callable[[Block, int, str], Iterable[Event]],
-        samples: Samples,
+        samples: SampleIds,
         reason: str,
-        batch: Batches,
+        batch: BatchNames,
         dry_run: bool,
     ) -> list[Outcome]:
         reason, events = required_text(reason, "reason"), list[Event]()
-        with self._begin(write=True, keep=not dry_run) as transaction:
-            for name in _each(samples):
-                where = batch.get(name) if isinstance(batch, Mapping) else batch
-                events += rule(*tubes.find(transaction, name, where), reason)
-            return transaction.store(events)
+        with self._begin(write=True, commit=not dry_run) as transaction:
+            for sample_id in unique_ids(samples):
+                batch_name = batch.get(sample_id) if isinstance(batch, Mapping) else batch
+                events += rule(*find_sample(transaction, sample_id, batch_name), reason)
+            return transaction.save(events)
 
     def release(
         self,
         path: Pathlike | None = None,
         *,
         batch: str | None = None,
-        include: Samples = (),
+        include: SampleIds = (),
         reason: str | None = None,
         dry_run: bool = False,
         previewed: "Review | None" = None,
     ) -> "Review":
-        """Record the review of every call that is ready, and write them to `path`.
+        """Record the review of every call that is ready, and write those calls to `path`.
 
-        `include` names held calls that go out all the same. Given the review of a dry run as
-        `previewed`, it releases just those calls, or nothing.
+        `include` names held calls that go out anyway. If `previewed` is the review of a dry run,
+        exactly its calls are released, or else nothing.
         """
-        from screener.lab import release as releasing
+        from screener.lab.delivery import release_format, render_release
+        from screener.lab.release import release_calls
 
-        if (form := releasing.form_of(path, None)) == "hl7":
-            raise ScreenerError("HL7 files go into a folder. Use 'screener export release'.")
-        pending = output.pending_files("The release is recorded: use 'screener export release'.")
-        with pending as files, self._begin(write=True, keep=not dry_run) as transaction:
-            review = releasing.make_release(transaction, batch, _each(include), reason)
+        if (format := release_format(path, None)) == "hl7":
+            raise ScreenerError(
+                "HL7 messages go into a folder. Release first, and then export the release.",
+                Hint("export", "release", format="hl7", output="FOLDER"),
+            )
+        pending_files = output.pending_files("The release was recorded. Export it again.")
+        with pending_files as files, self._begin(write=True, commit=not dry_run) as transaction:
+            review = release_calls(transaction, batch, unique_ids(include), reason)
             if previewed is not None and review.released != previewed.released:
-                raise ScreenerError(_CHANGED_MEANWHILE)
+                raise ScreenerError(_CHANGED_SINCE_PREVIEW)
             if dry_run:
                 review.number = None
             elif path and review.number:
-                # The file gets its name after the commit: nothing goes out that is not on record.
-                files.write(Path(path), releasing.export(transaction, None, form, None).files[""])
+                # The file gets its name after the commit, so nothing goes out that is not stored.
+                files.write(Path(path), render_release(transaction, None, format, None).files[""])
                 files.make_way()
             return review
 
@@ -310,14 +355,15 @@ class Lab:
         *,
         config: Pathlike | None = None,
     ) -> "Exported":
-        """A release again, byte for byte; by default the newest. For `hl7`, `path` is a folder."""
+        """Return a release's files, and write them to `path`, which for "hl7" is a folder.
+
+        The default is the newest release. The same release always gives the same bytes.
+        """
         from screener.files.folder import write_folder
-        from screener.lab import release as releasing
+        from screener.lab.delivery import release_format, render_release
 
         with self._begin() as transaction:
-            exported = releasing.export(
-                transaction, number, releasing.form_of(path, format), config
-            )
+            exported = render_release(transaction, number, release_format(path, format), config)
         if path and "" in exported.files:
             output.write_file(path, exported.files[""])
         elif path:
@@ -325,9 +371,9 @@ class Lab:
         return exported
 
     def owed(self) -> dict[str, list[str]]:
-        """For each batch, the samples whose call has changed since its release."""
+        """Return, for each batch, the samples whose call has changed since its release."""
         with self._begin():
-            return queries.owed(self._db)
+            return queries.corrections_owed(self._db)
 
     def summary(
         self,
@@ -337,7 +383,7 @@ class Lab:
         until: "Day" = None,
         by: str = "month",
     ) -> "Summary":
-        """Of the batches started on those local days, by month, week, batch or stratum."""
+        """Summarise the batches started on those local days, by month, week, batch or stratum."""
         from screener.lab.reports import summarise
         from screener.writers.reports.summary import save_summary
 
@@ -348,7 +394,7 @@ class Lab:
         return summary
 
     def verify(self, against: Pathlike | None = None) -> "Verification":
-        """Check the whole database; and that it still holds the history of an earlier export."""
+        """Check the whole database, and that it still holds the history in an earlier export."""
         from screener.readers.exports import read_export
         from screener.verify.checks import verify
 
@@ -357,7 +403,7 @@ class Lab:
             return verify(self._db, export)
 
     def backup(self, path: Pathlike) -> None:
-        """A consistent copy, even while others work. It never overwrites a file."""
+        """Write a consistent copy, even while others work. It never overwrites a file."""
         from screener.store.backup import backup
 
         backup(self._db, self.path, Path(path))
@@ -372,39 +418,22 @@ class Lab:
     ) -> "Restoration":
         """Put a backup in the database's place. No test ID or plate name is given out twice."""
         from screener.store.backup import restore
+        from screener.verify.checks import verify
 
-        return restore(Path(backup), Path(path), _operator(operator), dry_run)
-
-
-_CHANGED_MEANWHILE = (
-    "Someone has changed the batch since you looked. Nothing was stored: look again."
-)
+        name = operator_name(operator)
+        return restore(Path(backup), Path(path), name, dry_run, lambda db: verify(db).faults)
 
 
-def _recorded(outcomes: Sequence[Outcome]) -> list[object]:
+def _changes(outcomes: Sequence[Outcome]) -> list[object]:
+    """Return the parts of the outcomes that must be the same as in their preview."""
     return [(outcome.events, outcome.calls, outcome.owed) for outcome in outcomes]
 
 
-def _each(samples: Samples) -> Collection[str]:
-    return [samples] if isinstance(samples, str) else dict.fromkeys(samples).keys()
-
-
-def _under_way(transaction: Transaction) -> list[int]:
-    return [header.id for header in transaction.under_way()]
-
-
-def _on_the_bench(
-    transaction: Transaction, plate: str | None, papers: staging.StageOutputs
-) -> Stage:
-    name = as_id(plate) if plate else None
-    batch_ids = transaction.plate(name).batch_ids if name else _under_way(transaction)
-    return staging.on_the_bench(
-        transaction, list(map(transaction.batch_store, batch_ids)), papers, name
-    )
-
-
-def _operator(name: str | None) -> str:
-    try:
-        return required_text(getpass.getuser() if name is None else name, "operator's name")
-    except (OSError, KeyError, ImportError):
-        raise ScreenerError("Your login has no name. Give one with --operator.") from None
+def _open_stage(transaction: Transaction, plate: str | None, wanted: StageOutputs) -> Stage:
+    name = normalize_id(plate) if plate else None
+    if name:
+        batch_ids = transaction.plate(name).batch_ids
+    else:
+        batch_ids = [row.id for row in transaction.current_batches()]
+    batches = list(map(transaction.batch, batch_ids))
+    return issue.open_stage(transaction, batches, wanted.adjust, name)

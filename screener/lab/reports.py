@@ -1,49 +1,57 @@
-"""Gather what the report and the summary are made from."""
+"""Gather the data for the supervisor's report, and for the summary of a period."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from datetime import datetime
-from typing import Any
 
 from screener.lab.transaction import Transaction
-from screener.store import queries
-from screener.store import statistics as tallies
+from screener.store import queries, statistics
+from screener.store.events import chain_head, read_events
 from screener.views.report import ReportData
 from screener.views.status import Status
 from screener.views.summary import Day, Summary, Work, period
 from screener.views.tally import Tally
 
 
-def dossier(
-    transaction: Transaction, batch_id: int, status: Status, audit: Sequence[Mapping[str, Any]]
-) -> ReportData:
-    batch_store, tally = transaction.batch_store(batch_id), Tally()
-    blocks, plates = list(batch_store.blocks()), list(map(transaction.plate, batch_store.plates()))
-    shared_with = {
-        plate.name: [
-            transaction.batch_store(b).header.name for b in plate.batch_ids if b != batch_id
-        ]
-        for plate in plates
-    }
-    for part in tallies.by_stratum(transaction.db, batch_store.header, status.analytes).values():
+def gather_report(transaction: Transaction, batch_id: int, status: Status) -> ReportData:
+    """Return everything that the report on one batch shows."""
+    batch, db = transaction.batch(batch_id), transaction.db
+    blocks, plates = list(batch.load_blocks()), list(map(transaction.plate, batch.plates()))
+    tally = Tally()
+    for part in statistics.tally_by_stratum(db, batch.row, status.analytes).values():
         tally.add(part)
-    return ReportData(status, batch_store.plan(blocks), blocks, plates, shared_with, tally, audit)
+    return ReportData(
+        status=status,
+        plan=batch.load_plan(blocks),
+        blocks=blocks,
+        plates=plates,
+        shared_with={
+            plate.name: [transaction.batch_name(b) for b in plate.batch_ids if b != batch_id]
+            for plate in plates
+        },
+        tally=tally,
+        events=list(read_events(db, batch_id=batch_id)),
+        chain_head=chain_head(db, batch_id),
+    )
 
 
 def summarise(transaction: Transaction, since: Day, until: Day, by: str) -> Summary:
+    """Return the summary of the batches that were started in a period."""
     summary = period(since, until, by)
-    summary.take(_work(transaction, summary))
+    summary.take(_batches_in_period(transaction, summary))
     return summary
 
 
-def _work(transaction: Transaction, summary: Summary) -> Iterator[Work]:
-    unfinished = set(queries.unfinished(transaction.db))
-    for header in queries.batches(transaction.db):
-        if summary.covers(day := datetime.fromisoformat(header.started_at).astimezone().date()):
-            analytes = list(transaction.batch_store(header.id).settings.analytes or ())
+def _batches_in_period(transaction: Transaction, summary: Summary) -> Iterator[Work]:
+    db = transaction.db
+    unfinished = set(queries.unfinished_batches(db))
+    for row in queries.all_batches(db):
+        local_day = datetime.fromisoformat(row.started_at).astimezone().date()
+        if summary.covers(local_day):
+            analytes = list(transaction.batch(row.id).settings.analytes or ())
             yield Work(
-                name=header.name,
-                day=day,
-                done=header not in unfinished,
-                closed=header.closed_reason is not None,
-                strata=tallies.by_stratum(transaction.db, header, analytes),
+                name=row.name,
+                day=local_day,
+                done=row not in unfinished,
+                closed=row.closed_reason is not None,
+                strata=statistics.tally_by_stratum(db, row, analytes),
             )

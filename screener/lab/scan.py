@@ -1,78 +1,51 @@
-"""Find a tube across batches, and scan it."""
+"""Look a barcode up, apply the rules of scanning, and store the scan."""
 
 from dataclasses import replace
 from functools import partial
 
-from screener.domain import scan as scanning
-from screener.domain.events import Kind, detail_of
+from screener.domain.events import TubeScanned
 from screener.domain.membership import Membership
-from screener.domain.scan import Scan, Tube
+from screener.domain.release import SampleRef
+from screener.domain.scan import BlockSample, Scan, current_pool, scan_label, scan_tube, undo_scan
 from screener.domain.test import Test
-from screener.errors import ScreenerError
-from screener.lab.transaction import Transaction, as_id, required_text
-from screener.store import events as chain
+from screener.lab.arguments import normalize_id
+from screener.lab.transaction import Transaction
 from screener.store import queries
-from screener.store.queries import SampleRef
-from screener.text import did_you_mean, listed, visible
-
-_MOST_SUGGESTED = 50_000
-
-
-def shelves(transaction: Transaction, sample_id: str) -> list[SampleRef]:
-    """Every batch that holds the ID, the newest first."""
-    name = required_text(sample_id, "sample ID")
-    if found := queries.shelves(transaction.db, name):
-        return found
-    known = [
-        name
-        for header in transaction.under_way()
-        for name in transaction.batch_store(header.id).sample_ids()
-    ]
-    hint = did_you_mean(name, known[:_MOST_SUGGESTED]) or " Check the ID."
-    raise ScreenerError(f"There is no sample '{name}' in any batch.{hint}")
-
-
-def find(transaction: Transaction, sample_id: str, batch: str | None) -> Tube:
-    found = every = shelves(transaction, sample_id)
-    header = None if batch is None else transaction.batch(batch)
-    if header:
-        found = [shelf for shelf in every if shelf.batch_id == header.id]
-    if len(found) != 1:
-        names = listed(transaction.batch_store(shelf.batch_id).header.name for shelf in every)
-        if header:
-            raise ScreenerError(
-                f"There is no sample '{sample_id}' in batch {header.name}. It is in {names}: "
-                "choose with --batch."
-            )
-        raise ScreenerError(f"{sample_id} is in the batches {names}. Choose with --batch.")
-    return transaction.block(found[0].batch_id, found[0].block), found[0].number
+from screener.store.events import read_events
+from screener.text import visible
 
 
 def scan(
     transaction: Transaction, barcode: str, plate: str | None, pool: str | None, undo: bool
 ) -> Scan:
+    """Return the answer to a tube's barcode or a pool's label. See `Lab.scan`."""
     barcode = visible(barcode.strip())
-    plate = transaction.plate(as_id(plate)).name if plate else None
-    pool = as_id(pool) if pool else None
-    tubes = [
-        (transaction.block(s.batch_id, s.block), s.number)
-        for s in queries.shelves(transaction.db, barcode)
-    ]
-    if not (tubes or undo) and (label := transaction.find(barcode)):
-        answer = scanning.scan_label(barcode, label, plate)
+    plate = transaction.plate(normalize_id(plate)).name if plate else None
+    pool = normalize_id(pool) if pool else None
+    samples = [_load(transaction, ref) for ref in queries.samples_with_id(transaction.db, barcode)]
+    if undo:
+        state_before = partial(_state_before_scan, transaction, barcode)
+        answer, events = undo_scan(barcode, samples, plate, pool, state_before)
+    elif not samples and (label := transaction.find(barcode)):
+        answer, events = scan_label(barcode, label.test, plate), []
     else:
-        if undo:
-            was = partial(_before_scan, transaction, barcode)
-            answer, events = scanning.take_back(barcode, tubes, plate, pool, was)
-        else:
-            answer, events = scanning.scan_tube(barcode, tubes, plate, pool)
-        if events:
-            transaction.store(events)
-    where = plate or answer.plate
-    left = queries.left_to_scan(transaction.db, where) if where else None
-    return replace(answer, left=left, pool=scanning.in_hand(answer, pool))
+        answer, events = scan_tube(barcode, samples, plate, pool)
+    if events:
+        transaction.save(events)
+    plate = plate or answer.plate
+    left = queries.count_unscanned(transaction.db, plate) if plate else None
+    return replace(answer, left=left, pool=current_pool(answer, pool))
 
 
-def _before_scan(transaction: Transaction, sample_id: str, test: Test) -> Membership:
-    *_, last = chain.read(transaction.db, test_id=test.id, sample_id=sample_id, kind=Kind.SCANNED)
-    return Membership(detail_of(last).get("was", Membership.IN))
+def _load(transaction: Transaction, ref: SampleRef) -> BlockSample:
+    batch = transaction.batch(ref.batch_id)
+    if batch.row.needs_upgrade and not batch.count_open_tests():
+        # A scan cannot change this batch, so it must not start the batch's upgrade either.
+        return batch.load_block(ref.block), ref.number
+    return transaction.block(ref.batch_id, ref.block), ref.number
+
+
+def _state_before_scan(transaction: Transaction, sample_id: str, test: Test) -> Membership:
+    events = read_events(transaction.db, test_id=test.id, sample_id=sample_id)
+    *_, last_scan = (event for event in events if isinstance(event, TubeScanned))
+    return Membership(last_scan.was or Membership.IN)

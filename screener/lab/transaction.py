@@ -1,193 +1,197 @@
-"""One command's view of the database: it loads what the rules ask for, and stores what follows."""
+"""One command's access to the database: it loads what the rules need, and stores what follows."""
 
 import re
 from collections.abc import Iterable, Sequence
-from datetime import UTC, datetime
 
-from screener.domain import release
+from screener.domain import events
 from screener.domain.block import Block
 from screener.domain.call import PENDING
-from screener.domain.events import Event, Kind
-from screener.domain.plate import Plate, TestRef, follow
-from screener.errors import ScreenerError
-from screener.lab import upgrade as earlier
-from screener.store import events as chain
+from screener.domain.events import Event
+from screener.domain.plate import Plate, TestRef
+from screener.domain.release import correction_owed
+from screener.errors import Hint, Message, ScreenerError
+from screener.lab.arguments import normalize_id
+from screener.lab.upgrade import describe_upgrade, upgrade_batch
 from screener.store import queries
-from screener.store.batches import RULES, BatchRow, BatchStore
+from screener.store.batches import BatchRow, BatchStore
 from screener.store.database import Database
+from screener.store.events import append_events, utc_now
 from screener.text import closest, did_you_mean, listed, visible
 from screener.views.outcome import CallChange, Outcome
 
-_CORRECTIONS = (Kind.CORRECTED, Kind.VOID_UNDONE)
-
-
-def now() -> str:
-    return datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
-
-
-def required_text(text: str, what: str) -> str:
-    """A reason or a name, fit to store."""
-    if not text.strip():
-        raise ScreenerError(f"The {what} is empty. The audit trail needs it.")
-    return text.strip().encode(errors="backslashreplace").decode()
-
-
-def as_id(text: str) -> str:
-    """Of a test or a plate, whose letter case never matters."""
-    return visible(text.strip().upper())
-
 
 class Transaction:
-    """Each tree and plate is loaded once, so the rules all work on the same objects."""
+    """Loads each batch, block and plate once, so that all the rules work on the same objects."""
 
-    def __init__(self, db: Database, operator: str) -> None:
-        self.db, self.operator = db, operator
-        self._ledgers: dict[int, BatchStore] = {}
-        self._trees: dict[tuple[int, int], Block] = {}
+    def __init__(self, db: Database, operator: str, *, writing: bool) -> None:
+        self.db, self.operator, self._writing = db, operator, writing
+        self._batches: dict[int, BatchStore] = {}
+        self._blocks: dict[tuple[int, int], Block] = {}
         self._plates: dict[str, Plate] = {}
-        self.old_doubts: dict[int, list[Event]] = {}  # by batch; stored with its next change
+        self._upgrade_notes: list[str] = []
 
-    def batch_store(self, batch_id: int) -> BatchStore:
-        if batch_id not in self._ledgers:
-            self._ledgers[batch_id] = BatchStore.open(self.db, batch_id)
-        return self._ledgers[batch_id]
+    def batch(self, batch_id: int) -> BatchStore:
+        """Return the store of one batch."""
+        if batch_id not in self._batches:
+            self._batches[batch_id] = BatchStore.open(self.db, batch_id)
+        return self._batches[batch_id]
 
-    def batch(self, name: str | None) -> BatchRow:
-        """The batch of that name; else the one unfinished batch, or the newest if none is."""
+    def batch_name(self, batch_id: int) -> str:
+        """Return the name of the batch that has this ID."""
+        return self.batch(batch_id).row.name
+
+    def choose_batch(self, name: str | None) -> BatchRow:
+        """Return the batch of that name. The default is the one current batch."""
         if name is not None:
-            if header := queries.named(self.db, visible(name.strip())):
-                return header
-            names = [header.name for header in queries.batches(self.db)]
-            hint = did_you_mean(name, names) or " 'screener batches' lists them."
-            raise ScreenerError(f"There is no batch '{name}'.{hint}")
-        headers = self.under_way()
-        if len(headers) > 1:
-            choices = listed((header.name for header in headers), 50)
-            raise ScreenerError(f"Several batches are unfinished: {choices}. Choose with --batch.")
-        return headers[0]
+            if row := queries.batch_named(self.db, visible(name.strip())):
+                return row
+            names = [row.name for row in queries.all_batches(self.db)]
+            remedy = did_you_mean(name, names) or " Check the name."
+            raise ScreenerError(f"There is no batch '{name}'.{remedy}", Hint("batches"))
+        rows = self.current_batches()
+        if len(rows) > 1:
+            raise ScreenerError(
+                f"Several batches are unfinished: {listed((row.name for row in rows), 50)}. "
+                "Choose one.",
+                Hint(batch="NAME"),
+            )
+        return rows[0]
 
-    def under_way(self) -> list[BatchRow]:
-        """The unfinished batches, or the newest if none is."""
-        if not (headers := queries.unfinished(self.db) or queries.newest(self.db, 1)):
-            raise ScreenerError("There is no batch yet. Begin one with 'screener start PLAN.yaml'.")
-        return headers
+    def current_batches(self) -> list[BatchRow]:
+        """Return the unfinished batches, or the newest batch if all are finished."""
+        if rows := queries.unfinished_batches(self.db) or queries.newest_batches(self.db, 1):
+            return rows
+        raise ScreenerError("There is no batch yet. Start one first.", Hint("start", "PLAN.yaml"))
 
     def block(self, batch_id: int, number: int) -> Block:
-        if (batch_id, number) not in self._trees:
-            block = self._trees[batch_id, number] = self.batch_store(batch_id).block(number)
-            if self.batch_store(batch_id).header.rules < RULES:
-                self.old_doubts.setdefault(batch_id, []).extend(earlier.doubts(self.db, block))
-        return self._trees[batch_id, number]
+        """Return a block. A transaction that writes first upgrades the block's batch."""
+        if (batch_id, number) not in self._blocks:
+            self.upgrade(batch_id)
+        if (batch_id, number) not in self._blocks:  # An upgrade loads all the batch's blocks.
+            self._blocks[batch_id, number] = self.batch(batch_id).load_block(number)
+        return self._blocks[batch_id, number]
+
+    def upgrade(self, batch_id: int) -> None:
+        """Bring a batch of an earlier version under today's rules, if this transaction writes."""
+        batch = self.batch(batch_id)
+        if self._writing and batch.row.needs_upgrade:
+            blocks = list(batch.load_blocks())
+            self._blocks.update({(batch_id, block.number): block for block in blocks})
+            notes = self.take_upgrade_notes()
+            (outcome,) = self.save(upgrade_batch(self, batch, blocks), whole_batches=[batch_id])
+            self._upgrade_notes = [*notes, *describe_upgrade(outcome)]
+
+    def take_upgrade_notes(self) -> list[str]:
+        """Return what upgrades have changed since this was last called."""
+        notes, self._upgrade_notes = self._upgrade_notes, []
+        return notes
 
     def plate(self, name: str) -> Plate:
+        """Return a plate with its controls. A transaction that writes upgrades its batches."""
         if name not in self._plates:
-            if not (batch_ids := queries.plate_batches(self.db, name)):
+            if not (batch_ids := queries.batches_on_plate(self.db, name)):
                 raise ScreenerError(
-                    f"There is no plate {name}. 'screener next-stage' names the plates."
+                    f"There is no plate {name}. Check its name on the worklist.", Hint("status")
                 )
-            settings = self.batch_store(batch_ids[0]).settings
+            settings = self.batch(batch_ids[0]).settings
             self._plates[name] = queries.load_plate(self.db, name, settings, batch_ids)
+            for batch_id in batch_ids:
+                self.upgrade(batch_id)
         return self._plates[name]
 
     def add_plate(self, plate: Plate, number: int) -> None:
+        """Add a plate that was just issued."""
         queries.add_plate(self.db, plate.name, number)
         self._plates[plate.name] = plate
 
     def find(self, test_id: str) -> TestRef | None:
-        return next(map(self._spot, queries.tests(self.db, test_id=as_id(test_id))), None)
+        """Return the test that has this ID, in any letter case."""
+        keys = queries.find_tests(self.db, test_id=normalize_id(test_id))
+        return next(map(self._load_test, keys), None)
 
     def on_plate(self, name: str) -> list[TestRef]:
-        return list(map(self._spot, queries.tests(self.db, plate=name)))
+        """Return the tests and controls of a plate, in the order of issue."""
+        return list(map(self._load_test, queries.find_tests(self.db, plate=name)))
 
-    def _spot(self, filed: queries.TestKey) -> TestRef:
-        if filed.block is None:
-            controls = self.plate(filed.plate).controls
-            return TestRef(next(test for test in controls if test.id == filed.test_id), None)
-        block = self.block(filed.batch_id, filed.block)
-        return TestRef(block.tests[filed.test_id], block)
+    def _load_test(self, key: queries.TestKey) -> TestRef:
+        if key.block is None:
+            controls = self.plate(key.plate).controls
+            return TestRef(next(test for test in controls if test.id == key.test_id), None)
+        block = self.block(key.batch_id, key.block)
+        return TestRef(block.tests[key.test_id], block)
 
     def batch_ids(self, ref: TestRef) -> Sequence[int]:
-        """A control counts for every batch on its plate."""
+        """Return the batch of a test. A control belongs to every batch on its plate."""
         return [ref.block.batch_id] if ref.block else self.plate(ref.test.plate).batch_ids
 
     def unknown_test(self, test_id: str) -> str:
-        known, number = queries.recent_test_ids(self.db), re.sub(r"\D", "", test_id)
-        # Either the digits or the letters may be the slip, so offer both readings.
-        same_number = [name for name in known if re.fullmatch(rf"T{number}\D+", name)]
-        if as_id(test_id).startswith("PL"):  # those digits number a plate
-            same_number = []
-        choices = " or ".join(dict.fromkeys(closest(test_id, known) + same_number))
-        hint = f" Did you mean {choices}?" if choices else " 'screener next-stage' lists them."
-        return f"there is no test '{test_id}'.{hint}"
+        """Return the problem with an ID that no test has, with the IDs that it may have meant."""
+        known = queries.recent_test_ids(self.db)
+        choices = closest(test_id, known)
+        if not normalize_id(test_id).startswith(
+            "PL"
+        ):  # In a control's ID, the number is a plate's.
+            # The mistake may be in the letters, and not in the number.
+            number = re.sub(r"\D", "", test_id)
+            choices += [name for name in known if re.fullmatch(rf"T{number}\D+", name)]
+        problem = f"there is no test '{test_id}'."
+        if choices:
+            return f"{problem} Did you mean {' or '.join(dict.fromkeys(choices))}?"
+        return Message(f"{problem} Check its ID on the worklist.", Hint("next-stage"))
 
-    def store(
-        self, events: Iterable[Event], *, also: Iterable[int] = (), whole: Iterable[int] = ()
+    def save(
+        self,
+        changes: Iterable[Event],
+        *,
+        whole_batches: Sequence[int] = (),
+        also_report: Sequence[int] = (),
     ) -> list[Outcome]:
-        """Settle and store each tree that the events change, and all trees of the `whole` batches.
+        """Settle and store the blocks that the events change, and append all resulting events.
 
-        Gives an outcome for each batch that was changed, and for those named in `also`.
+        Every block of the `whole_batches` is settled. The result has an outcome for each batch
+        that was changed, and for those in `also_report`.
         """
-        events, also = list(events), list(also)
-        # A result may seem unchanged only because of a doubt that is not stored yet.
-        whole = [*whole, *(batch_id for batch_id in also if self.old_doubts.get(batch_id))]
-        batch_ids = list(dict.fromkeys([*(event.batch_id for event in events), *whole]))
-        for batch_store in map(self.batch_store, batch_ids):
-            if batch_store.header.rules < RULES:
-                events += self._under_todays_rules(batch_store)
-                events[:0] = self.old_doubts.pop(batch_store.header.id)
-                whole.append(batch_store.header.id)
-        touched = {(event.batch_id, event.block) for event in events if event.block}
-        touched |= {(b, number) for b in whole for number in self.batch_store(b).tree_numbers()}
-        correcting = any(event.kind in _CORRECTIONS for event in events)
+        changes = list(changes)
+        batch_ids = [*(event.batch_id for event in changes), *whole_batches, *also_report]
         outcomes = {
-            batch_id: Outcome(self.batch_store(batch_id).header.name, [], [], 0, 0, {})
-            for batch_id in (*batch_ids, *also)
+            batch_id: Outcome(self.batch_name(batch_id), [], [], 0, 0, {})
+            for batch_id in dict.fromkeys(batch_ids)
         }
+        touched = {(event.batch_id, event.block) for event in changes if event.block}
+        touched |= {(b, number) for b in whole_batches for number in self.batch(b).block_numbers()}
+        correcting = any(
+            isinstance(event, events.ResultCorrected | events.PlateVoidUndone) for event in changes
+        )
         for batch_id, number in sorted(touched):
             block = self.block(batch_id, number)
-            events += _settled(block, outcomes[batch_id], correcting)
-            self.batch_store(batch_id).save_tree(block)
-        for plate in self._plates.values() if events else ():
-            queries.save_plate(self.db, plate)
-        chain.append(self.db, now(), self.operator, events)
+            changes += _settle(block, outcomes[batch_id], correcting)
+            self.batch(batch_id).save_block(block)
+        if changes:
+            for plate in self._plates.values():
+                queries.save_plate(self.db, plate)
+        append_events(self.db, utc_now(), self.operator, changes)
 
-        for event in events:
+        for event in changes:
             outcomes[event.batch_id].events.append(event)
-            if event.kind is Kind.JUDGED_AGAIN:
-                outcomes[event.batch_id].notes.append(
-                    f"The old negative of {event.test_id} is taken back: {event.reason}."
-                )
         controls = [test for plate in self._plates.values() for test in plate.controls]
         for batch_id, outcome in outcomes.items():
-            outcome.awaiting, outcome.due = self.batch_store(batch_id).outstanding()
-            outcome.plates = self.batch_store(batch_id).open_plates()
-            outcome.wells |= {test.id: f"{test.plate} {test.well}" for test in controls}
+            batch = self.batch(batch_id)
+            outcome.awaiting, outcome.due = batch.count_open_tests(), batch.count_due_tests()
+            outcome.plates = batch.open_plates()
+            outcome.add_locations(controls)
+            outcome.notes += self.take_upgrade_notes()
         return list(outcomes.values())
 
-    def _under_todays_rules(self, batch_store: BatchStore) -> list[Event]:
-        """An earlier release left the tests of a failed plate open, and this one voids them."""
-        for number in batch_store.tree_numbers():  # loading a tree finds its doubts
-            self.block(batch_store.header.id, number)
-        batch_store.update(rules=RULES)
-        failed = [plate for plate in map(self.plate, batch_store.open_plates()) if plate.failure]
-        return [event for plate in failed for event in follow(plate, self.on_plate(plate.name))]
 
-    def catch_up(self, batch_ids: Iterable[int]) -> list[Outcome]:
-        """Settle batches of an earlier release by today's rules, before anything rests on them."""
-        old = [
-            batch_id for batch_id in batch_ids if self.batch_store(batch_id).header.rules < RULES
-        ]
-        return self.store([], whole=old) if old else []
-
-
-def _settled(block: Block, outcome: Outcome, correcting: bool) -> list[Event]:
+def _settle(block: Block, outcome: Outcome, correcting: bool) -> list[Event]:
+    """Settle a block, add its changed calls to the outcome, and return the derived events."""
     before = dict(block.calls)
-    events = block.settle(correcting=correcting)
-    outcome.wells |= {test.id: f"{test.plate} {test.well}" for test in block.tests.values()}
+    derived = block.settle(correcting=correcting)
+    outcome.add_locations(block.tests.values())
     outcome.still_open.update(test.id for test in block.open_tests())
-    for number, call in block.calls.items():
-        if call != (old := before.get(number, PENDING)):
-            outcome.calls.append(CallChange(block.samples[number].id, old, call))
-            if release.owed(block, number):
-                outcome.owed.append(block.samples[number].id)
-    return events
+    for sample, call in block.calls.items():
+        if call != (old := before.get(sample, PENDING)):
+            outcome.calls.append(CallChange(block.samples[sample].id, old, call))
+            if correction_owed(block, sample):
+                outcome.owed.append(block.samples[sample].id)
+    return derived

@@ -1,64 +1,92 @@
-"""What an earlier release stored of lost tubes, and today's rules must not take on trust."""
+"""Bring a batch that version 0.1 last changed under today's rules.
 
-from collections.abc import Iterator
-from typing import Any
+The schema is migrated when a database is opened, and that changes no call. A batch is upgraded
+only when it is next written to or released, and each change is then an ordinary event.
+"""
 
+from collections.abc import Iterator, Sequence
+
+from screener.domain import events
 from screener.domain.block import Block
-from screener.domain.events import GIVES_RESULT, Event, Kind, Row, detail_of
-from screener.domain.membership import Membership, place
-from screener.domain.test import Test
+from screener.domain.events import Event, ResultEvent
+from screener.domain.membership import Membership, set_membership
+from screener.domain.plate import Records, update_void_tests
 from screener.panel import Result
 from screener.settings import Settings
-from screener.store import events as chain
+from screener.store.batches import RULES_VERSION, BatchStore
 from screener.store.database import Database
+from screener.store.events import read_events, result_events
+from screener.views.messages import describe_call
+from screener.views.outcome import Outcome
 
 
-def doubts(db: Database, block: Block) -> list[Event]:
-    """Changes the tree, and gives the events that say so."""
-    return [*_left_in(db, block), *_judged_as_single(db, block)]
+def upgrade_batch(records: Records, batch: BatchStore, blocks: Sequence[Block]) -> list[Event]:
+    """Change the observations that today's rules cannot trust, and return the events."""
+    batch.update(rules=RULES_VERSION)
+    changes = [event for block in blocks for event in upgrade_block(batch.db, block)]
+    # Version 0.1 left the tests of a failed plate open.
+    for plate in map(records.plate, batch.open_plates()):
+        if plate.failure:
+            changes += update_void_tests(plate, records.on_plate(plate.name))
+    return changes
 
 
-def _left_in(db: Database, block: Block) -> Iterator[Event]:
-    """An earlier release left a lost tube in a cancelled test, and let no negative clear it."""
-    for number in sorted(block.withdrawn):
-        name = block.samples[number].id
-        lost = next(chain.read(db, batch_id=block.batch_id, sample_id=name, kind=Kind.WITHDRAWN))
-        for test in [test for test in block.tests.values() if number in test.members]:
+def upgrade_block(db: Database, block: Block) -> list[Event]:
+    """Change one block as its upgrade does, and return the events. Nothing is stored."""
+    return [*_mark_lost_tubes_unsure(db, block), *_invalidate_misjudged_pools(db, block)]
+
+
+def describe_upgrade(outcome: Outcome) -> Iterator[str]:
+    """Yield a note for each result and each status that an upgrade has changed."""
+    for event in outcome.events_of(events.TestJudgedAgain):
+        yield f"The old negative of {event.test_id} is taken back: {event.reason}."
+    for sample_id, old, new in outcome.calls:
+        if old.status is not new.status:
+            yield (
+                f"{sample_id} in {outcome.batch} was {old.status}. Under this version's rules it "
+                f"is {describe_call(new)}."
+            )
+
+
+def _mark_lost_tubes_unsure(db: Database, block: Block) -> Iterator[Event]:
+    """Version 0.1 left a lost tube in a cancelled test, without asking whether it had gone in."""
+    for sample in sorted(block.withdrawn):
+        sample_id, kind = block.samples[sample].id, events.SampleWithdrawn.kind
+        withdrawal = next(read_events(db, batch_id=block.batch_id, sample_id=sample_id, kind=kind))
+        for test in [test for test in block.tests.values() if sample in test.members]:
             went_in = any(
-                event["id"] < lost["id"] or "samples" in detail_of(event)
-                for event in _results(db, test)
+                result.id < withdrawal.id or result.samples is not None
+                for result in result_events(db, test.id)
             )
             if not went_in:
-                why = "an earlier version did not ask whether the lost tube had gone in"
-                yield from place(block, test, [number], Membership.UNSURE, why)
+                reason = "an earlier version did not ask whether the lost tube had gone in"
+                yield from set_membership(block, test, [sample], Membership.UNSURE, reason)
 
 
-def _judged_as_single(db: Database, block: Block) -> Iterator[Event]:
-    """It judged a pool by one sample's cut-off, if all its other tubes were withdrawn."""
+def _invalidate_misjudged_pools(db: Database, block: Block) -> Iterator[Event]:
+    """Version 0.1 judged a pool by a single sample's cut-off if its other tubes were withdrawn."""
     for test in block.tests.values():
-        negative = test.panel == {"": Result.NEGATIVE}  # also if void: its plate may come back
-        if negative and test.pooled and block.withdrawn & {*test.suspects}:
-            read = _results(db, test)[0]  # no correction could have a file
-            if _missed_its_ct(read, block.settings):
+        # A void test is included, because its plate may come back.
+        negative = test.panel == {"": Result.NEGATIVE}
+        if negative and test.pooled and block.withdrawn.intersection(test.possible_members):
+            # Only the first result can have a Ct, because a correction could not come from a file.
+            first_result = result_events(db, test.id)[0]
+            if _has_ct_within_pool_cutoff(first_result, block.settings):
                 test.observe({"": Result.INVALID})
-                yield block.event(
-                    Kind.JUDGED_AGAIN,
+                event = events.TestJudgedAgain(
                     test_id=test.id,
                     old_value=Result.NEGATIVE,
                     new_value=Result.INVALID,
                     reason="an earlier version missed that its Ct is within a pool's cut-off",
                 )
+                yield block.tag(event)
 
 
-def _missed_its_ct(read: Row, settings: Settings) -> bool:
-    detail = detail_of(read)
-    assay, cts = detail.get("assay", settings.as_dict().get("assay")), detail.get("ct", {})
-    if detail.get("reported", read["new_value"]) != Result.NEGATIVE or not isinstance(assay, dict):
+def _has_ct_within_pool_cutoff(result: ResultEvent, settings: Settings) -> bool:
+    assay = result.replaced_settings.get("assay", settings.as_dict().get("assay"))
+    if result.panel != {"": Result.NEGATIVE} or not isinstance(assay, dict):
         return False
-    targets = {name.casefold() for name in ("Ct", *(assay.get("targets") or cts))}  # Ct: unnamed
-    mine = (each for name, each in cts.items() if name.casefold() in targets)
-    return any(ct and ct <= (assay.get("pool_ct_cutoff") or 0) for each in mine for ct in each)
-
-
-def _results(db: Database, test: Test) -> list[dict[str, Any]]:
-    return [event for event in chain.read(db, test_id=test.id) if event["kind"] in GIVES_RESULT]
+    # The Cts of a target without a name were stored under "Ct".
+    targets = {name.casefold() for name in ("Ct", *(assay.get("targets") or result.cts))}
+    cts = (ct for name, values in result.cts.items() if name.casefold() in targets for ct in values)
+    return any(ct and ct <= (assay.get("pool_ct_cutoff") or 0) for ct in cts)

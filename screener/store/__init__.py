@@ -1,1 +1,1 @@
-"""The database: schema, transactions and the audit chain. The only SQL."""
+"""The SQLite database: its schema, transactions and queries. The audit trail is in events.py."""

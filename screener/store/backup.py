@@ -2,29 +2,34 @@
 
 import os
 import sqlite3
+from collections.abc import Callable
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from screener.domain.events import Event, Kind
+from screener.domain.events import DatabaseRestored
 from screener.errors import ScreenerError
 from screener.files import output
-from screener.lab.transaction import now
 from screener.store import database, queries
-from screener.store import events as chain
 from screener.store.database import Database
+from screener.store.events import append_events, utc_now
 
-# If the old file cannot say how far it had counted: more than a busy lab uses in a month.
-_LEAP = {"test": 100_000, "plate": 1000, "release": 1000}
+CheckDatabase = Callable[[Database], list[str]]  # Returns the problems that it finds.
+
+# What the counters skip if the old file cannot be read. A busy lab uses less in a month.
+_NUMBERS_SKIPPED = {"test": 100_000, "plate": 1000, "release": 1000}
 
 
 class Restoration(NamedTuple):
-    kept: Path | None  # the file that was replaced, under its new name
-    next_numbers: dict[str, int]  # of a test, a plate and a release
+    """What `Lab.restore` did, or would do in a dry run."""
+
+    kept: Path | None  # The new name of the file that was replaced.
+    next_numbers: dict[str, int]  # The next number of a test, a plate and a release.
     notes: list[str]
 
 
 def backup(db: Database, path: Path, target: Path) -> None:
+    """Copy the open database at `path` to a new file."""
     if os.path.lexists(target):
         raise ScreenerError(f"{target} exists already. Give the backup a new name.")
     draft = output.draft_beside(target)
@@ -37,19 +42,21 @@ def backup(db: Database, path: Path, target: Path) -> None:
             draft.unlink(missing_ok=True)
 
 
-def restore(source: Path, path: Path, operator: str, dry_run: bool) -> Restoration:
-    """Nothing is deleted: the old file moves aside, and takes its journal with it."""
+def restore(
+    source: Path, path: Path, operator: str, dry_run: bool, check: CheckDatabase
+) -> Restoration:
+    """Put the backup `source` at `path`. The old file and its journal are kept under a new name."""
     path = path.resolve() if path.is_symlink() else path
     if path.exists() and source.exists() and path.samefile(source):
         raise ScreenerError(f"{source} is the database itself. Name the backup.")
-    draft, at = output.draft_beside(path), now()
+    draft, at = output.draft_beside(path), utc_now()
     kept = path.with_name(f"{path.name}.replaced-{at.replace(':', '')}-{os.urandom(2).hex()}")
     with output.writing(path):
         try:
             database.create_private(draft, shared=False)
             database.copy_file(source, draft)
             counted = _counters(path)
-            backed_up, last = _prepare(draft, source, counted, operator)
+            backed_up, last = _prepare(draft, source, counted, operator, check)
             existed = path.exists()
             if not dry_run:
                 _swap(draft, path, kept)
@@ -63,11 +70,13 @@ def restore(source: Path, path: Path, operator: str, dry_run: bool) -> Restorati
             f"The backup lacks every release from number {backed_up['release'] + 1} on. "
             "Those calls will be offered for release again: do not send them twice."
         )
-    return Restoration(kept if existed else None, {name: last[name] + 1 for name in _LEAP}, notes)
+    return Restoration(
+        kept if existed else None, {name: last[name] + 1 for name in _NUMBERS_SKIPPED}, notes
+    )
 
 
 def _counters(path: Path) -> dict[str, int] | None:
-    """Read from a copy, since the file may be damaged and must stay as it is."""
+    """Return the old file's counters. It may be damaged and must not change, so a copy is read."""
     import shutil
     import tempfile
 
@@ -82,29 +91,28 @@ def _counters(path: Path) -> dict[str, int] | None:
 
 
 def _prepare(
-    draft: Path, source: Path, counted: dict[str, int] | None, operator: str
+    draft: Path, source: Path, counted: dict[str, int] | None, operator: str, check: CheckDatabase
 ) -> tuple[dict[str, int], dict[str, int]]:
-    """Gives the counters as they were in the backup, and as they are now."""
-    from screener.verify.checks import verify
-
+    """Verify the copy of the backup and raise its counters. Return them before and after that."""
     with closing(database.connect(draft)) as db, database.transaction(db, draft, write=True):
-        if faults := verify(db).faults:
+        if faults := check(db):
             raise ScreenerError(f"{source} fails verification: {faults[0]} Try an older backup.")
         own = queries.counters(db)
-        queries.count_up_to(db, **(counted or {name: own[name] + _LEAP[name] for name in _LEAP}))
+        queries.raise_counters(
+            db,
+            **(counted or {name: own[name] + _NUMBERS_SKIPPED[name] for name in _NUMBERS_SKIPPED}),
+        )
         last = queries.counters(db)
         events = [
-            Event(
-                Kind.RESTORED, detail={"last": last}, source=ascii(source.name)[1:-1], batch_id=b.id
-            )
-            for b in queries.unfinished(db) or queries.newest(db, 1)
+            DatabaseRestored(last=last, source=ascii(source.name)[1:-1], batch_id=b.id)
+            for b in queries.unfinished_batches(db) or queries.newest_batches(db, 1)
         ]
-        chain.append(db, now(), operator, events)
+        append_events(db, utc_now(), operator, events)
     return own, last
 
 
 def _swap(draft: Path, path: Path, kept: Path) -> None:
-    """The journal must never meet the new file, which it would corrupt."""
+    """Move the old file aside with its journal, which would corrupt the new one, and replace it."""
     if path.exists():
         draft.chmod(path.stat().st_mode)
         if hasattr(os, "chown"):

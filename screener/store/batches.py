@@ -1,29 +1,30 @@
-"""One batch and its trees, to and from their tables."""
+"""Store and load one batch and its blocks. The tables call a block a "tree"."""
 
 import json
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from screener.domain import release
 from screener.domain.block import Block, build_blocks
 from screener.domain.call import Call, CallStatus
+from screener.domain.release import correction_owed
 from screener.plan import Plan, Sample, Split
 from screener.settings import Settings
 from screener.store import rows
 from screener.store.database import Database
 
-RULES = 2  # a batch with a lower number was last settled by an earlier release
+RULES_VERSION = 2  # A batch with a lower number needs screener.lab.upgrade before it is changed.
 
-_SAVE_CALL = rows.upsert(
-    "calls",
-    "batch_id, tree, number",
-    "batch_id, tree, number",
-    f"{rows.CALL}, withdrawn, rejected, retest, owed",
+_CALL_KEY = "batch_id, tree, number"
+_SAVE_CALL = rows.upsert_sql(
+    "calls", _CALL_KEY, _CALL_KEY, f"{rows.CALL_COLUMNS}, withdrawn, rejected, retest, owed"
 )
+_FROM_OPEN_TESTS = "FROM tests WHERE batch_id = ? AND state = 'open' AND control IS NULL"
 
 
 class BatchRow(NamedTuple):
+    """A row of the table `batches`."""
+
     id: int
     name: str
     started_at: str
@@ -35,22 +36,28 @@ class BatchRow(NamedTuple):
     closed_reason: str | None
     rules: int
 
+    @property
+    def needs_upgrade(self) -> bool:
+        """Whether the batch's calls were last derived by the rules of an earlier version."""
+        return self.rules < RULES_VERSION
 
-class Reported(NamedTuple):
+
+class SampleResult(NamedTuple):
     """A sample's call, and its last release."""
 
     call: Call
     release: int | None
     released_at: str | None
     released_by: str | None
-    owed: bool
+    correction_owed: bool
 
 
 def add_batch(db: Database, name: str, at: str, plan: Plan, settings: Settings) -> int:
-    stored = json.dumps(plan.settings.as_dict()), json.dumps(settings.as_dict())
+    """Store a plan as a new batch, and return the batch's ID."""
+    stored_settings = json.dumps(plan.settings.as_dict()), json.dumps(settings.as_dict())
     batch_id = db.execute(
         "INSERT INTO batches VALUES (NULL, ?, ?, ?, ?, ?, ?, 0, NULL, ?)",
-        (name, at, len(plan.samples), plan.digest, *stored, RULES),
+        (name, at, len(plan.samples), plan.digest, *stored_settings, RULES_VERSION),
     ).lastrowid
     assert batch_id
     risks = {name: json.dumps(dict(each)) for name, each in plan.analyte_risks.items()}
@@ -69,45 +76,59 @@ def add_batch(db: Database, name: str, at: str, plan: Plan, settings: Settings) 
 
 @dataclass
 class BatchStore:
-    """The rows of one batch, as they stand in the current transaction."""
+    """Reads and writes the rows of one batch, inside the current transaction."""
 
     db: Database
-    header: BatchRow
+    row: BatchRow
     settings: Settings
 
     @classmethod
     def open(cls, db: Database, batch_id: int) -> "BatchStore":
-        header = BatchRow(*db.execute("SELECT * FROM batches WHERE id = ?", [batch_id]).fetchone())
-        return cls(db, header, Settings().updated(json.loads(header.settings)))
+        """Return the store of the batch that has this ID."""
+        row = BatchRow(*db.execute("SELECT * FROM batches WHERE id = ?", [batch_id]).fetchone())
+        return cls(db, row, Settings().updated(json.loads(row.settings)))
 
-    def _rows(self, sql: str, *values: object) -> Iterator[Any]:
-        return self.db.conn.execute(sql, (self.header.id, *values))
+    def _query(self, sql: str, *values: object) -> Iterator[Any]:
+        """Run a query whose first parameter is the batch's ID."""
+        return self.db.conn.execute(sql, (self.row.id, *values))
 
     def _column(self, sql: str, *values: object) -> list[Any]:
-        return [value for (value,) in self._rows(sql, *values)]
+        return [value for (value,) in self._query(sql, *values)]
 
     def update(self, **changes: Any) -> None:
+        """Change columns of the batch's row."""
         columns = ", ".join(f"{name} = :{name}" for name in changes)
-        self.db.execute(
-            f"UPDATE batches SET {columns} WHERE id = :id", {"id": self.header.id, **changes}
-        )
-        self.header = self.header._replace(**changes)
+        sql = f"UPDATE batches SET {columns} WHERE id = :id"
+        self.db.execute(sql, {"id": self.row.id, **changes})
+        self.row = self.row._replace(**changes)
 
-    def block(self, number: int) -> Block:
+    def load_block(self, number: int) -> Block:
+        """Return a block as it is stored."""
         where = "WHERE batch_id = ? AND tree = ?"
         sql = "SELECT pool, splits, inferred, due FROM trees WHERE batch_id = ? AND number = ?"
-        pool, stored, inferred, due = next(self._rows(sql, number))
-        splits = {k: Split(tuple(t), h, tuple(o)) for k, (t, h, o) in json.loads(stored).items()}
-        sql = f"SELECT number, sample_id, risk, rack, position, stratum FROM samples {where}"
-        samples = {n: Sample(*rest) for n, *rest in self._rows(f"{sql} ORDER BY number", number)}
-        block = Block(number, pool, splits, samples, self.settings, self.header.id)
-        block.inferred, block.due = json.loads(inferred), due
-        block.closed = self.header.closed_reason is not None
-        for row in self._rows(f"SELECT {rows.TEST} FROM tests {where} ORDER BY serial", number):
-            block.issue(rows.read_test(*row))
-        sql = f"""SELECT number, withdrawn, rejected, retest, call, {rows.CALL}
+        pool, splits, inferred, due = next(self._query(sql, number))
+        sql = f"""SELECT number, sample_id, risk, rack, position, stratum FROM samples {where}
+            ORDER BY number"""
+        block = Block(
+            number=number,
+            pool=pool,
+            splits={
+                name: Split(tuple(test), hold, tuple(otherwise))
+                for name, (test, hold, otherwise) in json.loads(splits).items()
+            },
+            samples={sample: Sample(*rest) for sample, *rest in self._query(sql, number)},
+            settings=self.settings,
+            batch_id=self.row.id,
+            closed=self.row.closed_reason is not None,
+            inferred=json.loads(inferred),
+            due=due,
+        )
+        sql = f"SELECT {rows.TEST_COLUMNS} FROM tests {where} ORDER BY serial"
+        for row in self._query(sql, number):
+            block.add_test(rows.read_test(*row))
+        sql = f"""SELECT number, withdrawn, rejected, retest, call, {rows.CALL_COLUMNS}
             FROM calls LEFT JOIN released USING (release, batch_id, tree, number) {where}"""
-        for sample, withdrawn, rejected, retest, released, *call in self._rows(sql, number):
+        for sample, withdrawn, rejected, retest, released, *call in self._query(sql, number):
             block.calls[sample] = rows.read_call(*call)
             if withdrawn:
                 block.withdrawn.add(sample)
@@ -119,13 +140,16 @@ class BatchStore:
                 block.released[sample] = Call.from_fields(json.loads(released))
         return block
 
-    def tree_numbers(self) -> list[int]:
+    def block_numbers(self) -> list[int]:
+        """Return the numbers of all the batch's blocks."""
         return self._column("SELECT number FROM trees WHERE batch_id = ? ORDER BY number")
 
-    def blocks(self) -> Iterator[Block]:
-        return map(self.block, self.tree_numbers())
+    def load_blocks(self) -> Iterator[Block]:
+        """Yield all the batch's blocks."""
+        return map(self.load_block, self.block_numbers())
 
-    def plan(self, blocks: Iterable[Block]) -> Plan:
+    def load_plan(self, blocks: Iterable[Block]) -> Plan:
+        """Return the plan that the batch was started from, given all its blocks."""
         samples: dict[int, Sample] = {}
         splits: dict[str, Split] = {}
         first_stage = []
@@ -136,111 +160,128 @@ class BatchStore:
         sql = """SELECT sample_id, analyte_risks FROM samples
             WHERE batch_id = ? AND analyte_risks IS NOT NULL"""
         return Plan(
-            samples=tuple(samples[n] for n in sorted(samples)),
+            samples=tuple(samples[number] for number in sorted(samples)),
             first_stage=tuple(first_stage),
             splits=splits,
-            settings=Settings().updated(json.loads(self.header.plan_settings)),
-            analyte_risks={name: json.loads(risks) for name, risks in self._rows(sql)},
+            settings=Settings().updated(json.loads(self.row.plan_settings)),
+            analyte_risks={name: json.loads(risks) for name, risks in self._query(sql)},
         )
 
-    def save_tree(self, block: Block) -> None:
-        rows.save_tests(self.db, self.header.id, block.number, block.tests.values())
+    def save_block(self, block: Block) -> None:
+        """Store a block's tests, inferences and calls."""
+        rows.save_tests(self.db, self.row.id, block.number, block.tests.values())
         self.db.conn.execute(
             "UPDATE trees SET inferred = ?, due = ? WHERE batch_id = ? AND number = ?",
-            (json.dumps(block.inferred), block.due, self.header.id, block.number),
+            (json.dumps(block.inferred), block.due, self.row.id, block.number),
         )
-        self.db.conn.executemany(
-            _SAVE_CALL,
-            [
-                (
-                    *(self.header.id, block.number, n),
-                    *rows.call_values(call),
-                    *(n in block.withdrawn, n in block.rejected, block.retests.get(n)),
-                    release.owed(block, n),
-                )
-                for n, call in block.calls.items()
-            ],
-        )
+        calls = [
+            (
+                self.row.id,
+                block.number,
+                sample,
+                *rows.call_values(call),
+                sample in block.withdrawn,
+                sample in block.rejected,
+                block.retests.get(sample),
+                correction_owed(block, sample),
+            )
+            for sample, call in block.calls.items()
+        ]
+        self.db.conn.executemany(_SAVE_CALL, calls)
 
     def plates(self) -> list[str]:
+        """Return the plates that the batch has tests on, in the order of issue."""
         sql = "SELECT plate FROM tests WHERE batch_id = ? GROUP BY plate ORDER BY min(serial)"
         return self._column(sql)
 
     def open_plates(self) -> list[str]:
-        return self._column(f"SELECT plate {_AWAITED} GROUP BY plate ORDER BY min(serial)")
-
-    def awaited_trees(self) -> list[int]:
-        return self._column(f"SELECT DISTINCT tree {_AWAITED} ORDER BY tree")
-
-    def unread_trees(self) -> list[int]:
-        """With a test that awaits a result, or that a failed plate cut short in this stage."""
-        sql = """SELECT DISTINCT tree FROM tests WHERE batch_id = ? AND tree AND shown IS NULL
-            AND (state = 'open' OR (void AND stage = ?)) ORDER BY tree"""
-        return self._column(sql, self.header.stage)
-
-    def due_trees(self) -> list[int]:
-        return self._column(
-            "SELECT number FROM trees WHERE batch_id = ? AND due > 0 ORDER BY number"
-        )
-
-    def outstanding(self) -> tuple[int, int]:
-        """How many tests await a result, and how many are due in the next stage."""
-        due = "SELECT coalesce(sum(due), 0) FROM trees WHERE batch_id = ? AND due > 0"
-        return self._column(f"SELECT count(*) {_AWAITED}")[0], self._column(due)[0]
-
-    def tests_used(self) -> int:
-        sql = "SELECT count(result) FROM tests WHERE batch_id = ? AND control IS NULL"
-        return int(self._column(sql)[0])
+        """Return the plates on which a test of the batch awaits a result."""
+        return self._column(f"SELECT plate {_FROM_OPEN_TESTS} GROUP BY plate ORDER BY min(serial)")
 
     def failed_plates(self) -> list[str]:
+        """Return the batch's plates that were voided, or whose controls failed."""
         sql = """SELECT plate FROM tests WHERE batch_id = ? AND void
             GROUP BY plate ORDER BY min(serial)"""
         return self._column(sql)
 
-    def sample_ids(self) -> list[str]:
-        return self._column("SELECT sample_id FROM samples WHERE batch_id = ?")
+    def blocks_with_open_tests(self) -> list[int]:
+        """Return the numbers of the blocks with a test that awaits a result."""
+        return self._column(f"SELECT DISTINCT tree {_FROM_OPEN_TESTS} ORDER BY tree")
 
-    def reported(self, sample_id: str | None = None) -> dict[str, Reported]:
-        """Every sample, by ID; or just the one."""
-        sql = f"""SELECT sample_id, release, released_at, released_by, correction_owed, {rows.CALL}
-            FROM sample_results WHERE batch = :batch {"AND sample_id = :id" if sample_id else ""}
-            ORDER BY sample_id"""
-        found = self.db.conn.execute(sql, {"batch": self.header.name, "id": sample_id})
-        return {
-            name: Reported(rows.read_call(*call), number, at, by, bool(owed))
-            for name, number, at, by, owed, *call in found
-        }
+    def blocks_with_unread_tests(self) -> list[int]:
+        """Return the blocks with an open test, or with one that this stage voided unread."""
+        sql = """SELECT DISTINCT tree FROM tests WHERE batch_id = ? AND tree AND shown IS NULL
+            AND (state = 'open' OR (void AND stage = ?)) ORDER BY tree"""
+        return self._column(sql, self.row.stage)
 
-    def notable_calls(self) -> dict[str, Call]:
-        """Those that are neither plainly negative nor pending."""
-        sql = f"""SELECT sample_id, {rows.CALL}
-            FROM calls CROSS JOIN samples USING (batch_id, tree, number)
-            WHERE batch_id = ? AND (status NOT IN ('negative', 'pending') OR discordant OR amended)
-            ORDER BY sample_id"""
-        return {sample_id: rows.read_call(*call) for sample_id, *call in self._rows(sql)}
-
-    def released_ids(self, *, owed: bool) -> list[str]:
-        """Of the calls that went out: those that have changed since, or those that stand."""
-        sql = f"""SELECT sample_id FROM calls CROSS JOIN samples USING (batch_id, tree, number)
-            WHERE batch_id = ? AND {"owed" if owed else "release AND NOT owed"}
-            ORDER BY sample_id"""
+    def blocks_with_due_tests(self) -> list[int]:
+        """Return the numbers of the blocks that need a test in the next stage."""
+        sql = "SELECT number FROM trees WHERE batch_id = ? AND due > 0 ORDER BY number"
         return self._column(sql)
 
-    def busy_released_trees(self) -> list[int]:
-        """Those with a released call, and a test that is due or awaited."""
-        busy = {*self.due_trees(), *self.awaited_trees()}
+    def unfinished_blocks_with_releases(self) -> list[int]:
+        """Return the blocks that have a released call, and a test that is due or open."""
+        unfinished = {*self.blocks_with_due_tests(), *self.blocks_with_open_tests()}
         sql = "SELECT DISTINCT tree FROM calls WHERE batch_id = ? AND release"
-        return [number for number in self._column(sql) if number in busy]
+        return [number for number in self._column(sql) if number in unfinished]
 
-    def retested_trees(self) -> list[int]:
+    def blocks_with_retests(self) -> list[int]:
+        """Return the numbers of the blocks in which a retest was asked for."""
         sql = "SELECT DISTINCT tree FROM calls WHERE batch_id = ? AND retest IS NOT NULL"
         return self._column(sql)
 
-    def status_counts(self) -> dict[str, int]:
+    def count_open_tests(self) -> int:
+        """Return how many tests await a result."""
+        return int(self._column(f"SELECT count(*) {_FROM_OPEN_TESTS}")[0])
+
+    def count_due_tests(self) -> int:
+        """Return how many tests the next stage will issue."""
+        sql = "SELECT coalesce(sum(due), 0) FROM trees WHERE batch_id = ? AND due > 0"
+        return int(self._column(sql)[0])
+
+    def is_finished(self) -> bool:
+        """Return whether no test is open or due."""
+        return not (self.count_open_tests() or self.count_due_tests())
+
+    def count_used_tests(self) -> int:
+        """Return how many tests have a result, without the controls."""
+        sql = "SELECT count(result) FROM tests WHERE batch_id = ? AND control IS NULL"
+        return int(self._column(sql)[0])
+
+    def count_statuses(self) -> dict[str, int]:
+        """Return how many samples have each status."""
         sql = "SELECT status, count(*) FROM calls WHERE batch_id = ? GROUP BY status"
         counts = {status.value: 0 for status in CallStatus if status is not CallStatus.PENDING}
-        counts.update(row for row in self._rows(sql) if row[0] in counts)
-        return {**counts, "pending": self.header.sample_count - sum(counts.values())}
+        counts.update(row for row in self._query(sql) if row[0] in counts)
+        return {**counts, "pending": self.row.sample_count - sum(counts.values())}
 
+    def sample_ids(self) -> list[str]:
+        """Return the IDs of all the batch's samples."""
+        return self._column("SELECT sample_id FROM samples WHERE batch_id = ?")
 
-_AWAITED = "FROM tests WHERE batch_id = ? AND state = 'open' AND control IS NULL"
+    def sample_results(self, sample_id: str | None = None) -> dict[str, SampleResult]:
+        """Return the result of every sample by its ID, or of just the one that is named."""
+        sql = f"""SELECT sample_id, release, released_at, released_by, correction_owed,
+                {rows.CALL_COLUMNS}
+            FROM sample_results WHERE batch = :batch {"AND sample_id = :id" if sample_id else ""}
+            ORDER BY sample_id"""
+        found = self.db.conn.execute(sql, {"batch": self.row.name, "id": sample_id})
+        return {
+            name: SampleResult(rows.read_call(*call), release, at, operator, bool(owed))
+            for name, release, at, operator, owed, *call in found
+        }
+
+    def notable_calls(self) -> dict[str, Call]:
+        """Return, by sample ID, the calls that are neither plainly negative nor pending."""
+        sql = f"""SELECT sample_id, {rows.CALL_COLUMNS}
+            FROM calls CROSS JOIN samples USING (batch_id, tree, number)
+            WHERE batch_id = ? AND (status NOT IN ('negative', 'pending') OR discordant OR amended)
+            ORDER BY sample_id"""
+        return {sample_id: rows.read_call(*call) for sample_id, *call in self._query(sql)}
+
+    def released_ids(self, *, changed: bool) -> list[str]:
+        """Return the IDs of the released samples whose call has changed since, or has not."""
+        sql = f"""SELECT sample_id FROM calls CROSS JOIN samples USING (batch_id, tree, number)
+            WHERE batch_id = ? AND {"owed" if changed else "release AND NOT owed"}
+            ORDER BY sample_id"""
+        return self._column(sql)

@@ -7,19 +7,19 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-from screener.errors import ScreenerError
+from screener.errors import Hint, ScreenerError
 from screener.store import schema
 
 WAIT_SECONDS = 120
-QUIET_SECONDS = 1  # a shorter wait is not worth a word
-_CHECK_WHOLE_BELOW = 4 << 20  # bytes; larger files are checked as they are read, and by verify
+_SILENT_WAIT_SECONDS = 1  # The user is not told about a shorter wait.
+_QUICK_CHECK_BELOW = 4 << 20  # In bytes. A larger file is checked as it is read, and by verify.
 
 
 class Database:
     """A connection whose `execute` waits for other programs' locks.
 
-    SQLite can wait by itself, but in silence, and deaf to Ctrl-C. Inside a `transaction` the lock
-    is held already, so `conn` can be used directly.
+    SQLite's own waiting gives no message and ignores Ctrl-C. Inside a `transaction` the lock is
+    held already, so `conn` can be used directly.
     """
 
     def __init__(self, conn: sqlite3.Connection) -> None:
@@ -28,16 +28,17 @@ class Database:
     def execute(
         self, sql: str, values: Sequence[object] | Mapping[str, object] = ()
     ) -> sqlite3.Cursor:
+        """Run one statement. If the database is locked, try again for up to `WAIT_SECONDS`."""
         began, told = time.monotonic(), False
         while True:
             try:
                 return self.conn.execute(sql, values)
             except sqlite3.OperationalError as error:
                 waited = time.monotonic() - began
-                if _code(error) != sqlite3.SQLITE_BUSY or waited >= WAIT_SECONDS:
+                if _primary_code(error) != sqlite3.SQLITE_BUSY or waited >= WAIT_SECONDS:
                     raise
-            if waited >= QUIET_SECONDS and not told:
-                _tell_of_waiting()
+            if waited >= _SILENT_WAIT_SECONDS and not told:
+                _log_waiting()
                 told = True
             time.sleep(min(0.001 + waited / 2, 0.05))
 
@@ -45,7 +46,7 @@ class Database:
         self.conn.close()
 
 
-def _tell_of_waiting() -> None:
+def _log_waiting() -> None:
     import logging
 
     logging.getLogger("screener").warning(
@@ -55,14 +56,16 @@ def _tell_of_waiting() -> None:
 
 
 def connect(path: Path, *, create: bool = False, shared: bool = False) -> Database:
-    with _explained(path):
+    """Open a database, check it, and migrate its schema if that is of an earlier version."""
+    with _translate_errors(path):
         if create:
             with suppress(FileExistsError):
                 create_private(path, shared)
         if not path.is_file():
             raise ScreenerError(
-                f"There is no database at {path}. Name yours with --db, or begin a batch with "
-                "'screener start PLAN.yaml'."
+                f"There is no database at {path}. Name the right file, or start a batch.",
+                Hint(db="FILE"),
+                Hint("start", "PLAN.yaml"),
             )
         db = Database(sqlite3.connect(_uri(path), timeout=0, isolation_level=None, uri=True))
         try:
@@ -71,50 +74,52 @@ def connect(path: Path, *, create: bool = False, shared: bool = False) -> Databa
             # The rollback journal stays: WAL is unsafe on the network drives that labs use.
             db.execute("PRAGMA synchronous = EXTRA")
             db.execute("PRAGMA foreign_keys = ON")
-            db.execute("PRAGMA recursive_triggers = ON")  # or REPLACE would delete past the guards
+            db.execute("PRAGMA recursive_triggers = ON")  # Or REPLACE could delete a protected row.
             if 0 < version < len(schema.MIGRATIONS):
-                db = _upgraded(db, path)
+                db = _migrated(db, path)
         except BaseException:
             db.close()
             raise
     return db
 
 
-def _upgraded(db: Database, path: Path) -> Database:
-    """An archive that may only be read is upgraded in memory, and stays as it is."""
+def _migrated(db: Database, path: Path) -> Database:
+    """Return the database with today's schema. A read-only file is migrated in memory only."""
     try:
         with transaction(db, path, write=True):
             migrate(db)
     except ScreenerError as error:
         cause = error.__cause__
-        if not isinstance(cause, sqlite3.Error) or _code(cause) != sqlite3.SQLITE_READONLY:
+        if not isinstance(cause, sqlite3.Error) or _primary_code(cause) != sqlite3.SQLITE_READONLY:
             raise
-        twin = Database(sqlite3.connect(":memory:", isolation_level=None))
+        in_memory = Database(sqlite3.connect(":memory:", isolation_level=None))
         with closing(db), transaction(db, path, write=False):
-            db.conn.backup(twin.conn)
-        migrate(twin)
-        twin.execute("PRAGMA query_only = ON")
-        return twin
+            db.conn.backup(in_memory.conn)
+        migrate(in_memory)
+        in_memory.execute("PRAGMA query_only = ON")
+        return in_memory
     return db
 
 
 def _uri(path: Path) -> str:
-    """In this form nothing is created, and no name (":memory:") is special."""
+    """Return a URI for which SQLite creates no file, and treats no name (":memory:") specially."""
     uri = path.resolve().as_uri()
-    # A share, which a mapped drive also resolves to. SQLite wants its server as part of the path.
+    # For a network share or a mapped drive, SQLite wants the server as part of the path.
     if not uri.startswith("file:///"):
         uri = uri.replace("file://", "file:////", 1)
     return f"{uri}?mode=rw"
 
 
 def create_private(path: Path, shared: bool) -> None:
+    """Create an empty file that only its owner, or with `shared` also its group, can use."""
     mode = 0o660 if shared else 0o600
     os.close(os.open(path, os.O_CREAT | os.O_EXCL | os.O_WRONLY, mode))
     if shared:
-        path.chmod(mode)  # past the umask
+        path.chmod(mode)  # The umask may have taken the group's rights away.
 
 
 def _checked_version(db: Database, path: Path, may_be_empty: bool) -> int:
+    """Return the version of the file's schema, or raise an error if it cannot be used."""
     version: int = db.execute("PRAGMA user_version").fetchone()[0]
     pages = db.execute("PRAGMA page_count").fetchone()[0]
     size = path.stat().st_size
@@ -122,19 +127,20 @@ def _checked_version(db: Database, path: Path, may_be_empty: bool) -> int:
         if may_be_empty:
             return 0
         raise ScreenerError(
-            f"{path} holds no batch yet. Begin one with 'screener start PLAN.yaml'."
+            f"{path} holds no batch yet. Start one first.", Hint("start", "PLAN.yaml")
         )
     if db.execute("PRAGMA application_id").fetchone()[0] != schema.APPLICATION_ID or version < 1:
-        raise _not_ours(path)
+        raise _not_a_screener_database(path)
     if version > len(schema.MIGRATIONS):
-        raise ScreenerError(f"{path} comes from a newer release. Upgrade screener to open it.")
+        raise ScreenerError(f"{path} comes from a newer version. Upgrade screener to open it.")
     cut_short = size % db.execute("PRAGMA page_size").fetchone()[0] or not pages
-    if cut_short or (size < _CHECK_WHOLE_BELOW and integrity_faults(db, "quick_check")):
+    if cut_short or (size < _QUICK_CHECK_BELOW and integrity_problems(db, "quick_check")):
         raise _damaged(path)
     return version
 
 
-def integrity_faults(db: Database, check: str = "integrity_check") -> list[str]:
+def integrity_problems(db: Database, check: str = "integrity_check") -> list[str]:
+    """Return the damage that SQLite's own check finds."""
     return [line for (line,) in db.execute(f"PRAGMA {check}") if line != "ok"]
 
 
@@ -149,37 +155,37 @@ def migrate(db: Database) -> None:
 
 
 @contextmanager
-def transaction(db: Database, path: Path, *, write: bool, keep: bool = True) -> Iterator[None]:
-    """All or nothing. Writers take the lock at once, so they queue and never fail half-way."""
-    with _explained(path):
-        if db.conn.in_transaction:  # the outer one decides
+def transaction(db: Database, path: Path, *, write: bool, commit: bool = True) -> Iterator[None]:
+    """Run the block as one transaction. A writer locks at once, so it never fails half-way."""
+    with _translate_errors(path):
+        if db.conn.in_transaction:  # The outer transaction commits or rolls back.
             yield
             return
         try:
             db.execute("BEGIN IMMEDIATE" if write else "BEGIN")
-            db.execute("SELECT count(*) FROM sqlite_master").fetchall()  # takes a reader's lock
+            db.execute("SELECT count(*) FROM sqlite_master").fetchall()  # This takes the read lock.
             yield
-            if keep:
+            if commit:
                 db.execute("COMMIT")
         finally:
             db.conn.rollback()
 
 
 def copy(db: Database, path: Path, target: Path) -> None:
-    """A consistent copy, even while others write."""
-    with transaction(db, path, write=False), _explained(target):
+    """Copy the database to `target`. The copy is consistent, even while others write."""
+    with transaction(db, path, write=False), _translate_errors(target):
         with closing(sqlite3.connect(target)) as destination:
             db.conn.backup(destination)
-        if integrity_faults(db):
+        if integrity_problems(db):
             raise _damaged(path)
 
 
 def copy_file(path: Path, target: Path) -> None:
-    """Of a database that is not open. It is not upgraded, and stays as it is."""
+    """Copy a database that is not open, without migrating or changing it."""
     if not path.is_file():
         raise ScreenerError(f"There is no database at {path}. Check the name.")
     with (
-        _explained(path),
+        _translate_errors(path),
         closing(sqlite3.connect(_uri(path), isolation_level=None, uri=True)) as conn,
     ):
         db = Database(conn)
@@ -188,7 +194,7 @@ def copy_file(path: Path, target: Path) -> None:
             copy(db, path, target)
 
 
-def _not_ours(path: Path) -> ScreenerError:
+def _not_a_screener_database(path: Path) -> ScreenerError:
     return ScreenerError(f"{path} is not a screener database. Name the right file.")
 
 
@@ -196,13 +202,14 @@ def _damaged(path: Path, sign: str = "") -> ScreenerError:
     return ScreenerError(f"{path} is damaged{sign}. Keep it as it is, and go on from a backup.")
 
 
-def _code(error: sqlite3.Error) -> int:
-    """SQLite's primary result code; 0 for an error of Python's own."""
+def _primary_code(error: sqlite3.Error) -> int:
+    """Return SQLite's primary result code, or 0 for an error of Python's own."""
     return getattr(error, "sqlite_errorcode", 0) & 0xFF
 
 
 @contextmanager
-def _explained(path: Path) -> Iterator[None]:
+def _translate_errors(path: Path) -> Iterator[None]:
+    """Turn errors of SQLite and of the file system into a ScreenerError that has a remedy."""
     try:
         yield
     except OSError as error:
@@ -210,11 +217,11 @@ def _explained(path: Path) -> Iterator[None]:
             f"Cannot use {path}: {error.strerror}. Check the folder and your right to write there."
         ) from error
     except sqlite3.Error as error:
-        code = _code(error)
+        code = _primary_code(error)
         if code == sqlite3.SQLITE_CORRUPT:
             raise _damaged(path, f" ({error})") from error
         if code == sqlite3.SQLITE_NOTADB:
-            raise _not_ours(path) from error
+            raise _not_a_screener_database(path) from error
         remedy = {
             sqlite3.SQLITE_BUSY: "Another program has it locked. Close that, and try again.",
             sqlite3.SQLITE_FULL: "Free some disk space, and try again.",
@@ -223,7 +230,7 @@ def _explained(path: Path) -> Iterator[None]:
             sqlite3.SQLITE_CANTOPEN: "Check that you may read and write the file and its folder.",
             sqlite3.SQLITE_PERM: "Check that you may read and write the file and its folder.",
             sqlite3.SQLITE_PROTOCOL: "Check that its drive supports file locks, and try again.",
-        }.get(code, "Run 'screener verify' to see whether the database is sound.")
+        }.get(code, "Verify the database, to see whether it is damaged.")
         if isinstance(error, sqlite3.ProgrammingError):
             remedy = "Use a Lab only while it is open, and in the thread that opened it."
         cause = str(error).rstrip(".")

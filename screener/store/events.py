@@ -1,16 +1,20 @@
-"""The audit trail: append-only events, each hashed together with the hash before it."""
+"""Store and read the audit trail.
+
+Events are only ever appended. Each is hashed together with the hash before it, which makes a chain.
+"""
 
 import hashlib
 import json
 from collections.abc import Iterable, Iterator, Sequence
+from datetime import UTC, datetime
 from typing import Any
 
 from screener._version import __version__
-from screener.domain.events import Event, Kind
+from screener.domain.events import EVENT_CLASSES, CallReleased, Event, ResultEvent
 from screener.store.database import Database
 
-# What a hash covers, in order. Stored hashes depend on it: it must never change.
-HASHED = (
+# The columns that a hash covers, in order. Stored hashes depend on this, so it must never change.
+HASHED_COLUMNS = (
     "id",
     "batch_id",
     "command",
@@ -28,37 +32,58 @@ HASHED = (
     "version",
     "previous",
 )
-COLUMNS = (*HASHED, "hash")
-FIRST_PREVIOUS = "0" * 64
+EVENT_COLUMNS = (*HASHED_COLUMNS, "hash")
+FIRST_PREVIOUS_HASH = "0" * 64
+_NOT_EVENT_FIELDS = {"command", "kind", "detail", "version", "previous", "hash"}
 
-_compact = json.JSONEncoder(separators=(",", ":"), default=repr).encode
-_detail = json.JSONEncoder(ensure_ascii=False).encode
+_compact_json = json.JSONEncoder(separators=(",", ":"), default=repr).encode
+_readable_json = json.JSONEncoder(ensure_ascii=False).encode
+
+
+def utc_now() -> str:
+    """Return the time in the form in which it is stored."""
+    return datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
 def event_hash(values: Sequence[Any]) -> str:
-    return hashlib.sha256(_compact(values).encode()).hexdigest()
+    """Return the hash of an event, given the values of its `HASHED_COLUMNS`."""
+    return hashlib.sha256(_compact_json(values).encode()).hexdigest()
 
 
-def append(db: Database, at: str, operator: str, events: Iterable[Event]) -> None:
+def append_events(db: Database, at: str, operator: str, events: Iterable[Event]) -> None:
     """Store the events of one command."""
-    last = db.execute(
-        "SELECT id, command, hash, at FROM events ORDER BY id DESC LIMIT 1"
-    ).fetchone()
-    last_id, command, previous, last_at = last or (0, 0, FIRST_PREVIOUS, at)
+    sql = "SELECT id, command, hash, at FROM events ORDER BY id DESC LIMIT 1"
+    last = db.execute(sql).fetchone() or (0, 0, FIRST_PREVIOUS_HASH, at)
+    last_id, last_command, previous_hash, last_at = last
     rows = []
-    for number, e in enumerate(events, last_id + 1):
-        detail = _detail(e.detail) if e.detail else None
-        what = e.kind.value, e.test_id, e.sample_id, e.old_value, e.new_value, e.reason, detail
-        who = number, e.batch_id, command + 1, at, operator
-        values = (*who, *what, e.source, e.source_sha256, __version__, previous)
-        previous = event_hash(values)
-        rows.append((*values, previous))
-    db.conn.executemany(f"INSERT INTO events VALUES ({', '.join('?' * len(COLUMNS))})", rows)
+    for event_id, event in enumerate(events, last_id + 1):
+        detail = event.detail
+        values = (
+            event_id,
+            event.batch_id,
+            last_command + 1,
+            at,
+            operator,
+            event.kind,
+            event.test_id,
+            event.sample_id,
+            event.old_value,
+            event.new_value,
+            event.reason,
+            _readable_json(detail) if detail else None,
+            event.source,
+            event.source_sha256,
+            __version__,
+            previous_hash,
+        )
+        previous_hash = event_hash(values)
+        rows.append((*values, previous_hash))
+    db.conn.executemany(f"INSERT INTO events VALUES ({', '.join('?' * len(EVENT_COLUMNS))})", rows)
     if rows and at < last_at:
-        _warn_of_the_clock(at, last_at)
+        _warn_that_clock_went_back(at, last_at)
 
 
-def _warn_of_the_clock(at: str, last_at: str) -> None:
+def _warn_that_clock_went_back(at: str, last_at: str) -> None:
     import logging
 
     logging.getLogger("screener").warning(
@@ -69,41 +94,50 @@ def _warn_of_the_clock(at: str, last_at: str) -> None:
     )
 
 
-def read(db: Database, **equal: str | int) -> Iterator[dict[str, Any]]:
-    """Events in order, by the values of their columns."""
+def read_event_rows(db: Database, **equal: str | int) -> Iterator[dict[str, Any]]:
+    """Yield, in order and as they are stored, the events whose columns have these values."""
     where = " AND ".join(f"{column} = :{column}" for column in equal) or "1"
-    for row in db.execute(
-        f"SELECT {', '.join(COLUMNS)} FROM events WHERE {where} ORDER BY id", equal
-    ):
-        yield dict(zip(COLUMNS, row, strict=True))
+    sql = f"SELECT {', '.join(EVENT_COLUMNS)} FROM events WHERE {where} ORDER BY id"
+    for row in db.execute(sql, equal):
+        yield dict(zip(EVENT_COLUMNS, row, strict=True))
 
 
-def entered_by(db: Database, test_id: str) -> set[str]:
-    """Everyone who recorded or corrected the test's result."""
-    sql = "SELECT operator FROM events WHERE test_id = ? AND kind IN ('result', 'corrected')"
-    return {operator for (operator,) in db.execute(sql, [test_id])}
+def read_events(db: Database, **equal: str | int) -> Iterator[Event]:
+    """Yield, in order, the events whose columns have these values."""
+    for row in read_event_rows(db, **equal):
+        columns = {name: value for name, value in row.items() if name not in _NOT_EVENT_FIELDS}
+        yield EVENT_CLASSES[row["kind"]].from_stored(columns, json.loads(row["detail"] or "{}"))
 
 
-def cause(db: Database, batch_id: int, sample_id: str, kinds: Sequence[str]) -> str | None:
-    """The reasons given for what changed a sample's call since its last release.
+def result_events(db: Database, test_id: str) -> list[ResultEvent]:
+    """Return the events that recorded or corrected a test's result."""
+    return [event for event in read_events(db, test_id=test_id) if isinstance(event, ResultEvent)]
 
-    They go into its report, so one that is about another person's sample stays behind.
+
+def reasons_for_change(db: Database, batch_id: int, sample_id: str) -> str | None:
+    """Return the reasons that people gave for changing a sample's call since its last release.
+
+    They go into the sample's report, so a reason that is about another person's sample is left out.
     """
     sql = "SELECT command, kind FROM events WHERE batch_id = ? AND sample_id = ? ORDER BY id"
     commands: list[int] = []
     for command, kind in db.execute(sql, (batch_id, sample_id)).fetchall():
-        commands = [] if kind == Kind.RELEASED else [*commands, command]
-    sql = f"""SELECT coalesce(sample_id != ?, 0) AS other, reason
+        commands = [] if kind == CallReleased.kind else [*commands, command]
+    kinds = [kind for kind, event_class in EVENT_CLASSES.items() if event_class.is_intervention]
+    sql = f"""SELECT coalesce(sample_id != ?, 0) AS about_other, reason
         FROM events INDEXED BY events_with_reason
         WHERE command = ? AND reason IS NOT NULL AND kind IN ({", ".join("?" * len(kinds))})
-        ORDER BY other, id LIMIT 1"""
-    found = (row for c in commands for row in db.execute(sql, (sample_id, c, *kinds)))
-    reasons = ("a change to another sample of its pool" if other else why for other, why in found)
+        ORDER BY about_other, id LIMIT 1"""
+    reasons = (
+        "a change to another sample of its pool" if about_other else reason
+        for command in commands
+        for about_other, reason in db.execute(sql, (sample_id, command, *kinds))
+    )
     return "; ".join(dict.fromkeys(reasons)) or None
 
 
-def head(db: Database, batch_id: int | None = None) -> str:
-    """The hash of the last event, or of a batch's, which vouches for every event before it."""
+def chain_head(db: Database, batch_id: int | None = None) -> str:
+    """Return the hash of the last event, or of a batch's last. It covers all events before it."""
     where = "WHERE batch_id = :id" if batch_id else ""
     sql = f"SELECT hash FROM events {where} ORDER BY id DESC LIMIT 1"
     return str((db.execute(sql, {"id": batch_id}).fetchone() or [""])[0])

@@ -1,4 +1,4 @@
-"""A test and a call, to and from their columns."""
+"""Convert tests and calls to and from the columns of their tables."""
 
 import json
 from collections.abc import Iterable
@@ -9,16 +9,17 @@ from screener.domain.test import Test, TestState
 from screener.panel import Result, overall
 from screener.store.database import Database
 
-_FIXED = "test_id, stage, pool, plate, well, control"
-_CHANGING = (
+_FIXED_TEST_COLUMNS = "test_id, stage, pool, plate, well, control"
+_CHANGING_TEST_COLUMNS = (
     "state, result, void, shown, analytes, ct, borderline, source_sha256, "
     "members, unsure, left_out, scanned"
 )
-TEST = f"{_FIXED}, {_CHANGING}"
-CALL = "status, basis, pool_size, discordant, amended, urgent_recollection, ct, analytes"
+TEST_COLUMNS = f"{_FIXED_TEST_COLUMNS}, {_CHANGING_TEST_COLUMNS}"
+CALL_COLUMNS = "status, basis, pool_size, discordant, amended, urgent_recollection, ct, analytes"
 
 
 def read_test(*row: Any) -> Test:
+    """Return the test that has these values in `TEST_COLUMNS`."""
     test_id, stage, pool, plate, well, control, state, _, void, shown, analytes, *more = row
     ct, borderline, source_sha256, *lists = more
     members, unsure, left_out, scanned = [() if c == "[]" else tuple(json.loads(c)) for c in lists]
@@ -46,17 +47,26 @@ def read_test(*row: Any) -> Test:
 def _test_values(test: Test) -> tuple[Any, ...]:
     panel, lists = test.panel, (test.members, test.unsure, test.left_out, test.scanned)
     return (
-        *(test.id, test.stage, test.pool, test.plate, test.well, test.control),
-        *(test.state, test.result, test.void, panel and overall(panel)),
+        test.id,
+        test.stage,
+        test.pool,
+        test.plate,
+        test.well,
+        test.control,
+        test.state,
+        test.result,
+        test.void,
+        panel and overall(panel),
         json.dumps(panel) if panel and "" not in panel else None,
         json.dumps(test.ct) if test.ct else None,
-        *(test.borderline, test.source_sha256),
+        test.borderline,
+        test.source_sha256,
         *[str(list(numbers)) for numbers in lists],
     )
 
 
-def upsert(table: str, key: str, fixed: str, changing: str) -> str:
-    """SQL that inserts a row, or else updates its changing columns."""
+def upsert_sql(table: str, key: str, fixed: str, changing: str) -> str:
+    """Return SQL that inserts a row, or else updates its changing columns."""
     columns = f"{fixed}, {changing}"
     marks = ", ".join("?" * len(columns.split(", ")))
     changes = ", ".join(f"{name} = excluded.{name}" for name in changing.split(", "))
@@ -66,14 +76,18 @@ def upsert(table: str, key: str, fixed: str, changing: str) -> str:
     )
 
 
-_SAVE_TEST = upsert("tests", "test_id", f"batch_id, tree, {_FIXED}", _CHANGING)
+_SAVE_TEST = upsert_sql(
+    "tests", "test_id", f"batch_id, tree, {_FIXED_TEST_COLUMNS}", _CHANGING_TEST_COLUMNS
+)
 
 
 def save_tests(db: Database, batch_id: int, block: int | None, tests: Iterable[Test]) -> None:
+    """Insert or update tests. Controls have no block."""
     db.conn.executemany(_SAVE_TEST, [(batch_id, block, *_test_values(test)) for test in tests])
 
 
 def read_call(*row: Any) -> Call:
+    """Return the call that has these values in `CALL_COLUMNS`."""
     status, basis, pool_size, discordant, amended, urgent, ct, analytes = row
     each = json.loads(analytes) if analytes else {}
     return Call(
@@ -89,4 +103,5 @@ def read_call(*row: Any) -> Call:
 
 
 def call_values(call: Call) -> tuple[Any, ...]:
+    """Return the values of a call's `CALL_COLUMNS`."""
     return *call[:-1], json.dumps(call.fields()["analytes"]) if call.analytes else None

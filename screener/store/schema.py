@@ -1,9 +1,13 @@
-"""The schema, as the steps that lead to it. A released step never changes: add another."""
+"""The database's schema, as the list of migrations that lead to it.
+
+A migration that was released must never change, so add another. The tables call a block a "tree".
+"""
 
 APPLICATION_ID = 0x5343524E  # "SCRN"
 
 
 def _forbid(table: str, action: str, when: str = "") -> str:
+    """Return a trigger that refuses this kind of change to a table."""
     name = f"{table}_no_{action.split()[0].lower()}"
     return (
         f"CREATE TRIGGER {name} BEFORE {action} ON {table} {when} "
@@ -120,11 +124,12 @@ LEFT JOIN events e ON e.id = (SELECT max(id) FROM events
 ]
 
 
-def _add(table: str, *columns: str) -> list[str]:
+def _add_columns(table: str, *columns: str) -> list[str]:
     return [f"ALTER TABLE {table} ADD COLUMN {column}" for column in columns]
 
 
-def _ids(column: str) -> str:
+def _sample_ids_in(column: str) -> str:
+    """Return a subquery that turns a test's list of sample numbers into their IDs."""
     return f"""(SELECT json_group_array(s.sample_id) FROM json_each(t.{column}) m
         CROSS JOIN samples s
         ON s.batch_id = t.batch_id AND s.tree = t.tree AND s.number = m.value)"""
@@ -132,31 +137,31 @@ def _ids(column: str) -> str:
 
 _TABLES_2 = [
     # `rules` is 1 until a batch of format 1 is next written to, and settled by today's rules.
-    *_add("batches", "rules INTEGER NOT NULL DEFAULT 1"),
+    *_add_columns("batches", "rules INTEGER NOT NULL DEFAULT 1"),
     "CREATE INDEX batches_by_plan ON batches (plan_sha256)",
-    *_add("samples", "analyte_risks TEXT"),
+    *_add_columns("samples", "analyte_risks TEXT"),
     "CREATE INDEX samples_by_id ON samples (sample_id)",
-    *_add(
+    *_add_columns(
         "tests",
         "unsure TEXT NOT NULL DEFAULT '[]'",
         "left_out TEXT NOT NULL DEFAULT '[]'",
         "scanned TEXT NOT NULL DEFAULT '[]'",
         "void INTEGER NOT NULL DEFAULT 0",
-        "shown TEXT",  # the same as `result`, unless the test is void
+        "shown TEXT",  # This is the same as `result`, unless the test is void.
         "analytes TEXT",
         "ct TEXT",
         "borderline INTEGER NOT NULL DEFAULT 0",
         "source_sha256 TEXT",
     ),
     "CREATE INDEX tests_by_source ON tests (source_sha256) WHERE source_sha256 IS NOT NULL",
-    *_add(
+    *_add_columns(
         "calls",
         "ct REAL",
         "analytes TEXT",
         "rejected INTEGER NOT NULL DEFAULT 0",
-        "retest INTEGER",  # how many tests its tree had when a retest was asked for
-        "release INTEGER",  # the last that it went out in
-        "owed INTEGER NOT NULL DEFAULT 0",  # it has changed since
+        "retest INTEGER",  # How many tests its block had when a retest was asked for.
+        "release INTEGER",  # The last release that it went out in.
+        "owed INTEGER NOT NULL DEFAULT 0",  # It has changed since that release.
     ),
     "CREATE INDEX calls_owed ON calls (batch_id, owed) WHERE owed",
     "CREATE INDEX calls_unreleased ON calls (batch_id, tree, release) WHERE release IS NULL",
@@ -244,11 +249,11 @@ LEFT JOIN json_each(c.analytes) found ON found.key = named.key""",
     "DROP VIEW test_results",
     f"""CREATE VIEW test_results AS
 SELECT b.name AS batch, t.test_id, t.stage, t.plate, t.well, t.control, t.state, t.result,
-    {_ids("members")} AS samples,
+    {_sample_ids_in("members")} AS samples,
     e.at AS recorded_at, e.operator, e.reason, json_extract(e.detail, '$.ct') AS ct, e.source,
-    {_ids("unsure")} AS unsure,
-    {_ids("left_out")} AS left_out,
-    {_ids("scanned")} AS scanned,
+    {_sample_ids_in("unsure")} AS unsure,
+    {_sample_ids_in("left_out")} AS left_out,
+    {_sample_ids_in("scanned")} AS scanned,
     t.void, t.shown, t.analytes, json_extract(e.detail, '$.well') AS read_well, p.instrument, p.lot
 FROM batches b JOIN tests t ON t.batch_id = b.id LEFT JOIN plates p USING (plate)
 LEFT JOIN events e ON e.id = (SELECT max(id) FROM events

@@ -1,4 +1,4 @@
-"""Count a batch's samples, tests and releases in SQL, without loading its trees."""
+"""Count a batch's samples, tests and releases in SQL, without loading its blocks."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -8,6 +8,7 @@ from typing import Any
 
 from screener.store.batches import BatchRow
 from screener.store.database import Database
+from screener.store.reading import for_reading
 from screener.views.tally import Count, Tally
 
 _CALLS = "FROM samples LEFT JOIN calls USING (batch_id, tree, number) WHERE batch_id = :id"
@@ -16,15 +17,15 @@ _SAMPLES = f"""SELECT stratum, count(*), count(*) - count(release),
 
 _COUNT = """SELECT stratum, status, count(*), count(p), total(p), total(p * (1 - p))
     FROM ({}) GROUP BY stratum, status"""
-_ANY = _COUNT.format(f"SELECT stratum, status, risk AS p {_CALLS}")
+_ANY_ANALYTE = _COUNT.format(f"SELECT stratum, status, risk AS p {_CALLS}")
 # The limit keeps SQLite from copying each subquery into every place that uses its value.
-_ANALYTE = _COUNT.format(f"""SELECT stratum,
+_ONE_ANALYTE = _COUNT.format(f"""SELECT stratum,
     (SELECT json_extract(value, '$.status') FROM json_each(analytes) WHERE key = :name) AS status,
     CASE WHEN analyte_risks IS NULL AND :alone THEN risk
         ELSE (SELECT value FROM json_each(analyte_risks) WHERE key = :name) END AS p
     {_CALLS} LIMIT -1""")
 
-# No pool mixes strata, so any sample of a tree gives its stratum.
+# No pool mixes strata, so any sample of a block gives its stratum.
 _TESTS = """SELECT (SELECT stratum FROM samples s WHERE s.batch_id = :id AND s.tree = t.tree),
         plate, count(*), count(result), sum(result IS NOT NULL AND turn > 1), count(invalid)
     FROM (SELECT tree, plate, result,
@@ -47,11 +48,13 @@ _RELEASES = """WITH RECURSIVE sent (batch_id, tree, number, release, earlier) AS
     WHERE earlier IS NULL GROUP BY stratum, release"""
 
 
-def by_stratum(db: Database, batch: BatchRow, analytes: Sequence[str]) -> dict[str, Tally]:
-    """All of the batch as it stands, finished or not."""
+def tally_by_stratum(db: Database, batch: BatchRow, analytes: Sequence[str]) -> dict[str, Tally]:
+    """Return the figures of each stratum of a batch, whether or not it is finished."""
+
+    reader = for_reading(db)
 
     def rows(sql: str, **values: object) -> Iterator[Any]:
-        return db.conn.execute(sql, {"id": batch.id, **values})
+        return reader.execute(sql, {"id": batch.id, **values})
 
     def counts(sql: str, **values: object) -> dict[str, Count]:
         found = defaultdict[str, Count](Count)
@@ -59,8 +62,8 @@ def by_stratum(db: Database, batch: BatchRow, analytes: Sequence[str]) -> dict[s
             found[stratum].add(_count(*group))
         return found
 
-    tallies, calls = dict[str, Tally](), counts(_ANY)
-    each = {name: counts(_ANALYTE, name=name, alone=len(analytes) == 1) for name in analytes}
+    tallies, calls = dict[str, Tally](), counts(_ANY_ANALYTE)
+    each = {name: counts(_ONE_ANALYTE, name=name, alone=len(analytes) == 1) for name in analytes}
     for stratum, samples, unreleased, discordant in rows(_SAMPLES):
         tallies[stratum] = Tally(
             batches={batch.name},
@@ -88,6 +91,7 @@ def by_stratum(db: Database, batch: BatchRow, analytes: Sequence[str]) -> dict[s
 
 
 def _count(status: str | None, samples: int, with_risk: int, mean: float, variance: float) -> Count:
+    """Return the count of a group of samples that all have this status."""
     if status not in ("positive", "negative"):
         return Count(unanswered=samples)
     count = Count(with_risk=with_risk, predicted=mean, variance=variance)

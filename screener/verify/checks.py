@@ -1,5 +1,13 @@
 """Check a database against itself, and against an export that was taken earlier.
 
+A database passes if all of these hold:
+
+- SQLite finds no damage, and the tables, views and triggers are those that screener made.
+- Each event gives its hash, and follows the event before it.
+- The tables hold what the events say.
+- Each call was justified when it was made, and each call that stands still is.
+- No batch has ended while a sample is pending.
+
 Nothing here knows the rules of a run, so those can improve and old records still verify.
 """
 
@@ -12,164 +20,177 @@ from itertools import groupby
 from operator import itemgetter
 from typing import Any
 
-from screener.errors import ScreenerError
+import sqlite_utils
+
+from screener.errors import Hint, ScreenerError
 from screener.plan import Plan, Sample, Split, members, splits_under
 from screener.settings import Settings
-from screener.store import events as chain
-from screener.store.database import Database, integrity_faults, migrate
+from screener.store.database import Database, integrity_problems, migrate
+from screener.store.events import FIRST_PREVIOUS_HASH, HASHED_COLUMNS, event_hash
+from screener.store.reading import for_reading
 from screener.text import listed
-from screener.verify import compare_export as against
-from screener.verify import justify as grounds
-from screener.verify.replay import Account, Call, Test
+from screener.verify.compare_export import compare_export
+from screener.verify.justify import why_unjustified
+from screener.verify.replay import Replay, ReplayedCall, ReplayedTest
 
-Row = Mapping[str, Any]
+StoredRow = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
 class Verification:
+    """What `Lab.verify` checked, and the faults that it found."""
+
     events: int
     batches: int
     chain_head: str
     faults: list[str]
-    compared_events: int  # with those of an audit export
+    compared_events: int  # How many events were compared with those of an audit export.
 
     @property
     def ok(self) -> bool:
+        """Whether no fault was found."""
         return not self.faults
 
 
-def verify(db: Database, export: Sequence[Row] = ()) -> Verification:
+def verify(db: Database, export: Sequence[StoredRow] = ()) -> Verification:
+    """Check the database, and compare it with the rows of an earlier export if there are any."""
     if not db.execute("PRAGMA user_version").fetchone()[0]:
         raise ScreenerError("There is no batch yet, so there is nothing to verify.")
-    faults = [f"SQLite finds damage: {fault}" for fault in integrity_faults(db)]
-    faults += _schema_faults(db)
+    faults = [f"SQLite finds damage: {fault}" for fault in integrity_problems(db)]
+    reader = for_reading(db)
+    faults += _schema_faults(reader)
     for table in sorted({row[0] for row in db.execute("PRAGMA foreign_key_check")}):
         faults.append(f"A row of {table} belongs to no batch.")
 
-    events, head = 0, chain.FIRST_PREVIOUS
+    events, head = 0, FIRST_PREVIOUS_HASH
     unseen_heads = {str(row["chain_head"]) for row in export}
-    for event in _rows(db, "SELECT * FROM events ORDER BY id"):
-        faults += _link_faults(event, head)
+    for event in reader["events"].rows_where(order_by="id"):
+        faults += _chain_faults(event, head)
         events, head = events + 1, event["hash"]
         unseen_heads.discard(head)
 
     batches = 0
-    for batch in _rows(db, "SELECT * FROM batches ORDER BY id"):
-        faults += [f"Batch {batch['name']}: {fault}" for fault in _batch_faults(db, batch)]
+    for batch in reader["batches"].rows_where(order_by="id"):
+        faults += [f"Batch {batch['name']}: {fault}" for fault in _batch_faults(reader, batch)]
         batches += 1
 
     exported = [row for row in export if "hash" in row]
-    comparison = against.compare(db, exported)
+    comparison = compare_export(db, exported)
     if comparison.fault:
         faults.append(comparison.fault)
     if unseen_heads:
         faults.append("The export's chain head is not in this database.")
-    if comparison.garbled and not faults:  # a refusal must not hide a fault
+    if comparison.garbled and not faults:  # This error must not hide a real fault.
         raise ScreenerError(
             f"The export is unreadable from event {comparison.garbled} on: it lost its encoding, "
-            "as happens with a shell's '>'. Nothing else differs. Give another copy, and write "
-            "exports with 'screener export audit -o FILE'."
+            "as happens with a shell's '>'. Nothing else differs. Give another copy, and let "
+            "screener write its exports to a file itself.",
+            Hint("export", "audit", output="FILE"),
         )
     return Verification(events, batches, head, faults, len(exported))
 
 
-def _rows(db: Database, sql: str, *values: object) -> Iterator[Row]:
-    cursor = db.conn.execute(sql, values)
-    names = [column[0] for column in cursor.description]
-    return (dict(zip(names, row, strict=True)) for row in cursor)
+def _schema_faults(db: sqlite_utils.Database) -> Iterator[str]:
+    """Compare the schema with that of a new database."""
+    with closing(sqlite3.connect(":memory:", isolation_level=None)) as conn:
+        migrate(new := Database(conn))
+        expected = _schema(for_reading(new))
+    found = _schema(db)
+    for name, (kind, sql) in sorted(expected.items()):
+        if found.get(name) != (kind, sql):
+            yield f"The {kind} {name} is missing or was changed."
+    # A user's own views and indexes are harmless, but a trigger could alter what is stored.
+    for name in sorted(db.triggers_dict.keys() - expected.keys()):
+        yield f"The trigger {name} is not screener's."
 
 
-def _schema_faults(db: Database) -> Iterator[str]:
-    sql = "SELECT name, type, sql FROM sqlite_master"
-    with closing(sqlite3.connect(":memory:", isolation_level=None)) as blank:
-        migrate(Database(blank))
-        expected = set(blank.execute(sql))
-    found = set(db.execute(sql))
-    for name, kind, _ in sorted(expected - found):
-        yield f"The {kind} {name} is missing or was changed."
-    # A user's own views and indexes are harmless. A trigger could alter what is stored.
-    for name, kind, _ in sorted(found - expected):
-        if kind == "trigger" and name not in {row[0] for row in expected}:
-            yield f"The trigger {name} is not screener's."
+def _schema(db: sqlite_utils.Database) -> dict[str, tuple[str, str]]:
+    rows = db.query("SELECT name, type, sql FROM sqlite_master")
+    return {row["name"]: (row["type"], row["sql"]) for row in rows}
 
 
-def _link_faults(event: Row, previous: str) -> Iterator[str]:
+def _chain_faults(event: StoredRow, previous: str) -> Iterator[str]:
     if event["previous"] != previous:
         yield f"The chain breaks before event {event['id']}: one was removed or rewritten."
-    if chain.event_hash([event[name] for name in chain.HASHED]) != event["hash"]:
+    if event_hash([event[name] for name in HASHED_COLUMNS]) != event["hash"]:
         yield f"Event {event['id']} was changed: it no longer gives its hash."
 
 
-def _batch_faults(db: Database, batch: Row) -> Iterator[str]:
-    events = _rows(db, "SELECT * FROM events WHERE batch_id = ? ORDER BY id", batch["id"])
+def _batch_faults(db: sqlite_utils.Database, batch: StoredRow) -> Iterator[str]:
+    events = db["events"].rows_where("batch_id = ?", [batch["id"]], order_by="id")
     try:
         if not (started := next(events, None)):
             raise ValueError("it has no events")
-        account = Account(started)
-        yield from _call_faults(account, events)
-        yield from _header_faults(batch, account)
-        yield from _table_faults(db, batch, account)
+        replay = Replay(started)
+        yield from _call_faults(replay, events)
+        yield from _batch_row_faults(batch, replay)
+        yield from _table_faults(db, batch, replay)
     except (ScreenerError, LookupError, ValueError, TypeError, AttributeError) as error:
         yield f"its rows cannot be read ({error})."
 
 
-def _call_faults(account: Account, events: Iterator[Row]) -> Iterator[str]:
-    """Takes the events. A call must be justified when it is made, and still be if it stands."""
+def _call_faults(replay: Replay, events: Iterator[StoredRow]) -> Iterator[str]:
+    """Replay the events, and check each call when it is made, and again at the end."""
     faults: dict[str, str] = {}
 
     def check(sample: str, when: str) -> None:
-        if sample not in faults and (lack := grounds.lacking(account, sample)):
-            faults[sample] = f"{sample} is called {account.calls[sample].status}{when}, but {lack}."
+        if sample not in faults and (problem := why_unjustified(replay, sample)):
+            faults[sample] = (
+                f"{sample} is called {replay.calls[sample].status}{when}, but {problem}."
+            )
 
     for _, command in groupby(events, key=itemgetter("command")):
         called = {}
         for event in command:
-            account.take(event)
+            replay.apply(event)
             if event["kind"] == "call":
                 called[event["sample_id"]] = event["id"]
         for sample, event_id in called.items():
             check(sample, f" in event {event_id}")
-    for sample in account.calls:
+    for sample in replay.calls:
         check(sample, "")
     yield from faults.values()
 
 
-def _header_faults(batch: Row, account: Account) -> Iterator[str]:
+def _batch_row_faults(batch: StoredRow, replay: Replay) -> Iterator[str]:
     stored = batch["name"], batch["started_at"], batch["sample_count"]
-    said = account.name, account.started_at, account.sample_count
-    if stored != said or json.loads(batch["settings"]) != account.settings:
+    replayed = replay.name, replay.started_at, replay.sample_count
+    if stored != replayed or json.loads(batch["settings"]) != replay.settings:
         yield "its name, start or settings were changed."
-    if (batch["stage"], batch["closed_reason"]) != (account.stage, account.closed_reason):
+    if (batch["stage"], batch["closed_reason"]) != (replay.stage, replay.closed_reason):
         yield "its stage or closure differs from what its events give."
 
 
-def _table_faults(db: Database, batch: Row, account: Account) -> Iterator[str]:
-    def table(name: str, order: str) -> list[Row]:
-        sql = f"SELECT * FROM {name} WHERE batch_id = ? ORDER BY {order}"
-        return list(_rows(db, sql, batch["id"]))
+def _table_faults(db: sqlite_utils.Database, batch: StoredRow, replay: Replay) -> Iterator[str]:
+    def table(name: str, order: str) -> list[StoredRow]:
+        return list(db[name].rows_where("batch_id = ?", [batch["id"]], order_by=order))
 
     blocks, samples = table("trees", "number"), table("samples", "number")
-    if not _digest(batch, blocks, samples) == batch["plan_sha256"] == account.plan_sha256:
+    if (
+        not _stored_plan_digest(batch, blocks, samples)
+        == batch["plan_sha256"]
+        == replay.plan_sha256
+    ):
         yield "the stored plan is not the one that was started."
     ids = {(row["tree"], row["number"]): row["sample_id"] for row in samples}
 
-    # The controls of a shared plate are filed under one batch, and count for all.
+    # The controls of a shared plate are stored under one batch, and count for all.
     sql = """SELECT * FROM tests WHERE batch_id = ?1 UNION SELECT * FROM tests
         WHERE control IS NOT NULL AND plate IN (SELECT plate FROM tests WHERE batch_id = ?1)"""
-    tests = {row["test_id"]: _test(row, ids) for row in _rows(db, sql, batch["id"])}
-    yield from _differences("tests", tests, account.tests)
-    yield from _plate_faults(db, account)
-    yield from _release_faults(db, batch, account)
+    tests = {row["test_id"]: _stored_test(row, ids) for row in db.query(sql, [batch["id"]])}
+    yield from _differences("tests", tests, replay.tests)
+    yield from _plate_faults(db, replay)
+    yield from _release_faults(db, batch, replay)
 
     rows = {ids[row["tree"], row["number"]]: row for row in table("calls", "tree, number")}
-    calls = {sample: _call(row) for sample, row in rows.items()}
-    yield from _differences("calls", calls, dict.fromkeys(calls, Call()) | account.calls)
-    for column, said in ("withdrawn", account.withdrawn), ("rejected", account.rejected):
-        if changed := said ^ {sample for sample, row in rows.items() if row[column]}:
+    calls = {sample: _stored_call(row) for sample, row in rows.items()}
+    yield from _differences("calls", calls, dict.fromkeys(calls, ReplayedCall()) | replay.calls)
+    for column, replayed in ("withdrawn", replay.withdrawn), ("rejected", replay.rejected):
+        if changed := replayed ^ {sample for sample, row in rows.items() if row[column]}:
             yield f"its withdrawals differ from what its events give: {listed(sorted(changed))}."
     last = {sample: row["release"] for sample, row in rows.items() if row["release"]}
-    yield from _differences("releases", last, account.last_release)
-    if hidden := [s for s in last if not rows[s]["owed"] and _changed_since_release(account, s)]:
+    yield from _differences("releases", last, replay.last_release)
+    if hidden := [s for s in last if not rows[s]["owed"] and _changed_since_release(replay, s)]:
         yield f"a correction is owed, and not marked so, for {listed(hidden)}."
 
     inferred = {
@@ -177,14 +198,16 @@ def _table_faults(db: Database, batch: Row, account: Account) -> Iterator[str]:
         for block in blocks
         for pool, test_id in json.loads(block["inferred"]).items()
     }
-    if inferred != account.inferred:
+    if inferred != replay.inferred:
         yield "its inferences differ from what its events give."
-    if stranded := _stranded(blocks, ids, account):
+    if stranded := _pending_without_tests(blocks, ids, replay):
         yield f"no test is open or due for samples that are pending: {listed(stranded)}."
 
 
-def _digest(batch: Row, blocks: list[Row], samples: list[Row]) -> str | None:
-    """Of the stored plan; None if a sample or a split is filed under the wrong tree."""
+def _stored_plan_digest(
+    batch: StoredRow, blocks: list[StoredRow], samples: list[StoredRow]
+) -> str | None:
+    """Return the stored plan's digest, or None if a sample or split is in the wrong block."""
     own_splits = [
         {pool: Split(tuple(test), hold, tuple(rest)) for pool, (test, hold, rest) in stored.items()}
         for stored in (json.loads(block["splits"]) for block in blocks)
@@ -209,13 +232,13 @@ def _digest(batch: Row, blocks: list[Row], samples: list[Row]) -> str | None:
     return plan.digest
 
 
-def _test(row: Row, ids: Mapping[tuple[int, int], str]) -> Test:
+def _stored_test(row: StoredRow, ids: Mapping[tuple[int, int], str]) -> ReplayedTest:
     def samples(column: str) -> list[str]:
         return [ids.get((row["tree"], number), "") for number in json.loads(row[column])]
 
-    # The rules go by what the well showed, and the views by the result. They must be one.
+    # The rules use what the well showed, and the views use the result. The two must agree.
     counts_as = "invalid" if row["void"] and row["state"] != "cancelled" else row["shown"]
-    return Test(
+    return ReplayedTest(
         stage=row["stage"],
         pool=row["pool"],
         plate=row["plate"],
@@ -230,58 +253,60 @@ def _test(row: Row, ids: Mapping[tuple[int, int], str]) -> Test:
     )
 
 
-def _call(row: Row) -> Call:
-    call = Call(*(row[name] for name in Call._fields))
+def _stored_call(row: StoredRow) -> ReplayedCall:
+    call = ReplayedCall(*(row[name] for name in ReplayedCall._fields))
     return call._replace(analytes=json.loads(row["analytes"] or "null"))
 
 
-def _changed_since_release(account: Account, sample: str) -> bool:
-    def statuses(call: Call) -> list[str]:
-        if call.status == "withdrawn":  # no analyte's result goes out with it
+def _changed_since_release(replay: Replay, sample: str) -> bool:
+    def statuses(call: ReplayedCall) -> list[str]:
+        if call.status == "withdrawn":  # No analyte's result goes out with it.
             return [call.status]
         return [call.status, *(each["status"] for each in (call.analytes or {}).values())]
 
-    released = account.released[account.last_release[sample], sample]["call"]
-    return statuses(Call(**released)) != statuses(account.calls[sample])
+    released = replay.released[replay.last_release[sample], sample]["call"]
+    return statuses(ReplayedCall(**released)) != statuses(replay.calls[sample])
 
 
-def _plate_faults(db: Database, account: Account) -> Iterator[str]:
+def _plate_faults(db: sqlite_utils.Database, replay: Replay) -> Iterator[str]:
     sql = "SELECT void_reason, instrument, lot FROM plates WHERE plate = ?"
-    plates = dict.fromkeys(test.plate for test in account.tests.values())
+    plates = dict.fromkeys(test.plate for test in replay.tests.values())
     stored = {plate: db.execute(sql, [plate]).fetchone() for plate in plates}
-    said = {p: (account.voided.get(p), *account.runs.get(p, (None, None))) for p in plates}
-    yield from _differences("plates", stored, said)
+    replayed = {p: (replay.voided.get(p), *replay.runs.get(p, (None, None))) for p in plates}
+    yield from _differences("plates", stored, replayed)
 
 
-def _release_faults(db: Database, batch: Row, account: Account) -> Iterator[str]:
+def _release_faults(db: sqlite_utils.Database, batch: StoredRow, replay: Replay) -> Iterator[str]:
     sql = """SELECT r.*, sample_id, at, operator, chain_head, releases.reason AS release_reason
         FROM releases CROSS JOIN released r ON r.release = releases.number AND r.batch_id = ?
         CROSS JOIN samples s ON (s.batch_id, s.tree, s.number) = (r.batch_id, r.tree, r.number)"""
-    said = dict(account.released)
+    replayed = dict(replay.released)
     names = "at", "operator", "chain_head", "release_reason", "corrects", "note", "reason"
     changed = []
-    for row in _rows(db, sql, batch["id"]):
-        event = said.pop((row["release"], row["sample_id"]), {})
+    for row in db.query(sql, [batch["id"]]):
+        event = replayed.pop((row["release"], row["sample_id"]), {})
         if json.loads(row["call"]) != event.get("call") or any(
             row[n] != event.get(n) for n in names
         ):
             changed.append(row["sample_id"])
-    if changed := changed + [sample for _, sample in said]:
+    if changed := changed + [sample for _, sample in replayed]:
         yield f"its releases differ from what its events give: {listed(changed)}."
 
 
-def _differences(what: str, stored: Row, said: Row) -> Iterator[str]:
-    if names := [name for name in {**said, **stored} if stored.get(name) != said.get(name)]:
+def _differences(what: str, stored: StoredRow, replayed: StoredRow) -> Iterator[str]:
+    if names := [name for name in {**replayed, **stored} if stored.get(name) != replayed.get(name)]:
         yield f"its {what} differ from what its events give: {listed(names)}."
 
 
-def _stranded(blocks: list[Row], ids: Mapping[tuple[int, int], str], account: Account) -> list[str]:
-    """Only the rules know what is due. But a batch must not end while a sample is pending."""
-    awaited = {s for test in account.tests.values() if test.state == "open" for s in test.members}
+def _pending_without_tests(
+    blocks: list[StoredRow], ids: Mapping[tuple[int, int], str], replay: Replay
+) -> list[str]:
+    """Return the samples that are pending, although no test of their block is open or due."""
+    awaited = {s for test in replay.tests.values() if test.state == "open" for s in test.members}
     busy = {block["number"] for block in blocks if block["due"] > 0}
     busy |= {block for (block, _), sample in ids.items() if sample in awaited}
     return [
         sample
         for (block, _), sample in ids.items()
-        if block not in busy and account.calls.get(sample, Call()).status == "pending"
+        if block not in busy and replay.calls.get(sample, ReplayedCall()).status == "pending"
     ]

@@ -1,4 +1,8 @@
-"""What the events of one batch say. This takes their word, and applies no rule."""
+"""Replay the events of one batch, without validating them.
+
+This reads the stored rows, and not the classes of screener.domain.events, so that a mistake in
+those classes cannot hide itself.
+"""
 
 import json
 import re
@@ -9,28 +13,32 @@ from typing import Any, NamedTuple
 
 
 @dataclass
-class Test:
+class ReplayedTest:
+    """A test as its events describe it. Samples are given by their IDs."""
+
     stage: int
     pool: str
     plate: str
     well: str
-    control: str | None  # what a control well should give
-    members: list[str]  # sample IDs
+    control: str | None  # For a control well, the result that it should give.
+    members: list[str]
     result: str | None = None
     state: str = "open"
-    unsure: set[str] = field(default_factory=set)  # they may have gone in
+    unsure: set[str] = field(default_factory=set)  # Samples that may have gone in.
     scanned: list[str] = field(default_factory=list)
-    analytes: dict[str, str] | None = None  # what the well showed for each
-    shown: str | None = field(default=None, compare=False)  # for any, even on a failed plate
+    analytes: dict[str, str] | None = None  # What the well showed for each analyte.
+    shown: str | None = field(default=None, compare=False)  # What the well showed, even if void.
 
-    def gave(self, analyte: str) -> str | None:
-        """The name "" stands for any analyte."""
+    def result_for(self, analyte: str) -> str | None:
+        """Return the result that counts for an analyte. The name "" stands for any analyte."""
         if analyte and self.result == self.shown:
             return (self.analytes or {}).get(analyte)
         return self.result
 
 
-class Call(NamedTuple):
+class ReplayedCall(NamedTuple):
+    """A call as its event describes it."""
+
     status: str = "pending"
     basis: str | None = None
     pool_size: int | None = None
@@ -41,8 +49,8 @@ class Call(NamedTuple):
     analytes: Mapping[str, Mapping[str, Any]] | None = None
 
 
-class Account:
-    """Begins with a batch's first event, and takes the others in order."""
+class Replay:
+    """The state of a batch. Create it from the first event, and `apply` the others in order."""
 
     def __init__(self, started: Mapping[str, Any]) -> None:
         if started["kind"] != "started":
@@ -55,21 +63,21 @@ class Account:
         self.settings: dict[str, Any] = detail["settings"]
         self.stage = 0
         self.closed_reason: str | None = None
-        self.tests: dict[str, Test] = {}
-        self.calls: dict[str, Call] = {}  # by sample ID; a sample without one is pending
-        self.of_format_1: set[str] = set()  # samples whose call was made with nobody unsure
+        self.tests: dict[str, ReplayedTest] = {}
+        self.calls: dict[str, ReplayedCall] = {}  # By sample ID. A sample without one is pending.
+        self.called_by_format_1: set[str] = set()
         self.withdrawn: set[str] = set()
         self.rejected: set[str] = set()
-        self.voided: dict[str, str] = {}  # plate: reason
-        self.runs: dict[str, tuple[str | None, str | None]] = {}  # plate: instrument and lot
-        self.released: dict[tuple[int, str], Mapping[str, Any]] = {}  # by release and sample
+        self.voided: dict[str, str] = {}  # The reason, by plate.
+        self.runs: dict[str, tuple[str | None, str | None]] = {}  # Instrument and lot, by plate.
+        self.released: dict[tuple[int, str], Mapping[str, Any]] = {}  # By release and sample.
         self.last_release: dict[str, int] = {}
-        self.inferred: dict[frozenset[str], str] = {}  # samples: the positive test behind them
-        self._issued_with: dict[str, list[Test]] = defaultdict(list)
-        self._controls: dict[str, list[Test]] = defaultdict(list)
+        self.inferred: dict[frozenset[str], str] = {}  # The source test of each set of samples.
+        self._issued_with: dict[str, list[ReplayedTest]] = defaultdict(list)
+        self._controls: dict[str, list[ReplayedTest]] = defaultdict(list)
 
-    def tests_holding(self, sample: str) -> list[Test]:
-        """A positive test holds the only sample that may be in it."""
+    def tests_holding(self, sample: str) -> list[ReplayedTest]:
+        """Return the tests that held a sample. A positive test did hold its lone unsure tube."""
         return [
             test
             for test in self._issued_with[sample]
@@ -77,21 +85,23 @@ class Account:
             or (test.result == "positive" and not test.members and test.unsure == {sample})
         ]
 
-    def controls_on(self, plate: str) -> list[Test]:
+    def controls_on(self, plate: str) -> list[ReplayedTest]:
+        """Return the controls of a plate."""
         return self._controls[plate]
 
-    def take(self, event: Mapping[str, Any]) -> None:
+    def apply(self, event: Mapping[str, Any]) -> None:
+        """Change the state as the event says. Raise ValueError if its kind is not known."""
         test_id, sample, new = event["test_id"], event["sample_id"], event["new_value"]
         detail = json.loads(event["detail"]) if event["detail"] else {}
         match event["kind"]:
             case "issued":
                 self._issue(test_id, json.loads(new), detail)
             case "call" if detail:
-                self.calls[sample] = Call(**detail)
-                self.of_format_1.discard(sample)
+                self.calls[sample] = ReplayedCall(**detail)
+                self.called_by_format_1.discard(sample)
             case "call":
-                self.calls[sample] = _call_from_prose(new)
-                self.of_format_1.add(sample)
+                self.calls[sample] = _call_from_words(new)
+                self.called_by_format_1.add(sample)
             case "withdrawn":
                 self.withdrawn.add(sample)
             case "rejected":
@@ -124,7 +134,7 @@ class Account:
 
     def _release(self, event: Mapping[str, Any], detail: Mapping[str, Any]) -> None:
         sample, number = event["sample_id"], detail["release"]
-        if Call(**detail["call"]) != self.calls[sample]:
+        if ReplayedCall(**detail["call"]) != self.calls[sample]:
             raise ValueError(f"event {event['id']} releases a call that {sample} did not have")
         self.released[number, sample] = {
             **detail,
@@ -134,9 +144,9 @@ class Account:
         self.last_release[sample] = number
 
     def _issue(self, test_id: str, members: list[str], detail: Mapping[str, Any]) -> None:
-        if "control" not in detail:  # on a shared plate, that may be at another batch's stage
+        if "control" not in detail:  # A shared plate's control may have another batch's stage.
             self.stage = detail["stage"]
-        self.tests[test_id] = test = Test(
+        self.tests[test_id] = test = ReplayedTest(
             stage=detail["stage"],
             pool=detail["pool"],
             plate=detail["plate"],
@@ -150,23 +160,23 @@ class Account:
             self._controls[test.plate].append(test)
 
 
-def _change_test(test: Test, event: Mapping[str, Any], detail: Mapping[str, Any]) -> None:
+def _change_test(test: ReplayedTest, event: Mapping[str, Any], detail: Mapping[str, Any]) -> None:
     new = event["new_value"]
     match event["kind"]:
         case "result" | "corrected":
             if new != "invalid" or detail or not _FORMAT_1_VOIDING.fullmatch(event["reason"] or ""):
                 test.shown, test.analytes = detail.get("reported", new), detail.get("analytes")
-            test.members = detail.get("samples", test.members)  # if recorded as issued
+            test.members = detail.get("samples", test.members)  # Set if its tubes changed too.
             test.unsure.difference_update(test.members)
-            _give(test, new)
-        case "judged_again":  # that can only take a result away
+            _set_result(test, new)
+        case "judged_again":  # This can only take a result away.
             test.shown = "invalid"
-            _give(test, "invalid")
+            _set_result(test, "invalid")
         case "test_voided" | "test_restored":
             if new not in (None, "invalid", test.shown):
                 raise ValueError(f"event {event['id']} brings back a result that was never seen")
             if test.state != "cancelled":
-                _give(test, new)
+                _set_result(test, new)
         case "test_changed":
             before, test.members = [*test.members, *test.unsure], json.loads(new)
             # Format 1 never asked whether a withdrawn tube had gone in.
@@ -184,7 +194,7 @@ def _change_test(test: Test, event: Mapping[str, Any], detail: Mapping[str, Any]
             raise ValueError(f"event {event['id']} is of the unknown kind '{unknown}'")
 
 
-def _give(test: Test, result: str | None) -> None:
+def _set_result(test: ReplayedTest, result: str | None) -> None:
     test.result = result
     if result is None:
         test.state = "open"
@@ -193,12 +203,12 @@ def _give(test: Test, result: str | None) -> None:
 
 
 _FORMAT_1_VOIDING = re.compile(r".* \(control PL[0-9]+-(NEG|POS) failed\)", re.DOTALL)
-_PROSE = re.compile(r"(?P<status>\w+)( \((pool of (?P<size>\d+))?(?P<notes>.*)\))?")
+_CALL_IN_WORDS = re.compile(r"(?P<status>\w+)( \((pool of (?P<size>\d+))?(?P<notes>.*)\))?")
 
 
-def _call_from_prose(text: str) -> Call:
-    """Format 1 stores a call in frozen words: 'negative (pool of 6, discordant, amended)'."""
-    if not (match := _PROSE.fullmatch(text)):
+def _call_from_words(text: str) -> ReplayedCall:
+    """Return a call that format 1 stored in words, such as 'negative (pool of 6, amended)'."""
+    if not (match := _CALL_IN_WORDS.fullmatch(text)):
         raise ValueError(f"'{text}' is no call")
     status, notes = match["status"], (match["notes"] or "").split(", ")
     basis, size = None, None
@@ -208,7 +218,7 @@ def _call_from_prose(text: str) -> Call:
         basis, size = "individual", 1 if status == "negative" else None
     elif "inferred" in notes:
         basis = "inferred"
-    return Call(
+    return ReplayedCall(
         status,
         basis,
         size,

@@ -1,10 +1,17 @@
 """What a command did to one batch, or would do in a dry run."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
+from screener.domain import events
 from screener.domain.call import Call
-from screener.domain.events import GIVES_RESULT, Event, Kind
+from screener.domain.events import Event, MembersChanged
+from screener.domain.test import Test
+from screener.text import listed
+
+EventType = TypeVar("EventType", bound=Event)
+_MAX_TESTS_NAMED = 100
 
 
 class CallChange(NamedTuple):
@@ -13,58 +20,100 @@ class CallChange(NamedTuple):
     new: Call
 
 
+class Location(NamedTuple):
+    """Where a test is."""
+
+    plate: str
+    well: str
+
+
 @dataclass
 class Outcome:
+    """What a command did to one batch."""
+
     batch: str
     events: list[Event]
     calls: list[CallChange]
-    awaiting: int  # tests without a result
-    due: int  # tests that the next stage will issue, so far
-    wells: dict[str, str]  # of the tests in `events`
-    unchanged: list[str] = field(default_factory=list)  # tests that had the same result already
+    awaiting: int  # How many tests await a result.
+    due: int  # How many tests the next stage will issue, so far.
+    wells: dict[str, str]  # The `locations` in words, such as "PL1 A1".
+    unchanged: list[str] = field(default_factory=list)  # Tests that had the same result already.
     notes: list[str] = field(default_factory=list)
-    plates: list[str] = field(default_factory=list)  # that await results
-    owed: list[str] = field(default_factory=list)  # of `calls`, those that had been released
-    unnamed: list[str] = field(default_factory=list)  # by --rest, on a plate that nothing named
-    still_open: set[str] = field(default_factory=set)  # the open tests among `wells`
+    plates: list[str] = field(default_factory=list)  # Plates that await results.
+    owed: list[str] = field(default_factory=list)  # Samples of `calls` that had been released.
+    # Tests that got the result for "the rest", on a plate that the command did not name.
+    unnamed: list[str] = field(default_factory=list)
+    still_open: set[str] = field(default_factory=set)  # The open tests among `locations`.
+    locations: dict[str, Location] = field(default_factory=dict)  # Of the tests in `events`.
 
     @property
     def done(self) -> bool:
+        """Whether the batch is finished."""
         return not self.awaiting and not self.due
 
-    def of_kind(self, *kinds: Kind) -> list[Event]:
+    def add_locations(self, tests: Iterable[Test]) -> None:
+        """Remember where these tests are."""
+        for test in tests:
+            self.locations[test.id] = Location(test.plate, test.well)
+            self.wells[test.id] = f"{test.plate} {test.well}"
+
+    def events_of(self, event_class: type[EventType]) -> list[EventType]:
+        """Return the events of this class."""
+        return [event for event in self.events if isinstance(event, event_class)]
+
+    def of_kind(self, *kinds: str) -> list[Event]:
+        """Return the events whose `kind`, as docs/audit.md lists it, is one of these."""
         return [event for event in self.events if event.kind in kinds]
 
-    def tests(self, *kinds: Kind) -> list[str]:
+    def tests(self, *kinds: str) -> list[str]:
+        """Return the IDs of the tests that events of these kinds are about."""
         return list(dict.fromkeys(e.test_id for e in self.of_kind(*kinds) if e.test_id))
 
     @property
-    def changed_lines(self) -> list[Event]:
-        """The last change to each test that is still to be run."""
-        last = {event.test_id: event for event in self.of_kind(Kind.TEST_CHANGED)}
+    def changed_lines(self) -> list[MembersChanged]:
+        """The last change to the tubes of each test that has yet to be run."""
+        last = {event.test_id: event for event in self.events_of(MembersChanged)}
         return [event for event in last.values() if event.test_id in self.still_open]
 
+    def describe_consequences(self) -> Iterator[str]:
+        """Yield a sentence for each kind of change that screener made to tests and inferences."""
+        groups: dict[str, tuple[Event, dict[str, None]]] = {}
+        for event in self.events:
+            if isinstance(event, events.TestStateChanged):
+                subject = f"{event.test_id} ({self.wells[event.test_id or '']})"
+            elif isinstance(event, events.InferenceEvent):
+                ids = event.samples
+                subject = ids[0] if len(ids) == 1 else f"at least one of ({listed(ids, 4)})"
+            else:
+                continue
+            groups.setdefault(event.kind, (event, {}))[1][subject] = None
+        for event, subjects in groups.values():
+            # A test that is cancelled must not be run, so all of those are named.
+            limit = _MAX_TESTS_NAMED if isinstance(event, events.TestCancelled) else 12
+            yield f"{event.describe(listed(subjects, limit))}."
+
     def as_dict(self) -> dict[str, Any]:
+        """Return the outcome as commands print it in JSON."""
         return {
             "batch": self.batch,
             "recorded": [
                 {"id": e.test_id, "result": e.new_value, "reason": e.reason, **e.detail}
-                for e in self.of_kind(*GIVES_RESULT)
+                for e in self.events_of(events.ResultEvent)
             ],
             "unchanged": self.unchanged,
             "calls": [
-                {"sample_id": name, "was": old.status, **new.as_dict()}
-                for name, old, new in self.calls
+                {"sample_id": sample_id, "was": old.status, **new.as_dict()}
+                for sample_id, old, new in self.calls
             ],
-            "inferred": [event.detail["samples"] for event in self.of_kind(Kind.INFERRED)],
+            "inferred": [event.samples for event in self.events_of(events.InferenceMade)],
             "changed_tests": [event.test_id for event in self.changed_lines],
-            "cancelled": self.tests(Kind.CANCELLED),
-            "superseded": self.tests(Kind.SUPERSEDED),
+            "cancelled": self.tests(events.TestCancelled.kind),
+            "superseded": self.tests(events.TestSuperseded.kind),
             "awaiting": self.awaiting,
             "due": self.due,
             "done": self.done,
             "notes": self.notes,
-            "voided": self.tests(Kind.TEST_VOIDED),
-            "restored": self.tests(Kind.TEST_RESTORED),
+            "voided": self.tests(events.TestVoided.kind),
+            "restored": self.tests(events.TestRestored.kind),
             "owed": self.owed,
         }

@@ -1,10 +1,10 @@
-"""All that is on record about one batch."""
+"""The data that the supervisor's report on one batch is made from."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from screener.domain.block import Block
+from screener.domain.events import Event
 from screener.domain.plate import Plate
 from screener.plan import Plan
 from screener.views.status import Status
@@ -17,6 +17,7 @@ class ReportData:
     plan: Plan
     blocks: Sequence[Block]
     plates: Sequence[Plate]
-    shared_with: Mapping[str, Sequence[str]]  # the other batches on each plate
+    shared_with: Mapping[str, Sequence[str]]  # For each plate, the other batches on it.
     tally: Tally
-    audit: Sequence[Mapping[str, Any]]
+    events: Sequence[Event]
+    chain_head: str

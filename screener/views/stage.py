@@ -11,16 +11,19 @@ from screener.settings import Settings
 
 
 class BenchTest(NamedTuple):
+    """A test or a control, with the tubes that go into it."""
+
     id: str
     plate: str
     well: str
     samples: tuple[Sample, ...]
     control: Result | None = None
-    batch: str = ""  # a control belongs to its plate, and has none
+    batch: str = ""  # A control belongs to its plate, and has no batch.
     stage: int = 0
-    scanned: tuple[str, ...] = ()  # sample IDs
+    scanned: tuple[str, ...] = ()  # The IDs of the samples that were scanned.
 
     def as_dict(self) -> dict[str, Any]:
+        """Return the test as `screener next-stage` prints it in JSON."""
         place = {"plate": self.plate, "well": self.well}
         if self.control:
             return {"id": self.id, "expected": self.control, **place}
@@ -36,40 +39,43 @@ class BenchTest(NamedTuple):
 
 @dataclass(frozen=True)
 class Stage:
-    """Of one batch, or of several together. Then `batch` and `number` are those of the first."""
+    """The open tests of one batch or several. `batch` and `number` are those of the first."""
 
     batch: str
     number: int
-    new: bool  # issued just now, as opposed to shown again
-    tests: tuple[BenchTest, ...]  # those that await a result
+    new: bool  # It was issued just now, and is not merely shown again.
+    tests: tuple[BenchTest, ...]  # The tests that await a result.
     controls: tuple[BenchTest, ...]
-    held: tuple[Sample, ...]  # not tested now, but without a call yet
+    held: tuple[Sample, ...]  # Samples that are not tested now, and have no call yet.
     settings: Settings
-    runs: tuple["Stage", ...] = ()  # if its batches cannot all share plates: those that can
+    # If the batches cannot all share plates, this has a stage for each group that can.
+    runs: tuple["Stage", ...] = ()
     notes: tuple[str, ...] = ()
-    files: tuple[Path, ...] = ()  # that were written
+    files: tuple[Path, ...] = ()  # The files that were written.
 
     @property
     def done(self) -> bool:
+        """Whether there is nothing to test."""
         return not self.tests
 
     @property
     def batches(self) -> dict[str, int]:
-        """Each batch that has a test here, with its stage."""
+        """The stage number of each batch that has a test here."""
         return {test.batch: test.stage for test in self.tests}
 
     def each_run(self) -> tuple["Stage", ...]:
-        """Parts whose `settings` hold for all their plates."""
+        """Return the parts of the stage whose `settings` hold for all their plates."""
         return self.runs or (self,)
 
     def plates(self) -> dict[str, dict[str, BenchTest]]:
-        """Each plate's tests and controls, by well."""
+        """Return each plate's tests and controls, by well."""
         plates: dict[str, dict[str, BenchTest]] = {}
         for test in (*self.tests, *self.controls):
             plates.setdefault(test.plate, {})[test.well] = test
         return plates
 
     def as_dict(self) -> dict[str, Any]:
+        """Return the stage as `screener next-stage` prints it in JSON."""
         return {
             "batch": self.batch,
             "stage": self.number,
@@ -82,12 +88,16 @@ class Stage:
         }
 
 
-def joined(stages: Sequence[Stage]) -> Stage:
-    """One stage of several batches."""
+def merge_stages(stages: Sequence[Stage]) -> Stage:
+    """Return one stage that holds the tests of several batches."""
     if len(stages) == 1:
         return stages[0]
-    tubes = [(s.settings, x) for s in stages for test in s.tests for x in test.samples]
-    known = {sample.rack: settings.shape_of(sample.rack) for settings, sample in tubes}
+    known = {
+        sample.rack: stage.settings.shape_of(sample.rack)
+        for stage in stages
+        for test in stage.tests
+        for sample in test.samples
+    }
     shapes = {rack: "{}x{}".format(*shape) for rack, shape in known.items() if rack and shape}
     return replace(
         stages[0],

@@ -8,35 +8,39 @@ from screener.domain.call import Call
 
 @dataclass(frozen=True)
 class Status:
+    """Where a batch stands. docs/scripting.md lists these fields as the JSON of `status`."""
+
     batch: str
     started_at: str
     stage: int
     done: bool
     closed_reason: str | None
     samples: int
-    counts: dict[str, int]  # of samples, by status
+    counts: dict[str, int]  # How many samples have each status.
     tests_used: int
-    awaiting: int
-    due: int
-    notable: dict[str, Call]  # every call that is not plainly negative or pending
+    awaiting: int  # How many tests await a result.
+    due: int  # How many tests the next stage will issue.
+    notable: dict[str, Call]  # Every call that is not plainly negative or pending.
     analytes: list[str] = field(default_factory=list)
-    plates: list[str] = field(default_factory=list)  # that await results
+    plates: list[str] = field(default_factory=list)  # Plates that await results.
     failed_plates: list[str] = field(default_factory=list)
-    released: int = 0  # calls that have gone out as they stand
-    owed: list[str] = field(default_factory=list)  # released calls that have changed since
-    disposable: list[str] = field(default_factory=list)  # tubes that may be thrown away
-    keep: list[str] = field(default_factory=list)  # the others, once there are any such
+    released: int = 0  # How many calls have been released, and not changed since.
+    owed: list[str] = field(default_factory=list)  # Samples whose released call has changed.
+    disposable: list[str] = field(default_factory=list)  # Tubes that may be thrown away.
+    keep: list[str] = field(default_factory=list)  # The other tubes, once any is disposable.
 
     @property
     def discordant(self) -> list[str]:
+        """The IDs of the samples whose results disagree."""
         return [name for name, call in self.notable.items() if call.discordant]
 
     @property
     def unreleased(self) -> int:
-        """Calls that have been made, and have not gone out as they stand."""
+        """How many calls are new, or have changed since their release."""
         return self.samples - self.counts["pending"] - self.released
 
     def as_dict(self) -> dict[str, Any]:
+        """Return the status as `screener status` prints it in JSON."""
         notable = [{"sample_id": name, **call.as_dict()} for name, call in self.notable.items()]
         return {
             **{item.name: getattr(self, item.name) for item in fields(self)},

@@ -1,70 +1,65 @@
 """A release as a table. The same release must give the same bytes, in every later version."""
 
 import io
-from collections.abc import Mapping
 from typing import Any
 
-from screener.domain.released import Finding, Release, ReleasedCall
-from screener.errors import ScreenerError
-from screener.text import listed
-from screener.writers import tables as exports
-
-FORMS = ("csv", "json", "xlsx")
+from screener.domain.call import Call
+from screener.domain.release import Release, ReleaseItem, reported_analytes
+from screener.writers import tables
 
 
-def release_bytes(release: Release, form: str) -> bytes:
-    if form not in FORMS:
-        raise ScreenerError(f"A release's table cannot be {form}. Choose from {listed(FORMS)}.")
-    rows = [_row(release, call, nested=form == "json") for call in release.calls]
-    if form == "xlsx":
-        return _repacked(exports.workbook(rows, "release", created=release.at))
-    return exports.render(rows, form, "release")
+def release_table(release: Release, format: str) -> bytes:
+    """Return a release as "csv", "json" or "xlsx", with a row for each sample."""
+    rows = [_row(release, item, nested=format == "json") for item in release.items]
+    if format == "xlsx":
+        return _repacked(tables.workbook(rows, "release", created=release.at))
+    return tables.render(rows, format, "release")
 
 
-def _row(release: Release, call: ReleasedCall, nested: bool) -> dict[str, Any]:
-    before = call.previous_findings
+def _row(release: Release, item: ReleaseItem, nested: bool) -> dict[str, Any]:
+    call, describe = item.call, _analytes_as_data if nested else _analytes_in_words
     return {
-        "sample_id": call.sample_id,
+        "sample_id": item.sample_id,
         "status": call.status,
         "basis": call.basis,
         "pool_size": call.pool_size,
-        "flags": list(call.flags),
+        "flags": call.flags,
         "urgent_recollection": call.urgent_recollection,
-        "note": call.note,
-        "batch": call.batch,
-        "corrected": call.corrected,
-        "previous": (_as_data(before) if nested else _in_words(before)) or None,
-        "reason": call.reason,
+        "note": item.note,
+        "batch": item.batch,
+        "corrected": item.previous is not None,
+        "previous": describe(item.previous) if item.previous else None,
+        "reason": item.reason,
         "release": release.number,
         "released_at": release.at,
         "released_by": release.operator,
         "release_reason": release.reason,
         "chain_head": release.chain_head,
-        "analytes": _as_data(call.findings),
+        "analytes": _analytes_as_data(call),
     }
 
 
-def _as_data(findings: Mapping[str, Finding]) -> dict[str, dict[str, Any]]:
-    return {name: finding._asdict() for name, finding in findings.items()}
+def _analytes_as_data(call: Call) -> dict[str, dict[str, Any]]:
+    return {name: each.answer() for name, each in reported_analytes(call).items()}
 
 
-def _in_words(findings: Mapping[str, Finding]) -> str:
-    """Such as 'CT: positive (individual); NG: negative (pool)'."""
+def _analytes_in_words(call: Call) -> str:
+    """Return text such as "CT: positive (individual); NG: negative (pool)"."""
     parts = []
-    for name, finding in findings.items():
-        words = f"{finding.status} ({finding.basis})" if finding.basis else finding.status
+    for name, each in reported_analytes(call).items():
+        words = f"{each.status} ({each.basis})" if each.basis else each.status
         parts.append(f"{name}: {words}" if name else words)
     return "; ".join(parts)
 
 
 def _repacked(workbook: bytes) -> bytes:
-    """A zip file tells which system made it, and each zlib compresses in its own way."""
+    """Return the workbook without compression or system details, which differ between computers."""
     from zipfile import ZipFile, ZipInfo
 
     out = io.BytesIO()
     with ZipFile(io.BytesIO(workbook)) as source, ZipFile(out, "w") as plain:
         for name in source.namelist():
-            entry = ZipInfo(name)  # uncompressed, and dated 1980
+            entry = ZipInfo(name)  # By default it is uncompressed, and dated 1980.
             entry.create_system = 0
             plain.writestr(entry, source.read(name))
     return out.getvalue()

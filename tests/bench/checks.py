@@ -82,10 +82,10 @@ def every_call_is_justified(bench, rows, tests, analyte):
         elif call["status"] == POSITIVE:
             assert ayes > noes, why
     for test in positive:
-        suspects = test["samples"] | test["unsure"]
-        assert not suspects or any(
+        possible_members = test["samples"] | test["unsure"]
+        assert not possible_members or any(
             calls[name]["status"] != NEGATIVE or "discordant" in rows[name]["flags"]
-            for name in suspects
+            for name in possible_members
         ), f"the positive {test['test_id']} is lost without a trace"
 
 
@@ -106,10 +106,10 @@ def must_be_held(session, name):
     if "discordant" in calls[name]["flags"]:
         return True
     for test in session.tests.values() if calls[name]["status"] == NEGATIVE else ():
-        suspects = test["samples"] | test["unsure"]
+        possible_members = test["samples"] | test["unsure"]
         for analyte, result in test["shows"].items():
-            if name in suspects and result == POSITIVE and not test["void"]:
-                statuses = {each_analyte(calls[n])[analyte]["status"] for n in suspects}
+            if name in possible_members and result == POSITIVE and not test["void"]:
+                statuses = {each_analyte(calls[n])[analyte]["status"] for n in possible_members}
                 if "pending" in statuses and POSITIVE not in statuses:
                     return True
     return False

@@ -7,8 +7,8 @@ import pytest
 from bench import actions, checks, entries
 from bench.machine import live
 from screener.domain import evidence, plate, release
-from screener.domain import test as model
 from screener.domain.block import Block
+from screener.domain.test import Test
 from screener.lab.lab import Lab
 from screener.store import releases
 
@@ -38,7 +38,9 @@ def misread_tests(monkeypatch, change):
 
 
 def test_an_unsure_tube_is_cleared(monkeypatch):
-    misread_tests(monkeypatch, lambda _, test: replace(test, members=test.suspects, unsure=()))
+    misread_tests(
+        monkeypatch, lambda _, test: replace(test, members=test.possible_members, unsure=())
+    )
     assert_caught("wrong call|unjustified", LOSSES)
 
 
@@ -68,17 +70,17 @@ def test_a_failed_control_is_overlooked(monkeypatch):
 
 
 def test_a_pool_is_judged_by_the_single_cutoff(monkeypatch):
-    monkeypatch.setattr(model.Test, "pooled", False)
+    monkeypatch.setattr(Test, "pooled", False)
     assert_caught("wrong call", {entries.read_export: 12})
 
 
 def test_a_lost_tube_is_asked_for(monkeypatch):
-    monkeypatch.setattr(Block, "gone", property(lambda block: set(block.rejected)))
+    monkeypatch.setattr(Block, "unavailable", property(lambda block: set(block.rejected)))
     assert_caught(r"\w+ asks for \w+, which is gone", LOSSES)
 
 
 def test_a_changed_call_is_not_owed(monkeypatch):
-    monkeypatch.setattr(release, "differs", lambda *_: False)
+    monkeypatch.setattr(release, "reports_differ", lambda *_: False)
     assert_caught("a change is not owed", {actions.reject: 2, actions.release: 8})
 
 
@@ -86,20 +88,23 @@ def test_a_call_is_released_twice(monkeypatch):
     def every_tree(db):
         return db.execute("SELECT batch_id, number FROM trees").fetchall()
 
-    unreleased = release.unreleased
-    monkeypatch.setattr(releases, "unreleased_trees", every_tree)
+    unreleased = release.unreleased_calls
+    monkeypatch.setattr(releases, "blocks_with_unreleased_calls", every_tree)
     monkeypatch.setattr(
-        release, "unreleased", lambda block: unreleased(replace(block, released={}))
+        "screener.lab.release.unreleased_calls",
+        lambda block, *rest: unreleased(replace(block, released={}), *rest),
     )
     assert_caught(r"\w+ goes out twice", {actions.release: 8})
 
 
 def test_a_negative_goes_out_of_an_unexplained_pool(monkeypatch):
-    monkeypatch.setattr(release, "_unexplained", lambda _: set())
+    monkeypatch.setattr(release, "_in_unexplained_positives", lambda _: set())
     assert_caught(r"\w+ was not held", {actions.release: 12})
 
 
 def test_a_dry_run_is_kept(monkeypatch):
     begin = Lab._begin
-    monkeypatch.setattr(Lab, "_begin", lambda lab, write=False, keep=True: begin(lab, write=write))
+    monkeypatch.setattr(
+        Lab, "_begin", lambda lab, write=False, commit=True: begin(lab, write=write)
+    )
     assert_caught("a dry run changed", LOSSES)

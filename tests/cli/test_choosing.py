@@ -88,7 +88,7 @@ def test_a_chart_with_little_to_show_is_still_written(cli, write, risk, sensitiv
 
 
 @pytest.mark.parametrize(
-    "words, remedy", [(["-o", "a.html"], "Give --sensitivity"), ([*ASSAY, "-o", "a.pdf"], "a.html")]
+    "words, remedy", [(["-o", "a.html"], "Try: --sensitivity"), ([*ASSAY, "-o", "a.pdf"], "a.html")]
 )
 def test_a_chart_that_cannot_be_drawn_is_refused(cli, words, remedy):
     assert remedy in cli("compare", DAY, *words, code=1).err

@@ -1,7 +1,6 @@
 """What `explain`, the trail and the prompt say must be true."""
 
 from screener import Lab, read_manifest
-from screener.lab import transaction as command
 from support import EXAMPLES, awaited, calls, events, finish, samples_with, start, story
 
 
@@ -33,8 +32,8 @@ def test_the_prompt_says_at_once_that_a_control_fails(lab, cli, keys):
     assert "THE CONTROL PL1-NEG FAILS" in cli("record", code=1).text
 
 
-def test_a_clock_that_has_gone_backwards_is_noted(paper, cli, monkeypatch):
-    monkeypatch.setattr(command, "now", lambda: "2001-01-01T00:00:00Z")
+def test_a_clock_that_has_gone_backwards_is_noted(paper, cli, time_machine):
+    time_machine.move_to(0)
     assert "clock has gone backwards" in cli("record", "--rest", "neg").err
     cli("verify")
 

@@ -43,7 +43,7 @@ SHELLS = {
 @pytest.mark.parametrize("shell", SHELLS)
 def test_an_export_that_lost_its_encoding_is_unreadable(accented, write, shell):
     lab, data = accented
-    with pytest.raises(ScreenerError, match=r"unreadable.* lost its encoding.* -o FILE"):
+    with pytest.raises(ScreenerError, match=r"unreadable.* lost its encoding.* Give another copy"):
         lab.verify(write("kept.csv", SHELLS[shell](data)))
 
 

@@ -279,7 +279,7 @@ def test_a_new_database_has_nothing_to_verify(lab):
 def test_verify_takes_no_inference_from_a_rejected_specimen(lab, trio, monkeypatch):
     finish(lab, trio, {"S3"})
     monkeypatch.setattr(
-        "screener.domain.block.Evidence", lambda *given: Evidence(*given[:2], set())
+        "screener.domain.observations.Evidence", lambda *given: Evidence(*given[:2], set())
     )
     lab.reject("S1", "mislabelled")
     assert "S3 is called positive" in lab.verify().faults[0]

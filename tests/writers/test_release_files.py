@@ -16,9 +16,9 @@ from hl7apy.parser import parse_message
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from python_calamine import CalamineWorkbook
+from screener.domain.released import Release, ReleasedCall
 
 from screener import ScreenerError
-from screener.domain.released import Release, ReleasedCall
 from screener.lis import checked_lis
 from screener.writers.hl7 import hl7_messages
 from screener.writers.release import release_bytes

@@ -12,15 +12,13 @@ from screener.cli import options, prompts, session
 from screener.cli.output import bench as bench_views
 from screener.cli.output import console
 from screener.cli.session import DEFAULT_DB, open_lab
-from screener.errors import ScreenerError
+from screener.errors import Hint, ScreenerError
 from screener.text import counted, listed
 
 if TYPE_CHECKING:
     from screener.lab.batch import Batch
     from screener.lab.lab import Lab
     from screener.views.outcome import Outcome
-
-_OR_PLATE = "Or name the plate with --plate."
 
 
 def start(
@@ -37,7 +35,7 @@ def start(
     """Store a plan in the database, as a new batch."""
     from screener.lab.batch_names import checked_name
 
-    # All that can be refused comes first, so that a refusal leaves no empty database.
+    # Everything that can be refused comes first, so that a refusal leaves no empty database.
     loaded = screener.load_plan(plan)
     settings = loaded.run_settings(options.settings_from(config, loaded.settings))
     name = None if batch is None else checked_name(batch)
@@ -61,7 +59,8 @@ def next_stage(
     output: Annotated[
         list[Path] | None,
         Option(
-            *("--output", "-o"),
+            "--output",
+            "-o",
             metavar="FILE",
             help="A worklist (.csv), a bench sheet (.html) or a Tecan list (.gwl). Repeatable.",
         ),
@@ -92,7 +91,7 @@ def next_stage(
     if sum(map(bool, (every, plate, batch))) > 1:
         raise ScreenerError("Give just one of --all, --plate and --batch.")
     with open_lab(db, operator) as lab:
-        chosen = None if every or plate else _batch(lab, batch, "Or give --all, to share plates.")
+        chosen = None if every or plate else _batch(lab, batch, Hint(all=True))
         issue = chosen.next_stage if chosen else partial(lab.next_stage, plate=plate)
         stage = issue(
             *output or (),
@@ -147,7 +146,7 @@ def record(
         )
         if not (pairs or files or rest):
             stage = may_ask and (
-                lab.stage(plate) if plate else _batch(lab, batch, _OR_PLATE).stage()
+                lab.stage(plate) if plate else _batch(lab, batch, Hint(plate="PLATE")).stage()
             )
             if stage and (stage.tests or not (instrument or lot)):
                 outcomes = prompts.results(stage, take, without or ())
@@ -161,25 +160,26 @@ def record(
         bench_views.tell(lab, take(pairs, previewed=preview), dry_run, as_json)
 
 
-def _batch(lab: "Lab", name: str | None, other_way: str) -> "Batch":
+def _batch(lab: "Lab", name: str | None, alternative: Hint) -> "Batch":
+    """Return the batch that is meant. If there are several, also suggest the alternative."""
     try:
         return lab.batch(name)
     except ScreenerError as error:
         if name is None and lab.batches(unfinished=True):
-            raise ScreenerError(f"{error} {other_way}") from None
+            raise ScreenerError(error.message, alternative) from None
         raise
 
 
 def _confirm_rest(preview: Sequence["Outcome"], rest: str, from_file: bool) -> None:
-    """Recalled from the shell's history, a bare --rest would answer whatever is open.
+    """Ask before --rest answers tests on a plate that the command does not name.
 
-    Typed for one plate of a stage, it would answer the others too.
+    The command may have been recalled from the shell's history, or be meant for just one plate.
     """
     if from_file:
         console.say("The file holds no result for these pools. Was it saved?")
     for outcome in preview:
         if tests := [test for test in preview[0].unnamed if test in outcome.wells]:
-            plates = listed(dict.fromkeys(outcome.wells[test].split()[0] for test in tests))
+            plates = listed(dict.fromkeys(outcome.locations[test].plate for test in tests))
             console.say(
                 f"--rest would make {counted(len(tests), 'test')} of {outcome.batch} {rest}, on "
                 f"{plates}: {listed(tests)}."

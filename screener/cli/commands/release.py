@@ -1,7 +1,7 @@
-"""Commands that give calls out: release and export."""
+"""The commands release and export."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -12,15 +12,16 @@ from screener.cli import options, prompts, session
 from screener.cli.output import bench as bench_views
 from screener.cli.output import console
 from screener.cli.session import DEFAULT_DB, open_lab
-from screener.domain.call import Basis
+from screener.domain.call import Basis, CallStatus
 from screener.domain.release import Hold
 from screener.errors import ScreenerError
 from screener.text import counted, listed
 from screener.views.messages import describe_call
 
 if TYPE_CHECKING:
+    from screener.domain.release import ReleaseItem
     from screener.lab.lab import Lab
-    from screener.lab.release import Review, Reviewed
+    from screener.views.review import Review
     from screener.views.status import Status
 
 
@@ -44,40 +45,42 @@ def release(
     This is a recorded review under a typed name. It is no signature.
     """
     with open_lab(db, operator) as lab:
-        go = partial(lab.release, output, batch=batch, include=include or (), reason=reason)
+        run_release = partial(
+            lab.release, output, batch=batch, include=include or (), reason=reason
+        )
         if session.at_a_terminal(as_json) and not dry_run:
-            _show(review := go(dry_run=True))
+            _print_review(review := run_release(dry_run=True))
             session.warn(lab, review.notes)
             if review.released:
                 calls = counted(len(review.released), "call")
                 prompts.confirm(f"Release {calls}, as reviewed by {lab.operator}?")
-            if review.released or review.notes:  # an old batch comes under today's rules
-                review = go(previewed=review)
+            if review.released or review.notes:  # A note may be about an old batch's upgrade.
+                review = run_release(previewed=review)
         else:
-            review = go(dry_run=dry_run)
+            review = run_release(dry_run=dry_run)
             if as_json:
                 console.emit({"dry_run": dry_run, **review.as_dict()})
             else:
-                _show(review)
+                _print_review(review)
             session.warn(lab, review.notes)
         if not as_json:
-            _conclude(lab, review, output)
+            _print_conclusion(lab, review, output)
 
 
-def _show(review: "Review") -> None:
+def _print_review(review: "Review") -> None:
     for batch in dict.fromkeys(item.batch for item in review.released + review.held):
         ready = [item for item in review.released if item.batch == batch]
         held = [item for item in review.held if item.batch == batch]
         console.say(f"{batch}: {len(ready):,} ready, {len(held):,} held.")
-        _groups(ready, [_as_ready(item) for item in ready])
-        _groups(held, [f"Held, {item.call.status} ({item.hold})" for item in held])
+        _print_groups(ready, _describe_ready)
+        _print_groups(held, lambda item: f"Held, {item.call.status} ({item.hold})")
     if any(item.can_be_included for item in review.held):
         console.say("To release a held call all the same, give --include SAMPLE and --reason.")
     if any(item.hold is Hold.OWN_WORK for item in review.held):
         console.say("Calls that rest on your entries need a colleague, who gives --operator NAME.")
 
 
-def _as_ready(item: "Reviewed") -> str:
+def _describe_ready(item: "ReleaseItem") -> str:
     plain = item.call.basis is Basis.POOL and not item.call.discordant
     words = "negative, in a pool" if plain else describe_call(item.call, ct=False)
     if item.previous:
@@ -85,16 +88,21 @@ def _as_ready(item: "Reviewed") -> str:
     return console.sentence(words)
 
 
-def _groups(items: Sequence["Reviewed"], headings: Sequence[str]) -> None:
-    groups: dict[str, list[str]] = {}
-    for item, heading in zip(items, headings, strict=True):
-        groups.setdefault(heading, []).append(bench_views.with_ct(item.sample_id, item.call))
-    for heading, names in sorted(groups.items()):
-        limit = 6 if heading.startswith("Negative") else 100
-        console.say(f"{heading} [{len(names):,}]: {listed(names, limit)}.", "- ")
+def _print_groups(
+    items: Sequence["ReleaseItem"], heading_of: Callable[["ReleaseItem"], str]
+) -> None:
+    """Print the samples under their headings. Of plain negatives, only a few are named."""
+    groups: dict[str, list[ReleaseItem]] = {}
+    for item in items:
+        groups.setdefault(heading_of(item), []).append(item)
+    for heading, group in sorted(groups.items()):
+        first = group[0]
+        routine = first.call.status is CallStatus.NEGATIVE and not (first.hold or first.previous)
+        names = [bench_views.with_ct(item.sample_id, item.call) for item in group]
+        console.say(f"{heading} [{len(names):,}]: {listed(names, 6 if routine else 100)}.", "- ")
 
 
-def _conclude(lab: "Lab", review: "Review", output: Path | None) -> None:
+def _print_conclusion(lab: "Lab", review: "Review", output: Path | None) -> None:
     if not review.released:
         console.say(
             "Nothing is ready for release." + (f" {output} is not written." if output else "")
@@ -169,7 +177,7 @@ def export(
             chosen = lab.batch(batch)
             data = chosen.export(what, output, form, appendix=not no_appendix)
             title = f"the {what} of {chosen.name}"
-            notes = _cautions(chosen.status()) if what != "audit" else []
+            notes = _warnings(chosen.status()) if what != "audit" else []
     if output and as_json:
         console.emit({"file": str(output)})
     elif output:
@@ -182,7 +190,7 @@ def export(
     console.warn(notes)
 
 
-def _cautions(status: "Status") -> list[str]:
+def _warnings(status: "Status") -> list[str]:
     notes = [] if status.done else [f"{status.batch} is unfinished, so calls may be pending."]
     if status.discordant:
         notes.append(f"Discordant, so review before reporting: {listed(status.discordant, 50)}.")

@@ -17,17 +17,17 @@ from screener.views.status import Status
 if TYPE_CHECKING:
     from screener.lab.lab import Lab
 
-_RECENT = 20
-_THIS_WEEK = 7  # batches. A lab that never releases must not be told of all its old ones.
+_BATCHES_LISTED = 20
+_BATCHES_CHECKED_FOR_RELEASE = 7  # A lab that never releases is not told of all its batches.
 
 
 def status(
     batch: session.BatchName = None, db: session.Db = DEFAULT_DB, as_json: options.Json = False
 ) -> None:
     """Say where each batch stands, and what to do next."""
-    watched = not as_json and (session.at_a_terminal(as_json) or sys.stdout.isatty())
+    for_a_person = not as_json and (session.at_a_terminal(as_json) or sys.stdout.isatty())
     with open_lab(db) as lab:
-        chosen = lab.batches(unfinished=True) if watched and batch is None else []
+        chosen = lab.batches(unfinished=True) if for_a_person and batch is None else []
         every = [found.status() for found in chosen or [lab.batch(batch)]]
         shown = {found.batch for found in every}
         owed = {name: ids for name, ids in lab.owed().items() if name not in shown}
@@ -35,11 +35,15 @@ def status(
             console.emit(every[0].as_dict() | {"owed_elsewhere": owed})
             return
         for found in every:
-            _show(found)
+            _print_status(found)
             if len(every) > 1:
                 console.line()
-        _owed(owed)
-        recent = lab.batches(newest=_THIS_WEEK) if watched and batch is None else []
+        _print_owed(owed)
+        recent = (
+            lab.batches(newest=_BATCHES_CHECKED_FOR_RELEASE)
+            if for_a_person and batch is None
+            else []
+        )
         if waiting := [b.name for b in recent if b.name not in shown and b.status().unreleased]:
             console.say(f"Finished, with calls to release: {listed(waiting)}.")
         to_review = waiting or any(found.unreleased or found.owed for found in every)
@@ -52,8 +56,10 @@ def status(
         bench_views.suggest(lab, every)
 
 
-def _show(found: Status) -> None:
-    console.say(f"{found.batch}: {_state(found)}, {counted(found.tests_used, 'test')} used.")
+def _print_status(found: Status) -> None:
+    console.say(
+        f"{found.batch}: {_describe_progress(found)}, {counted(found.tests_used, 'test')} used."
+    )
     if found.closed_reason:
         console.say(f"Reason: {found.closed_reason}")
     counts = ", ".join(f"{count:,} {name}" for name, count in found.counts.items() if count)
@@ -69,14 +75,14 @@ def _show(found: Status) -> None:
         console.say(f"Failed plates: {listed(found.failed_plates)}.")
     if found.released or found.owed:
         console.say(f"Released: {found.released:,}. Made, and not released: {found.unreleased:,}.")
-        _owed({found.batch: found.owed} if found.owed else {})
+        _print_owed({found.batch: found.owed} if found.owed else {})
     if found.disposable:
-        console.say(f"{_disposable(found)}.")
+        console.say(f"{_describe_disposable(found)}.")
     bench_views.standing(found)
 
 
-def _disposable(found: Status) -> str:
-    """By the shorter of the two lists."""
+def _describe_disposable(found: Status) -> str:
+    """Return a sentence that names the tubes to keep or to throw away, whichever are fewer."""
     if not found.keep:
         return "All its tubes may be thrown away"
     if len(found.keep) < len(found.disposable):
@@ -84,12 +90,12 @@ def _disposable(found: Status) -> str:
     return f"Tubes that may be thrown away: {listed(found.disposable, 200)}"
 
 
-def _owed(by_batch: Mapping[str, Sequence[str]]) -> None:
+def _print_owed(by_batch: Mapping[str, Sequence[str]]) -> None:
     for batch, names in by_batch.items():
         console.say(f"A CORRECTION IS OWED in {batch}, for {listed(names, 50)}.")
 
 
-def _state(found: Status) -> str:
+def _describe_progress(found: Status) -> str:
     if found.done:
         return f"{'closed' if found.closed_reason else 'finished'} at stage {found.stage}"
     return f"at stage {found.stage}" if found.stage else "not begun"
@@ -122,19 +128,25 @@ def batches(
 ) -> None:
     """List the recent batches, and any that are unfinished."""
     with open_lab(db) as lab:
-        found = lab.batches() if every or as_json else lab.batches(unfinished=True, newest=_RECENT)
+        found = (
+            lab.batches()
+            if every or as_json
+            else lab.batches(unfinished=True, newest=_BATCHES_LISTED)
+        )
         if as_json:
             console.emit([batch.status().as_dict() for batch in found])
         else:
-            _table(lab, [batch.status() for batch in found], found[-1].id - len(found))
+            _print_batches(lab, [batch.status() for batch in found], found[-1].id - len(found))
 
 
-def _table(lab: "Lab", every: Sequence[Status], older: int) -> None:
+def _print_batches(lab: "Lab", every: Sequence[Status], older: int) -> None:
     console.table(
         ["Batch", "Started (UTC)", "State", ">Samples", ">Positive", ">Tests"],
         [
             [
-                *(s.batch, format_time(s.started_at), _state(s)),
+                s.batch,
+                format_time(s.started_at),
+                _describe_progress(s),
                 *(f"{count:,}" for count in (s.samples, s.counts["positive"], s.tests_used)),
             ]
             for s in every
@@ -145,4 +157,4 @@ def _table(lab: "Lab", every: Sequence[Status], older: int) -> None:
     for found in every:
         if found.discordant:
             console.say(f"Discordant in {found.batch}: {listed(found.discordant)}.")
-    _owed(lab.owed())
+    _print_owed(lab.owed())

@@ -1,4 +1,4 @@
-"""The supervisor's report on one batch: a page to decide on, the record, and the trees."""
+"""The supervisor's report on one batch: a first page to decide on, and then the details."""
 
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
@@ -9,8 +9,8 @@ from screener.design.accuracy import evaluate
 from screener.domain import release
 from screener.domain.block import Block
 from screener.domain.call import PENDING
-from screener.domain.events import GIVES_RESULT, Kind, Row, detail_of
-from screener.domain.nested import Step, StepState
+from screener.domain.events import Event, ResultEvent, TestJudgedAgain
+from screener.domain.steps import Step, StepState
 from screener.domain.test import Test
 from screener.panel import Result, describe_panel
 from screener.plan import members
@@ -21,38 +21,30 @@ from screener.views.report import ReportData
 from screener.writers.pages import local_time, render
 from screener.writers.reports.first_page import first_page
 
-_MAX_DEPTH = 30  # deeper steps are drawn at this depth, to stay on the page
-_DEEDS = {
-    Kind.WITHDRAWN: "{sample_id} withdrawn",
-    Kind.REJECTED: "{sample_id} rejected",
-    Kind.TUBE_REINSTATED: "{sample_id} reinstated",
-    Kind.RETEST: "{sample_id}: retest asked for",
-    Kind.VOIDED: "Plate {plate} voided",
-    Kind.VOID_UNDONE: "Plate {plate} is no longer void",
-    Kind.CLOSED: "The batch was closed",
-    Kind.REOPENED: "The batch was reopened",
-    Kind.RESTORED: "The database was restored from a backup",
-}
+_MAX_DEPTH = 30  # Deeper steps are drawn at this depth, so that they stay on the page.
 
 
 class _Node(NamedTuple):
+    """One line of a drawn block."""
+
     depth: int
-    style: str  # tested, inferred or untested
+    style: str  # "tested", "inferred" or "untested"
     positive: bool
     samples: list[str]
-    finding: str
+    text: str
     call: str
     remarks: str = ""
 
 
-def report(data: ReportData, *, appendix: bool = True) -> str:
-    audit, settings = data.audit, data.blocks[0].settings
-    drawn = [block for block in data.blocks if appendix and _eventful(block)]
+def render_report(data: ReportData, *, appendix: bool = True) -> str:
+    """Return the report as a page. Its `appendix` draws each pool that is positive or flagged."""
+    settings = data.blocks[0].settings
+    drawn = [block for block in data.blocks if appendix and _is_positive_or_flagged(block)]
     tests = [(block, test) for block in data.blocks for test in block.tests.values()]
-    results = {e["test_id"]: e for e in audit if e["kind"] in (*GIVES_RESULT, Kind.JUDGED_AGAIN)}
+    results = {e.test_id: e for e in data.events if isinstance(e, ResultEvent | TestJudgedAgain)}
     invalid = [t for _, t in tests if not t.void and Result.INVALID in (t.panel or {}).values()]
     invalid += [c for plate in data.plates for c in plate.controls if c.is_failed_control]
-    holds = [hold for block in data.blocks for _, hold in release.unreleased(block)]
+    holds = [hold for block in data.blocks for _, hold in release.unreleased_calls(block)]
     return render(
         "report.html",
         **vars(data),
@@ -65,27 +57,33 @@ def report(data: ReportData, *, appendix: bool = True) -> str:
         ready=holds.count(None),
         held=len(holds) - holds.count(None),
         expected_tests=evaluate(data.plan).expected_tests,
-        rule=list(_rule(settings)),
-        other_rule=sum("assay" in detail_of(event) for event in results.values()),
-        changes=list(_changes(audit)),
+        rule=list(_describe_assay(settings)),
+        other_rule=sum(
+            isinstance(e, ResultEvent) and "assay" in e.replaced_settings for e in results.values()
+        ),
+        changes=list(_interventions(data.events)),
         invalid=[(test, results[test.id]) for test in invalid],
-        misplaced=[(test, words) for block, test in tests if (words := _misplaced(block, test))],
-        on_plate=_on_plate([test for _, test in tests]),
-        tree_of={sample.id: block.number for block in drawn for sample in block.samples.values()},
+        misplaced=[
+            (test, words)
+            for block, test in tests
+            if (words := _describe_missing_tubes(block, test))
+        ],
+        on_plate=_tests_by_plate([test for _, test in tests]),
+        block_of={sample.id: block.number for block in drawn for sample in block.samples.values()},
         drawn=[(block, _title(block), list(_nodes(block))) for block in drawn],
-        operators=listed(dict.fromkeys(event["operator"] for event in audit), 20),
+        operators=listed(dict.fromkeys(event.operator for event in data.events), 20),
     )
 
 
-def _on_plate(tests: Sequence[Test]) -> dict[str, list[Test]]:
+def _tests_by_plate(tests: Sequence[Test]) -> dict[str, list[Test]]:
     plates: dict[str, list[Test]] = {}
     for test in tests:
         plates.setdefault(test.plate, []).append(test)
     return plates
 
 
-def _rule(settings: Settings) -> Iterator[str]:
-    """How a Ct becomes a result."""
+def _describe_assay(settings: Settings) -> Iterator[str]:
+    """Yield sentences that say how a Ct becomes a result."""
     if not (assay := settings.assay) or not assay.ct_cutoff:
         return
 
@@ -101,21 +99,20 @@ def _rule(settings: Settings) -> Iterator[str]:
         yield f"The internal control passes if {limit(assay.internal_control)}."
 
 
-def _changes(audit: Sequence[Row]) -> Iterator[tuple[Row, str]]:
-    """What people did to put things right."""
-    shown: dict[str, str] = {}
-    for event in audit:
-        if event["kind"] in GIVES_RESULT:
-            test, now = event["test_id"], messages.entry_in_words(event)
-            if event["kind"] == Kind.CORRECTED:
-                was = shown.get(test, "no result")
-                yield event, f"{test}: {was} to {now}" if was != now else f"{test}: still {now}"
-            shown[test] = now
-        elif deed := _DEEDS.get(event["kind"]):
-            yield event, deed.format_map({**detail_of(event), **event})
+def _interventions(events: Sequence[Event]) -> Iterator[tuple[Event, str]]:
+    """Yield each event in which a person put something right, with its description."""
+    last_result: dict[str | None, str] = {}
+    for event in events:
+        if event.is_intervention:
+            words = event.describe(event.sample_id or event.test_id or "")
+            if isinstance(event, ResultEvent):
+                words += f", which was {last_result.get(event.test_id, 'without a result')}"
+            yield event, words
+        if isinstance(event, ResultEvent):
+            last_result[event.test_id] = event.shown
 
 
-def _misplaced(block: Block, test: Test) -> str:
+def _describe_missing_tubes(block: Block, test: Test) -> str:
     if test.result is None and not (test.members or test.unsure):
         return ""
     places = {"did not go in": test.left_out, "may or may not have gone in": test.unsure}
@@ -126,36 +123,38 @@ def _misplaced(block: Block, test: Test) -> str:
     )
 
 
-def _eventful(block: Block) -> bool:
+def _is_positive_or_flagged(block: Block) -> bool:
     positive = any(test.result is Result.POSITIVE for test in block.tests.values())
     return positive or any(call.needs_attention for call in block.calls.values())
 
 
 def _title(block: Block) -> str:
-    """The bench knows a pool by its test and its well."""
+    """Return a block's first test and its well, which is how the bench knows the pool."""
     if not (first := next(iter(block.tests.values()), None)):
         return "A pool that was never issued"
     return f"{first.id}, plate {first.plate}, well {first.well}"
 
 
 def _nodes(block: Block) -> Iterator[_Node]:
-    told: set[str] = set()
-    for depth, step in block.steps().descend():
-        told.update(test.id for test in step.tests)
+    shown: set[str] = set()
+    for depth, step in block.root_step().descend():
+        shown.update(test.id for test in step.tests)
         yield _node(block, step, min(depth, _MAX_DEPTH))
     for test in block.tests.values():
-        if test.result and test.id not in told:
-            ids = block.sample_ids(test.suspects)
-            finding = f"{test.id} {messages.describe_result(test)}, superseded"
+        if test.result and test.id not in shown:
+            ids = block.sample_ids(test.possible_members)
+            text = f"{test.id} {messages.describe_result(test)}, superseded"
             positive = test.result is Result.POSITIVE
-            yield _Node(0, "tested", positive, ids, finding, "", _remarks(block, [test]))
+            yield _Node(0, "tested", positive, ids, text, "", _remarks(block, [test]))
 
 
 def _node(block: Block, step: Step, depth: int) -> _Node:
-    inferred = step.state in (StepState.INFERRED, StepState.IMPLIED)
+    inferred = step.state in (StepState.INFERRED, StepState.CONTAINS_POSITIVE)
     results = {test.result for test in step.tests if not test.void} - {None}
-    # As it was tested, with any tube that was withdrawn later.
-    numbers = (step.tests[-1].suspects if step.tests and not inferred else ()) or members(step.pool)
+    # A pool is shown as it was tested, with any tube that was withdrawn later.
+    numbers = (step.tests[-1].possible_members if step.tests and not inferred else ()) or members(
+        step.pool
+    )
     # Members are named where a branch ends, so each appears once.
     samples = [counted(len(numbers), "tube")] if step.children and len(numbers) > 1 else []
     call = block.calls.get(numbers[0], PENDING)
@@ -164,15 +163,15 @@ def _node(block: Block, step: Step, depth: int) -> _Node:
     return _Node(
         depth,
         "inferred" if inferred else "tested" if results else "untested",
-        inferred or Result.POSITIVE in results,  # whatever became of its tubes since
-        samples or [_tube(block, number) for number in numbers],
+        inferred or Result.POSITIVE in results,  # Even if its tubes were withdrawn since.
+        samples or [_describe_tube(block, number) for number in numbers],
         messages.describe_step(step, block.closed),
         messages.describe_call(call) if notable and call != PENDING else "",
         _remarks(block, step.tests, ct=not (notable and call.ct)),
     )
 
 
-def _tube(block: Block, number: int) -> str:
+def _describe_tube(block: Block, number: int) -> str:
     name = block.samples[number].id
     if number in block.rejected:
         return f"{name} (rejected)"
@@ -187,4 +186,6 @@ def _remarks(block: Block, tests: Sequence[Test], *, ct: bool = True) -> str:
         for name, value in test.ct.items()
         if test.panel and test.panel[name] is Result.POSITIVE
     ]
-    return "; ".join(filter(None, [", ".join(cts), *(_misplaced(block, test) for test in tests)]))
+    return "; ".join(
+        filter(None, [", ".join(cts), *(_describe_missing_tubes(block, test) for test in tests)])
+    )

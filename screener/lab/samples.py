@@ -1,0 +1,38 @@
+"""Find a sample by its ID, which several batches may share."""
+
+from screener.domain.release import SampleRef
+from screener.domain.scan import BlockSample
+from screener.errors import Hint, ScreenerError
+from screener.lab.arguments import required_text
+from screener.lab.transaction import Transaction
+from screener.store import queries
+from screener.text import did_you_mean, listed
+
+_MAX_IDS_COMPARED = 50_000  # Looking for a similar ID among more would be too slow.
+
+
+def find_in_all_batches(transaction: Transaction, sample_id: str) -> list[SampleRef]:
+    """Return the samples that have this ID, with the newest batch first. There is at least one."""
+    name = required_text(sample_id, "sample ID")
+    if found := queries.samples_with_id(transaction.db, name):
+        return found
+    batches = [transaction.batch(row.id) for row in transaction.current_batches()]
+    known = [known_id for batch in batches for known_id in batch.sample_ids()]
+    remedy = did_you_mean(name, known[:_MAX_IDS_COMPARED]) or " Check the ID."
+    raise ScreenerError(f"There is no sample '{name}' in any batch.{remedy}")
+
+
+def find_sample(transaction: Transaction, sample_id: str, batch: str | None) -> BlockSample:
+    """Return the one sample that has this ID, in the named batch or else in any."""
+    found = everywhere = find_in_all_batches(transaction, sample_id)
+    chosen = None if batch is None else transaction.choose_batch(batch)
+    if chosen:
+        found = [ref for ref in everywhere if ref.batch_id == chosen.id]
+    if len(found) == 1:
+        return transaction.block(found[0].batch_id, found[0].block), found[0].number
+    names = listed(transaction.batch_name(ref.batch_id) for ref in everywhere)
+    if chosen:
+        problem = f"There is no sample '{sample_id}' in batch {chosen.name}. It is in {names}."
+    else:
+        problem = f"{sample_id} is in the batches {names}."
+    raise ScreenerError(f"{problem} Choose the batch.", Hint(batch="NAME"))
