@@ -77,7 +77,7 @@ def raise_problems(heading: str, problems: Sequence[str]) -> None:
         raise ScreenerError(prefixed(heading, problems[0]))
     if problems:
         shown = problems[:MAX_PROBLEMS_SHOWN]
-        lines = [f"{heading}: {len(problems):,} problems", *(f"  {problem}" for problem in shown)]
+        lines = [f"{heading}: {len(problems):,} faults", *(f"  {problem}" for problem in shown)]
         if len(problems) > len(shown):
             lines.append(f"  and {len(problems) - len(shown):,} more")
         raise ScreenerError("\n".join(lines), *hints_of(*shown))

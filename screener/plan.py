@@ -126,7 +126,7 @@ def risk_of_any(risks: Iterable[float]) -> float:
     return combined
 
 
-def equal_share(risk: float, analytes: int) -> float:
+def risk_per_analyte(risk: float, analytes: int) -> float:
     """Return the risk of each of that many equally likely analytes, given the risk of any."""
     return 1 - math.pow(1 - risk, 1 / analytes)
 

@@ -97,7 +97,7 @@ def _one_or_each(check: validate.Check[Any]) -> validate.Check[Any]:
 
 def _one_or_several(value: Any, path: KeyPath) -> str | tuple[str, ...] | None:
     """Check a list of names. A single name stays a string, because stored plans have it so."""
-    names = tuple(dict.fromkeys(validate.several(validate.text)(value, path)))
+    names = tuple(dict.fromkeys(validate.list_of(validate.text)(value, path)))
     return names if len(names) > 1 else next(iter(names), None)
 
 
@@ -105,12 +105,14 @@ def _one_or_several(value: Any, path: KeyPath) -> str | tuple[str, ...] | None:
 class Assay:
     """The rule that turns a well's Ct values into a result."""
 
-    targets: tuple[str, ...] = _checked(validate.several(validate.text), ())
-    ct_cutoff: float | Mapping[str, float] | None = _checked(_one_or_each(validate.positive))
-    pool_ct_cutoff: float | Mapping[str, float] | None = _checked(_one_or_each(validate.positive))
+    targets: tuple[str, ...] = _checked(validate.list_of(validate.text), ())
+    ct_cutoff: float | Mapping[str, float] | None = _checked(_one_or_each(validate.positive_number))
+    pool_ct_cutoff: float | Mapping[str, float] | None = _checked(
+        _one_or_each(validate.positive_number)
+    )
     internal_control: str | None = _checked(validate.text)
-    internal_control_cutoff: float | None = _checked(validate.positive)
-    strict_negative_control: bool = _checked(validate.switch, False)
+    internal_control_cutoff: float | None = _checked(validate.positive_number)
+    strict_negative_control: bool = _checked(validate.boolean, False)
 
     def __post_init__(self) -> None:
         _check_fields(self, ("assay",))
@@ -156,7 +158,7 @@ def _cutoff_for(cutoffs: float | Mapping[str, float] | None, target: str) -> flo
 
 
 def _analytes(value: Any, path: KeyPath) -> dict[str, tuple[str, ...]]:
-    names = validate.several(validate.text)
+    names = validate.list_of(validate.text)
     pairs = value.items() if isinstance(value, dict) else [(n, n) for n in names(value, path)]
     found: dict[str, tuple[str, ...]] = {}
     for name, targets in pairs:
@@ -188,7 +190,7 @@ def _accuracy(value: Any, path: KeyPath) -> float:
 def _sensitivity(value: Any, path: KeyPath) -> float | dict[int, float]:
     if not isinstance(value, dict):
         return _accuracy(value, path)
-    size = validate.whole(1)
+    size = validate.whole_number(1)
     table = {size(k, (*path, str(k))): _accuracy(v, (*path, str(k))) for k, v in value.items()}
     if not table:
         raise FieldError(path, "the table is empty. Give lines such as '8: 0.93'.")
@@ -217,7 +219,7 @@ def _result_columns(value: Any, path: KeyPath) -> dict[str, Any]:
         key: (_one_or_several if key in ("ct", "result") else validate.text)(name, (*path, key))
         for key, name in validate.mapping(value, path, RESULT_COLUMNS).items()
     }
-    names = validate.several(validate.text)
+    names = validate.list_of(validate.text)
     _check_headings([name for given in columns.values() for name in names(given, path)], path)
     if not {"test", "well"} & columns.keys() or not {"ct", "result"} & columns.keys():
         raise FieldError(path, "name the 'test' or 'well' column, and the 'ct' or 'result' column.")
@@ -259,9 +261,9 @@ class Settings:
     """The settings of docs/settings.md. The defaults give the paper's HDP and a perfect assay."""
 
     method: str = _setting(Scope.DESIGN, validate.one_of(*METHODS), "hdp")
-    max_pool_size: int | None = _setting(Scope.DESIGN, validate.whole(1))
-    max_stages: int | None = _setting(Scope.DESIGN, validate.whole(1))
-    confirm_positives: bool = _setting(Scope.BATCH, validate.switch, False)
+    max_pool_size: int | None = _setting(Scope.DESIGN, validate.whole_number(1))
+    max_stages: int | None = _setting(Scope.DESIGN, validate.whole_number(1))
+    confirm_positives: bool = _setting(Scope.BATCH, validate.boolean, False)
     stratify_by: str | tuple[str, ...] | None = _setting(Scope.DESIGN, _one_or_several)
     prevalence: float | None = _setting(Scope.DESIGN, validate.chance)
     id_column: str | None = _setting(Scope.DESIGN, validate.text)
@@ -275,20 +277,20 @@ class Settings:
     analyte_accuracy: Mapping[str, Mapping[str, Any]] | None = _setting(
         Scope.DESIGN, _analyte_accuracy
     )
-    invalid_repeats: int = _setting(Scope.BATCH, validate.whole(0), 1)
+    invalid_repeats: int = _setting(Scope.BATCH, validate.whole_number(0), 1)
     plate_size: int = _setting(Scope.BATCH | Scope.PLATE, validate.one_of(96, 384), 96)
-    controls: bool = _setting(Scope.BATCH | Scope.PLATE, validate.switch, False)
-    require_scans: bool = _setting(Scope.BATCH, validate.switch, False)
-    second_reviewer: bool = _setting(Scope.BATCH, validate.switch, False)
+    controls: bool = _setting(Scope.BATCH | Scope.PLATE, validate.boolean, False)
+    require_scans: bool = _setting(Scope.BATCH, validate.boolean, False)
+    second_reviewer: bool = _setting(Scope.BATCH, validate.boolean, False)
     lis: Mapping[str, Any] | None = _setting(Scope.COMMAND, checked_lis)
     assay: Assay | None = _setting(_READING, _assay)  # noqa: RUF009
     result_columns: Mapping[str, Any] | None = _setting(_READING, _result_columns)
     result_format: str | Mapping[str, Any] | None = _setting(_READING, _result_format)
-    pass_flags: tuple[str, ...] = _setting(_READING, validate.several(validate.text), ())
-    tube_volume: float | None = _setting(Scope.DESIGN, validate.positive)
-    transfer_volume: float | None = _setting(Scope.COMMAND | Scope.PLATE, validate.positive)
-    well_capacity: float | None = _setting(Scope.COMMAND | Scope.PLATE, validate.positive)
-    rack_rows: int = _setting(Scope.COMMAND | Scope.PLATE, validate.whole(1), 8)
+    pass_flags: tuple[str, ...] = _setting(_READING, validate.list_of(validate.text), ())
+    tube_volume: float | None = _setting(Scope.DESIGN, validate.positive_number)
+    transfer_volume: float | None = _setting(Scope.COMMAND | Scope.PLATE, validate.positive_number)
+    well_capacity: float | None = _setting(Scope.COMMAND | Scope.PLATE, validate.positive_number)
+    rack_rows: int = _setting(Scope.COMMAND | Scope.PLATE, validate.whole_number(1), 8)
     rack_shape: str | Mapping[str, str] | None = _setting(Scope.COMMAND, _one_or_each(_shape))
     transfer_columns: Mapping[str, Any] | None = _setting(Scope.COMMAND, _transfer_columns)
     sheet_order: str = _setting(Scope.COMMAND, validate.one_of("pool", "rack"), "pool")

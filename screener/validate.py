@@ -35,7 +35,7 @@ def text(value: Any, path: KeyPath) -> str:
     return value
 
 
-def switch(value: Any, path: KeyPath) -> bool:
+def boolean(value: Any, path: KeyPath) -> bool:
     """Return True or False, from a word such as true, no or on."""
     if (answer := _BOOLEANS.get(str(value).lower())) is None:
         raise FieldError(path, f"expected true or false, {_describe_found(value)}.")
@@ -49,7 +49,7 @@ def number(value: Any, path: KeyPath) -> float:
     return float(value)
 
 
-def positive(value: Any, path: KeyPath) -> float:
+def positive_number(value: Any, path: KeyPath) -> float:
     """Return a number above 0."""
     if (amount := number(value, path)) <= 0:
         raise FieldError(path, f"expected a number above 0, {_describe_found(value)}.")
@@ -59,7 +59,7 @@ def positive(value: Any, path: KeyPath) -> float:
 def chance(value: Any, path: KeyPath) -> float:
     """Return a number from 0 to 1, which may be written as a percentage such as 5%."""
     if isinstance(value, str) and value.endswith("%"):
-        share = percent(number(value[:-1].strip(), path))
+        share = share_from_percent(number(value[:-1].strip(), path))
     else:
         share = number(value, path)
     if not 0 <= share <= 1:
@@ -69,12 +69,12 @@ def chance(value: Any, path: KeyPath) -> float:
     return abs(share)  # This turns -0.0 into 0.0.
 
 
-def percent(points: float) -> float:
+def share_from_percent(points: float) -> float:
     """Return a percentage as a share, rounded so that 7% is exactly 0.07."""
     return float(f"{points / 100:.15g}")
 
 
-def whole(least: int) -> Check[int]:
+def whole_number(least: int) -> Check[int]:
     """Return a check for a whole number that is `least` or more."""
 
     def check(value: Any, path: KeyPath) -> int:
@@ -99,7 +99,7 @@ def one_of(*choices: T) -> Check[T]:
     return check
 
 
-def several(check_item: Check[T]) -> Check[tuple[T, ...]]:
+def list_of(check_item: Check[T]) -> Check[tuple[T, ...]]:
     """Return a check for a list of items. A single value counts as a list of one."""
 
     def check(value: Any, path: KeyPath) -> tuple[T, ...]:

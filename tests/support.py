@@ -8,7 +8,7 @@ from screener import Sample, Settings, make_plan
 from screener.domain.block import build_blocks
 from screener.domain.test import Test
 from screener.panel import Result
-from screener.readers.results.results_file import read_parts
+from screener.readers.results.results_file import parse_results
 
 ROOT = Path(__file__).resolve().parent.parent
 EXAMPLES = ROOT / "examples"
@@ -120,5 +120,5 @@ def story(batch, sample):
 
 def read_results(path, settings=None):
     """A file as `record` reads it, with no batch to look its names up in."""
-    (file,) = read_parts(path, settings or Settings(), lambda name: None, by_well=False)
+    (file,) = parse_results(path, settings or Settings(), lambda name: None, by_well=False)
     return file

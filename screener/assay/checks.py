@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from screener.assay.judge import MAX_CYCLES, Verdict
-from screener.assay.reading import Reading, ResultInWords, Sign
+from screener.assay.reading import Reading, ResultInWords, Severity
 from screener.errors import ScreenerError
 from screener.panel import Result, short_name
 from screener.settings import Settings
@@ -21,7 +21,7 @@ def configured_targets(settings: Settings) -> list[str]:
 def check_layout(readings: Sequence[Reading]) -> None:
     """Raise if any row shows that the whole file may have been misread."""
     for reading in readings:
-        if flag := reading.first_flag(Sign.REFUSES_FILE):
+        if flag := reading.first_flag(Severity.REFUSES_FILE):
             raise ScreenerError(
                 f"Row {reading.row} is in a layout that screener does not know: {flag}. "
                 "Describe this assay's layout, and name it under 'result_format' in the config."

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from screener.assay.reading import MeasuredCt, Reading, ResultInWords, ResultOrigin, Sign
+from screener.assay.reading import MeasuredCt, Reading, ResultInWords, ResultOrigin, Severity
 from screener.errors import ScreenerError
 from screener.panel import Result, overall
 from screener.settings import Assay
@@ -150,7 +150,7 @@ class _TestJudge(NamedTuple):
 
         for reading in self.readings:
             for flag in reading.flags:
-                if flag.sign is Sign.SOMETHING_PRESENT:
+                if flag.severity is Severity.SOMETHING_PRESENT:
                     named = self._analytes_named_in(flag.column)
                     if analyte in named and named.isdisjoint(positives):
                         return _invalid(flag.text)
@@ -167,7 +167,7 @@ class _TestJudge(NamedTuple):
     def _objection_to_any_negative(self, any_target_detected: bool) -> Verdict | None:
         """Return an invalid verdict if something rules out a negative for every analyte."""
         if not any_target_detected and (
-            flagged := _invalid_if_flagged(self.readings, Sign.SOMETHING_PRESENT)
+            flagged := _invalid_if_flagged(self.readings, Severity.SOMETHING_PRESENT)
         ):
             return flagged
         if self.control is Result.NEGATIVE:
@@ -191,7 +191,7 @@ class _TestJudge(NamedTuple):
         if verdict.result is not Result.POSITIVE:
             reason = f"internal control failed ({verdict.reason or name})"
             return _invalid(reason, verdict.not_understood)
-        if flagged := _invalid_if_flagged(rows, Sign.BLOCKS_NEGATIVE):
+        if flagged := _invalid_if_flagged(rows, Severity.BLOCKS_NEGATIVE):
             return flagged._replace(reason=f"{name}: {flagged.reason}")
         return None
 
@@ -215,7 +215,7 @@ class _TestJudge(NamedTuple):
         for row in self.readings:
             if row.target.casefold() in judged or row.blank:
                 continue
-            is_invalidated = row.first_flag(Sign.INVALIDATES_ROW) is not None
+            is_invalidated = row.first_flag(Severity.INVALIDATES_ROW) is not None
             if row.target and not is_invalidated:
                 continue
             # A row that names no target may be of any target.
@@ -268,7 +268,7 @@ def _judge_replicates(target: str, readings: Sequence[Reading], cutoff: float) -
 
 def _judge_row(reading: Reading, cutoff: float) -> Verdict:
     """Return the verdict of one row: the result of its value, unless a flag contradicts it."""
-    if flag := reading.first_flag(Sign.INVALIDATES_ROW):
+    if flag := reading.first_flag(Severity.INVALIDATES_ROW):
         return _invalid(flag.text, flag.not_understood)
     if reading.blank:
         return _invalid("no value", reading.not_understood)
@@ -283,17 +283,17 @@ def _judge_row(reading: Reading, cutoff: float) -> Verdict:
         result = reading.result or Result.INVALID
 
     if result is Result.POSITIVE:
-        return _invalid_if_flagged([reading], Sign.TARGET_ABSENT) or Verdict(result)
+        return _invalid_if_flagged([reading], Severity.TARGET_ABSENT) or Verdict(result)
     if result is Result.NEGATIVE:
-        flagged = _invalid_if_flagged([reading], Sign.BLOCKS_NEGATIVE, Sign.TARGET_PRESENT)
+        flagged = _invalid_if_flagged([reading], Severity.BLOCKS_NEGATIVE, Severity.TARGET_PRESENT)
         return flagged or Verdict(result)
     reasons = [flag.text for flag in reading.flags if not flag.not_understood]
     return _invalid("; ".join(reasons) or None)
 
 
-def _invalid_if_flagged(readings: Iterable[Reading], *effects: Sign) -> Verdict | None:
-    """Return an invalid verdict that quotes the flags with these effects, if there are any."""
-    flags = [flag for reading in readings for flag in reading.flags if flag.sign in effects]
+def _invalid_if_flagged(readings: Iterable[Reading], *severities: Severity) -> Verdict | None:
+    """Return an invalid verdict that quotes the flags with these severities, if there are any."""
+    flags = [flag for reading in readings for flag in reading.flags if flag.severity in severities]
     if not flags:
         return None
     reason = "; ".join(dict.fromkeys(flag.text for flag in flags))

@@ -70,12 +70,12 @@ def match_rows(
         else:
             matches.append(Match(ref, reading))
     raise_problems(file, problems)
-    if plate and any(map(by_well, matches)):
+    if plate and any(map(is_matched_by_well, matches)):
         _check_wells_fit_plate(file, readings, plate)
     return matches, _unmatched_notes(file, unmatched)
 
 
-def by_well(match: Match) -> bool:
+def is_matched_by_well(match: Match) -> bool:
     """Return whether the reading was matched by its well, and not by a test ID."""
     return match.reading.name.strip().upper() != match.ref.test.id
 
@@ -125,7 +125,7 @@ def _check_wells_fit_plate(file: str, readings: Sequence[Reading], plate: Plate)
             )
 
 
-def missing_controls(plate: Plate, tests_in_file: Sequence[Test]) -> str | None:
+def missing_controls_problem(plate: Plate, tests_in_file: Sequence[Test]) -> str | None:
     """Return a problem if an instrument's file lacks a control of the plate.
 
     A run needs its own controls. Those of an earlier run of the plate say nothing about it.
@@ -142,7 +142,7 @@ def missing_controls(plate: Plate, tests_in_file: Sequence[Test]) -> str | None:
     )
 
 
-def line_faults(ref: TestRef, line: WorklistLine, *, answered: bool) -> Iterator[str]:
+def worklist_line_problems(ref: TestRef, line: WorklistLine, *, answered: bool) -> Iterator[str]:
     """Yield the ways in which a line of a worklist differs from the test that it names.
 
     A result for other tubes than the test holds would blame or clear the wrong people. A line

@@ -40,7 +40,7 @@ class TypedText(NamedTuple):
 ReadingValue = NoValue | MeasuredCt | ResultInWords | TypedText
 
 
-class Sign(Enum):
+class Severity(Enum):
     """The effect that a flag has on the result."""
 
     REFUSES_FILE = auto()  # The file is not in the layout that it was taken for.
@@ -54,14 +54,14 @@ class Sign(Enum):
     @property
     def discards_value(self) -> bool:
         """Whether the row's value is unusable whatever it is. No setting lifts such a flag."""
-        return self is Sign.REFUSES_FILE or self is Sign.INVALIDATES_ROW
+        return self is Severity.REFUSES_FILE or self is Severity.INVALIDATES_ROW
 
 
 class Flag(NamedTuple):
     """Something about a row, other than its value, that can affect its result."""
 
     text: str  # It becomes the stored reason of an invalid result.
-    sign: Sign
+    severity: Severity
     column: str = ""  # The heading and the cell that raised the flag, if one cell did.
     cell: str = ""
     not_understood: bool = False  # The format does not account for the column or for the word.
@@ -72,10 +72,14 @@ class Flag(NamedTuple):
 
 
 def cell_flag(
-    column: str, cell: str, sign: Sign = Sign.BLOCKS_NEGATIVE, *, not_understood: bool = False
+    column: str,
+    cell: str,
+    severity: Severity = Severity.BLOCKS_NEGATIVE,
+    *,
+    not_understood: bool = False,
 ) -> Flag:
     """Return a flag that quotes one cell and its heading."""
-    return Flag(f"{column} is '{cell}'", sign, column, cell, not_understood)
+    return Flag(f"{column} is '{cell}'", severity, column, cell, not_understood)
 
 
 class ResultOrigin(Enum):
@@ -116,7 +120,7 @@ class Reading(NamedTuple):
         """Whether the row gives no result at all, not even an invalid one."""
         if not isinstance(self.value, NoValue):
             return False
-        return not any(flag.sign.discards_value for flag in self.flags)
+        return not any(flag.severity.discards_value for flag in self.flags)
 
     @property
     def is_measured(self) -> bool:
@@ -153,14 +157,14 @@ class Reading(NamedTuple):
     @property
     def not_understood(self) -> bool:
         """Whether the row is unusable because the format does not account for what it says."""
-        if flag := self.first_flag(Sign.INVALIDATES_ROW):
+        if flag := self.first_flag(Severity.INVALIDATES_ROW):
             return flag.not_understood
         return isinstance(self.value, NoValue) and self.value.unexpected
 
-    def first_flag(self, sign: Sign) -> Flag | None:
-        """Return the first flag with this effect. It is the one that gives the reason."""
+    def first_flag(self, severity: Severity) -> Flag | None:
+        """Return the first flag with this severity. It is the one that gives the reason."""
         for flag in self.flags:
-            if flag.sign is sign:
+            if flag.severity is severity:
                 return flag
         return None
 
@@ -170,5 +174,5 @@ class Reading(NamedTuple):
 
     def invalidated(self, reason: str, *, not_understood: bool = False) -> "Reading":
         """Return a copy that is invalid for this reason, which outranks any earlier reason."""
-        flag = Flag(reason, Sign.INVALIDATES_ROW, not_understood=not_understood)
+        flag = Flag(reason, Severity.INVALIDATES_ROW, not_understood=not_understood)
         return self._replace(flags=(flag, *self.flags))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from screener.assay import checks
 from screener.assay.judge import Verdict, judge_test
-from screener.assay.reading import Flag, MeasuredCt, Reading, Sign, TypedText
+from screener.assay.reading import Flag, MeasuredCt, Reading, Severity, TypedText
 from screener.assay.typed_text import interpret_typed_text
 from screener.errors import ScreenerError, prefixed, raise_problems
 from screener.panel import Result, short_name
@@ -13,7 +13,7 @@ from screener.settings import Settings
 from screener.text import listed
 
 
-class Well(NamedTuple):
+class TestReadings(NamedTuple):
     """A test, and the readings that were matched to it."""
 
     test_id: str
@@ -23,7 +23,7 @@ class Well(NamedTuple):
     readings: Sequence[Reading]
 
 
-def judge_run(tests: Sequence[Well], settings: Settings) -> tuple[list[Verdict], list[str]]:
+def judge_run(tests: Sequence[TestReadings], settings: Settings) -> tuple[list[Verdict], list[str]]:
     """Return a verdict for each test, in the same order, and notes for the user.
 
     Raises if the readings do not fit the settings. `inspect_file` quotes those errors in its
@@ -51,7 +51,7 @@ def judge_run(tests: Sequence[Well], settings: Settings) -> tuple[list[Verdict],
     return verdicts, [*notes, *_routine_flag_notes(negatives), *_empty_well_notes(negatives)]
 
 
-def with_flags_passed(readings: list[Reading], settings: Settings) -> list[Reading]:
+def apply_pass_flags(readings: list[Reading], settings: Settings) -> list[Reading]:
     """Return the readings with the flags that `pass_flags` names turned into routine ones."""
     passed = {short_name(name).casefold() for name in settings.pass_flags} - {""}
     if not passed:
@@ -59,14 +59,14 @@ def with_flags_passed(readings: list[Reading], settings: Settings) -> list[Readi
 
     def relaxed(flag: Flag) -> Flag:
         names = {short_name(text).casefold() for text in (flag.column, flag.cell)}
-        if flag.sign.discards_value or names.isdisjoint(passed):
+        if flag.severity.discards_value or names.isdisjoint(passed):
             return flag
-        return flag._replace(sign=Sign.ROUTINE)
+        return flag._replace(severity=Severity.ROUTINE)
 
     return [reading._replace(flags=tuple(map(relaxed, reading.flags))) for reading in readings]
 
 
-def without_free_text(reason: str, readings: Sequence[Reading]) -> tuple[str, list[str]]:
+def redact_free_text(reason: str, readings: Sequence[Reading]) -> tuple[str, list[str]]:
     """Return the reason with free text redacted, and the texts that were taken out of it.
 
     Free text from a results file may name a patient, so it must not be stored.
@@ -83,7 +83,9 @@ def without_free_text(reason: str, readings: Sequence[Reading]) -> tuple[str, li
     return reason, removed
 
 
-def _interpret_typed_results(tests: Sequence[Well], analytes: Sequence[str]) -> list[Well]:
+def _interpret_typed_results(
+    tests: Sequence[TestReadings], analytes: Sequence[str]
+) -> list[TestReadings]:
     """Return the tests with typed text turned into results, or raise with a file's problems."""
     problems_by_file: dict[str, list[str]] = {}
     interpreted = []
@@ -103,13 +105,13 @@ def _interpret_typed_results(tests: Sequence[Well], analytes: Sequence[str]) -> 
     return interpreted
 
 
-def _readings_to_judge(test: Well, settings: Settings) -> list[Reading]:
+def _readings_to_judge(test: TestReadings, settings: Settings) -> list[Reading]:
     """Return the test's readings with `pass_flags` applied, less lines that nobody filled in."""
     readings = [reading for reading in test.readings if not (test.by_hand and reading.blank)]
-    return with_flags_passed(readings, settings)
+    return apply_pass_flags(readings, settings)
 
 
-def _judge(test: Well, settings: Settings) -> Verdict:
+def _judge(test: TestReadings, settings: Settings) -> Verdict:
     """Return the verdict on one test, together with its Cts."""
     if test.by_hand:
         checks.check_typed_results_agree(test.test_id, test.readings)
@@ -142,7 +144,7 @@ def _cts_by_target(
 
 
 def _review_negative_control(
-    test: Well, verdict: Verdict, settings: Settings
+    test: TestReadings, verdict: Verdict, settings: Settings
 ) -> tuple[Verdict, list[str]]:
     """Return the verdict and its notes, allowing for a negative control that passed but amplified.
 
@@ -167,13 +169,13 @@ def _review_negative_control(
     return verdict, [note]
 
 
-def _routine_flag_notes(negatives: Sequence[Well]) -> list[str]:
+def _routine_flag_notes(negatives: Sequence[TestReadings]) -> list[str]:
     """Return a note for each routine flag on these negative tests."""
     test_ids_by_flag: dict[str, list[str]] = {}
     for test in negatives:
         for reading in test.readings:
             for flag in reading.flags:
-                if flag.sign is Sign.ROUTINE:
+                if flag.severity is Severity.ROUTINE:
                     test_ids_by_flag.setdefault(flag.text, []).append(test.test_id)
     return [
         f"{text} for {listed(dict.fromkeys(test_ids))}. That flag does not stop a negative."
@@ -181,7 +183,7 @@ def _routine_flag_notes(negatives: Sequence[Well]) -> list[str]:
     ]
 
 
-def _empty_well_notes(negatives: Sequence[Well]) -> list[str]:
+def _empty_well_notes(negatives: Sequence[TestReadings]) -> list[str]:
     """Return a note on the negative tests whose rows look just like those of an empty well."""
     test_ids = [
         test.test_id

@@ -27,7 +27,7 @@ class _NoteHandler(logging.Handler):
     """Prints the warnings that the library logs, such as that it is waiting for a lock."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        console.warn([self.format(record)])
+        console.print_notes([self.format(record)])
 
 
 def run(words: list[str]) -> int:
@@ -40,7 +40,7 @@ def run(words: list[str]) -> int:
         app = build_app(words[0] if words else "")
         app(words, prog_name="screener")
     except ScreenerError as error:
-        console.error(error.message)
+        console.print_error(error.message)
         code = 1
     except SystemExit as stop:
         code = int(stop.code or 0)
@@ -68,7 +68,9 @@ def main() -> None:
         # The library turns its own OSErrors into ScreenerErrors, so this one came from printing.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         if not isinstance(error, BrokenPipeError):
-            console.error(f"Cannot print: {error}. See 'screener status' for what was stored.")
+            console.print_error(
+                f"Cannot print: {error}. See 'screener status' for what was stored."
+            )
         code = 1
     gc.freeze()  # Skip the search for cycles at exit too.
     sys.exit(code)

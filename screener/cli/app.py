@@ -61,7 +61,7 @@ def build_app(command_name: str = "") -> Typer:
 
 def _show_version(requested: bool) -> None:
     if requested:
-        console.line(f"screener {__version__}")
+        console.print_line(f"screener {__version__}")
         raise Exit
 
 

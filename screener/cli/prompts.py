@@ -40,7 +40,7 @@ def _ask(question: str) -> str:
     try:
         return input(visible(question)).strip()
     except (EOFError, KeyboardInterrupt):
-        console.line()
+        console.print_line()
         _cancel()
 
 
@@ -66,10 +66,10 @@ def which_batch(lab: "Lab", sample: str, ask: bool, *, prefer_current: bool = Fa
             return current[0].name
     if not ask:
         raise ScreenerError(f"{sample} is in the batches {listed(names)}. Choose one with --batch.")
-    console.say(f"{sample} is in {len(names)} batches:")
+    console.print_wrapped(f"{sample} is in {len(names)} batches:")
     for number, batch in enumerate(batches, 1):
         status = batch.results(sample.strip())[0]["status"]
-        console.say(f"{batch.name}: {status}", f"{number:3}. ")
+        console.print_wrapped(f"{batch.name}: {status}", f"{number:3}. ")
     choices = {str(number): name for number, name in enumerate(names, 1)}
     while True:
         reply = _ask(f"Which one? 1 to {len(names)}: ")
@@ -95,7 +95,7 @@ def ask_whether_pooled(lab: "Lab", sample: str, batch: str) -> bool | None:
     except ScreenerError:  # The answer would be refused, as for a tube that is in two open tests.
         return None
     test = unscanned_in[0]
-    console.say(
+    console.print_wrapped(
         f"{sample_id} is listed in test {test.id} ({test.plate} {test.well}), "
         "which has no result yet."
     )
@@ -108,7 +108,7 @@ def ask_whether_pooled(lab: "Lab", sample: str, batch: str) -> bool | None:
 
 def _ask_which_left_out(test_id: str, tubes: Sequence[str]) -> list[str]:
     """Ask which of a test's unscanned tubes did not go into it. There is no default answer."""
-    console.say(f"{test_id} has no scan of {listed(tubes, len(tubes))}.")
+    console.print_wrapped(f"{test_id} has no scan of {listed(tubes, len(tubes))}.")
     while True:
         reply = _ask("Type y if all of these went in, or else the IDs of those that did not: ")
         named = [reply] if reply in tubes else reply.replace(",", " ").split()
@@ -118,7 +118,9 @@ def _ask_which_left_out(test_id: str, tubes: Sequence[str]) -> list[str]:
             return []
 
 
-def results(stage: Stage, record: RecordFunction, without: Sequence[str]) -> list["Outcome"]:
+def ask_for_results(
+    stage: Stage, record: RecordFunction, without: Sequence[str]
+) -> list["Outcome"]:
     """Ask for the result of each open test, and record the results.
 
     If they are refused, the user can change them without typing them all again.
@@ -154,14 +156,16 @@ class _ResultDialogue:
                 except _CancelledError:
                     continue  # Only a follow-up question was cancelled, so keep the results.
                 except ScreenerError as error:
-                    console.error(error.message)
+                    console.print_error(error.message)
             elif reply == "DISCARD":
                 break
             elif reply in self.tests:
                 self._ask_for_results([self.tests[reply]])
             else:
                 results = counted(len(self.answers), "result")
-                console.say(f"Please type one of those replies. The {results} will be kept.")
+                console.print_wrapped(
+                    f"Please type one of those replies. The {results} will be kept."
+                )
         _cancel()
 
     def _print_instructions(self) -> None:
@@ -170,7 +174,7 @@ class _ResultDialogue:
         if len(names) > 1:
             positive = f"what is positive ({', '.join(names)}, or several as {'+'.join(names[:2])})"
         title = ", ".join(f"{name}, stage {number}" for name, number in self.stage.batches.items())
-        console.say(
+        console.print_wrapped(
             f"{title}. Type {positive}, n (negative) or i (invalid). Enter skips a test, b goes "
             "back, a test's ID goes to that test, and q stops."
         )
@@ -194,7 +198,9 @@ class _ResultDialogue:
         for test_id, panel in answers.items():
             tests_by_result.setdefault(describe_panel(panel), []).append(test_id)
         for result, tests in tests_by_result.items():
-            console.say(f"{console.sentence(result)}: {listed(tests, len(tests))}.")
+            console.print_wrapped(
+                f"{console.capitalise_first(result)}: {listed(tests, len(tests))}."
+            )
         for test in self.tests.values():
             self._warn_if_control_failed(test)
 
@@ -220,12 +226,12 @@ class _ResultDialogue:
                 elif command == "B":
                     index = max(index - 1, 0)
                 else:
-                    console.say(str(error))
+                    console.print_wrapped(str(error))
 
     def _warn_if_control_failed(self, test: BenchTest) -> None:
         panel = self.answers.get(test.id)
         if test.control and panel and not all_results_are(panel, test.control):
-            console.say(
+            console.print_wrapped(
                 f"THE CONTROL {test.id} FAILS: it should be {test.control}. No result of "
                 f"{test.plate} will count. If you mistyped it, go back and change it."
             )

@@ -42,17 +42,17 @@ Without = Annotated[
     list[str] | None,
     Option(metavar="SAMPLE", help="A tube that did not go into its pool. Repeatable."),
 ]
-Pairs = Annotated[
+ResultArguments = Annotated[
     list[str] | None,
     Argument(metavar="TEST=RESULT", help="Results, such as T1BC=pos T2DF=neg T3GH=CT+NG."),
 ]
-Files = Annotated[
+ResultFiles = Annotated[
     list[Path] | None,
     Option(
         "--file", metavar="FILE", help="A filled-in worklist or an instrument's export. Repeatable."
     ),
 ]
-Plate = Annotated[
+PlateName = Annotated[
     str | None,
     Option("--plate", metavar="PLATE", help="The plate that the results belong to, such as PL1."),
 ]
@@ -81,9 +81,9 @@ def open_lab(db: Path, operator: str | None = None, **lab_options: bool) -> Iter
         raise ScreenerError(_add_db_to_hints(db, error.message)) from error
 
 
-def warn(lab: "Lab", notes: Iterable[str]) -> None:
+def print_notes(lab: "Lab", notes: Iterable[str]) -> None:
     """Print notes, with hints that refer to the lab's database."""
-    console.warn(_add_db_to_hints(lab.path, note) for note in notes)
+    console.print_notes(_add_db_to_hints(lab.path, note) for note in notes)
 
 
 def _add_db_to_hints(db: Path, message: str) -> Message:
@@ -101,7 +101,7 @@ def format_command(db: Path, words: Sequence[str]) -> str:
     """Return a command for the user to copy, with --db if the command needs it."""
     if _needs_db_flag(db, words):
         words = [*words, "--db", str(db)]
-    return console.command(words)
+    return console.format_command(words)
 
 
 def _needs_db_flag(db: Path, words: Sequence[str]) -> bool:
@@ -118,7 +118,7 @@ def db_flags(lab: "Lab") -> list[str]:
     return [] if _is_default_database(lab.path) else ["--db", str(lab.path)]
 
 
-def flags_for(lab: "Lab", batch: str) -> list[str]:
+def batch_flags(lab: "Lab", batch: str) -> list[str]:
     """Return the flags that a suggested command needs in order to act on this batch."""
     try:
         is_default_batch = lab.batch().name == batch
@@ -127,7 +127,7 @@ def flags_for(lab: "Lab", batch: str) -> list[str]:
     return db_flags(lab) if is_default_batch else [*db_flags(lab), "--batch", batch]
 
 
-def pairs(words: Sequence[str] | None) -> list[tuple[str, str]]:
+def parse_results(words: Sequence[str] | None) -> list[tuple[str, str]]:
     """Split each TEST=RESULT argument into a test ID and a result."""
     results = []
     for word in words or ():

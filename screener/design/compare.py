@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from screener.design.cohort import build_cohort
 from screener.design.floors.planner import FLOOR_DESIGN_NAME, FloorPlanner
-from screener.design.floors.rivals import (
+from screener.design.floors.standard_designs import (
     Design,
     StandardDesigns,
     cost_order,

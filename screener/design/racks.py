@@ -11,7 +11,7 @@ from screener.settings import Settings
 _ESTIMATE_FROM_ONE_RACK_IN = 10
 
 
-class RackPrice(NamedTuple):
+class RackCost(NamedTuple):
     """The cost of keeping pools within racks. The names of the fields are JSON keys of `plan`."""
 
     pools_spanning: int  # How many first-stage pools take samples from more than one rack.
@@ -19,9 +19,9 @@ class RackPrice(NamedTuple):
     estimated: bool
 
 
-def price_racks(
+def cost_within_racks(
     evaluation: Evaluation, urgent: Collection[str] = (), *, quick: bool = True
-) -> RackPrice | None:
+) -> RackCost | None:
     """Return the cost of keeping pools within racks, or None if no pool is known to span racks.
 
     `quick` says that the plan was quick to make, so it is made again in full for an exact answer.
@@ -39,16 +39,16 @@ def price_racks(
     settings, urgent_ids = plan.settings, frozenset(urgent)
     if quick:
         within_racks = _expected_tests(_stratified_by_rack(plan.samples), settings, urgent_ids)
-        return RackPrice(spanning, within_racks - evaluation.expected_tests, estimated=False)
+        return RackCost(spanning, within_racks - evaluation.expected_tests, estimated=False)
     chosen_racks = set(racks[_ESTIMATE_FROM_ONE_RACK_IN // 2 :: _ESTIMATE_FROM_ONE_RACK_IN])
     # An overall minimum sensitivity applies to all samples together, and not to some of the racks.
     if len(chosen_racks) < 2 or settings.min_sensitivity:
-        return RackPrice(spanning, None, estimated=True)
+        return RackCost(spanning, None, estimated=True)
     samples = [sample for sample in plan.samples if sample.rack in chosen_racks]
     within_racks = _expected_tests(_stratified_by_rack(samples), settings, urgent_ids)
     extra = within_racks - _expected_tests(samples, settings, urgent_ids)
     # Each border between two racks costs about the same, so scale by the number of borders.
-    return RackPrice(spanning, extra * (len(racks) - 1) / (len(chosen_racks) - 1), estimated=True)
+    return RackCost(spanning, extra * (len(racks) - 1) / (len(chosen_racks) - 1), estimated=True)
 
 
 def _stratified_by_rack(samples: Sequence[Sample]) -> list[Sample]:

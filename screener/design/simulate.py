@@ -16,7 +16,7 @@ from screener.domain.call import CallStatus
 from screener.domain.test import Test, TestState
 from screener.errors import Hint, ScreenerError
 from screener.panel import Result, short_name
-from screener.plan import Plan, Sample, equal_share, risk_of_any
+from screener.plan import Plan, Sample, risk_of_any, risk_per_analyte
 from screener.settings import Settings
 from screener.text import listed
 
@@ -98,7 +98,7 @@ def simulate(
     rules = replace(plan.settings, analytes=analytes, analyte_accuracy=None, assay=None)
     names = rules.analyte_names
     if runs is None:
-        runs = DEFAULT_RUNS if truth is None or can_err(assay) else 1
+        runs = DEFAULT_RUNS if truth is None or can_make_errors(assay) else 1
     _check_runs(runs, len(plan.samples), len(names))
     known_positives = None if truth is None else _positives_from_truth(plan, truth, names)
     result_chances = [
@@ -151,7 +151,7 @@ def simulate(
     )
 
 
-def can_err(assay: Settings) -> bool:
+def can_make_errors(assay: Settings) -> bool:
     """Return whether the settings give an accuracy for the assay, or for any of its analytes."""
     return assay.imperfect_assay or any((assay.analyte_accuracy or {}).values())
 
@@ -235,7 +235,7 @@ def _analyte_risks(plan: Plan, sample: Sample, names: Sequence[str]) -> list[flo
     keys = [short_name(name).casefold() for name in names]
     if risks.keys() >= set(keys) and any(risks[key] for key in keys):
         return [risks[key] for key in keys]
-    return [equal_share(sample.risk, len(names))] * len(names)
+    return [risk_per_analyte(sample.risk, len(names))] * len(names)
 
 
 def _zeros(runs: int) -> "array[int]":

@@ -6,7 +6,7 @@ from screener.settings import Settings
 from screener.text import listed
 
 
-def share(value: float | None, digits: int = 2) -> str:
+def format_share(value: float | None, digits: int = 2) -> str:
     """Return a share as a percentage, or "-" for None. Less than 1 is never shown as 100%."""
     if value is None:
         return "-"
@@ -16,7 +16,7 @@ def share(value: float | None, digits: int = 2) -> str:
     return f"{value:.{digits}%}"
 
 
-def saving(value: float) -> str:
+def format_saving(value: float) -> str:
     """Return the share of tests saved as a percentage with one decimal."""
     return f"{round(value, 3) + 0.0:.1%}"  # Adding 0.0 turns -0.0 into 0.0.
 
@@ -31,7 +31,7 @@ def percent_rounded_down(sensitivity: float) -> str:
     return percent(math.floor(sensitivity * 1e4 + 1e-9) / 1e4)
 
 
-def demand(settings: Settings) -> str:
+def floors_phrase(settings: Settings) -> str:
     """Return a phrase for the minimum sensitivities that can follow "the cheapest", or ""."""
     overall_floor, sample_floor = settings.min_sensitivity, settings.min_sample_sensitivity
     floors = []
@@ -42,7 +42,7 @@ def demand(settings: Settings) -> str:
     return f" with a sensitivity of at least {' and '.join(floors)}" if floors else ""
 
 
-def any_analyte(settings: Settings) -> list[str]:
+def any_analyte_notes(settings: Settings) -> list[str]:
     """Return a note that the figures are for all analytes together, if the settings name any."""
     if not settings.analytes:
         return []

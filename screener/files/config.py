@@ -9,7 +9,7 @@ from screener.errors import FieldError, KeyPath
 from screener.settings import Settings
 
 
-def packaged(folder: str) -> Path:
+def packaged_folder(folder: str) -> Path:
     """Return the path of a data folder that comes with screener, such as "configs".
 
     A wheel has the folder inside the package. A checkout has it next to the package.
@@ -20,7 +20,7 @@ def packaged(folder: str) -> Path:
 
 def packaged_configs() -> dict[str, Path]:
     """Return the path of each config that comes with screener, by name."""
-    return {path.stem: path for path in sorted(packaged("configs").glob("*.yaml"))}
+    return {path.stem: path for path in sorted(packaged_folder("configs").glob("*.yaml"))}
 
 
 def parse_settings(data: Any, base: Settings) -> Settings:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from screener.errors import ScreenerError
-from screener.files.output import writing
+from screener.files.output import explain_write_errors
 from screener.files.source import Pathlike
 
 
@@ -19,7 +19,7 @@ def write_folder(folder: Pathlike, files: Mapping[str, bytes]) -> None:
     files that were not delivered the first time.
     """
     path = Path(folder)
-    with writing(path):
+    with explain_write_errors(path):
         target = path.resolve()
         if target.is_dir():
             _add_to_folder(target, files)

@@ -53,7 +53,7 @@ def _parse_model(data: Any) -> Model:
             "this is not a risk model. Fit a model to create one.",
             Hint("risk", "fit", help=True),
         )
-    if validate.whole(1)(data.pop(_VERSION_KEY), (_VERSION_KEY,)) > VERSION:
+    if validate.whole_number(1)(data.pop(_VERSION_KEY), (_VERSION_KEY,)) > VERSION:
         raise FieldError((_VERSION_KEY,), "this model is from a newer version. Upgrade screener.")
     if "analytes" not in data:
         return _parse_regression(data, ())
@@ -82,7 +82,7 @@ def _parse_regression(data: Any, key_path: KeyPath) -> RiskModel:
             for name, given in categorical.items()
         },
         validate.chance(data["prevalence"], (*key_path, "prevalence")),
-        validate.whole(1)(data["samples"], (*key_path, "samples")),
+        validate.whole_number(1)(data["samples"], (*key_path, "samples")),
         validate.text(data["method"], (*key_path, "method")),
     )
 

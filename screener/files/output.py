@@ -25,29 +25,29 @@ _PROTECTED_FILES = {
 }
 
 
-def defused(cell: str) -> str:
+def escape_formula(cell: str) -> str:
     """Return the cell with a leading apostrophe if a spreadsheet would run it as a formula."""
     if _FORMULA_START.match(cell) and not _NEGATIVE_NUMBER.fullmatch(cell):
         return f"'{cell}"
     return cell
 
 
-def restored(cell: str) -> str:
+def unescape_formula(cell: str) -> str:
     """Return the cell without the apostrophe that `defused` added, if it has one."""
-    return cell[1:] if cell.startswith("'") and defused(cell[1:]) == cell else cell
+    return cell[1:] if cell.startswith("'") and escape_formula(cell[1:]) == cell else cell
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
     """Return the header and rows as CSV, with any text that looks like a formula escaped."""
     buffer = io.StringIO()
     csv.writer(buffer).writerows(
-        [defused(cell) if isinstance(cell, str) else cell for cell in row]
+        [escape_formula(cell) if isinstance(cell, str) else cell for cell in row]
         for row in chain([header], rows)
     )
     return buffer.getvalue()
 
 
-def for_spreadsheet(text: str) -> bytes:
+def encode_for_excel(text: str) -> bytes:
     """Encode the text so that Excel reads it correctly.
 
     Excel only recognises UTF-8 by a byte-order mark. Plain ASCII does not need one.
@@ -55,7 +55,7 @@ def for_spreadsheet(text: str) -> bytes:
     return text.encode("ascii" if text.isascii() else "utf-8-sig")
 
 
-def form_of(
+def choose_format(
     description: str, path: Pathlike | None, requested: str | None, allowed: Sequence[str]
 ) -> str:
     """Return the requested format, or else the file's extension, or else the first allowed one.
@@ -95,7 +95,7 @@ class PendingFiles:
 
     def write(self, path: Path, data: bytes) -> None:
         """Write the data to a temporary file, which will be renamed to `path` on success."""
-        with writing(path):
+        with explain_write_errors(path):
             if path.is_char_device() or path.is_fifo():
                 self._streams.append((path, data))
                 return
@@ -104,7 +104,7 @@ class PendingFiles:
                 raise ScreenerError(f"{path} is named twice. Give each output its own name.")
             if target.exists():
                 _check_replaceable(path, data)
-            self._temporary_paths[target] = temporary = draft_beside(target)
+            self._temporary_paths[target] = temporary = temporary_path_beside(target)
             with temporary.open("xb") as file:
                 if target.exists():
                     shutil.copymode(target, temporary)
@@ -112,29 +112,29 @@ class PendingFiles:
                 file.flush()
                 os.fsync(file.fileno())
 
-    def make_way(self) -> None:
+    def move_old_files_aside(self) -> None:
         """Move the files that will be replaced to temporary names, and write to any streams.
 
         Anything that would prevent replacing a file, such as a lock, makes this fail too, at a
         point where everything can still be undone.
         """
         for target in self._temporary_paths:
-            with writing(target):
+            with explain_write_errors(target):
                 if target.exists():
-                    self._moved_aside[target] = target.replace(draft_beside(target))
+                    self._moved_aside[target] = target.replace(temporary_path_beside(target))
         # Streams come last, because writing to a pipe cannot be undone.
         while self._streams:
             path, data = self._streams.pop(0)
-            with writing(path):
+            with explain_write_errors(path):
                 path.write_bytes(data)
 
     def _rename_into_place(self, failure_advice: str) -> None:
         """Write to any remaining streams, and give each new file its final name."""
         for path, data in self._streams:
-            with writing(path, failure_advice):
+            with explain_write_errors(path, failure_advice):
                 path.write_bytes(data)
         for target, temporary in self._temporary_paths.items():
-            with writing(target, failure_advice):
+            with explain_write_errors(target, failure_advice):
                 temporary.replace(target)
 
     def _restore_old_files(self) -> list[str]:
@@ -187,13 +187,13 @@ def _check_replaceable(path: Path, data: bytes) -> None:
             raise ScreenerError(f"{path} is a {kind}. Choose another name.")
 
 
-def draft_beside(target: Path) -> Path:
+def temporary_path_beside(target: Path) -> Path:
     """Return a random, hidden path for a temporary file in the same folder as `target`."""
     return target.with_name(f".screener-{os.urandom(6).hex()}.tmp")
 
 
 @contextmanager
-def writing(path: Path, failure_advice: str = "") -> Iterator[None]:
+def explain_write_errors(path: Path, failure_advice: str = "") -> Iterator[None]:
     """Turn an OSError in the block into a ScreenerError that says `path` cannot be written."""
     try:
         yield

@@ -17,7 +17,7 @@ from screener.settings import Settings
 VERSION = 1
 _KEYS = ("screener_plan", "settings", "samples", "first_stage", "splits")
 _SAMPLE_KEYS = (*Sample._fields, "risks")
-_parse_pools = validate.several(validate.text)
+_parse_pools = validate.list_of(validate.text)
 
 _SPLITS_COMMENT = """\
 # What to do with a set that is positive:
@@ -99,7 +99,7 @@ def _parse_plan(data: Any) -> Plan:
             "this is not a plan: 'screener_plan: 1' is missing. Make a plan from a manifest first.",
             Hint("plan", "MANIFEST", output="PLAN"),
         )
-    if validate.whole(1)(data["screener_plan"], ("screener_plan",)) > VERSION:
+    if validate.whole_number(1)(data["screener_plan"], ("screener_plan",)) > VERSION:
         raise FieldError(("screener_plan",), "this plan is from a newer version. Upgrade screener.")
     validate.mapping(data, (), _KEYS, needed=("samples", "first_stage"))
     try:

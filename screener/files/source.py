@@ -108,7 +108,7 @@ class Source:
             )
         return text
 
-    def doubts(self, used_texts: Iterable[str]) -> list[str]:
+    def encoding_notes(self, used_texts: Iterable[str]) -> list[str]:
         """Return a note if the encoding was guessed and any of the texts depends on that guess."""
         if not self.guessed_code_page:
             return []

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable
 from screener.errors import Hint, ScreenerError
 from screener.text import visible
 
-SampleIds = str | Iterable[str]  # One sample ID, or several.
+OneOrMoreIds = str | Iterable[str]  # One sample ID, or several.
 
 
 def required_text(text: str, what: str) -> str:
@@ -21,7 +21,7 @@ def normalize_id(text: str) -> str:
     return visible(text.strip().upper())
 
 
-def unique_ids(samples: SampleIds) -> Collection[str]:
+def unique_ids(samples: OneOrMoreIds) -> Collection[str]:
     """Return the sample IDs in their order, each once."""
     return [samples] if isinstance(samples, str) else dict.fromkeys(samples).keys()
 

@@ -202,7 +202,7 @@ class Batch:
         if what not in EXPORT_FORMATS:
             choices = listed(EXPORT_FORMATS)
             raise ScreenerError(f"There is no export '{what}'. Choose from {choices}.")
-        format = output.form_of(f"The {what}", path, format, EXPORT_FORMATS[what])
+        format = output.choose_format(f"The {what}", path, format, EXPORT_FORMATS[what])
         if what == "report":
             from screener.lab.reports import gather_report
             from screener.writers.reports.report import render_report

@@ -2,9 +2,9 @@
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
 
-from screener.assay.match import line_faults
-from screener.assay.reading import Sign
-from screener.assay.run import with_flags_passed
+from screener.assay.match import worklist_line_problems
+from screener.assay.reading import Severity
+from screener.assay.run import apply_pass_flags
 from screener.errors import Hint, Message, ScreenerError, prefixed, raise_problems
 from screener.lab.match_files import MatchedRow, ReadingRules, files_of
 from screener.readers.results.results_file import ResultsFile
@@ -67,8 +67,8 @@ def check_rest_is_blank(
     """Refuse to count a line among the rest if it has text that may be a misplaced result."""
     for file, (ref, reading) in rows:
         if reading.flags and ref.test.id in rest:
-            [weighed] = with_flags_passed([reading], rules.settings(rules.batch_of(ref)))
-            if flags := [flag for flag in weighed.flags if flag.sign is not Sign.ROUTINE]:
+            [weighed] = apply_pass_flags([reading], rules.settings(rules.batch_of(ref)))
+            if flags := [flag for flag in weighed.flags if flag.severity is not Severity.ROUTINE]:
                 raise ScreenerError(
                     f"{file.source.path}: row {reading.row}: {ref.test.id} has no result, but "
                     f"{flags[0]}, so it cannot be one of the rest. Write its result under 'result'."
@@ -82,6 +82,8 @@ def check_worklist_lines(rows: Sequence[MatchedRow], answered: Collection[str]) 
             prefixed(f"row {reading.row}", problem)
             for other, (ref, reading) in rows
             if other is file and reading.line
-            for problem in line_faults(ref, reading.line, answered=ref.test.id in answered)
+            for problem in worklist_line_problems(
+                ref, reading.line, answered=ref.test.id in answered
+            )
         ]
         raise_problems(str(file.source.path), problems)

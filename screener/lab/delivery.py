@@ -23,7 +23,7 @@ class Exported(NamedTuple):
 
 def release_format(path: Pathlike | None, given: str | None) -> str:
     """Return the format that was given, or else that of the file's ending."""
-    return output.form_of("A release", path, given, FORMATS)
+    return output.choose_format("A release", path, given, FORMATS)
 
 
 def render_release(

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from screener.assay.judge import Verdict
-from screener.assay.match import missing_controls
+from screener.assay.match import missing_controls_problem
 from screener.assay.reading import Reading
-from screener.assay.run import Well, judge_run, without_free_text
+from screener.assay.run import TestReadings, judge_run, redact_free_text
 from screener.domain.plate import TestRef
 from screener.domain.record import ResultEntry
 from screener.errors import ScreenerError
@@ -46,7 +46,7 @@ def judge_tests(
     """Return an entry for each test, and notes for the technician."""
     measured = [rows.ref.test for rows in tests if not rows.by_hand]
     for plate in map(rules.transaction.plate, dict.fromkeys(test.plate for test in measured)):
-        if problem := missing_controls(plate, measured):
+        if problem := missing_controls_problem(plate, measured):
             raise ScreenerError(problem)
     entries, notes = [], []
     for batch_ids in rules.groups(rules.batch_of(rows.ref) for rows in tests):
@@ -63,7 +63,7 @@ def _judge_one_run(
     """Judge tests that are all read by the settings of this batch."""
     stored, settings = rules.stored(batch_id), rules.settings(batch_id)
     wells = [
-        Well(r.ref.test.id, r.ref.test.pooled, r.ref.test.control, r.by_hand, r.readings)
+        TestReadings(r.ref.test.id, r.ref.test.pooled, r.ref.test.control, r.by_hand, r.readings)
         for r in run
     ]
     verdicts, notes = judge_run(wells, settings)
@@ -83,7 +83,7 @@ def _judge_one_run(
         sources = {
             f.source.sha256: required_text(f.source.path.name, "file name") for f in rows.files
         }
-        reason, free_texts = without_free_text(verdict.reason or "", rows.readings)
+        reason, free_texts = redact_free_text(verdict.reason or "", rows.readings)
         not_stored += [f"{test.id} ({text})" for text in free_texts]
         entry = ResultEntry(
             ref=rows.ref,

@@ -17,7 +17,13 @@ from screener.errors import Hint, ScreenerError
 from screener.files import output
 from screener.files.source import Pathlike, Source
 from screener.lab import issue
-from screener.lab.arguments import SampleIds, normalize_id, operator_name, required_text, unique_ids
+from screener.lab.arguments import (
+    OneOrMoreIds,
+    normalize_id,
+    operator_name,
+    required_text,
+    unique_ids,
+)
 from screener.lab.batch import Batch
 from screener.lab.batch_names import name_for_new_batch
 from screener.lab.record import record_results
@@ -194,8 +200,8 @@ class Lab:
         batch: str | None = None,
         config: Pathlike | None = None,
         as_issued: bool = False,
-        without: SampleIds = (),
-        went_in: SampleIds = (),
+        without: OneOrMoreIds = (),
+        went_in: OneOrMoreIds = (),
         instrument: str | None = None,
         lot: str | None = None,
         dry_run: bool = False,
@@ -236,7 +242,7 @@ class Lab:
         batch: str | None = None,
         config: Pathlike | None = None,
         as_issued: bool = False,
-        without: SampleIds = (),
+        without: OneOrMoreIds = (),
         dry_run: bool = False,
     ) -> list[Outcome]:
         """Replace results that were entered wrongly. The old values stay in the audit trail."""
@@ -263,7 +269,7 @@ class Lab:
 
     def withdraw(
         self,
-        samples: SampleIds,
+        samples: OneOrMoreIds,
         reason: str,
         *,
         pooled: bool | Mapping[str, bool | None] | None = None,
@@ -279,19 +285,19 @@ class Lab:
         return self._apply_to_samples(rule, samples, reason, batch, dry_run)
 
     def reinstate(
-        self, samples: SampleIds, reason: str, *, batch: BatchNames = None, dry_run: bool = False
+        self, samples: OneOrMoreIds, reason: str, *, batch: BatchNames = None, dry_run: bool = False
     ) -> list[Outcome]:
         """Undo a withdrawal or a rejection."""
         return self._apply_to_samples(membership.reinstate, samples, reason, batch, dry_run)
 
     def reject(
-        self, samples: SampleIds, reason: str, *, batch: BatchNames = None, dry_run: bool = False
+        self, samples: OneOrMoreIds, reason: str, *, batch: BatchNames = None, dry_run: bool = False
     ) -> list[Outcome]:
         """Say that specimens are unfit, so that no call on them may stand."""
         return self._apply_to_samples(membership.reject, samples, reason, batch, dry_run)
 
     def retest(
-        self, samples: SampleIds, reason: str, *, batch: BatchNames = None, dry_run: bool = False
+        self, samples: OneOrMoreIds, reason: str, *, batch: BatchNames = None, dry_run: bool = False
     ) -> list[Outcome]:
         """Give each sample a test of its own in the next stage."""
         return self._apply_to_samples(membership.retest, samples, reason, batch, dry_run)
@@ -299,7 +305,7 @@ class Lab:
     def _apply_to_samples(
         self,
         rule: Callable[[Block, int, str], Iterable[Event]],
-        samples: SampleIds,
+        samples: OneOrMoreIds,
         reason: str,
         batch: BatchNames,
         dry_run: bool,
@@ -316,7 +322,7 @@ class Lab:
         path: Pathlike | None = None,
         *,
         batch: str | None = None,
-        include: SampleIds = (),
+        include: OneOrMoreIds = (),
         reason: str | None = None,
         dry_run: bool = False,
         previewed: "Review | None" = None,
@@ -344,7 +350,7 @@ class Lab:
             elif path and review.number:
                 # The file gets its name after the commit, so nothing goes out that is not stored.
                 files.write(Path(path), render_release(transaction, None, format, None).files[""])
-                files.make_way()
+                files.move_old_files_aside()
             return review
 
     def export_release(

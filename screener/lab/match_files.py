@@ -4,13 +4,13 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from screener.assay.match import Match, by_well, match_rows
+from screener.assay.match import Match, is_matched_by_well, match_rows
 from screener.domain.plate import Plate, TestRef, group_for_plates
 from screener.errors import Hint, ScreenerError
 from screener.files.source import Pathlike, Source
 from screener.lab.configs import with_config
 from screener.lab.transaction import Transaction
-from screener.readers.results.results_file import ResultsFile, read_parts
+from screener.readers.results.results_file import ResultsFile, parse_results
 from screener.settings import Scope, Settings
 
 
@@ -27,7 +27,7 @@ class MatchedRow(NamedTuple):
     @property
     def by_well(self) -> bool:
         """Whether the row was matched by its well, because it does not name its test."""
-        return by_well(self.match)
+        return is_matched_by_well(self.match)
 
 
 @dataclass
@@ -92,7 +92,7 @@ def _parse_and_match(
     rules: ReadingRules, path: Pathlike | Source, plate: Plate | None, batch_id: int
 ) -> tuple[list[MatchedRow], list[str]]:
     transaction, rows, notes = rules.transaction, [], []
-    files = read_parts(path, rules.settings(batch_id), transaction.find, by_well=bool(plate))
+    files = parse_results(path, rules.settings(batch_id), transaction.find, by_well=bool(plate))
     for file in files:
         matches, unmatched = match_rows(
             transaction,

@@ -8,7 +8,7 @@ from screener.store import queries, statistics
 from screener.store.events import chain_head, read_events
 from screener.views.report import ReportData
 from screener.views.status import Status
-from screener.views.summary import Day, Summary, Work, period
+from screener.views.summary import BatchFigures, Day, Summary, empty_summary
 from screener.views.tally import Tally
 
 
@@ -17,7 +17,7 @@ def gather_report(transaction: Transaction, batch_id: int, status: Status) -> Re
     batch, db = transaction.batch(batch_id), transaction.db
     blocks, plates = list(batch.load_blocks()), list(map(transaction.plate, batch.plates()))
     tally = Tally()
-    for part in statistics.tally_by_stratum(db, batch.row, status.analytes).values():
+    for part in statistics.tally_by_stratum(db.conn, batch.row, status.analytes).values():
         tally.add(part)
     return ReportData(
         status=status,
@@ -36,22 +36,24 @@ def gather_report(transaction: Transaction, batch_id: int, status: Status) -> Re
 
 def summarise(transaction: Transaction, since: Day, until: Day, by: str) -> Summary:
     """Return the summary of the batches that were started in a period."""
-    summary = period(since, until, by)
+    summary = empty_summary(since, until, by)
     summary.take(_batches_in_period(transaction, summary))
     return summary
 
 
-def _batches_in_period(transaction: Transaction, summary: Summary) -> Iterator[Work]:
-    db = transaction.db
+def _batches_in_period(transaction: Transaction, summary: Summary) -> Iterator[BatchFigures]:
+    from screener.store.reading import for_reading  # A report is written daily, without NumPy.
+
+    db, reader = transaction.db, for_reading(transaction.db)
     unfinished = set(queries.unfinished_batches(db))
     for row in queries.all_batches(db):
         local_day = datetime.fromisoformat(row.started_at).astimezone().date()
         if summary.covers(local_day):
             analytes = list(transaction.batch(row.id).settings.analytes or ())
-            yield Work(
+            yield BatchFigures(
                 name=row.name,
                 day=local_day,
                 done=row not in unfinished,
                 closed=row.closed_reason is not None,
-                strata=statistics.tally_by_stratum(db, row, analytes),
+                strata=statistics.tally_by_stratum(reader, row, analytes),
             )

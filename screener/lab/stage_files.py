@@ -67,7 +67,7 @@ def write_stage_files(
             files.write(target, render(run, target))
             written.append(target)
             notes += worklists.robot_notes(run, target)
-    files.make_way()
+    files.move_old_files_aside()
     return replace(stage, files=tuple(written), notes=(*stage.notes, *dict.fromkeys(notes)))
 
 
@@ -83,9 +83,9 @@ def _refuse_overwriting_results(db: Database, path: Path) -> None:
     """Raise an error if someone has typed results into this file, and not recorded them yet."""
     if not path.is_file():
         return
-    from screener.readers.results.results_file import filled_in
+    from screener.readers.results.results_file import tests_with_results
 
-    if filled := sorted(filled_in(path).intersection(queries.open_test_ids(db))):
+    if filled := sorted(tests_with_results(path).intersection(queries.open_test_ids(db))):
         raise ScreenerError(
             f"{path} holds results that are not recorded yet ({listed(filled, 3)}). Record them "
             "first, or write to another file.",

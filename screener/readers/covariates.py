@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from screener.errors import Hint, Message, ScreenerError, raise_problems
-from screener.readers.tables.table import key, parse_number
+from screener.readers.tables.table import normalize_heading, parse_number
 from screener.risk.model import Model, RiskModel, Value, category
 from screener.text import counted, listed
 
@@ -135,4 +135,6 @@ def _notes_on_unusual_values(
 
 def is_risk_heading(heading: str, model: Model) -> bool:
     """Return whether the heading is of a risk column that the model's predictions replace."""
-    return key(heading).removesuffix("%") in {key(f"risk {name}") for name in ("", *model.analytes)}
+    return normalize_heading(heading).removesuffix("%") in {
+        normalize_heading(f"risk {name}") for name in ("", *model.analytes)
+    }

@@ -7,7 +7,7 @@ from typing import Any
 
 from screener.errors import Hint, Message, ScreenerError
 from screener.files.source import Pathlike, Source
-from screener.readers.tables.table import key, read_table
+from screener.readers.tables.table import normalize_heading, read_table
 from screener.readers.tables.workbooks import is_workbook
 from screener.text import listed
 
@@ -38,7 +38,7 @@ def read_export(path: Pathlike, columns: Sequence[str] = ("chain_head",)) -> lis
             rows = None
     else:
         expected_header = Message(f"the columns {listed(columns)}. {remedy}", hint)
-        table = read_table(source, [set(map(key, columns)).issubset], expected_header)
+        table = read_table(source, [set(map(normalize_heading, columns)).issubset], expected_header)
         names = [heading.lower().replace(" ", "_") for heading in table.header]
         rows = [dict(zip(names, cells, strict=False)) for _, cells in table.rows]
     if not isinstance(rows, list) or not rows:

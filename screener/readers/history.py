@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from screener.errors import Hint, ScreenerError, raise_problems
-from screener.files.output import csv_text, for_spreadsheet, write_file
+from screener.files.output import csv_text, encode_for_excel, write_file
 from screener.files.source import Pathlike, Source, each_path
 from screener.panel import Result, parse_result
 from screener.plan import risk_of_any
@@ -16,7 +16,13 @@ from screener.readers.exports import read_export
 from screener.readers.manifests.columns import id_column
 from screener.readers.manifests.layouts import find_samples
 from screener.readers.manifests.sample_ids import IdLocations, rows_with_ids
-from screener.readers.tables.table import HeaderTest, Table, key, parse_number, read_table
+from screener.readers.tables.table import (
+    HeaderTest,
+    Table,
+    normalize_heading,
+    parse_number,
+    read_table,
+)
 from screener.risk.model import History, Model
 from screener.settings import Settings
 from screener.text import counted, listed
@@ -60,7 +66,8 @@ def _truth_columns(table: Table, settings: Settings) -> dict[str, int]:
     in_headings = dict.fromkeys(
         _analyte_in_heading(heading, settings)
         for heading in table.header
-        if key(heading).startswith("truth") and _ANALYTE_OUTCOME_HEADING.fullmatch(heading)
+        if normalize_heading(heading).startswith("truth")
+        and _ANALYTE_OUTCOME_HEADING.fullmatch(heading)
     )
     analytes = list(settings.analytes or in_headings)
     has_all_configured = settings.analytes and in_headings.keys() >= set(analytes)
@@ -68,15 +75,22 @@ def _truth_columns(table: Table, settings: Settings) -> dict[str, int]:
     if overall is not None and not has_all_configured:
         return {"": overall}
     if not analytes:
-        return {"": table.need("truth")}
-    return {analyte: table.need(f"truth_{analyte}") for analyte in analytes}
+        return {"": table.required_column("truth")}
+    return {analyte: table.required_column(f"truth_{analyte}") for analyte in analytes}
 
 
 def _analyte_in_heading(heading: str, settings: Settings) -> str:
     """Return CT for a heading such as truth_CT, in the settings' spelling if they name it."""
     match = _ANALYTE_OUTCOME_HEADING.fullmatch(heading)
     name = match[1] if match else heading
-    return next((known for known in settings.analytes or () if key(known) == key(name)), name)
+    return next(
+        (
+            known
+            for known in settings.analytes or ()
+            if normalize_heading(known) == normalize_heading(name)
+        ),
+        name,
+    )
 
 
 def read_history(
@@ -110,12 +124,12 @@ def read_history(
             rows = rows_with_ids(table, settings, problems, seen)
             outcomes += [calls.get(sample_id, {}) for _, sample_id, _ in rows]
         else:
-            wanted = {key(name) for name in (*split_names, *covariates)}
+            wanted = {normalize_heading(name) for name in (*split_names, *covariates)}
             # A header with only some of the columns is accepted, so that the error names the rest.
             header_tests: list[HeaderTest] = [wanted.issubset, wanted.intersection]
             expected_header = f"'{outcome_names[0]}'"
             table = read_table(source, header_tests, expected_header, settings.encoding, sheet)
-            problems += table.shape_faults()
+            problems += table.extra_cell_problems()
             outcomes += _read_outcome_columns(table, outcome_names, settings, problems)
         raise_problems(str(table), problems)
         for name, cells in columns.items():
@@ -144,9 +158,9 @@ def _build_history(
     categorical: Collection[str],
 ) -> History:
     """Return the history of the rows whose indexes are in `known`."""
-    categorical_keys = {key(name) for name in categorical}
+    categorical_keys = {normalize_heading(name) for name in categorical}
     values = {
-        name: parse_covariate(name, cells, key(name) in categorical_keys)
+        name: parse_covariate(name, cells, normalize_heading(name) in categorical_keys)
         for name, cells in columns.items()
     }
     analytes = [analyte for analyte in outcomes[known[0]] if analyte]
@@ -191,22 +205,22 @@ def _check_arguments(
 ) -> None:
     """Raise an error if the arguments of `read_history` are incomplete or contradict each other."""
     # Together with exports, outcomes may only be named to choose among their status columns.
-    only_statuses = all(key(name).startswith("status") for name in outcomes)
+    only_statuses = all(normalize_heading(name).startswith("status") for name in outcomes)
     if not (results or outcomes) or (results and not only_statuses):
         raise ScreenerError(
             "Give either a column of outcomes or an export of results.",
             Hint(outcome="COLUMN"),
             Hint(results="EXPORT"),
         )
-    covariate_keys = {key(name) for name in covariates}
+    covariate_keys = {normalize_heading(name) for name in covariates}
     has_repeats = len(covariate_keys) < len(covariates)
-    includes_outcome = any(key(name) in covariate_keys for name in outcomes)
+    includes_outcome = any(normalize_heading(name) in covariate_keys for name in outcomes)
     if not covariates or has_repeats or includes_outcome:
         raise ScreenerError(
             "Name each of the covariates once, and do not include the outcome among them.",
             Hint(covariates="A,B,C"),
         )
-    if unknown := [name for name in categorical if key(name) not in covariate_keys]:
+    if unknown := [name for name in categorical if normalize_heading(name) not in covariate_keys]:
         raise ScreenerError(
             f"Only a covariate can be categorical. Add {listed(unknown)} to the covariates.",
             Hint(covariates=",".join([*covariates, *unknown])),
@@ -229,7 +243,7 @@ def _read_exported_calls(
         names = outcome_names or _analyte_status_headings(path, rows[0]) or ["status"]
         file_headings = _headings_by_analyte(names, settings)
         headings = headings or file_headings
-        if set(map(key, file_headings)) != set(map(key, headings)):
+        if set(map(normalize_heading, file_headings)) != set(map(normalize_heading, headings)):
             raise ScreenerError(
                 f"{path} has other analytes than {results[0]}. Leave one out, or use the outcome "
                 "'status' to fit the risk of any analyte.",
@@ -237,12 +251,19 @@ def _read_exported_calls(
             )
         for row in rows:
             sample_id, statuses = str(row["sample_id"]), _parse_statuses(row)
-            if absent := [heading for heading in headings.values() if key(heading) not in statuses]:
+            if absent := [
+                heading
+                for heading in headings.values()
+                if normalize_heading(heading) not in statuses
+            ]:
                 raise ScreenerError(
                     f"{path} has no {listed(absent)}. Check the name of the outcome.",
                     Hint(outcome="COLUMN"),
                 )
-            outcomes = {analyte: statuses[key(heading)] for analyte, heading in headings.items()}
+            outcomes = {
+                analyte: statuses[normalize_heading(heading)]
+                for analyte, heading in headings.items()
+            }
             if None in outcomes.values():
                 continue
             if calls.setdefault(sample_id, outcomes) != outcomes:
@@ -271,12 +292,14 @@ def _parse_statuses(row: Mapping[str, Any]) -> dict[str, bool | None]:
             if isinstance(call, dict):
                 statuses[f"status_{analyte}"] = call.get("status")
     is_positive = {"positive": True, "negative": False}
-    return {key(name): is_positive.get(str(status)) for name, status in statuses.items()}
+    return {
+        normalize_heading(name): is_positive.get(str(status)) for name, status in statuses.items()
+    }
 
 
 def _column_cells(table: Table, heading: str, location_prefix: str) -> list[Cell]:
     """Return the cells of a column. Each cell's location is the prefix and its row number."""
-    column = table.need(heading)
+    column = table.required_column(heading)
     return [Cell(f"{location_prefix} {number}", str(cells[column])) for number, cells in table.rows]
 
 
@@ -327,7 +350,7 @@ def predict_risks(
     raise_problems(str(table), problems if ids else ["there are no samples. Check the file."])
     read_covariate = partial(_column_cells, table, location_prefix=f"{table}, row")
     by_analyte, notes = predict(model, ids, read_covariate, str(table))
-    notes += table.source.doubts(cell for _, cells in table.rows for cell in cells)
+    notes += table.source.encoding_notes(cell for _, cells in table.rows for cell in cells)
     if output:
         replaced = [heading for heading in table.header if is_risk_heading(heading, model)]
         notes += [f"The column '{name}' of {table} is replaced in {output}." for name in replaced]
@@ -359,4 +382,4 @@ def _write_with_risks(
         + [f"{risks[sample_id]:.8g}" for risks in by_analyte.values()]
         for sample_id, (_, cells) in zip(ids, table.rows, strict=True)
     )
-    write_file(output, for_spreadsheet(csv_text(header, rows)), [table.source.path])
+    write_file(output, encode_for_excel(csv_text(header, rows)), [table.source.path])

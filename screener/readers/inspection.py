@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
 
-from screener.assay.reading import MeasuredCt, Reading, ResultInWords, Sign, TypedText
-from screener.assay.run import Well, judge_run
+from screener.assay.reading import MeasuredCt, Reading, ResultInWords, Severity, TypedText
+from screener.assay.run import TestReadings, judge_run
 from screener.errors import ScreenerError
 from screener.files.source import Pathlike, Source
 from screener.panel import Result, describe_panel, parse_result
@@ -185,14 +185,17 @@ def _describe_value(reading: Reading) -> str:
 
 def _describe_flags(reading: Reading) -> list[str]:
     """Return the reading's flags, the gravest first, without those that only confirm its value."""
-    gravest = (reading.first_flag(Sign.REFUSES_FILE), reading.first_flag(Sign.INVALIDATES_ROW))
+    gravest = (
+        reading.first_flag(Severity.REFUSES_FILE),
+        reading.first_flag(Severity.INVALIDATES_ROW),
+    )
     remarks = [flag.text for flag in gravest if flag]
     if reading.control_type:
         remarks.append(f"typed as '{reading.control_type}'")
     shows_target = reading.ct or reading.result is Result.POSITIVE
-    confirming = Sign.TARGET_PRESENT if shows_target else Sign.TARGET_ABSENT
+    confirming = Severity.TARGET_PRESENT if shows_target else Severity.TARGET_ABSENT
     for flag in reading.flags:
-        if not (flag.sign.discards_value or flag.sign is confirming):
+        if not (flag.severity.discards_value or flag.severity is confirming):
             remarks.append(flag.text)
     return _distinct(remarks)
 
@@ -206,7 +209,7 @@ def _judge_as_pools(
         name = reading.name or reading.well or f"row {reading.row}"
         by_name.setdefault(name, []).append(reading)
     tests = [
-        Well(name, True, _expected_of_control(readings[0].name), results.by_hand, readings)
+        TestReadings(name, True, _expected_of_control(readings[0].name), results.by_hand, readings)
         for name, readings in by_name.items()
         if not all(reading.blank for reading in readings)
     ]

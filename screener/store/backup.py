@@ -32,8 +32,8 @@ def backup(db: Database, path: Path, target: Path) -> None:
     """Copy the open database at `path` to a new file."""
     if os.path.lexists(target):
         raise ScreenerError(f"{target} exists already. Give the backup a new name.")
-    draft = output.draft_beside(target)
-    with output.writing(target):
+    draft = output.temporary_path_beside(target)
+    with output.explain_write_errors(target):
         database.create_private(draft, shared=False)
         try:
             database.copy(db, path, draft)
@@ -49,9 +49,9 @@ def restore(
     path = path.resolve() if path.is_symlink() else path
     if path.exists() and source.exists() and path.samefile(source):
         raise ScreenerError(f"{source} is the database itself. Name the backup.")
-    draft, at = output.draft_beside(path), utc_now()
+    draft, at = output.temporary_path_beside(path), utc_now()
     kept = path.with_name(f"{path.name}.replaced-{at.replace(':', '')}-{os.urandom(2).hex()}")
-    with output.writing(path):
+    with output.explain_write_errors(path):
         try:
             database.create_private(draft, shared=False)
             database.copy_file(source, draft)

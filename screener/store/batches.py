@@ -225,11 +225,6 @@ class BatchStore:
         sql = "SELECT DISTINCT tree FROM calls WHERE batch_id = ? AND release"
         return [number for number in self._column(sql) if number in unfinished]
 
-    def blocks_with_retests(self) -> list[int]:
-        """Return the numbers of the blocks in which a retest was asked for."""
-        sql = "SELECT DISTINCT tree FROM calls WHERE batch_id = ? AND retest IS NOT NULL"
-        return self._column(sql)
-
     def count_open_tests(self) -> int:
         """Return how many tests await a result."""
         return int(self._column(f"SELECT count(*) {_FROM_OPEN_TESTS}")[0])

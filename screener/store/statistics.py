@@ -4,12 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from fractions import Fraction
-from typing import Any
+from typing import Any, Protocol
 
 from screener.store.batches import BatchRow
-from screener.store.database import Database
-from screener.store.reading import for_reading
-from screener.views.tally import Count, Tally
+from screener.views.tally import CallCounts, Tally
 
 _CALLS = "FROM samples LEFT JOIN calls USING (batch_id, tree, number) WHERE batch_id = :id"
 _SAMPLES = f"""SELECT stratum, count(*), count(*) - count(release),
@@ -48,16 +46,20 @@ _RELEASES = """WITH RECURSIVE sent (batch_id, tree, number, release, earlier) AS
     WHERE earlier IS NULL GROUP BY stratum, release"""
 
 
-def tally_by_stratum(db: Database, batch: BatchRow, analytes: Sequence[str]) -> dict[str, Tally]:
-    """Return the figures of each stratum of a batch, whether or not it is finished."""
+class Reader(Protocol):
+    """A connection of sqlite3, or a database of sqlite-utils."""
 
-    reader = for_reading(db)
+    def execute(self, sql: str, parameters: dict[str, Any], /) -> Iterator[Any]: ...
+
+
+def tally_by_stratum(reader: Reader, batch: BatchRow, analytes: Sequence[str]) -> dict[str, Tally]:
+    """Return the figures of each stratum of a batch, whether or not it is finished."""
 
     def rows(sql: str, **values: object) -> Iterator[Any]:
         return reader.execute(sql, {"id": batch.id, **values})
 
-    def counts(sql: str, **values: object) -> dict[str, Count]:
-        found = defaultdict[str, Count](Count)
+    def counts(sql: str, **values: object) -> dict[str, CallCounts]:
+        found = defaultdict[str, CallCounts](CallCounts)
         for stratum, *group in rows(sql, **values):
             found[stratum].add(_count(*group))
         return found
@@ -90,11 +92,13 @@ def tally_by_stratum(db: Database, batch: BatchRow, analytes: Sequence[str]) -> 
     return tallies
 
 
-def _count(status: str | None, samples: int, with_risk: int, mean: float, variance: float) -> Count:
+def _count(
+    status: str | None, samples: int, with_risk: int, mean: float, variance: float
+) -> CallCounts:
     """Return the count of a group of samples that all have this status."""
     if status not in ("positive", "negative"):
-        return Count(unanswered=samples)
-    count = Count(with_risk=with_risk, predicted=mean, variance=variance)
+        return CallCounts(unanswered=samples)
+    count = CallCounts(with_risk=with_risk, predicted=mean, variance=variance)
     if status == "positive":
         count.positives, count.found = samples, with_risk
     else:

@@ -14,13 +14,13 @@ from typing import Any, NamedTuple
 
 from screener.errors import ScreenerError
 from screener.text import counted, listed
-from screener.views.tally import Count, Tally
+from screener.views.tally import CallCounts, Tally
 
 GROUPINGS = ("month", "week", "batch", "stratum")
 Day = date | str | None
 
 
-class Work(NamedTuple):
+class BatchFigures(NamedTuple):
     """The current figures of one batch."""
 
     name: str
@@ -44,7 +44,7 @@ class Summary:
         """Return whether the day is within the period."""
         return (self.since or day) <= day <= (self.until or day)
 
-    def take(self, batches: Iterable[Work]) -> None:
+    def take(self, batches: Iterable[BatchFigures]) -> None:
         """Add the batches' figures to their groups and to the total."""
         for batch in batches:
             for stratum, tally in batch.strata.items():
@@ -58,7 +58,7 @@ class Summary:
             for tally in (self.total, *self.groups.values()):
                 tally.analytes.clear()
 
-    def _group_name(self, batch: Work, stratum: str) -> str:
+    def _group_name(self, batch: BatchFigures, stratum: str) -> str:
         year, week, _ = batch.day.isocalendar()
         names = {
             "month": f"{batch.day:%Y-%m}",
@@ -72,7 +72,7 @@ class Summary:
         """Return the name under which a group is shown."""
         return group or "(no stratum)"
 
-    def counts(self) -> Iterator[tuple[str, Count, dict[str, Count]]]:
+    def counts(self) -> Iterator[tuple[str, CallCounts, dict[str, CallCounts]]]:
         """Yield a name, the total count and each group's count.
 
         The first item is for any analyte, unless there is only one. The rest are for each analyte.
@@ -158,14 +158,16 @@ _DRIFT_REMEDY = (
 )
 
 
-def _countable_part(batch: Work, tally: Tally) -> Tally:
+def _countable_part(batch: BatchFigures, tally: Tally) -> Tally:
     """Return the part of a batch's figures that belongs in the summary.
 
     Negatives are called first, so calls count only if the batch ran to its end.
     """
     if batch.done and not batch.closed:
         return tally
-    tally = replace(tally, calls=Count(), analytes={name: Count() for name in tally.analytes})
+    tally = replace(
+        tally, calls=CallCounts(), analytes={name: CallCounts() for name in tally.analytes}
+    )
     if batch.done:  # It was closed early, so its number of tests is final.
         return replace(tally, closed={batch.name})
     return replace(
@@ -181,7 +183,7 @@ def _countable_part(batch: Work, tally: Tally) -> Tally:
     )
 
 
-def period(since: Day, until: Day, by: str) -> Summary:
+def empty_summary(since: Day, until: Day, by: str) -> Summary:
     """Check the arguments, and return an empty summary for that period."""
     if by not in GROUPINGS:
         raise ScreenerError(f"A summary cannot be by '{by}'. Choose from {listed(GROUPINGS)}.")

@@ -20,7 +20,7 @@ def wilson_interval(positives: int, samples: int) -> tuple[float, float]:
 
 
 @dataclass
-class Count:
+class CallCounts:
     """Counts the calls for one analyte, or for any analyte."""
 
     positives: int = 0
@@ -32,7 +32,7 @@ class Count:
     predicted: float = 0.0  # The sum of p.
     variance: float = 0.0  # The sum of p(1 - p).
 
-    def add(self, other: "Count") -> None:
+    def add(self, other: "CallCounts") -> None:
         """Add the other's counts to these."""
         for item in fields(self):
             setattr(self, item.name, getattr(self, item.name) + getattr(other, item.name))
@@ -93,8 +93,8 @@ class Tally:
     unfinished: set[str] = field(default_factory=set)
     closed: set[str] = field(default_factory=set)  # Batches that were closed early.
     samples: int = 0
-    calls: Count = field(default_factory=Count)  # The calls for any analyte.
-    analytes: dict[str, Count] = field(default_factory=dict)
+    calls: CallCounts = field(default_factory=CallCounts)  # The calls for any analyte.
+    analytes: dict[str, CallCounts] = field(default_factory=dict)
     tests: int = 0  # This includes repeats, but not controls.
     repeats: int = 0
     controls: Fraction = Fraction(0)  # A plate's controls are divided among its tests.
@@ -117,7 +117,7 @@ class Tally:
                 setattr(self, item.name, mine + theirs)
         self.calls.add(other.calls)
         for name, count in other.analytes.items():
-            self.analytes.setdefault(name, Count()).add(count)
+            self.analytes.setdefault(name, CallCounts()).add(count)
 
     @property
     def batches_left_out(self) -> int:

@@ -38,7 +38,7 @@ class Preview:
     run: str = ""
 
 
-def of(stage: Stage, outcomes: Sequence[Outcome]) -> Preview:
+def build_preview(stage: Stage, outcomes: Sequence[Outcome]) -> Preview:
     """Return what the page shows for the outcomes of recording one plate."""
     preview = Preview()
     expected = {control.id: control.control for control in stage.controls}

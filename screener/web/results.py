@@ -140,7 +140,7 @@ def show(plate: str, key: str, problem: str | None = None) -> str:
     draft = _stored_draft(plate, key)
     if draft.unscanned:
         return _render("unscanned.html", draft, key=key)
-    seen = preview.of(draft.stage, draft.outcomes)
+    seen = preview.build_preview(draft.stage, draft.outcomes)
     return _render("preview.html", draft, problem, key=key, seen=seen)
 
 

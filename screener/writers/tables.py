@@ -7,7 +7,7 @@ from datetime import datetime
 from typing import Any
 
 from screener.errors import Hint, ScreenerError
-from screener.files.output import csv_text, for_spreadsheet
+from screener.files.output import csv_text, encode_for_excel
 
 ExportRows = Sequence[Mapping[str, Any]]
 _MAX_SHEET_ROWS = 1_048_575
@@ -20,7 +20,7 @@ def render(rows: ExportRows, form: str, title: str) -> bytes:
         return ("[\n" + ",\n".join(map(json.dumps, rows)) + "\n]\n").encode()
     if form == "xlsx":
         return workbook(rows, title)
-    return for_spreadsheet(csv_text(*_header_and_cells(rows)))
+    return encode_for_excel(csv_text(*_header_and_cells(rows)))
 
 
 def _header_and_cells(rows: ExportRows) -> tuple[list[str], list[list[Any]]]:

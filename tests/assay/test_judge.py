@@ -10,7 +10,7 @@ from screener.assay.reading import (
     Reading,
     ResultInWords,
     ResultOrigin,
-    Sign,
+    Severity,
     cell_flag,
 )
 from screener.panel import Result
@@ -52,18 +52,18 @@ def test_a_negative_control_is_judged_by_the_higher_cut_off():
 
 
 @pytest.mark.parametrize(
-    "effect, with_ct, without_ct",
+    "severity, with_ct, without_ct",
     [
-        (Sign.INVALIDATES_ROW, "invalid", "invalid"),
-        (Sign.BLOCKS_NEGATIVE, "positive", "invalid"),
-        (Sign.TARGET_PRESENT, "positive", "invalid"),
-        (Sign.SOMETHING_PRESENT, "positive", "invalid"),
-        (Sign.TARGET_ABSENT, "invalid", "negative"),
-        (Sign.ROUTINE, "positive", "negative"),
+        (Severity.INVALIDATES_ROW, "invalid", "invalid"),
+        (Severity.BLOCKS_NEGATIVE, "positive", "invalid"),
+        (Severity.TARGET_PRESENT, "positive", "invalid"),
+        (Severity.SOMETHING_PRESENT, "positive", "invalid"),
+        (Severity.TARGET_ABSENT, "invalid", "negative"),
+        (Severity.ROUTINE, "positive", "negative"),
     ],
 )
-def test_each_kind_of_flag_has_its_effect(effect, with_ct, without_ct):
-    flag = cell_flag("QC", "x", effect)
+def test_each_kind_of_flag_has_its_effect(severity, with_ct, without_ct):
+    flag = cell_flag("QC", "x", severity)
     assert judged(measured("V", 25, flag)).result == with_ct
     assert judged(measured("V", None, flag)).result == without_ct
 

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pytest
 
 from screener import ScreenerError, Settings
-from screener.assay.match import by_well, match_rows, missing_controls
+from screener.assay.match import is_matched_by_well, match_rows, missing_controls_problem
 from screener.assay.reading import MeasuredCt, Reading
 from screener.domain.plate import Plate, TestRef
 from screener.domain.test import Test
@@ -32,14 +32,14 @@ def matched(*readings, plate=None, by_hand=False):
 
 def test_a_row_is_matched_by_its_name_in_any_well():
     [match], notes = matched(row("t1hd", "C5"), row("other", "A1"))
-    assert match.ref.test is POOL and not by_well(match)
+    assert match.ref.test is POOL and not is_matched_by_well(match)
     assert notes == ["run.csv: no test for 1 row: A1 other."]
 
 
 def test_a_row_is_matched_by_its_well_on_a_named_plate():
     matches, notes = matched(row("", "A1"), row("NTC", "G12"), plate=PLATE)
     assert [match.ref.test for match in matches] == [POOL, CONTROL]
-    assert all(map(by_well, matches)) and not notes
+    assert all(map(is_matched_by_well, matches)) and not notes
 
 
 @pytest.mark.parametrize(
@@ -63,7 +63,7 @@ def test_every_typed_row_must_name_a_test():
 
 
 def test_a_run_needs_the_controls_of_its_plate():
-    assert missing_controls(PLATE, [POOL, CONTROL]) is None
-    problem = missing_controls(PLATE, [POOL])
+    assert missing_controls_problem(PLATE, [POOL, CONTROL]) is None
+    problem = missing_controls_problem(PLATE, [POOL])
     assert "no result for the control PL1-NEG" in problem
     assert ("void", "PL1") in [hint.words for hint in hints_of(problem)]

@@ -3,8 +3,8 @@
 import pytest
 
 from screener import ScreenerError, Settings
-from screener.assay.reading import MeasuredCt, Reading, Sign, TypedText, cell_flag
-from screener.assay.run import Well, judge_run, without_free_text
+from screener.assay.reading import MeasuredCt, Reading, Severity, TypedText, cell_flag
+from screener.assay.run import TestReadings, judge_run, redact_free_text
 from screener.panel import Result
 
 ASSAY = {"targets": ["V"], "ct_cutoff": 37}
@@ -20,7 +20,7 @@ def typed(text, row=2, **columns):
 
 def judged(*tests, by_hand=False, control=None, **config):
     """Return the verdicts and notes for tests T1, T2, ..., each given as a list of readings."""
-    run = [Well(f"T{n}", True, control, by_hand, rows) for n, rows in enumerate(tests, 1)]
+    run = [TestReadings(f"T{n}", True, control, by_hand, rows) for n, rows in enumerate(tests, 1)]
     return judge_run(run, Settings().updated({"assay": ASSAY} | config))
 
 
@@ -39,10 +39,10 @@ def test_pass_flags_lifts_a_flag_by_its_heading_or_its_cell(name):
 
 
 def test_pass_flags_never_lifts_a_flag_that_discards_the_value():
-    invalid = measured(None, cell_flag("QC", "x", Sign.INVALIDATES_ROW))
+    invalid = measured(None, cell_flag("QC", "x", Severity.INVALIDATES_ROW))
     assert judged([invalid], pass_flags=["QC"])[0][0].result == "invalid"
     with pytest.raises(ScreenerError, match="a layout that screener does not know: QC is 'x'"):
-        judged([measured(None, cell_flag("QC", "x", Sign.REFUSES_FILE))], pass_flags=["QC"])
+        judged([measured(None, cell_flag("QC", "x", Severity.REFUSES_FILE))], pass_flags=["QC"])
 
 
 def test_a_run_is_refused_only_if_most_of_it_is_not_understood():
@@ -94,5 +94,5 @@ def test_typed_text_is_interpreted_with_the_analytes():
 
 def test_free_text_is_taken_out_of_a_reason():
     flag = cell_flag("Status", "ask Roe")._replace(redacted_text="Status is '...'")
-    found = without_free_text("V: Status is 'ask Roe'", [measured(None, flag)])
+    found = redact_free_text("V: Status is 'ask Roe'", [measured(None, flag)])
     assert found == ("V: Status is '...'", ["Status is 'ask Roe'"])

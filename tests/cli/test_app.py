@@ -160,7 +160,7 @@ def test_only_a_console_that_knows_escape_codes_gets_them(capsys, monkeypatch, o
     monkeypatch.setattr(rich.console, "detect_legacy_windows", lambda: old)
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
     monkeypatch.setenv("TERM", "xterm")
-    console.table(["Batch"], [["mon"]])
+    console.print_table(["Batch"], [["mon"]])
     assert ("\x1b" in capsys.readouterr().out) != old
 
 
@@ -227,7 +227,7 @@ def test_one_hint_suits_both_of_windows_shells(windows, monkeypatch, word):
     hint = console.quote_words([word])
     assert read_as_cmd(hint) == read_as_powershell(hint) == word
     monkeypatch.setenv("PROMPT", "$P$G")
-    assert console.command([word]) == f"screener {hint}"
+    assert console.format_command([word]) == f"screener {hint}"
 
 
 @pytest.mark.parametrize("word", ["$HOME's", "%PATH%", 'a"&"b', "a`b", 'a\\"b', "5% or 6%"])
@@ -238,7 +238,7 @@ def test_other_hints_suit_the_shell_in_use(windows, monkeypatch, word):
 
 
 def test_a_plain_hint_has_no_quotes(windows):
-    hint = console.command(["record", "--db", r"C:\lab\ü.db", "T1=CT+NG", "--batch", "R&D"])
+    hint = console.format_command(["record", "--db", r"C:\lab\ü.db", "T1=CT+NG", "--batch", "R&D"])
     assert hint == r'screener record --db C:\lab\ü.db T1=CT+NG --batch "R&D"'
 
 

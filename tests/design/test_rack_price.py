@@ -5,7 +5,7 @@ from random import Random
 from pytest import approx
 
 from screener import Sample, Settings, evaluate, load_plan, make_plan
-from screener.design.racks import price_racks
+from screener.design.racks import cost_within_racks
 from screener.plan import members
 
 
@@ -30,7 +30,7 @@ def test_a_slow_plan_gets_an_estimate_or_no_price():
     samples = [Sample(f"S{n}", draw(0.01, 0.1), f"K{n // 24}") for n in range(2400)]
     settings = Settings(max_pool_size=8, max_stages=2)
     evaluation = evaluate(make_plan(samples, settings))
-    exact, rough = price_racks(evaluation), price_racks(evaluation, quick=False)
+    exact, rough = cost_within_racks(evaluation), cost_within_racks(evaluation, quick=False)
     assert rough.estimated and rough.extra_tests == approx(exact.extra_tests, rel=0.3)
     few = evaluate(make_plan(samples[:100], settings))
-    assert price_racks(few, quick=False).extra_tests is None
+    assert cost_within_racks(few, quick=False).extra_tests is None

@@ -37,7 +37,7 @@ def issue(db, parent=None):
         for name, data in NEW.items():
             files.write(Path(name), data)
         assert files_on_disk().items() >= OLD.items()
-        files.make_way()
+        files.move_old_files_aside()
         assert not files_on_disk().keys() & NEW.keys()  # A kill now would leave no stale file.
 
 

@@ -19,14 +19,14 @@ EACH_WAY = {str(design): design for design in DESIGNS + CONFIRMING}
 
 
 def called(plan, truth):
-    for tree in build_blocks(plan, plan.settings):
-        while due := tree.due_pools():
+    for block in build_blocks(plan, plan.settings):
+        while due := block.due_pools():
             for pool, members in due:
                 found = set().union(*(truth[n] for n in members))
-                tree.issue(test := Test(f"T{len(tree.tests)}", 1, pool, members))
+                block.add_test(test := Test(f"T{len(block.tests)}", 1, pool, members))
                 test.observe({a: Result("positive" if a in found else "negative") for a in BOTH})
-            tree.settle()
-        yield from tree.calls.items()
+            block.settle()
+        yield from block.calls.items()
 
 
 @pytest.mark.parametrize("design", EACH_WAY.values(), ids=EACH_WAY)

@@ -190,7 +190,7 @@ def test_an_old_command_given_again_does_not_fill_in_the_next_stage(lab, trio):
     lab.record({pool: "pos"}, rest="neg")
     trio.next_stage()
     for old in {"results": {pool: "pos"}}, {"files": ["old.csv"]}:
-        with pytest.raises(ScreenerError, match="not of the stage"):
+        with pytest.raises(ScreenerError, match="not in the stage"):
             lab.record(**old, rest="neg")
     assert set(calls(trio).values()) == {"pending"}
 

@@ -43,12 +43,18 @@ def pair(lab):
 )
 def test_a_lost_tube_counts_as_it_was_said_to_with_no_database(pooled, result, first, second):
     samples = {1: Sample("a", 0.1), 2: Sample("b", 0.1)}
-    tree = Block(1, "1-2", {"1-2": Split(("1", "2"))}, samples, Settings())
-    tree.issue(test := Test("T1", 1, "1-2", (1, 2)))
-    list(tubes.withdraw(tree, 2, "lost", pooled))
+    block = Block(
+        number=1,
+        pool="1-2",
+        splits={"1-2": Split(("1", "2"))},
+        samples=samples,
+        settings=Settings(),
+    )
+    block.add_test(test := Test("T1", 1, "1-2", (1, 2)))
+    list(tubes.withdraw(block, 2, "lost", pooled))
     test.observe({"": Result(result)})
-    tree.settle()
-    found = [tree.calls[n].status if n in tree.calls else "pending" for n in samples]
+    block.settle()
+    found = [block.calls[n].status if n in block.calls else "pending" for n in samples]
     assert found == [first, second]
 
 
@@ -308,15 +314,16 @@ def test_a_weak_ct_is_judged_again_also_if_another_analyte_is_corrected(lab):
     pool = open_tests(batch)["S1 S2"]
     batch.withdraw("S2", "lost", pooled=False)
     lab.record(files=[export("run.csv", [(pool, "A1", {"CT": 38.2})], ["CT", "NG"])])
-    with pytest.raises(ScreenerError, match="correct --file"):
+    with pytest.raises(ScreenerError, match="Correct it from its export"):
         lab.correct({pool: "NG:invalid"}, "it was in, and NG failed", as_issued=True)
 
 
 def test_a_tube_that_missed_one_test_stays_in_another(lab):
     batches = [start(lab, [Sample("X", 0.1), Sample(name, 0.1)], name) for name in "AB"]
     first, second = (test.id for test in lab.next_stage().tests)
-    with pytest.raises(ScreenerError, match=f"--without {first}:X"):
+    with pytest.raises(ScreenerError, match="Name each test") as refusal:
         lab.record({first: "pos", second: "pos"}, without="X")
+    assert refusal.value.hints[0].options == {"without": f"{first}:X"}
     lab.record({first: "pos", second: "pos"}, without=f"{first}:X")
     assert [with_status(batch, "positive") for batch in batches] == [{"A"}, set()]
 

@@ -95,7 +95,7 @@ def test_a_sound_database_is_never_called_damaged(lab, paper):
         other.execute(
             "CREATE TRIGGER mine BEFORE INSERT ON events BEGIN SELECT RAISE(ABORT, 'no'); END"
         )
-    with pytest.raises(ScreenerError, match=r"no\. Nothing was changed\. Run 'screener verify'"):
+    with pytest.raises(ScreenerError, match=r"no\. Nothing was changed\. Verify the database"):
         lab.record(rest="negative")
     lab.close()
     with pytest.raises(ScreenerError, match="only while it is open"):

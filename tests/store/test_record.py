@@ -13,8 +13,7 @@ import pytest
 
 from screener import Lab, ScreenerError, load_plan
 from screener.domain.evidence import Evidence
-from screener.store import events as chain
-from screener.store import schema
+from screener.store import events, schema
 from support import ROOT, answer, calls, finish, samples_with, start, with_status
 
 DB = Path("screener.db")
@@ -35,8 +34,8 @@ def tamper(script):
 
 
 def rehash():
-    previous, updates = chain.FIRST_PREVIOUS, []
-    for row in sql(f"SELECT {', '.join(chain.HASHED[:-1])} FROM events ORDER BY id"):
+    previous, updates = events.FIRST_PREVIOUS_HASH, []
+    for row in sql(f"SELECT {', '.join(events.HASHED_COLUMNS[:-1])} FROM events ORDER BY id"):
         # The recipe that docs/audit.md gives.
         text = json.dumps([*row, previous], separators=(",", ":"))
         digest = hashlib.sha256(text.encode()).hexdigest()
@@ -200,7 +199,7 @@ def test_a_file_that_we_cannot_trust_is_refused_untouched(finished, cli, kind):
         sql("PRAGMA user_version = 99", other)
     before = other.read_bytes()
     cli("plan", ROOT / "examples" / "paper.csv", "-o", "plan.yaml")
-    message = {"text": "not a screener", "foreign": "not a screener", "newer": "newer release"}
+    message = {"text": "not a screener", "foreign": "not a screener", "newer": "newer version"}
     for command in ["status"], ["next-stage"], ["start", "plan.yaml"]:
         assert message.get(kind, "damaged") in cli(*command, "--db", other, code=1).text
     assert other.read_bytes() == before

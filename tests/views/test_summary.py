@@ -13,20 +13,15 @@ from pathlib import Path
 import pytest
 
 from screener import Lab, Sample, ScreenerError, Settings, make_plan
-from screener.views.tally import Count, Tally, wilson_interval
+from screener.views.tally import CallCounts, Tally, wilson_interval
 from support import ROOT, answer, finish, open_tests, samples_with, start
 
 POOLS_OF_FOUR = {"method": "dorfman", "max_pool_size": 4}
 
 
 @pytest.fixture
-def clock(monkeypatch):
-    def set_to(moment):
-        # Patch the defining module last, or a module imported here would keep the fake for good.
-        for module in "release", "lab", "transaction":
-            monkeypatch.setattr(f"screener.lab.{module}.now", lambda: f"{moment}:00Z")
-
-    return set_to
+def clock(time_machine):
+    return lambda moment: time_machine.move_to(f"{moment}:00+00:00", tick=False)
 
 
 @pytest.fixture
@@ -71,13 +66,15 @@ def test_true_risks_seldom_give_a_warning(samples, risk):
     chance = sum(
         math.comb(samples, n) * risk**n * (1 - risk) ** (samples - n)
         for n in range(samples + 1)
-        if Count(found=n, predicted=mean, variance=variance).drift()
+        if CallCounts(found=n, predicted=mean, variance=variance).drift()
     )
     assert 0 < chance < 0.003
 
 
 def test_a_significant_but_small_difference_gives_no_warning():
-    drifts = [Count(found=n, predicted=1e4, variance=9e3).drift() for n in (7000, 10500, 13000)]
+    drifts = [
+        CallCounts(found=n, predicted=1e4, variance=9e3).drift() for n in (7000, 10500, 13000)
+    ]
     assert drifts == ["fewer", None, "more"]
 
 

@@ -67,7 +67,10 @@ def test_the_report_tells_inferred_from_tested_and_keeps_text_as_text(lab, repor
     assert "1 positive 0.6 predicted" in totals and "3 tests used Saving 0.0%" in totals
     assert texts(page, "#positive-inferred li") == ["S3"]
     text = page.locator("body").inner_text()
-    assert f"{pool}: negative to positive" in text and batch.audit()[-1]["hash"] in text
+    assert (
+        f"Corrected to positive: {pool}, which was negative" in text
+        and batch.audit()[-1]["hash"] in text
+    )
     assert text.count(MARKUP) == 2 and page.locator("img").count() == 0
     assert texts(page, ".pool h3") == [f"{pool}, plate PL1, well A1"]
     border = "all => all.map(step => getComputedStyle(step).borderStyle)"
@@ -193,7 +196,9 @@ def test_it_records_tubes_that_were_out_unsure_or_retested(lab, paper, report):
         f"{tests['S7 S8 S9']} plate PL1, well B1 S7 may or may not have gone in",
     ]
     assert texts(page, "#changes td:nth-child(3)") == [
-        *("S1 withdrawn", "S7 withdrawn", "S10: retest asked for")
+        "S1 was withdrawn",
+        "S7 was withdrawn",
+        "A retest was asked for: S10",
     ]
     assert texts(page, "#unanswered li") == ["S1 withdrawn", "S7 withdrawn"]
     assert texts(page, "#discordant li") == ["S10 positive, held"]

@@ -9,8 +9,8 @@ from typer import Option
 
 import screener
 from screener.cli import options, prompts, session
-from screener.cli.output import bench as bench_views
 from screener.cli.output import console
+from screener.cli.output.bench import print_outcomes, print_stage, suggest_next_stage
 from screener.cli.session import DEFAULT_DB, open_lab
 from screener.errors import Hint, ScreenerError
 from screener.text import counted, listed
@@ -42,14 +42,14 @@ def start(
     with open_lab(db, operator, create=True, shared=shared) as lab:
         started = lab.start(loaded, name, settings=settings, source=plan)
         if as_json:
-            console.emit(started.status().as_dict())
+            console.print_json(started.status().as_dict())
         else:
-            console.say(
+            console.print_wrapped(
                 f"Started {started.name} in {db}: {counted(len(loaded.samples), 'sample')} in "
                 f"{counted(len(loaded.first_stage), 'pool')}."
             )
-            bench_views.suggest_next_stage(lab, started.name)
-        console.warn(started.overlaps())
+            suggest_next_stage(lab, started.name)
+        console.print_notes(started.overlaps())
 
 
 def next_stage(
@@ -104,19 +104,19 @@ def next_stage(
         )
         if as_json:
             more = {"files": list(map(str, stage.files)), "notes": stage.notes}
-            console.emit(stage.as_dict() | more)
+            console.print_json(stage.as_dict() | more)
         else:
-            bench_views.stage(lab, stage)
-        session.warn(lab, stage.notes)
+            print_stage(lab, stage)
+        session.print_notes(lab, stage.notes)
 
 
 def record(
-    results: session.Pairs = None,
-    plate: session.Plate = None,
+    results: session.ResultArguments = None,
+    plate: session.PlateName = None,
     rest: Annotated[
         str | None, Option(metavar="RESULT", help="The result of the plate's other open tests.")
     ] = None,
-    files: session.Files = None,
+    files: session.ResultFiles = None,
     config: options.Config = None,
     as_issued: session.AsIssued = False,
     without: session.Without = None,
@@ -129,7 +129,7 @@ def record(
     as_json: options.Json = False,
 ) -> None:
     """Take results: typed, from a file, or asked for test by test."""
-    pairs, may_ask = session.pairs(results), session.at_a_terminal(as_json)
+    pairs, may_ask = session.parse_results(results), session.at_a_terminal(as_json)
     with open_lab(db, operator) as lab:
         take = partial(
             lab.record,
@@ -149,15 +149,15 @@ def record(
                 lab.stage(plate) if plate else _batch(lab, batch, Hint(plate="PLATE")).stage()
             )
             if stage and (stage.tests or not (instrument or lot)):
-                outcomes = prompts.results(stage, take, without or ())
-                bench_views.tell(lab, outcomes, dry_run, as_json)
+                outcomes = prompts.ask_for_results(stage, take, without or ())
+                print_outcomes(lab, outcomes, dry_run, as_json)
                 return
             if not (plate and (instrument or lot)):
                 raise ScreenerError("No result is given. Give TEST=RESULT, --rest or --file.")
         preview = take(pairs, dry_run=True) if rest and may_ask and not dry_run else None
         if preview and preview[0].unnamed:
             _confirm_rest(preview, rest or "", bool(files))
-        bench_views.tell(lab, take(pairs, previewed=preview), dry_run, as_json)
+        print_outcomes(lab, take(pairs, previewed=preview), dry_run, as_json)
 
 
 def _batch(lab: "Lab", name: str | None, alternative: Hint) -> "Batch":
@@ -176,11 +176,11 @@ def _confirm_rest(preview: Sequence["Outcome"], rest: str, from_file: bool) -> N
     The command may have been recalled from the shell's history, or be meant for just one plate.
     """
     if from_file:
-        console.say("The file holds no result for these pools. Was it saved?")
+        console.print_wrapped("The file holds no result for these pools. Was it saved?")
     for outcome in preview:
         if tests := [test for test in preview[0].unnamed if test in outcome.wells]:
             plates = listed(dict.fromkeys(outcome.locations[test].plate for test in tests))
-            console.say(
+            console.print_wrapped(
                 f"--rest would make {counted(len(tests), 'test')} of {outcome.batch} {rest}, on "
                 f"{plates}: {listed(tests)}."
             )

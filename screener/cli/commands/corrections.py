@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, BadParameter, Option
 
 from screener.cli import options, prompts, session
-from screener.cli.output.bench import tell
+from screener.cli.output import console
+from screener.cli.output.bench import print_outcomes
 from screener.cli.session import DEFAULT_DB, open_lab
 
 if TYPE_CHECKING:
@@ -17,9 +18,9 @@ SampleIds = Annotated[list[str], Argument(metavar="SAMPLE", help="One or more sa
 
 def correct(
     reason: session.Reason,
-    results: session.Pairs = None,
-    files: session.Files = None,
-    plate: session.Plate = None,
+    results: session.ResultArguments = None,
+    files: session.ResultFiles = None,
+    plate: session.PlateName = None,
     config: options.Config = None,
     as_issued: session.AsIssued = False,
     without: session.Without = None,
@@ -37,7 +38,7 @@ def correct(
         raise BadParameter("Give TEST=RESULT, or the correct export with --file.")
     with open_lab(db, operator) as lab:
         outcomes = lab.correct(
-            session.pairs(results),
+            session.parse_results(results),
             reason,
             files=files or (),
             plate=plate,
@@ -47,7 +48,7 @@ def correct(
             without=without or (),
             dry_run=dry_run,
         )
-        tell(lab, outcomes, dry_run, as_json)
+        print_outcomes(lab, outcomes, dry_run, as_json)
 
 
 def _batch_of_each(
@@ -93,7 +94,7 @@ def withdraw(
                 for name in batches
             }
         outcomes = lab.withdraw(samples, reason, pooled=answers, batch=batches, dry_run=dry_run)
-        tell(lab, outcomes, dry_run, as_json)
+        print_outcomes(lab, outcomes, dry_run, as_json)
 
 
 def reinstate(
@@ -108,7 +109,9 @@ def reinstate(
     """Undo a withdrawal or a rejection, as when a lost tube is found."""
     with open_lab(db, operator) as lab:
         batches = _batch_of_each(lab, samples, batch, as_json)
-        tell(lab, lab.reinstate(samples, reason, batch=batches, dry_run=dry_run), dry_run, as_json)
+        print_outcomes(
+            lab, lab.reinstate(samples, reason, batch=batches, dry_run=dry_run), dry_run, as_json
+        )
 
 
 def reject(
@@ -123,7 +126,9 @@ def reject(
     """Record that a sample is unfit for testing, which cancels its call."""
     with open_lab(db, operator) as lab:
         batches = _batch_of_each(lab, samples, batch, as_json)
-        tell(lab, lab.reject(samples, reason, batch=batches, dry_run=dry_run), dry_run, as_json)
+        print_outcomes(
+            lab, lab.reject(samples, reason, batch=batches, dry_run=dry_run), dry_run, as_json
+        )
 
 
 def retest(
@@ -138,7 +143,9 @@ def retest(
     """Test a sample on its own in the next stage."""
     with open_lab(db, operator) as lab:
         batches = _batch_of_each(lab, samples, batch, as_json)
-        tell(lab, lab.retest(samples, reason, batch=batches, dry_run=dry_run), dry_run, as_json)
+        print_outcomes(
+            lab, lab.retest(samples, reason, batch=batches, dry_run=dry_run), dry_run, as_json
+        )
 
 
 def void(
@@ -154,7 +161,7 @@ def void(
 ) -> None:
     """Record that a plate's run failed, so that its pools are tested again."""
     with open_lab(db, operator) as lab:
-        tell(lab, lab.void(plate, reason, undo=undo, dry_run=dry_run), dry_run, as_json)
+        print_outcomes(lab, lab.void(plate, reason, undo=undo, dry_run=dry_run), dry_run, as_json)
 
 
 def close(
@@ -168,4 +175,7 @@ def close(
 ) -> None:
     """End a batch early. Samples without a call become inconclusive."""
     with open_lab(db, operator) as lab:
-        tell(lab, [lab.batch(batch).close(reason, undo=undo, dry_run=dry_run)], dry_run, as_json)
+        outcome = lab.batch(batch).close(reason, undo=undo, dry_run=dry_run)
+        print_outcomes(lab, [outcome], dry_run, as_json)
+    if not (undo or dry_run or as_json):
+        console.print_wrapped("To open the batch again, add --undo.")

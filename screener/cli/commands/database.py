@@ -26,29 +26,31 @@ def verify(
     with open_lab(db) as lab:
         verification = lab.verify(against)
     if as_json:
-        console.emit({"ok": verification.ok, **asdict(verification)})
+        console.print_json({"ok": verification.ok, **asdict(verification)})
     elif verification.ok:
         events = counted(verification.events, "event")
         batches = counted(verification.batches, "batch", "batches")
-        console.say(
+        console.print_wrapped(
             f"Verified {events} in {batches}: the file is intact, the audit trail agrees with "
             "the tables, and every call is justified."
         )
-        console.line(f"Chain head: {verification.chain_head}")
+        console.print_line(f"Chain head: {verification.chain_head}")
         if verification.compared_events:
-            console.say(f"The history in {against} is still here, unchanged.")
+            console.print_wrapped(f"The history in {against} is still here, unchanged.")
         elif against:
-            console.say(f"The chain head in {against} is here. Its rows were not compared.")
+            console.print_wrapped(
+                f"The chain head in {against} is here. Its rows were not compared."
+            )
         else:
-            console.say(
+            console.print_wrapped(
                 "To check that the history was not cut short or rewritten as a whole, give an "
                 "earlier audit export with --against."
             )
-        console.say("This does not prove who typed a name, or that a result was true.")
+        console.print_wrapped("This does not prove who typed a name, or that a result was true.")
     if not verification.ok:
         problems = [f"  {fault}" for fault in verification.faults[:MAX_PROBLEMS_SHOWN]]
         advice = "Keep the file as it is, tell your supervisor, and compare it with a backup."
-        console.error("\n".join([f"{db} fails verification.", *problems, advice]))
+        console.print_error("\n".join([f"{db} fails verification.", *problems, advice]))
         raise Exit(1)
 
 
@@ -61,9 +63,9 @@ def backup(
     with open_lab(db) as lab:
         lab.backup(file)
     if as_json:
-        console.emit({"file": str(file)})
+        console.print_json({"file": str(file)})
     else:
-        console.say(f"Copied {db} to {file}.")
+        console.print_wrapped(f"Copied {db} to {file}.")
 
 
 def restore(
@@ -84,13 +86,15 @@ def restore(
             "next": next_numbers,
             "notes": notes,
         }
-        console.emit({"dry_run": dry_run, **facts})
+        console.print_json({"dry_run": dry_run, **facts})
     else:
-        console.say(f"{file} verifies, and {'would replace' if dry_run else 'is now'} {db}.")
+        console.print_wrapped(
+            f"{file} verifies, and {'would replace' if dry_run else 'is now'} {db}."
+        )
         if old_file and not dry_run:
-            console.say(f"The old file is kept as {old_file}.")
-        console.say(
+            console.print_wrapped(f"The old file is kept as {old_file}.")
+        console.print_wrapped(
             f"The next test will have the number {next_numbers['test']}, and the next plate "
             f"the number {next_numbers['plate']}."
         )
-    console.warn(notes)
+    console.print_notes(notes)

@@ -36,8 +36,8 @@ def demo(
     }
 
     def run(*words: str) -> None:
-        console.line()
-        console.line(f"$ {console.command(words)}")
+        console.print_line()
+        console.print_line(f"$ {console.format_command(words)}")
         sys.stdout.flush()
         command = [sys.executable, "-m", "screener", *words]
         # Empty input keeps the command from asking questions.
@@ -45,7 +45,9 @@ def demo(
         if process.returncode:
             raise ScreenerError(f"The demo stopped at that command. Its files are in {folder}.")
 
-    console.say("These samples are synthetic: no real person or instrument is behind them.")
+    console.print_wrapped(
+        "These samples are synthetic: no real person or instrument is behind them."
+    )
     truth = run_week(folder, run) if week else _run_batch(folder, run)
     with screener.Lab(folder / "screener.db") as lab:
         calls = {
@@ -54,21 +56,21 @@ def demo(
         tests_used = sum(batch.status().tests_used for batch in lab.batches())
     if calls != {name: "positive" if truth[name] else "negative" for name in truth}:
         raise ScreenerError(f"The calls differ from the truth. Report this, with {folder}.")
-    console.line()
-    console.say(
+    console.print_line()
+    console.print_wrapped(
         f"{tests_used} tests found all {sum(truth.values())} positives among {len(truth)} samples, "
         "with no false positive. The bench sheets, the report and the exports are in:"
     )
-    console.line(f"  {folder}")
+    console.print_line(f"  {folder}")
 
 
 def _run_batch(folder: Path, run: Callable[..., None]) -> dict[str, bool]:
     """Screen the packaged example, and return whether each sample is truly positive."""
-    from screener.files.config import packaged
+    from screener.files.config import packaged_folder
 
-    statuses = screener.read_truth(shutil.copy(packaged("examples") / _MANIFEST, folder))
+    statuses = screener.read_truth(shutil.copy(packaged_folder("examples") / _MANIFEST, folder))
     truth = {name: bool(status) for name, status in statuses.items()}
-    console.say("Each pool's result comes from the manifest's 'truth' column.")
+    console.print_wrapped("Each pool's result comes from the manifest's 'truth' column.")
     run("plan", _MANIFEST, "--config", "sti-hpv", "-o", "plan.yaml")
     run("start", "plan.yaml")
     with screener.Lab(folder / "screener.db") as lab:

@@ -12,7 +12,7 @@ from random import Random
 
 from screener.cli.output import console
 from screener.domain.ids import well_name
-from screener.files.config import packaged
+from screener.files.config import packaged_folder
 from screener.files.output import csv_text
 
 DAYS = "monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"
@@ -36,13 +36,13 @@ def run_week(folder: Path, run: Callable[..., None]) -> dict[str, bool]:
     random = Random(1)
     truth: dict[str, bool] = {}
     (folder / "lab.yaml").write_text(_CONFIG)
-    shutil.copy(packaged("examples") / "synthetic-history.csv", folder / "history.csv")
+    shutil.copy(packaged_folder("examples") / "synthetic-history.csv", folder / "history.csv")
     covariates = "--outcome", "truth", "--covariates", "age,symptoms"
     run("risk", "fit", "history.csv", *covariates, "-o", "model.yaml")
     lost = _barcode("monday", 7)
     for day in DAYS:
-        console.line()
-        console.line(f"======== {day.title()} ========")
+        console.print_line()
+        console.print_line(f"======== {day.title()} ========")
         if day in _ARRIVAL_DAYS:
             truth |= _write_arrivals(folder, day, random)
             files = f"{day}-rack.csv", "--join", f"{day}-orders.csv", "--model", "model.yaml"

@@ -12,11 +12,11 @@ from screener.cli.commands.plan import default_pool_size_notes
 from screener.cli.output import console
 from screener.cli.output.design import print_comparison, print_evaluation, print_sample_accuracies
 from screener.cli.output.progress import progress
-from screener.design.wording import any_analyte
+from screener.design.wording import any_analyte_notes
 from screener.errors import ScreenerError
 
 if TYPE_CHECKING:
-    from screener.design.floors.rivals import Design
+    from screener.design.floors.standard_designs import Design
 
 _FLOOR_SETTINGS = ("min_sensitivity", "min_sample_sensitivity")
 
@@ -35,10 +35,10 @@ def show(
     legend = LEGEND
     if loaded.settings.confirm_positives:
         legend += " An inferred single sample is then tested alone."
-    console.say(legend)
-    console.line()
+    console.print_wrapped(legend)
+    console.print_line()
     for line in lines:
-        console.line(console.printable_symbols(line))
+        console.print_line(console.printable_symbols(line))
 
 
 def evaluate(
@@ -58,12 +58,12 @@ def evaluate(
     accuracies = evaluation.per_sample() if per_sample else {}
     if as_json:
         rows = [{"sample_id": name, **accuracy._asdict()} for name, accuracy in accuracies.items()]
-        console.emit(evaluation.figures() | ({"per_sample": rows} if per_sample else {}))
-        console.warn(any_analyte(evaluation.settings))
+        console.print_json(evaluation.figures() | ({"per_sample": rows} if per_sample else {}))
+        console.print_notes(any_analyte_notes(evaluation.settings))
     else:
         print_evaluation(evaluation)
         print_sample_accuracies(accuracies)
-    console.warn(screener.cautions(evaluation))
+    console.print_notes(screener.cautions(evaluation))
 
 
 def compare(
@@ -102,7 +102,7 @@ def compare(
     if output and output.suffix.lower() not in (".html", ".htm"):
         raise ScreenerError(f"The chart is a web page. Name it {output.stem or 'chart'}.html.")
     manifest = screener.read_manifest(manifests, settings, sheet)
-    console.warn(manifest.notes)
+    console.print_notes(manifest.notes)
     with progress("Comparing") as advance:
         comparison = screener.compare(
             manifest.samples, manifest.settings, advance, urgent=manifest.urgent, curve=bool(output)
@@ -112,7 +112,7 @@ def compare(
         """Return the `plan` command that produces this design."""
         chosen = {"method": design.settings.method, "max_stages": design.settings.max_stages}
         words = _as_flags({"config": config, "sheet": sheet} | flags | chosen | changes)
-        return console.command(["plan", *manifests, "-o", "plan.yaml", *words])
+        return console.format_command(["plan", *manifests, "-o", "plan.yaml", *words])
 
     best = comparison.cheapest()
     command = None
@@ -136,7 +136,7 @@ def compare(
         save_comparison(comparison, output, inputs, example=example)
     if as_json:
         curve = [design.as_dict() for design in comparison.curve]
-        console.emit(
+        console.print_json(
             {
                 "samples": len(manifest.samples),
                 "entropy_bound": comparison.designs[0].figures["entropy_bound"],
@@ -146,12 +146,12 @@ def compare(
             }
             | ({"curve": curve, "file": str(output)} if output else {})
         )
-        console.warn(any_analyte(comparison.settings))
+        console.print_notes(any_analyte_notes(comparison.settings))
     else:
         print_comparison(comparison, best, command)
         if output:
-            console.say(f"Wrote {output}.")
-    console.warn(
+            console.print_wrapped(f"Wrote {output}.")
+    console.print_notes(
         default_pool_size_notes(settings, [design.settings for design in comparison.designs])
     )
 
@@ -168,7 +168,7 @@ def configs(
     if name is None:
         # The first line of each config is a comment that says what it is for.
         rows = [(key, text.split("\n")[0].removeprefix("# ")) for key, text in texts.items()]
-        console.table(["Config", "For"], rows)
+        console.print_table(["Config", "For"], rows)
     elif name in texts:
         print(texts[name], end="")
     else:

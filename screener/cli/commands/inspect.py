@@ -45,22 +45,22 @@ def inspect(
     settings = options.settings_from(config, **options.setting_arguments(locals()))
     inspection = screener.inspect_file(file, settings, sheet, kind)
     if as_json:
-        console.emit(inspection.as_dict())
+        console.print_json(inspection.as_dict())
     else:
         _print_inspection(inspection, rows)
     for note in inspection.notes:
         *first_lines, last_line = (line.strip() for line in note.split("\n"))
-        console.warn([*first_lines, Message(last_line, *hints_of(note))])
+        console.print_notes([*first_lines, Message(last_line, *hints_of(note))])
 
 
 def _print_inspection(inspection: "Inspection", limit: int) -> None:
     what = "results in the format" if inspection.kind == "results" else "a manifest, laid out as"
-    console.say(f"{inspection.file} is read as {what}: {inspection.format}.")
+    console.print_wrapped(f"{inspection.file} is read as {what}: {inspection.format}.")
     for label, text in ("Instrument", inspection.instrument), ("Lot", inspection.lot):
         if text:
-            console.say(f"{label}: {text}")
+            console.print_wrapped(f"{label}: {text}")
     for columns in inspection.columns:
-        console.line()
+        console.print_line()
         _print_columns(columns)
     if inspection.kind == "manifest":
         samples = [_sample_cells(row) for row in inspection.rows]
@@ -87,17 +87,19 @@ def _print_columns(columns: "Columns") -> None:
     }
     for label, headings in lines.items():
         if headings:
-            console.say(f"{label}: {headings}.")
+            console.print_wrapped(f"{label}: {headings}.")
 
 
 def _print_first_rows(rows: Sequence[Mapping[str, object]], limit: int, title: str) -> None:
     """Print a title and the first rows, leaving out the columns that are empty in all of them."""
     shown = rows[:limit]
-    console.line()
-    console.say(f"{title}; the first {limit:,}:" if 0 < limit < len(rows) else f"{title}.")
+    console.print_line()
+    console.print_wrapped(
+        f"{title}; the first {limit:,}:" if 0 < limit < len(rows) else f"{title}."
+    )
     if shown:
         headings = [heading for heading in shown[0] if any(row[heading] for row in shown)]
-        console.table(headings, [[row[heading] for heading in headings] for row in shown])
+        console.print_table(headings, [[row[heading] for heading in headings] for row in shown])
 
 
 def _sample_cells(row: Mapping[str, Any]) -> dict[str, object]:

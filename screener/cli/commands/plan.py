@@ -18,7 +18,7 @@ from screener.text import listed
 
 if TYPE_CHECKING:
     from screener.design.accuracy import Evaluation
-    from screener.design.racks import RackPrice
+    from screener.design.racks import RackCost
     from screener.readers.manifests.manifest import Manifest
     from screener.readers.manifests.tubes import TableRead
 
@@ -64,24 +64,24 @@ def plan(
 ) -> None:
     """Find the best design for a manifest, and write it as a plan."""
     settings = options.settings_from(config, **options.setting_arguments(locals()))
-    from screener.design.racks import price_racks
+    from screener.design.racks import cost_within_racks
 
     risk_model = screener.load_model(model) if model else None
     manifest = screener.read_manifest(manifests, settings, sheet, join=join or (), model=risk_model)
-    console.warn(manifest.notes)
+    console.print_notes(manifest.notes)
     evaluation, seconds = _solve(manifest)
     new_plan = evaluation.plan
     screener.save_plan(
         new_plan, output, [*manifests, *(join or ()), *filter(None, [config, model])]
     )
-    rack_price = price_racks(evaluation, manifest.urgent, quick=seconds < _QUICK_SECONDS)
+    rack_price = cost_within_racks(evaluation, manifest.urgent, quick=seconds < _QUICK_SECONDS)
     cautions = default_pool_size_notes(settings, [new_plan.settings]) + screener.cautions(
         evaluation
     )
     if rack_price:
         cautions.append(_rack_note(rack_price, evaluation))
     if as_json:
-        console.emit(
+        console.print_json(
             evaluation.as_dict()
             | {
                 "notes": manifest.notes + cautions,
@@ -96,8 +96,10 @@ def plan(
     else:
         _print_manifest_details(manifest, settings)
         print_evaluation(evaluation)
-        console.say(f"Wrote {output}. To run it: {console.command(['start', output])}")
-    console.warn(cautions)
+        console.print_wrapped(
+            f"Wrote {output}. To run it: {console.format_command(['start', output])}"
+        )
+    console.print_notes(cautions)
 
 
 def _solve(manifest: "Manifest") -> tuple["Evaluation", float]:
@@ -121,17 +123,19 @@ def _print_manifest_details(manifest: "Manifest", requested: Settings) -> None:
     for table in manifest.tables:
         names_by_description.setdefault(_describe_table(table), []).append(table.name)
     for description, names in names_by_description.items():
-        console.say(f"Read {listed(names, 3)} as {description}.")
+        console.print_wrapped(f"Read {listed(names, 3)} as {description}.")
     shapes = manifest.settings.rack_shape
     if shapes != requested.rack_shape:
         if isinstance(shapes, Mapping):
             shapes = listed(f"{rack} {shape}" for rack, shape in shapes.items())
-        console.say(f"Rack shapes found in the scans, as rows by columns: {shapes}.")
+        console.print_wrapped(f"Rack shapes found in the scans, as rows by columns: {shapes}.")
     if strata := [f"{name} ({count:,})" for name, count in manifest.strata.items()]:
-        console.say(f"Strata, with their samples: {listed(strata, 50)}.")
+        console.print_wrapped(f"Strata, with their samples: {listed(strata, 50)}.")
     if manifest.urgent:
-        console.say(f"Urgent, and tested singly in the first stage: {listed(manifest.urgent, 50)}.")
-    console.line()
+        console.print_wrapped(
+            f"Urgent, and tested singly in the first stage: {listed(manifest.urgent, 50)}."
+        )
+    console.print_line()
 
 
 def _describe_table(table: "TableRead") -> str:
@@ -148,7 +152,7 @@ def _describe_table(table: "TableRead") -> str:
     return f"{table.layout}. Took {', '.join(used)}{ignored}"
 
 
-def _rack_note(racks: "RackPrice", evaluation: "Evaluation") -> str:
+def _rack_note(racks: "RackCost", evaluation: "Evaluation") -> str:
     """Return a note on how many pools span racks, and what it would cost to avoid that."""
     plan = evaluation.plan
     columns = (*plan.settings.strata_columns, "rack")

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from typer import Argument, Option
 
 from screener.cli import options, prompts, session
-from screener.cli.output import bench as bench_views
 from screener.cli.output import console
+from screener.cli.output.bench import with_ct
 from screener.cli.session import DEFAULT_DB, open_lab
 from screener.domain.call import Basis, CallStatus
 from screener.domain.release import Hold
@@ -50,7 +50,7 @@ def release(
         )
         if session.at_a_terminal(as_json) and not dry_run:
             _print_review(review := run_release(dry_run=True))
-            session.warn(lab, review.notes)
+            session.print_notes(lab, review.notes)
             if review.released:
                 calls = counted(len(review.released), "call")
                 prompts.confirm(f"Release {calls}, as reviewed by {lab.operator}?")
@@ -59,10 +59,10 @@ def release(
         else:
             review = run_release(dry_run=dry_run)
             if as_json:
-                console.emit({"dry_run": dry_run, **review.as_dict()})
+                console.print_json({"dry_run": dry_run, **review.as_dict()})
             else:
                 _print_review(review)
-            session.warn(lab, review.notes)
+            session.print_notes(lab, review.notes)
         if not as_json:
             _print_conclusion(lab, review, output)
 
@@ -71,13 +71,17 @@ def _print_review(review: "Review") -> None:
     for batch in dict.fromkeys(item.batch for item in review.released + review.held):
         ready = [item for item in review.released if item.batch == batch]
         held = [item for item in review.held if item.batch == batch]
-        console.say(f"{batch}: {len(ready):,} ready, {len(held):,} held.")
+        console.print_wrapped(f"{batch}: {len(ready):,} ready, {len(held):,} held.")
         _print_groups(ready, _describe_ready)
         _print_groups(held, lambda item: f"Held, {item.call.status} ({item.hold})")
     if any(item.can_be_included for item in review.held):
-        console.say("To release a held call all the same, give --include SAMPLE and --reason.")
+        console.print_wrapped(
+            "To release a held call all the same, give --include SAMPLE and --reason."
+        )
     if any(item.hold is Hold.OWN_WORK for item in review.held):
-        console.say("Calls that rest on your entries need a colleague, who gives --operator NAME.")
+        console.print_wrapped(
+            "Calls that rest on your entries need a colleague, who gives --operator NAME."
+        )
 
 
 def _describe_ready(item: "ReleaseItem") -> str:
@@ -85,7 +89,7 @@ def _describe_ready(item: "ReleaseItem") -> str:
     words = "negative, in a pool" if plain else describe_call(item.call, ct=False)
     if item.previous:
         return f"CORRECTION of {describe_call(item.previous, ct=False)}, to {words}"
-    return console.sentence(words)
+    return console.capitalise_first(words)
 
 
 def _print_groups(
@@ -98,22 +102,24 @@ def _print_groups(
     for heading, group in sorted(groups.items()):
         first = group[0]
         routine = first.call.status is CallStatus.NEGATIVE and not (first.hold or first.previous)
-        names = [bench_views.with_ct(item.sample_id, item.call) for item in group]
-        console.say(f"{heading} [{len(names):,}]: {listed(names, 6 if routine else 100)}.", "- ")
+        names = [with_ct(item.sample_id, item.call) for item in group]
+        console.print_wrapped(
+            f"{heading} [{len(names):,}]: {listed(names, 6 if routine else 100)}.", "- "
+        )
 
 
 def _print_conclusion(lab: "Lab", review: "Review", output: Path | None) -> None:
     if not review.released:
-        console.say(
+        console.print_wrapped(
             "Nothing is ready for release." + (f" {output} is not written." if output else "")
         )
     elif review.number is None:
-        console.say("Dry run: nothing is stored.")
+        console.print_wrapped("Dry run: nothing is stored.")
     else:
         calls = counted(len(review.released), "call")
-        console.say(f"Release {review.number}: {calls}, reviewed by {lab.operator}.")
+        console.print_wrapped(f"Release {review.number}: {calls}, reviewed by {lab.operator}.")
         if output:
-            console.say(f"Wrote {output}.")
+            console.print_wrapped(f"Wrote {output}.")
         else:
             words = [
                 "export",
@@ -123,7 +129,7 @@ def _print_conclusion(lab: "Lab", review: "Review", output: Path | None) -> None
                 "-o",
                 f"release-{review.number}.csv",
             ]
-            console.line(f"Next: {console.command([*words, *session.db_flags(lab)])}")
+            console.print_line(f"Next: {console.format_command([*words, *session.db_flags(lab)])}")
 
 
 def export(
@@ -179,15 +185,15 @@ def export(
             title = f"the {what} of {chosen.name}"
             notes = _warnings(chosen.status()) if what != "audit" else []
     if output and as_json:
-        console.emit({"file": str(output)})
+        console.print_json({"file": str(output)})
     elif output:
-        console.say(f"Wrote {title} to {output}.")
+        console.print_wrapped(f"Wrote {title} to {output}.")
     elif sys.stdout.isatty():
         for text in data.decode("utf-8-sig").splitlines():
-            console.line(text)
+            console.print_line(text)
     else:
         sys.stdout.buffer.write(data)
-    console.warn(notes)
+    console.print_notes(notes)
 
 
 def _warnings(status: "Status") -> list[str]:

@@ -60,11 +60,11 @@ def fit(
     fitted = screener.fit_risk(past_samples, settings)
     screener.save_model(fitted.model, output, [*history, *(results or ()), *filter(None, [config])])
     if as_json:
-        console.emit(fitted.as_dict())
+        console.print_json(fitted.as_dict())
     else:
         _print_fit(fitted)
-        console.say(f"Wrote {output}.")
-    console.warn(fitted.notes)
+        console.print_wrapped(f"Wrote {output}.")
+    console.print_notes(fitted.notes)
 
 
 @risk.command()
@@ -90,16 +90,16 @@ def predict(
     )
     expected_positives = sum(risks.values())
     if as_json:
-        console.emit(
+        console.print_json(
             {"samples": len(risks), "expected_positives": expected_positives, "notes": notes}
         )
     else:
-        console.say(
+        console.print_wrapped(
             f"Wrote {output}: {counted(len(risks), 'sample')}, with risks from "
             f"{min(risks.values()):.3g} to {max(risks.values()):.3g} and "
             f"{expected_positives:,.1f} positives to expect."
         )
-    console.warn(notes)
+    console.print_notes(notes)
 
 
 def _split_names(values: list[str] | None) -> list[str]:
@@ -109,7 +109,7 @@ def _split_names(values: list[str] | None) -> list[str]:
 
 def _print_model(analyte: str, model: "RiskModel") -> None:
     for_analyte = f" for {analyte}" if analyte else ""
-    console.say(
+    console.print_wrapped(
         f"Fitted by {model.method} on {counted(model.samples, 'sample')}, "
         f"{model.prevalence:.1%} of them positive{for_analyte}."
     )
@@ -118,8 +118,8 @@ def _print_model(analyte: str, model: "RiskModel") -> None:
         rows += [(name, value, term) for value, term in terms.items()]
     if rows:
         formatted = [(name, value, f"{term:+.4g}") for name, value, term in rows]
-        console.table(["Covariate", "Value", ">Log odds"], formatted)
-    console.line()
+        console.print_table(["Covariate", "Value", ">Log odds"], formatted)
+    console.print_line()
 
 
 def _print_fit(fitted: "RiskFit") -> None:
@@ -133,13 +133,15 @@ def _print_fit(fitted: "RiskFit") -> None:
     auc_of_each = "".join(
         f" For {name}: {auc:.3f}." for name, auc in validation.auc_by_analyte.items()
     )
-    console.say(f"Cross-validated, in five folds{scope}:")
-    console.say(f"Discrimination: AUC {validation.auc:.3f}, where 0.5 is chance.{auc_of_each}")
-    console.say(
+    console.print_wrapped(f"Cross-validated, in five folds{scope}:")
+    console.print_wrapped(
+        f"Discrimination: AUC {validation.auc:.3f}, where 0.5 is chance.{auc_of_each}"
+    )
+    console.print_wrapped(
         f"Calibration: Brier score {validation.brier:.4f}, against "
         f"{validation.brier_of_prevalence:.4f} for one prevalence."
     )
-    console.table(
+    console.print_table(
         ["Fifth by risk", ">Samples", ">Predicted", ">Observed"],
         [
             (fifth, f"{group.samples:,}", f"{group.predicted:.1%}", f"{group.observed:.1%}")
@@ -149,7 +151,7 @@ def _print_fit(fitted: "RiskFit") -> None:
     verdict = f"The risks save {validation.saving:.1%}."
     if validation.saving < _WORTHWHILE_SAVING:
         verdict = "The risks save little or nothing: --prevalence would do as well."
-    console.say(
+    console.print_wrapped(
         f"Tests for 100 samples: {validation.tests_per_100_with_risks:.1f} with these risks, "
         f"{validation.tests_per_100_with_prevalence:.1f} with one prevalence for all. {verdict}"
     )

@@ -44,7 +44,7 @@ def scan(
         if plate and lab.stage(plate).done:
             raise ScreenerError(f"No test of {plate} awaits a result, so there is nothing to pool.")
         if interactive:
-            console.say(
+            console.print_wrapped(
                 "Scan a tube or a pool's label. Type 'undo' to take back a scan, or press Enter "
                 "to finish."
             )
@@ -56,11 +56,13 @@ def scan(
     undone = sum(answer.kind is Scanned.UNDONE for answer in scans)
     refused = sum(not answer.ok for answer in scans)
     if as_json:
-        console.emit({"dry_run": dry_run, "scans": [answer.as_dict() for answer in scans]})
+        console.print_json({"dry_run": dry_run, "scans": [answer.as_dict() for answer in scans]})
     else:
         verb = "would be stored" if dry_run else "stored"
         taken_back = f", {undone:,} taken back" if undone else ""
-        console.say(f"{counted(stored, 'scan')} {verb}{taken_back}, {refused:,} not accepted.")
+        console.print_wrapped(
+            f"{counted(stored, 'scan')} {verb}{taken_back}, {refused:,} not accepted."
+        )
 
 
 def _read_barcodes(interactive: bool) -> Iterator[str]:
@@ -94,10 +96,10 @@ def _print_scan(answer: Scan, interactive: bool) -> None:
     """Print the well for an accepted tube, or STOP with a beep for a refused one."""
     remaining = "" if answer.left is None else f" {counted(answer.left, 'tube')} left."
     if answer.kind is Scanned.TUBE:
-        console.say(f"{answer.message}{remaining}", f"{answer.well:<5}")
+        console.print_wrapped(f"{answer.message}{remaining}", f"{answer.well:<5}")
     elif answer.ok:
-        console.say(f"{answer.message}{remaining}", " " * 5)
+        console.print_wrapped(f"{answer.message}{remaining}", " " * 5)
     else:
-        console.say(answer.message, "STOP ")
+        console.print_wrapped(answer.message, "STOP ")
         print("\a" if interactive else "", end="")
     sys.stdout.flush()

@@ -63,10 +63,10 @@ def serve(
         logging.getLogger("waitress.queue").setLevel(logging.ERROR)
         gc.enable()  # `main` turns this off, which suits only short commands.
         if as_json:
-            console.emit({"address": state.address, "port": state.port})
+            console.print_json({"address": state.address, "port": state.port})
         else:
-            console.line(f"The page is at {state.address}")
-            console.say("Keep this window open while you work. Ctrl-C stops the page.")
+            console.print_line(f"The page is at {state.address}")
+            console.print_wrapped("Keep this window open while you work. Ctrl-C stops the page.")
         sys.stdout.flush()
         if not no_browser:  # With some browsers, `open` returns only when they are closed.
             Thread(target=webbrowser.open, args=[state.address], daemon=True).start()

@@ -61,7 +61,7 @@ def simulate(
             loaded, statuses, settings=settings, runs=runs, seed=seed, progress=advance
         )
     if as_json:
-        console.emit(result.as_dict())
+        console.print_json(result.as_dict())
     else:
         _print_simulation(result, truth, settings)
     with_risks = {
@@ -69,7 +69,9 @@ def simulate(
     }
     analytes = {short_name(name).casefold() for name in settings.analyte_names}
     if len(analytes) > 1 and not truth and not analytes <= with_risks:
-        console.warn(["The plan has no risk for each analyte, so they are drawn equally often."])
+        console.print_notes(
+            ["The plan has no risk for each analyte, so they are drawn equally often."]
+        )
 
 
 def _with_accuracy(settings: Settings, measure: str, arguments: list[str]) -> Settings:
@@ -109,11 +111,11 @@ def _parse_accuracies(settings: Settings, measure: str, arguments: list[str]) ->
 
 
 def _print_simulation(result: "Simulation", truth: Path | None, settings: Settings) -> None:
-    from screener.design.simulate import can_err
+    from screener.design.simulate import can_make_errors
 
     statuses = f"the statuses in {truth}" if truth else "random statuses"
-    assay = "assay errors" if can_err(settings) else "a perfect assay"
-    console.say(f"{counted(result.runs, 'run')} on {statuses}, with {assay}.")
+    assay = "assay errors" if can_make_errors(settings) else "a perfect assay"
+    console.print_wrapped(f"{counted(result.runs, 'run')} on {statuses}, with {assay}.")
     spreads = {
         "Tests": result.tests,
         "Stages": result.stages,
@@ -128,14 +130,16 @@ def _print_simulation(result: "Simulation", truth: Path | None, settings: Settin
             f"{name}: false positives": analyte.false_positives,
         }
     if result.runs == 1:
-        console.table(["", ">"], [(name, f"{spread.max:,}") for name, spread in spreads.items()])
+        console.print_table(
+            ["", ">"], [(name, f"{spread.max:,}") for name, spread in spreads.items()]
+        )
         return
     rows = [
         (name, f"{spread.mean:,.2f}", *(f"{count:,}" for count in astuple(spread)[1:]))
         for name, spread in spreads.items()
     ]
-    console.table(["", ">Mean", ">Least", ">Median", ">95th percentile", ">Most"], rows)
-    console.say(
+    console.print_table(["", ">Mean", ">Least", ">Median", ">95th percentile", ">Most"], rows)
+    console.print_wrapped(
         f"In 95% of the runs, {counted(result.tests.p95, 'test')} and "
         f"{counted(result.stages.p95, 'stage')} were enough, not counting controls and repeats."
     )

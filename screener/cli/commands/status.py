@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from screener.cli import options, prompts, session
-from screener.cli.output import bench as bench_views
 from screener.cli.output import console
+from screener.cli.output.bench import print_progress, suggest_next_command, with_ct
 from screener.cli.session import DEFAULT_DB, open_lab
 from screener.text import counted, listed
 from screener.views.messages import describe_call, format_time
@@ -32,12 +32,12 @@ def status(
         shown = {found.batch for found in every}
         owed = {name: ids for name, ids in lab.owed().items() if name not in shown}
         if as_json:
-            console.emit(every[0].as_dict() | {"owed_elsewhere": owed})
+            console.print_json(every[0].as_dict() | {"owed_elsewhere": owed})
             return
         for found in every:
             _print_status(found)
             if len(every) > 1:
-                console.line()
+                console.print_line()
         _print_owed(owed)
         recent = (
             lab.batches(newest=_BATCHES_CHECKED_FOR_RELEASE)
@@ -45,40 +45,44 @@ def status(
             else []
         )
         if waiting := [b.name for b in recent if b.name not in shown and b.status().unreleased]:
-            console.say(f"Finished, with calls to release: {listed(waiting)}.")
+            console.print_wrapped(f"Finished, with calls to release: {listed(waiting)}.")
         to_review = waiting or any(found.unreleased or found.owed for found in every)
         comes_next = all(found.done for found in every) and any(s.unreleased for s in every)
         if (owed or to_review) and not comes_next:
-            console.line(f"To review calls: {console.command(['release', *session.db_flags(lab)])}")
+            console.print_line(
+                f"To review calls: {console.format_command(['release', *session.db_flags(lab)])}"
+            )
         if len(every) > 1 and any(s.plates for s in every) and not all(s.plates for s in every):
             words = ["next-stage", "--all", *session.db_flags(lab)]
-            console.line(f"To issue what is due: {console.command(words)}")
-        bench_views.suggest(lab, every)
+            console.print_line(f"To issue what is due: {console.format_command(words)}")
+        suggest_next_command(lab, every)
 
 
 def _print_status(found: Status) -> None:
-    console.say(
+    console.print_wrapped(
         f"{found.batch}: {_describe_progress(found)}, {counted(found.tests_used, 'test')} used."
     )
     if found.closed_reason:
-        console.say(f"Reason: {found.closed_reason}")
+        console.print_wrapped(f"Reason: {found.closed_reason}")
     counts = ", ".join(f"{count:,} {name}" for name, count in found.counts.items() if count)
     tested_for = f", tested for {listed(found.analytes)}" if found.analytes else ""
-    console.say(f"{counted(found.samples, 'sample')}{tested_for}: {counts}.")
+    console.print_wrapped(f"{counted(found.samples, 'sample')}{tested_for}: {counts}.")
     groups: dict[str, list[str]] = {}
     for name, call in sorted(found.notable.items(), key=lambda item: not item[1].needs_attention):
-        words = console.sentence(describe_call(call, ct=False))
-        groups.setdefault(words, []).append(bench_views.with_ct(name, call))
+        words = console.capitalise_first(describe_call(call, ct=False))
+        groups.setdefault(words, []).append(with_ct(name, call))
     for words, names in groups.items():
-        console.say(f"{words} [{len(names):,}]: {listed(names, 50)}.", "- ")
+        console.print_wrapped(f"{words} [{len(names):,}]: {listed(names, 50)}.", "- ")
     if found.failed_plates:
-        console.say(f"Failed plates: {listed(found.failed_plates)}.")
+        console.print_wrapped(f"Failed plates: {listed(found.failed_plates)}.")
     if found.released or found.owed:
-        console.say(f"Released: {found.released:,}. Made, and not released: {found.unreleased:,}.")
+        console.print_wrapped(
+            f"Released: {found.released:,}. Made, and not released: {found.unreleased:,}."
+        )
         _print_owed({found.batch: found.owed} if found.owed else {})
     if found.disposable:
-        console.say(f"{_describe_disposable(found)}.")
-    bench_views.standing(found)
+        console.print_wrapped(f"{_describe_disposable(found)}.")
+    print_progress(found)
 
 
 def _describe_disposable(found: Status) -> str:
@@ -92,7 +96,7 @@ def _describe_disposable(found: Status) -> str:
 
 def _print_owed(by_batch: Mapping[str, Sequence[str]]) -> None:
     for batch, names in by_batch.items():
-        console.say(f"A CORRECTION IS OWED in {batch}, for {listed(names, 50)}.")
+        console.print_wrapped(f"A CORRECTION IS OWED in {batch}, for {listed(names, 50)}.")
 
 
 def _describe_progress(found: Status) -> str:
@@ -114,11 +118,13 @@ def explain(
         sample_id, call, steps = chosen.explain(sample)
         if as_json:
             others = [b.name for b in lab.batches(holding=sample_id) if b.id != chosen.id]
-            console.emit(chosen.results(sample_id)[0] | {"steps": steps, "other_batches": others})
+            console.print_json(
+                chosen.results(sample_id)[0] | {"steps": steps, "other_batches": others}
+            )
             return
-    console.say(f"{sample_id} in {chosen.name}: {describe_call(call)}.")
+    console.print_wrapped(f"{sample_id} in {chosen.name}: {describe_call(call)}.")
     for number, step in enumerate(steps, 1):
-        console.say(step, f"{number:2}. ")
+        console.print_wrapped(step, f"{number:2}. ")
 
 
 def batches(
@@ -134,13 +140,13 @@ def batches(
             else lab.batches(unfinished=True, newest=_BATCHES_LISTED)
         )
         if as_json:
-            console.emit([batch.status().as_dict() for batch in found])
+            console.print_json([batch.status().as_dict() for batch in found])
         else:
             _print_batches(lab, [batch.status() for batch in found], found[-1].id - len(found))
 
 
 def _print_batches(lab: "Lab", every: Sequence[Status], older: int) -> None:
-    console.table(
+    console.print_table(
         ["Batch", "Started (UTC)", "State", ">Samples", ">Positive", ">Tests"],
         [
             [
@@ -153,8 +159,8 @@ def _print_batches(lab: "Lab", every: Sequence[Status], older: int) -> None:
         ],
     )
     if older:
-        console.say(f"With --all, also {counted(older, 'older batch', 'older batches')}.")
+        console.print_wrapped(f"With --all, also {counted(older, 'older batch', 'older batches')}.")
     for found in every:
         if found.discordant:
-            console.say(f"Discordant in {found.batch}: {listed(found.discordant)}.")
+            console.print_wrapped(f"Discordant in {found.batch}: {listed(found.discordant)}.")
     _print_owed(lab.owed())

@@ -36,16 +36,16 @@ def summary(
     with session.open_lab(db, operator) as lab:
         result = lab.summary(output, since=since, until=until, by=by)
     if as_json:
-        console.emit(result.as_dict() | ({"file": str(output)} if output else {}))
+        console.print_json(result.as_dict() | ({"file": str(output)} if output else {}))
     elif output:
-        console.say(f"Wrote the summary of {summary_title(result)} to {output}.")
+        console.print_wrapped(f"Wrote the summary of {summary_title(result)} to {output}.")
     else:
-        console.say(f"{summary_title(result)}.")
+        console.print_wrapped(f"{summary_title(result)}.")
         for table in summary_tables(result):
-            console.line()
-            console.say(table.title)
+            console.print_line()
+            console.print_wrapped(table.title)
             first, *others = table.headings
             # With only one group, the row of totals would repeat it.
             rows = table.rows[:1] if len(result.groups) == 1 else table.rows
-            console.table([first, *(f">{heading}" for heading in others)], rows)
-    console.warn(result.notes + result.warnings)
+            console.print_table([first, *(f">{heading}" for heading in others)], rows)
+    console.print_notes(result.notes + result.warnings)

@@ -30,32 +30,32 @@ MAX_ROWS = 1000
 _MAX_PLATES = 12
 
 
-def stage(lab: "Lab", stage: Stage) -> None:
+def print_stage(lab: "Lab", stage: Stage) -> None:
     """Print a stage's tests and plate maps, and the command that comes next."""
     if stage.done:
         if stage.files:  # They were emptied, so that nobody runs the last stage again.
-            console.say(f"Wrote {listed(stage.files)}, with no tests.")
+            console.print_wrapped(f"Wrote {listed(stage.files)}, with no tests.")
         status = lab.batch(stage.batch).status()
-        standing(status)
-        suggest(lab, [status])
+        print_progress(status)
+        suggest_next_command(lab, [status])
         return
     plates, tests = stage.plates(), counted(len(stage.tests), "test")
     what = f"issued {tests}" if stage.new else f"nothing new; still waiting for {tests}"
     title = "; ".join(f"{batch}, stage {number}" for batch, number in stage.batches.items())
-    console.say(f"{title}: {what} on {counted(len(plates), 'plate')}.")
+    console.print_wrapped(f"{title}: {what} on {counted(len(plates), 'plate')}.")
     if not stage.files:
-        console.line()
+        console.print_line()
         _print_tests(stage)
     sizes = {name: run.settings.plate_size for run in stage.each_run() for name in run.plates()}
     for name, wells in list(plates.items())[:_MAX_PLATES]:
         _print_plate_map(name, wells, sizes[name])
-    console.line()
+    console.print_line()
     if len(plates) > _MAX_PLATES:
-        console.say("A bench sheet (-o sheet.html) maps the other plates too.")
+        console.print_wrapped("A bench sheet (-o sheet.html) maps the other plates too.")
     if stage.held:
-        console.say(f"Keep for a later stage: {listed([s.id for s in stage.held], 20)}.")
+        console.print_wrapped(f"Keep for a later stage: {listed([s.id for s in stage.held], 20)}.")
     if stage.files:
-        console.say(f"Wrote {listed(stage.files)}.")
+        console.print_wrapped(f"Wrote {listed(stage.files)}.")
     _print_next(["record", "--plate", next(iter(plates)), *session.db_flags(lab)])
 
 
@@ -65,14 +65,16 @@ def _print_tests(stage: Stage) -> None:
     if len(stage.batches) > 1:
         headings = [*headings[:3], "Batch", *headings[3:]]
         rows = [[*row[:3], test.batch, *row[3:]] for row, test in zip(rows, tests, strict=True)]
-    long_table(headings, rows, "-o worklist.csv")
+    print_long_table(headings, rows, "-o worklist.csv")
 
 
-def long_table(headings: Sequence[str], rows: Sequence[Sequence[object]], whole: str) -> None:
+def print_long_table(headings: Sequence[str], rows: Sequence[Sequence[object]], whole: str) -> None:
     """Print the first rows of a table. `whole` is the flag that gives all of them."""
-    console.table(headings, rows[:MAX_ROWS])
+    console.print_table(headings, rows[:MAX_ROWS])
     if len(rows) > MAX_ROWS:
-        console.say(f"... and {len(rows) - MAX_ROWS:,} more. For all of them, use {whole}.")
+        console.print_wrapped(
+            f"... and {len(rows) - MAX_ROWS:,} more. For all of them, use {whole}."
+        )
 
 
 def _row(test: BenchTest) -> list[object]:
@@ -89,77 +91,83 @@ def _print_plate_map(name: str, wells: Mapping[str, BenchTest], plate_size: int)
     fitting = max(1, (console.width() - len(name) - 1) // cell)
     for first in range(0, len(used), fitting):
         shown = used[first : first + fitting]
-        console.line()
-        console.line((f"{name} " + "".join(f"{c + 1:<{cell}}" for c in shown)).rstrip())
+        console.print_line()
+        console.print_line((f"{name} " + "".join(f"{c + 1:<{cell}}" for c in shown)).rstrip())
         for r in rows:
             cells = "".join(f"{ids.get(well_name(r, c), '.'):<{cell}}" for c in shown)
-            console.line(f"{well_name(r, 0)[0]:>{len(name)}} {cells}".rstrip())
+            console.print_line(f"{well_name(r, 0)[0]:>{len(name)}} {cells}".rstrip())
 
 
-def tell(lab: "Lab", outcomes: Sequence["Outcome"], dry_run: bool, as_json: bool) -> None:
+def print_outcomes(lab: "Lab", outcomes: Sequence["Outcome"], dry_run: bool, as_json: bool) -> None:
     """Print what a command did to each batch, and then what to do next."""
     if as_json:
-        console.emit({"dry_run": dry_run, "batches": [outcome.as_dict() for outcome in outcomes]})
+        console.print_json(
+            {"dry_run": dry_run, "batches": [outcome.as_dict() for outcome in outcomes]}
+        )
     else:
         if dry_run:
-            console.say("Dry run: nothing is stored. This is what would happen.")
+            console.print_wrapped("Dry run: nothing is stored. This is what would happen.")
         printed: set[str] = set()  # A shared plate's controls are shown with its first batch only.
         for outcome in outcomes:
             if len(outcomes) > 1:
-                console.line(f"--- {outcome.batch}")
+                console.print_line(f"--- {outcome.batch}")
             unprinted = [event for event in outcome.events if event.test_id not in printed]
             _print_outcome(replace(outcome, events=unprinted), dry_run)
             printed.update(event.test_id for event in unprinted if event.test_id)
-            standing(outcome, dry_run)
-    session.warn(lab, [note for outcome in outcomes for note in outcome.notes])
+            print_progress(outcome, dry_run)
+    session.print_notes(lab, [note for outcome in outcomes for note in outcome.notes])
     if not (as_json or dry_run):
-        suggest(lab, outcomes)
+        suggest_next_command(lab, outcomes)
 
 
 def _print_outcome(outcome: "Outcome", dry_run: bool) -> None:
     for event in outcome.events:
         shown_with_results = isinstance(event, ResultEvent)
         if (event.is_intervention and not shown_with_results) or isinstance(event, RunDescribed):
-            console.say(f"{event.describe(event.sample_id or '')}.")
+            console.print_wrapped(f"{event.describe(event.sample_id or '')}.")
     _print_results(outcome, dry_run)
     for change in outcome.changed_lines:
         _print_changed_line(change, outcome.wells[change.test_id or ""])
     for sentence in outcome.describe_consequences():
-        console.say(sentence)
+        console.print_wrapped(sentence)
     _print_calls(outcome.calls)
     if outcome.owed:
-        console.say(f"ALREADY RELEASED, so a correction is owed: {listed(outcome.owed, 50)}.")
+        console.print_wrapped(
+            f"ALREADY RELEASED, so a correction is owed: {listed(outcome.owed, 50)}."
+        )
 
 
 def _print_changed_line(event: MembersChanged, well: str) -> None:
     holds = listed(event.members, 100) or "nobody for certain"
-    console.say(f"Worklist line changed: {event.test_id} ({well}) now holds {holds}.")
+    console.print_wrapped(f"Worklist line changed: {event.test_id} ({well}) now holds {holds}.")
     if event.unsure:
-        console.say(
+        console.print_wrapped(
             f"It may also hold {listed(event.unsure)}: a positive could be due to that, and a "
             "negative does not clear it. If you find out, withdraw again with --pooled or "
             "--not-pooled, or record the test with --as-issued."
         )
 
 
-def standing(now: "Outcome | Status", dry_run: bool = False) -> None:
+def print_progress(now: "Outcome | Status", dry_run: bool = False) -> None:
     """Print how many results a batch waits for, and how many tests are due."""
     if now.awaiting:
         state = f"is waiting for {counted(now.awaiting, 'result')} on {listed(now.plates, 4)}"
         state += f", and then has {counted(now.due, 'test')} due" if now.due else ""
     else:
         state = f"has {counted(now.due, 'test')} due" if now.due else "is finished"
-    console.say(f"After that, {now.batch} {state}." if dry_run else f"{now.batch} {state}.")
+    console.print_wrapped(
+        f"After that, {now.batch} {state}." if dry_run else f"{now.batch} {state}."
+    )
 
 
-def suggest(lab: "Lab", batches: Sequence["Outcome | Status"]) -> None:
+def suggest_next_command(lab: "Lab", batches: Sequence["Outcome | Status"]) -> None:
     """Print the next command. It names its plate or batch, so that it cannot affect another."""
     if plates := [plate for now in batches for plate in now.plates]:
         _print_next(["record", "--plate", plates[0], *session.db_flags(lab)])
     elif due := [now.batch for now in batches if now.due]:
         suggest_next_stage(lab, *due)
     elif all(isinstance(now, Status) and not now.unreleased for now in batches):
-        flags = session.flags_for(lab, batches[0].batch)
+        flags = session.batch_flags(lab, batches[0].batch)
         _print_next(["export", "report", "-o", "report.html", *flags])
     else:
         _print_next(["release", *session.db_flags(lab)])
@@ -167,20 +175,22 @@ def suggest(lab: "Lab", batches: Sequence["Outcome | Status"]) -> None:
 
 def suggest_next_stage(lab: "Lab", batch: str, *others: str) -> None:
     """Print the command that issues the next stage of these batches."""
-    flags = ["--all", *session.db_flags(lab)] if others else session.flags_for(lab, batch)
+    flags = ["--all", *session.db_flags(lab)] if others else session.batch_flags(lab, batch)
     if "--batch" in flags:
-        console.say("Other batches are under way too: with --all, they share plates.")
+        console.print_wrapped("Other batches are under way too: with --all, they share plates.")
     _print_next(["next-stage", *flags])
 
 
 def _print_next(words: Sequence[str]) -> None:
-    console.line(f"Next: {console.command(words)}")
+    console.print_line(f"Next: {console.format_command(words)}")
 
 
 def _print_results(outcome: "Outcome", dry_run: bool) -> None:
     recorded = outcome.events_of(ResultRecorded)
     if recorded:
-        console.say(f"{'Would record' if dry_run else 'Recorded'} {_count_results(recorded)}.")
+        console.print_wrapped(
+            f"{'Would record' if dry_run else 'Recorded'} {_count_results(recorded)}."
+        )
     # A dry run is for checking every row. Otherwise only a file's unusual results are shown.
     rows = [
         (e.test_id, outcome.wells[e.test_id or ""], _result_or_void(e), _remarks(e))
@@ -188,14 +198,14 @@ def _print_results(outcome: "Outcome", dry_run: bool) -> None:
         if dry_run or (e.source and e.new_value != Result.NEGATIVE and not e.void)
     ]
     if rows:
-        long_table(["Test", "Well", "Result", "Ct and remarks"], rows, "--json")
+        print_long_table(["Test", "Well", "Result", "Ct and remarks"], rows, "--json")
     for event in outcome.events_of(ResultCorrected):
         change = f"{event.old_value or 'no result'} to {_result_or_void(event)}"
         if event.samples is not None:
             change += f", holding {listed(event.samples) or 'nobody'}"
-        console.say(f"Corrected {event.test_id}: {change}.")
+        console.print_wrapped(f"Corrected {event.test_id}: {change}.")
     if outcome.unchanged:
-        console.say(f"Had that result already: {listed(outcome.unchanged)}.")
+        console.print_wrapped(f"Had that result already: {listed(outcome.unchanged)}.")
 
 
 def _count_results(recorded: Sequence[ResultRecorded]) -> str:
@@ -230,10 +240,12 @@ def _print_calls(changes: Sequence["CallChange"]) -> None:
             was = "Still" if old.status is new.status else f"Was {old.status}, now"
             heading = f"{was} {describe_call(new, ct=False)}"
         else:
-            heading = console.sentence(describe_call(new, ct=False))
+            heading = console.capitalise_first(describe_call(new, ct=False))
         groups.setdefault((heading, cleared), []).append(with_ct(name, new))
     for (heading, cleared), names in sorted(groups.items()):
-        console.say(f"{heading} [{len(names):,}]: {listed(names, 8 if cleared else 200)}.")
+        console.print_wrapped(
+            f"{heading} [{len(names):,}]: {listed(names, 8 if cleared else 200)}."
+        )
 
 
 def with_ct(sample_id: str, call: Call) -> str:

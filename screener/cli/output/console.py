@@ -31,17 +31,17 @@ def printable_symbols(text: str) -> str:
     return text if "utf" in (sys.stdout.encoding or "").lower() else text.translate(_ASCII_SYMBOLS)
 
 
-def sentence(words: str) -> str:
+def capitalise_first(words: str) -> str:
     """Capitalise the first letter only. The rest may hold a lab's own names."""
     return words[:1].upper() + words[1:]
 
 
-def line(text: str = "") -> None:
+def print_line(text: str = "") -> None:
     """Print one line without wrapping it, such as a command to copy or part of a drawing."""
     print(visible(text))
 
 
-def say(text: str, indent: str = "") -> None:
+def print_wrapped(text: str, indent: str = "") -> None:
     """Print a wrapped paragraph. `indent` starts its first line, and the others line up."""
     print(_wrap(text, indent, " " * len(indent)))
 
@@ -53,7 +53,7 @@ def _wrap(text: str, first_indent: str, later_indent: str) -> str:
     return wrapper.fill(visible(text))
 
 
-def warn(notes: Iterable[str]) -> None:
+def print_notes(notes: Iterable[str]) -> None:
     """Print notes and their hints to standard error."""
     sys.stdout.flush()
     for note in notes:
@@ -69,7 +69,7 @@ def format_error(message: str) -> str:
     return "\n".join(_wrap(text, "", "    " if text.startswith(" ") else "") for text in lines)
 
 
-def error(message: str) -> None:
+def print_error(message: str) -> None:
     """Print an error and its hints to standard error."""
     print(format_error(message), file=sys.stderr)
     _print_hints(message)
@@ -87,7 +87,7 @@ def _format_hint(hint: Hint) -> str:
         words.append("--" + name.rstrip("_").replace("_", "-"))
         if value is not True:
             words.append(str(value))
-    return command(words) if hint.words else quote_words(words)
+    return format_command(words) if hint.words else quote_words(words)
 
 
 def print_cancelled() -> None:
@@ -102,12 +102,12 @@ def print_interrupted() -> None:
     print(f"{newline}Stopped. See 'screener status' for what was stored.", file=sys.stderr)
 
 
-def emit(value: Any) -> None:
+def print_json(value: Any) -> None:
     """Print a value as JSON."""
     print(json.dumps(value))
 
 
-def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Print a table.
 
     A column is aligned to the right if its heading starts with '>'. If all the headings are empty,
@@ -133,7 +133,7 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     print("\n".join(text.rstrip() for text in captured.get().splitlines()))
 
 
-def command(words: Sequence[object]) -> str:
+def format_command(words: Sequence[object]) -> str:
     """Return a screener command, with its words quoted for the user's shell."""
     return quote_words(["screener", *words])
 

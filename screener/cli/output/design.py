@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from screener.cli.output import console
-from screener.design.wording import any_analyte, demand, saving, share
+from screener.design.wording import any_analyte_notes, floors_phrase, format_saving, format_share
 from screener.text import counted
 
 if TYPE_CHECKING:
     from screener.design.accuracy import Accuracy, Evaluation
     from screener.design.compare import Comparison
-    from screener.design.floors.rivals import Design
+    from screener.design.floors.standard_designs import Design
 
 _ACCURACY_HEADINGS = ("Sensitivity", "Specificity", "PPV", "NPV")
 _BAR_WIDTH = 6
@@ -26,54 +26,58 @@ def print_evaluation(evaluation: "Evaluation") -> None:
         ("Samples", f"{len(plan.samples):,}"),
         ("Method", method),
         ("Expected tests", f"{evaluation.expected_tests:,.2f}"),
-        ("Saving", f"{saving(evaluation.saving)} against single testing"),
+        ("Saving", f"{format_saving(evaluation.saving)} against single testing"),
         ("Entropy bound", f"{evaluation.entropy_bound:,.2f} tests"),
         ("First-stage pools", f"{len(plan.first_stage):,}"),
         ("Largest pool", f"{plan.largest_pool:,}"),
         ("Stages, worst case", f"{plan.max_stages:,}"),
     ]
     if evaluation.settings.imperfect_assay:
-        sensitivity, *others = zip(_ACCURACY_HEADINGS, map(share, evaluation.overall), strict=True)
-        lowest = f"{share(evaluation.lowest_sensitivity)} for the worst-off sample"
+        sensitivity, *others = zip(
+            _ACCURACY_HEADINGS, map(format_share, evaluation.overall), strict=True
+        )
+        lowest = f"{format_share(evaluation.lowest_sensitivity)} for the worst-off sample"
         rows += [sensitivity, ("Lowest sensitivity", lowest), *others]
-    console.table(["", ""], rows)
-    for note in any_analyte(evaluation.settings):
-        console.say(note)
+    console.print_table(["", ""], rows)
+    for note in any_analyte_notes(evaluation.settings):
+        console.print_wrapped(note)
 
 
 def print_sample_accuracies(accuracies: Mapping[str, "Accuracy"]) -> None:
     """Print a table of each sample's accuracy, unless there are no samples."""
     if accuracies:
-        console.line()
-        rows = ([name, *map(share, accuracy)] for name, accuracy in accuracies.items())
-        console.table(["Sample", *(f">{name}" for name in _ACCURACY_HEADINGS)], rows)
+        console.print_line()
+        rows = ([name, *map(format_share, accuracy)] for name, accuracy in accuracies.items())
+        console.print_table(["Sample", *(f">{name}" for name in _ACCURACY_HEADINGS)], rows)
 
 
 def print_comparison(comparison: "Comparison", best: "Design | None", command: str | None) -> None:
     """Print the table of designs, and recommend `best`, which `command` would plan."""
     _print_design_table(comparison)
-    console.line()
+    console.print_line()
     first = comparison.designs[0]
     assay = "" if first.settings.imperfect_assay else ", under a perfect assay"
-    console.say(
+    console.print_wrapped(
         f"Expected tests for {counted(first.figures['samples'], 'sample')}{assay}. Stages and pool "
         "are the most that a design can need. Lowest is the sensitivity for the worst-off sample."
     )
-    for note in any_analyte(comparison.settings):
-        console.say(note)
+    for note in any_analyte_notes(comparison.settings):
+        console.print_wrapped(note)
     for name, reason in comparison.left_out.items():
-        console.say(f"{name} is left out. {reason}")
-    requirement = demand(comparison.settings)
+        console.print_wrapped(f"{name} is left out. {reason}")
+    requirement = floors_phrase(comparison.settings)
     if best and command:
-        console.say(f"The cheapest{requirement}: {best.name}. To plan it:")
-        console.line(f"  {command}")
+        console.print_wrapped(f"The cheapest{requirement}: {best.name}. To plan it:")
+        console.print_line(f"  {command}")
     elif best:
-        console.say(
+        console.print_wrapped(
             f"The cheapest{requirement}: {best.name}. To plan it, remove the minimum sensitivity "
             "from the config."
         )
     else:
-        console.say(f"None of these designs comes{requirement}. That needs a more sensitive assay.")
+        console.print_wrapped(
+            f"None of these designs comes{requirement}. That needs a more sensitive assay."
+        )
 
 
 def _print_design_table(comparison: "Comparison") -> None:
@@ -83,7 +87,7 @@ def _print_design_table(comparison: "Comparison") -> None:
 
     def cost_cells(tests: float) -> list[str]:
         bar = console.printable_symbols("█" * round(_BAR_WIDTH * tests / most_tests))
-        return [f"{tests:,.{decimals}f}", bar, saving(1 - tests / common["samples"])]
+        return [f"{tests:,.{decimals}f}", bar, format_saving(1 - tests / common["samples"])]
 
     rows = [
         [
@@ -91,9 +95,9 @@ def _print_design_table(comparison: "Comparison") -> None:
             *cost_cells(figures["expected_tests"]),
             figures["max_stages"],
             figures["largest_pool"],
-            share(figures["sensitivity"], 1),
-            share(figures["lowest_sensitivity"], 1),
-            share(figures["specificity"], 1),
+            format_share(figures["sensitivity"], 1),
+            format_share(figures["lowest_sensitivity"], 1),
+            format_share(figures["specificity"], 1),
         ]
         for name, _, figures in comparison.designs
     ]
@@ -109,4 +113,4 @@ def _print_design_table(comparison: "Comparison") -> None:
         ">Lowest",
         ">Spec.",
     ]
-    console.table(headings, rows)
+    console.print_table(headings, rows)

@@ -4,7 +4,12 @@ import math
 from contextlib import suppress
 from typing import NamedTuple
 
-from screener.design.floors.rivals import Design, StandardDesigns, cost_order, meets_floors
+from screener.design.floors.standard_designs import (
+    Design,
+    StandardDesigns,
+    cost_order,
+    meets_floors,
+)
 from screener.design.progress import Progress
 from screener.design.solvers.methods import DEFAULT_MAX_POOL_SIZE, has_floor, with_default_pool_size
 from screener.design.solvers.partition import Partitioner

@@ -10,7 +10,7 @@ from screener.design.building import checked_settings, plan_without_floor
 from screener.design.cohort import Cohort
 from screener.design.floors.limit_search import LimitSearch
 from screener.design.floors.price_search import PriceSearch
-from screener.design.floors.rivals import (
+from screener.design.floors.standard_designs import (
     Design,
     StandardDesigns,
     cost_order,

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from screener.errors import Hint, ScreenerError
 from screener.readers.manifests import racks
-from screener.readers.tables.table import HeaderTest, Table, key, keys
+from screener.readers.tables.table import HeaderTest, Table, normalize_heading, normalize_headings
 from screener.settings import Settings
 from screener.text import listed
 
@@ -72,16 +72,16 @@ def orders_header_tests(settings: Settings) -> list[HeaderTest]:
 
 def _header_with(*columns: HeadingGroups) -> HeaderTest:
     """Return a test for a header that has all these columns, each under any of its headings."""
-    wanted = [{key(name) for group in column for name in group} for column in columns]
+    wanted = [{normalize_heading(name) for group in column for name in group} for column in columns]
     return lambda headings: all(names.intersection(headings) for names in wanted)
 
 
 def possible_id_columns(table: Table) -> list[int]:
     """Return the index of every column whose heading suggests that it holds sample IDs."""
-    usual = {key(name) for group in _ID_HEADINGS for name in group}
+    usual = {normalize_heading(name) for group in _ID_HEADINGS for name in group}
     return [
         index
-        for index, heading in enumerate(keys(table.header))
+        for index, heading in enumerate(normalize_headings(table.header))
         if heading in usual or _LOOKS_LIKE_SAMPLE_ID.fullmatch(heading)
     ]
 
@@ -89,8 +89,8 @@ def possible_id_columns(table: Table) -> list[int]:
 def id_column(table: Table, settings: Settings) -> int:
     """Return the index of the column of sample IDs, or raise an error if that is ambiguous."""
     column = table.column(*id_headings(settings), hint=ID_COLUMN_HINT) or 0
-    heading = key(table.header[column])
-    if settings.id_column or heading not in keys(_AMBIGUOUS_ID_HEADINGS):
+    heading = normalize_heading(table.header[column])
+    if settings.id_column or heading not in normalize_headings(_AMBIGUOUS_ID_HEADINGS):
         return column
 
     candidates = set(possible_id_columns(table))

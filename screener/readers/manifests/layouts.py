@@ -11,8 +11,15 @@ from screener.errors import Hint, Message, ScreenerError
 from screener.files.source import Source
 from screener.readers.manifests import racks
 from screener.readers.manifests.columns import ID_COLUMN_HINT, id_headings, manifest_header_tests
-from screener.readers.tables.table import TITLE_ROWS, Row, Table, TableFile, key, read_table
-from screener.readers.tables.workbooks import Unsafe
+from screener.readers.tables.table import (
+    TITLE_ROWS,
+    Row,
+    Table,
+    TableFile,
+    normalize_heading,
+    read_table,
+)
+from screener.readers.tables.workbooks import UnsafeCell
 from screener.settings import Settings
 from screener.text import listed
 
@@ -89,7 +96,7 @@ def _find_without_header(
 def _non_empty_rows(rows: Iterable[Row]) -> Iterator[Row]:
     """Yield the rows that have any text, with their cells trimmed."""
     for number, cells in rows:
-        trimmed = [cell if isinstance(cell, Unsafe) else cell.strip() for cell in cells]
+        trimmed = [cell if isinstance(cell, UnsafeCell) else cell.strip() for cell in cells]
         if any(trimmed):
             yield number, trimmed
 
@@ -118,7 +125,7 @@ def _read_headerless_scan(table: Table) -> SampleLayout | None:
     columns = {
         number: cells for number, cells in enumerate(zip(*padded, strict=True), 1) if any(cells)
     }
-    if not 2 <= len(columns) <= 3 or _ends_in_unknown_header(table.above, len(columns)):
+    if not 2 <= len(columns) <= 3 or _ends_in_unknown_header(table.title_rows, len(columns)):
         return None
     roles = _guess_column_roles(columns)
     if not roles:
@@ -128,7 +135,7 @@ def _read_headerless_scan(table: Table) -> SampleLayout | None:
         for index, (row_number, _) in enumerate(rows)
     ]
     return SampleLayout(
-        replace(table, header=list(roles), rows=samples, short={}),
+        replace(table, header=list(roles), rows=samples, unpadded_lengths={}),
         "a rack scan without a header",
         {role: f"column {number}" for role, number in roles.items()},
     )
@@ -154,7 +161,10 @@ def _guess_column_roles(columns: dict[int, tuple[str, ...]]) -> dict[str, int] |
     roles = {"position": position, "sample_id": barcode}
     for number in set(others) - {barcode}:
         cells = columns[number]
-        if any(key(cell) == "ok" or racks.parse_marker(cell, has_position=False) for cell in cells):
+        if any(
+            normalize_heading(cell) == "ok" or racks.parse_marker(cell, has_position=False)
+            for cell in cells
+        ):
             roles["status"] = number
         elif all(cells) and not any(map(_NOT_A_BARCODE.fullmatch, cells)):
             roles["rack"] = number
@@ -198,7 +208,7 @@ def _find_grid_start(rows: Sequence[Row]) -> int | None:
         if columns := _grid_columns(cells):
             _, next_cells = rows[index + 1]
             row_label = "".join(next_cells[: columns.start])
-            return index if key(row_label) == "a" else None
+            return index if normalize_heading(row_label) == "a" else None
     return None
 
 
@@ -212,7 +222,7 @@ def _read_grid(table: Table) -> SampleLayout | None:
     if start is None:
         return None
     columns = range(0)
-    title = [*table.above, *first_rows[:start]]
+    title = [*table.title_rows, *first_rows[:start]]
     rack_names: list[str] = []
     tubes: list[Row] = []
     for number, cells in [first_rows[0], *table.rows][start:]:
@@ -243,7 +253,7 @@ def _read_grid(table: Table) -> SampleLayout | None:
         "position": "its row and column",
         "sample_id": "the cells",
     }
-    as_list = replace(table, header=list(origins), rows=tubes, short={})
+    as_list = replace(table, header=list(origins), rows=tubes, unpadded_lengths={})
     return SampleLayout(as_list, "a grid", origins)
 
 

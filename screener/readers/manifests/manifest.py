@@ -21,7 +21,7 @@ from screener.readers.manifests.risks import (
 from screener.readers.manifests.strata import read_strata
 from screener.readers.manifests.tubes import MAX_TUBES_LISTED, OrderTable, TableRead, TubeTable
 from screener.readers.manifests.urgency import read_urgent_ids
-from screener.readers.tables.table import key
+from screener.readers.tables.table import normalize_heading
 from screener.risk.model import Model
 from screener.settings import Settings
 from screener.text import counted, listed
@@ -180,7 +180,7 @@ def _notes_on_encoding(tubes: TubeTable) -> Iterator[str]:
         if file.table.source.guessed_code_page:
             texts = tubes.racks[:1] if file.roles.get("rack") == "the title" else []
             texts += [cells[column] for _, cells in file.table.rows for column in file.used_columns]
-            yield from file.table.source.doubts(texts)
+            yield from file.table.source.encoding_notes(texts)
 
 
 def _with_analytes_from_risks(
@@ -245,7 +245,7 @@ def _notes_on_unmatched(manifest: Manifest, model: Model | None) -> Iterator[str
 
 def _loose_id(barcode: str) -> str:
     """Return the barcode in lower case, without punctuation or leading zeros."""
-    return key(barcode).lstrip("0")
+    return normalize_heading(barcode).lstrip("0")
 
 
 def _notes_on_likely_mistakes(samples: Sequence[Sample]) -> Iterator[str]:

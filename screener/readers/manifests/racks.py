@@ -6,7 +6,7 @@ from dataclasses import replace
 from enum import Enum
 
 from screener.domain.ids import normalize_well, parse_well, well_name
-from screener.readers.tables.table import Table, key
+from screener.readers.tables.table import Table, normalize_heading
 from screener.settings import Settings
 from screener.text import listed
 
@@ -93,7 +93,7 @@ def _well_from_row_and_column(row: str, column: str) -> str | None:
 def possible_position_headings(table: Table) -> list[str]:
     """Return the headings that may be for positions, but are too vague to rely on."""
     endings = ("position", "well", "slot", "row", "column")
-    return [heading for heading in table.header if key(heading).endswith(endings)]
+    return [heading for heading in table.header if normalize_heading(heading).endswith(endings)]
 
 
 def infer_shape(positions: Collection[str], *, lists_gaps: bool) -> RackShape | None:

@@ -7,11 +7,11 @@ from statistics import fmean
 
 from screener import validate
 from screener.errors import FieldError, ScreenerError
-from screener.plan import equal_share, risk_of_any
+from screener.plan import risk_of_any, risk_per_analyte
 from screener.readers import covariates
 from screener.readers.manifests.columns import risk_column
 from screener.readers.manifests.tubes import TubeColumn, TubeTable
-from screener.readers.tables.table import Table, key, parse_number
+from screener.readers.tables.table import Table, normalize_heading, parse_number
 from screener.readers.tables.workbooks import is_workbook
 from screener.risk.model import Model
 from screener.settings import Settings
@@ -51,7 +51,7 @@ def _parse_risk_columns(
     """Return the risks in each analyte's column, using the prevalence for missing ones."""
     fallback = settings.prevalence
     if fallback is not None and len(columns) > 1:
-        fallback = equal_share(fallback, len(columns))
+        fallback = risk_per_analyte(fallback, len(columns))
     filled_rows = []
     risks: TubeRisks = {analyte: [] for analyte in columns}
     for analyte, column in columns.items():
@@ -135,7 +135,7 @@ def _analytes_in_headings(tubes: TubeTable) -> list[str]:
             match = _ANALYTE_RISK_HEADING.fullmatch(heading)
             cells = (row[column] for _, row in file.table.rows)
             if match and any("%" in heading or "%" in cell or _is_fraction(cell) for cell in cells):
-                names[key(match[1])] = match[1]
+                names[normalize_heading(match[1])] = match[1]
     try:
         validated = Settings().updated({"analytes": list(names.values())})
     except FieldError:
@@ -167,7 +167,7 @@ def _parse_risk(text: str) -> float:
     number = parse_number(text.removesuffix("%").strip())
     if number is None:
         raise ScreenerError(f"'{text[:30]}' is not a number. Write it as 0.05 or 5%.")
-    risk = validate.percent(number) if text.endswith("%") else number
+    risk = validate.share_from_percent(number) if text.endswith("%") else number
     if not 0 <= risk <= 1:
         raise ScreenerError(f"{text} is not from 0 to 1. Write it as 0.05 or 5%.")
     return abs(risk)  # This turns -0.0 into 0.0.
@@ -223,16 +223,16 @@ def predict_tube_risks(
 
 def _configured_spellings(model: Model, settings: Settings) -> dict[str, str]:
     """Return the config's spelling of each of the model's analytes, which must be the same ones."""
-    configured = {key(name): name for name in settings.analytes or ()}
+    configured = {normalize_heading(name): name for name in settings.analytes or ()}
     if "" in model.analytes or not configured:
         return {name: name for name in model.analytes}
-    if configured.keys() != set(map(key, model.analytes)):
+    if configured.keys() != set(map(normalize_heading, model.analytes)):
         raise ScreenerError(
             f"The model predicts {listed(model.analytes)}, but the config's analytes are "
             f"{listed(configured.values())}. Fit a model with one outcome for each analyte, or "
             "with a single outcome for all of them."
         )
-    return {name: configured[key(name)] for name in model.analytes}
+    return {name: configured[normalize_heading(name)] for name in model.analytes}
 
 
 def fill_risks_without_order(
@@ -250,10 +250,12 @@ def fill_risks_without_order(
             if settings.prevalence is not None:
                 fallback = settings.prevalence
                 if analyte:
-                    fallback = equal_share(fallback, len(risks))
+                    fallback = risk_per_analyte(fallback, len(risks))
             elif model:
-                regressions = {key(name): part for name, part in model.analytes.items()}
-                fallback = regressions[key(analyte)].prevalence
+                regressions = {
+                    normalize_heading(name): part for name, part in model.analytes.items()
+                }
+                fallback = regressions[normalize_heading(analyte)].prevalence
             else:
                 all_risks = (risk for other in risks_per_file for risk in other.get(analyte, ()))
                 fallback = fmean([risk for risk in all_risks if risk is not None] or [0])

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from screener.plan import id_problem
 from screener.readers.manifests.columns import id_column
 from screener.readers.tables.table import Table
-from screener.readers.tables.workbooks import Unsafe
+from screener.readers.tables.workbooks import UnsafeCell
 from screener.settings import Settings
 
 IdLocations = dict[str, tuple[Table, int]]  # The table and row where each ID was first found.
@@ -39,7 +39,7 @@ def unsafe_id_problem(cell: str) -> str | None:
     """Return a problem if the cell may not be the ID that was typed or scanned, or else None."""
     if is_mangled(cell):
         reason = "a spreadsheet has mangled it"
-    elif isinstance(cell, Unsafe):
+    elif isinstance(cell, UnsafeCell):
         reason = cell.reason
     else:
         return None
@@ -56,7 +56,7 @@ def rows_with_ids(
     """
     column = id_column(table, settings)
     seen = {} if seen is None else seen
-    problems += table.shape_faults()
+    problems += table.extra_cell_problems()
     for number, cells in table.rows:
         cell = cells[column]
         sample_id = unwrap_text_formula(cell)

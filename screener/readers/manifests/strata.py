@@ -4,7 +4,7 @@ import json
 
 from screener.readers.manifests.sample_ids import is_mangled
 from screener.readers.manifests.tubes import TubeColumn, TubeTable
-from screener.readers.tables.table import key, keys
+from screener.readers.tables.table import normalize_heading, normalize_headings
 from screener.settings import Settings
 
 
@@ -15,7 +15,7 @@ def read_strata(tubes: TubeTable, settings: Settings) -> list[str]:
     """
     headings: list[str] = []
     for name in settings.strata_columns:
-        if key(name) in keys(tubes.headings):
+        if normalize_heading(name) in normalize_headings(tubes.headings):
             headings.append(name)
         else:  # It may be a list of headings with commas between them.
             headings += [part.strip() for part in name.split(",")]
@@ -35,7 +35,7 @@ def _quote_if_needed(value: str) -> str:
 def _read_stratum_column(tubes: TubeTable, heading: str) -> list[str]:
     """Return each tube's value in one column, and record a problem for any that is missing."""
     role = f"stratum {heading}"
-    if key(heading) == "rack" and "rack" in tubes.roles:
+    if normalize_heading(heading) == "rack" and "rack" in tubes.roles:
         # The rack's name may come from a column with another heading, the title or the file name.
         tubes.roles[role] = tubes.roles["rack"]
         column = TubeColumn(heading, tubes.racks, tubes.own_row)

@@ -112,7 +112,7 @@ class OrderTable(InputTable):
 
 def _group_by_barcode(table: Table, column: int) -> dict[str, list[Row]]:
     """Return the rows for each barcode. A row without a barcode is listed under its location."""
-    problems = table.shape_faults()
+    problems = table.extra_cell_problems()
     rows_by_barcode: dict[str, list[Row]] = {}
     for number, cells in table.rows:
         if problem := unsafe_id_problem(cells[column]):
@@ -185,7 +185,7 @@ class TubeTable(InputTable):
         if (column := self.table.column(*racks.RACK_HEADINGS)) is not None:
             self.use_columns("rack", column)
             return [unwrap_text_formula(cells[column]) for _, cells in self.table.rows]
-        if name := unwrap_text_formula(rack_name_in_title(self.table.above)):
+        if name := unwrap_text_formula(rack_name_in_title(self.table.title_rows)):
             self.roles["rack"] = "the title"
             return [name] * len(positions)
         if any(positions):
@@ -343,7 +343,7 @@ def _comparable(text: str) -> str | float:
     number = parse_number(text.removesuffix("%").strip())
     if number is None or text.isdigit():
         return text
-    return validate.percent(number) if text.endswith("%") else number
+    return validate.share_from_percent(number) if text.endswith("%") else number
 
 
 def _rack_shapes(

@@ -3,7 +3,7 @@
 from operator import methodcaller
 
 from screener.readers.manifests.tubes import TubeTable, describe_row
-from screener.readers.tables.table import key
+from screener.readers.tables.table import normalize_heading
 from screener.text import listed
 
 _URGENT = {"urgent", "stat", "asap", "emergency", "rush", "cito"}
@@ -31,10 +31,10 @@ def read_urgent_ids(tubes: TubeTable, notes: list[str]) -> list[str]:
             unclear = set()
             for index, number, cells in tubes.rows_in(file):
                 text = cells[column]
-                if key(text) in urgent_words:
+                if normalize_heading(text) in urgent_words:
                     urgent_ids.append(tubes.ids[index])
                     file.use_columns("urgent", column)
-                elif text in ("", "-") or key(text) in _ROUTINE:
+                elif text in ("", "-") or normalize_heading(text) in _ROUTINE:
                     continue
                 elif heading == "urgent":
                     location = describe_row(file, number)

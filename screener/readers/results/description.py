@@ -21,7 +21,7 @@ from screener.readers.results.description_syntax import (
 )
 from screener.readers.results.format import CHECK_LISTS, WORD_LISTS, Format, Synonyms
 from screener.readers.results.words import Words
-from screener.readers.tables.table import key, keys
+from screener.readers.tables.table import normalize_heading, normalize_headings
 
 _FOLDER = Path(__file__).parent / "formats"
 _GENERIC_TABLE = "any-table"
@@ -44,7 +44,7 @@ def packaged_format(name: str) -> Format:
     return _build(_complete_other_tables(_packaged_description(name)))
 
 
-def described(data: Any, path: KeyPath = ()) -> Format:
+def format_from_description(data: Any, path: KeyPath = ()) -> Format:
     """Return the format that a lab has described, or raise a FieldError that says what is wrong."""
     own = parse_description(data, path, packaged_names())
     description = _merge_with_base({"name": "the lab's own format", **own})
@@ -129,25 +129,27 @@ def _merge_with_base(own: Description) -> Description:
 
 def _merge(base: Description, own: Description) -> Description:
     """Return `base` extended by `own`. A column that `own` ignores is no longer checked."""
-    ignored = set(keys(own.get("ignore", ())))
+    ignored = set(normalize_headings(own.get("ignore", ())))
     merged = base | own
 
     columns = base["columns"] | own.get("columns", {})
     if "role" not in own.get("columns", {}):
         # The base only guesses at this heading, which the file may use for something else.
         guesses = columns.get("role", ())
-        columns["role"] = tuple(name for name in guesses if key(name) not in ignored)
+        columns["role"] = tuple(name for name in guesses if normalize_heading(name) not in ignored)
     roles = (*COLUMN_ROLES, *VALUE_ROLES)  # An inspection lists the columns in this order.
     merged["columns"] = {role: columns[role] for role in roles if role in columns}
 
-    overridden = ignored.union(keys(own.get("flags", ())))
+    overridden = ignored.union(normalize_headings(own.get("flags", ())))
     checks = {name: lists for name, lists in base["checks"].items() if name not in overridden}
     merged["checks"] = checks | own.get("checks", {})
     merged["words"] = _join_word_lists(base["words"], own.get("words", {}))
     for name in EXTENDED_KEYS:
         inherited = base.get(name, ())
         if name == "flags":
-            inherited = [heading for heading in inherited if key(heading) not in ignored]
+            inherited = [
+                heading for heading in inherited if normalize_heading(heading) not in ignored
+            ]
         merged[name] = [*inherited, *own.get(name, ())]
     return merged
 

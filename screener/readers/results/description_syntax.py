@@ -6,7 +6,7 @@ from typing import Any
 from screener import validate
 from screener.errors import FieldError, KeyPath
 from screener.readers.results.format import CHECK_LISTS, WORD_LISTS, Synonyms
-from screener.readers.tables.table import key, keys
+from screener.readers.tables.table import normalize_heading, normalize_headings
 from screener.text import listed
 
 # The keys are those of docs/formats.md. Headings are Synonyms, and words are lists of strings.
@@ -49,12 +49,12 @@ def _parse_keys(data: Any, path: KeyPath, allowed_keys: Sequence[str]) -> Descri
     """Return the mapping with each value checked in the way that its key requires."""
     parsers: dict[str, validate.Check[Any]] = {
         **dict.fromkeys(_TEXT_KEYS, validate.text),
-        "own_verdict": validate.switch,
+        "own_verdict": validate.boolean,
         "columns": _parse_columns,
         "words": _parse_words,
         "checks": _parse_checks,
-        "other_tables": validate.several(_parse_other_table),
-        "needs": validate.several(_parse_synonyms),
+        "other_tables": validate.list_of(_parse_other_table),
+        "needs": validate.list_of(_parse_synonyms),
     }
     description = {}
     for name, value in validate.mapping(data, path, allowed_keys).items():
@@ -98,7 +98,7 @@ def _parse_synonyms(value: Any, path: KeyPath) -> Synonyms:
     if isinstance(value, list):
         raise FieldError(path, "give one heading, or several that mean the same as 'One | Other'.")
     headings = tuple(heading.strip() for heading in validate.text(value, path).split("|"))
-    if not all(keys(headings)):
+    if not all(normalize_headings(headings)):
         raise FieldError(path, "a heading needs a letter or a digit.")
     return headings
 
@@ -111,7 +111,7 @@ def _parse_words(value: Any, path: KeyPath) -> dict[str, list[str]]:
 def _parse_checks(value: Any, path: KeyPath) -> dict[str, dict[str, list[str]]]:
     """Return the lists of each checked column, by the key of its heading."""
     return {
-        key(heading): _parse_named_lists(lists, (*path, heading), CHECK_LISTS)
+        normalize_heading(heading): _parse_named_lists(lists, (*path, heading), CHECK_LISTS)
         for heading, lists in validate.mapping(value, path).items()
     }
 
@@ -126,4 +126,4 @@ def _parse_list(value: Any, path: KeyPath) -> list[str]:
     """Return a list of words, given one word or several."""
     if value is None or (isinstance(value, list) and None in value):
         raise FieldError(path, "a word is missing. For an empty cell, write (blank).")
-    return [word.strip() for word in validate.several(validate.text)(value, path)]
+    return [word.strip() for word in validate.list_of(validate.text)(value, path)]

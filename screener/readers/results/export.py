@@ -3,14 +3,14 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from screener.assay.reading import Flag, Reading, Sign
+from screener.assay.reading import Flag, Reading, Severity
 from screener.domain.ids import normalize_well, parse_well
 from screener.errors import ScreenerError
 from screener.readers.results.flags import about_whole_test, add_cell_flags
 from screener.readers.results.format import Format
 from screener.readers.results.rows import ExportSectionReader
 from screener.readers.results.sections import join_cells
-from screener.readers.tables.table import key, keys
+from screener.readers.tables.table import normalize_heading, normalize_headings
 from screener.text import listed
 
 _WELL_SEPARATOR = re.compile(r"[,; ]+")
@@ -74,7 +74,7 @@ def _merge_repeated_row(old: Reading, new: Reading) -> Reading:
     """Return the first row of a measurement, with the flags of a later row that repeats it."""
     # Only the first row decides whether the measurement counts as understood.
     new_flags = [
-        flag._replace(not_understood=old.not_understood) if flag.sign.discards_value else flag
+        flag._replace(not_understood=old.not_understood) if flag.severity.discards_value else flag
         for flag in new.flags
     ]
     return old._replace(
@@ -88,7 +88,11 @@ def _apply_other_table(earlier: Sequence[Reading], reader: ExportSectionReader) 
     readings = list(earlier)
     for number, cells, indexes in _rows_with_their_readings(earlier, reader):
         target = reader.text(cells, "target")
-        of_target = [i for i in indexes if target and key(readings[i].target) == key(target)]
+        of_target = [
+            i
+            for i in indexes
+            if target and normalize_heading(readings[i].target) == normalize_heading(target)
+        ]
         ct = reader.highest_ct(cells)
 
         flags = _flags_of_other_row(reader, number, cells, target, ct)
@@ -143,7 +147,7 @@ def _flags_of_other_row(
     location = f"row {number} of {sheet}" if sheet else f"row {number}"
     return [
         flag._replace(text=f"{flag.text} in {location}")
-        if flag.sign is Sign.INVALIDATES_ROW
+        if flag.severity is Severity.INVALIDATES_ROW
         else flag
         for flag in row.flags
     ]
@@ -154,11 +158,11 @@ def find_run_detail(readers: Sequence[ExportSectionReader], role: str) -> str:
     texts = [reader.text(cells, role) for reader in readers for _, cells in reader.section.rows]
     if readers and not any(texts):
         values = {}
-        for _, cells in readers[0].section.table.above:
+        for _, cells in readers[0].section.table.title_rows:
             match = _NAME_AND_VALUE.fullmatch(join_cells(cells))
             name, value = match.groups() if match else (cells[0], join_cells(cells[1:]))
-            values[key(name)] = value
-        names = keys(readers[0].format.columns.get(role, ()))
+            values[normalize_heading(name)] = value
+        names = normalize_headings(readers[0].format.columns.get(role, ()))
         texts = [join_cells([values.get(name, "") for name in names])]
     intact = (text for text in texts if text and not _ROUNDED_BY_SPREADSHEET.fullmatch(text))
     return listed(dict.fromkeys(intact))

@@ -5,11 +5,11 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from screener.assay.reading import Flag, Reading, Sign, cell_flag
+from screener.assay.reading import Flag, Reading, Severity, cell_flag
 from screener.readers.results.format import Format
 from screener.readers.results.sections import Section
 from screener.readers.results.words import Words, find_meaning
-from screener.readers.tables.table import key, parse_number
+from screener.readers.tables.table import normalize_heading, parse_number
 
 _MAX_QUOTED_LENGTH = 60
 
@@ -38,10 +38,10 @@ _FAILURE_WORD = re.compile(
 # A number from 10 to 39 anywhere in a text, unless it follows a "greater than", as in ">35".
 _EARLY_CT = re.compile(r"[^>\u2265]*?(?<![\w.,-])[123][0-9](?![0-9])")
 _CODE_SEPARATOR = re.compile(r"\s*[,;|]\s*")
-_EFFECT_OF_CHECK = {
-    "flag": Sign.BLOCKS_NEGATIVE,
-    "positive": Sign.TARGET_PRESENT,
-    "negative": Sign.TARGET_ABSENT,
+_SEVERITY_OF_CHECK = {
+    "flag": Severity.BLOCKS_NEGATIVE,
+    "positive": Severity.TARGET_PRESENT,
+    "negative": Severity.TARGET_ABSENT,
 }
 
 
@@ -65,7 +65,7 @@ def classify_columns(
         if column in columns_with_role:
             continue
         holds_codes = heading in file_format.flags or heading in file_format.routine_flags
-        if holds_codes or key(heading) in file_format.checks:
+        if holds_codes or normalize_heading(heading) in file_format.checks:
             checked.append(column)
         elif heading in file_format.ignore:
             ignored.append(column)
@@ -88,7 +88,7 @@ def add_cell_flags(
 
     for column in columns.checked:
         heading, cell = section.header[column], cells[column]
-        check = section.format.checks.get(key(heading))
+        check = section.format.checks.get(normalize_heading(heading))
         if check is None:
             flags += _code_flags(heading, cell, section.format)
             continue
@@ -121,14 +121,16 @@ def _checked_cell_flag(
     if meaning == "ok" or not (meaning or cell):
         return None
     if meaning == "amplified":
-        return None if has_ct else cell_flag(heading, f"{cell}, with no Ct", Sign.TARGET_PRESENT)
+        return (
+            None if has_ct else cell_flag(heading, f"{cell}, with no Ct", Severity.TARGET_PRESENT)
+        )
 
     flag = cell_flag(heading, shortened(cell))
     if meaning is None:
         return _redacted(flag._replace(not_understood=True))
     if meaning == "refuse":
-        return flag._replace(sign=Sign.REFUSES_FILE)
-    flag = flag._replace(sign=_EFFECT_OF_CHECK.get(meaning, Sign.BLOCKS_NEGATIVE))
+        return flag._replace(severity=Severity.REFUSES_FILE)
+    flag = flag._replace(severity=_SEVERITY_OF_CHECK.get(meaning, Severity.BLOCKS_NEGATIVE))
     # A cell that only matches a pattern may contain anything.
     return flag if check[meaning].has_literal(cell) else _redacted(flag)
 
@@ -141,8 +143,8 @@ def _code_flags(heading: str, cell: str, file_format: Format) -> Iterator[Flag]:
     for code in _CODE_SEPARATOR.split(cell):
         if code and code not in _NO_WARNING:
             is_routine = heading in routine or code in routine
-            effect = Sign.ROUTINE if is_routine else Sign.BLOCKS_NEGATIVE
-            yield cell_flag(heading, shortened(code), effect)
+            severity = Severity.ROUTINE if is_routine else Severity.BLOCKS_NEGATIVE
+            yield cell_flag(heading, shortened(code), severity)
 
 
 @lru_cache(4096)
@@ -153,17 +155,17 @@ def _unknown_cell_flag(heading: str, cell: str, by_hand: bool) -> Flag | None:
     """
     find = re.Pattern.fullmatch if by_hand else re.Pattern.search
     if _sets_warning(heading, cell, by_hand) or find(_FAILURE_WORD, cell):
-        effect = Sign.BLOCKS_NEGATIVE
+        severity = Severity.BLOCKS_NEGATIVE
     elif find(_POSITIVE_WORD, cell):
-        effect = Sign.TARGET_PRESENT
+        severity = Severity.TARGET_PRESENT
     else:
         return None
-    return _redacted(cell_flag(heading, shortened(cell), effect, not_understood=True))
+    return _redacted(cell_flag(heading, shortened(cell), severity, not_understood=True))
 
 
 def _sets_warning(heading: str, cell: str, by_hand: bool) -> bool:
     """Return whether the cell is a warning, judging by what its heading seems to be about."""
-    name = key(_ACCIDENTAL_WARNING.sub("", heading))
+    name = normalize_heading(_ACCIDENTAL_WARNING.sub("", heading))
     if _WARNING_HEADING.search(name):
         number = parse_number(cell)
         is_statistic = number is not None and not number.is_integer()  # Such as "Std. Error".
@@ -180,14 +182,14 @@ def flag_for_ct_text(heading: str, cell: str, *, by_hand: bool = False) -> Flag 
     Texts such as "<30" and "22 / 23" show that the target amplified.
     """
     if parse_number(cell) is None and _EARLY_CT.match(cell):
-        return cell_flag(heading, shortened(cell), Sign.TARGET_PRESENT, not_understood=True)
+        return cell_flag(heading, shortened(cell), Severity.TARGET_PRESENT, not_understood=True)
     return _unknown_cell_flag(heading, cell, by_hand)
 
 
 def about_whole_test(flag: Flag) -> Flag:
     """Return the flag as it applies to a whole test, where "present" may mean any target."""
-    if flag.sign is Sign.TARGET_PRESENT:
-        return flag._replace(sign=Sign.SOMETHING_PRESENT)
+    if flag.severity is Severity.TARGET_PRESENT:
+        return flag._replace(severity=Severity.SOMETHING_PRESENT)
     return flag
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from screener.readers.results.words import Words
-from screener.readers.tables.table import key, keys
+from screener.readers.tables.table import normalize_heading, normalize_headings
 
 # In both of these, the safer meaning comes first. It wins if two lists have the same word.
 WORD_LISTS = (
@@ -70,7 +70,7 @@ class Format:
 
     @cached_property
     def _required_keys(self) -> list[set[str]]:
-        return [set(keys(synonyms)) for synonyms in self.required_columns]
+        return [set(normalize_headings(synonyms)) for synonyms in self.required_columns]
 
     def fits(self, header: Collection[str]) -> bool:
         """Return whether the header has every required column."""
@@ -81,7 +81,9 @@ class Format:
 
         A format that finds test IDs ranks highest, and then one that knows more of the columns.
         """
-        finds_test_ids = any(key(name) in header for name in self.columns.get("test", ()))
+        finds_test_ids = any(
+            normalize_heading(name) in header for name in self.columns.get("test", ())
+        )
         columns = (*self.columns.values(), *self.needs, self.value_headings)
-        known = {key(heading) for synonyms in columns for heading in synonyms}
+        known = {normalize_heading(heading) for synonyms in columns for heading in synonyms}
         return finds_test_ids, len(known.intersection(header))

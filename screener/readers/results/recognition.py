@@ -4,17 +4,23 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from screener.errors import ScreenerError
-from screener.readers.config import load_format
 from screener.readers.results.description import (
-    described,
+    format_from_description,
     format_from_result_columns,
     packaged_format,
     packaged_names,
 )
 from screener.readers.results.format import Format
+from screener.readers.results.format_setting import load_format
 from screener.readers.results.sections import join_cells
 from screener.readers.results.typed import typed_formats
-from screener.readers.tables.table import MAX_ROWS, Table, TableFile, key, keys
+from screener.readers.tables.table import (
+    MAX_ROWS,
+    Table,
+    TableFile,
+    normalize_heading,
+    normalize_headings,
+)
 from screener.settings import Settings
 from screener.text import listed
 
@@ -42,7 +48,7 @@ def configured_format(settings: Settings) -> Format | None:
     if not settings.result_format:
         return None
     given = load_format(settings.result_format)
-    return packaged_format(given) if isinstance(given, str) else described(given)
+    return packaged_format(given) if isinstance(given, str) else format_from_description(given)
 
 
 def no_format_error(file: TableFile, settings: Settings) -> ScreenerError:
@@ -51,7 +57,7 @@ def no_format_error(file: TableFile, settings: Settings) -> ScreenerError:
     if not expected and settings.result_columns:
         expected = format_from_result_columns(settings.result_columns)
     if not expected:
-        return file.lacks(
+        return file.missing_header_error(
             "'test_id' and 'result', or with the columns of an instrument that screener knows. In "
             "the config, name yours under 'result_columns', or describe the file under "
             "'result_format'"
@@ -62,7 +68,7 @@ def no_format_error(file: TableFile, settings: Settings) -> ScreenerError:
     )
     title = expected.title.words[0] if expected.title else expected.record_title
     under_title = f", under a line '{title}'" if title else ""
-    return file.lacks(
+    return file.missing_header_error(
         f"{columns}{under_title}, as the config's format ({expected.name}) needs. Check the file "
         "and the config"
     )
@@ -101,11 +107,11 @@ def _find_mapped_tables(
     tables = file.find(generic.fits, MAX_ROWS)
     if not tables:
         return []
-    value_keys = set(keys(generic.value_headings))
+    value_keys = set(normalize_headings(generic.value_headings))
     candidates = {
         name: packaged_format(name)
         for name in packaged_names()
-        if value_keys.intersection(keys(packaged_format(name).value_headings))
+        if value_keys.intersection(normalize_headings(packaged_format(name).value_headings))
     }
     best = _best_format(list(candidates.values()), tables[0])
     based_on = next((name for name, candidate in candidates.items() if candidate is best), None)
@@ -119,7 +125,7 @@ def _find_tables_with_header(file: TableFile, formats: Sequence[Format]) -> list
     telltale_keys = set()
     for candidate in formats:
         headings = candidate.value_headings or [synonyms[0] for synonyms in candidate.needs]
-        telltale_keys.update(keys(headings))
+        telltale_keys.update(normalize_headings(headings))
 
     def is_header(row: list[str]) -> bool:
         return not telltale_keys.isdisjoint(row) and any(each.fits(row) for each in formats)
@@ -133,8 +139,8 @@ def _find_tables_with_header(file: TableFile, formats: Sequence[Format]) -> list
 
 def _best_format(formats: Sequence[Format], table: Table) -> Format | None:
     """Return the format that fits the table's header and title most closely, if any fits."""
-    header = keys(table.header)
-    lines_above = [join_cells(cells) for _, cells in table.above]
+    header = normalize_headings(table.header)
+    lines_above = [join_cells(cells) for _, cells in table.title_rows]
     fitting = [
         candidate
         for candidate in formats
@@ -150,7 +156,10 @@ def _find_tables_of_records(file: TableFile, file_format: Format) -> Iterator[Re
     Such a file has no header. The first line that gives a result stands in for one, since it
     shows which separator the file uses.
     """
-    value_keys = set(keys(file_format.value_headings))
+    value_keys = set(normalize_headings(file_format.value_headings))
     for table in file.find(lambda row: len(row) > 1 and row[0] in value_keys, MAX_ROWS):
-        if any(key(cells[0]) == key(file_format.record_title) for _, cells in table.above):
+        if any(
+            normalize_heading(cells[0]) == normalize_heading(file_format.record_title)
+            for _, cells in table.title_rows
+        ):
             yield RecognisedTable(file_format, table)

@@ -29,7 +29,7 @@ from screener.readers.results.typed import (
     cells_after_last_heading,
     check_dashes,
 )
-from screener.readers.tables.table import MAX_ROWS, TableFile, key, keys
+from screener.readers.tables.table import MAX_ROWS, TableFile, normalize_heading, normalize_headings
 from screener.settings import Settings
 from screener.text import listed
 
@@ -57,7 +57,7 @@ class ResultsFile:
         return {use.section.table.sheet for use in self.columns}
 
 
-def read_parts(
+def parse_results(
     path: Pathlike | Source, settings: Settings, is_test: Callable[[str], object], *, by_well: bool
 ) -> list[ResultsFile]:
     """Return the file's readings and notes, with one ResultsFile for each format in it.
@@ -163,7 +163,7 @@ def _read_tables(
     else:
         results = _read_export_tables(file, tables, settings)
     notes += _missing_column_notes(results)
-    notes += file.source.doubts(reading.target for reading in results.readings)
+    notes += file.source.encoding_notes(reading.target for reading in results.readings)
     return replace(results, notes=notes)
 
 
@@ -209,7 +209,9 @@ def _sections(tables: Iterable[RecognisedTable]) -> list[Section]:
 def _other_format_notes(file: TableFile, found: RecognisedTable, settings: Settings) -> list[str]:
     """Return a note if the config gives a format, and the file is neither in it nor a worklist."""
     configured = configured_format(settings)
-    is_worklist = found.format.by_hand and key("test_id") in keys(found.table.header)
+    is_worklist = found.format.by_hand and normalize_heading("test_id") in normalize_headings(
+        found.table.header
+    )
     if not configured or is_worklist or find_tables(file, [configured]):
         return []
     return [
@@ -220,11 +222,13 @@ def _other_format_notes(file: TableFile, found: RecognisedTable, settings: Setti
 
 def _missing_column_notes(results: ResultsFile) -> list[str]:
     """Return a note if the file lacks a column of warnings that the lab's own format names."""
-    present = {key(heading) for use in results.columns for heading in use.section.header}
+    present = {
+        normalize_heading(heading) for use in results.columns for heading in use.section.header
+    }
     missing = [
         f"'{synonyms[0]}'"
         for synonyms in results.format.expected_columns
-        if present.isdisjoint(keys(synonyms))
+        if present.isdisjoint(normalize_headings(synonyms))
     ]
     if not missing:
         return []
@@ -234,7 +238,7 @@ def _missing_column_notes(results: ResultsFile) -> list[str]:
     ]
 
 
-def filled_in(path: Pathlike) -> set[str]:
+def tests_with_results(path: Pathlike) -> set[str]:
     """Return the IDs of the tests that have a result in a worklist. Any other file has none."""
     try:
         tables = TableFile(Source.read(path)).find(TYPED_FORMAT.fits)
@@ -242,7 +246,7 @@ def filled_in(path: Pathlike) -> set[str]:
             return set()
         table = tables[0]
         test_column = table.column(*TYPED_FORMAT.columns["test"]) or 0
-        result_column = table.need("result")
+        result_column = table.required_column("result")
     except ScreenerError:
         return set()
     return {

@@ -26,8 +26,8 @@ from screener.readers.results.flags import (
 from screener.readers.results.format import Synonyms
 from screener.readers.results.sections import Section
 from screener.readers.results.words import find_meaning
-from screener.readers.tables.table import key, keys, parse_number
-from screener.readers.tables.workbooks import Unsafe
+from screener.readers.tables.table import normalize_heading, normalize_headings, parse_number
+from screener.readers.tables.workbooks import UnsafeCell
 from screener.settings import Settings
 
 # For each synonym of a heading that the section has, the columns with that heading.
@@ -144,7 +144,8 @@ class ExportSectionReader:
         return any(
             reading.not_understood
             and not reading.blank
-            and key(reading.name) in keys(self.format.columns.get("test", ()))
+            and normalize_heading(reading.name)
+            in normalize_headings(self.format.columns.get("test", ()))
             for reading in readings
         )
 
@@ -164,7 +165,7 @@ class ExportSectionReader:
         if (
             may_mean_no_amplification
             and cell in self._words["no_amplification"]
-            and not isinstance(cell, Unsafe)
+            and not isinstance(cell, UnsafeCell)
         ):
             return reading._replace(value=MeasuredCt(None, from_empty_cell=not cell))
         if ct := _parse_ct(cell):
@@ -311,10 +312,10 @@ def _target_in_title(section: Section, settings: Settings) -> str:
     names = next(matches, ("",))
     configured = [name for targets in settings.targets.values() for name in targets]
     control = settings.assay.internal_control if settings.assay else None
-    spelling = {key(name): name for name in (*configured, control) if name}
+    spelling = {normalize_heading(name): name for name in (*configured, control) if name}
     for name in reversed(names):
-        if key(name) in spelling:
-            return spelling[key(name)]
+        if normalize_heading(name) in spelling:
+            return spelling[normalize_heading(name)]
     return names[-1]
 
 
@@ -329,7 +330,7 @@ def _parse_ct(cell: str) -> float | None:
 
 def _is_spreadsheet_error(cell: str) -> bool:
     """Return whether a spreadsheet spoilt the cell. No description of the format would help."""
-    return cell.startswith("#") or isinstance(cell, Unsafe)
+    return cell.startswith("#") or isinstance(cell, UnsafeCell)
 
 
 def _first_filled(cells: Sequence[str], groups: ColumnGroups) -> str:

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 from screener.readers.results.format import Format
-from screener.readers.tables.table import Row, Table, key, keys
+from screener.readers.tables.table import Row, Table, normalize_heading, normalize_headings
 
 
 class Section(NamedTuple):
@@ -24,16 +24,16 @@ class Section(NamedTuple):
 
     def find_columns(self, headings: Sequence[str]) -> list[list[int]]:
         """For each heading that is present, return its columns. Some exports repeat a heading."""
-        header = keys(self.header)
+        header = normalize_headings(self.header)
         found = (
             [column for column, name in enumerate(header) if name == wanted]
-            for wanted in keys(headings)
+            for wanted in normalize_headings(headings)
         )
         return [columns for columns in found if columns]
 
     def overlong_row_problems(self) -> list[str]:
         """Return a problem for each row that has more cells than the header."""
-        return Table(self.table.source, None, [], 0, self.header, self.rows).shape_faults()
+        return Table(self.table.source, None, [], 0, self.header, self.rows).extra_cell_problems()
 
 
 def join_cells(cells: Sequence[str]) -> str:
@@ -43,7 +43,7 @@ def join_cells(cells: Sequence[str]) -> str:
 
 def split_into_sections(table: Table, file_format: Format) -> list[Section]:
     """Return the table's sections, including any that stand above its header."""
-    rows = [*table.above, (table.header_row, table.header), *table.rows]
+    rows = [*table.title_rows, (table.header_row, table.header), *table.rows]
     if file_format.record_title:
         return list(_split_into_records(table, file_format, rows))
 
@@ -69,19 +69,21 @@ def _format_of_header(cells: list[str], formats: Sequence[Format]) -> Format | N
     """Return the first of the formats that this row is a header of, if there is one."""
     if cells[0].isdigit():
         return None
-    header = keys(cells)
+    header = normalize_headings(cells)
     return next((candidate for candidate in formats if candidate.fits(header)), None)
 
 
 def _without_padding(table: Table, number: int, cells: list[str]) -> list[str]:
     """Return a row without the cells that pad it to the width of the file's first header."""
-    return cells[: table.short.get(number)]
+    return cells[: table.unpadded_lengths.get(number)]
 
 
 def _split_into_records(table: Table, file_format: Format, rows: list[Row]) -> Iterator[Section]:
     """Yield the sections of a file in which each test has a record that starts with a title."""
-    title = key(file_format.record_title)
-    starts = [index for index, (_, cells) in enumerate(rows) if key(cells[0]) == title]
+    title = normalize_heading(file_format.record_title)
+    starts = [
+        index for index, (_, cells) in enumerate(rows) if normalize_heading(cells[0]) == title
+    ]
     titles = [join_cells(cells) for _, cells in rows[: min(starts, default=0)]]
     for start, end in zip(starts, [*starts[1:], len(rows)], strict=False):
         yield from _split_record(table, file_format, titles, rows[start:end])
@@ -123,11 +125,13 @@ def _finish(section: Section) -> Section:
     table, width = section.table, len(section.header)
     value_columns = section.find_columns(section.format.value_headings)
     last_value_column = max((max(columns) for columns in value_columns), default=0)
-    lengths = {number: table.short.get(number, len(cells)) for number, cells in section.rows}
+    lengths = {
+        number: table.unpadded_lengths.get(number, len(cells)) for number, cells in section.rows
+    }
     truncated = {number for number, length in lengths.items() if length <= last_value_column}
 
     unfinished = None
-    if section.rows and section.rows[-1] == table.rows[-1] and table.breaks_off:
+    if section.rows and section.rows[-1] == table.rows[-1] and table.may_be_truncated:
         # A file without a final line break need not be damaged: some instruments write none, and
         # also leave out the empty cells at the end of each row.
         number, cells = section.rows[-1]

@@ -16,7 +16,7 @@ from screener.readers.results.flags import (
 from screener.readers.results.format import Format
 from screener.readers.results.sections import Section
 from screener.readers.results.words import Words
-from screener.readers.tables.table import key, parse_number
+from screener.readers.tables.table import normalize_heading, parse_number
 from screener.text import listed
 
 _FAILED = ("fail*", "invalid", "error", "#*")
@@ -151,7 +151,7 @@ class TypedSectionReader:
         ct = parse_number(by_role["ct"])
         if not ct and len(self._analyte_columns) < len(self._analytes):
             # Unless every analyte has a column, numbers under "CT" are Cts and not chlamydia.
-            heading = next((name for name in cts if key(name) == "ct"), None)
+            heading = next((name for name in cts if normalize_heading(name) == "ct"), None)
             ct = cts.pop(heading) if heading else None
 
         line = _worklist_line(by_role)
@@ -184,7 +184,7 @@ class TypedSectionReader:
         return (
             number == last_row
             and number in self.section.truncated_rows
-            and self.section.table.breaks_off
+            and self.section.table.may_be_truncated
         )
 
     def _misplaced_results(self, cells: Sequence[str]) -> Iterator[Flag]:
@@ -205,7 +205,7 @@ def _find_analyte_column(section: Section, analyte: str) -> int | None:
         return None
     if analyte in section.header:
         return section.header.index(analyte)
-    if key(analyte) == "ct" and section.find_columns(["result"]):
+    if normalize_heading(analyte) == "ct" and section.find_columns(["result"]):
         return None
     return next((columns[0] for columns in section.find_columns([analyte])), None)
 

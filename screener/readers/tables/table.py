@@ -12,7 +12,7 @@ from itertools import chain, islice, zip_longest
 
 from screener import validate
 from screener.errors import Hint, ScreenerError, hints_of
-from screener.files.output import restored
+from screener.files.output import unescape_formula
 from screener.files.source import Source
 from screener.readers.tables import workbooks
 from screener.text import did_you_mean, listed
@@ -35,14 +35,14 @@ _NOT_IN_KEYS = re.compile(r"[^\w%]|_")
 _BLANKS = " \t\r\n\u00a0\u2007\u2009\u202f\u3000\u200b\ufeff"
 
 
-def key(heading: str) -> str:
+def normalize_heading(heading: str) -> str:
     """Return the heading in lower case without spaces or punctuation, for comparing."""
     return _NOT_IN_KEYS.sub("", heading.casefold())
 
 
-def keys(cells: Iterable[str]) -> list[str]:
+def normalize_headings(cells: Iterable[str]) -> list[str]:
     """Return the cells in the normalised form that `key` gives."""
-    return [key(cell) for cell in cells]
+    return [normalize_heading(cell) for cell in cells]
 
 
 def parse_number(cell: str) -> float | None:
@@ -61,11 +61,15 @@ class Table:
 
     source: Source
     sheet: str | None  # None for a text file.
-    above: list[Row]  # The rows above the header. Of very many, only the first and last are kept.
+    title_rows: list[
+        Row
+    ]  # The rows above the header. Of very many, only the first and last are kept.
     header_row: int
     header: list[str]
     rows: list[Row]  # Cells are trimmed, empty rows are dropped, and short rows are padded.
-    short: dict[int, int] = field(default_factory=dict)  # Each padded row's length, by row number.
+    unpadded_lengths: dict[int, int] = field(
+        default_factory=dict
+    )  # Each padded row's length, by row number.
 
     def __str__(self) -> str:
         return f"{self.source.path}, sheet {self.sheet}" if self.sheet else str(self.source.path)
@@ -76,9 +80,12 @@ class Table:
         A choice is a heading, or a group of headings that are equally good. It is an error if two
         columns match one choice. Pass a `hint` if the user has a way to choose between them.
         """
-        headings = keys(self.header)
+        headings = normalize_headings(self.header)
         for choice in choices:
-            wanted = {key(name) for name in ([choice] if isinstance(choice, str) else choice)}
+            wanted = {
+                normalize_heading(name)
+                for name in ([choice] if isinstance(choice, str) else choice)
+            }
             found = [index for index, name in enumerate(headings) if name and name in wanted]
             if len(found) > 1:
                 names = " and ".join(f"'{self.header[index]}'" for index in found)
@@ -90,7 +97,7 @@ class Table:
                 return found[0]
         return None
 
-    def need(self, name: str) -> int:
+    def required_column(self, name: str) -> int:
         """Return the index of the column with this heading, or raise an error if there is none."""
         if (index := self.column(name)) is None:
             suggestion = (
@@ -101,7 +108,7 @@ class Table:
         return index
 
     @property
-    def breaks_off(self) -> bool:
+    def may_be_truncated(self) -> bool:
         """Whether this is a text file without a final line break, which may have been cut off."""
         if self.sheet:
             return False
@@ -109,7 +116,7 @@ class Table:
         last_bytes = self.source.data[-4:].rstrip(b"\0\x1a")
         return not last_bytes.endswith((b"\n", b"\r"))
 
-    def shape_faults(self) -> list[str]:
+    def extra_cell_problems(self) -> list[str]:
         """Return a problem for each row that has a value beyond the last heading."""
         return [
             f"row {number} has more cells than the header. Put quotes around a value that holds "
@@ -142,7 +149,7 @@ def read_table(
             )
         if tables:
             return tables[0]
-    raise file.lacks(expected_header)
+    raise file.missing_header_error(expected_header)
 
 
 class TableFile:
@@ -177,11 +184,13 @@ class TableFile:
         if table or limit <= TITLE_ROWS:
             return table
         # Turning many numbers into text is slow, so first check that there is a header to find.
-        if any(is_header(keys(cells)) for _, cells in sheet.rows(without_numbers=True)):
+        if any(
+            is_header(normalize_headings(cells)) for _, cells in sheet.rows(without_numbers=True)
+        ):
             return _find_table(self.source, sheet.name, [sheet.rows()], is_header, limit)
         return None
 
-    def lacks(self, expected_header: str) -> ScreenerError:
+    def missing_header_error(self, expected_header: str) -> ScreenerError:
         """Return the error for a file without the expected header, quoting the file's first row.
 
         If `expected_header` is a Message, the error gets its hints.
@@ -268,7 +277,9 @@ def _find_table(
         matching = [
             index
             for index, (_, cells) in enumerate(candidates)
-            if cells and not _STARTS_WITH_NUMBER.match(cells[0]) and is_header(keys(cells))
+            if cells
+            and not _STARTS_WITH_NUMBER.match(cells[0])
+            and is_header(normalize_headings(cells))
         ]
         if matching:
             best = max(matching, key=lambda index: len(candidates[index][1]))
@@ -276,8 +287,10 @@ def _find_table(
             skipped = (rows[best] for rows in chain(first_skipped, last_skipped))
             title = list(_clean_rows(source, skipped))
             body = list(_clean_rows(source, parsings[best]))
-            short = _pad_rows(body, len(header))
-            return Table(source, sheet, title, header_row, list(map(_trim, header)), body, short)
+            unpadded_lengths = _pad_rows(body, len(header))
+            return Table(
+                source, sheet, title, header_row, list(map(_trim, header)), body, unpadded_lengths
+            )
         if len(first_skipped) < TITLE_ROWS:
             first_skipped.append(candidates)
         else:
@@ -311,4 +324,4 @@ def _trim(cell: str) -> str:
     """Return the cell without surrounding spaces, or the apostrophe that escapes a formula."""
     if type(cell) is not str:  # Stripping an `Unsafe` cell would turn it into a plain string.
         return cell
-    return restored(cell.strip(_BLANKS)) if "'" in cell else cell.strip(_BLANKS)
+    return unescape_formula(cell.strip(_BLANKS)) if "'" in cell else cell.strip(_BLANKS)

@@ -55,7 +55,7 @@ _FORMULA = re.compile(rb"[<:]f[\s/>]")
 _ZERO_PADDING = re.compile(rb'formatCode="[^".]*00[^".]*"')
 
 
-class Unsafe(str):
+class UnsafeCell(str):
     """The text of a cell that may differ from what the user typed or saw.
 
     It must not be used as an ID. Each subclass gives a `reason` for the error message.
@@ -64,13 +64,13 @@ class Unsafe(str):
     reason = ""
 
 
-class _DateCell(Unsafe):
+class _DateCell(UnsafeCell):
     """A cell that the workbook stores as a date or time."""
 
     reason = "a spreadsheet has turned it into a date"
 
 
-class _PaddedNumberCell(Unsafe):
+class _PaddedNumberCell(UnsafeCell):
     """A whole number that the workbook may show with leading zeros."""
 
     reason = (
@@ -78,7 +78,7 @@ class _PaddedNumberCell(Unsafe):
     )
 
 
-class ErrorCell(Unsafe):
+class ErrorCell(UnsafeCell):
     """A cell that holds an error such as #N/A, or a formula that was never calculated."""
 
     reason = "it is a spreadsheet's error, or a formula without a value"

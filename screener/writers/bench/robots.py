@@ -9,7 +9,7 @@ from pathlib import Path
 
 from screener.domain.ids import PLATE_SHAPES, parse_well
 from screener.errors import Hint, Message, ScreenerError, raise_problems
-from screener.files.output import csv_text, defused
+from screener.files.output import csv_text, escape_formula
 from screener.settings import TRANSFER_COLUMNS, Settings
 from screener.text import listed
 from screener.views.stage import Stage
@@ -244,5 +244,5 @@ def _cell_problems(cells: Iterable[str]) -> Iterator[str]:
     for cell in dict.fromkeys(cells):
         if not cell.replace("\xa0", " ").isprintable():
             yield f"{cell!r} holds a control character. {remedy}"
-        elif defused(cell) != cell:
+        elif escape_formula(cell) != cell:
             yield f"'{cell}' would run as a formula in a spreadsheet. {remedy}"

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from screener.errors import ScreenerError
-from screener.files.output import csv_text, for_spreadsheet
+from screener.files.output import csv_text, encode_for_excel
 from screener.views.stage import BenchTest, Stage
 from screener.writers.bench import picking
 from screener.writers.bench.robots import robot_notes, tecan, transfers
@@ -47,7 +47,7 @@ def worklist(stage: Stage) -> bytes:
             columns["batch"] = [test.batch for test in tests]
         # Without an empty last column, an appended result would join the cell before it.
         columns[""] = [""] * len(tests)
-    return for_spreadsheet(csv_text(list(columns), zip(*columns.values(), strict=True)))
+    return encode_for_excel(csv_text(list(columns), zip(*columns.values(), strict=True)))
 
 
 def _ordered_tests(stage: Stage) -> list[BenchTest]:

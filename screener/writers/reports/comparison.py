@@ -12,7 +12,7 @@ from screener.writers.pages import render
 
 if TYPE_CHECKING:
     from screener.design.compare import Comparison
-    from screener.design.floors.rivals import Design
+    from screener.design.floors.standard_designs import Design
 
 # The edges of the plot, within a drawing of 900 by 456.
 LEFT, RIGHT, TOP, BOTTOM = 76, 876, 20, 400

@@ -13,7 +13,7 @@ from screener.files.output import write_file
 from screener.files.source import Pathlike
 from screener.text import counted
 from screener.views.summary import Summary
-from screener.views.tally import Count, Tally
+from screener.views.tally import CallCounts, Tally
 
 _TOTAL_LABEL = "Total"
 # The edges of a plot, within a drawing that is 900 wide.
@@ -132,10 +132,10 @@ def _format_number(value: float | None) -> str:
 def _format_share(value: float) -> str:
     """Format a percentage with enough decimals that a very low positivity is not shown as 0.0%."""
     decimals = max(1, 1 - math.floor(math.log10(100 * value))) if value else 1
-    return wording.share(value, decimals)
+    return wording.format_share(value, decimals)
 
 
-def _positivity_cells(count: Count) -> list[str]:
+def _positivity_cells(count: CallCounts) -> list[str]:
     predicted = "-"
     if count.with_risk:
         predicted = f"{count.predicted:,.1f}"
@@ -158,7 +158,7 @@ def _cost_cells(tally: Tally) -> list[str]:
     numbers = tally.single_tests, float(tally.tests_used), float(tally.controls), tally.repeats
     return [
         *map(_format_number, numbers),
-        "-" if tally.saving is None else wording.saving(tally.saving),
+        "-" if tally.saving is None else wording.format_saving(tally.saving),
     ]
 
 
@@ -177,7 +177,7 @@ def _problem_cells(tally: Tally) -> list[str]:
     return list(map(_format_number, numbers))
 
 
-def _positivity_mark(count: Count) -> ChartMark | None:
+def _positivity_mark(count: CallCounts) -> ChartMark | None:
     if count.positivity is None or count.interval is None:
         return None
     low, high = count.interval
@@ -258,7 +258,7 @@ def _headline_figures(total: Tally) -> Iterator[tuple[str, str]]:
             f"positive, of {total.calls.answered:,} answered",
         )
     if total.saving is not None:
-        yield wording.saving(total.saving), "saved against single testing"
+        yield wording.format_saving(total.saving), "saved against single testing"
     if (median := total.hours(50)) is not None:
         yield f"{median:,.1f} h", "to release, as the median"
 

@@ -54,7 +54,7 @@ def test_all_problems_are_listed_in_one_error(write):
     with pytest.raises(ScreenerError) as refusal:
         read_manifest(write("samples.csv", "\n".join(["sample_id,risk", *rows])))
     for problem in [
-        "samples.csv: 8 problems",
+        "samples.csv: 8 faults",
         "row 3: the ID A is also in row 2",
         "row 4: the ID 1.67683E+15 is not safe",
         "row 5: the risk 5 is not from 0 to 1",

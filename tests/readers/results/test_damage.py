@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from screener import ScreenerError, Settings
-from screener.assay.run import Well, judge_run
+from screener.assay.run import TestReadings, judge_run
 from screener.readers.results.description import packaged_format, packaged_names
 from shapes import CT, MAPPED, MAPPING, SHAPES, WORKLIST
 from support import read_results
@@ -48,7 +48,7 @@ def results(text):
     ):
         if not all(row.blank for row in rows):
             others = [[r for r in file.readings if r.name == f"T{n}"] for n in (1, 3)]
-            tests = [Well("T", True, None, file.by_hand, r) for r in (rows, *others) if r]
+            tests = [TestReadings("T", True, None, file.by_hand, r) for r in (rows, *others) if r]
             try:
                 found.append(judge_run(tests, RULE)[0][0].result)
             except ScreenerError:

@@ -9,7 +9,7 @@ import xlsxwriter
 from screener import ScreenerError, read_manifest
 from screener.files.source import Source
 from screener.readers.tables import table
-from screener.readers.tables.workbooks import Unsafe
+from screener.readers.tables.workbooks import UnsafeCell
 
 
 def rows_of(path):
@@ -44,7 +44,7 @@ def workbook_with(cell):
 def test_an_error_or_an_uncalculated_formula_is_not_read_as_blank(cell, text):
     [(_, cells)] = rows_of(workbook_with(cell))
     assert cells == ["S1", text, "end"]
-    assert isinstance(cells[1], Unsafe) == text.startswith("#")
+    assert isinstance(cells[1], UnsafeCell) == text.startswith("#")
 
 
 def xls_with(cell):
