@@ -7,7 +7,7 @@ import os
 import sys
 from typing import TYPE_CHECKING
 
-from screener.cli.output import console
+from screener.cli import console
 from screener.errors import ScreenerError
 
 if TYPE_CHECKING:

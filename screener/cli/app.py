@@ -12,9 +12,9 @@ from typer import BadParameter, Exit, Option, Typer
 from typer.core import TyperArgument, TyperCommand, TyperGroup, TyperOption
 
 from screener._version import __version__
-from screener.cli.commands import COMMAND_GROUPS, COMMAND_MODULES, load_command
+from screener.cli import console
+from screener.cli.command_table import COMMAND_GROUPS, COMMAND_MODULES, load_command
 from screener.cli.fast_values import use_fast_converters
-from screener.cli.output import console
 from screener.text import listed, visible
 
 if TYPE_CHECKING:

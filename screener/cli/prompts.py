@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NoReturn
 
 from typer import Exit
 
-from screener.cli.output import console
+from screener.cli import console
 from screener.domain.record import UnscannedTubesError
 from screener.errors import Hint, ScreenerError
 from screener.panel import (

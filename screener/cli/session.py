@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, BadParameter, Option
 
-from screener.cli.commands import takes_database
-from screener.cli.output import console
+from screener.cli import console
+from screener.cli.command_table import takes_database
 from screener.errors import Hint, Message, ScreenerError, hints_of
 from screener.text import visible
 

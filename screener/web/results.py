@@ -1,65 +1,23 @@
 """The Results page, which takes results, previews their effect, and records what was previewed."""
 
 import secrets
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import replace
 
 from flask import Blueprint, abort, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
 from screener.domain.ids import PLATE_SHAPES
 from screener.domain.record import UnscannedTubesError
-from screener.errors import ScreenerError, raise_problems
+from screener.errors import ScreenerError
 from screener.files.source import Source
-from screener.panel import Panel, Result, format_panel
-from screener.text import listed
-from screener.views.outcome import Outcome
-from screener.views.stage import Stage
+from screener.panel import Panel, Result
 from screener.web import preview
+from screener.web.draft import Draft
 from screener.web.state import current_lab, server_state
 
 blueprint = Blueprint("results", __name__)
 _PLATE_CHANGED = "Someone has changed this plate since you looked. Nothing was stored: look again."
-
-
-@dataclass
-class Draft:
-    """Results that were entered on the page. To change them, the user makes a new draft."""
-
-    plate: str
-    stage: Stage  # The plate as it was shown to the user.
-    entered: Mapping[str, Panel] = field(default_factory=dict)
-    files: Sequence[Source] = ()
-    instrument: str = ""
-    lot: str = ""
-    went_in: Sequence[str] = ()
-    without: Sequence[str] = ()
-    unscanned: Mapping[str, Sequence[str]] = field(default_factory=dict)  # Tube IDs, by test.
-    outcomes: Sequence[Outcome] = ()
-    recorded: bool = False
-
-    def record(self, *, dry_run: bool) -> list[Outcome]:
-        """Record the results, or only try them if `dry_run` is true, and return the outcomes."""
-        analytes = self.stage.settings.analyte_names
-        problems = [
-            f"{test} has no result for {listed(missing)}. Give one for each analyte."
-            for test, panel in self.entered.items()
-            if (missing := [name for name in analytes if name not in panel])
-        ]
-        raise_problems("Nothing was stored", problems)
-        if not (self.entered or self.files):
-            raise ScreenerError("There is no result yet. Drop an export, or tap results in.")
-        return current_lab().record(
-            {test: format_panel(panel) for test, panel in self.entered.items()},
-            files=self.files,
-            plate=self.plate,
-            went_in=self.went_in,
-            without=self.without,
-            instrument=self.instrument or None,
-            lot=self.lot or None,
-            dry_run=dry_run,
-            previewed=None if dry_run else self.outcomes,
-        )
 
 
 def _render(template: str, draft: Draft, problem: str | None = None, **context: object) -> str:
@@ -124,7 +82,7 @@ def _results_from_form(analytes: Sequence[str]) -> dict[str, Panel]:
 def _preview_draft(draft: Draft) -> ResponseReturnValue:
     """Try the draft without storing its results, and redirect to its preview."""
     try:
-        draft.outcomes = draft.record(dry_run=True)
+        draft.outcomes = draft.record(current_lab(), dry_run=True)
     except UnscannedTubesError as unscanned_error:
         draft.unscanned = unscanned_error.tubes
     except ScreenerError as error:
@@ -167,7 +125,7 @@ def confirm(plate: str, key: str) -> ResponseReturnValue:
             try:
                 if current_lab().stage(plate).tests != draft.stage.tests:
                     raise ScreenerError(_PLATE_CHANGED)
-                draft.outcomes, draft.recorded = draft.record(dry_run=False), True
+                draft.outcomes, draft.recorded = draft.record(current_lab(), dry_run=False), True
             except ScreenerError as error:
                 return show(plate, key, str(error)), 409
     return redirect(url_for("results.show", plate=plate, key=key), 303)

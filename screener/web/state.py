@@ -6,14 +6,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from threading import Lock
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 from flask import current_app, g, session
 
 from screener.lab.lab import Lab
-
-if TYPE_CHECKING:
-    from screener.web.results import Draft
+from screener.web.draft import Draft
 
 T = TypeVar("T")
 
@@ -48,7 +46,7 @@ class ServerState:
     writing: Lock = field(default_factory=Lock)
     scans: RecentItems[dict[str, Any]] = field(default_factory=lambda: RecentItems(2000))
     issues: RecentItems[list[str]] = field(default_factory=lambda: RecentItems(20))
-    drafts: "RecentItems[Draft]" = field(default_factory=lambda: RecentItems(20))
+    drafts: RecentItems[Draft] = field(default_factory=lambda: RecentItems(20))
 
     def __post_init__(self) -> None:
         # Every database has a plate PL1, and another database may later be served at this port.

@@ -14,9 +14,8 @@ from typer import BadParameter
 from typer.main import get_command
 
 import screener
-from screener.cli import build_app, commands, run, session
+from screener.cli import build_app, console, run, session
 from screener.cli.fast_values import FastConverter
-from screener.cli.output import console
 from screener.errors import Hint
 from support import EXAMPLES, awaited
 
@@ -45,7 +44,7 @@ def test_help_groups_the_commands(cli, monkeypatch):
     shown = [
         (title, re.findall(r"^  (\S+)", rows, re.MULTILINE)) for title, rows in sections.items()
     ]
-    assert shown == [(title, list(names)) for title, names in commands.COMMAND_GROUPS.items()]
+    assert shown == [(title, list(names)) for title, names in command_table.COMMAND_GROUPS.items()]
     assert max(map(len, text.splitlines())) <= 80 and "..." not in "".join(sections.values())
 
 
@@ -139,7 +138,7 @@ def test_the_librarys_warnings_are_notes(cli, monkeypatch):
     assert [cli("status") for _ in range(2)] == [("", "Note: Waiting for lab\\x1b.db.\n")] * 2
 
 
-@pytest.mark.parametrize("where", [(screener, "make_plan"), (commands, "import_module")])
+@pytest.mark.parametrize("where", [(screener, "make_plan"), (command_table, "import_module")])
 def test_ctrl_c_ends_with_one_line(cli, monkeypatch, where):
     def interrupt(*_, **__):
         raise KeyboardInterrupt

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 import screener
-from screener.cli import options, prompts, session
-from screener.cli.output import console
+from screener.cli import console, options, prompts, session
 from screener.cli.output.bench import print_outcomes, print_stage, suggest_next_stage
 from screener.cli.session import DEFAULT_DB, open_lab
 from screener.errors import Hint, ScreenerError

@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, BadParameter, Option
 
-from screener.cli import options, prompts, session
-from screener.cli.output import console
+from screener.cli import console, options, prompts, session
 from screener.cli.output.bench import print_outcomes
 from screener.cli.session import DEFAULT_DB, open_lab
 

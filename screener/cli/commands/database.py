@@ -7,8 +7,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 import screener
-from screener.cli import options, session
-from screener.cli.output import console
+from screener.cli import console, options, session
 from screener.cli.session import DEFAULT_DB, open_lab
 from screener.errors import MAX_PROBLEMS_SHOWN
 from screener.text import counted

@@ -12,7 +12,7 @@ from typing import Annotated
 from typer import Option
 
 import screener
-from screener.cli.output import console
+from screener.cli import console
 from screener.errors import ScreenerError
 
 _MANIFEST = "synthetic-day.csv"

@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from random import Random
 
-from screener.cli.output import console
+from screener.cli import console
 from screener.domain.ids import well_name
 from screener.files.config import packaged_folder
 from screener.files.output import csv_text

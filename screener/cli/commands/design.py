@@ -7,9 +7,8 @@ from typer import Argument, Option
 
 import screener
 from screener import validate
-from screener.cli import options
+from screener.cli import console, options
 from screener.cli.commands.plan import default_pool_size_notes
-from screener.cli.output import console
 from screener.cli.output.design import print_comparison, print_evaluation, print_sample_accuracies
 from screener.cli.output.progress import progress
 from screener.design.wording import any_analyte_notes

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from typer import Argument, Option
 
 import screener
-from screener.cli import options
-from screener.cli.output import console
+from screener.cli import console, options
 from screener.errors import Message, hints_of
 from screener.panel import Result, describe_panel
 from screener.text import counted, listed

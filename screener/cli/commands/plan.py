@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 import screener
-from screener.cli import options
-from screener.cli.output import console
+from screener.cli import console, options
 from screener.cli.output.design import print_evaluation
 from screener.cli.output.progress import progress
 from screener.settings import METHODS, Method, Settings

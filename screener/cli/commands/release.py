@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Argument, Option
 
-from screener.cli import options, prompts, session
-from screener.cli.output import console
+from screener.cli import console, options, prompts, session
 from screener.cli.output.bench import with_ct
 from screener.cli.session import DEFAULT_DB, open_lab
 from screener.domain.call import Basis, CallStatus

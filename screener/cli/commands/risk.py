@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option, Typer
 
 import screener
-from screener.cli import options
-from screener.cli.output import console
+from screener.cli import console, options
 from screener.errors import ScreenerError
 from screener.text import counted
 

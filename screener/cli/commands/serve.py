@@ -11,8 +11,7 @@ from typing import Annotated
 
 from typer import Option
 
-from screener.cli import options, session
-from screener.cli.output import console
+from screener.cli import console, options, session
 from screener.cli.session import DEFAULT_DB, open_lab
 from screener.errors import ScreenerError
 

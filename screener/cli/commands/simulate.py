@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import BadParameter, Option
 
 import screener
-from screener.cli import options
-from screener.cli.output import console
+from screener.cli import console, options
 from screener.cli.output.progress import progress
 from screener.errors import ScreenerError
 from screener.panel import short_name

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from screener.cli import options, prompts, session
-from screener.cli.output import console
+from screener.cli import console, options, prompts, session
 from screener.cli.output.bench import print_progress, suggest_next_command, with_ct
 from screener.cli.session import DEFAULT_DB, open_lab
 from screener.text import counted, listed

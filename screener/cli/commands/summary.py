@@ -5,8 +5,7 @@ from typing import Annotated, Literal
 
 from typer import Option
 
-from screener.cli import options, session
-from screener.cli.output import console
+from screener.cli import console, options, session
 
 
 def summary(

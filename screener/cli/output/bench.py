@@ -5,8 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from screener.cli import session
-from screener.cli.output import console
+from screener.cli import console, session
 from screener.domain.call import Call, CallStatus
 from screener.domain.events import (
     MembersChanged,

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from screener.cli.output import console
+from screener.cli import console
 from screener.design.wording import any_analyte_notes, floors_phrase, format_saving, format_share
 from screener.text import counted
 
