@@ -18,6 +18,7 @@ _NEGATIVE_NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?")
 _BYTES_TO_IDENTIFY = 4096
 # A file that starts like one of these may only be overwritten by another of the same kind.
 _PROTECTED_FILES = {
+    "screener database": re.compile(rb"\ASQLite format 3.{53}SCRN", re.DOTALL),  # By its ID.
     "database": re.compile(rb"\ASQLite format 3"),
     "plan": re.compile(rb"^screener_plan:", re.MULTILINE),
     "risk model": re.compile(rb"^screener_risk_model:", re.MULTILINE),

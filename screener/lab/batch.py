@@ -29,7 +29,7 @@ from screener.views.status import Status
 
 EXPORT_FORMATS = {
     "results": ("csv", "json", "xlsx"),
-    "audit": ("csv", "json", "xlsx"),
+    "audit": ("csv", "json", "xlsx", "sqlite"),
     "report": ("html",),
 }
 
@@ -210,6 +210,12 @@ class Batch:
             with self._begin() as transaction:
                 report = gather_report(transaction, self.id, self.status())
             data = render_report(report, appendix=appendix).encode()
+        elif format == "sqlite":
+            from screener.store.audit_tables import read_audit_tables
+            from screener.writers.audit_database import audit_database
+
+            with self._store() as store:
+                data = audit_database(read_audit_tables(store.db, store.row))
         else:
             from screener.writers import tables
 

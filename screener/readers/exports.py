@@ -2,7 +2,9 @@
 
 import json
 import re
+import sqlite3
 from collections.abc import Sequence
+from contextlib import closing
 from typing import Any
 
 from screener.errors import Hint, Message, ScreenerError
@@ -17,11 +19,12 @@ _MISREAD_MARK = re.compile(r'"?(\?|[^\x00-\x7f]){1,9}"?(?P<heading>i?d|s?ample_i
 
 
 def read_export(path: Pathlike, columns: Sequence[str] = ("chain_head",)) -> list[dict[str, Any]]:
-    """Return the rows of a CSV, Excel or JSON export, which must have these columns."""
+    """Return the rows of a CSV, Excel, JSON or SQLite export, which must have these columns."""
     source = Source.read(path)
     remedy = "Give a file that screener exported"
     hint = Hint("export", "...", output="FILE")
-    text = "" if is_workbook(source) else source.text()
+    is_database = source.data.startswith(b"SQLite format 3")
+    text = "" if is_database or is_workbook(source) else source.text()
     # Such damage makes the first column unreadable. In an audit export that is "id", which we
     # always need. In a results export it is "sample_id", which only some callers need.
     misread = _MISREAD_MARK.match(text)
@@ -31,7 +34,9 @@ def read_export(path: Pathlike, columns: Sequence[str] = ("chain_head",)) -> lis
             "another copy, and let screener write each export to a file itself.",
             hint,
         )
-    if text.lstrip().startswith(("[", "{")):
+    if is_database:
+        rows = _events_of_database(source)
+    elif text.lstrip().startswith(("[", "{")):
         try:
             rows = json.loads(text)
         except (ValueError, RecursionError):
@@ -46,3 +51,14 @@ def read_export(path: Pathlike, columns: Sequence[str] = ("chain_head",)) -> lis
     if not all(isinstance(row, dict) and row.keys() >= set(columns) for row in rows):
         raise ScreenerError(f"{path} is not an export with {listed(columns)}. {remedy}.", hint)
     return rows
+
+
+def _events_of_database(source: Source) -> list[dict[str, Any]] | None:
+    """Return the events in an auditor's database, or None if it has none that can be read."""
+    with closing(sqlite3.connect(":memory:")) as db:
+        db.row_factory = sqlite3.Row
+        try:
+            db.deserialize(source.data)
+            return [dict(row) for row in db.execute("SELECT * FROM events ORDER BY id")]
+        except sqlite3.Error:
+            return None

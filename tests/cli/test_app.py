@@ -14,7 +14,7 @@ from typer import BadParameter
 from typer.main import get_command
 
 import screener
-from screener.cli import build_app, console, run, session
+from screener.cli import build_app, command_table, console, run, session
 from screener.cli.fast_values import FastConverter
 from screener.errors import Hint
 from support import EXAMPLES, awaited

@@ -142,7 +142,7 @@ def export(
         ),
     ] = None,
     format: Annotated[
-        Literal["csv", "json", "xlsx", "html", "hl7"] | None,
+        Literal["csv", "json", "xlsx", "sqlite", "html", "hl7"] | None,
         Option(help="Default: by the file's ending."),
     ] = None,
     number: Annotated[
@@ -163,8 +163,8 @@ def export(
     if as_json and format not in (None, "json") and not (what == "release" and output):
         raise ScreenerError(f"--json and --format {format} disagree. Leave one out.")
     form = format or ("json" if as_json else None)
-    if form == "xlsx" and not output and sys.stdout.isatty():
-        raise ScreenerError("A workbook cannot go to the terminal. Name a file with -o.")
+    if form in ("xlsx", "sqlite") and not output and sys.stdout.isatty():
+        raise ScreenerError(f"The format {form} is not text. Name a file with -o.")
     if form == "hl7" and not output:
         raise ScreenerError("HL7 is one file for each sample. Name their folder with -o.")
     if what == "release" and batch:
