@@ -4,6 +4,8 @@ import inspect
 import re
 
 import screener
+from public_api import public_api
+from support import ROOT
 
 FIRST_RELEASE = (
     "Assay Batch Lab Plan Sample ScreenerError Settings __version__ cautions compare draw_plan "
@@ -15,6 +17,11 @@ FIRST_RELEASE = (
 def test_every_released_name_is_still_there():
     assert set(FIRST_RELEASE.split()) <= set(screener.__all__)
     assert all(getattr(screener, name) for name in screener.__all__)
+
+
+def test_every_released_argument_field_and_method_is_still_there():
+    released = (ROOT / "tests" / "fixtures" / "api-0.2.0.txt").read_text().splitlines()
+    assert set(released) - set(public_api()) == set()
 
 
 def test_every_type_that_a_public_call_returns_is_public():
