@@ -1,6 +1,7 @@
 # The public API. Type checkers read this list, and so does __init__.py.
 
 from ._version import __version__ as __version__
+from .assay_settings import Assay as Assay
 from .design.accuracy import Evaluation as Evaluation
 from .design.accuracy import evaluate as evaluate
 from .design.cautions import cautions as cautions
@@ -36,7 +37,6 @@ from .risk.fit import fit_risk as fit_risk
 from .risk.model import History as History
 from .risk.model import PanelModel as PanelModel
 from .risk.model import RiskModel as RiskModel
-from .settings import Assay as Assay
 from .settings import Settings as Settings
 from .store.backup import Restoration as Restoration
 from .verify.checks import Verification as Verification

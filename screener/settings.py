@@ -6,16 +6,26 @@ docs/settings.md. Stored batches leave out the defaults, so a default must never
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import MISSING, Field, dataclass, field, fields, replace
+from dataclasses import Field, dataclass, field, fields, replace
 from enum import Flag, auto
 from functools import cache
 from typing import Any, Literal, get_args
 
 from screener import validate
+from screener.assay_settings import (
+    Assay,
+    checked_assay,
+    checked_result_columns,
+)
 from screener.errors import FieldError, Hint, KeyPath
 from screener.lis import checked_lis
 from screener.panel import is_result_word, short_name
-from screener.text import listed
+from screener.setting_fields import (
+    check_fields,
+    check_headings,
+    one_or_each,
+    one_or_several,
+)
 
 Method = Literal[
     "hdp",
@@ -27,7 +37,6 @@ Method = Literal[
     "sterrett",
 ]
 METHODS = get_args(Method)
-RESULT_COLUMNS = ("test", "well", "target", "ct", "result", "omit")
 TRANSFER_COLUMNS = (
     "source_rack",
     "source_position",
@@ -60,101 +69,12 @@ def _setting(scope: Scope, check: validate.Check[Any], default: Any = None) -> A
     return field(default=default, metadata={"check": check, "scope": scope})
 
 
-def _checked(check: validate.Check[Any], default: Any = None) -> Any:
-    """Declare a field of `Assay`."""
-    return field(default=default, metadata={"check": check})
-
-
-def _check_fields(settings: Any, path: KeyPath) -> None:
-    """Replace each field of a frozen dataclass by its checked value. None gives the default."""
-    for item in fields(settings):
-        value = getattr(settings, item.name)
-        if value is None and item.default is not MISSING:
-            value = item.default
-        else:
-            value = item.metadata["check"](value, (*path, item.name))
-        object.__setattr__(settings, item.name, value)
-
-
 def _changed_fields(settings: Any) -> dict[str, Any]:
     """Return the fields of a dataclass that differ from their defaults."""
     every: tuple[Field[Any], ...] = fields(settings)
     return {
         f.name: getattr(settings, f.name) for f in every if getattr(settings, f.name) != f.default
     }
-
-
-def _one_or_each(check: validate.Check[Any]) -> validate.Check[Any]:
-    """Return a check that accepts one value for all, or a mapping with a value for each name."""
-
-    def either(value: Any, path: KeyPath) -> Any:
-        if not (isinstance(value, dict) and value):
-            return check(value, path)
-        return {validate.text(k, path): check(v, (*path, k)) for k, v in value.items()}
-
-    return either
-
-
-def _one_or_several(value: Any, path: KeyPath) -> str | tuple[str, ...] | None:
-    """Check a list of names. A single name stays a string, because stored plans have it so."""
-    names = tuple(dict.fromkeys(validate.list_of(validate.text)(value, path)))
-    return names if len(names) > 1 else next(iter(names), None)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Assay:
-    """The rule that turns a well's Ct values into a result."""
-
-    targets: tuple[str, ...] = _checked(validate.list_of(validate.text), ())
-    ct_cutoff: float | Mapping[str, float] | None = _checked(_one_or_each(validate.positive_number))
-    pool_ct_cutoff: float | Mapping[str, float] | None = _checked(
-        _one_or_each(validate.positive_number)
-    )
-    internal_control: str | None = _checked(validate.text)
-    internal_control_cutoff: float | None = _checked(validate.positive_number)
-    strict_negative_control: bool = _checked(validate.boolean, False)
-
-    def __post_init__(self) -> None:
-        _check_fields(self, ("assay",))
-        if self.pool_ct_cutoff and not self.ct_cutoff:
-            raise FieldError(("assay", "pool_ct_cutoff"), "give ct_cutoff as well.")
-        if self.internal_control_cutoff and not self.internal_control:
-            raise FieldError(("assay", "internal_control_cutoff"), "give internal_control as well.")
-
-    def cutoff(self, target: str, *, pooled: bool = False) -> float | None:
-        """Return the highest Ct at which a target, or the internal control, counts as detected."""
-        if target.casefold() == (self.internal_control or "\0").casefold():
-            return self.internal_control_cutoff or _cutoff_for(self.ct_cutoff, target)
-        return (_cutoff_for(self.pool_ct_cutoff, target) if pooled else None) or _cutoff_for(
-            self.ct_cutoff, target
-        )
-
-    def check_against(self, targets: Sequence[str]) -> None:
-        """Raise an error unless the cut-offs and the control fit these targets of the analytes."""
-        known = {name.casefold() for name in targets}
-        if self.targets and {name.casefold() for name in self.targets} != known:
-            raise FieldError(
-                ("assay", "targets"), "they are not those of 'analytes'. Delete the line."
-            )
-        control = [self.internal_control] if self.internal_control else []
-        if control and not targets:
-            raise FieldError(("assay", "internal_control"), "give the targets as well.")
-        if control and control[0].casefold() in known:
-            raise FieldError(
-                ("assay", "internal_control"), "it is also a target. Take it out of one."
-            )
-        for key, given in ("ct_cutoff", self.ct_cutoff), ("pool_ct_cutoff", self.pool_ct_cutoff):
-            for name in given if isinstance(given, Mapping) else ():
-                if name.casefold() not in known.union(map(str.casefold, control)):
-                    raise FieldError(("assay", key, name), "no target has this name. Check it.")
-        if self.ct_cutoff and (bare := [n for n in (*targets, *control) if not self.cutoff(n)]):
-            raise FieldError(("assay", "ct_cutoff"), f"give a cut-off for {listed(bare)} too.")
-
-
-def _cutoff_for(cutoffs: float | Mapping[str, float] | None, target: str) -> float | None:
-    if not isinstance(cutoffs, Mapping):
-        return cutoffs
-    return next((ct for name, ct in cutoffs.items() if name.casefold() == target.casefold()), None)
 
 
 def _analytes(value: Any, path: KeyPath) -> dict[str, tuple[str, ...]]:
@@ -173,12 +93,6 @@ def _analytes(value: Any, path: KeyPath) -> dict[str, tuple[str, ...]]:
     if not found or not all(found.values()):
         raise FieldError(path, "name at least one analyte, and at least one target for each.")
     return found
-
-
-def _assay(value: Any, path: KeyPath) -> Assay:
-    if isinstance(value, Assay):
-        return value
-    return Assay(**validate.mapping(value, path, [item.name for item in fields(Assay)]))
 
 
 def _accuracy(value: Any, path: KeyPath) -> float:
@@ -208,24 +122,6 @@ def _analyte_accuracy(value: Any, path: KeyPath) -> dict[str, dict[str, Any]]:
     }
 
 
-def _check_headings(headings: list[str], path: KeyPath) -> None:
-    if not headings or len(set(headings)) < len(headings):
-        raise FieldError(path, "give at least one column, and each a heading of its own.")
-
-
-def _result_columns(value: Any, path: KeyPath) -> dict[str, Any]:
-    """Check `result_columns`. Its 'ct' or 'result' may name one column for each target."""
-    columns = {
-        key: (_one_or_several if key in ("ct", "result") else validate.text)(name, (*path, key))
-        for key, name in validate.mapping(value, path, RESULT_COLUMNS).items()
-    }
-    names = validate.list_of(validate.text)
-    _check_headings([name for given in columns.values() for name in names(given, path)], path)
-    if not {"test", "well"} & columns.keys() or not {"ct", "result"} & columns.keys():
-        raise FieldError(path, "name the 'test' or 'well' column, and the 'ct' or 'result' column.")
-    return columns
-
-
 def _result_format(value: Any, path: KeyPath) -> str | Mapping[str, Any]:
     """Accept a format's name or its description. The reader of results checks the description."""
     return value if isinstance(value, dict) else validate.text(value, path)
@@ -241,7 +137,7 @@ def _transfer_columns(value: Any, path: KeyPath) -> dict[str, Any]:
         else:
             validate.mapping({key: given}, path, TRANSFER_COLUMNS)
             columns[key] = validate.text(given, (*path, key))
-    _check_headings(
+    check_headings(
         [key if isinstance(given, dict) else given for key, given in columns.items()], path
     )
     return columns
@@ -264,7 +160,7 @@ class Settings:
     max_pool_size: int | None = _setting(Scope.DESIGN, validate.whole_number(1))
     max_stages: int | None = _setting(Scope.DESIGN, validate.whole_number(1))
     confirm_positives: bool = _setting(Scope.BATCH, validate.boolean, False)
-    stratify_by: str | tuple[str, ...] | None = _setting(Scope.DESIGN, _one_or_several)
+    stratify_by: str | tuple[str, ...] | None = _setting(Scope.DESIGN, one_or_several)
     prevalence: float | None = _setting(Scope.DESIGN, validate.chance)
     id_column: str | None = _setting(Scope.DESIGN, validate.text)
     risk_column: str | None = _setting(Scope.DESIGN, validate.text)
@@ -283,22 +179,22 @@ class Settings:
     require_scans: bool = _setting(Scope.BATCH, validate.boolean, False)
     second_reviewer: bool = _setting(Scope.BATCH, validate.boolean, False)
     lis: Mapping[str, Any] | None = _setting(Scope.COMMAND, checked_lis)
-    assay: Assay | None = _setting(_READING, _assay)  # noqa: RUF009
-    result_columns: Mapping[str, Any] | None = _setting(_READING, _result_columns)
+    assay: Assay | None = _setting(_READING, checked_assay)  # noqa: RUF009
+    result_columns: Mapping[str, Any] | None = _setting(_READING, checked_result_columns)
     result_format: str | Mapping[str, Any] | None = _setting(_READING, _result_format)
     pass_flags: tuple[str, ...] = _setting(_READING, validate.list_of(validate.text), ())
     tube_volume: float | None = _setting(Scope.DESIGN, validate.positive_number)
     transfer_volume: float | None = _setting(Scope.COMMAND | Scope.PLATE, validate.positive_number)
     well_capacity: float | None = _setting(Scope.COMMAND | Scope.PLATE, validate.positive_number)
     rack_rows: int = _setting(Scope.COMMAND | Scope.PLATE, validate.whole_number(1), 8)
-    rack_shape: str | Mapping[str, str] | None = _setting(Scope.COMMAND, _one_or_each(_shape))
+    rack_shape: str | Mapping[str, str] | None = _setting(Scope.COMMAND, one_or_each(_shape))
     transfer_columns: Mapping[str, Any] | None = _setting(Scope.COMMAND, _transfer_columns)
     sheet_order: str = _setting(Scope.COMMAND, validate.one_of("pool", "rack"), "pool")
     label_stock: str = _setting(Scope.COMMAND, validate.one_of("a4", "letter", "roll"), "a4")
     pooled_negative_note: str = _setting(Scope.DESIGN, validate.text, POOLED_NEGATIVE_NOTE)
 
     def __post_init__(self) -> None:
-        _check_fields(self, ())
+        check_fields(self, ())
         if self.tube_volume and not self.transfer_volume:
             raise FieldError(
                 ("tube_volume",), "give transfer_volume too: what one test takes, in µL."

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from screener.assay.reading import MeasuredCt, Reading, ResultInWords, ResultOrigin, Severity
+from screener.assay_settings import Assay
 from screener.errors import ScreenerError
 from screener.panel import Result, overall
-from screener.settings import Assay
 
 MAX_CYCLES = 60  # No PCR run has more cycles than this.
 

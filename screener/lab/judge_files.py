@@ -7,6 +7,7 @@ from screener.assay.judge import Verdict
 from screener.assay.match import missing_controls_problem
 from screener.assay.reading import Reading
 from screener.assay.run import TestReadings, judge_run, redact_free_text
+from screener.assay_settings import Assay
 from screener.domain.plate import TestRef
 from screener.domain.record import ResultEntry
 from screener.errors import ScreenerError
@@ -14,7 +15,7 @@ from screener.lab.arguments import required_text
 from screener.lab.match_files import MatchedRow, ReadingRules
 from screener.panel import Result
 from screener.readers.results.results_file import ResultsFile
-from screener.settings import Assay, Scope, Settings, settings_in
+from screener.settings import Scope, Settings, settings_in
 from screener.text import listed
 
 
