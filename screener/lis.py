@@ -32,8 +32,13 @@ def checked_lis(value: Any, path: KeyPath) -> dict[str, Any]:
         "sender_facility": _component,
         "receiver": _component,
         "receiver_facility": _component,
+        "order_column": validate.text,
+        "patient_column": validate.text,
+        "collected_column": validate.text,
     }
-    given = validate.mapping(value, path, checks, needed=["code"])
+    given = validate.mapping(value, path, checks)
+    if not any(key.endswith("_column") for key in given):  # The codes may be given at export.
+        validate.mapping(value, path, needed=["code"])
     return {key: checks[key](item, (*path, key)) for key, item in given.items()}
 
 

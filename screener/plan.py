@@ -39,6 +39,15 @@ class Sample(NamedTuple):
     stratum: str = ""
 
 
+class SampleDetails(NamedTuple):
+    """What a manifest says about a sample that does not affect the other samples' pools."""
+
+    urgent: bool = False
+    order: str = ""  # The laboratory system's number for the order.
+    patient: str = ""
+    collected: str = ""  # The time of collection, in the form of HL7: 20250701 or 202507010930.
+
+
 class Split(NamedTuple):
     """What to do with a pool that is known to be positive.
 
@@ -173,6 +182,7 @@ class Plan:
     settings: Settings = field(default_factory=Settings)
     # The risk of each analyte, by sample ID and then by analyte.
     analyte_risks: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    details: Mapping[str, SampleDetails] = field(default_factory=dict)  # By sample ID.
 
     def __post_init__(self) -> None:
         check_samples(self.samples)
@@ -344,6 +354,8 @@ class Plan:
         }
         if analyte_risks:  # Plans without them keep the digest that they have always had.
             content.append(analyte_risks)
+        if details := {sample_id: d for sample_id, d in self.details.items() if any(d)}:
+            content.append(["details", details])
         return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 

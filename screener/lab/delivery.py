@@ -59,9 +59,11 @@ def _with_lis(stored: Settings, given: Settings | None) -> Settings:
     """Return a batch's settings with the config's `lis`, unless that is for another assay."""
     if given is None or not given.lis:
         return stored
-    codes = given.lis["code"]
+    codes = given.lis.get("code")
     if isinstance(codes, dict):
         fits = codes.keys() >= set(stored.analyte_names)
     else:
         fits = len(stored.analyte_names) == 1 and given.analytes in (None, stored.analytes)
-    return stored.updated({"lis": given.lis}) if fits or not stored.lis else stored
+    return (
+        stored.updated({"lis": given.lis}) if fits or "code" not in (stored.lis or ()) else stored
+    )
