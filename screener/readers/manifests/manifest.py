@@ -7,8 +7,9 @@ from dataclasses import dataclass, field, replace
 
 from screener.errors import Hint, ScreenerError, raise_problems
 from screener.files.source import Pathlike, Source, each_path
-from screener.plan import MAX_SAMPLES, Sample
+from screener.plan import MAX_SAMPLES, Sample, SampleDetails
 from screener.readers.manifests.columns import ID_COLUMN_HINT
+from screener.readers.manifests.details import read_details
 from screener.readers.manifests.layouts import find_samples
 from screener.readers.manifests.racks import with_scanned_shapes
 from screener.readers.manifests.risks import (
@@ -45,6 +46,8 @@ class Manifest:
     analyte_risks: dict[str, dict[str, float]] = field(default_factory=dict)  # By sample ID.
     tubes_without_order: list[str] = field(default_factory=list)
     orders_without_tube: list[str] = field(default_factory=list)
+    # What the columns that the setting `lis` names say, by sample ID. It does not repeat `urgent`.
+    details: dict[str, SampleDetails] = field(default_factory=dict)
 
     @property
     def strata(self) -> dict[str, int]:
@@ -160,6 +163,7 @@ def _add_samples(
     """Add the samples of one file to the manifest, or raise an error with all of its problems."""
     strata = read_strata(tubes, settings)
     manifest.urgent += read_urgent_ids(tubes, manifest.notes)
+    manifest.details |= read_details(tubes, settings)
     raise_problems(str(tubes.table), tubes.problems)
     manifest.samples += map(
         Sample, tubes.ids, overall_risks(risks), tubes.racks, tubes.positions, strata

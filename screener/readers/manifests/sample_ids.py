@@ -35,13 +35,16 @@ def is_mangled(cell: str) -> bool:
     return bool(_MANGLED.fullmatch(cell))
 
 
+def unsafe_reason(cell: str) -> str:
+    """Return why the cell may not hold what was typed or scanned, or "" if it is safe."""
+    if is_mangled(cell):
+        return "a spreadsheet has mangled it"
+    return cell.reason if isinstance(cell, UnsafeCell) else ""
+
+
 def unsafe_id_problem(cell: str) -> str | None:
     """Return a problem if the cell may not be the ID that was typed or scanned, or else None."""
-    if is_mangled(cell):
-        reason = "a spreadsheet has mangled it"
-    elif isinstance(cell, UnsafeCell):
-        reason = cell.reason
-    else:
+    if not (reason := unsafe_reason(cell)):
         return None
     return f"the ID {cell} is not safe: {reason}. Get the IDs again, in a column set to Text."
 

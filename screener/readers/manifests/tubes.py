@@ -23,6 +23,12 @@ from screener.text import counted, did_you_mean, listed
 MAX_TUBES_LISTED = 384  # A note can list every position of the largest usual rack.
 
 ColumnFinder = Callable[[Table], int | None]  # Returns the index of a column, if the table has it.
+# Is given a table and one of its columns, and returns the function that converts those cells.
+ConverterFactory = Callable[[Table, int], Callable[[str], str]]
+
+
+def _keep_text(table: Table, column: int) -> Callable[[str], str]:
+    return str
 
 
 @dataclass(frozen=True)
@@ -287,12 +293,12 @@ class TubeTable(InputTable):
         self,
         role: str,
         find: ColumnFinder,
-        make_converter: Callable[[Table, int], Callable[[str], str]] = lambda table, column: str,
+        make_converter: ConverterFactory = _keep_text,
     ) -> TubeColumn | None:
         """Return each tube's value from every file that has the column, or None if none has it.
 
-        A problem is recorded if two rows give a tube different values. `make_converter` is called
-        with each table and its column, and returns the function that is applied to those cells.
+        A problem is recorded if two rows give a tube different values, or if the converter raises
+        an error, whose text then follows the name of the role.
         """
         found = self.find_columns(find)
         if not found:
@@ -306,14 +312,16 @@ class TubeTable(InputTable):
         for file, column in found:
             file.use_columns(role, column)
             convert = make_converter(file.table, column)
-            if file is self:
-                texts = [convert(cells[column]) for _, cells in file.table.rows]
-                continue
             for index, number, cells in self.rows_in(file):
-                text = convert(cells[column])
+                try:
+                    text = convert(cells[column])
+                except ScreenerError as error:
+                    self.problems.append(f"{describe_row(file, number)}: the {role} {error}")
+                    continue
                 if not texts[index]:
                     texts[index] = text
-                    order_rows[index] = file, number
+                    if file is not self:
+                        order_rows[index] = file, number
                 elif text and _comparable(text) != _comparable(texts[index]):
                     self.problems.append(
                         f"{self.ids[index]} has the {role} '{texts[index]}' in "
@@ -323,9 +331,11 @@ class TubeTable(InputTable):
         first_file, first_column = found[0]
         return TubeColumn(first_file.table.header[first_column], texts, source_row)
 
-    def required_column(self, role: str, heading: str) -> TubeColumn:
+    def required_column(
+        self, role: str, heading: str, make_converter: ConverterFactory = _keep_text
+    ) -> TubeColumn:
         """Return each tube's value under this heading, or raise an error if no file has it."""
-        if column := self.read_column(role, lambda table: table.column(heading)):
+        if column := self.read_column(role, lambda table: table.column(heading), make_converter):
             return column
         raise self.missing_column_error(heading)
 
