@@ -2,15 +2,21 @@
 
 Samples are numbered from 1. A pool is named by its members: `7`, `1-6` or `1-4+9`. If different
 branches split the same samples in different ways, a suffix tells the splits apart: `1-6/b`.
+
+A *block* is a set of samples that shares no test with any other sample. A nested block has one
+first-stage pool, which is split if it is positive. An overlapping block has several first-stage
+pools that share samples. They have no splits: the samples that they leave are tested singly.
 """
 
 import hashlib
 import json
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 from screener.errors import FieldError, Hint, KeyPath, ScreenerError
@@ -19,11 +25,16 @@ from screener.text import listed
 
 MAX_SAMPLES = 1_000_000
 MAX_ID_LENGTH = 100
+# Every result makes the runner settle its whole block again, so a block must stay small.
+MAX_BLOCK_SAMPLES = 1536
+# The time for a sample's exact figures doubles with each further pool that it is in.
+MAX_POOLS_PER_SAMPLE = 10
 
 Spans = tuple[tuple[int, int], ...]  # The first and the last number of each run of samples.
 
 _SPAN = r"[1-9][0-9]{0,8}(-[1-9][0-9]{0,8})?"
 _POOL_NAME = re.compile(rf"{_SPAN}(\+{_SPAN})*(/\w+)?")
+_HL7_TIME = re.compile(r"[0-9]{4}([0-9]{2}){0,5}(\.[0-9]{1,4})?([+-][0-9]{4})?")
 
 
 class Sample(NamedTuple):
@@ -127,6 +138,62 @@ def splits_under(pool: str, splits: Mapping[str, Split]) -> dict[str, Split]:
     return reachable
 
 
+def connected_pools(pools: Sequence[Iterable[int]]) -> list[list[int]]:
+    """Return the indexes of the pools of each block, given the members of each pool.
+
+    Two pools are in one block if they share a sample, directly or through other pools. The blocks
+    are in the order of their first pools, and the indexes of each block rise.
+    """
+    parents = list(range(len(pools)))
+
+    def root(index: int) -> int:
+        while parents[index] != index:
+            parents[index] = parents[parents[index]]
+            index = parents[index]
+        return index
+
+    first_pool_of: dict[int, int] = {}
+    for index, pool in enumerate(pools):
+        for earlier in {first_pool_of.setdefault(number, index) for number in pool}:
+            parents[root(index)] = root(earlier)
+    blocks: dict[int, list[int]] = {}
+    for index in range(len(pools)):
+        blocks.setdefault(root(index), []).append(index)
+    return list(blocks.values())
+
+
+def block_problem(
+    pools: Mapping[str, Sequence[int]], sample_name: Callable[[int], str] = str
+) -> str | None:
+    """Return what is wrong with a block of overlapping pools and how to fix it, or None.
+
+    `pools` has the numbers of each pool's members, by the name that a message should use for it.
+    """
+    name_by_members: dict[frozenset[int], str] = {}
+    for name, numbers in pools.items():
+        if len(numbers) == 1:
+            return (
+                f"sample {sample_name(numbers[0])} is in two pools, and is alone in pool {name}. "
+                "A sample is either pooled or tested singly. Remove it from one or the other."
+            )
+        if (twin := name_by_members.setdefault(frozenset(numbers), name)) != name:
+            return f"the pools {twin} and {name} have the same samples. Remove one of them."
+    pool_counts = Counter(chain.from_iterable(pools.values()))
+    if len(pool_counts) > MAX_BLOCK_SAMPLES:
+        return (
+            f"the pools {listed(pools, 3)} overlap and form a block of {len(pool_counts):,} "
+            f"samples. A block may have at most {MAX_BLOCK_SAMPLES:,}. Divide the samples into "
+            "groups that share no pool."
+        )
+    number, count = pool_counts.most_common(1)[0]
+    if count > MAX_POOLS_PER_SAMPLE:
+        return (
+            f"sample {sample_name(number)} is in {count} pools, and a sample may be in at most "
+            f"{MAX_POOLS_PER_SAMPLE}. Put it into fewer."
+        )
+    return None
+
+
 def risk_of_any(risks: Iterable[float]) -> float:
     """Return the chance of having at least one analyte, if the analytes occur independently."""
     combined = 0.0
@@ -187,7 +254,8 @@ class Plan:
     def __post_init__(self) -> None:
         check_samples(self.samples)
         self._check_analyte_risks()
-        self._check_parts(("first_stage",), self.first_stage, f"1-{len(self.samples)}")
+        self._check_details()
+        self._check_first_stage()
         for name, split in self.splits.items():
             self._check_split(name, split)
         self._check_every_split_is_used()
@@ -208,24 +276,74 @@ class Plan:
                     path = ("samples", numbers[sample_id], "risks", name)
                     raise FieldError(path, f"the risk {risk} is not a chance from 0 to 1.")
 
+    def _check_details(self) -> None:
+        if not self.details:
+            return
+        numbers = {sample.id: str(number) for number, sample in enumerate(self.samples, 1)}
+        for sample_id, details in self.details.items():
+            if sample_id not in numbers:
+                raise FieldError(("details",), f"there is no sample '{sample_id}'. Check the ID.")
+            if problem := _details_problem(details):
+                raise FieldError(("samples", numbers[sample_id]), problem)
+
+    def _check_first_stage(self) -> None:
+        path, sample_count = ("first_stage",), len(self.samples)
+        all_spans = _checked_spans(path, self.first_stage)
+        if not self.overlaps:
+            self._check_parts(path, self.first_stage, f"1-{sample_count}")
+            return
+        self._check_within_samples(path, self.first_stage)
+        covered = 0
+        for first, last in [*sorted(all_spans), (sample_count + 1, 0)]:
+            if first > covered + 1:
+                raise FieldError(path, f"sample {covered + 1} is in no pool. Put it into one.")
+            covered = max(covered, last)
+        for pool in self.first_stage:
+            for (_, last), (first, _) in pairwise(sorted(spans(pool))):
+                if first <= last:
+                    raise FieldError(path, f"'{pool}' names sample {first} twice. Name it once.")
+        for block in self.blocks:
+            if len(block) == 1:
+                self._check_splits_exist(path, block)
+            elif problem := self._overlap_problem(block):
+                raise FieldError(path, problem)
+        for pool, expected in zip(self.first_stage, chain(*self.blocks), strict=True):
+            if pool != expected:
+                raise FieldError(
+                    path,
+                    f"{expected} overlaps pools that are listed before {pool}. List the pools "
+                    "that overlap one after another.",
+                )
+
+    def _overlap_problem(self, block: Sequence[str]) -> str | None:
+        """Return what is wrong with the pools of an overlapping block, or None."""
+        pools = {pool: members(pool) for pool in block}
+        for pool, count in Counter(block).items():
+            if count > 1 or pool in self.splits:
+                others = Counter(chain.from_iterable(map(members, block)))
+                shared = next(number for number in pools[pool] if others[number] > 1)
+                cause = "is listed twice" if count > 1 else "has a split, so it cannot overlap"
+                return f"sample {shared} is in two pools, and {pool} {cause}. Remove one of them."
+        return block_problem(pools)
+
     def _check_parts(self, path: KeyPath, parts: Sequence[str], whole: str) -> None:
         """Check that the parts contain each sample of `whole` once, and have splits if needed."""
-        try:
-            part_spans = [span for pool in parts for span in spans(pool)]
-            whole_spans = spans(whole)
-        except ValueError as error:
-            problem = f"'{error}' is not a pool. Name it by its sample numbers: 7, 1-6 or 1-4+9."
-            raise FieldError(path, problem) from None
+        part_spans = _checked_spans(path, parts)
+        whole_spans = _checked_spans(path, [whole])
         covered = _merged(part_spans)
         # The first comparison is only for speed: the spans of a name are usually merged already.
-        if covered != list(whole_spans) and covered != _merged(whole_spans):
-            for pool in (whole, *parts):
-                if max(last for _, last in spans(pool)) > len(self.samples):
-                    raise FieldError(
-                        path, f"'{pool}' is not within samples 1 to {len(self.samples)}."
-                    )
-            raise FieldError(path, _describe_mismatch(part_spans, whole_spans))
-        for pool in parts:
+        if covered != whole_spans and covered != _merged(whole_spans):
+            self._check_within_samples(path, (whole, *parts))
+            raise FieldError(path, _describe_mismatch(part_spans, spans(whole)))
+        self._check_splits_exist(path, parts)
+
+    def _check_within_samples(self, path: KeyPath, pools: Iterable[str]) -> None:
+        for pool in pools:
+            if max(last for _, last in spans(pool)) > len(self.samples):
+                raise FieldError(path, f"'{pool}' is not within samples 1 to {len(self.samples)}.")
+
+    def _check_splits_exist(self, path: KeyPath, pools: Iterable[str]) -> None:
+        for pool in pools:
             if not (pool.isdigit() or pool in self.splits or pool_size(pool) == 1):
                 raise FieldError(
                     path, f"nothing says what to do if {pool} is positive. Add its split."
@@ -304,6 +422,20 @@ class Plan:
         return settings
 
     @cached_property
+    def overlaps(self) -> bool:
+        """Whether any sample is in more than one first-stage pool."""
+        return sum(map(pool_size, self.first_stage)) > len(self.samples)
+
+    @cached_property
+    def blocks(self) -> tuple[tuple[str, ...], ...]:
+        """The first-stage pools of each block, in their order. A nested block has exactly one."""
+        pools = self.first_stage
+        if not self.overlaps:
+            return tuple([(pool,) for pool in pools])
+        groups = connected_pools([members(pool) for pool in pools])
+        return tuple([tuple([pools[index] for index in group]) for group in groups])
+
+    @cached_property
     def largest_pool(self) -> int:
         """The number of samples in the largest pool."""
         return max(map(pool_size, self.first_stage))
@@ -316,15 +448,19 @@ class Plan:
     @cached_property
     def max_stages(self) -> int:
         """The most stages that a run can take, not counting repeats of invalid tests."""
-        return self._longest_path(hold_length=1)
+        return max(self._longest_path(hold_length=1), 2 if self.overlaps else 1)
 
     @cached_property
     def max_draws(self) -> int:
         """The most tests that one sample can go into, not counting repeats of invalid tests."""
-        return self._longest_path(hold_length=0)
+        draws = self._longest_path(hold_length=0)
+        if self.overlaps:  # A sample goes into each of its pools, and then into a test of its own.
+            pool_counts = Counter(chain.from_iterable(map(members, self.first_stage)))
+            draws = max(draws, max(pool_counts.values()) + 1)
+        return draws
 
     def _longest_path(self, hold_length: int) -> int:
-        """Return the longest way to a call, where a test counts 1 and being held `hold_length`."""
+        """Return the longest way through the splits. A test counts 1, a hold `hold_length`."""
         remaining: dict[str, int] = {}  # For each pool, once it is known to be positive.
         confirmation = int(self.settings.confirm_positives)
         for name, split in reversed(self.top_down):
@@ -346,7 +482,7 @@ class Plan:
     def digest(self) -> str:
         """The SHA-256 of the plan. Databases store it, so how it is computed must never change."""
         samples = [(s.id, float(s.risk), s.rack, s.position, s.stratum) for s in self.samples]
-        content = [self.settings.as_dict(), samples, self.first_stage, self.splits]
+        content: list[object] = [self.settings.as_dict(), samples, self.first_stage, self.splits]
         analyte_risks = {
             sample_id: {name: float(risk) for name, risk in risks.items()}
             for sample_id, risks in self.analyte_risks.items()
@@ -357,6 +493,30 @@ class Plan:
         if details := {sample_id: d for sample_id, d in self.details.items() if any(d)}:
             content.append(["details", details])
         return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+def _checked_spans(path: KeyPath, pools: Iterable[str]) -> list[tuple[int, int]]:
+    """Return the spans of all these pools, and refuse a name that is malformed."""
+    try:
+        return [span for pool in pools for span in spans(pool)]
+    except ValueError as error:
+        problem = f"'{error}' is not a pool. Name it by its sample numbers: 7, 1-6 or 1-4+9."
+        raise FieldError(path, problem) from None
+
+
+def _details_problem(details: SampleDetails) -> str | None:
+    """Return what is wrong with a sample's details and how to fix it, or None."""
+    if not isinstance(details.urgent, bool):
+        return "'urgent' must be true or false."
+    for name, text in ("order", details.order), ("patient", details.patient):
+        if not isinstance(text, str) or not text.isprintable() or text != text.strip():
+            return f"the {name} {text!r} is not one line of visible text. Retype it."
+    if details.collected and not _HL7_TIME.fullmatch(details.collected):
+        return (
+            f"the time of collection {details.collected!r} is not valid. Write it as 20250701 or "
+            "202507010930."
+        )
+    return None
 
 
 def _describe_mismatch(part_spans: list[tuple[int, int]], whole: Spans) -> str:

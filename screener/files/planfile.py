@@ -11,12 +11,14 @@ from screener.files import yamlfile
 from screener.files.config import parse_settings
 from screener.files.output import write_file
 from screener.files.source import Pathlike
-from screener.plan import Plan, Sample, Split, splits_under
+from screener.plan import Plan, Sample, SampleDetails, Split, splits_under
 from screener.settings import Settings
 
-VERSION = 1
+# Format 2 added the details of samples, and pools that overlap.
+VERSION = 2
 _KEYS = ("screener_plan", "settings", "samples", "first_stage", "splits")
-_SAMPLE_KEYS = (*Sample._fields, "risks")
+_SAMPLE_KEYS = (*Sample._fields, "risks", *SampleDetails._fields)
+_SAMPLE_TEXTS = frozenset(Sample._fields) - {"risk"}
 _parse_pools = validate.list_of(validate.text)
 
 _SPLITS_COMMENT = """\
@@ -38,13 +40,18 @@ def load_plan(path: Pathlike) -> Plan:
     return yamlfile.load(path, _parse_plan)
 
 
+def _oldest_format(plan: Plan) -> int:
+    """Return the oldest format that can hold the plan, so that older versions can read it."""
+    return 2 if plan.overlaps or any(map(any, plan.details.values())) else 1
+
+
 def _plan_lines(plan: Plan) -> Iterator[str]:
     """Yield the lines of a plan file.
 
     We format them ourselves, because PyYAML cannot write comments and is slow on a large plan.
     """
     yield "# A pooled-testing plan. Draw it with 'screener show'; run it with 'screener start'."
-    yield f"screener_plan: {VERSION}\n\nsettings:"
+    yield f"screener_plan: {_oldest_format(plan)}\n\nsettings:"
     # The round trip through JSON leaves only plain types, which YAML can write.
     settings = json.loads(json.dumps({"method": plan.settings.method, **plan.settings.as_dict()}))
     yield textwrap.indent(yamlfile.dump(settings), "  ")
@@ -57,9 +64,14 @@ def _plan_lines(plan: Plan) -> Iterator[str]:
                 [f"{_quoted(name)}: {_format_risk(risk)}" for name, risk in risks.items()]
             )
             extra = f", risks: {{{pairs}}}{extra}"
+        if details := plan.details.get(sample.id):
+            extra += _format_details(details)
         yield f"  {number}: {{id: {_quoted(sample.id)}, risk: {_format_risk(sample.risk)}{extra}}}"
     yield "\nfirst_stage:"
-    yield from (f"  - {pool}" for pool in plan.first_stage)
+    for block in plan.blocks:
+        if len(block) > 1:
+            yield f"  # The next {len(block)} pools overlap, and are followed by single tests."
+        yield from (f"  - {pool}" for pool in block)
     yield f"\n{_SPLITS_COMMENT}\nsplits:{'' if plan.splits else ' {}'}"
     for pool in plan.first_stage:
         for name, split in splits_under(pool, plan.splits).items():
@@ -83,6 +95,14 @@ def _format_optional_fields(sample: Sample) -> str:
     return "".join([f", {key}: {_quoted(value)}" for key, value in optional if value])
 
 
+def _format_details(details: SampleDetails) -> str:
+    """Return a sample's details as YAML entries, leaving out empty ones."""
+    given = [(key, value) for key, value in details._asdict().items() if value]
+    return "".join(
+        [f", {key}: {'true' if value is True else _quoted(value)}" for key, value in given]
+    )
+
+
 def _quoted(text: str) -> str:
     """Return the text as a double-quoted YAML string."""
     text = text.replace("\\", "\\\\").replace('"', '\\"')
@@ -99,7 +119,8 @@ def _parse_plan(data: Any) -> Plan:
             "this is not a plan: 'screener_plan: 1' is missing. Make a plan from a manifest first.",
             Hint("plan", "MANIFEST", output="PLAN"),
         )
-    if validate.whole_number(1)(data["screener_plan"], ("screener_plan",)) > VERSION:
+    file_format = validate.whole_number(1)(data["screener_plan"], ("screener_plan",))
+    if file_format > VERSION:
         raise FieldError(("screener_plan",), "this plan is from a newer version. Upgrade screener.")
     validate.mapping(data, (), _KEYS, needed=("samples", "first_stage"))
     try:
@@ -108,7 +129,7 @@ def _parse_plan(data: Any) -> Plan:
         raise FieldError(("settings", *error.path), error.problem, *error.hints) from None
     samples = validate.mapping(data["samples"], ("samples",))
     splits = validate.mapping(data.get("splits") or {}, ("splits",))
-    return Plan(
+    plan = Plan(
         tuple([_parse_sample(number, *item) for number, item in enumerate(samples.items(), 1)]),
         _parse_pools(data["first_stage"], ("first_stage",)),
         {name: _parse_split(name, split) for name, split in splits.items()},
@@ -118,7 +139,19 @@ def _parse_plan(data: Any) -> Plan:
             for key, given in samples.items()
             if "risks" in given
         },
+        {
+            given["id"]: _parse_details(key, given)
+            for key, given in samples.items()
+            if not given.keys().isdisjoint(SampleDetails._fields)
+        },
     )
+    # In a file of format 1, an overlap is more likely to be a typing error than a design.
+    if file_format < _oldest_format(plan):
+        needs = "pools that overlap" if plan.overlaps else "the details of samples"
+        raise FieldError(
+            ("screener_plan",), f"{needs} need format 2. Write 'screener_plan: 2', or remove them."
+        )
+    return plan
 
 
 def _parse_sample(number: int, key: str, data: Any) -> Sample:
@@ -132,7 +165,7 @@ def _parse_sample(number: int, key: str, data: Any) -> Sample:
     texts = {
         name: validate.text(value, (*key_path, name))
         for name, value in given.items()
-        if name not in ("risk", "risks")
+        if name in _SAMPLE_TEXTS
     }
     return Sample(risk=validate.chance(given["risk"], (*key_path, "risk")), **texts)
 
@@ -141,6 +174,17 @@ def _parse_analyte_risks(key: str, sample: dict[str, Any]) -> dict[str, float]:
     key_path = ("samples", key, "risks")
     given = validate.mapping(sample["risks"], key_path)
     return {name: validate.chance(risk, (*key_path, name)) for name, risk in given.items()}
+
+
+def _parse_details(key: str, sample: dict[str, Any]) -> SampleDetails:
+    key_path = ("samples", key)
+    texts = {
+        name: validate.text(sample[name], (*key_path, name))
+        for name in SampleDetails._fields
+        if name in sample and name != "urgent"
+    }
+    urgent = validate.boolean(sample.get("urgent", False), (*key_path, "urgent"))
+    return SampleDetails(urgent, **texts)
 
 
 def _parse_split(name: str, data: Any) -> Split:

@@ -89,7 +89,7 @@ def test_a_plan_can_be_written_by_hand(write, parser, monkeypatch):
         ("risk: 0.03", "risk: 3", "line 5: .*from 0 to 1"),
         ("risk: 0.03", "risk: .nan", "line 5: .*expected a number"),
         ("  3: {", "  2: {", "line 5: '2' is given twice"),
-        ("plan: 1", "plan: 2", "newer version"),
+        ("plan: 1", "plan: 3", "newer version"),
         ("samples:", "settings: {max_stages: 2}\nsamples:", "line 2: .*this plan needs 4"),
         ("id: no", "id: !!python/object/apply:os.getcwd []", "line 4: the tag"),
         ("[1-3]", "[" * 50 + "]" * 50, "nested more than"),
