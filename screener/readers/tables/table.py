@@ -5,6 +5,7 @@ A table is found by its header row, so a file may have title rows above it.
 
 import csv
 import re
+from bisect import bisect_left
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -15,6 +16,7 @@ from screener.errors import Hint, ScreenerError, hints_of
 from screener.files.output import unescape_formula
 from screener.files.source import Source
 from screener.readers.tables import workbooks
+from screener.readers.tables.appearance import Appearance
 from screener.text import did_you_mean, listed
 
 MAX_ROWS = 2_000_000
@@ -61,15 +63,25 @@ class Table:
 
     source: Source
     sheet: str | None  # None for a text file.
-    title_rows: list[
-        Row
-    ]  # The rows above the header. Of very many, only the first and last are kept.
+    # The rows above the header. Of very many, only the first and last are kept.
+    title_rows: list[Row]
     header_row: int
     header: list[str]
     rows: list[Row]  # Cells are trimmed, empty rows are dropped, and short rows are padded.
-    unpadded_lengths: dict[int, int] = field(
-        default_factory=dict
-    )  # Each padded row's length, by row number.
+    # Each padded row's length, by row number.
+    unpadded_lengths: dict[int, int] = field(default_factory=dict)
+    appearance: Appearance = field(default_factory=Appearance)
+    hidden_sheets: Sequence[str] = ()  # The workbook's hidden sheets, unless a sheet was named.
+
+    @property
+    def hidden_rows(self) -> set[int]:
+        """The numbers of the rows that the sheet hides or filters out. They are in `rows` too."""
+        return self.appearance.hidden_rows.intersection(number for number, _ in self.rows)
+
+    @property
+    def hidden_columns(self) -> set[int]:
+        """The indexes of the columns that the sheet hides. They are read like any other."""
+        return self.appearance.hidden_columns.intersection(range(len(self.header)))
 
     def __str__(self) -> str:
         return f"{self.source.path}, sheet {self.sheet}" if self.sheet else str(self.source.path)
@@ -155,15 +167,21 @@ def read_table(
 class TableFile:
     """A file that is opened once, and can then be searched for different headers.
 
-    A workbook has `sheets` and no `lines`. A text file has `lines` and no `sheets`.
+    A workbook has `sheets` and no `lines`. A text file has `lines` and no `sheets`. Hidden
+    sheets that are not empty are kept apart in `hidden_sheets`, unless `sheet` names one.
     """
 
     def __init__(self, source: Source, encoding: str | None = None, sheet: str | None = None):
         self.source = source
         self.sheets: list[workbooks.Worksheet] = []
+        self.hidden_sheets: list[workbooks.Worksheet] = []
         self.lines: list[str] = []
         if workbooks.is_workbook(source):
-            self.sheets = list(workbooks.read_sheets(source, sheet))
+            for each in workbooks.read_sheets(source, sheet):
+                if sheet or not each.hidden:
+                    self.sheets.append(each)
+                elif each.grid:
+                    self.hidden_sheets.append(each)
         else:
             _check_size(source)
             self.lines = _LINE.findall(source.text(encoding))
@@ -180,15 +198,21 @@ class TableFile:
     def _find_in_sheet(
         self, sheet: workbooks.Worksheet, is_header: HeaderTest, limit: int
     ) -> Table | None:
-        table = _find_table(self.source, sheet.name, [sheet.rows()], is_header, TITLE_ROWS)
-        if table or limit <= TITLE_ROWS:
-            return table
-        # Turning many numbers into text is slow, so first check that there is a header to find.
-        if any(
-            is_header(normalize_headings(cells)) for _, cells in sheet.rows(without_numbers=True)
-        ):
-            return _find_table(self.source, sheet.name, [sheet.rows()], is_header, limit)
-        return None
+        def find_within(rows: int) -> Table | None:
+            parsings = [sheet.rows(merge_across=False)]
+            return _find_table(self.source, sheet.name, parsings, is_header, rows)
+
+        table = find_within(TITLE_ROWS)
+        if not table and limit > TITLE_ROWS:
+            # Turning many numbers into text is slow, so first check that there is a header to find.
+            text_rows = sheet.rows(without_numbers=True, merge_across=False)
+            if any(is_header(normalize_headings(cells)) for _, cells in text_rows):
+                table = find_within(limit)
+        if table:
+            table.appearance = sheet.appearance
+            table.hidden_sheets = [each.name for each in self.hidden_sheets]
+            _merge_across(table)
+        return table
 
     def missing_header_error(self, expected_header: str) -> ScreenerError:
         """Return the error for a file without the expected header, quoting the file's first row.
@@ -202,6 +226,19 @@ class TableFile:
             f"{self.source.path} has no header row with {expected_header}. It starts: {start[:70]}",
             *hints_of(expected_header),
         )
+
+
+def _merge_across(table: Table) -> None:
+    """Copy each merged value of the table's rows into the other columns that have a heading."""
+    wide = [merged for merged in table.appearance.merged if len(merged.columns) > 1]
+    numbers = [number for number, _ in table.rows] if wide else []
+    for merged in wide:
+        headed = [i for i, name in enumerate(table.header) if name and i in merged.columns[1:]]
+        first, end = (bisect_left(numbers, row) for row in (merged.rows.start, merged.rows.stop))
+        if not headed:
+            continue
+        for _, cells in table.rows[first:end]:
+            workbooks.fill_merged(cells, headed, cells[merged.columns.start])
 
 
 def _check_size(source: Source) -> None:
@@ -322,6 +359,6 @@ def _clean_rows(source: Source, rows: Iterable[Row]) -> Iterator[Row]:
 
 def _trim(cell: str) -> str:
     """Return the cell without surrounding spaces, or the apostrophe that escapes a formula."""
-    if type(cell) is not str:  # Stripping an `Unsafe` cell would turn it into a plain string.
+    if type(cell) is not str:  # Stripping an `UnsafeCell` would turn it into a plain string.
         return cell
     return unescape_formula(cell.strip(_BLANKS)) if "'" in cell else cell.strip(_BLANKS)

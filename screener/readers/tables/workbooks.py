@@ -11,7 +11,7 @@ import re
 import struct
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -19,6 +19,8 @@ from typing import Any
 from screener.errors import ScreenerError
 from screener.files.source import Source
 from screener.readers.tables import xls
+from screener.readers.tables.appearance import Appearance, MergedRange, column_index, displayed_text
+from screener.readers.tables.xlsx_appearance import read_appearances
 from screener.text import listed
 
 MAX_UNPACKED_BYTES = 400 << 20
@@ -38,7 +40,7 @@ _DAMAGED_FILE_ERRORS = (
     zlib.error,
     struct.error,
     EOFError,
-    IndexError,
+    LookupError,
     RuntimeError,
     ValueError,
     OSError,
@@ -52,7 +54,6 @@ _FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Za-z]+)([0-9]+)["
 _CELL_TYPE = re.compile(rb"""\st=["'](\w+)["']""")
 _CELL_VALUE = re.compile(rb"<(?:\w+:)?[vt](?:\s[^<>]*)?/?>\s*([^<]*)")
 _FORMULA = re.compile(rb"[<:]f[\s/>]")
-_ZERO_PADDING = re.compile(rb'formatCode="[^".]*00[^".]*"')
 
 
 class UnsafeCell(str):
@@ -70,12 +71,22 @@ class _DateCell(UnsafeCell):
     reason = "a spreadsheet has turned it into a date"
 
 
-class _PaddedNumberCell(UnsafeCell):
-    """A whole number that the workbook may show with leading zeros."""
+class FormattedCell(UnsafeCell):
+    """The stored text of a cell whose number format adds zeros or text. `shown` has both."""
 
-    reason = (
-        "it is stored as a number, and the workbook pads numbers with zeros that are not stored"
-    )
+    shown: str
+
+    def __new__(cls, stored: str, shown: str) -> "FormattedCell":
+        cell = super().__new__(cls, stored)
+        cell.shown = shown
+        cell.reason = f"a number format shows it as {shown}, which is not what is stored"
+        return cell
+
+
+class CoveredCell(UnsafeCell):
+    """A cell that has a value of its own, under a merged cell that shows another."""
+
+    reason = "it lies under a merged cell that shows another value"
 
 
 class ErrorCell(UnsafeCell):
@@ -90,20 +101,54 @@ class Worksheet:
 
     name: str
     grid: list[list[Any]]
-    pads_numbers: bool  # Whether any number format in the workbook adds leading zeros.
+    appearance: Appearance
+    hidden: bool
 
-    def rows(self, without_numbers: bool = False) -> Iterator[tuple[int, list[str]]]:
+    def rows(
+        self, without_numbers: bool = False, merge_across: bool = True
+    ) -> Iterator[tuple[int, list[str]]]:
         """Yield each row's number, counted from 1, and its cells as text.
 
+        A merged value is in all its cells, except in rows that are otherwise empty. Without
+        `merge_across` it is only in its first column, as suits a title or a heading.
         `without_numbers` skips rows that hold a number, which speeds up the search for a header.
         """
+        waiting = sorted(self.appearance.merged, key=lambda merged: -merged.rows.start)
+        values: dict[MergedRange, str] = {}
+        for number, row in self._numbered_rows():
+            if without_numbers and float in map(type, row):
+                continue
+            cells = [_cell_text(cell) for cell in row]
+            for column, code in self.appearance.number_formats.get(number, {}).items():
+                if column < len(cells):
+                    cells[column] = _formatted(cells[column], code)
+            while waiting and waiting[-1].rows.start <= number:
+                merged = waiting.pop()
+                has_value = merged.rows.start == number and merged.columns.start < len(cells)
+                values[merged] = cells[merged.columns.start] if has_value else ""
+            if values and any(cells):
+                values = {merged: text for merged, text in values.items() if number in merged.rows}
+                for merged, text in values.items():
+                    fill_merged(cells, merged.columns if merge_across else merged.columns[:1], text)
+            yield number, cells
+
+    def _numbered_rows(self) -> Iterator[tuple[int, list[Any]]]:
         number = 0
         for row in self.grid:
             number += 1
             if row and str(row[0]).startswith(_NEXT_ROW_PREFIX):
                 number = int(row[0].removeprefix(_NEXT_ROW_PREFIX)) - 1
-            elif not (without_numbers and float in map(type, row)):
-                yield number, [_cell_text(cell, self.pads_numbers) for cell in row]
+            else:
+                yield number, row
+
+
+def fill_merged(cells: list[str], columns: Iterable[int], text: str) -> None:
+    """Put a merged value into these cells of a row. A cell with another value is marked."""
+    for column in columns:
+        if column >= len(cells):
+            break
+        own = cells[column]
+        cells[column] = text if own.strip() in ("", text.strip()) else CoveredCell(own)
 
 
 def is_workbook(source: Source) -> bool:
@@ -112,31 +157,35 @@ def is_workbook(source: Source) -> bool:
 
 
 def read_sheets(source: Source, name: str | None) -> Iterator[Worksheet]:
-    """Yield the sheet with that name, or every visible sheet if no name is given."""
+    """Yield the sheet with that name, or every sheet of cells if no name is given."""
     from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     try:
         is_xlsx = source.data.startswith(b"PK")
-        data, pads_numbers = _prepare_xlsx(source) if is_xlsx else (source.data, False)
+        data, appearances = _prepare_xlsx(source) if is_xlsx else (source.data, {})
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         xls_errors: dict[str, xls.CellErrors] = {}
         if not is_xlsx:
-            xls_errors = dict(zip(book.sheet_names, xls.error_cells(data), strict=False))
+            for sheet_name, details in zip(book.sheet_names, xls.read_details(data), strict=False):
+                xls_errors[sheet_name], appearances[sheet_name] = details
         if name and name not in book.sheet_names:
             names = listed(book.sheet_names)
             raise ScreenerError(f"{source.path} has no sheet '{name}'. Choose from {names}.")
         for metadata in book.sheets_metadata:
-            is_visible = (
-                metadata.visible == SheetVisibleEnum.Visible
-                and metadata.typ == SheetTypeEnum.WorkSheet
-            )
-            if metadata.name == name or (is_visible and not name):
+            if metadata.name == name or (metadata.typ == SheetTypeEnum.WorkSheet and not name):
                 sheet = book.get_sheet_by_name(metadata.name)
                 _check_extent(source, *(sheet.end or (0, 0)))
                 grid: list[list[Any]] = sheet.to_python(skip_empty_area=False)
                 for (row, column), text in xls_errors.get(metadata.name, {}).items():
                     grid[row][column] = _ERROR_PREFIX + text
-                yield Worksheet(metadata.name, grid, pads_numbers)
+                appearance = appearances.get(metadata.name, Appearance())
+                appearance.merged = [
+                    MergedRange(range(top + 1, bottom + 2), range(left, right + 1))
+                    for (top, left), (bottom, right) in sheet.merged_cell_ranges or ()
+                    if top <= bottom and left <= right
+                ]
+                hidden = metadata.visible != SheetVisibleEnum.Visible
+                yield Worksheet(metadata.name, grid, appearance, hidden)
     except BaseException as error:
         # calamine is written in Rust. Its panics have no exception class that we can import.
         is_panic = type(error).__name__ == "PanicException"
@@ -148,8 +197,8 @@ def read_sheets(source: Source, name: str | None) -> Iterator[Worksheet]:
         ) from None
 
 
-def _prepare_xlsx(source: Source) -> tuple[bytes, bool]:
-    """Return the workbook rewritten for calamine, and whether it pads numbers with zeros."""
+def _prepare_xlsx(source: Source) -> tuple[bytes, dict[str, Appearance]]:
+    """Return the workbook rewritten for calamine, and the appearance of its sheets."""
     with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
         if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
             limit = f"{MAX_UNPACKED_BYTES >> 20} MB"
@@ -160,18 +209,18 @@ def _prepare_xlsx(source: Source) -> tuple[bytes, bool]:
             f"{source.path} is an RDML file, which screener does not read. In the instrument's "
             "software, export the table of Cq values as CSV, text or xlsx."
         )
-    pads_numbers, rewritten = False, {}
-    for name, xml in parts.items():
-        if name.lower().endswith("styles.xml"):
-            pads_numbers = bool(_ZERO_PADDING.search(xml))
-        elif "worksheets" in name.lower() and name.lower().endswith(".xml"):
-            rewritten[name] = _rewrite_errors_as_text(_collapse_empty_rows(source, xml))
+    rewritten = {
+        name: _rewrite_errors_as_text(_collapse_empty_rows(source, xml))
+        for name, xml in parts.items()
+        if "worksheets" in name.lower() and name.lower().endswith(".xml")
+    }
+    appearances = read_appearances(parts)
     if all(xml == parts[name] for name, xml in rewritten.items()):
-        return source.data, pads_numbers
+        return source.data, appearances
     with zipfile.ZipFile(copy := io.BytesIO(), "w") as archive:
         for name, xml in (parts | rewritten).items():
             archive.writestr(name, xml)
-    return copy.getvalue(), pads_numbers
+    return copy.getvalue(), appearances
 
 
 def _rewrite_errors_as_text(xml: bytes) -> bytes:
@@ -206,8 +255,8 @@ def _collapse_empty_rows(source: Source, xml: bytes) -> bytes:
     """
     addresses = _FILLED_CELL.findall(xml)
     used_rows = sorted(map(int, {row for _, row in addresses}))
-    last_column = max({column.upper() for column, _ in addresses}, key=_column_number, default=b"")
-    _check_extent(source, max(used_rows, default=0), _column_number(last_column))
+    used_columns = [column_index(letters.decode()) for letters in {each for each, _ in addresses}]
+    _check_extent(source, max(used_rows, default=0), max(used_columns, default=0) + 1)
     if max(used_rows, default=0) - len(used_rows) < _MANY_EMPTY_ROWS:
         return xml
     new_numbers: dict[int, int] = {}
@@ -238,14 +287,6 @@ def _text_cell(attributes: bytes, text: str) -> bytes:
     return b'<c%s t="inlineStr"><is><t>%s</t></is></c>' % (attributes, text.encode())
 
 
-def _column_number(letters: bytes) -> int:
-    """Return the number of a column from its letters: A is 1, and AA is 27."""
-    number = 0
-    for letter in letters:
-        number = number * 26 + letter - ord("A") + 1
-    return number
-
-
 def _check_extent(source: Source, rows: int, columns: int) -> None:
     """Raise an error if a grid of this size would need too much memory."""
     if rows * columns > MAX_CELLS:
@@ -255,8 +296,15 @@ def _check_extent(source: Source, rows: int, columns: int) -> None:
         )
 
 
-def _cell_text(cell: object, pads_numbers: bool) -> str:
-    """Return a cell's value as text, which is an `Unsafe` if the workbook may have changed it."""
+def _formatted(text: str, code: str) -> str:
+    """Return the cell's text, which is a `FormattedCell` if this number format changes it."""
+    if not text or isinstance(text, UnsafeCell) or (shown := displayed_text(text, code)) == text:
+        return text
+    return FormattedCell(text, shown)
+
+
+def _cell_text(cell: object) -> str:
+    """Return a cell's value as text, which is an `UnsafeCell` if it is an error or a date."""
     if isinstance(cell, str):
         if cell.startswith(_ERROR_PREFIX):
             return ErrorCell(cell.removeprefix(_ERROR_PREFIX))
@@ -269,4 +317,4 @@ def _cell_text(cell: object, pads_numbers: bool) -> str:
         return f"{cell:.5E}"
     if not float(cell).is_integer():
         return repr(cell)
-    return _PaddedNumberCell(int(cell)) if pads_numbers else str(int(cell))
+    return str(int(cell))

@@ -1,4 +1,4 @@
-"""Find the error cells of a binary .xls workbook, which calamine reads as blank cells.
+"""Find what calamine omits from a binary .xls workbook: errors, hidden cells and number formats.
 
 An .xls file is an OLE container. One stream in it holds the workbook as a series of records,
 whose layout is given in Microsoft's [MS-XLS] specification.
@@ -6,7 +6,9 @@ whose layout is given in Microsoft's [MS-XLS] specification.
 
 import io
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+
+from screener.readers.tables.appearance import Appearance, formats_that_change_ids
 
 NO_VALUE = "#NO VALUE!"  # The text that we show for a formula that was never calculated.
 
@@ -17,8 +19,16 @@ _ERROR_TEXTS = {0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!", 29: "#NAM
 # The types of record that we need.
 _FORMULA = 0x6
 _END_OF_SECTION = 0xA
+_COLUMNS = 0x7D
 _SHEET = 0x85
+_SEVERAL_NUMBERS = 0xBD
+_STYLE = 0xE0
+_SHARED_TEXT = 0xFD
+_NUMBER = 0x203
 _BOOLEAN_OR_ERROR = 0x205
+_ROW = 0x208
+_SHORT_NUMBER = 0x27E
+_NUMBER_FORMAT = 0x41E
 _START_OF_SECTION = 0x809
 
 # The types of value that a formula's record can hold instead of a number.
@@ -26,15 +36,16 @@ _ERROR_VALUE = 2
 _EMPTY_TEXT_VALUE = 3
 
 
-def error_cells(data: bytes) -> list[CellErrors]:
-    """Return the error cells of each sheet, in the workbook's order."""
+def read_details(data: bytes) -> list[tuple[CellErrors, Appearance]]:
+    """Return the error cells and the appearance of each sheet, in the workbook's order."""
     stream = _workbook_stream(data)
     sheet_offsets = [
         struct.unpack_from("<I", body)[0]
         for record_type, body in _records(stream, 0)
         if record_type == _SHEET
     ]
-    return [_errors_in_sheet(stream, offset) for offset in sheet_offsets]
+    formats = _formats_by_style(stream)
+    return [_read_sheet(stream, offset, formats) for offset in sheet_offsets]
 
 
 def _workbook_stream(data: bytes) -> bytes:
@@ -51,14 +62,44 @@ def _workbook_stream(data: bytes) -> bytes:
     raise ValueError("it holds no sheets")
 
 
-def _errors_in_sheet(stream: bytes, offset: int) -> CellErrors:
-    """Return the error cells of the sheet whose records start at `offset`."""
+def _formats_by_style(stream: bytes) -> dict[int, str]:
+    """Return the format of each cell style that adds zeros or text, by the style's number."""
+    codes: dict[bytes, str] = {}
+    styles: list[str] = []
+    is_excel_95 = stream[4:6] != b"\x00\x06"
+    for record_type, body in _records(stream, 0):
+        if record_type == _NUMBER_FORMAT and is_excel_95:
+            codes[body[:2]] = body[3:].decode("latin-1")
+        elif record_type == _NUMBER_FORMAT:
+            codes[body[:2]] = body[5:].decode("utf-16-le" if body[4] & 1 else "latin-1", "replace")
+        elif record_type == _STYLE:
+            styles.append(codes.get(body[2:4], ""))
+    return formats_that_change_ids(dict(enumerate(styles)))
+
+
+def _read_sheet(
+    stream: bytes, offset: int, formats: Mapping[int, str]
+) -> tuple[CellErrors, Appearance]:
+    """Return the error cells and the appearance of the sheet whose records start at `offset`."""
     errors: CellErrors = {}
+    appearance = Appearance()
     for record_type, body in _records(stream, offset):
         if text := _error_text(record_type, body):
             row, column = struct.unpack_from("<HH", body)
             errors[row, column] = text
-    return errors
+        elif record_type == _ROW and body[12] & 0x20:
+            appearance.hidden_rows.add(struct.unpack_from("<H", body)[0] + 1)
+        elif record_type == _COLUMNS and body[8] & 1:
+            first, last = struct.unpack_from("<HH", body)
+            appearance.hidden_columns.update(range(first, last + 1))
+        elif formats and record_type in (_NUMBER, _SHORT_NUMBER, _SHARED_TEXT, _FORMULA):
+            row, column, style = struct.unpack_from("<HHH", body)
+            appearance.set_format(row + 1, column, formats.get(style))
+        elif formats and record_type == _SEVERAL_NUMBERS:
+            row, first = struct.unpack_from("<HH", body)
+            for column, (style,) in enumerate(struct.iter_unpack("<H4x", body[4:-2]), first):
+                appearance.set_format(row + 1, column, formats.get(style))
+    return errors, appearance
 
 
 def _error_text(record_type: int, body: bytes) -> str | None:
