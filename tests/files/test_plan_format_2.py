@@ -127,3 +127,11 @@ def test_blocks_are_the_groups_of_pools_that_share_samples():
             expected = [group for group in expected if group not in touching]
             expected.append(sorted([*chain(*touching), index]))
         assert connected_pools(pools) == sorted(expected)
+
+
+def test_the_plan_command_keeps_the_details_of_the_manifest(cli, write):
+    write("samples.csv", "sample_id,risk,urgent,Order\nA,0.01,,071\nB,0.01,yes,072\n")
+    write("lab.yaml", "lis: {order_column: Order}\n")
+    cli("plan", "samples.csv", "--config", "lab.yaml", "-o", "plan.yaml")
+    details = load_plan("plan.yaml").details
+    assert details == {"A": SampleDetails(False, "071"), "B": SampleDetails(True, "072")}

@@ -112,6 +112,7 @@ def _solve(manifest: "Manifest") -> tuple["Evaluation", float]:
             advance,
             urgent=manifest.urgent,
             analyte_risks=manifest.analyte_risks,
+            details=manifest.details,
         )
     return screener.evaluate(new_plan), time.process_time() - started
 
