@@ -1,12 +1,12 @@
 """Read the positions in a rack scan, its markers for missing tubes, and the rack's shape."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from enum import Enum
 
 from screener.domain.ids import normalize_well, parse_well, well_name
-from screener.readers.tables.table import Table, normalize_heading
+from screener.readers.tables.table import Row, Table, normalize_heading
 from screener.settings import Settings
 from screener.text import listed
 
@@ -24,6 +24,9 @@ _PREFIXES = ("", "location", "tube", "rack", "well", "position")
 _ROW_HEADINGS = [(f"{prefix} row",) for prefix in _PREFIXES]
 _COLUMN_HEADINGS = [(f"{prefix} column", f"{prefix} col") for prefix in _PREFIXES]
 
+_RACK_TITLE = re.compile(
+    r"(?:rack|plate|box)[ _]?(?:base )?(?:id|name|barcode|code)?\s*[:=\t]\s*([^\t]+)", re.IGNORECASE
+)
 _EMPTY = re.compile(r"no[ _-]?tube( present| found| detected)?|empty( well| position)?|vacant")
 _UNREAD = re.compile(
     r"no[ _-]?(read|(bar)?code|scan|decode|tra[ck]+mate)|not[ _-]?(read|scanned)"
@@ -60,6 +63,14 @@ def parse_marker(cell: str, *, has_position: bool) -> ScanMarker | None:
     if _UNREAD.fullmatch(word) or (has_position and _UNREAD_IF_POSITIONED.fullmatch(word)):
         return ScanMarker.UNREAD
     return None
+
+
+def rack_name_in_title(rows: Sequence[Row]) -> str:
+    """Return the name from the last row like "Rack Base Name: 07000001", or "" if there is none."""
+    for _, cells in reversed(rows):
+        if match := _RACK_TITLE.fullmatch("\t".join(filter(None, cells))):
+            return match[1]
+    return ""
 
 
 def read_positions(table: Table) -> tuple[list[int], list[str]]:

@@ -8,14 +8,14 @@ from screener import validate
 from screener.errors import Message, ScreenerError, raise_problems
 from screener.files.source import Source
 from screener.readers.manifests import columns, racks
-from screener.readers.manifests.layouts import SampleLayout, rack_name_in_title
-from screener.readers.manifests.racks import ScanMarker
+from screener.readers.manifests.racks import ScanMarker, rack_name_in_title
 from screener.readers.manifests.sample_ids import (
     is_mangled,
     rows_with_ids,
     unsafe_id_problem,
     unwrap_text_formula,
 )
+from screener.readers.manifests.sample_layout import SampleLayout
 from screener.readers.tables.table import Row, Table, parse_number, read_table
 from screener.settings import Settings
 from screener.text import counted, did_you_mean, listed
