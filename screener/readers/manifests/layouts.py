@@ -1,15 +1,17 @@
-"""Find the samples in a file: under a header, in a rack scan without a header, or in a grid."""
+"""Find the samples in a file: under a header, in a grid, or in a scan or list without a header."""
 
 import csv
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import islice
+from typing import TypeVar
 
 from screener.domain.ids import parse_well
 from screener.errors import Hint, Message, ScreenerError
 from screener.files.source import Source
 from screener.readers.manifests import racks
+from screener.readers.manifests.bare_lists import read_bare_list, single_column
 from screener.readers.manifests.columns import ID_COLUMN_HINT, id_headings, manifest_header_tests
 from screener.readers.manifests.grids import grid_columns, read_grid
 from screener.readers.manifests.id_shapes import has_digit
@@ -17,63 +19,103 @@ from screener.readers.manifests.racks import rack_name_in_title
 from screener.readers.manifests.sample_layout import SampleLayout
 from screener.readers.tables.table import (
     TITLE_ROWS,
+    HeaderTest,
     Row,
     Table,
     TableFile,
     normalize_heading,
-    read_table,
 )
 from screener.readers.tables.workbooks import UnsafeCell
 from screener.settings import Settings
 from screener.text import listed
 
+Found = TypeVar("Found")
+
 # Next to a well, such a value is a risk or a Ct rather than a barcode.
 _NOT_A_BARCODE = re.compile(r"[01]|[0-9]*[.,][0-9]*|.*%")
 
 
-def find_samples(source: Source, settings: Settings, sheet: str | None = None) -> SampleLayout:
-    """Return the samples of a file in any supported layout, or raise an error if it has none."""
-    preferred_heading = id_headings(settings)[0][0]
-    expected_header = Message(
-        f"a '{preferred_heading}' column. Add one, or name the column that holds the sample IDs",
-        ID_COLUMN_HINT,
-    )
-    header_tests = manifest_header_tests(settings)
-    try:
-        table = read_table(source, header_tests, expected_header, settings.encoding, sheet)
-    except ScreenerError:
-        if not settings.id_column and (layout := _find_without_header(source, settings, sheet)):
-            return layout
-        raise
-    return read_grid(table) or SampleLayout(table)
+def find_samples(
+    source: Source,
+    settings: Settings,
+    sheet: str | None = None,
+    first_lines: Mapping[str, bool] | None = None,
+) -> SampleLayout:
+    """Return the samples of a file in any supported layout, or raise an error if it has none.
 
-
-def _find_without_header(
-    source: Source, settings: Settings, sheet: str | None
-) -> SampleLayout | None:
-    """Return the grid or the headerless rack scan in the file, or None.
-
-    `TableFile.find` cannot be used here, because it skips rows that start with a number.
+    `first_lines` says whether a text is a sample ID, in case a bare list of IDs starts with it.
     """
     file = TableFile(source, settings.encoding, sheet)
-    parsings: list[tuple[str | None, Iterator[Row]]] = [
-        (worksheet.name, worksheet.rows()) for worksheet in file.sheets
-    ]
-    for delimiter in ",;\t|":
-        reader = csv.reader(file.lines, delimiter=delimiter, skipinitialspace=True)
-        parsings.append((None, enumerate(reader, 1)))
+    layout = _find_under_header(file, manifest_header_tests(settings))
+    if not (layout or settings.id_column):
+        layout = _find_rack_without_header(file) or _find_bare_list(file, first_lines or {})
+    if layout:
+        return layout
+    heading = id_headings(settings)[0][0]
+    raise file.missing_header_error(
+        Message(
+            f"a '{heading}' column. Add one, or name the column that holds the sample IDs",
+            ID_COLUMN_HINT,
+        )
+    )
 
-    by_sheet: dict[str | None, SampleLayout] = {}
-    for sheet_name, rows in parsings:
-        table = _table_from_first_rack_row(source, sheet_name, _non_empty_rows(rows))
-        if table and (layout := read_grid(table) or _read_headerless_scan(table)):
-            by_sheet.setdefault(sheet_name, layout)
+
+def find_table(file: TableFile, header_tests: Iterable[HeaderTest]) -> Table | None:
+    """Return the table under the first kind of header that the file has, or None."""
+    for is_header in header_tests:
+        if tables := {table.sheet: table for table in file.find(is_header)}:
+            return _on_one_sheet(file, "a table", tables)
+    return None
+
+
+def _on_one_sheet(file: TableFile, what: str, by_sheet: Mapping[str | None, Found]) -> Found | None:
+    """Return what was found in the file, if anything. It is an error if several sheets have it."""
     if len(by_sheet) > 1:
         raise ScreenerError(
-            f"{source.path} has a rack on the sheets {listed(by_sheet)}. Name the sheet to use.",
+            f"{file.source.path} has {what} on the sheets {listed(by_sheet)}. "
+            "Name the sheet to use.",
             Hint(sheet="NAME"),
         )
     return next(iter(by_sheet.values()), None)
+
+
+def _find_under_header(file: TableFile, header_tests: Iterable[HeaderTest]) -> SampleLayout | None:
+    """Return the table under a header, or the grid under what only seemed to be one, or None."""
+    table = find_table(file, header_tests)
+    return (read_grid(table) or SampleLayout(table)) if table else None
+
+
+def _find_rack_without_header(file: TableFile) -> SampleLayout | None:
+    """Return the grid or the headerless rack scan in the file, or None."""
+    by_sheet: dict[str | None, SampleLayout] = {}
+    for sheet, rows in _parsings(file):
+        table = _table_from_first_rack_row(file.source, sheet, rows)
+        if table and (layout := read_grid(table) or _read_headerless_scan(table)):
+            by_sheet.setdefault(sheet, layout)
+    return _on_one_sheet(file, "a rack", by_sheet)
+
+
+def _find_bare_list(file: TableFile, first_lines: Mapping[str, bool]) -> SampleLayout | None:
+    """Return the list of IDs that is all that the file or one of its sheets holds, or None."""
+    by_sheet: dict[str | None, tuple[str | None, list[Row]]] = {}
+    for sheet, rows in _parsings(file):
+        if sheet not in by_sheet and (lines := single_column(rows)):
+            by_sheet[sheet] = sheet, lines
+    found = _on_one_sheet(file, "a list", by_sheet)
+    return read_bare_list(file.source, *found, first_lines) if found else None
+
+
+def _parsings(file: TableFile) -> Iterator[tuple[str | None, Iterator[Row]]]:
+    """Yield each sheet's name and rows, or else the rows of the text under each delimiter.
+
+    `TableFile.find` is of no use here, because it skips rows that start with a number.
+    """
+    for sheet in file.sheets:
+        yield sheet.name, _non_empty_rows(sheet.rows())
+    skipped = 1 if file.lines and file.lines[0].lstrip('"').lower().startswith("sep=") else 0
+    for delimiter in ",;\t|":
+        reader = csv.reader(file.lines[skipped:], delimiter=delimiter, skipinitialspace=True)
+        yield None, _non_empty_rows(enumerate(reader, 1 + skipped))
 
 
 def _non_empty_rows(rows: Iterable[Row]) -> Iterator[Row]:

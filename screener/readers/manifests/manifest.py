@@ -2,11 +2,11 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from screener.errors import Hint, ScreenerError, raise_problems
-from screener.files.source import Pathlike, Source, each_path
+from screener.files.source import Pathlike, Source
 from screener.plan import MAX_SAMPLES, Sample, SampleDetails
 from screener.readers.manifests.columns import ID_COLUMN_HINT
 from screener.readers.manifests.details import read_details
@@ -19,6 +19,7 @@ from screener.readers.manifests.risks import (
     predict_tube_risks,
     read_risks,
 )
+from screener.readers.manifests.sample_layout import SampleLayout
 from screener.readers.manifests.strata import read_strata
 from screener.readers.manifests.tubes import MAX_TUBES_LISTED, OrderTable, TableRead, TubeTable
 from screener.readers.manifests.urgency import read_urgent_ids
@@ -26,6 +27,8 @@ from screener.readers.tables.table import normalize_heading
 from screener.risk.model import Model
 from screener.settings import Settings
 from screener.text import counted, listed
+
+InputFile = Pathlike | Source  # A Source is a file that is already in memory, such as an upload.
 
 _CONTROL_NAME = re.compile(
     r"(ntc|nec|nc|pc|blank|water|h2o|pos|neg"
@@ -57,28 +60,35 @@ class Manifest:
 
 
 def read_manifest(
-    paths: Pathlike | Sequence[Pathlike],
+    paths: InputFile | Sequence[InputFile],
     settings: Settings | None = None,
     sheet: str | None = None,
     *,
-    join: Pathlike | Sequence[Pathlike] = (),
+    join: InputFile | Sequence[InputFile] = (),
     model: Model | None = None,
+    first_lines: Mapping[str, bool] | None = None,
 ) -> Manifest:
     """Read one or more manifests or rack scans, and return all their samples as one manifest.
 
     `join` names tables of orders, whose columns are added to the tubes by barcode. If a `model` is
     given, it predicts the risks from the columns.
+
+    A list of IDs needs no header. If its first line is unlike the others, `UnclearFirstLineError`
+    is raised, unless `first_lines` maps that line's text to whether it is a sample ID.
     """
     settings = settings or Settings()
     manifest = Manifest()
     notes = manifest.notes
-    files = [_read_tubes(path, settings, sheet, bool(join), notes) for path in each_path(paths)]
+    files = [
+        TubeTable(*_find_layout(source, settings, sheet, bool(join), first_lines), notes)
+        for source in _read_sources(paths)
+    ]
     _check_sample_count(files)
     if len(files) > 1:
         _check_files_fit_together(files)
 
     barcodes = {sample_id for tubes in files for sample_id in tubes.ids}
-    orders = [OrderTable(Source.read(path), barcodes, settings, sheet) for path in each_path(join)]
+    orders = [OrderTable(source, barcodes, settings, sheet) for source in _read_sources(join)]
     inputs = [*files, *orders]
     if settings.id_column and all(file.table.column(settings.id_column) is None for file in inputs):
         raise ScreenerError(
@@ -110,20 +120,27 @@ def read_manifest(
     return manifest
 
 
-def _read_tubes(
-    path: Pathlike, settings: Settings, sheet: str | None, has_orders: bool, notes: list[str]
-) -> TubeTable:
-    """Return the tubes of one file."""
-    source = Source.read(path)
+def _read_sources(files: InputFile | Sequence[InputFile]) -> Iterator[Source]:
+    """Yield the content of one file, or of each of several."""
+    return map(Source.read, [files] if isinstance(files, InputFile) else files)
+
+
+def _find_layout(
+    source: Source,
+    settings: Settings,
+    sheet: str | None,
+    has_orders: bool,
+    first_lines: Mapping[str, bool] | None,
+) -> tuple[SampleLayout, Settings]:
+    """Return the samples of one file, and the settings with which they were found."""
     try:
-        layout = find_samples(source, settings, sheet)
+        return find_samples(source, settings, sheet, first_lines), settings
     except ScreenerError:
         if not (has_orders and settings.id_column):
             raise
-        # The ID column that the user named may be in the orders only, so try the usual headings.
-        settings = replace(settings, id_column=None)
-        layout = find_samples(source, settings, sheet)
-    return TubeTable(layout, settings, notes)
+    # The ID column that the user named may be in the orders only, so try the usual headings.
+    settings = replace(settings, id_column=None)
+    return find_samples(source, settings, sheet, first_lines), settings
 
 
 def _check_sample_count(files: list[TubeTable]) -> None:
