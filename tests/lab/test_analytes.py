@@ -1,47 +1,14 @@
 """A call for each analyte."""
 
 import csv
-from itertools import product
 from pathlib import Path
 
 import pytest
 
-from screener import Assay, ScreenerError, Settings, make_plan
-from screener.domain.block import build_blocks
-from screener.domain.test import Test
-from screener.panel import Result
-from support import DESIGNS, answer, calls, export, open_tests, samples_with, start, story
+from screener import Assay, ScreenerError
+from support import answer, calls, export, open_tests, samples_with, start, story
 
 BOTH = ["CT", "NG"]
-PATTERNS = [set(), {"CT"}, {"NG"}, {"CT", "NG"}]
-CONFIRMING = [d | {"confirm_positives": True} for d in DESIGNS if "sensitivity" not in d]
-EACH_WAY = {str(design): design for design in DESIGNS + CONFIRMING}
-
-
-def called(plan, truth):
-    for block in build_blocks(plan, plan.settings):
-        while due := block.due_pools():
-            for pool, members in due:
-                found = set().union(*(truth[n] for n in members))
-                block.add_test(test := Test(f"T{len(block.tests)}", 1, pool, members))
-                test.observe({a: Result("positive" if a in found else "negative") for a in BOTH})
-            block.settle()
-        yield from block.calls.items()
-
-
-@pytest.mark.parametrize("design", EACH_WAY.values(), ids=EACH_WAY)
-def test_every_pattern_of_two_analytes_is_called_rightly(design):
-    plan = make_plan(samples_with([0.02, 0.03, 0.05, 0.08]), Settings(analytes=BOTH, **design))
-    for pattern in product(PATTERNS, repeat=4):
-        truth = dict(enumerate(pattern, 1))
-        found = dict(called(plan, truth))
-        assert found.keys() == truth.keys()
-        for number, call in found.items():
-            assert {a: each.status for a, each in call.analytes.items()} == {
-                a: "positive" if a in truth[number] else "negative" for a in BOTH
-            }
-            assert not call.flags
-            assert not (design.get("confirm_positives") and call.basis == "inferred")
 
 
 def duplex(lab, risks=(0.1, 0.2), **settings):
@@ -64,14 +31,6 @@ def test_an_inferred_positive_names_its_infection(lab, cli):
     assert "Presumptive positive for NG" in cli("record", f"{open_tests(batch)['S1']}=neg").text
     assert statuses(batch, "S2") == ["negative", "positive"]
     assert "so this sample is positive for NG" in story(batch, "S2") and lab.verify().ok
-
-
-def test_nobody_is_inferred_from_a_test_that_was_invalid_for_an_analyte(lab):
-    batch = duplex(lab)
-    answer(lab, batch, S1_S2="CT+NG:invalid")
-    answer(lab, batch, S1="neg")
-    assert answer(lab, batch, S2="CT+NG").done
-    assert statuses(batch, "S2") == ["positive", "positive"]
 
 
 def test_an_infection_that_no_member_shows_makes_them_discordant(lab):

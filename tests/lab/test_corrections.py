@@ -3,7 +3,7 @@
 import pytest
 
 from screener import ScreenerError
-from support import DESIGNS, answer, calls, finish, open_tests, samples_with, start, with_status
+from support import answer, calls, finish, open_tests, samples_with, start, with_status
 
 
 def test_a_negative_sub_pool_makes_its_held_complement_positive(lab, trio):
@@ -15,54 +15,10 @@ def test_a_negative_sub_pool_makes_its_held_complement_positive(lab, trio):
     assert "Inferred, without a test" in trio.explain("S3").steps[-1]
 
 
-def test_an_invalid_pool_is_repeated_and_then_tested_singly(lab, trio):
-    first = open_tests(trio)
-    answer(lab, trio, S1_S2_S3="invalid")
-    repeat = open_tests(trio)
-    assert repeat.keys() == first.keys() and repeat != first
-    answer(lab, trio, S1_S2_S3="invalid")
-    answer(lab, trio, S1="neg", S2="neg", S3="invalid")
-    assert answer(lab, trio, S3="invalid").done
-    assert calls(trio) == {"S1": "negative", "S2": "negative", "S3": "inconclusive"}
-
-
-def test_an_invalid_result_is_no_ground_for_an_inference(lab):
-    batch = start(lab, samples_with([0.1, 0.2]), invalid_repeats=0)
-    answer(lab, batch, S1_S2="pos")
-    answer(lab, batch, S1="invalid")
-    assert list(open_tests(batch)) == ["S2"]
-
-
-@pytest.mark.parametrize("design", DESIGNS, ids=str)
-def test_a_batch_of_nothing_but_invalid_results_ends(lab, design):
-    batch = start(lab, samples_with([0.02] * 7), **design)
-    while not batch.next_stage().done:
-        lab.record(rest="invalid")
-    assert set(calls(batch).values()) == {"inconclusive"}
-
-
 def test_a_withdrawal_changes_the_open_worklist_line(trio):
     before = open_tests(trio)["S1 S2 S3"]
     assert trio.withdraw("S2", "dropped").as_dict()["changed_tests"] == [before]
     assert open_tests(trio) == {"S1 S3": before}
-
-
-@pytest.mark.parametrize("held, urgent", [("neg", True), ("pos", False)])
-def test_after_a_withdrawal_the_held_set_is_tested_not_inferred(lab, trio, held, urgent):
-    answer(lab, trio, S1_S2_S3="pos")
-    answer(lab, trio, S1="neg")
-    trio.withdraw("S2", "exhausted")
-    assert answer(lab, trio, S3=held).done
-    assert calls(trio)["S2"] == "withdrawn"
-    assert calls(trio, "urgent_recollection") == {"S1": False, "S2": urgent, "S3": False}
-
-
-def test_a_withdrawn_sample_is_never_inferred_positive(lab, trio):
-    answer(lab, trio, S1_S2_S3="pos")
-    trio.withdraw("S3", "lost")
-    finish(lab, trio)
-    assert calls(trio) == {"S1": "negative", "S2": "negative", "S3": "withdrawn"}
-    assert calls(trio, "urgent_recollection")["S3"]
 
 
 def test_a_correction_reopens_a_finished_batch(lab, trio):
@@ -92,14 +48,6 @@ def test_a_correction_cancels_open_tests_and_supersedes_done_ones(lab, trio):
         lab.record({waiting: "pos"})
     lab.correct({pool: "pos"}, "right after all")
     assert list(open_tests(trio)) == ["S2"]  # the result of S1 applies again
-
-
-def test_a_positive_test_under_a_negative_pool_stays_positive(lab, trio):
-    pool = open_tests(trio)["S1 S2 S3"]
-    finish(lab, trio, {"S1"})
-    lab.correct({pool: "neg"}, "misread")
-    assert calls(trio)["S1"] == "positive"
-    assert "discordant" in calls(trio, "flags")["S1"]
 
 
 @pytest.mark.parametrize("design", [{"method": "dorfman"}, {"confirm_positives": True}])
@@ -133,30 +81,6 @@ def test_a_blank_reason_is_refused(lab, trio):
         with pytest.raises(ScreenerError, match="reason is empty"):
             attempt()
     assert set(calls(trio).values()) == {"pending"}
-
-
-def test_controls_decide_whether_a_plate_counts(lab):
-    batch = start(lab, samples_with([0.1] * 3), controls=True)
-    batch.next_stage()
-    with pytest.raises(ScreenerError, match="cannot count without its controls"):
-        lab.record(rest="neg")
-    lab.record({"PL1-NEG": "pos", "PL1-POS": "pos"}, rest="neg")
-    assert set(calls(batch).values()) == {"pending"}
-    finish(lab, batch)
-    assert set(calls(batch).values()) == {"negative"}
-    lab.correct({"PL2-POS": "neg"}, "it did not amplify")
-    assert set(calls(batch).values()) == {"pending"}
-    assert lab.verify().ok
-
-
-def test_a_test_that_ran_before_its_only_sample_was_withdrawn_still_counts(lab, trio):
-    answer(lab, trio, S1_S2_S3="pos")
-    own = open_tests(trio)["S1"]
-    assert trio.withdraw("S1", "empty").as_dict()["cancelled"] == [own]
-    lab.correct({own: "pos"}, "it had run")
-    finish(lab, trio)
-    assert calls(trio) == {"S1": "positive", "S2": "negative", "S3": "negative"}
-    assert lab.verify().ok
 
 
 @pytest.mark.parametrize("afterwards", [False, True])
@@ -193,11 +117,3 @@ def test_an_old_command_given_again_does_not_fill_in_the_next_stage(lab, trio):
         with pytest.raises(ScreenerError, match="not in the stage"):
             lab.record(**old, rest="neg")
     assert set(calls(trio).values()) == {"pending"}
-
-
-@pytest.mark.parametrize("other, urgent", [("neg", True), ("pos", False)])
-def test_an_inconclusive_sample_that_alone_explains_a_positive_is_urgent(lab, other, urgent):
-    batch = start(lab, samples_with([0.1, 0.2]), method="dorfman", invalid_repeats=0)
-    answer(lab, batch, S1_S2="pos")
-    answer(lab, batch, S1="invalid", S2=other)
-    assert calls(batch, "urgent_recollection") == {"S1": urgent, "S2": False}

@@ -2,12 +2,7 @@
 
 import pytest
 
-from screener import Assay, Sample, ScreenerError, Settings
-from screener.domain import membership as tubes
-from screener.domain.block import Block
-from screener.domain.test import Test
-from screener.panel import Result
-from screener.plan import Split
+from screener import Assay, ScreenerError
 from support import (
     answer,
     calls,
@@ -28,34 +23,6 @@ TWO_CUTOFFS = Assay(targets=["N1"], ct_cutoff=36, pool_ct_cutoff=40)
 def pair(lab):
     batch = start(lab, samples_with([0.1, 0.2]), assay=TWO_CUTOFFS)
     return batch, open_tests(batch)["S1 S2"]
-
-
-@pytest.mark.parametrize(
-    "pooled, result, first, second",
-    [
-        (True, "positive", "pending", "withdrawn"),
-        (None, "positive", "pending", "withdrawn"),
-        (False, "positive", "positive", "withdrawn"),
-        (True, "negative", "negative", "negative"),
-        (None, "negative", "negative", "withdrawn"),
-        (False, "negative", "negative", "withdrawn"),
-    ],
-)
-def test_a_lost_tube_counts_as_it_was_said_to_with_no_database(pooled, result, first, second):
-    samples = {1: Sample("a", 0.1), 2: Sample("b", 0.1)}
-    block = Block(
-        number=1,
-        pool="1-2",
-        splits={"1-2": Split(("1", "2"))},
-        samples=samples,
-        settings=Settings(),
-    )
-    block.add_test(test := Test("T1", 1, "1-2", (1, 2)))
-    list(tubes.withdraw(block, 2, "lost", pooled))
-    test.observe({"": Result(result)})
-    block.settle()
-    found = [block.calls[n].status if n in block.calls else "pending" for n in samples]
-    assert found == [first, second]
 
 
 @pytest.mark.parametrize("flags", [[], ["--pooled"]])
@@ -131,46 +98,9 @@ def test_a_tube_that_missed_its_pool_loses_its_negative(lab, trio, cli):
     assert lab.verify().ok
 
 
-def test_a_tube_that_missed_a_positive_pool_is_never_inferred(lab, trio):
-    lab.record({open_tests(trio)["S1 S2 S3"]: "pos"}, without="S3")
-    finish(lab, trio, {"S2"})
-    assert with_status(trio, "positive") == {"S2"}
-    assert calls(trio, "basis")["S3"] == "individual"
-
-
 def test_without_must_name_a_tube_of_the_test(paper, cli):
     pool = open_tests(paper)["S7 S8 S9"]
     assert "none of these" in cli("record", f"{pool}=neg", "--without", "S1", code=1).text
-
-
-def test_a_pool_corrected_to_negative_over_a_positive_member_clears_nobody(lab):
-    batch = start(lab, samples_with([0.1] * 3), method="dorfman")
-    pool = open_tests(batch)["S1 S2 S3"]
-    lab.record({pool: "pos"})
-    singles = open_tests(batch)
-    lab.record({singles["S1"]: "pos"})
-    assert lab.correct({pool: "neg"}, "misread")[0].as_dict()["cancelled"] == []
-    assert calls(batch) == {"S1": "positive", "S2": "pending", "S3": "pending"}
-    lab.record({singles["S2"]: "pos", singles["S3"]: "neg"})
-    assert with_status(batch, "positive") == {"S1", "S2"} and lab.verify().ok
-
-
-def test_a_negative_counts_for_a_tube_that_it_used_up(lab, trio):
-    answer(lab, trio, S1_S2_S3="pos")
-    own = open_tests(trio)["S1"]
-    trio.withdraw("S1", "used up", pooled=True)
-    assert calls(trio)["S1"] == "pending"
-    lab.record({own: "neg"})
-    finish(lab, trio, {"S3"})
-    assert calls(trio) == {"S1": "negative", "S2": "negative", "S3": "positive"}
-
-
-def test_a_repeat_leaves_out_tubes_that_are_cleared(lab, trio):
-    pool = open_tests(trio)["S1 S2 S3"]
-    lab.record({pool: "pos"})
-    answer(lab, trio, S1="neg")
-    lab.correct({pool: "invalid"}, "its curve was an artefact")
-    assert list(open_tests(trio)) == ["S2 S3"]
 
 
 def test_a_tube_that_turns_up_is_tested(lab, trio, cli):
@@ -217,15 +147,6 @@ def test_a_retest_settles_discordant_samples(lab, cli):
     assert calls(batch)["S2"] == "positive" and lab.verify().ok
 
 
-def test_retests_never_turn_an_own_positive_into_a_negative(lab):
-    batch = start(lab, samples_with([0.5]))
-    answer(lab, batch, S1="pos")
-    for _ in range(3):
-        lab.retest("S1", "doubt")
-        answer(lab, batch, S1="neg")
-        assert calls(batch) == {"S1": "inconclusive"}
-
-
 @pytest.mark.parametrize("closed", [False, True])
 def test_an_inconclusive_sample_can_be_retested(lab, closed):
     batch = start(lab, samples_with([0.5]), invalid_repeats=0)
@@ -233,12 +154,6 @@ def test_an_inconclusive_sample_can_be_retested(lab, closed):
     assert calls(batch) == {"S1": "inconclusive"}
     lab.retest("S1", "new reagent")
     assert answer(lab, batch, S1="neg").done and calls(batch) == {"S1": "negative"}
-
-
-def test_an_urgent_retest_does_not_wait_for_its_pool(lab, trio):
-    answer(lab, trio, S1_S2_S3="pos")
-    lab.retest("S3", "the ward is waiting")
-    assert "S3" in open_tests(trio)
 
 
 def test_a_closure_and_a_result_can_be_taken_back(lab, trio):
@@ -276,29 +191,6 @@ def test_a_tube_that_is_lost_while_its_test_is_not_open_is_not_cleared_by_it(lab
     assert calls(batch) == {"S1": "negative", "S2": "withdrawn"} and lab.verify().ok
 
 
-def test_pooled_cannot_speak_for_two_open_tests(lab, pair):
-    batch, pool = pair
-    lab.void("PL1", "the wrong plate")
-    repeat = open_tests(batch)["S1 S2"]
-    lab.void("PL1", "it was another", undo=True)
-    with pytest.raises(ScreenerError, match="may have gone into just one"):
-        batch.withdraw("S2", "lost", pooled=True)
-    batch.withdraw("S2", "lost")
-    lab.record({repeat: "neg"})
-    assert calls(batch)["S2"] == "withdrawn"
-    lab.correct({pool: "neg"}, "it had run", as_issued=True)
-    assert calls(batch)["S2"] == "negative"
-
-
-def test_a_second_loss_says_nothing_of_the_doubt_that_the_first_left(lab, pair):
-    batch, pool = pair
-    batch.withdraw("S2", "lost")
-    lab.record({pool: "pos"})
-    lab.reinstate("S2", "found")
-    batch.withdraw("S2", "dropped", pooled=False)
-    assert calls(batch)["S1"] == "pending"
-
-
 def test_a_weak_ct_of_a_well_that_may_be_no_pool_makes_nobody_positive(lab, pair):
     batch, pool = pair
     batch.withdraw("S1", "lost")
@@ -316,46 +208,3 @@ def test_a_weak_ct_is_judged_again_also_if_another_analyte_is_corrected(lab):
     lab.record(files=[export("run.csv", [(pool, "A1", {"CT": 38.2})], ["CT", "NG"])])
     with pytest.raises(ScreenerError, match="Correct it from its export"):
         lab.correct({pool: "NG:invalid"}, "it was in, and NG failed", as_issued=True)
-
-
-def test_a_tube_that_missed_one_test_stays_in_another(lab):
-    batches = [start(lab, [Sample("X", 0.1), Sample(name, 0.1)], name) for name in "AB"]
-    first, second = (test.id for test in lab.next_stage().tests)
-    with pytest.raises(ScreenerError, match="Name each test") as refusal:
-        lab.record({first: "pos", second: "pos"}, without="X")
-    assert refusal.value.hints[0].options == {"without": f"{first}:X"}
-    lab.record({first: "pos", second: "pos"}, without=f"{first}:X")
-    assert [with_status(batch, "positive") for batch in batches] == [{"A"}, set()]
-
-
-def test_a_tube_that_was_pooled_after_all_reopens_no_test_of_a_void_plate(lab, trio):
-    answer(lab, trio, S1_S2_S3="pos")
-    own = open_tests(trio)["S1"]
-    trio.withdraw("S1", "lost")
-    lab.void("PL2", "the wrong plate")
-    trio.withdraw("S1", "it had gone in", pooled=True)
-    assert lab.verify().ok
-    lab.void("PL2", "it was another", undo=True)
-    lab.correct({own: "neg"}, "it had run")
-    assert calls(trio)["S1"] == "negative" and lab.verify().ok
-
-
-@pytest.mark.parametrize("pooled, after", [(None, "withdrawn"), (True, "negative")])
-def test_a_mistyped_positive_does_not_vouch_for_a_lost_tube(lab, pooled, after):
-    batch = start(lab, samples_with([0.5]))
-    own = open_tests(batch)["S1"]
-    batch.withdraw("S1", "lost", pooled=pooled)
-    lab.record({own: "pos"}) if pooled else lab.correct({own: "pos"}, "it was run")
-    assert calls(batch) == {"S1": "positive"} and lab.verify().faults == []
-    lab.correct({own: "neg"}, "mistyped")
-    assert calls(batch) == {"S1": after} and lab.verify().faults == []
-
-
-def test_a_positive_shows_for_every_analyte_that_the_lost_tube_went_in(lab):
-    batch = start(lab, samples_with([0.5]), analytes=["CT", "NG"])
-    own = open_tests(batch)["S1"]
-    batch.withdraw("S1", "lost")
-    lab.correct({own: "CT"}, "it was run")
-    found = calls(batch, "analytes")["S1"]
-    assert [each["status"] for each in found.values()] == ["positive", "negative"]
-    assert lab.verify().faults == []

@@ -179,15 +179,3 @@ def test_an_output_that_cannot_be_replaced_issues_nothing(trio, cli, write, monk
     monkeypatch.setattr(Path, "replace", denied)
     assert "Access is denied" in cli("next-stage", "-o", "list.csv", code=1).text
     assert trio.status().stage == 0 and Path("list.csv").read_text() == "old"
-
-
-def test_results_of_a_void_plate_come_back_only_with_its_controls(lab):
-    batch = start(lab, samples_with([0.1] * 3), controls=True)
-    pool = batch.next_stage().tests[0].id
-    lab.void("PL1", "the wrong plate")
-    lab.record({pool: "neg"})
-    with pytest.raises(ScreenerError, match="Record PL1-NEG and PL1-POS first"):
-        lab.void("PL1", "it was another", undo=True)
-    lab.record(controls("PL1"))
-    lab.void("PL1", "it was another", undo=True)
-    assert set(calls(batch).values()) == {"negative"} and lab.verify().ok

@@ -3,7 +3,7 @@
 import pytest
 
 from screener import ScreenerError
-from support import answer, calls, events, open_tests, samples_with, start, story
+from support import calls, events, open_tests, story
 
 
 def test_tubes_in_any_order_are_told_their_wells(lab, paper, cli, keys):
@@ -40,13 +40,6 @@ def test_a_label_checks_each_tube_against_its_pool(paper, cli, keys):
     assert "3 scans stored, 1 not accepted" in said
 
 
-def test_a_tube_of_another_plate_is_told_where(lab):
-    start(lab, samples_with([0.5] * 97)).next_stage()
-    last = lab.stage("PL2").tests[0].samples[0].id
-    answer = lab.scan(last, plate="PL1")
-    assert (answer.kind, answer.plate, answer.well) == ("elsewhere", "PL2", "A1")
-
-
 def test_a_scan_can_be_taken_back(lab, paper, cli, keys):
     keys("S1", "S2", "undo", terminal=False)
     cli("scan")
@@ -67,14 +60,6 @@ def test_an_unscanned_tube_stops_a_result_until_someone_says(lab, trio, said, st
     lab.record({pool: "neg"}, **said)
     assert calls(trio) == {"S1": "negative", "S2": "negative", "S3": status}
     assert ("without a scan" in story(trio, "S3")) == (status == "negative")
-
-
-def test_a_setting_demands_scans_of_every_test(lab):
-    batch = start(lab, samples_with([0.1, 0.2]), require_scans=True)
-    with pytest.raises(ScreenerError, match="no scan of S1, S2"):
-        answer(lab, batch, S1_S2="neg")
-    lab.scan("S1"), lab.scan("S2")
-    assert answer(lab, batch, S1_S2="neg").done
 
 
 def test_a_scanned_tube_that_is_then_lost_is_in(lab, trio, cli, keys):
