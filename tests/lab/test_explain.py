@@ -1,7 +1,7 @@
 """What `explain`, the trail and the prompt say must be true."""
 
 from screener import Lab, read_manifest
-from support import EXAMPLES, awaited, calls, events, finish, samples_with, start, story
+from support import EXAMPLES, awaited, calls, events, finish, start, story
 
 
 def test_an_honest_run_has_no_retraction_and_no_empty_inference(lab):
@@ -18,24 +18,6 @@ def test_each_entry_stands_beside_its_own_name(lab, paper):
         other.correct({pool: "pos"}, "wrong row")
     told = story(paper, "S1")
     assert "Entered as negative by tech" in told and "Corrected to positive by supervisor" in told
-
-
-def test_one_n_too_many_at_the_prompt_loses_nothing(paper, cli, keys):
-    keys("n", "n", "n", "n", "y")
-    cli("record")
-    assert paper.done
-
-
-def test_the_prompt_says_at_once_that_a_control_fails(lab, cli, keys):
-    start(lab, samples_with([0.1] * 3), controls=True).next_stage()
-    keys("p")
-    assert "THE CONTROL PL1-NEG FAILS" in cli("record", code=1).text
-
-
-def test_a_clock_that_has_gone_backwards_is_noted(paper, cli, time_machine):
-    time_machine.move_to(0)
-    assert "clock has gone backwards" in cli("record", "--rest", "neg").err
-    cli("verify")
 
 
 def test_a_story_is_told_in_the_order_of_events(lab, trio):

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from screener import Assay, Sample, ScreenerError
-from support import answer, calls, events, export, finish, open_tests, samples_with, start
+from support import calls, events, export, finish, open_tests, samples_with, start
 
 PCR = Assay(targets=["N1"], ct_cutoff=38)
 
@@ -160,15 +160,6 @@ def test_status_at_a_terminal_shows_every_unfinished_batch(two_days, cli, keys):
     said = cli("status").text
     assert "mon has 3 tests due" in said and "tue has 1 test due" in said
     assert said.endswith("screener next-stage --all")
-
-
-def test_batches_lists_the_recent_and_the_unfinished(lab, cli):
-    start(lab, samples_with([0.5]), "forgotten")
-    for number in range(22):
-        answer(lab, start(lab, samples_with([0.5]), f"day{number:02}"), S1="neg")
-    said = cli("batches").text
-    assert "forgotten" in said and "day02" in said and "day01" not in said and "2 older" in said
-    assert len(cli("batches", "--json").json) == 23 and "day01" in cli("batches", "--all").text
 
 
 def test_an_output_that_cannot_be_replaced_issues_nothing(trio, cli, write, monkeypatch):

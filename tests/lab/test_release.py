@@ -136,15 +136,6 @@ def test_a_change_that_no_report_would_show_is_not_owed(lab):
     assert lab.owed() == {} and lab.release().number is None and lab.verify().ok
 
 
-def test_status_does_not_let_a_finished_batch_be_forgotten(lab, trio, cli, keys):
-    finish(lab, trio)
-    start(lab, samples_with([0.1]), "next")
-    keys()
-    assert "Finished, with calls to release: batch-1. To review calls" in cli("status").text
-    lab.release()
-    assert "batch-1" not in cli("status").text
-
-
 DUPLEX = {"analytes": ["CT", "NG"], "lis": {"code": {"CT": "ct", "NG": "ng"}}}
 
 

@@ -3,15 +3,7 @@
 import pytest
 
 from screener import ScreenerError
-from support import calls, events, open_tests, story
-
-
-def test_tubes_in_any_order_are_told_their_wells(lab, paper, cli, keys):
-    keys("S10", "S1", " S8\r", terminal=False)
-    scans = cli("scan", "--plate", "PL1", "--json").json["scans"]
-    assert [(s["well"], s["left"]) for s in scans] == [("C1", 10), ("A1", 9), ("B1", 8)]
-    assert "Scanned by tech" in story(paper, "S8") and "Scanned" not in story(paper, "S7")
-    assert lab.verify().ok
+from support import calls, open_tests, story
 
 
 def test_each_wrong_tube_is_told_apart_and_stores_nothing(lab, paper):
@@ -32,23 +24,6 @@ def test_each_wrong_tube_is_told_apart_and_stores_nothing(lab, paper):
     assert paper.audit() == before
 
 
-def test_a_label_checks_each_tube_against_its_pool(paper, cli, keys):
-    tests = open_tests(paper)
-    keys(tests["S10 S11"].lower(), "S10", "S11", "S7", tests["S7 S8 S9"], "S7", "")
-    said = cli("scan").text
-    assert f"STOP S7 does not go into {tests['S10 S11']}. It belongs in PL1 B1" in said
-    assert "3 scans stored, 1 not accepted" in said
-
-
-def test_a_scan_can_be_taken_back(lab, paper, cli, keys):
-    keys("S1", "S2", "undo", terminal=False)
-    cli("scan")
-    assert lab.stage().tests[0].scanned == ("S1",)
-    keys("S1", "S1", terminal=False)
-    assert [s["ok"] for s in cli("scan", "--undo", "--json").json["scans"]] == [True, False]
-    assert len(events(paper, "scan_undone")) == 2 and lab.verify().ok
-
-
 @pytest.mark.parametrize(
     "said, status", [({"as_issued": True}, "negative"), ({"without": "S3"}, "pending")]
 )
@@ -60,16 +35,6 @@ def test_an_unscanned_tube_stops_a_result_until_someone_says(lab, trio, said, st
     lab.record({pool: "neg"}, **said)
     assert calls(trio) == {"S1": "negative", "S2": "negative", "S3": status}
     assert ("without a scan" in story(trio, "S3")) == (status == "negative")
-
-
-def test_a_scanned_tube_that_is_then_lost_is_in(lab, trio, cli, keys):
-    trio.next_stage()
-    for name in calls(trio):
-        lab.scan(name)
-    keys()
-    cli("withdraw", "S2", "--reason", "dropped afterwards")
-    lab.record(rest="neg")
-    assert set(calls(trio).values()) == {"negative"}
 
 
 @pytest.mark.parametrize("pooled", [False, None])

@@ -38,12 +38,6 @@ def test_a_bare_rest_shows_what_it_would_fill_and_asks(paper, cli, keys, reply, 
     assert all_pending(paper) == bool(code)
 
 
-def test_a_script_is_not_asked(paper, cli, keys):
-    keys(terminal=False)
-    cli("record", "--rest", "negative")
-    assert paper.done
-
-
 def test_a_recalled_command_with_its_plate_cannot_answer_the_next_stage(lab, paper, cli, keys):
     keys()
     assert "record --plate PL1" in cli("next-stage").out

@@ -1,0 +1,38 @@
+"""`screener scan` reads barcodes from a scanner or from a pipe."""
+
+from support import calls, events, open_tests, story
+
+
+def test_tubes_in_any_order_are_told_their_wells(lab, paper, cli, keys):
+    keys("S10", "S1", " S8\r", terminal=False)
+    scans = cli("scan", "--plate", "PL1", "--json").json["scans"]
+    assert [(s["well"], s["left"]) for s in scans] == [("C1", 10), ("A1", 9), ("B1", 8)]
+    assert "Scanned by tech" in story(paper, "S8") and "Scanned" not in story(paper, "S7")
+    assert lab.verify().ok
+
+
+def test_a_label_checks_each_tube_against_its_pool(paper, cli, keys):
+    tests = open_tests(paper)
+    keys(tests["S10 S11"].lower(), "S10", "S11", "S7", tests["S7 S8 S9"], "S7", "")
+    said = cli("scan").text
+    assert f"STOP S7 does not go into {tests['S10 S11']}. It belongs in PL1 B1" in said
+    assert "3 scans stored, 1 not accepted" in said
+
+
+def test_a_scan_can_be_taken_back(lab, paper, cli, keys):
+    keys("S1", "S2", "undo", terminal=False)
+    cli("scan")
+    assert lab.stage().tests[0].scanned == ("S1",)
+    keys("S1", "S1", terminal=False)
+    assert [s["ok"] for s in cli("scan", "--undo", "--json").json["scans"]] == [True, False]
+    assert len(events(paper, "scan_undone")) == 2 and lab.verify().ok
+
+
+def test_a_scanned_tube_that_is_then_lost_is_in(lab, trio, cli, keys):
+    trio.next_stage()
+    for name in calls(trio):
+        lab.scan(name)
+    keys()
+    cli("withdraw", "S2", "--reason", "dropped afterwards")
+    lab.record(rest="neg")
+    assert set(calls(trio).values()) == {"negative"}
