@@ -3,7 +3,7 @@
 from support import answer, finish, samples_with, start
 
 
-def test_batches_lists_the_recent_and_the_unfinished(lab, cli):
+def test_batches_lists_recent_and_unfinished_batches(lab, cli):
     start(lab, samples_with([0.5]), "forgotten")
     for number in range(22):
         answer(lab, start(lab, samples_with([0.5]), f"day{number:02}"), S1="neg")
@@ -12,7 +12,7 @@ def test_batches_lists_the_recent_and_the_unfinished(lab, cli):
     assert len(cli("batches", "--json").json) == 23 and "day01" in cli("batches", "--all").text
 
 
-def test_status_does_not_let_a_finished_batch_be_forgotten(lab, trio, cli, keys):
+def test_status_names_a_finished_batch_until_its_calls_are_released(lab, trio, cli, keys):
     finish(lab, trio)
     start(lab, samples_with([0.1]), "next")
     keys()

@@ -3,7 +3,7 @@
 from support import samples_with, start
 
 
-def test_one_n_too_many_at_the_prompt_loses_nothing(paper, cli, keys):
+def test_an_extra_n_at_the_confirmation_loses_no_result(paper, cli, keys):
     keys("n", "n", "n", "n", "y")
     cli("record")
     assert paper.done
@@ -21,7 +21,7 @@ def test_a_clock_that_has_gone_backwards_is_noted(paper, cli, time_machine):
     cli("verify")
 
 
-def test_a_script_is_not_asked(paper, cli, keys):
+def test_a_script_is_not_asked_to_confirm_a_result_for_the_rest(paper, cli, keys):
     keys(terminal=False)
     cli("record", "--rest", "negative")
     assert paper.done

@@ -3,7 +3,7 @@
 from support import calls, events, open_tests, story
 
 
-def test_tubes_in_any_order_are_told_their_wells(lab, paper, cli, keys):
+def test_tubes_can_be_scanned_in_any_order_and_each_is_given_its_well(lab, paper, cli, keys):
     keys("S10", "S1", " S8\r", terminal=False)
     scans = cli("scan", "--plate", "PL1", "--json").json["scans"]
     assert [(s["well"], s["left"]) for s in scans] == [("C1", 10), ("A1", 9), ("B1", 8)]

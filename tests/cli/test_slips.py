@@ -1,4 +1,4 @@
-"""A slip at the keyboard loses nothing, and its message leads on."""
+"""A typing mistake loses nothing, and its message says what to do next."""
 
 import sys
 
@@ -10,12 +10,12 @@ from support import awaited, calls, samples_with, start
 def test_the_prompt_asks_about_unscanned_tubes(paper, lab, cli, keys):
     first, second, _ = paper.stage().tests
     lab.scan(first.samples[0].id)
-    missed, vouched = (sample.id for sample in second.samples[:2])
+    missed, said_to_be_in = (sample.id for sample in second.samples[:2])
     # Neither Enter nor n nor another pool's tube answers the question.
     keys("n", "n", "n", "y", "y", "", "n", first.samples[0].id, missed, "y")
     cli("record")
     assert [name for name, status in calls(paper).items() if status != "negative"] == [missed]
-    assert "said to be in" in cli("explain", vouched).text
+    assert "said to be in" in cli("explain", said_to_be_in).text
 
 
 def test_a_refusal_keeps_the_answers_of_the_prompt(lab, cli, keys):
@@ -38,7 +38,7 @@ def test_a_refusal_keeps_the_answers_of_the_prompt(lab, cli, keys):
         ("report", "Did you mean 'export report'?"),
     ],
 )
-def test_wrong_usage_is_told_plainly_within_the_terminal(paper, cli, monkeypatch, words, said):
+def test_a_usage_error_is_plain_and_fits_the_terminal(paper, cli, monkeypatch, words, said):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     reply = cli(*words.split(), code=2)
     assert said in reply.text and max(map(len, reply.err.splitlines())) <= 80
@@ -82,7 +82,7 @@ def test_status_suggests_release_once(lab, cli):
     assert "OWED in mon" in said and said.count("screener release") == 1
 
 
-def test_inspect_gives_each_fault_a_line_and_says_that_settings_matter(cli, write):
+def test_inspect_gives_each_problem_a_line_and_says_that_settings_matter(cli, write):
     reply = cli("inspect", write("list.csv", "test_id,result\nT1BC,CT\nT2DF,NG\n"))
     assert "Unless the batch has other settings" in reply.text and "\\n" not in reply.err
     assert "\nNote: row 3: 'NG' is not a result" in reply.err

@@ -1,4 +1,4 @@
-"""A call for each analyte."""
+"""An assay with several analytes gives a call for each, in every output."""
 
 import csv
 from pathlib import Path
@@ -11,7 +11,7 @@ from support import answer, calls, export, open_tests, samples_with, start, stor
 BOTH = ["CT", "NG"]
 
 
-def duplex(lab, risks=(0.1, 0.2), **settings):
+def two_analyte_batch(lab, risks=(0.1, 0.2), **settings):
     return start(lab, samples_with(risks), analytes=BOTH, **settings)
 
 
@@ -19,13 +19,13 @@ def statuses(batch, sample):
     return [each["status"] for each in calls(batch, "analytes")[sample].values()]
 
 
-def test_a_bare_positive_is_refused(lab):
+def test_a_positive_that_names_no_analyte_is_refused(lab):
     with pytest.raises(ScreenerError, match="for which analyte"):
-        answer(lab, duplex(lab), S1_S2="pos")
+        answer(lab, two_analyte_batch(lab), S1_S2="pos")
 
 
-def test_an_inferred_positive_names_its_infection(lab, cli):
-    batch = duplex(lab)
+def test_an_inferred_positive_names_its_analyte(lab, cli):
+    batch = two_analyte_batch(lab)
     answer(lab, batch, S1_S2="ng")
     assert statuses(batch, "S2") == ["pending", "pending"]
     assert "Presumptive positive for NG" in cli("record", f"{open_tests(batch)['S1']}=neg").text
@@ -33,8 +33,8 @@ def test_an_inferred_positive_names_its_infection(lab, cli):
     assert "so this sample is positive for NG" in story(batch, "S2") and lab.verify().ok
 
 
-def test_an_infection_that_no_member_shows_makes_them_discordant(lab):
-    batch = duplex(lab, method="dorfman")
+def test_an_analyte_that_no_member_shows_is_explained_as_discordant(lab):
+    batch = two_analyte_batch(lab, method="dorfman")
     answer(lab, batch, S1_S2="CT+NG")
     answer(lab, batch, S1="CT", S2="neg")
     assert list(calls(batch, "flags").values()) == [["discordant"]] * 2
@@ -43,7 +43,7 @@ def test_an_infection_that_no_member_shows_makes_them_discordant(lab):
 
 @pytest.mark.parametrize("again, status", [("CT", "negative"), ("CT+NG:inv", "inconclusive")])
 def test_an_invalid_analyte_is_tested_again_beside_a_positive(lab, again, status):
-    batch = duplex(lab, [0.5])
+    batch = two_analyte_batch(lab, [0.5])
     answer(lab, batch, S1="CT+NG:invalid")
     assert statuses(batch, "S1") == ["positive", "pending"] and not lab.release().released
     assert answer(lab, batch, S1=again).done
@@ -51,7 +51,7 @@ def test_an_invalid_analyte_is_tested_again_beside_a_positive(lab, again, status
 
 
 def test_a_positive_control_must_show_every_analyte(lab):
-    batch = duplex(lab, controls=True)
+    batch = two_analyte_batch(lab, controls=True)
     batch.next_stage()
     lab.record({"PL1-NEG": "neg", "PL1-POS": "CT"}, rest="neg")
     assert batch.status().failed_plates == ["PL1"]
@@ -60,7 +60,7 @@ def test_a_positive_control_must_show_every_analyte(lab):
 
 
 def test_every_output_names_the_analyte_and_its_ct(lab, cli):
-    batch = duplex(lab, [0.5], assay=Assay(ct_cutoff=38))
+    batch = two_analyte_batch(lab, [0.5], assay=Assay(ct_cutoff=38))
     own = open_tests(batch)["S1"]
     run = export("run.csv", [(own, "A1", {"CT": 24.46, "NG": 31.0})], BOTH)
     assert "CT and NG" in cli("record", "--file", run).text
@@ -75,7 +75,7 @@ def test_every_output_names_the_analyte_and_its_ct(lab, cli):
     assert view == [("CT", "positive", 24.46), ("NG", "negative", None)]
 
 
-def test_a_plain_assay_shows_the_ct_behind_a_positive(lab, cli):
+def test_an_assay_with_one_analyte_shows_the_ct_of_a_positive(lab, cli):
     batch = start(lab, samples_with([0.5]), assay=Assay(targets=["N1"], ct_cutoff=38))
     run = export("run.csv", [(open_tests(batch)["S1"], "A1", 27.2)])
     for words in ["record", "--file", run], ["status"], ["explain", "S1"]:

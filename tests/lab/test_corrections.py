@@ -1,4 +1,4 @@
-"""Invalid results, lost tubes, wrong entries, disagreements and batches given up."""
+"""Corrections, withdrawals and closed batches, with what the lab reports and stores."""
 
 import pytest
 
@@ -6,7 +6,7 @@ from screener import ScreenerError
 from support import answer, calls, finish, open_tests, samples_with, start, with_status
 
 
-def test_a_negative_sub_pool_makes_its_held_complement_positive(lab, trio):
+def test_an_inferred_positive_is_reported_and_explained(lab, trio):
     answer(lab, trio, S1_S2_S3="pos")
     assert answer(lab, trio, S1="neg").as_dict()["inferred"] == [["S2", "S3"]]
     assert answer(lab, trio, S2="neg").done
@@ -47,7 +47,7 @@ def test_a_correction_cancels_open_tests_and_supersedes_done_ones(lab, trio):
     with pytest.raises(ScreenerError, match="was cancelled"):
         lab.record({waiting: "pos"})
     lab.correct({pool: "pos"}, "right after all")
-    assert list(open_tests(trio)) == ["S2"]  # the result of S1 applies again
+    assert list(open_tests(trio)) == ["S2"]  # The result of S1 applies again.
 
 
 @pytest.mark.parametrize("design", [{"method": "dorfman"}, {"confirm_positives": True}])

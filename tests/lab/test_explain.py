@@ -1,17 +1,17 @@
-"""What `explain`, the trail and the prompt say must be true."""
+"""What `explain` and the audit trail say must be true."""
 
 from screener import Lab, read_manifest
 from support import EXAMPLES, awaited, calls, events, finish, start, story
 
 
-def test_an_honest_run_has_no_retraction_and_no_empty_inference(lab):
+def test_a_run_with_true_results_has_no_retracted_or_empty_inference(lab):
     batch = start(lab, read_manifest(EXAMPLES / "paper.csv").samples, max_stages=4)
     finish(lab, batch, {"S05"})
     assert events(batch, "inference_retracted") == []
     assert not any(" 0 member" in story(batch, name) for name in calls(batch))
 
 
-def test_each_entry_stands_beside_its_own_name(lab, paper):
+def test_each_entry_is_shown_with_its_own_operator(lab, paper):
     pool = awaited(paper)[0]
     lab.record({pool: "neg"})
     with Lab(operator="supervisor") as other:
@@ -20,7 +20,7 @@ def test_each_entry_stands_beside_its_own_name(lab, paper):
     assert "Entered as negative by tech" in told and "Corrected to positive by supervisor" in told
 
 
-def test_a_story_is_told_in_the_order_of_events(lab, trio):
+def test_an_explanation_follows_the_order_of_events(lab, trio):
     trio.withdraw("S1", "lost")
     lab.reinstate("S1", "found")
     finish(lab, trio)

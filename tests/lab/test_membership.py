@@ -1,4 +1,4 @@
-"""Who is in a well: in, out or unsure. Each slip here once gave a wrong call."""
+"""Lost, rejected and retested tubes, through the database, the CLI and results files."""
 
 import pytest
 
@@ -26,7 +26,7 @@ def pair(lab):
 
 
 @pytest.mark.parametrize("flags", [[], ["--pooled"]])
-def test_the_positive_of_a_lost_tube_is_not_blamed_on_its_partner(lab, pair, cli, flags):
+def test_a_lost_tube_does_not_make_the_other_member_of_its_pool_positive(lab, pair, cli, flags):
     batch, pool = pair
     cli("withdraw", "S2", *flags, "--reason", "lost")
     cli("record", f"{pool}=pos")
@@ -56,16 +56,18 @@ def test_a_weak_ct_is_judged_again_when_the_well_proves_to_be_a_pool(lab, pair, 
     batch, pool = pair
     batch.withdraw("S2", "lost", pooled=False)
     cli("record", "--file", export("run.csv", [(pool, "A1", 38.2)]))
-    mend = "--as-issued", "--reason", "it was in"
-    assert "correct --file" in cli("correct", f"{pool}=neg", *mend, code=1).text
-    cli("correct", "--file", "run.csv", *mend)
+    flags = "--as-issued", "--reason", "it was in"
+    assert "correct --file" in cli("correct", f"{pool}=neg", *flags, code=1).text
+    cli("correct", "--file", "run.csv", *flags)
     assert calls(batch) == {"S1": "pending", "S2": "withdrawn"}
 
 
 @pytest.mark.parametrize(
     "reply, status", [("y", "negative"), ("n", "withdrawn"), ("", "withdrawn")]
 )
-def test_at_a_terminal_withdraw_asks(lab, pair, cli, keys, reply, status):
+def test_at_a_terminal_withdraw_asks_whether_the_tube_was_pooled(
+    lab, pair, cli, keys, reply, status
+):
     batch, pool = pair
     keys("what?", reply)
     assert "Did the tube go into that pool?" in cli("withdraw", "S2", "--reason", "lost").text
@@ -74,7 +76,7 @@ def test_at_a_terminal_withdraw_asks(lab, pair, cli, keys, reply, status):
     assert calls(batch, "basis")["S1"] == ("individual" if reply == "n" else "pool")
 
 
-def test_withdraw_asks_nothing_of_a_tube_on_two_lines(lab, pair, cli, keys):
+def test_withdraw_does_not_ask_about_a_tube_that_is_in_two_open_tests(lab, pair, cli, keys):
     batch, pool = pair
     lab.void("PL1", "the seal came off")
     repeat = open_tests(batch)["S1 S2"]
@@ -115,7 +117,7 @@ def test_a_tube_that_turns_up_is_tested(lab, trio, cli):
     assert lab.verify().ok
 
 
-def test_a_rejected_specimen_loses_its_call_and_grounds_no_inference(lab, trio, cli):
+def test_a_rejected_specimen_loses_its_call_and_supports_no_inference(lab, trio, cli):
     finish(lab, trio, {"S3"})
     cli("reject", "S1", "--reason", "mislabelled")
     assert calls(trio) == {"S1": "withdrawn", "S2": "negative", "S3": "pending"}
@@ -156,7 +158,7 @@ def test_an_inconclusive_sample_can_be_retested(lab, closed):
     assert answer(lab, batch, S1="neg").done and calls(batch) == {"S1": "negative"}
 
 
-def test_a_closure_and_a_result_can_be_taken_back(lab, trio):
+def test_closing_a_batch_and_recording_a_result_can_both_be_undone(lab, trio):
     pool = open_tests(trio)["S1 S2 S3"]
     lab.record({pool: "neg"})
     lab.correct({pool: "open"}, "it has not run")
@@ -191,7 +193,7 @@ def test_a_tube_that_is_lost_while_its_test_is_not_open_is_not_cleared_by_it(lab
     assert calls(batch) == {"S1": "negative", "S2": "withdrawn"} and lab.verify().ok
 
 
-def test_a_weak_ct_of_a_well_that_may_be_no_pool_makes_nobody_positive(lab, pair):
+def test_nobody_is_inferred_from_a_weak_ct_of_a_well_that_may_hold_one_sample(lab, pair):
     batch, pool = pair
     batch.withdraw("S1", "lost")
     lab.record(files=[export("run.csv", [(pool, "A1", 38.2)])])

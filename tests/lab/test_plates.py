@@ -27,7 +27,7 @@ def test_failed_plates_use_up_no_repeat(lab):
 
 
 @pytest.mark.parametrize("read", [False, True])
-def test_void_takes_a_plate_out_and_undo_brings_it_back(lab, trio, cli, read):
+def test_voiding_a_plate_takes_its_results_away_and_undo_brings_them_back(lab, trio, cli, read):
     pool = open_tests(trio)["S1 S2 S3"]
     if read:
         lab.record({pool: "neg"})
@@ -54,7 +54,7 @@ def test_a_mistyped_control_once_corrected_brings_its_plate_back(lab, cli):
     assert lab.verify().ok
 
 
-def day(lab, name, **settings):
+def start_day(lab, name, **settings):
     tubes = [Sample(f"{name}-{n}", 0.1) for n in (1, 2, 3)]
     return start(lab, tubes, name, method="dorfman", **{"controls": True, "assay": PCR} | settings)
 
@@ -62,12 +62,12 @@ def day(lab, name, **settings):
 @pytest.fixture
 def two_days(lab):
     """Monday's second stage and Tuesday's first are due."""
-    monday = day(lab, "mon")
+    monday = start_day(lab, "mon")
     lab.record({monday.next_stage().tests[0].id: "pos"} | controls("PL1"))
-    return monday, day(lab, "tue")
+    return monday, start_day(lab, "tue")
 
 
-def run(stage, negative_control=None):
+def export_of(stage, negative_control=None):
     wells = [(t["id"], t["well"], 25.0 * ("mon-2" in t["samples"])) for t in stage["tests"]]
     return export(
         "run.csv", [*wells, ("PL2-NEG", "G12", negative_control), ("PL2-POS", "H12", 20.0)]
@@ -82,10 +82,10 @@ def test_one_plate_and_one_export_serve_two_batches(lab, two_days, cli):
     ]
     assert len(stage["controls"]) == 2 and stage["files"] == ["sheet.html"]
     assert cli("next-stage", "--all", "--json").json["tests"] == stage["tests"]
-    said = cli("record", "--file", run(stage), "--instrument", "Cycler 2", "--lot", "24K17")
+    said = cli("record", "--file", export_of(stage), "--instrument", "Cycler 2", "--lot", "24K17")
     assert said.out.count("PL2-POS") == 1
     assert [batch.status().counts["positive"] for batch in two_days] == [1, 0]
-    for batch in two_days:  # each export stands alone
+    for batch in two_days:  # Each batch's export must be complete by itself.
         assert batch.done and {"PL2-NEG", "PL2-POS"} <= {
             e["test_id"] for e in events(batch, "result")
         }
@@ -96,7 +96,7 @@ def test_one_plate_and_one_export_serve_two_batches(lab, two_days, cli):
 
 def test_a_failed_control_voids_every_batch_on_the_plate(lab, two_days, cli):
     stage = cli("next-stage", "--all", "--json").json
-    cli("record", "--file", run(stage, negative_control=30.0))
+    cli("record", "--file", export_of(stage, negative_control=30.0))
     assert [batch.status().counts["pending"] for batch in two_days] == [3, 3]
     again = cli("next-stage", "--all", "--json").json
     assert [t["samples"] for t in again["tests"]] == [t["samples"] for t in stage["tests"]]
@@ -110,8 +110,8 @@ def test_a_retest_of_a_finished_batch_joins_the_run(lab, two_days):
     assert [(t.batch, len(t.samples)) for t in lab.next_stage().tests] == [("mon", 1), ("tue", 3)]
 
 
-def test_unlike_assays_get_their_own_plates_and_sheets(lab, cli):
-    day(lab, "mon"), day(lab, "tue", assay=Assay(targets=["E"], ct_cutoff=35))
+def test_different_assays_get_their_own_plates_and_sheets(lab, cli):
+    start_day(lab, "mon"), start_day(lab, "tue", assay=Assay(targets=["E"], ct_cutoff=35))
     said = cli("next-stage", "--all", "-o", "sheet.html", "-o", "list.csv").text
     assert "tue cannot share a plate with mon: they differ in assay" in said
     assert [test.plate for test in lab.stage().tests] == ["PL1", "PL2"]
@@ -126,7 +126,7 @@ def test_a_batch_that_awaits_results_is_left_out_with_a_note(lab, two_days):
     assert lab.next_stage(plate="PL2").batches == {"mon": 2}
 
 
-def test_rest_reaches_one_plate_or_one_batch_and_never_guesses(lab, two_days):
+def test_a_result_for_the_rest_needs_one_plate_or_one_batch(lab, two_days):
     lab.next_stage()
     with pytest.raises(ScreenerError, match="several batches"):
         lab.record(controls("PL2"), rest="neg")

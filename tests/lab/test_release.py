@@ -93,21 +93,21 @@ def test_a_rejected_specimen_is_corrected_to_no_result(lab, first_stage, cli, wr
 
 
 @pytest.mark.parametrize("reply, code", [("", 1), ("y", 0)])
-def test_at_a_terminal_it_asks_before_it_records(first_stage, cli, keys, reply, code):
+def test_at_a_terminal_release_asks_for_confirmation(first_stage, cli, keys, reply, code):
     keys(reply)
     assert "Release 8 calls, as reviewed by tech?" in cli("release", code=code).text
     assert len(events(first_stage, "released")) == (0 if code else 8)
 
 
 def test_only_what_was_reviewed_is_released(lab, first_stage):
-    looked_at = lab.release(dry_run=True)
+    preview = lab.release(dry_run=True)
     finish(lab, first_stage, {"S8"})
     with pytest.raises(ScreenerError, match="look again"):
-        lab.release(previewed=looked_at)
+        lab.release(previewed=preview)
 
 
 @pytest.mark.parametrize("reviewer, count", [("Tech", 0), ("night shift", 0), ("supervisor", 2)])
-def test_a_second_reviewer_entered_no_result_and_no_control(lab, reviewer, count):
+def test_a_second_reviewer_must_have_entered_no_result_and_no_control(lab, reviewer, count):
     batch = start(lab, samples_with([0.1, 0.2]), second_reviewer=True, controls=True)
     batch.next_stage()
     with Lab(operator="night shift") as other:
@@ -123,7 +123,7 @@ def test_status_says_which_tubes_may_be_thrown_away(lab, first_stage, cli):
     assert "Keep S7, S8, S9. Its other tubes may be thrown away" in cli("status").text
     finish(lab, first_stage, {"S9"})
     lab.release()
-    assert first_stage.status().keep == ["S9"]  # presumptive, so it may be retested
+    assert first_stage.status().keep == ["S9"]  # It is presumptive, so it may be retested.
 
 
 def test_a_change_that_no_report_would_show_is_not_owed(lab):
@@ -136,43 +136,43 @@ def test_a_change_that_no_report_would_show_is_not_owed(lab):
     assert lab.owed() == {} and lab.release().number is None and lab.verify().ok
 
 
-DUPLEX = {"analytes": ["CT", "NG"], "lis": {"code": {"CT": "ct", "NG": "ng"}}}
+TWO_ANALYTES = {"analytes": ["CT", "NG"], "lis": {"code": {"CT": "ct", "NG": "ng"}}}
 
 
-def sent(lab, sample, **how):
-    """Release, and give what the sample's message says of each analyte."""
+def released_segments(lab, sample, **how):
+    """Release the calls, and return each analyte's part of the sample's HL7 message."""
     lab.release(**how)
     files = lab.export_release(format="hl7").files
     return next(text for name, text in files.items() if sample in name).decode().split("OBX")[1:]
 
 
 def test_a_tube_that_is_found_corrects_every_analyte_that_went_out_as_withdrawn(lab):
-    batch = start(lab, samples_with([0.1] * 3), method="dorfman", **DUPLEX)
+    batch = start(lab, samples_with([0.1] * 3), method="dorfman", **TWO_ANALYTES)
     answer(lab, batch, S1_S2_S3="NG")
     lab.withdraw("S1", "lost")
     answer(lab, batch, S2="NG", S3="neg")
-    assert all("|X\r" in result for result in sent(lab, "S1"))
+    assert all("|X\r" in result for result in released_segments(lab, "S1"))
     assert b"in a pool" not in lab.export_release().files[""]
     lab.reinstate("S1", "found")
     answer(lab, batch, S1="NG+CT:invalid")
-    for result in sent(lab, "S1"):
+    for result in released_segments(lab, "S1"):
         assert "|C\r" in result and "earlier result: Specimen withdrawn" in result
     assert b"CT: withdrawn; NG: withdrawn" in lab.export_release().files[""]
 
 
 def test_an_analyte_that_was_still_open_is_not_said_to_have_been_taken_back(lab):
-    batch = start(lab, samples_with([0.1]), **DUPLEX)
+    batch = start(lab, samples_with([0.1]), **TWO_ANALYTES)
     answer(lab, batch, S1="CT+NG:invalid")
-    assert "|I\r" in sent(lab, "S1", include="S1", reason="the ward is waiting")[1]
+    assert "|I\r" in released_segments(lab, "S1", include="S1", reason="the ward is waiting")[1]
     answer(lab, batch, S1="CT")
-    assert "taken back" not in sent(lab, "S1")[1]
+    assert "taken back" not in released_segments(lab, "S1")[1]
 
 
-def test_each_caveat_goes_with_the_analyte_that_it_is_about(lab):
-    batch = start(lab, samples_with([0.1, 0.2]), pooled_negative_note="Diluted.", **DUPLEX)
+def test_each_note_goes_with_the_analyte_that_it_is_about(lab):
+    batch = start(lab, samples_with([0.1, 0.2]), pooled_negative_note="Diluted.", **TWO_ANALYTES)
     answer(lab, batch, S1_S2="CT")
     answer(lab, batch, S1="neg")
-    inferred, pooled = sent(lab, "S2")
+    inferred, pooled = released_segments(lab, "S2")
     assert "never tested alone" in inferred and "Diluted" not in inferred
     assert "Diluted" in pooled and "never tested alone" not in pooled
 
@@ -185,7 +185,7 @@ def test_one_id_that_goes_out_from_two_batches_is_pointed_out(lab):
 
 
 def test_a_correction_does_not_quote_what_was_said_of_another_sample(lab):
-    batch = start(lab, samples_with([0.1, 0.2]), **DUPLEX)
+    batch = start(lab, samples_with([0.1, 0.2]), **TWO_ANALYTES)
     answer(lab, batch, S1_S2="CT")
     answer(lab, batch, S1="neg")
     lab.release()

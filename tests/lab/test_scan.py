@@ -1,4 +1,4 @@
-"""Scanning tubes into their pools."""
+"""What a scan stores, and how scans affect the results that are recorded later."""
 
 import pytest
 
@@ -6,7 +6,7 @@ from screener import ScreenerError
 from support import calls, open_tests, story
 
 
-def test_each_wrong_tube_is_told_apart_and_stores_nothing(lab, paper):
+def test_a_refused_scan_gives_its_reason_and_stores_nothing(lab, paper):
     tests = open_tests(paper)
     lab.record({tests["S1 S2 S3 S4 S5 S6"]: "pos", tests["S7 S8 S9"]: "neg"}, rest="pos")
     paper.withdraw("S2", "dropped")
@@ -27,7 +27,7 @@ def test_each_wrong_tube_is_told_apart_and_stores_nothing(lab, paper):
 @pytest.mark.parametrize(
     "said, status", [({"as_issued": True}, "negative"), ({"without": "S3"}, "pending")]
 )
-def test_an_unscanned_tube_stops_a_result_until_someone_says(lab, trio, said, status):
+def test_an_unscanned_tube_stops_a_result_until_it_is_said_to_be_in_or_out(lab, trio, said, status):
     pool = open_tests(trio)["S1 S2 S3"]
     lab.scan("S1"), lab.scan("S2")
     with pytest.raises(ScreenerError, match="no scan of S3"):
@@ -46,7 +46,7 @@ def test_a_scan_that_is_taken_back_leaves_a_found_tube_out_of_its_pool(lab, pape
     assert list(open_tests(paper)) == ["S8"] and lab.verify().ok
 
 
-def test_a_tube_that_is_vouched_for_in_one_test_is_on_record_as_unscanned(lab, trio):
+def test_a_tube_that_is_said_to_be_in_is_recorded_as_unscanned(lab, trio):
     pool = open_tests(trio)["S1 S2 S3"]
     lab.scan("S1")
     lab.record({pool: "neg"}, went_in=["S2", f"{pool}:S3"])

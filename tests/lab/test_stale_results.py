@@ -15,7 +15,7 @@ def all_pending(batch):
     return set(calls(batch).values()) == {"pending"}
 
 
-def fill(path, change):
+def edit_worklist(path, change):
     rows = list(csv.DictReader(Path(path).read_text().splitlines()))
     change(rows)
     with Path(path).open("w", newline="") as file:
@@ -30,7 +30,7 @@ def all_negative(rows):
 
 
 @pytest.mark.parametrize("reply, code", [("", 1), ("n", 1), ("y", 0)])
-def test_a_bare_rest_shows_what_it_would_fill_and_asks(paper, cli, keys, reply, code):
+def test_rest_without_a_plate_shows_the_tests_and_asks(paper, cli, keys, reply, code):
     tests = awaited(paper)
     keys(reply)
     said = cli("record", "--rest", "negative", code=code).text
@@ -38,7 +38,9 @@ def test_a_bare_rest_shows_what_it_would_fill_and_asks(paper, cli, keys, reply, 
     assert all_pending(paper) == bool(code)
 
 
-def test_a_recalled_command_with_its_plate_cannot_answer_the_next_stage(lab, paper, cli, keys):
+def test_a_repeated_command_that_names_its_plate_cannot_answer_the_next_stage(
+    lab, paper, cli, keys
+):
     keys()
     assert "record --plate PL1" in cli("next-stage").out
     lab.record({awaited(paper)[0]: "pos"})
@@ -48,12 +50,12 @@ def test_a_recalled_command_with_its_plate_cannot_answer_the_next_stage(lab, pap
     assert paper.stage().tests == before
 
 
-def test_what_was_confirmed_is_what_is_stored(lab, paper):
-    looked_at = lab.record(rest="neg", dry_run=True)
+def test_results_are_refused_if_the_tests_changed_after_the_preview(lab, paper):
+    preview = lab.record(rest="neg", dry_run=True)
     lab.record(dict.fromkeys(awaited(paper), "pos"))
     paper.next_stage()
     with pytest.raises(ScreenerError, match="look again"):
-        lab.record(rest="neg", previewed=looked_at)
+        lab.record(rest="neg", previewed=preview)
     assert all_pending(paper)
 
 
@@ -77,7 +79,7 @@ def test_a_half_sorted_worklist_is_refused(lab, cli, columns):
         for name in columns:
             rows[0][name], rows[1][name] = rows[1][name], rows[0][name]
 
-    fill("list.csv", swap)
+    edit_worklist("list.csv", swap)
     assert "half sorted" in cli("record", "--file", "list.csv", code=1).text
     assert all_pending(batch)
 
@@ -90,7 +92,7 @@ def test_a_worklist_of_another_database_is_refused_though_its_ids_match(lab, cli
         assert [t.id for t in theirs.next_stage("list.csv").tests] == [
             t.id for t in ours.next_stage().tests
         ]
-    fill("list.csv", all_negative)
+    edit_worklist("list.csv", all_negative)
     assert "lacks S1" in cli("record", "--file", "list.csv", code=1).text
     assert all_pending(ours)
 
@@ -98,7 +100,7 @@ def test_a_worklist_of_another_database_is_refused_though_its_ids_match(lab, cli
 def test_a_worklist_with_another_plate_is_refused(paper, cli):
     paper.next_stage("list.csv")
     Path("list.csv").write_text(Path("list.csv").read_text().replace("PL1", "PL7"))
-    fill("list.csv", all_negative)
+    edit_worklist("list.csv", all_negative)
     assert "its line says PL7" in cli("record", "--file", "list.csv", code=1).text
 
 
@@ -125,7 +127,7 @@ def test_the_same_export_is_refused_for_the_next_plate_however_few_its_cts(two_p
     cli("record", "--file", "first.csv", "--plate", "PL1")
     said = cli("record", "--file", "first.csv", "--plate", "PL2", code=1).text
     assert "already recorded as plate PL1" in said and all_pending(two_plates[1])
-    cli("record", "--file", "first.csv", "--plate", "PL1")  # again on its own plate is harmless
+    cli("record", "--file", "first.csv", "--plate", "PL1")  # Its own plate accepts it again.
 
 
 def test_an_export_on_the_wrong_plate_is_replaced_with_its_cts(lab, two_plates, cli):
@@ -147,7 +149,7 @@ def test_a_test_that_was_read_in_another_well_keeps_its_true_well(lab, cli):
 
 @pytest.fixture
 def overflowing(lab):
-    """A stage of single tests, of which the last four overflow onto PL2."""
+    """Return a batch and its single tests, of which the last four are on PL2."""
     batch = start(lab, samples_with([0.4] * 100), max_stages=1)
     return batch, batch.next_stage().tests
 

@@ -30,17 +30,17 @@ def other_program(request, paper):
         yield connection
 
 
-def test_a_wait_for_a_lock_is_told_once_and_then_succeeds(
+def test_waiting_for_a_lock_is_logged_once_and_then_succeeds(
     lab, paper, other_program, monkeypatch, caplog
 ):
-    naps = []
+    sleeps = []
 
     def sleep(seconds):
-        naps.append(seconds)
-        if len(naps) == 50:
+        sleeps.append(seconds)
+        if len(sleeps) == 50:
             other_program.rollback()
 
-    monkeypatch.setattr(database, "time", SimpleNamespace(sleep=sleep, monotonic=naps.__len__))
+    monkeypatch.setattr(database, "time", SimpleNamespace(sleep=sleep, monotonic=sleeps.__len__))
     lab.record(rest="negative")
     assert [(r.name, "Waiting" in r.getMessage()) for r in caplog.records] == [("screener", True)]
     assert set(calls(paper).values()) == {"negative"}
@@ -55,7 +55,7 @@ def test_a_lock_that_stays_is_reported_and_changes_nothing(lab, paper, other_pro
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
-def test_a_wait_yields_to_ctrl_c(paper, other_program):
+def test_ctrl_c_ends_the_wait_for_a_lock(paper, other_program):
     with subprocess.Popen(
         [*SCREENER, "record", "--rest", "neg"],
         stdin=subprocess.DEVNULL,
@@ -84,7 +84,7 @@ def test_a_database_on_a_mapped_drive_opens(paper, monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["R&D #1 100%.db", "Prüfung.db"])
-def test_any_file_name_will_do(name):
+def test_a_file_name_may_have_special_characters(name):
     with Lab(name, create=True) as lab:
         assert lab.batches() == []
     assert [path.name for path in Path().iterdir()] == [name]
@@ -102,7 +102,7 @@ def test_a_sound_database_is_never_called_damaged(lab, paper):
         lab.batches()
 
 
-def test_screener_leaves_sqlite_utils_alone():
-    """It learns of NumPy's types once, when it is first imported: that is its user's business."""
+def test_importing_lab_does_not_import_sqlite_utils():
+    """sqlite-utils looks for NumPy only when it is first imported, so leave that to its user."""
     script = "import sys; from screener import Lab; sys.exit('sqlite_utils' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0

@@ -1,4 +1,4 @@
-"""A database that the first release wrote: see tests/fixtures/format-1/make.py."""
+"""A database that version 0.1.0 wrote: see tests/fixtures/format-1/make.py."""
 
 import json
 import shutil
@@ -55,7 +55,7 @@ def test_a_batch_runs_to_its_end_with_the_true_calls(old, name):
 
 def test_a_file_that_cannot_be_written_is_read_as_it_is(monkeypatch):
     shutil.copyfile(FROZEN / "synthetic.sqlite", "old.db")
-    uri = database._uri  # permissions would not stop an administrator
+    uri = database._uri  # File permissions would not stop an administrator.
     monkeypatch.setattr(database, "_uri", lambda path: uri(path).replace("=rw", "=ro"))
     with Lab("old.db") as lab:
         assert lab.verify().ok and lab.batch("inferred-from-files").done
@@ -74,42 +74,44 @@ def test_old_calls_are_released_only_once_todays_rules_agree(old):
 
 
 @pytest.fixture
-def lost():
+def lost_tubes():
     shutil.copyfile(FROZEN / "lost-tubes.sqlite", "screener.db")
     with Lab("screener.db", operator="tech") as lab:
         yield lab
 
 
-def test_it_verifies_in_whatever_order_tubes_were_lost(lost):
-    assert lost.verify().faults == []
+def test_it_verifies_in_whatever_order_tubes_were_lost(lost_tubes):
+    assert lost_tubes.verify().faults == []
 
 
 def last_test(batch):
     return events(batch, "issued")[-1]["test_id"]
 
 
-def test_a_lost_tube_is_cleared_by_its_cancelled_test_only_if_it_was_said_to_be_in(lost):
-    lost.correct({last_test(lost.batch("cancelled")): "neg"}, "the empty well was read")
-    lost.release()
-    for batch in map(lost.batch, ["cancelled", "cancelled-and-run"]):
+def test_a_lost_tube_is_cleared_by_its_cancelled_test_only_if_it_was_said_to_be_in(lost_tubes):
+    lost_tubes.correct({last_test(lost_tubes.batch("cancelled")): "neg"}, "the empty well was read")
+    lost_tubes.release()
+    for batch in map(lost_tubes.batch, ["cancelled", "cancelled-and-run"]):
         assert calls(batch)["S2"] == "withdrawn" and calls(batch, "urgent_recollection")["S2"]
-    assert set(calls(lost.batch("vouched-for")).values()) == {"negative"}
-    assert lost.verify().faults == []
+    assert set(calls(lost_tubes.batch("vouched-for")).values()) == {"negative"}
+    assert lost_tubes.verify().faults == []
 
 
-def test_the_first_command_can_say_that_the_lost_tube_was_in(lost):
-    batch = lost.batch("cancelled-and-run")
-    lost.correct({last_test(batch): "neg"}, "it had gone in", as_issued=True)
-    assert calls(batch)["S2"] == "negative" and lost.verify().faults == []
+def test_the_first_command_can_say_that_the_lost_tube_was_in(lost_tubes):
+    batch = lost_tubes.batch("cancelled-and-run")
+    lost_tubes.correct({last_test(batch): "neg"}, "it had gone in", as_issued=True)
+    assert calls(batch)["S2"] == "negative" and lost_tubes.verify().faults == []
 
 
-def test_an_old_call_that_no_longer_stands_is_told_and_tested(lost, cli, keys):
-    batch = lost.batch("blamed")
+def test_an_old_call_that_no_longer_stands_is_reported_and_its_sample_is_tested(
+    lost_tubes, cli, keys
+):
+    batch = lost_tubes.batch("blamed")
     assert "it is pending" in story(batch, "S1") and calls(batch)["S1"] == "positive"
     keys()
     said = cli("release", "--batch", "blamed").text
     assert "S1 in blamed was positive" in said and "Nothing is ready" in said
-    finish(lost, batch, {"S2"})
+    finish(lost_tubes, batch, {"S2"})
     assert calls(batch) == {"S1": "negative", "S2": "withdrawn"}
     assert "earlier version" not in story(batch, "S1")
 
@@ -118,42 +120,42 @@ def test_an_old_call_that_no_longer_stands_is_told_and_tested(lost, cli, keys):
     "name, released",
     {"weak": 0, "weak-in": 0, "weak-in-later": 0, "late": 2, "overruled": 2, "in-words": 2}.items(),
 )
-def test_a_pool_that_was_judged_by_one_samples_cutoff_clears_nobody(lost, name, released):
-    batch = lost.batch(name)
+def test_a_pool_that_was_judged_by_one_samples_cutoff_clears_nobody(lost_tubes, name, released):
+    batch = lost_tubes.batch(name)
     assert calls(batch)["S1"] == "negative"
-    review = lost.release(batch=name)
+    review = lost_tubes.release(batch=name)
     assert sum(item.call.status == "negative" for item in review.released) == released
-    finish(lost, batch, {"S1"})
+    finish(lost_tubes, batch, {"S1"})
     assert calls(batch)["S1"] == ("negative" if released else "positive")
-    assert lost.verify().faults == []
+    assert lost_tubes.verify().faults == []
 
 
-def test_what_screener_judges_again_is_nobodys_correction(lost):
-    batch, why = lost.batch("weak"), "within a pool"
+def test_a_result_that_the_upgrade_judges_again_is_not_shown_as_a_correction(lost_tubes):
+    batch, why = lost_tubes.batch("weak"), "within a pool"
     assert why in story(batch, "S2") and not events(batch, "judged_again")
-    [outcome] = lost.retest("S1", "the ward asked", batch="weak")
+    [outcome] = lost_tubes.retest("S1", "the ward asked", batch="weak")
     assert outcome.as_dict()["recorded"] == [] and why in outcome.notes[0]
-    finish(lost, batch)
+    finish(lost_tubes, batch)
     assert len(events(batch, "judged_again")) == 1 and not events(batch, "corrected")
     assert story(batch, "S1").count(why) == 1 and "Corrected" not in story(batch, "S1")
-    assert batch.export("report").decode().count(why) == 1 and lost.verify().faults == []
+    assert batch.export("report").decode().count(why) == 1 and lost_tubes.verify().faults == []
 
 
-def test_a_person_who_corrects_such_a_pool_to_invalid_takes_its_negative_back(lost):
-    batch = lost.batch("weak")
-    lost.correct({last_test(batch): "invalid"}, "the curve is odd")
-    assert calls(batch)["S1"] == "pending" and lost.verify().faults == []
+def test_correcting_a_wrongly_judged_pool_to_invalid_takes_its_negative_back(lost_tubes):
+    batch = lost_tubes.batch("weak")
+    lost_tubes.correct({last_test(batch): "invalid"}, "the curve is odd")
+    assert calls(batch)["S1"] == "pending" and lost_tubes.verify().faults == []
 
 
-def test_such_a_pool_clears_nobody_when_its_void_plate_comes_back(lost):
-    batch = lost.batch("weak-void")
-    lost.correct({events(batch, "corrected")[0]["test_id"]: "neg"}, "the control had passed")
-    assert calls(batch)["S1"] == "pending" and lost.verify().faults == []
+def test_a_wrongly_judged_pool_clears_nobody_when_its_void_plate_comes_back(lost_tubes):
+    batch = lost_tubes.batch("weak-void")
+    lost_tubes.correct({events(batch, "corrected")[0]["test_id"]: "neg"}, "the control had passed")
+    assert calls(batch)["S1"] == "pending" and lost_tubes.verify().faults == []
 
 
-def test_an_old_positive_stands_and_does_not_vouch_for_its_lost_tube(lost):
-    batch = lost.batch("cancelled-and-positive")
-    lost.release(batch=batch.name)
-    assert calls(batch) == {"S1": "positive"} and lost.verify().faults == []
-    lost.correct({last_test(batch): "neg"}, "it was mistyped")
-    assert calls(batch) == {"S1": "withdrawn"} and lost.verify().faults == []
+def test_an_old_positive_stands_and_does_not_prove_that_its_lost_tube_went_in(lost_tubes):
+    batch = lost_tubes.batch("cancelled-and-positive")
+    lost_tubes.release(batch=batch.name)
+    assert calls(batch) == {"S1": "positive"} and lost_tubes.verify().faults == []
+    lost_tubes.correct({last_test(batch): "neg"}, "it was mistyped")
+    assert calls(batch) == {"S1": "withdrawn"} and lost_tubes.verify().faults == []

@@ -30,12 +30,12 @@ def finished(lab, paper):
         "DELETE FROM tests",
     ],
 )
-def test_triggers_guard_the_record(finished, statement):
+def test_triggers_refuse_to_rewrite_history(finished, statement):
     with pytest.raises(sqlite3.IntegrityError, match="never rewrites"):
         sql(statement)
 
 
-def test_the_views_answer_in_plain_sql(finished):
+def test_the_views_can_be_queried_with_plain_sql(finished):
     positives = "SELECT sample_id, basis FROM sample_results WHERE status = 'positive' ORDER BY 1"
     assert sql(positives) == [("S10", "individual"), ("S3", "inferred")]
     tests = "SELECT samples, result, operator FROM test_results WHERE stage = 1 AND well = 'C1'"

@@ -14,7 +14,7 @@ from support import answer, finish, samples_with, start
 
 
 def tamper(script):
-    """As someone would who knows to put the triggers back."""
+    """Run the statements without the triggers, and then put the triggers back."""
     triggers = sql("SELECT name, sql FROM sqlite_master WHERE type = 'trigger'")
     for statement in [f"DROP TRIGGER {name}" for name, _ in triggers] + script.split(";"):
         sql(statement)
@@ -25,7 +25,7 @@ def tamper(script):
 def rehash():
     previous, updates = events.FIRST_PREVIOUS_HASH, []
     for row in sql(f"SELECT {', '.join(events.HASHED_COLUMNS[:-1])} FROM events ORDER BY id"):
-        # The recipe that docs/audit.md gives.
+        # This follows the description of the hash in docs/audit.md.
         text = json.dumps([*row, previous], separators=(",", ":"))
         digest = hashlib.sha256(text.encode()).hexdigest()
         updates.append(
@@ -86,7 +86,7 @@ def test_verify_catches_a_batch_that_ended_with_samples_pending(lab, paper):
 
 
 def forge_result(test_id, result):
-    """The tables and the chain agree with it. Only the calls are left as they were."""
+    """Change a result in the tables and in the hash chain, and leave the calls as they are."""
     where = f"WHERE test_id = '{test_id}'"
     tamper(f"UPDATE events SET new_value = '{result}' {where} AND kind = 'result'")
     tamper(f"UPDATE tests SET result = '{result}' {where}")
@@ -101,7 +101,7 @@ def forge_result(test_id, result):
         (["S1"], "invalid", r"S3 is called positive .* other members are all cleared"),
     ],
 )
-def test_verify_catches_a_call_without_grounds(lab, finished, samples, result, fault):
+def test_verify_catches_a_call_that_no_result_justifies(lab, finished, samples, result, fault):
     held = json.dumps(samples, separators=(",", ":"))
     forge_result(sql(f"SELECT test_id FROM test_results WHERE samples = '{held}'")[0][0], result)
     assert any(re.search(fault, found) for found in lab.verify().faults)
@@ -115,7 +115,7 @@ def test_verify_catches_a_negative_from_a_failed_plate(lab, control):
     assert "no valid negative test held it" in lab.verify().faults[0]
 
 
-def test_verify_catches_a_call_that_outlived_its_grounds(lab, paper):
+def test_verify_catches_a_call_that_stayed_after_its_result_was_corrected(lab, paper):
     pool = answer(lab, paper, S10_S11="neg").events[0].test_id
     lab.correct({pool: "positive"}, "misread")
     tamper("DELETE FROM events WHERE id > (SELECT id FROM events WHERE kind = 'corrected')")
