@@ -99,4 +99,4 @@ def test_a_mistyped_control_is_not_taken_for_the_test_of_that_number(paper, cli)
 
 def test_close_says_what_it_did_and_how_to_undo_it(paper, cli):
     assert "To open the batch again, add --undo" in cli("close", "--reason", "recall").text
-    assert "is open again" in cli("close", "--undo", "--reason", "wrong batch").text
+    assert "was reopened" in cli("close", "--undo", "--reason", "wrong batch").text
