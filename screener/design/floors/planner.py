@@ -18,9 +18,7 @@ from screener.design.floors.standard_designs import (
     meets_floors,
 )
 from screener.design.progress import Progress, step_progress
-from screener.design.refusal import NoDesignError
-from screener.design.wording import percent, percent_rounded_down
-from screener.errors import Hint
+from screener.design.refusal import check_sample_floor_reachable, unreachable_floor_error
 from screener.plan import Plan
 from screener.settings import Settings
 
@@ -40,15 +38,7 @@ class FloorPlanner:
         self.requested_settings = settings
         self.settings = checked_settings(settings)  # These always have a maximum pool size.
         self.sample_floor = settings.min_sample_sensitivity
-        single_sensitivity = settings.sensitivity_at(1)
-        if self.sample_floor and self.sample_floor > single_sensitivity:
-            raise NoDesignError(
-                f"No design gives every sample a sensitivity of {percent(self.sample_floor)}. The "
-                f"best is {percent(single_sensitivity)}, by single testing.",
-                "Lower the minimum sensitivity for every sample, or use a more sensitive assay.",
-                Hint(min_sample_sensitivity=percent(single_sensitivity)),
-                left_out_remedy="Lower --min-sample-sensitivity, or use a more sensitive assay.",
-            )
+        check_sample_floor_reachable(settings)
         self.price_search = PriceSearch(cohort, self.settings)
         self.standard = standard or StandardDesigns(cohort, settings)
 
@@ -63,7 +53,12 @@ class FloorPlanner:
             designs += search.run(step_progress(progress, 0.7, 1))
         acceptable = [d for d in designs if meets_floors(d, overall_floor, self.sample_floor)]
         if not acceptable:
-            raise self._unreachable_floor_error(overall_floor or 0, designs)
+            highest = max(
+                design.figures["sensitivity"]
+                for design in designs
+                if meets_floors(design, None, self.sample_floor)
+            )
+            raise unreachable_floor_error(overall_floor or 0, highest)
         best = min(acceptable, key=cost_order)
         if best is not priced_design:
             plan = plan_without_floor(self.cohort, best.settings)
@@ -91,18 +86,3 @@ class FloorPlanner:
                 if design is single_testing or design.settings.method in ("orc", "dorfman")
             ]
         return designs
-
-    def _unreachable_floor_error(self, floor: float, designs: list[Design]) -> NoDesignError:
-        highest = max(
-            design.figures["sensitivity"]
-            for design in designs
-            if meets_floors(design, None, self.sample_floor)
-        )
-        reachable = percent_rounded_down(highest)
-        return NoDesignError(
-            f"No design reaches a sensitivity of {percent(floor)} with this assay. The best is "
-            f"{reachable}.",
-            "Lower the minimum sensitivity, or use a more sensitive assay.",
-            Hint(min_sensitivity=reachable),
-            left_out_remedy="Lower --min-sensitivity, or use a more sensitive assay.",
-        )
