@@ -23,7 +23,7 @@ from screener.text import listed
 DEFAULT_RUNS = 200
 MAX_RUNS = 10_000_000  # With one analyte. The counts of this many runs take 200 MB.
 _MAX_RUNS_TIMES_SAMPLES = 10**10  # This much takes hours.
-_MAX_CACHED_STATES = 20_000
+_MAX_CACHED_TESTS = 40_000
 
 # For each sample ID: whether the sample is truly positive, or the analytes that it truly has.
 Truth = Mapping[str, bool | Collection[str]]
@@ -132,7 +132,7 @@ def simulate(
                 for index, counts in enumerate(analyte_counts):
                     counts.add(run, positives[index], state.called_positive_by_analyte[index])
         if progress:
-            progress(block.number / len(plan.first_stage))
+            progress(block.number / len(plan.blocks))
     findings = {
         name: counts.findings()
         for name, counts in zip(names, analyte_counts or [overall_counts], strict=True)
@@ -282,13 +282,13 @@ class _StateCache:
         self.untested_block = untested_block
         self.analytes = untested_block.settings.analyte_names
         self.first_state = self._state_after(())
-        self.state_count = 0
+        self.test_count = 0
 
     def start(self) -> _BlockState:
         """Return the state before any test, and empty the cache if it has grown too large."""
-        if self.state_count > _MAX_CACHED_STATES:
+        if self.test_count > _MAX_CACHED_TESTS:
             self.first_state.next_states.clear()
-            self.state_count = 0
+            self.test_count = 0
         return self.first_state
 
     def after(self, state: _BlockState, is_positive: tuple[bool, ...]) -> _BlockState:
@@ -305,7 +305,7 @@ class _StateCache:
                     Test(str(len(tests)), 0, pool, members, state=TestState.DONE, panel=panel)
                 )
             state.next_states[is_positive] = self._state_after(tuple(tests))
-            self.state_count += 1
+            self.test_count += len(state.due_pools)
         return state.next_states[is_positive]
 
     def _state_after(self, tests: tuple[Test, ...]) -> _BlockState:
