@@ -35,6 +35,7 @@ Method = Literal[
     "dorfman",
     "dorfman-prime",
     "sterrett",
+    "array",
 ]
 METHODS = get_args(Method)
 TRANSFER_COLUMNS = (
@@ -159,6 +160,7 @@ class Settings:
     method: str = _setting(Scope.DESIGN, validate.one_of(*METHODS), "hdp")
     max_pool_size: int | None = _setting(Scope.DESIGN, validate.whole_number(1))
     max_stages: int | None = _setting(Scope.DESIGN, validate.whole_number(1))
+    allow_overlap: bool = _setting(Scope.DESIGN, validate.boolean, False)
     confirm_positives: bool = _setting(Scope.BATCH, validate.boolean, False)
     stratify_by: str | tuple[str, ...] | None = _setting(Scope.DESIGN, one_or_several)
     prevalence: float | None = _setting(Scope.DESIGN, validate.chance)

@@ -219,3 +219,74 @@ def classic_cost(method):
         return total
 
     return pool_cost
+
+
+def two_stage_by_enumeration(risks, pools, sensitivity, specificity):
+    """Return the figures of pools that may overlap, by listing every status pattern and result.
+
+    A sample is tested singly if all its pools test positive. `sensitivity` is a function of the
+    pool's size. The figures are the expected tests and pipetting steps, and each sample's
+    sensitivity and specificity.
+    """
+    status = np.array(list(product((0, 1), repeat=len(risks))))
+    status_chances = np.where(status, risks, 1 - np.array(risks))
+    positive_chances = np.column_stack(
+        [np.where(status[:, p].any(axis=1), sensitivity(len(p)), 1 - specificity) for p in pools]
+    )
+    tested_singly = np.zeros(status.shape)
+    for results in product((0, 1), repeat=len(pools)):
+        chance = np.where(results, positive_chances, 1 - positive_chances).prod(axis=1)
+        cleared = {
+            s for pool, result in zip(pools, results, strict=True) if not result for s in pool
+        }
+        for sample in set(range(len(risks))) - cleared:
+            tested_singly[:, sample] += chance
+    single_tests = status_chances.prod(axis=1) @ tested_singly.sum(axis=1)
+    accuracies = []
+    for sample in range(len(risks)):
+        chances = np.delete(status_chances, sample, axis=1).prod(axis=1) * tested_singly[:, sample]
+        if_positive, if_clear = chances @ status[:, sample], chances @ (1 - status[:, sample])
+        accuracies.append((if_positive * sensitivity(1), 1 - if_clear * (1 - specificity)))
+    return len(pools) + single_tests, sum(map(len, pools)) + single_tests, accuracies
+
+
+def grid_pools(rows, columns):
+    """Return the rows and the columns of a grid that is filled row by row."""
+    size = rows * columns
+    across = [list(range(start, start + columns)) for start in range(0, size, columns)]
+    return across + [list(range(column, size, columns)) for column in range(columns)]
+
+
+def ring_pools(pool_count, size):
+    """Return the pools of a ring, whose samples take the pairs (v, v+1), then (v, v+2)..."""
+    pairs = [
+        (v, (v + step) % pool_count) for step in range(1, pool_count) for v in range(pool_count)
+    ]
+    return [[s for s in range(size) if pool in pairs[s]] for pool in range(pool_count)]
+
+
+def cheapest_arrays(risks, max_pool_size):
+    """Return the fewest expected tests with plain pools, any grid and any ring at any place."""
+    q = [1 - risk for risk in sorted(risks)]
+    sizes = range(2, max_pool_size + 1)
+    shapes = [[list(range(size))] for size in sizes]
+    shapes += [grid_pools(rows, columns) for rows in sizes for columns in sizes]
+    for m in range(3, 2 * max_pool_size + 4):
+        rings = (ring_pools(m, n) for n in range(m, min(len(q), m * (m - 1) // 2) + 1))
+        shapes += [ring for ring in rings if max(map(len, ring)) <= max_pool_size]
+
+    def cost(pools, start):
+        masked = {}  # For each sample, the chance that each of its pools has another positive.
+        for pool in pools:
+            for sample in pool:
+                others_clear = prod(q[start + other] for other in pool if other != sample)
+                masked[sample] = masked.get(sample, 1) * (1 - others_clear)
+        return len(pools) + sum(1 - q[start + s] * (1 - chance) for s, chance in masked.items())
+
+    sized = [(1 + max(map(max, pools)), pools) for pools in shapes]
+    tests_from = [0] * (len(q) + 1)
+    for start in reversed(range(len(q))):
+        fitting = [(size, pools) for size, pools in sized if start + size <= len(q)]
+        options = [cost(pools, start) + tests_from[start + size] for size, pools in fitting]
+        tests_from[start] = min([1 + tests_from[start + 1], *options])
+    return tests_from[0]

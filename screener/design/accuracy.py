@@ -4,7 +4,8 @@ A set of samples is *clear* if none of them is positive. Pools are nested, so ev
 contains either all of a set or none of it. The chance that a run reaches a set therefore depends
 on its samples only through whether the set is clear, and two numbers describe it: `if_clear`, the
 chance of reaching the set if it is clear, and `if_positive`, the chance if it is not. `evaluate`
-passes these two numbers down from the first stage to the single samples.
+passes these two numbers down from the first stage to the single samples. Blocks of
+overlapping pools are not nested, and have their own formula in `overlap_accuracy`.
 """
 
 import math
@@ -15,6 +16,7 @@ from itertools import accumulate
 from operator import mul
 from typing import Any, NamedTuple
 
+from screener.design.overlap_accuracy import single_test_chances
 from screener.design.wording import percent, percent_rounded_down
 from screener.errors import Hint, ScreenerError
 from screener.plan import Plan, pool_size, spans
@@ -43,6 +45,8 @@ class Evaluation:
     # For each sample, the chance that it is called positive if it is positive, and if it is not.
     _true_positive_rates: Sequence[float]
     _false_positive_rates: Sequence[float]
+    # One step takes one sample from its tube into one test. Repeats and controls are not counted.
+    expected_pipetting_steps: float = 0.0
 
     @property
     def overall(self) -> Accuracy:
@@ -122,7 +126,7 @@ class Evaluation:
         return sentences
 
     def _cost_figures(self) -> dict[str, Any]:
-        return {
+        figures = {
             "samples": len(self.plan.samples),
             "method": self.plan.settings.method,
             "expected_tests": self.expected_tests,
@@ -132,6 +136,10 @@ class Evaluation:
             "max_stages": self.plan.max_stages,
             "entropy_bound": self.entropy_bound,
         }
+        if self.plan.overlaps:
+            figures["expected_pipetting_steps"] = self.expected_pipetting_steps
+            figures["max_draws"] = self.plan.max_draws
+        return figures
 
 
 def reaches_floor(sensitivity: float | None, floor: float | None) -> bool:
@@ -150,9 +158,17 @@ def evaluate(plan: Plan, settings: Settings | None = None) -> Evaluation:
     """Return a plan's exact expected tests and accuracy.
 
     The assay's sensitivity and specificity are those of `settings`, or else those of the plan.
+    With overlapping pools, the figures leave out the tests that follow when a pool is positive
+    and other pools clear all its samples. Only an error of the assay leads to those.
     """
     totals = _Totals(plan, settings or plan.settings)
-    totals.add_tests(plan.first_stage, if_clear=1, if_positive=1)
+    nested_pools = plan.first_stage
+    if plan.overlaps:
+        nested_pools = tuple(block[0] for block in plan.blocks if len(block) == 1)
+        for block in plan.blocks:
+            if len(block) > 1:
+                totals.add_overlapping_block(block)
+    totals.add_tests(nested_pools, if_clear=1, if_positive=1)
     for pool, split in plan.top_down:
         if_clear, if_positive = totals.reach_chances.pop(pool)
         held_clear = totals.clear_chance(split.hold) if split.hold else 1
@@ -178,7 +194,12 @@ def evaluate(plan: Plan, settings: Settings | None = None) -> Evaluation:
         tested_if_clear = if_clear * false_positive + if_positive * true_positive
         totals.add_tests(split.otherwise, tested_if_clear, if_positive * (1 - negative))
     return Evaluation(
-        plan, totals.settings, totals.tests, totals.true_positive_rates, totals.false_positive_rates
+        plan,
+        totals.settings,
+        totals.tests,
+        totals.true_positive_rates,
+        totals.false_positive_rates,
+        totals.pipetting_steps,
     )
 
 
@@ -200,10 +221,10 @@ class _Totals:
         self.splits = plan.splits
         self.specificity = settings.specificity or 1.0
         self.sensitivities = [settings.sensitivity_at(n) for n in range(plan.largest_pool + 1)]
-        self.single_sensitivity = self.sensitivities[1]
         self.sample_clear = [1 - sample.risk for sample in plan.samples]
         self.clear_by_pool = {str(n): clear for n, clear in enumerate(self.sample_clear, 1)}
         self.tests = 0.0
+        self.pipetting_steps = 0.0
         # For each split, `if_clear` and `if_positive`, summed over all the ways that lead to it.
         self.reach_chances = dict.fromkeys(plan.splits, (0.0, 0.0))
         self.true_positive_rates = [0.0] * len(plan.samples)
@@ -230,6 +251,15 @@ class _Totals:
             self.false_positive_rates[index] += if_clear
             self.true_positive_rates[index] += if_positive
 
+    def add_overlapping_block(self, pools: Sequence[str]) -> None:
+        """Add the tests of pools that overlap, and the single tests that follow them."""
+        self.tests += len(pools)
+        self.pipetting_steps += sum(map(pool_size, pools))
+        for number, if_clear, if_positive in single_test_chances(
+            pools, self.sample_clear, self.sensitivities, self.specificity
+        ):
+            self.add_tests([str(number)], if_clear, if_positive)
+
     def add_tests(
         self, pools: Sequence[str], if_clear: float, if_positive: float, untested_clear: float = 1
     ) -> tuple[float, float, float]:
@@ -245,13 +275,13 @@ class _Totals:
         later_clear = list(accumulate(clear_chances[:0:-1], mul, initial=untested_clear))
         all_clear = all_negative = clear_and_negative = 1.0  # Of the pools handled so far.
         for pool, clear in zip(pools, clear_chances, strict=True):
-            if pool in self.splits:
-                sensitivity = self.sensitivities[pool_size(pool)]
-            else:
-                sensitivity = self.single_sensitivity
+            size = pool_size(pool) if pool in self.splits else 1
+            sensitivity = self.sensitivities[size]
             others_clear = all_clear * later_clear.pop()
             if_pool_clear = others_clear * if_clear + (1 - others_clear) * if_positive
-            self.tests += clear * if_pool_clear + (1 - clear) * if_positive
+            test_chance = clear * if_pool_clear + (1 - clear) * if_positive
+            self.tests += test_chance
+            self.pipetting_steps += test_chance * size
             self.take_as_positive(
                 pool, if_pool_clear * (1 - specificity), if_positive * sensitivity
             )

@@ -35,8 +35,27 @@ def cautions(evaluation: Evaluation) -> list[str]:
         )
     tube, transfer = settings.tube_volume, settings.transfer_volume
     if tube and transfer and (needed := plan.max_draws * transfer) >= tube - 1e-9:
+        remedy = "Lower --max-stages or the volume."
+        if plan.overlaps:
+            remedy = "Lower the volume, or use pools that do not overlap."
         notes.append(
             f"A tube can be exhausted: the deepest path takes {plan.max_draws} × {transfer:g} = "
-            f"{needed:g} µL of its {tube:g} µL, repeats aside. Lower --max-stages or the volume."
+            f"{needed:g} µL of its {tube:g} µL, repeats aside. {remedy}"
+        )
+    return notes + (_overlap_notes(evaluation) if plan.overlaps else [])
+
+
+def _overlap_notes(evaluation: Evaluation) -> list[str]:
+    """Return what overlapping pools cost at the bench, and what their figures leave out."""
+    notes = [
+        f"Pools overlap. Expect {evaluation.expected_pipetting_steps:,.0f} pipetting steps for "
+        f"{len(evaluation.plan.samples):,} samples, and up to {evaluation.plan.max_draws} draws "
+        "from one tube. A positive sample can be missed if any one of its pools misses it."
+    ]
+    if evaluation.settings.imperfect_assay:
+        notes.append(
+            "If a pool is positive and other pools clear all its samples, they are all tested "
+            "singly. These figures leave that out. It adds some tests, can only raise the "
+            "sensitivity, and lowers the specificity a little. 'screener simulate' includes it."
         )
     return notes

@@ -1,6 +1,6 @@
 """Draw a plan as a tree, in lines of text."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from screener.errors import ScreenerError
@@ -22,19 +22,48 @@ class _Branch(NamedTuple):
 
 
 def draw_plan(plan: Plan, sample_id: str | None = None) -> Iterator[str]:
-    """Yield the lines of a tree for each first-stage pool, or only for the pool of one sample."""
+    """Yield the lines of a tree for each block, or only for the pools of one sample."""
     any_drawn = False
-    for pool in plan.first_stage:
-        ids = [plan.samples[number - 1].id for number in members(pool)]
+    for block in plan.blocks:
+        ids = [plan.samples[number - 1].id for pool in block for number in members(pool)]
         if sample_id is None or sample_id in ids:
             if any_drawn:
                 yield ""
-            yield from _draw_pool(plan, pool)
+            if len(block) == 1:
+                yield from _draw_pool(plan, block[0])
+            else:
+                yield from _draw_overlapping_block(plan, block, sample_id)
             any_drawn = True
     if not any_drawn:
         known_ids = [sample.id for sample in plan.samples[:50_000]]
         remedy = did_you_mean(sample_id or "", known_ids) or " Check the ID."
         raise ScreenerError(f"The plan has no sample '{sample_id}'.{remedy}")
+
+
+def _describe_sample(plan: Plan, number: int) -> str:
+    sample = plan.samples[number - 1]
+    return f"{sample.id}, risk {sample.risk:.3g}"
+
+
+def _draw_overlapping_block(
+    plan: Plan, pools: Sequence[str], sample_id: str | None
+) -> Iterator[str]:
+    """Yield a block's pools and then its samples, or only one sample and its pools."""
+    places_by_sample: dict[int, list[int]] = {}  # The pools are numbered within the block.
+    for place, pool in enumerate(pools, 1):
+        for number in members(pool):
+            places_by_sample.setdefault(number, []).append(place)
+    shown = sorted(n for n in places_by_sample if sample_id in (None, plan.samples[n - 1].id))
+    yield f"test {len(pools)} overlapping pools ({counted(len(places_by_sample), 'sample')})"
+    for place in sorted({place for number in shown for place in places_by_sample[number]}):
+        pool = pools[place - 1]
+        yield f"├ pool {place}: {pool} ({counted(pool_size(pool), 'sample')})"
+    yield "└ then test singly each sample that no negative pool has cleared"
+    for number in shown:
+        places = places_by_sample[number]
+        connector = "└" if number == shown[-1] else "├"
+        in_pools = f"{'pools' if len(places) > 1 else 'pool'} {listed(places, len(places))}"
+        yield f"  {connector} {number}: {_describe_sample(plan, number)}, in {in_pools}"
 
 
 def _draw_pool(plan: Plan, root: str) -> Iterator[str]:
@@ -50,8 +79,7 @@ def _draw_pool(plan: Plan, root: str) -> Iterator[str]:
             line = f"if not inferred: {listed(pools, 4)}"
             children = [_Branch("test", (part,)) for part in pools]
         elif not (split := plan.splits.get(pool)):
-            sample = plan.samples[members(pool)[0] - 1]
-            line = f"{action} {pool}: {sample.id}, risk {sample.risk:.3g}"
+            line = f"{action} {pool}: {_describe_sample(plan, members(pool)[0])}"
         elif pool in drawn:
             line = f"{action} {pool}, split as above"
         else:

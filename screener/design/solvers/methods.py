@@ -93,13 +93,13 @@ def check_method_supports(settings: Settings) -> None:
     def refusal(problem: str, *hints: Hint) -> ScreenerError:
         return ScreenerError(f"The method {method} {problem}", *hints)
 
-    if has_floor(settings) and method not in ("hdp", "orc"):
+    if has_floor(settings) and method not in ("hdp", "orc", "array"):
         raise refusal(
             "cannot guarantee a minimum sensitivity. Remove the minimum, or use the method hdp.",
             Hint(method="hdp"),
         )
     match method:
-        case "dorfman" if max_stages == 1:
+        case "dorfman" | "array" if max_stages == 1:
             raise refusal(
                 "needs 2 stages. Raise the stage limit, or use the method hdp.",
                 Hint(max_stages=2),
