@@ -1,0 +1,77 @@
+"""Understand a tuberculosis analyser's own words, as it writes them or as a person types them."""
+
+import re
+import unicodedata
+
+from screener.panel import Result
+
+# For each word of the analyser, its other spellings and its French, Portuguese and Spanish forms.
+_SPELLINGS = {
+    "not": "non no nao",
+    "detected": "detecte detectee detectado detectada pos positive resistant",
+    "not detected": "neg negative sensitive susceptible",
+    "indeterminate": "indet indetermine indeterminee indeterminado indeterminada",
+    "trace": "traces traco tracos traza trazas",
+    "very": "tres muito muy",
+    "low": "bas baixo bajo",
+    "very low": "verylow",
+    "medium": "moyen medio",
+    "high": "eleve alto",
+    "rif": "rifampicin rifampin rifampicine rifampicina",
+    "resistance": "resistencia",
+    "result": "resultat resultado",
+}
+_ENGLISH = {word: english for english, words in _SPELLINGS.items() for word in words.split()}
+
+_SIGN_AFTER_RIF = re.compile(r"\brif\s*([+-])(?:ve)?(?=\s*(?:$|[,;|/]))")
+_NO_RESULT = re.compile(r"(not ?|pas de |sem |sin )result|noresult")
+_GRADE = "trace|very low|low|medium|high"
+_POSITIVE = re.compile(
+    rf"(?P<mtb>mtb )?(?:(?P<before>{_GRADE}) )?(?P<detected>detected )?(?:(?P<after>{_GRADE}) )?"
+    r"(?:rif (?:resistance )?(?P<rif>detected|not detected|indeterminate) )?"
+)
+_RESISTANCE = re.compile(r"\bresistance (?:(?!not )\w+ ){0,3}detected\b")
+
+
+def shows_resistance(words: str) -> bool:
+    """Return whether the words report resistance to a drug, in any of the analyser's languages."""
+    return any(_RESISTANCE.search(_in_english(phrase)) for phrase in re.split(r"[;|,\n]", words))
+
+
+def parse_analyser_words(text: str) -> tuple[Result, str] | None:
+    """Return the result for text such as "low, rif+", and the analyser's English words for it.
+
+    Any other text gives None, and so does a plain "pos" or "neg".
+    """
+    english = _in_english(text)
+    if _NO_RESULT.fullmatch(english):
+        return Result.INVALID, "NO RESULT"
+    # "MTB-" and "trace?" say something else than their letters do.
+    if re.search(r"[?<>]|-\s*$", _SIGN_AFTER_RIF.sub("", text.casefold())):
+        return None
+    if english == "mtb not detected":
+        return Result.NEGATIVE, "MTB NOT DETECTED"
+    match = _POSITIVE.fullmatch(f"{english} ")
+    if not match or (match["before"] and match["after"]):
+        return None
+    grade, rif = match["before"] or match["after"], match["rif"]
+    # "rif-" alone is not enough, since a person may also type it for a negative test.
+    if not (grade or rif == "detected" or (match["detected"] and (match["mtb"] or rif))):
+        return None
+    words = "MTB TRACE DETECTED" if grade == "trace" else f"MTB DETECTED {grade or ''}"
+    words = words.upper().strip()
+    return Result.POSITIVE, f"{words}; Rif Resistance {rif.upper()}" if rif else words
+
+
+def without_accents(text: str) -> str:
+    """Return the text with each accented letter replaced by the plain one."""
+    if text.isascii():
+        return text
+    return "".join(c for c in unicodedata.normalize("NFD", text) if not unicodedata.combining(c))
+
+
+def _in_english(text: str) -> str:
+    """Return the text's words in lower case and in English, with one space between them."""
+    text = without_accents(text).casefold()
+    text = _SIGN_AFTER_RIF.sub(lambda sign: "rif pos" if sign[1] == "+" else "rif neg", text)
+    return " ".join(_ENGLISH.get(word, word) for word in re.findall(r"[^\W_]+", text))
