@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from screener.assay.judge import MAX_CYCLES, Verdict
+from screener.assay.judge_rows import MAX_CYCLES, Verdict
 from screener.assay.reading import Reading, ResultInWords, Severity
 from screener.errors import ScreenerError
 from screener.panel import Result, short_name

@@ -4,24 +4,21 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+from screener.assay.judge_rows import (
+    MAX_CYCLES,
+    Rule,
+    invalid,
+    invalid_if_flagged,
+    judge_replicates,
+    judge_row,
+)
+from screener.assay.judge_rows import Verdict as Verdict
 from screener.assay.reading import MeasuredCt, Reading, ResultInWords, ResultOrigin, Severity
-from screener.assay_settings import Assay
+from screener.assay_settings import Assay, Limits
 from screener.errors import ScreenerError
 from screener.panel import Result, overall
 
-MAX_CYCLES = 60  # No PCR run has more cycles than this.
-
 TargetsByAnalyte = Mapping[str, Sequence[str]]
-
-
-class Verdict(NamedTuple):
-    """The result of a test, or of one of its analytes, targets or rows."""
-
-    result: Result
-    reason: str | None = None  # Why the result is invalid.
-    panel: Mapping[str, Result] = {}  # The result for each analyte.
-    ct: Mapping[str, Sequence[float | None]] = {}  # For each target, the Ct of each replicate.
-    not_understood: bool = False  # It is invalid only because the file was not understood.
 
 
 def judge_test(
@@ -38,25 +35,41 @@ def judge_test(
     that has all the targets of the assay.
     """
     assay = assay or Assay()
-    has_cts = any(reading.is_measured for reading in readings)
+    _check_rule_exists(readings, assay)
+    is_measured = any(reading.is_measured for reading in readings)
     has_target_names = any(reading.target for reading in readings)
-    if has_cts and not assay.ct_cutoff:
-        raise ScreenerError(
-            "This file gives Ct values, and no rule says what they mean. Put the assay's "
-            "'targets' and 'ct_cutoff' under 'assay:' in a config, and pass it with --config."
-        )
 
     targets = targets or {"": assay.targets}
     target_names = {name for names in targets.values() for name in names}
     if not target_names:
         targets = {"": _targets_in_file(readings)}
-    elif len(target_names) == 1 and has_cts and not has_target_names:
+    elif len(target_names) == 1 and is_measured and not has_target_names:
         # Some instruments write one file for each filter, and do not name its target.
         [only_target] = target_names
         readings = [reading._replace(target=only_target) for reading in readings]
 
-    has_overall_result = not (has_cts or has_target_names)
+    has_overall_result = not (is_measured or has_target_names)
     return _TestJudge(readings, assay, targets, pooled, control, has_overall_result).verdict()
+
+
+def _check_rule_exists(readings: Sequence[Reading], assay: Assay) -> None:
+    """Raise if the rows have Cts or values, and the assay does not say what they mean."""
+    kinds = {type(reading.value) for reading in readings}
+    if MeasuredCt in kinds and assay.gives_values:
+        raise ScreenerError(
+            "This file is read as Cts, and the assay has 'positive_at', which is for values. If "
+            "the column holds values, name it as 'value' instead of 'ct' in the config."
+        )
+    if MeasuredCt in kinds and not assay.ct_cutoff:
+        raise ScreenerError(
+            "This file gives Ct values, and no rule says what they mean. Put the assay's "
+            "'targets' and 'ct_cutoff' under 'assay:' in a config, and pass it with --config."
+        )
+    if not assay.gives_values and any(reading.measured_value for reading in readings):
+        raise ScreenerError(
+            "This file gives values, and no rule says what they mean. Put the assay's "
+            "'positive_at' under 'assay:' in the config."
+        )
 
 
 class _TestJudge(NamedTuple):
@@ -77,7 +90,7 @@ class _TestJudge(NamedTuple):
             verdict.result is Result.POSITIVE for each in of_targets.values() for verdict in each
         ]
         if self.control is Result.POSITIVE and any(detected) and not all(detected):
-            verdicts = dict.fromkeys(verdicts, _invalid("the positive control missed a target"))
+            verdicts = dict.fromkeys(verdicts, invalid("the positive control missed a target"))
 
         # A positive stands without the internal control, which a strong target may outcompete.
         general_objection = self._objection_to_any_negative(any(detected))
@@ -92,30 +105,31 @@ class _TestJudge(NamedTuple):
         """Return the readings of this target, whatever the case of its name."""
         return [row for row in self.readings if row.target.casefold() == target.casefold()]
 
-    def _cutoff(self, targets: Iterable[str]) -> float:
-        """Return the highest Ct at which any of these targets counts as detected, or else 0."""
+    def _rule(self, targets: Iterable[str]) -> Rule:
+        """Return the most sensitive cut-off and limits that any of these targets has."""
         # In a negative control, whatever would make a pool or a sample positive is contamination.
         cases = (True, False) if self.control is Result.NEGATIVE else (self.pooled,)
-        return max(
-            self.assay.cutoff(target, pooled=pooled) or 0
-            for target in list(targets) or [""]
-            for pooled in cases
-        )
+        pairs = [(target, pooled) for target in list(targets) or [""] for pooled in cases]
+        if not self.assay.gives_values:
+            return Rule(max(self.assay.cutoff(name, pooled=pooled) or 0 for name, pooled in pairs))
+        limits = [self.assay.limits(name, pooled=pooled) for name, pooled in pairs]
+        known = [each for each in limits if each]
+        return Rule(0, Limits(*map(min, zip(*known, strict=True))) if known else None)
 
     def _judge_targets(self, analyte: str) -> list[Verdict]:
         """Return a verdict for each target of the analyte, or one for its result in words."""
         targets = self.targets[analyte]
         if self.has_overall_result:
             rows = [self._narrowed_to(analyte, reading) for reading in self.readings]
-            return [_judge_replicates("", rows, self._cutoff(targets))]
+            return [judge_replicates("", rows, self._rule(targets))]
 
         # A result in words may be given under the name of the analyte instead of its targets.
         rows = [row for row in self._rows_of(analyte) if not row.is_measured] if analyte else []
         if rows and not any(self._rows_of(target) for target in targets):
             rows = [self._narrowed_to(analyte, reading) for reading in rows]
-            return [_judge_replicates(analyte, rows, self._cutoff(targets))]
+            return [judge_replicates(analyte, rows, self._rule(targets))]
         return [
-            _judge_replicates(target, self._rows_of(target), self._cutoff([target]))
+            judge_replicates(target, self._rows_of(target), self._rule([target]))
             for target in targets
         ]
 
@@ -143,17 +157,17 @@ class _TestJudge(NamedTuple):
         targets = self.targets[analyte]
         if analyte and analyte.casefold() not in map(str.casefold, targets):
             for row in self._rows_of(analyte):
-                verdict = _judge_row(row, self._cutoff(targets))
+                verdict = judge_row(row, self._rule(targets))
                 if not row.blank and verdict.result is not Result.NEGATIVE:
                     reason = verdict.reason or f"row {row.row} calls it {verdict.result}"
-                    return _invalid(reason, verdict.not_understood)
+                    return invalid(reason, verdict.not_understood)
 
         for reading in self.readings:
             for flag in reading.flags:
                 if flag.severity is Severity.SOMETHING_PRESENT:
                     named = self._analytes_named_in(flag.column)
                     if analyte in named and named.isdisjoint(positives):
-                        return _invalid(flag.text)
+                        return invalid(flag.text)
         return None
 
     def _analytes_named_in(self, heading: str) -> set[str]:
@@ -167,7 +181,7 @@ class _TestJudge(NamedTuple):
     def _objection_to_any_negative(self, any_target_detected: bool) -> Verdict | None:
         """Return an invalid verdict if something rules out a negative for every analyte."""
         if not any_target_detected and (
-            flagged := _invalid_if_flagged(self.readings, Severity.SOMETHING_PRESENT)
+            flagged := invalid_if_flagged(self.readings, Severity.SOMETHING_PRESENT)
         ):
             return flagged
         if self.control is Result.NEGATIVE:
@@ -187,11 +201,12 @@ class _TestJudge(NamedTuple):
         ):
             return None  # Whoever decided the result has already checked the control.
 
-        verdict = _judge_replicates(name, rows, self.assay.cutoff(name) or MAX_CYCLES)
+        rule = Rule(self.assay.cutoff(name) or MAX_CYCLES, self.assay.limits(name))
+        verdict = judge_replicates(name, rows, rule)
         if verdict.result is not Result.POSITIVE:
             reason = f"internal control failed ({verdict.reason or name})"
-            return _invalid(reason, verdict.not_understood)
-        if flagged := _invalid_if_flagged(rows, Severity.BLOCKS_NEGATIVE):
+            return invalid(reason, verdict.not_understood)
+        if flagged := invalid_if_flagged(rows, Severity.BLOCKS_NEGATIVE):
             return flagged._replace(reason=f"{name}: {flagged.reason}")
         return None
 
@@ -219,10 +234,10 @@ class _TestJudge(NamedTuple):
             if row.target and not is_invalidated:
                 continue
             # A row that names no target may be of any target.
-            verdict = _judge_row(row, self._cutoff(judged))
+            verdict = judge_row(row, self._rule(judged))
             if verdict.result is not Result.NEGATIVE:
                 reason = verdict.reason or f"row {row.row} is {verdict.result}, for no named target"
-                return _invalid(reason, verdict.not_understood)
+                return invalid(reason, verdict.not_understood)
         return None
 
 
@@ -240,9 +255,9 @@ def _targets_in_file(readings: Sequence[Reading]) -> list[str]:
 def _combine_analytes(verdicts: Mapping[str, Verdict]) -> Verdict:
     """Return the verdict of a test, given that of each analyte."""
     panel = {analyte: verdict.result for analyte, verdict in verdicts.items()}
-    invalid = [verdict for verdict in verdicts.values() if verdict.result is Result.INVALID]
-    reasons = dict.fromkeys(verdict.reason for verdict in invalid if verdict.reason)
-    not_understood = any(verdict.not_understood for verdict in invalid)
+    failed = [verdict for verdict in verdicts.values() if verdict.result is Result.INVALID]
+    reasons = dict.fromkeys(verdict.reason for verdict in failed if verdict.reason)
+    not_understood = any(verdict.not_understood for verdict in failed)
     return Verdict(overall(panel), "; ".join(reasons) or None, panel, not_understood=not_understood)
 
 
@@ -250,59 +265,6 @@ def _combine_targets(verdicts: Sequence[Verdict]) -> Verdict:
     """Return the verdict of an analyte: positive if any target is, negative only if all are."""
     precedence = Result.POSITIVE, Result.INVALID, Result.NEGATIVE
     return min(verdicts, key=lambda verdict: precedence.index(verdict.result))
-
-
-def _judge_replicates(target: str, readings: Sequence[Reading], cutoff: float) -> Verdict:
-    """Return the verdict of one target. Its rows must all agree."""
-    verdicts = [_judge_row(reading, cutoff) for reading in readings]
-    if not verdicts:
-        verdict = _invalid("no row")
-    elif all(each.result is verdicts[0].result for each in verdicts):
-        verdict = verdicts[0]
-    else:
-        verdict = next((each for each in verdicts if each.reason), _invalid("replicates disagree"))
-    if target and verdict.reason:
-        return verdict._replace(reason=f"{target}: {verdict.reason}")
-    return verdict
-
-
-def _judge_row(reading: Reading, cutoff: float) -> Verdict:
-    """Return the verdict of one row: the result of its value, unless a flag contradicts it."""
-    if flag := reading.first_flag(Severity.INVALIDATES_ROW):
-        return _invalid(flag.text, flag.not_understood)
-    if reading.blank:
-        return _invalid("no value", reading.not_understood)
-
-    ct = reading.ct
-    amplified = ct is not None and 0 < ct <= cutoff
-    if reading.is_measured:
-        result = Result.POSITIVE if amplified else Result.NEGATIVE
-    elif amplified and reading.result is Result.NEGATIVE:
-        return _invalid("called negative, with a Ct within the cut-off")
-    else:
-        result = reading.result or Result.INVALID
-
-    if result is Result.POSITIVE:
-        return _invalid_if_flagged([reading], Severity.TARGET_ABSENT) or Verdict(result)
-    if result is Result.NEGATIVE:
-        flagged = _invalid_if_flagged([reading], Severity.BLOCKS_NEGATIVE, Severity.TARGET_PRESENT)
-        return flagged or Verdict(result)
-    reasons = [flag.text for flag in reading.flags if not flag.not_understood]
-    return _invalid("; ".join(reasons) or None)
-
-
-def _invalid_if_flagged(readings: Iterable[Reading], *severities: Severity) -> Verdict | None:
-    """Return an invalid verdict that quotes the flags with these severities, if there are any."""
-    flags = [flag for reading in readings for flag in reading.flags if flag.severity in severities]
-    if not flags:
-        return None
-    reason = "; ".join(dict.fromkeys(flag.text for flag in flags))
-    return _invalid(reason, all(flag.not_understood for flag in flags))
-
-
-def _invalid(reason: str | None, not_understood: bool = False) -> Verdict:
-    """Return an invalid verdict with this reason."""
-    return Verdict(Result.INVALID, reason, not_understood=not_understood)
 
 
 def _contains_word(text: str, word: str) -> bool:

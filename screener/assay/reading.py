@@ -20,6 +20,20 @@ class MeasuredCt(NamedTuple):
     from_empty_cell: bool = False  # The format writes an empty cell for no amplification.
 
 
+class MeasuredValue(NamedTuple):
+    """A number that is positive when it is high, such as an optical density or a viral load.
+
+    A cell such as "<40" or "1,130" gives only the range in which the number lies.
+    """
+
+    lowest: float
+    highest: float
+    shown: float | str  # The number if it is known exactly, or else the cell's text.
+
+    def __str__(self) -> str:
+        return self.shown if isinstance(self.shown, str) else f"{self.shown:.15g}"
+
+
 class ResultInWords(NamedTuple):
     """A result that an instrument or a person has already decided, such as "Not detected"."""
 
@@ -37,7 +51,7 @@ class TypedText(NamedTuple):
     extra_cells: Sequence[str] = ()  # Cells under no heading: remarks, or the result again.
 
 
-ReadingValue = NoValue | MeasuredCt | ResultInWords | TypedText
+ReadingValue = NoValue | MeasuredCt | MeasuredValue | ResultInWords | TypedText
 
 
 class Severity(Enum):
@@ -112,6 +126,8 @@ class Reading(NamedTuple):
     # A result in words may have Cts beside it: one of its own, and those of other targets.
     supporting_ct: float | None = None
     other_cts: Mapping[str, float | None] = {}
+    supporting_value: MeasuredValue | None = None  # A value beside a result in words.
+    analyser_words: str = ""  # Such as "MTB DETECTED LOW". A bare "Positive" is not kept.
     control_type: str = ""  # The instrument's word, if it marks the well as a control or standard.
     line: WorklistLine | None = None
 
@@ -124,8 +140,13 @@ class Reading(NamedTuple):
 
     @property
     def is_measured(self) -> bool:
-        """Whether the value is a Ct, or a statement that nothing amplified."""
-        return isinstance(self.value, MeasuredCt)
+        """Whether the value is a Ct, a statement that nothing amplified, or another number."""
+        return isinstance(self.value, MeasuredCt | MeasuredValue)
+
+    @property
+    def measured_value(self) -> MeasuredValue | None:
+        """The row's number that is not a Ct, on its own or beside a result in words."""
+        return self.value if isinstance(self.value, MeasuredValue) else self.supporting_value
 
     @property
     def is_from_analyser(self) -> bool:
@@ -150,7 +171,7 @@ class Reading(NamedTuple):
     @property
     def cts(self) -> Mapping[str, float | None]:
         """All of the row's Cts, by target."""
-        if self.is_measured or self.supporting_ct:
+        if isinstance(self.value, MeasuredCt) or self.supporting_ct:
             return {**self.other_cts, self.target: self.ct}
         return self.other_cts
 

@@ -94,8 +94,8 @@ def _interpret_typed_results(
         for index, reading in enumerate(test.readings):
             if isinstance(typed := reading.value, TypedText):
                 try:
-                    value = interpret_typed_text(typed, analytes, test.control)
-                    readings[index] = reading._replace(value=value)
+                    value, words = interpret_typed_text(typed, analytes, test.control)
+                    readings[index] = reading._replace(value=value, analyser_words=words)
                 except ScreenerError as error:
                     problem = prefixed(f"row {reading.row}", error.message)
                     problems_by_file.setdefault(typed.file, []).append(problem)
@@ -112,7 +112,7 @@ def _readings_to_judge(test: TestReadings, settings: Settings) -> list[Reading]:
 
 
 def _judge(test: TestReadings, settings: Settings) -> Verdict:
-    """Return the verdict on one test, together with its Cts."""
+    """Return the verdict on one test, together with its Cts, values and analyser's words."""
     if test.by_hand:
         checks.check_typed_results_agree(test.test_id, test.readings)
     checks.check_analytes_are_named(
@@ -125,22 +125,36 @@ def _judge(test: TestReadings, settings: Settings) -> Verdict:
         control=test.control,
         targets=settings.targets,
     )
-    return verdict._replace(ct=_cts_by_target(test.readings, settings))
+    cts, values = _numbers_by_target(test.readings, settings)
+    words = _instrument_result(test.readings, verdict)
+    return verdict._replace(ct=cts, values=values, instrument_result=words)
 
 
-def _cts_by_target(
+def _numbers_by_target(
     readings: Sequence[Reading], settings: Settings
-) -> dict[str, list[float | None]]:
-    """Return the Ct of each replicate, under the target's name as the config spells it."""
+) -> tuple[dict[str, list[float | None]], dict[str, list[float | str]]]:
+    """Return the Cts and the values of the replicates, by target as the config spells it."""
     targets = checks.configured_targets(settings)
     spelling = {name.casefold(): name for name in (*(settings.analytes or ()), *targets)}
+    only_target = targets[0] if len(targets) == 1 else ""
     cts: dict[str, list[float | None]] = {}
+    values: dict[str, list[float | str]] = {}
     for reading in readings:
-        default_name = targets[0] if reading.is_measured and len(targets) == 1 else "Ct"
+        default_name = only_target if only_target and reading.is_measured else "Ct"
         for target, ct in reading.cts.items():
             name = spelling.get(target.casefold(), target or default_name)
             cts.setdefault(name, []).append(ct)
-    return cts
+        if value := reading.measured_value:
+            name = spelling.get(reading.target.casefold(), reading.target or only_target or "value")
+            values.setdefault(name, []).append(value.shown)
+    return cts, values
+
+
+def _instrument_result(readings: Sequence[Reading], verdict: Verdict) -> str:
+    """Return the analyser's words for a test. A negative that did not count is left out."""
+    if verdict.result is Result.INVALID:
+        readings = [reading for reading in readings if reading.result is not Result.NEGATIVE]
+    return "; ".join(dict.fromkeys(filter(None, (row.analyser_words for row in readings))))
 
 
 def _review_negative_control(
@@ -161,7 +175,8 @@ def _review_negative_control(
         return verdict, []
     if settings.assay and settings.assay.strict_negative_control:
         panel = dict.fromkeys(verdict.panel, Result.INVALID)
-        return Verdict(Result.INVALID, f"it amplified: {amplified}", panel, verdict.ct), []
+        reason = f"it amplified: {amplified}"
+        return verdict._replace(result=Result.INVALID, reason=reason, panel=panel), []
     note = (
         f"The negative control {test.test_id} passed, but it amplified: {amplified}. To fail "
         "such a plate, put 'strict_negative_control: true' under 'assay:' in the config."

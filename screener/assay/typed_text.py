@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from screener.analyser_words import parse_analyser_words
 from screener.assay.reading import ResultInWords, TypedText
 from screener.errors import ScreenerError
 from screener.panel import Panel, Result, is_result_word, overall, parse_panel, parse_result
@@ -10,16 +11,21 @@ from screener.text import listed
 
 def interpret_typed_text(
     typed: TypedText, analytes: Sequence[str], control: Result | None = None
-) -> ResultInWords:
-    """Return the result that the text stands for, or raise if it is unclear or contradictory.
+) -> tuple[ResultInWords, str]:
+    """Return the result that the text stands for, and the analyser's words if it gives any.
 
-    `control` is the expected result if the test is a control.
+    Raises if the text is unclear or contradictory. `control` is the expected result if the test
+    is a control.
     """
+    text, words = typed.text, ""
+    if len(analytes) == 1 and (parsed := parse_analyser_words(text)):
+        result, words = parsed
+        typed = typed._replace(text=result.value)
     panel = _typed_panel(typed, analytes, control)
     for cell in typed.extra_cells:
         if _contradicts(cell, panel, analytes):
-            raise ScreenerError(f"it has both '{typed.text}' and '{cell}'. Keep the right one.")
-    return ResultInWords(overall(panel), panel, typed.file)
+            raise ScreenerError(f"it has both '{text}' and '{cell}'. Keep the right one.")
+    return ResultInWords(overall(panel), panel, typed.file), words
 
 
 def _typed_panel(typed: TypedText, analytes: Sequence[str], control: Result | None) -> Panel:
@@ -37,7 +43,7 @@ def _typed_panel(typed: TypedText, analytes: Sequence[str], control: Result | No
         raise ScreenerError(f"it says nothing of {listed(missing)}. Give each a result.")
     columns_agree = columns.items() <= panel.items()
     if not columns_agree or (is_bare_positive and overall(panel) is not Result.POSITIVE):
-        raise ScreenerError(f"'{text}' and the columns {listed(columns)} disagree. Mend one.")
+        raise ScreenerError(f"'{text}' and the columns {listed(columns)} disagree. Correct one.")
     return panel
 
 
@@ -45,6 +51,8 @@ def _contradicts(cell: str, panel: Panel, analytes: Sequence[str]) -> bool:
     """Return whether the cell reads as a result other than `panel`."""
     if is_result_word(cell):
         return parse_result(cell) is not overall(panel)
+    if parsed := parse_analyser_words(cell):
+        return parsed[0] is not overall(panel)
     try:
         return parse_panel(cell, analytes) != panel
     except ScreenerError:

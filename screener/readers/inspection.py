@@ -5,7 +5,14 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
 
-from screener.assay.reading import MeasuredCt, Reading, ResultInWords, Severity, TypedText
+from screener.assay.reading import (
+    MeasuredCt,
+    MeasuredValue,
+    Reading,
+    ResultInWords,
+    Severity,
+    TypedText,
+)
 from screener.assay.run import TestReadings, judge_run
 from screener.errors import ScreenerError
 from screener.files.source import Pathlike, Source
@@ -179,6 +186,8 @@ def _describe_value(reading: Reading) -> str:
             return describe_panel(panel) if panel else result.value
         case MeasuredCt(ct=ct):
             return f"Ct {ct:g}" if ct else "no amplification"
+        case MeasuredValue():
+            return str(reading.value)
         case _:
             return ""
 

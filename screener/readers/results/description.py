@@ -9,13 +9,13 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from screener.assay_settings import MEASUREMENT_COLUMNS, check_column_roles
 from screener.errors import FieldError, KeyPath
 from screener.files import yamlfile
 from screener.readers.results.description_syntax import (
     BASE_ONLY_NAMES,
     COLUMN_ROLES,
     EXTENDED_KEYS,
-    VALUE_ROLES,
     Description,
     parse_description,
 )
@@ -70,8 +70,9 @@ def format_from_result_columns(
     identifying_roles = ("test", "well", "target")
 
     mapped = {role: (result_columns[role],) for role in COLUMN_ROLES if role in result_columns}
-    ct = _headings_by_target(result_columns.get("ct", ()))
-    result = _headings_by_target(result_columns.get("result", ()))
+    measured = {
+        role: _headings_by_target(result_columns.get(role, ())) for role in MEASUREMENT_COLUMNS
+    }
     inherited = {
         role: synonyms
         for role, synonyms in base["columns"].items()
@@ -82,8 +83,11 @@ def format_from_result_columns(
     ]
     changes = {
         "name": f"{base['name']}, mapped" if based_on else base["name"],
-        "needs": [*mapped.values(), *ct.values(), *result.values()],
-        "columns": inherited | mapped | {"ct": ct, "result": result},
+        "needs": [
+            *mapped.values(),
+            *(each for role in measured.values() for each in role.values()),
+        ],
+        "columns": inherited | mapped | measured,
         "words": _join_word_lists(base["words"], generic_words),
         "ignore": [*base["ignore"], *replaced_headings],
     }
@@ -100,14 +104,12 @@ def _headings_by_target(headings: str | Sequence[str]) -> dict[str, Synonyms]:
 def _check_usable(description: Description, path: KeyPath) -> None:
     """Raise if a merged description cannot read a file, or would misread one."""
     columns, words = description["columns"], description["words"]
-    if columns.keys().isdisjoint(("test", "well")) or columns.keys().isdisjoint(VALUE_ROLES):
-        problem = "name the 'test' or 'well' column, and the 'ct' or 'result' column."
-        raise FieldError((*path, "columns"), problem)
+    check_column_roles(columns, (*path, "columns"))
     if description.get("record_title") and "test" not in columns:
         raise FieldError((*path, "record_title"), "name the 'test' line under 'columns' as well.")
     if description.get("own_verdict") and "result" not in columns:
         raise FieldError((*path, "own_verdict"), "name the 'result' column that holds the verdict.")
-    if any("" in Words(words[result]) for result in ("negative", "positive")):
+    if any("" in Words(words[result]) for result in ("negative", "positive", "no_signal")):
         raise FieldError((*path, "words"), "an empty cell is never a result. Take (blank) out.")
     if any(word.startswith("<number>") for word in words["no_amplification"]):
         problem = "<number> fits every Ct. For '>40', write \"><number>\"."
@@ -137,7 +139,7 @@ def _merge(base: Description, own: Description) -> Description:
         # The base only guesses at this heading, which the file may use for something else.
         guesses = columns.get("role", ())
         columns["role"] = tuple(name for name in guesses if normalize_heading(name) not in ignored)
-    roles = (*COLUMN_ROLES, *VALUE_ROLES)  # An inspection lists the columns in this order.
+    roles = (*COLUMN_ROLES, *MEASUREMENT_COLUMNS)  # An inspection lists the columns in this order.
     merged["columns"] = {role: columns[role] for role in roles if role in columns}
 
     overridden = ignored.union(normalize_headings(own.get("flags", ())))
@@ -178,6 +180,7 @@ def _build(description: Description) -> Format:
         columns={role: synonyms for role, synonyms in columns.items() if role in COLUMN_ROLES},
         ct=columns.get("ct", {}),
         result=columns.get("result", {}),
+        value=columns.get("value", {}),
         words={name: _build_words(name, description["words"][name]) for name in WORD_LISTS},
         own_verdict=description.get("own_verdict", False),
         checks={
@@ -202,4 +205,4 @@ def _build_words(name: str, words: Sequence[str]) -> Words:
 
     A wildcard there could match a positive, and some instruments write *** for no amplification.
     """
-    return Words(words, star_is_wildcard=name not in ("negative", "no_amplification"))
+    return Words(words, star_is_wildcard=name not in ("negative", "no_amplification", "no_signal"))

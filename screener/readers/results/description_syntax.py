@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from screener import validate
+from screener.assay_settings import MEASUREMENT_COLUMNS
 from screener.errors import FieldError, KeyPath
 from screener.readers.results.format import CHECK_LISTS, WORD_LISTS, Synonyms
 from screener.readers.tables.table import normalize_heading, normalize_headings
@@ -13,7 +14,6 @@ from screener.text import listed
 Description = dict[str, Any]
 
 COLUMN_ROLES = ("test", "well", "target", "role", "omit", "instrument", "lot")
-VALUE_ROLES = ("ct", "result")
 # A description adds to these lists of the format that it is based on.
 EXTENDED_KEYS = ("ends", "flags", "routine_flags", "ignore")
 # These packaged descriptions are only bases for others, and describe no file by themselves.
@@ -69,10 +69,12 @@ def _parse_other_table(data: Any, path: KeyPath) -> Description:
 
 
 def _parse_columns(value: Any, path: KeyPath) -> dict[str, Any]:
-    """Return the headings for each role. Those of 'ct' and 'result' are given by target."""
+    """Return the headings for each role. Those of 'ct', 'result' and 'value' are by target."""
     columns: dict[str, Any] = {}
-    for role, headings in validate.mapping(value, path, (*COLUMN_ROLES, *VALUE_ROLES)).items():
-        if role in VALUE_ROLES:
+    for role, headings in validate.mapping(
+        value, path, (*COLUMN_ROLES, *MEASUREMENT_COLUMNS)
+    ).items():
+        if role in MEASUREMENT_COLUMNS:
             columns[role] = _parse_value_columns(headings, (*path, role))
         else:
             columns[role] = _parse_synonyms(headings, (*path, role))

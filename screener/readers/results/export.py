@@ -67,7 +67,12 @@ def _add_section(earlier: Sequence[Reading], reader: ExportSectionReader) -> lis
 
 def _comparable_value(reading: Reading) -> tuple[object, ...]:
     """Return the value with its Ct rounded, since two tables may print different decimals."""
-    return reading.is_measured, reading.ct and round(reading.ct, 1), reading.result
+    return (
+        reading.is_measured,
+        reading.ct and round(reading.ct, 1),
+        reading.result,
+        reading.measured_value,
+    )
 
 
 def _merge_repeated_row(old: Reading, new: Reading) -> Reading:

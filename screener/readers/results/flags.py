@@ -10,6 +10,7 @@ from screener.readers.results.format import Format
 from screener.readers.results.sections import Section
 from screener.readers.results.words import Words, find_meaning
 from screener.readers.tables.table import normalize_heading, parse_number
+from screener.readers.tables.workbooks import UnsafeCell
 
 _MAX_QUOTED_LENGTH = 60
 
@@ -196,6 +197,11 @@ def about_whole_test(flag: Flag) -> Flag:
 def reads_as_positive_or_failed(text: str) -> bool:
     """Return whether the text contains a word such as "detected" or "error"."""
     return bool(_POSITIVE_WORD.search(text) or _FAILURE_WORD.search(text))
+
+
+def is_spreadsheet_error(cell: str) -> bool:
+    """Return whether a spreadsheet spoilt the cell. No description of the format would help."""
+    return cell.startswith("#") or isinstance(cell, UnsafeCell)
 
 
 def shortened(cell: str) -> str:

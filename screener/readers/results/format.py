@@ -13,6 +13,8 @@ WORD_LISTS = (
     "positive",
     "negative",
     "no_amplification",
+    "above_range",
+    "no_signal",
     "sample",
     "control",
     "kept",
@@ -35,9 +37,10 @@ class Format:
     by_hand: bool = False  # People type such files, and no instrument writes them.
     needs: Sequence[Synonyms] = ()
     columns: Mapping[str, Synonyms] = field(default_factory=dict)  # By role, such as "well".
-    # These two are by target. The target is "" if each row names its own.
+    # These three are by target. The target is "" if each row names its own.
     ct: Mapping[str, Synonyms] = field(default_factory=dict)
     result: Mapping[str, Synonyms] = field(default_factory=dict)
+    value: Mapping[str, Synonyms] = field(default_factory=dict)
     words: Mapping[str, Words] = field(default_factory=lambda: dict.fromkeys(WORD_LISTS, Words()))
     own_verdict: bool = False
     checks: Mapping[str, Mapping[str, Words]] = field(default_factory=dict)  # By heading's key.
@@ -55,15 +58,20 @@ class Format:
 
     @property
     def value_headings(self) -> Synonyms:
-        """The headings of all columns that hold a result or a Ct."""
-        columns = (*self.result.values(), *self.ct.values())
+        """The headings of all columns that hold a result, a Ct or a value."""
+        columns = (*self.result.values(), *self.ct.values(), *self.value.values())
         return tuple(heading for synonyms in columns for heading in synonyms)
+
+    @property
+    def has_numeric_results(self) -> bool:
+        """Whether a result may be a number, such as a viral load."""
+        return any("<number>" in word for word in self.words["positive"].patterns)
 
     @cached_property
     def required_columns(self) -> list[Synonyms]:
         """The columns that a table in this format must have."""
         test_or_well = (*self.columns.get("test", ()), *self.columns.get("well", ()))
-        values = (*self.ct.items(), *self.result.items())
+        values = (*self.ct.items(), *self.result.items(), *self.value.items())
         of_targets = [synonyms for target, synonyms in values if target]
         required = (self.value_headings, test_or_well, *self.needs, *of_targets)
         return [synonyms for synonyms in required if synonyms]

@@ -171,7 +171,7 @@ def _read_typed_tables(
     file: TableFile, tables: Sequence[RecognisedTable], settings: Settings
 ) -> ResultsFile:
     """Read tables that a person typed."""
-    readers = [TypedSectionReader(section, settings.analyte_names) for section in _sections(tables)]
+    readers = [TypedSectionReader(section, settings) for section in _sections(tables)]
     readings = [reading for reader in readers for reading in reader.read()]
     check_dashes(str(file.source.path), readings)
     columns = [reader.columns for reader in readers]

@@ -12,19 +12,22 @@ from screener.assay.reading import (
     ResultOrigin,
     cell_flag,
 )
+from screener.assay_settings import Assay
 from screener.domain.ids import normalize_well, parse_well
 from screener.errors import ScreenerError, prefixed, raise_problems
-from screener.panel import Result, is_result_word, overall, parse_panel
+from screener.panel import Result, is_result_word, overall, parse_panel, parse_result
 from screener.readers.results.flags import (
     about_whole_test,
     add_cell_flags,
     classify_columns,
     flag_for_ct_text,
+    is_spreadsheet_error,
     reads_as_positive_or_failed,
     shortened,
 )
 from screener.readers.results.format import Synonyms
 from screener.readers.results.sections import Section
+from screener.readers.results.values import ValueReader, add_supporting_value, read_value
 from screener.readers.results.words import find_meaning
 from screener.readers.tables.table import normalize_heading, normalize_headings, parse_number
 from screener.readers.tables.workbooks import UnsafeCell
@@ -51,12 +54,23 @@ class ExportSectionReader:
         self._role_columns = _find_columns(section, self.format.columns)
         self._result_columns = results = _find_columns(section, self.format.result)
         self._ct_columns = cts = _find_columns(section, self.format.ct)
-        if len(cts) == len(results) > 1 and cts.keys().isdisjoint(results):
+        self._value_columns = _find_columns(section, self.format.value)
+        assay = settings.assay or Assay()
+        if assay.gives_values and not self._value_columns and self.format.has_numeric_results:
+            # The lab's limits then decide, instead of the analyser's "any number is positive".
+            self._value_columns, self._result_columns, self._ct_columns = results, {}, {}
+        elif len(cts) == len(results) > 1 and cts.keys().isdisjoint(results):
             # Two lists of headings, for the results and for the Cts, are paired in their order.
             self._ct_columns = dict(zip(results, cts.values(), strict=True))
 
         used = dict(self._role_columns)
-        for role, by_target in ("ct", self._ct_columns), ("result", self._result_columns):
+        measured = {
+            "ct": self._ct_columns,
+            "result": self._result_columns,
+            "value": self._value_columns,
+        }
+        self._measured_columns = [groups for each in measured.values() for groups in each.values()]
+        for role, by_target in measured.items():
             for target, groups in by_target.items():
                 used[f"{role} of {target}" if target else role] = groups
         heading_by_role = {
@@ -73,6 +87,12 @@ class ExportSectionReader:
         self._spells_out_no_amplification = any(
             cell and cell in self._words["no_amplification"] for cell in ct_cells
         )
+        value_cells = (
+            _first_filled(cells, groups)
+            for groups in self._value_columns.values()
+            for _, cells in section.rows
+        )
+        self._values = ValueReader(value_cells, self._words, assay.unit)
 
     @property
     def names_targets(self) -> bool:
@@ -133,10 +153,8 @@ class ExportSectionReader:
         """Return a reading with the row's name, well and target, or None if the row is a footer."""
         name, well = self.text(cells, "test"), self.text(cells, "well")
         well = normalize_well(well) if parse_well(well) else ""
-        if not (name or well):
-            value_columns = (*self._ct_columns.values(), *self._result_columns.values())
-            if not any(_first_filled(cells, groups) for groups in value_columns):
-                return None
+        if not (name or well or any(_first_filled(cells, each) for each in self._measured_columns)):
+            return None
         return Reading(number, name, well, self.text(cells, "target") or self._title_target)
 
     def _is_unknown_header(self, readings: Sequence[Reading]) -> bool:
@@ -150,7 +168,16 @@ class ExportSectionReader:
         )
 
     def _read_values(self, row: Reading, cells: Sequence[str]) -> list[Reading]:
-        """Return a reading for each value in the row: its results in words, or else its Cts."""
+        """Return a reading for each value in the row: its results in words, or else its numbers."""
+        if self._value_columns and not self._result_columns:
+            return [
+                read_value(
+                    row._replace(target=target or row.target),
+                    _first_filled(cells, groups),
+                    self._values,
+                )
+                for target, groups in self._value_columns.items()
+            ]
         has_only_cts = self._ct_columns and not (self._result_columns or self.format.own_verdict)
         if self.format.result and not has_only_cts:
             return list(self._read_results(row, cells))
@@ -173,7 +200,7 @@ class ExportSectionReader:
         if not cell:
             return reading._replace(value=NoValue(unexpected=not self._spells_out_no_amplification))
         reason = f"the Ct is '{shortened(cell)}'"
-        return reading.invalidated(reason, not_understood=not _is_spreadsheet_error(cell))
+        return reading.invalidated(reason, not_understood=not is_spreadsheet_error(cell))
 
     def _read_results(self, row: Reading, cells: Sequence[str]) -> Iterator[Reading]:
         """Yield a reading for each result in words, with the Cts that stand beside it."""
@@ -203,7 +230,18 @@ class ExportSectionReader:
                 supporting_ct=_parse_ct(ct_cells.get(target, "")),
                 other_cts=other_cts if index == 0 else {},  # Otherwise they look like replicates.
             )
-            yield from self._read_result_cell(reading, _first_filled(cells, groups))
+            # As with Cts, two lists of headings are paired in their order.
+            beside = list(self._value_columns.values())
+            if len(beside) > len(result_columns):
+                raise ScreenerError(
+                    "it has more values than results. Leave 'result' out of the config."
+                )
+            if own := self._value_columns.get(target) or dict(enumerate(beside)).get(index):
+                reading = add_supporting_value(reading, _first_filled(cells, own), self._values)
+            for each in self._read_result_cell(reading, _first_filled(cells, groups)):
+                if target and each.analyser_words:
+                    each = each._replace(analyser_words=f"{target} {each.analyser_words}")
+                yield each
 
     def _origin_of_result(self, column_target: str) -> ResultOrigin:
         """Return where the results in the column of this target come from."""
@@ -216,7 +254,7 @@ class ExportSectionReader:
         if not cell and self.format.own_verdict:
             yield reading.invalidated("it has no result")
             return
-        if not cell and not reading.ct:
+        if not cell and not (reading.ct or reading.supporting_value):
             yield reading
             return
 
@@ -225,6 +263,8 @@ class ExportSectionReader:
         if any("<target>" in pattern for pattern in self._words["negative"].patterns):
             phrases = list(filter(None, _RESULT_SEPARATOR.split(cell)))
         for phrase in phrases or [cell]:
+            if self.format.own_verdict:
+                reading = reading._replace(analyser_words=_analyser_words(phrase))
             if understood := self._read_phrase(reading, phrase):
                 yield understood
             elif phrase in ("", "-") and not self.format.own_verdict:
@@ -232,7 +272,7 @@ class ExportSectionReader:
                 raise ScreenerError("it has no clear result. Write one in words.")
             else:
                 reason = f"the result is '{shortened(phrase)}'"
-                yield reading.invalidated(reason, not_understood=not _is_spreadsheet_error(cell))
+                yield reading.invalidated(reason, not_understood=not is_spreadsheet_error(cell))
 
     def _read_phrase(self, reading: Reading, phrase: str) -> Reading | None:
         """Return the reading with the result that the phrase gives, or None if it gives none."""
@@ -328,9 +368,11 @@ def _parse_ct(cell: str) -> float | None:
     return number if number and number >= 1 else None
 
 
-def _is_spreadsheet_error(cell: str) -> bool:
-    """Return whether a spreadsheet spoilt the cell. No description of the format would help."""
-    return cell.startswith("#") or isinstance(cell, UnsafeCell)
+def _analyser_words(phrase: str) -> str:
+    """Return the phrase as it is passed on, or "" if it says no more than positive or negative."""
+    if is_result_word(phrase) and parse_result(phrase) is not Result.INVALID:
+        return ""
+    return shortened(" ".join(phrase.split()))
 
 
 def _first_filled(cells: Sequence[str], groups: ColumnGroups) -> str:

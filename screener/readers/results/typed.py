@@ -7,6 +7,7 @@ from dataclasses import replace
 from screener.assay.reading import Flag, Reading, TypedText, WorklistLine, cell_flag
 from screener.errors import ScreenerError, prefixed, raise_problems
 from screener.panel import Result, is_result_word, overall, parse_panel, parse_result
+from screener.readers.results.description import packaged_format
 from screener.readers.results.flags import (
     about_whole_test,
     add_cell_flags,
@@ -15,8 +16,10 @@ from screener.readers.results.flags import (
 )
 from screener.readers.results.format import Format
 from screener.readers.results.sections import Section
+from screener.readers.results.values import ValueReader, add_supporting_value, read_value
 from screener.readers.results.words import Words
 from screener.readers.tables.table import normalize_heading, parse_number
+from screener.settings import Settings
 from screener.text import listed
 
 _FAILED = ("fail*", "invalid", "error", "#*")
@@ -61,9 +64,9 @@ def typed_formats(analytes: Sequence[str]) -> list[Format]:
 class TypedSectionReader:
     """Finds the columns of one section of a typed table, and reads its rows. It never changes."""
 
-    def __init__(self, section: Section, analytes: Sequence[str]) -> None:
+    def __init__(self, section: Section, settings: Settings) -> None:
         self.section = section
-        self._analytes = analytes
+        self._analytes = analytes = settings.analyte_names
         self._analyte_columns = {
             analyte: column
             for analyte in analytes
@@ -71,6 +74,16 @@ class TypedSectionReader:
         }
         self._role_columns = {"test": self._find_role_column(TYPED_FORMAT.columns["test"])}
         self._role_columns |= {role: self._find_role_column([role]) for role in _OPTIONAL_COLUMNS}
+
+        # Only an assay that gives values has a column for them, or numbers under 'result'.
+        self._values = None
+        if settings.assay and settings.assay.gives_values:
+            self._role_columns["value"] = self._find_role_column(["value"])
+            columns = [self._role_columns[role] for role in ("result", "value")]
+            cells = (row[i] for _, row in section.rows for i in columns if i is not None)
+            self._values = ValueReader(
+                cells, packaged_format("any-table").words, settings.assay.unit
+            )
 
         used = {role: column for role, column in self._role_columns.items() if column is not None}
         used |= {f"result of {name}": column for name, column in self._analyte_columns.items()}
@@ -111,16 +124,19 @@ class TypedSectionReader:
 
     def _read_row(self, number: int, cells: Sequence[str]) -> Reading | None:
         """Return the reading of one row, or None if the row is a footer."""
-        by_role = {
-            role: "" if column is None else str(cells[column])
-            for role, column in self._role_columns.items()
-        }
+        by_role = {role: str(self._cell(cells, role)) for role in self._role_columns}
         by_analyte = {
             analyte: cells[column]
             for analyte, column in self._analyte_columns.items()
             if cells[column]
         }
-        if not (by_role["test"] or by_role["result"] or by_role["ct"] or by_analyte):
+        if not (
+            by_role["test"]
+            or by_role["result"]
+            or by_role["ct"]
+            or by_analyte
+            or by_role.get("value")
+        ):
             return None
 
         reading = self._read_value(number, cells, by_role, by_analyte)
@@ -156,11 +172,31 @@ class TypedSectionReader:
 
         line = _worklist_line(by_role)
         reading = Reading(number, by_role["test"], supporting_ct=ct, other_cts=cts, line=line)
+        if self._values:
+            if cts:
+                raise ScreenerError(
+                    "it has a number under an analyte's name. Name such columns as 'value' "
+                    "under 'result_columns' in the config."
+                )
+            result, value = (self._cell(cells, role) for role in ("result", "value"))
+            if not (text or words):
+                return read_value(reading, value, self._values)
+            if not (words or value or appended) and not is_result_word(text):
+                reading = read_value(reading, result, self._values)
+                if reading.is_measured:
+                    return reading
+                raise ScreenerError(f"'{text}' is neither a result nor a value. Correct it.")
+            reading = add_supporting_value(reading, value, self._values)
         if text or words:
             return reading._replace(value=TypedText(str(self.section.table), text, words, appended))
         if ct or cts:
             raise ScreenerError("it has no clear result. Write one in words.")
         return reading
+
+    def _cell(self, cells: Sequence[str], role: str) -> str:
+        """Return a row's cell for a role, or "" if the table has no such column."""
+        column = self._role_columns[role]
+        return "" if column is None else cells[column]
 
     def _appended_cells(self, cells: Sequence[str], result: str) -> list[str]:
         """Return the cells under no heading. People and scripts add results to a line's end."""

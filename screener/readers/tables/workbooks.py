@@ -56,6 +56,10 @@ _CELL_VALUE = re.compile(rb"<(?:\w+:)?[vt](?:\s[^<>]*)?/?>\s*([^<]*)")
 _FORMULA = re.compile(rb"[<:]f[\s/>]")
 
 
+class NumberCell(str):
+    """The text of a fraction that a workbook stores as a number. Its point is a decimal point."""
+
+
 class UnsafeCell(str):
     """The text of a cell that may differ from what the user typed or saw.
 
@@ -76,7 +80,7 @@ class FormattedCell(UnsafeCell):
 
     shown: str
 
-    def __new__(cls, stored: str, shown: str) -> "FormattedCell":
+    def __new__(cls, stored: str, shown: str = "") -> "FormattedCell":
         cell = super().__new__(cls, stored)
         cell.shown = shown
         cell.reason = f"a number format shows it as {shown}, which is not what is stored"
@@ -316,5 +320,5 @@ def _cell_text(cell: object) -> str:
     if abs(cell) >= 1e15:  # Spreadsheets keep only 15 digits, and show such numbers like this.
         return f"{cell:.5E}"
     if not float(cell).is_integer():
-        return repr(cell)
+        return NumberCell(repr(cell))
     return str(int(cell))

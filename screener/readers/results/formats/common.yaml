@@ -6,6 +6,8 @@ columns:
 ends: "[*]*"
 words:
   no_amplification: [Undetermined, Undet, No Ct, No Cq, No Amp, Not detected]
+  above_range: [OVRFLW, OVER, Overflow, "> Titer max*"]
+  no_signal: [Target not detected, TND]
   positive: [Positive, Pos, Detected, Reactive]
   negative: [Negative, Neg, Not detected, Undetected, Non-reactive]
   invalid: [Invalid, Failed, Fail, Error, Inconclusive, Indeterminate, Equivocal]
