@@ -67,6 +67,7 @@ def read_manifest(
     join: InputFile | Sequence[InputFile] = (),
     model: Model | None = None,
     first_lines: Mapping[str, bool] | None = None,
+    repeated_rows: bool = False,
 ) -> Manifest:
     """Read one or more manifests or rack scans, and return all their samples as one manifest.
 
@@ -75,12 +76,17 @@ def read_manifest(
 
     A list of IDs needs no header. If its first line is unlike the others, `UnclearFirstLineError`
     is raised, unless `first_lines` maps that line's text to whether it is a sample ID.
+
+    With `repeated_rows`, one file may list a sample on several rows, as a file of pools does. They
+    must agree in every value that is read, although a later row may leave a cell empty.
     """
     settings = settings or Settings()
     manifest = Manifest()
     notes = manifest.notes
     files = [
-        TubeTable(*_find_layout(source, settings, sheet, bool(join), first_lines), notes)
+        TubeTable(
+            *_find_layout(source, settings, sheet, bool(join), first_lines), notes, repeated_rows
+        )
         for source in _read_sources(paths)
     ]
     _check_sample_count(files)

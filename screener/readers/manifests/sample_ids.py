@@ -50,14 +50,18 @@ def unsafe_id_problem(cell: str) -> str | None:
 
 
 def rows_with_ids(
-    table: Table, settings: Settings, problems: list[str], seen: IdLocations | None = None
+    table: Table,
+    settings: Settings,
+    problems: list[str],
+    seen: IdLocations | None = None,
+    column: int | None = None,
 ) -> Iterator[tuple[int, str, list[str]]]:
     """Yield each row's number, sample ID and cells, and append any problems to `problems`.
 
     A row with a problem is yielded too. To detect IDs that are repeated across several tables, pass
-    the same `seen` for each of them.
+    the same `seen` for each of them. Pass the `column` of IDs if it has been chosen already.
     """
-    column = id_column(table, settings)
+    column = id_column(table, settings) if column is None else column
     seen = {} if seen is None else seen
     problems += table.extra_cell_problems()
     for number, cells in table.rows:

@@ -154,13 +154,16 @@ class TubeTable(InputTable):
     Problems are collected in `problems`, so that the user can be shown all of them at once.
     """
 
-    def __init__(self, layout: SampleLayout, settings: Settings, notes: list[str]) -> None:
+    def __init__(
+        self, layout: SampleLayout, settings: Settings, notes: list[str], repeated_rows: bool
+    ) -> None:
         table = layout.table
         position_columns, positions = racks.read_positions(table)
         default_description = "a rack scan" if position_columns else "a list of samples"
         super().__init__(table, layout.description or default_description, layout.origins)
         self.problems: list[str] = []
         self.orders: Sequence[OrderTable] = ()
+        self._repeats: dict[str, list[Row]] = {}  # The rows of an ID that follow its first.
 
         id_column = columns.id_column(table, settings)
         self.use_columns("sample ID", id_column)
@@ -177,14 +180,40 @@ class TubeTable(InputTable):
             )
 
         with_tube = [index for index, marker in enumerate(markers) if not marker]
+        if repeated_rows:
+            with_tube = self._merge_repeats(with_tube, id_column, rack_names, positions)
         self.racks = [rack_names[index] for index in with_tube]
         self.positions = [positions[index] for index in with_tube]
         self.table = replace(table, rows=[table.rows[index] for index in with_tube])
-        self.ids = [
-            sample_id for _, sample_id, _ in rows_with_ids(self.table, settings, self.problems)
-        ]
+        rows = rows_with_ids(self.table, settings, self.problems, column=id_column)
+        self.ids = [sample_id for _, sample_id, _ in rows]
         self._check_names("rack", self.racks)
         self._check_names("position", self.positions)
+
+    def _merge_repeats(
+        self, indexes: list[int], id_column: int, rack_names: list[str], positions: list[str]
+    ) -> list[int]:
+        """Return the indexes of the rows that are the first of their ID, and keep the others aside.
+
+        Only their places are compared here. `read_column` compares every other value that is read.
+        """
+        first_rows: dict[str | int, int] = {}
+        for index in indexes:
+            number, cells = row = self.table.rows[index]
+            sample_id = unwrap_text_formula(cells[id_column])
+            first = first_rows.setdefault(sample_id or index, index)
+            if first == index:
+                continue
+            self._repeats.setdefault(sample_id, []).append(row)
+            self.problems += replace(self.table, rows=[row]).extra_cell_problems()
+            for role, names in ("rack", rack_names), ("position", positions):
+                if names[index] not in ("", names[first]):
+                    self.problems.append(
+                        f"{sample_id} has the {role} '{names[first]}' in row "
+                        f"{self.table.rows[first][0]}, and '{names[index]}' in row {number}. "
+                        "Keep the right one."
+                    )
+        return list(first_rows.values())
 
     def _read_rack_names(self, positions: list[str]) -> list[str]:
         """Return each row's rack, from a column, or else the title, or else the file's name."""
@@ -285,7 +314,7 @@ class TubeTable(InputTable):
             if isinstance(file, OrderTable):
                 rows = file.rows_by_barcode.get(sample_id, [])
             else:
-                rows = [own_row]
+                rows = [own_row, *self._repeats.get(sample_id, ())]
             for number, cells in rows:
                 yield index, number, cells
 
@@ -304,10 +333,10 @@ class TubeTable(InputTable):
         if not found:
             return None
         texts = [""] * len(self.ids)
-        order_rows: dict[int, tuple[InputTable, int]] = {}
+        other_rows: dict[int, tuple[InputTable, int]] = {}
 
         def source_row(index: int) -> tuple[InputTable, int]:
-            return order_rows.get(index) or self.own_row(index)
+            return other_rows.get(index) or self.own_row(index)
 
         for file, column in found:
             file.use_columns(role, column)
@@ -320,8 +349,8 @@ class TubeTable(InputTable):
                     continue
                 if not texts[index]:
                     texts[index] = text
-                    if file is not self:
-                        order_rows[index] = file, number
+                    if file is not self or self._repeats:
+                        other_rows[index] = file, number
                 elif text and _comparable(text) != _comparable(texts[index]):
                     self.problems.append(
                         f"{self.ids[index]} has the {role} '{texts[index]}' in "

@@ -29,18 +29,27 @@ def read_urgent_ids(tubes: TubeTable, notes: list[str]) -> list[str]:
     for heading, urgent_words in _URGENT_WORDS_BY_HEADING.items():
         for file, column in tubes.find_columns(methodcaller("column", heading)):
             unclear = set()
+            urgent, routine = set(), set()
             for index, number, cells in tubes.rows_in(file):
                 text = cells[column]
                 if normalize_heading(text) in urgent_words:
                     urgent_ids.append(tubes.ids[index])
                     file.use_columns("urgent", column)
-                elif text in ("", "-") or normalize_heading(text) in _ROUTINE:
+                    urgent.add(index)
+                elif normalize_heading(text) in _ROUTINE:
+                    routine.add(index)
+                elif text in ("", "-"):
                     continue
                 elif heading == "urgent":
                     location = describe_row(file, number)
                     tubes.problems.append(f"{location}: is '{text}' urgent? Write yes or no.")
                 else:
                     unclear.add(f"'{text}'")
+            if file is tubes:  # Of a tube's several orders, one urgent one is enough.
+                tubes.problems += [
+                    f"{tubes.ids[index]} is urgent in one row and not in another. Correct one."
+                    for index in sorted(urgent & routine)
+                ]
             if heading == "urgent":
                 file.use_columns("urgent", column)
             if unclear:
