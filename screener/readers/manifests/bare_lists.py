@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 from screener.errors import Hint, ScreenerError
-from screener.files.source import Source
 from screener.plan import MAX_ID_LENGTH
-from screener.readers.manifests.id_shapes import has_digit, has_shape_of
+from screener.readers.manifests.id_shapes import are_measurements, has_digit, has_shape_of
 from screener.readers.manifests.sample_ids import unwrap_text_formula
 from screener.readers.manifests.sample_layout import SampleLayout
 from screener.readers.tables.table import Row, Table
@@ -16,7 +16,6 @@ _IDS_COMPARED = 1000  # The first line is compared with this many of the lines b
 
 # A line with a separator, with a well and a barcode, or with an ID and a risk.
 _SEVERAL_VALUES = re.compile(r"[,;\t|]|^[A-Pa-p]\d\d? +\w{6,}$| \d*\.\d+$|%$")
-_DECIMAL = re.compile(r"-?\d*\.\d+")
 
 
 class UnclearFirstLineError(ScreenerError):
@@ -46,20 +45,17 @@ def single_column(rows: Iterable[Row]) -> list[Row]:
         if len(columns) > 1 or len(value) > MAX_ID_LENGTH or _SEVERAL_VALUES.search(value):
             return []
         lines.append((number, [value]))
-    decimals = sum(bool(_DECIMAL.fullmatch(value)) for _, [value] in lines)
-    return [] if decimals * 2 > len(lines) else lines  # Those are measurements.
+    return [] if are_measurements([value for _, [value] in lines]) else lines
 
 
-def read_bare_list(
-    source: Source, sheet: str | None, lines: list[Row], first_lines: Mapping[str, bool]
-) -> SampleLayout:
-    """Return the layout of the lines that `single_column` gave. See `UnclearFirstLineError`."""
-    table = Table(source, sheet, [], 0, ["sample_id"], lines)
+def read_bare_list(table: Table, first_lines: Mapping[str, bool]) -> SampleLayout:
+    """Return the layout of a table whose rows came from `single_column`, less any heading."""
+    lines = table.rows
     first, *others = (unwrap_text_formula(value) for _, [value] in lines[: 1 + _IDS_COMPARED])
     if first not in first_lines and not has_shape_of(first, others):
         raise UnclearFirstLineError(str(table), first)
     if not first_lines.get(first, True):
-        table.title_rows, table.rows = lines[:1], lines[1:]
+        table = replace(table, title_rows=lines[:1], rows=lines[1:])
         if others and not has_digit(others[0]) and sum(map(has_digit, others)) * 2 >= len(others):
             raise ScreenerError(
                 f"{table}, row {lines[1][0]}: '{visible(others[0])}' looks like another heading. "

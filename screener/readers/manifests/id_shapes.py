@@ -1,9 +1,11 @@
 """Tell IDs from headings, captions and other text by the way that they are written."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
+_DIGIT = re.compile(r"\d")
 _DIGITS = re.compile(r"\d+")
+_DECIMAL = re.compile(r"-?\d{0,3}[.,]\d+")
 _LETTER = re.compile(r"[^\W\d_]")
 _ALL_NINES = re.compile(r"(?<!\d)9+(?!\d)")
 
@@ -11,6 +13,24 @@ _ALL_NINES = re.compile(r"(?<!\d)9+(?!\d)")
 def has_digit(text: str) -> bool:
     """Return whether the text has a digit, as nearly every ID does and few headings do."""
     return bool(_DIGITS.search(text))
+
+
+def are_measurements(values: Sequence[str]) -> bool:
+    """Return whether most values are decimal numbers, such as Cts or optical densities."""
+    return sum(bool(_DECIMAL.fullmatch(value)) for value in values) * 2 > len(values)
+
+
+def look_alikes(names: Iterable[str]) -> list[list[str]]:
+    """Return each group of different names that differ only in letter case or spaces."""
+    groups: dict[str, list[str]] = {}
+    for name in dict.fromkeys(names):
+        groups.setdefault("".join(name.casefold().split()), []).append(name)
+    return [group for group in groups.values() if len(group) > 1]
+
+
+def id_shape(text: str) -> str:
+    """Return the text in lower case with each digit replaced by 9, such as tb-999 for TB-041."""
+    return _DIGIT.sub("9", text.casefold())
 
 
 def has_shape_of(text: str, others: Sequence[str]) -> bool:

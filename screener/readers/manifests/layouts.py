@@ -12,7 +12,14 @@ from screener.errors import Hint, Message, ScreenerError
 from screener.files.source import Source
 from screener.readers.manifests import racks
 from screener.readers.manifests.bare_lists import read_bare_list, single_column
-from screener.readers.manifests.columns import ID_COLUMN_HINT, id_headings, manifest_header_tests
+from screener.readers.manifests.captions import under_real_header, without_captions
+from screener.readers.manifests.columns import (
+    ID_COLUMN_HINT,
+    has_exported_id,
+    id_column,
+    id_headings,
+    manifest_header_tests,
+)
 from screener.readers.manifests.grids import grid_columns, read_grid
 from screener.readers.manifests.id_shapes import has_digit
 from screener.readers.manifests.racks import rack_name_in_title
@@ -46,9 +53,13 @@ def find_samples(
     `first_lines` says whether a text is a sample ID, in case a bare list of IDs starts with it.
     """
     file = TableFile(source, settings.encoding, sheet)
-    layout = _find_under_header(file, manifest_header_tests(settings))
+    layout = _find_under_header(file, manifest_header_tests(settings), settings)
     if not (layout or settings.id_column):
-        layout = _find_rack_without_header(file) or _find_bare_list(file, first_lines or {})
+        layout = (
+            _find_rack_without_header(file)
+            or _find_under_exported_header(file, settings)
+            or _find_bare_list(file, first_lines or {})
+        )
     if layout:
         return layout
     heading = id_headings(settings)[0][0]
@@ -79,43 +90,67 @@ def _on_one_sheet(file: TableFile, what: str, by_sheet: Mapping[str | None, Foun
     return next(iter(by_sheet.values()), None)
 
 
-def _find_under_header(file: TableFile, header_tests: Iterable[HeaderTest]) -> SampleLayout | None:
+def _find_under_header(
+    file: TableFile, header_tests: Iterable[HeaderTest], settings: Settings
+) -> SampleLayout | None:
     """Return the table under a header, or the grid under what only seemed to be one, or None."""
     table = find_table(file, header_tests)
-    return (read_grid(table) or SampleLayout(table)) if table else None
+    if not table:
+        return None
+    if grid := read_grid(table, has_id_heading=True):
+        return grid
+    table, notes = without_captions(under_real_header(table, settings))
+    return SampleLayout(table, notes=notes)
+
+
+def _find_under_exported_header(file: TableFile, settings: Settings) -> SampleLayout | None:
+    """Return the table under a heading such as "Sample Code", or None.
+
+    Many words match such a heading, so the next row must have an ID. If not, it was only a label.
+    """
+    layout = _find_under_header(file, [has_exported_id], settings)
+    if layout and layout.table.rows:
+        _, cells = layout.table.rows[0]
+        first = cells[id_column(layout.table, settings)]
+        if first and not (has_digit(first) or racks.parse_marker(first, has_position=False)):
+            return None
+    return layout
 
 
 def _find_rack_without_header(file: TableFile) -> SampleLayout | None:
     """Return the grid or the headerless rack scan in the file, or None."""
     by_sheet: dict[str | None, SampleLayout] = {}
-    for sheet, rows in _parsings(file):
-        table = _table_from_first_rack_row(file.source, sheet, rows)
+    for empty_table, rows in _parsings(file):
+        table = _table_from_first_rack_row(empty_table, rows)
         if table and (layout := read_grid(table) or _read_headerless_scan(table)):
-            by_sheet.setdefault(sheet, layout)
+            by_sheet.setdefault(table.sheet, layout)
     return _on_one_sheet(file, "a rack", by_sheet)
 
 
 def _find_bare_list(file: TableFile, first_lines: Mapping[str, bool]) -> SampleLayout | None:
     """Return the list of IDs that is all that the file or one of its sheets holds, or None."""
-    by_sheet: dict[str | None, tuple[str | None, list[Row]]] = {}
-    for sheet, rows in _parsings(file):
-        if sheet not in by_sheet and (lines := single_column(rows)):
-            by_sheet[sheet] = sheet, lines
-    found = _on_one_sheet(file, "a list", by_sheet)
-    return read_bare_list(file.source, *found, first_lines) if found else None
+    by_sheet: dict[str | None, Table] = {}
+    for empty_table, rows in _parsings(file):
+        if empty_table.sheet not in by_sheet and (lines := single_column(rows)):
+            by_sheet[empty_table.sheet] = replace(empty_table, header=["sample_id"], rows=lines)
+    table = _on_one_sheet(file, "a list", by_sheet)
+    return read_bare_list(table, first_lines) if table else None
 
 
-def _parsings(file: TableFile) -> Iterator[tuple[str | None, Iterator[Row]]]:
-    """Yield each sheet's name and rows, or else the rows of the text under each delimiter.
+def _parsings(file: TableFile) -> Iterator[tuple[Table, Iterator[Row]]]:
+    """Yield an empty table and the rows to fill it with, for each sheet or for each delimiter.
 
     `TableFile.find` is of no use here, because it skips rows that start with a number.
     """
+    table = Table(file.source, None, [], 0, [], [])
+    table.hidden_sheets = [sheet.name for sheet in file.hidden_sheets]
     for sheet in file.sheets:
-        yield sheet.name, _non_empty_rows(sheet.rows())
+        rows = _non_empty_rows(sheet.rows(merge_across=False))
+        yield replace(table, sheet=sheet.name, appearance=sheet.appearance), rows
     skipped = 1 if file.lines and file.lines[0].lstrip('"').lower().startswith("sep=") else 0
     for delimiter in ",;\t|":
         reader = csv.reader(file.lines[skipped:], delimiter=delimiter, skipinitialspace=True)
-        yield None, _non_empty_rows(enumerate(reader, 1 + skipped))
+        yield table, _non_empty_rows(enumerate(reader, 1 + skipped))
 
 
 def _non_empty_rows(rows: Iterable[Row]) -> Iterator[Row]:
@@ -126,15 +161,15 @@ def _non_empty_rows(rows: Iterable[Row]) -> Iterator[Row]:
             yield number, trimmed
 
 
-def _table_from_first_rack_row(
-    source: Source, sheet: str | None, rows: Iterator[Row]
-) -> Table | None:
+def _table_from_first_rack_row(empty_table: Table, rows: Iterator[Row]) -> Table | None:
     """Return a table whose "header" is the first row that starts a grid or names a well."""
     title: list[Row] = []
     for row in islice(rows, TITLE_ROWS):
         number, cells = row
         if grid_columns(cells) or (any(map(parse_well, cells)) and not rack_name_in_title([row])):
-            return Table(source, sheet, title, number, cells, list(rows))
+            return replace(
+                empty_table, title_rows=title, header_row=number, header=cells, rows=list(rows)
+            )
         title.append(row)
     return None
 
@@ -150,6 +185,12 @@ def _read_headerless_scan(table: Table) -> SampleLayout | None:
     columns = {
         number: cells for number, cells in enumerate(zip(*padded, strict=True), 1) if any(cells)
     }
+    if (
+        table.rows
+        and grid_columns(table.header)
+        and all(len(cells[0]) == 1 for _, cells in table.rows)
+    ):
+        return None  # It is part of a grid, whose IDs such as S-001 only look like wells.
     if not 2 <= len(columns) <= 3 or _ends_in_unknown_header(table.title_rows, len(columns)):
         return None
     roles = _guess_column_roles(columns)

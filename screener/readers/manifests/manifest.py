@@ -1,6 +1,5 @@
 """Read manifests and rack scans into the samples to plan, with their risks and positions."""
 
-import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -11,6 +10,7 @@ from screener.plan import MAX_SAMPLES, Sample, SampleDetails
 from screener.readers.manifests.columns import ID_COLUMN_HINT
 from screener.readers.manifests.details import read_details
 from screener.readers.manifests.layouts import find_samples
+from screener.readers.manifests.mistakes import notes_on_hidden_cells, notes_on_likely_mistakes
 from screener.readers.manifests.racks import with_scanned_shapes
 from screener.readers.manifests.risks import (
     TubeRisks,
@@ -29,12 +29,6 @@ from screener.settings import Settings
 from screener.text import counted, listed
 
 InputFile = Pathlike | Source  # A Source is a file that is already in memory, such as an upload.
-
-_CONTROL_NAME = re.compile(
-    r"(ntc|nec|nc|pc|blank|water|h2o|pos|neg"
-    r"|(pos(itive)?|neg(ative)?|no template|extraction)?[ _-]?(control|ctrl))([ _-]?[0-9]{1,2})?",
-    re.IGNORECASE,
-)
 
 
 @dataclass
@@ -116,12 +110,14 @@ def read_manifest(
     ordered = dict.fromkeys(barcode for table in orders for barcode in table.rows_by_barcode)
     manifest.orders_without_tube = [barcode for barcode in ordered if barcode not in barcodes]
     notes += [note for table in orders for note in table.notes]
+    for file in inputs:
+        notes += notes_on_hidden_cells(file.table, None if file.origins else file.used_columns)
     manifest.tables = [file.summary() for file in inputs]
     shapes = {rack: shape for tubes in files for rack, shape in tubes.rack_shapes.items()}
     settings = with_scanned_shapes(settings, shapes, notes)
     manifest.settings = _with_analytes_from_risks(settings, risks_per_file, notes)
     notes += _notes_on_unmatched(manifest, model)
-    notes += _notes_on_likely_mistakes(manifest.samples)
+    notes += notes_on_likely_mistakes(manifest.samples)
     manifest.notes = list(dict.fromkeys(notes))
     return manifest
 
@@ -273,29 +269,3 @@ def _notes_on_unmatched(manifest: Manifest, model: Model | None) -> Iterator[str
 def _loose_id(barcode: str) -> str:
     """Return the barcode in lower case, without punctuation or leading zeros."""
     return normalize_heading(barcode).lstrip("0")
-
-
-def _notes_on_likely_mistakes(samples: Sequence[Sample]) -> Iterator[str]:
-    """Yield notes about samples that are allowed, but are probably controls or entered twice."""
-    if controls := [sample.id for sample in samples if _CONTROL_NAME.fullmatch(sample.id)]:
-        yield (
-            f"These look like controls, and are pooled as samples: {listed(controls)}. Take a "
-            "control out of the file; the setting 'controls' gives each plate its own."
-        )
-    folded_ids = [sample.id.casefold() for sample in samples]
-    if ids := _ids_with_repeated_value(samples, folded_ids):
-        yield f"Check these samples, which differ only in letter case: {listed(ids)}."
-    # A sample without a position is represented by its ID, which is unique.
-    locations = [
-        (sample.rack, sample.position) if sample.position else sample.id for sample in samples
-    ]
-    if ids := _ids_with_repeated_value(samples, locations):
-        yield f"Check these samples, which share a rack position: {listed(ids)}."
-
-
-def _ids_with_repeated_value(samples: Sequence[Sample], values: Sequence[object]) -> list[str]:
-    """Return the IDs of the samples that share their entry in `values` with another sample."""
-    counts = Counter(values)
-    if len(counts) == len(samples):  # This is the usual case, and it saves a second pass.
-        return []
-    return [sample.id for sample, value in zip(samples, values, strict=True) if counts[value] > 1]

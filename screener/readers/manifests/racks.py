@@ -1,6 +1,7 @@
 """Read the positions in a rack scan, its markers for missing tubes, and the rack's shape."""
 
 import re
+from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from enum import Enum
@@ -79,6 +80,10 @@ def read_positions(table: Table) -> tuple[list[int], list[str]]:
     If the table has no such columns, every position is "".
     """
     if (column := table.column(*POSITION_HEADINGS)) is not None:
+        # The plate set-ups of some cyclers number the wells under "Well", and name them beside it.
+        named = table.column("well position")
+        if named is not None and all(cells[column].isdecimal() for _, cells in table.rows):
+            column = named
         return [column], [normalize_well(str(cells[column])) for _, cells in table.rows]
     row, column = table.column(*_ROW_HEADINGS), table.column(*_COLUMN_HEADINGS)
     if row is not None and column is not None:
@@ -107,7 +112,7 @@ def possible_position_headings(table: Table) -> list[str]:
     return [heading for heading in table.header if normalize_heading(heading).endswith(endings)]
 
 
-def infer_shape(positions: Collection[str], *, lists_gaps: bool) -> RackShape | None:
+def _infer_shape(positions: Collection[str], *, lists_gaps: bool) -> RackShape | None:
     """Return the rack's shape, or None if the positions may be only the filled part of a rack.
 
     `lists_gaps` says that the file also lists positions without a barcode. Only a scanner does
@@ -158,3 +163,20 @@ def with_scanned_shapes(
         return replace(settings, rack_shape=next(iter(new_shapes.values())))
     by_name = settings.rack_shape if isinstance(settings.rack_shape, Mapping) else {}
     return replace(settings, rack_shape={**by_name, **new_shapes})
+
+
+def rack_shapes(
+    rack_names: list[str], positions: list[str], markers: list[ScanMarker | None]
+) -> dict[str, RackShape | None]:
+    """Return the shape of each rack that has positions, or None where the scan does not show it."""
+    positions_by_rack = defaultdict[str, set[str]](set)
+    racks_with_gaps = set()
+    for rack, position, marker in zip(rack_names, positions, markers, strict=True):
+        if position:
+            positions_by_rack[rack].add(position)
+            if marker:
+                racks_with_gaps.add(rack)
+    return {
+        rack: _infer_shape(rack_positions, lists_gaps=rack in racks_with_gaps)
+        for rack, rack_positions in positions_by_rack.items()
+    }

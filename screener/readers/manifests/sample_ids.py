@@ -18,6 +18,11 @@ _MANGLED = re.compile(
     re.IGNORECASE,
 )
 _TOTALS_LABEL = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|average|mean):?", re.IGNORECASE)
+# A second row of headings, or the start of another section such as [Settings].
+_HEADING = re.compile(
+    r"(sample|specimen|accession)[ _]?(id|name|number|code|barcode)?|barcode|\[[a-z_ ]+\]",
+    re.IGNORECASE,
+)
 _TEXT_FORMULA = re.compile(r'="([\w-]+)"')
 
 
@@ -76,6 +81,8 @@ def rows_with_ids(
             problem = f"the ID {sample_id} is also in {location}. Each sample needs its own ID."
         elif cell == table.header[column]:
             problem = "the header appears again. Delete this row."
+        elif _HEADING.fullmatch(cell):
+            problem = f"'{cell}' is a heading, not a sample. Delete what is not part of the list."
         elif _TOTALS_LABEL.fullmatch(cell):
             problem = f"'{cell}' is a row of totals, not a sample. Delete this row."
         else:

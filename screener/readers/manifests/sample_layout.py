@@ -13,3 +13,4 @@ class SampleLayout:
     description: str = ""  # Such as "a grid". It is empty for an ordinary table with a header.
     # For each heading that we made up, where its values came from, such as "column 2".
     origins: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)  # About the rows and cells that were skipped.

@@ -1,6 +1,5 @@
 """The tubes of one manifest or rack scan, joined by barcode to any tables of orders."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -8,6 +7,7 @@ from screener import validate
 from screener.errors import Message, ScreenerError, raise_problems
 from screener.files.source import Source
 from screener.readers.manifests import columns, racks
+from screener.readers.manifests.mistakes import notes_on_row_counter
 from screener.readers.manifests.racks import ScanMarker, rack_name_in_title
 from screener.readers.manifests.sample_ids import (
     is_mangled,
@@ -161,17 +161,20 @@ class TubeTable(InputTable):
         position_columns, positions = racks.read_positions(table)
         default_description = "a rack scan" if position_columns else "a list of samples"
         super().__init__(table, layout.description or default_description, layout.origins)
+        notes += layout.notes
         self.problems: list[str] = []
         self.orders: Sequence[OrderTable] = ()
         self._repeats: dict[str, list[Row]] = {}  # The rows of an ID that follow its first.
 
         id_column = columns.id_column(table, settings)
         self.use_columns("sample ID", id_column)
+        if not settings.id_column:
+            notes += notes_on_row_counter(table, id_column)
         if position_columns:
             self.use_columns("position", *position_columns)
         rack_names = self._read_rack_names(positions)
         markers = self._read_markers(id_column, columns.risk_column(table, settings), positions)
-        self.rack_shapes = _rack_shapes(rack_names, positions, markers)
+        self.rack_shapes = racks.rack_shapes(rack_names, positions, markers)
         notes += self._notes_on_skipped_positions(rack_names, positions, markers)
         if not position_columns and (headings := racks.possible_position_headings(table)):
             notes.append(
@@ -383,20 +386,3 @@ def _comparable(text: str) -> str | float:
     if number is None or text.isdigit():
         return text
     return validate.share_from_percent(number) if text.endswith("%") else number
-
-
-def _rack_shapes(
-    rack_names: list[str], positions: list[str], markers: list[ScanMarker | None]
-) -> dict[str, racks.RackShape | None]:
-    """Return the shape of each rack that has positions, or None where the scan does not show it."""
-    positions_by_rack = defaultdict[str, set[str]](set)
-    racks_with_gaps = set()
-    for rack, position, marker in zip(rack_names, positions, markers, strict=True):
-        if position:
-            positions_by_rack[rack].add(position)
-            if marker:
-                racks_with_gaps.add(rack)
-    return {
-        rack: racks.infer_shape(rack_positions, lists_gaps=rack in racks_with_gaps)
-        for rack, rack_positions in positions_by_rack.items()
-    }

@@ -11,7 +11,7 @@ _ROUTINE = {"routine", "normal", "standard", "noturgent", "nonurgent", "no", "n"
 _YES = {"yes", "y", "true", "1", "x"}
 
 # The words that mean "urgent" under each heading. A priority of 1 could be the highest or lowest.
-_URGENT_WORDS_BY_HEADING = {
+URGENT_WORDS_BY_HEADING = {
     "urgent": _URGENT | _YES,
     "stat": _URGENT | _YES,
     "priority": _URGENT,
@@ -26,7 +26,7 @@ def read_urgent_ids(tubes: TubeTable, notes: list[str]) -> list[str]:
     a note, because those columns may be about something else.
     """
     urgent_ids = []
-    for heading, urgent_words in _URGENT_WORDS_BY_HEADING.items():
+    for heading, urgent_words in URGENT_WORDS_BY_HEADING.items():
         for file, column in tubes.find_columns(methodcaller("column", heading)):
             unclear = set()
             urgent, routine = set(), set()
