@@ -7,9 +7,9 @@ from screener.design.accuracy import evaluate
 from screener.design.solvers.methods import check_floor_has_sensitivity, has_floor
 from screener.design.two_stage import two_stage_plan
 from screener.errors import Hint, Message, ScreenerError, raise_problems
-from screener.plan import Plan, Sample, block_problem, check_samples, connected_pools
+from screener.plan import Plan, Sample, block_problem, check_samples, connected_pools, members
 from screener.settings import Settings
-from screener.text import listed
+from screener.text import counted, listed
 
 _HEADING = "The pools cannot be used"
 
@@ -50,6 +50,24 @@ def plan_own_pools(
             "minimum sensitivity."
         )
     return plan
+
+
+def own_pool_notes(plan: Plan, pools: Mapping[str, Iterable[str]]) -> list[str]:
+    """Return notes on where a plan departs from the pools that it was made from."""
+    names = {tuple(numbers): name for name, numbers in _numbered_pools(plan.samples, pools).items()}
+    first_stage = list(map(members, plan.first_stage))
+    notes = []
+    if unpooled := [plan.samples[pool[0] - 1].id for pool in first_stage if pool not in names]:
+        notes.append(
+            f"{counted(len(unpooled), 'sample')} in no pool, and tested singly: "
+            f"{listed(unpooled, 50)}."
+        )
+    if (order := [names[pool] for pool in first_stage if pool in names]) != list(names.values()):
+        notes.append(
+            "Pools that share samples are tested next to each other, so the order of the pools "
+            f"has changed. It is now {listed(order, len(order))}."
+        )
+    return notes
 
 
 def _numbered_pools(

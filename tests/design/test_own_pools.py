@@ -1,6 +1,8 @@
 """Plans from pools that a lab has chosen itself."""
 
 import csv
+import json
+from pathlib import Path
 
 import pytest
 from pytest import approx
@@ -80,3 +82,37 @@ def test_the_published_designs_are_accepted(shared, run, count, draws):
     assert len(pools) + 0.005 * count < evaluate(plan).expected_tests < count
     save_plan(plan, "plan.yaml")
     assert load_plan("plan.yaml") == plan
+
+
+PAIRS = "sample_id,pool\nA,row 1\nB,row 1\nC,row 2\nD,row 2\nA,left\nC,left\nB,right\nD,right\n"
+MATRIX = "sample_id,row 1,row 2,left,right\nA,1,0,1,0\nB,1,0,0,1\nC,0,1,1,0\nD,0,1,0,1\n"
+
+
+@pytest.mark.parametrize("text", [PAIRS, MATRIX], ids=["pairs", "matrix"])
+def test_the_plan_command_reads_pools_from_another_file_or_the_manifest(cli, write, text):
+    write("pools.csv", text)
+    write("samples.csv", "sample_id,risk\n" + "".join(f"{name},0.01\n" for name in "ABCDE"))
+    reply = cli("plan", "samples.csv", "--pools", "pools.csv", "-o", "plan.yaml", "--json")
+    assert json.loads(reply.out)["notes"][0] == "1 sample in no pool, and tested singly: E."
+    assert load_plan("plan.yaml").blocks == (("1-2", "3-4", "1+3", "2+4"), ("5",))
+
+    words = "plan", "pools.csv", "--pools", "./pools.csv", "-o", "plan.yaml"
+    assert "--prevalence" in cli(*words, code=1).err
+    cli(*words, "--prevalence", "1%")
+    assert load_plan("plan.yaml").blocks == (("1-2", "3-4", "1+3", "2+4"),)
+
+
+def test_the_plan_command_says_when_the_order_of_the_pools_changes(cli, write):
+    write("pools.csv", "sample_id,pool\nA,x\nB,x\nC,y\nD,y\nB,z\nE,z\n")
+    words = "plan", "pools.csv", "--pools", "pools.csv", "--prevalence", "1%", "--json"
+    notes = json.loads(cli(*words, "-o", "plan.yaml").out)["notes"]
+    assert any(note.endswith("It is now x, z, y.") for note in notes)
+
+
+def test_the_plan_command_refuses_a_method_and_spares_the_file_of_pools(cli, write):
+    write("pools.csv", PAIRS)
+    write("samples.csv", "sample_id,risk\n" + "".join(f"{name},0.01\n" for name in "ABCD"))
+    words = "plan", "samples.csv", "--pools", "pools.csv"
+    assert "--method" in cli(*words, "--method", "hdp", "-o", "plan.yaml", code=2).err
+    cli(*words, "-o", "pools.csv", code=1)
+    assert Path("pools.csv").read_text() == PAIRS and not Path("plan.yaml").exists()

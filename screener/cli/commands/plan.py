@@ -6,7 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
+from typer import BadParameter, Option
 
 import screener
 from screener.cli import console, options
@@ -42,6 +42,14 @@ def plan(
     method: Annotated[
         Method | None, Option(metavar="NAME", help=f"One of {', '.join(METHODS)}. Default: hdp.")
     ] = None,
+    pools: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="Use your own pools, which may overlap: a table with the columns sample_id and "
+            "pool, or a matrix of 0 and 1.",
+        ),
+    ] = None,
     max_pool_size: options.MaxPoolSize = None,
     max_stages: options.MaxStages = None,
     confirm_positives: options.ConfirmPositives = None,
@@ -63,20 +71,32 @@ def plan(
 ) -> None:
     """Find the best design for a manifest, and write it as a plan."""
     settings = options.settings_from(config, **options.setting_arguments(locals()))
+    if pools and method:
+        raise BadParameter(
+            "your own pools need no --method. Give one or the other.", param_hint="--pools"
+        )
+    from screener.design.own_pools import own_pool_notes
     from screener.design.racks import cost_within_racks
 
     risk_model = screener.load_model(model) if model else None
-    manifest = screener.read_manifest(manifests, settings, sheet, join=join or (), model=risk_model)
+    # A manifest that is also the file of pools has a row for each pool of a sample.
+    lists_pools = pools is not None and pools.resolve() in [path.resolve() for path in manifests]
+    manifest = screener.read_manifest(
+        manifests, settings, sheet, join=join or (), model=risk_model, repeated_rows=lists_pools
+    )
     console.print_notes(manifest.notes)
-    evaluation, seconds = _solve(manifest)
+    own_pools = _read_pools(pools, manifest, sheet) if pools else None
+    evaluation, seconds = _solve(manifest, own_pools)
     new_plan = evaluation.plan
     screener.save_plan(
-        new_plan, output, [*manifests, *(join or ()), *filter(None, [config, model])]
+        new_plan, output, [*manifests, *(join or ()), *filter(None, [config, model, pools])]
     )
-    rack_price = cost_within_racks(evaluation, manifest.urgent, quick=seconds < _QUICK_SECONDS)
-    cautions = default_pool_size_notes(settings, [new_plan.settings]) + screener.cautions(
-        evaluation
-    )
+    if own_pools:
+        rack_price, cautions = None, own_pool_notes(new_plan, own_pools)
+    else:
+        rack_price = cost_within_racks(evaluation, manifest.urgent, quick=seconds < _QUICK_SECONDS)
+        cautions = default_pool_size_notes(settings, [new_plan.settings])
+    cautions += screener.cautions(evaluation)
     if rack_price:
         cautions.append(_rack_note(rack_price, evaluation))
     if as_json:
@@ -101,7 +121,15 @@ def plan(
     console.print_notes(cautions)
 
 
-def _solve(manifest: "Manifest") -> tuple["Evaluation", float]:
+def _read_pools(path: Path, manifest: "Manifest", sheet: str | None) -> dict[str, list[str]]:
+    from screener.readers.pools import read_pools
+
+    return read_pools(path, [sample.id for sample in manifest.samples], manifest.settings, sheet)
+
+
+def _solve(
+    manifest: "Manifest", pools: Mapping[str, Sequence[str]] | None
+) -> tuple["Evaluation", float]:
     """Make the plan. Return its evaluation and the seconds of processor time that it took."""
     make_plan = screener.make_plan  # This imports NumPy, which should not be timed.
     started = time.process_time()
@@ -113,6 +141,7 @@ def _solve(manifest: "Manifest") -> tuple["Evaluation", float]:
             urgent=manifest.urgent,
             analyte_risks=manifest.analyte_risks,
             details=manifest.details,
+            pools=pools,
         )
     return screener.evaluate(new_plan), time.process_time() - started
 
