@@ -9,6 +9,8 @@ from .design.compare import Comparison as Comparison
 from .design.compare import compare as compare
 from .design.drawing import draw_plan as draw_plan
 from .design.planner import make_plan as make_plan
+from .design.recommendation import Recommendation as Recommendation
+from .design.recommendation import recommend as recommend
 from .design.simulate import Simulation as Simulation
 from .design.simulate import simulate as simulate
 from .domain.call import Call as Call

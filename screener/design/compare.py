@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field, replace
 
+from screener import validate
 from screener.design.cohort import build_cohort
 from screener.design.floors.planner import FLOOR_DESIGN_NAME, FloorPlanner
 from screener.design.floors.standard_designs import (
@@ -17,7 +18,7 @@ from screener.design.progress import step_progress
 from screener.design.refusal import left_out_reason
 from screener.design.solvers.methods import check_floor_has_sensitivity, has_floor
 from screener.errors import Hint, ScreenerError
-from screener.plan import Sample
+from screener.plan import MAX_SAMPLES, Sample
 from screener.settings import Settings
 
 _CURVE_STEPS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1)
@@ -59,21 +60,26 @@ class Comparison:
 
 
 def compare(
-    samples: Iterable[Sample],
+    samples: Iterable[Sample] | int,
     settings: Settings | None = None,
     progress: Callable[[float], None] | None = None,
     *,
     urgent: Collection[str] = (),
     curve: bool = False,
+    test_cost: float | None = None,
 ) -> Comparison:
     """Make every standard design for the samples, and return their costs and accuracy.
 
     The method in `settings` is ignored, but its limits and its assay apply to every design. If it
     has a minimum sensitivity, the best design for that is added. With `curve`, the best design is
     also made for each of a range of minimum sensitivities.
+
+    `samples` may be a number of samples, each with the settings' prevalence as its risk. With a
+    `test_cost`, the figures of each design gain `cost` and `money_saved`.
     """
     settings = replace(settings or Settings(), method="hdp")
-    cohort = build_cohort(samples, urgent)
+    test_cost = checked_test_cost(test_cost)
+    cohort = build_cohort(given_samples(samples, settings), urgent)
     settings.sensitivity_at(settings.max_pool_size or 1)  # Raises if its table is too short.
     check_floor_has_sensitivity(settings)
     if curve and settings.sensitivity is None:
@@ -89,7 +95,7 @@ def compare(
         standard_share = 0.4
     standard = StandardDesigns(cohort, settings)
     designs, left_out = standard.solve_all(step_progress(progress, 0, standard_share))
-    comparison = Comparison(designs, left_out, settings)
+    comparison = Comparison([with_costs(each, test_cost) for each in designs], left_out, settings)
 
     # Each overall floor to plan for, with the list that its design is added to.
     floors = [(settings.min_sensitivity, comparison.designs)] if has_floor(settings) else []
@@ -106,10 +112,39 @@ def compare(
         try:
             if planner is None:
                 planner = FloorPlanner(cohort, replace(settings, min_sensitivity=floor), standard)
-            destination.append(design_from_plan(FLOOR_DESIGN_NAME, planner.plan(floor, step)))
+            design = design_from_plan(FLOOR_DESIGN_NAME, planner.plan(floor, step))
+            destination.append(with_costs(design, test_cost))
         except ScreenerError as error:
             comparison.left_out.setdefault(FLOOR_DESIGN_NAME, left_out_reason(error))
     return comparison
+
+
+def given_samples(samples: Iterable[Sample] | int, settings: Settings) -> list[Sample]:
+    """Return the samples, or that many made-up ones with the prevalence as their risk."""
+    if not isinstance(samples, int):
+        return list(samples)
+    if not 1 <= samples <= MAX_SAMPLES:
+        raise ScreenerError(f"A batch cannot have {samples:,} samples. Give 1 to {MAX_SAMPLES:,}.")
+    if settings.prevalence is None:
+        raise ScreenerError(
+            "The prevalence is missing. Give the share of the samples that is usually positive.",
+            Hint(prevalence="3%"),
+        )
+    return [Sample(str(number), settings.prevalence) for number in range(1, samples + 1)]
+
+
+def checked_test_cost(test_cost: float | None) -> float | None:
+    """Return the cost of one test, or raise an error if it is given and is not above 0."""
+    return None if test_cost is None else validate.positive_number(test_cost, ("test_cost",))
+
+
+def with_costs(design: Design, test_cost: float | None) -> Design:
+    """Return the design with what a batch costs and saves, if the cost of one test is known."""
+    if test_cost is None:
+        return design
+    tests, samples = design.figures["expected_tests"], design.figures["samples"]
+    costs = {"cost": tests * test_cost, "money_saved": (samples - tests) * test_cost}
+    return design._replace(figures=design.figures | costs)
 
 
 def _floors_for_curve(designs: list[Design]) -> list[float]:

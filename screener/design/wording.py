@@ -21,6 +21,12 @@ def format_saving(value: float) -> str:
     return f"{round(value, 3) + 0.0:.1%}"  # Adding 0.0 turns -0.0 into 0.0.
 
 
+def format_money(amount: float) -> str:
+    """Return an amount without a currency. One below 100 has two decimals."""
+    digits = 2 if 0 < abs(amount) < 100 else 0
+    return f"{round(amount, digits) + 0.0:,.{digits}f}"
+
+
 def percent(floor: float) -> str:
     """Return a minimum sensitivity as a percentage, with only the digits that it needs."""
     return f"{floor * 100:.10g}%"

@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 
 import pytest
 
+import screener
 from screener.cli.output import progress
 from support import EXAMPLES
 
@@ -107,3 +108,91 @@ def test_long_work_shows_its_progress_on_standard_error(terminal, monkeypatch, c
     out, err = capsys.readouterr()
     assert not out and "Quick" not in err and "Solving" in err and "42%" in err
     assert ("\x1b" in err) == terminal
+
+
+BATCH = "--samples", 200, "--prevalence", "3%"
+
+
+def dorfman_tests(sizes, prevalence):
+    return sum(1 + size * (1 - (1 - prevalence) ** size) for size in sizes)
+
+
+def test_compare_opens_with_a_design_of_two_stages_and_shows_no_accuracy_that_nobody_gave(cli):
+    output = cli("compare", *BATCH, "--test-cost", 25)
+    assert output.text.startswith(
+        "Pool 6 or 7 samples, and retest the members of a positive pool singly. Expect about 67 "
+        "tests in place of 200, in two rounds. A batch then costs about 1,669, which saves 3,331. "
+        "One more stage would save about 12 more tests"
+    )
+    assert "above a prevalence of about 31%" in output.text
+    assert "Dilution is ignored" in output.out and "screener dilution" in output.out
+    assert "100" not in output.out and "Sens." not in output.out
+    assert all(len(line) <= 80 for line in output.out.splitlines() if "screener plan" not in line)
+
+
+def test_suggested_and_recommended_differ_only_without_a_stage_limit(cli):
+    expected = dorfman_tests([6] * 31 + [7] * 2, 0.03)
+    assert expected == pytest.approx(66.755, abs=5e-4)
+    free = cli("compare", *BATCH, "--json").json
+    assert free["suggested"]["expected_tests"] == pytest.approx(expected)
+    assert free["suggested"]["settings"]["confirm_positives"]
+    assert free["recommended"]["name"] == "Optimal, no limit" and "cost" not in free["suggested"]
+    for stages in 2, 3:
+        limited = cli("compare", *BATCH, "--max-stages", stages, "--json").json
+        tests = limited["recommended"]["expected_tests"]
+        assert limited["suggested"]["expected_tests"] == pytest.approx(tests)
+        assert (tests == pytest.approx(expected)) == (stages == 2)
+
+
+def test_each_design_has_its_cost_for_one_batch(cli):
+    floor = "--min-sensitivity", 0.92
+    reply = cli("compare", DAY, *ASSAY, *floor, "--test-cost", 12.5, "--json").json
+    for design in *reply["designs"], reply["recommended"], reply["suggested"]:
+        assert design["cost"] == pytest.approx(12.5 * design["expected_tests"])
+        assert design["cost"] + design["money_saved"] == pytest.approx(12.5 * 96)
+
+
+@pytest.mark.parametrize("flags", ["", "--min-sensitivity 0.93", "--no-confirm-positives"])
+def test_the_printed_command_plans_the_suggested_design(cli, flags):
+    suggested = cli("compare", DAY, *ASSAY, *flags.split(), "--json").json["suggested"]
+    planned = cli(*shlex.split(suggested["command"])[1:], "--json").json
+    assert planned["expected_tests"] == suggested["expected_tests"] and planned["max_stages"] == 2
+    assert planned["sensitivity"] >= (0.93 if "min" in flags else 0.9)
+
+
+def test_no_design_is_suggested_below_the_floor(cli):
+    reply = cli("compare", DAY, *ASSAY, "--min-sensitivity", 0.99, "--json")
+    assert reply.json["suggested"] is None and "No design is suggested" in reply.err
+
+
+@pytest.mark.parametrize(
+    "limits", [{}, {"max_pool_size": 2}, {"max_stages": 3}, {"max_stages": 3, "max_pool_size": 2}]
+)
+def test_pooling_pays_just_below_the_break_even_prevalence_and_not_above_it(limits):
+    def advice(prevalence):
+        return screener.recommend(12, screener.Settings(prevalence=prevalence, **limits))
+
+    limit = advice(0.05).break_even_prevalence
+    assert advice(limit - 0.001).design.figures["expected_tests"] < 12
+    assert advice(limit + 0.001).sentences[0] == "Test every sample singly."
+
+
+def test_the_missed_positives_are_counted(cli):
+    # Of 6 positives, two tests of 90% find 81%, and one test finds 90%.
+    output = cli("compare", *BATCH, "--max-stages", 2, "--sensitivity", 0.9)
+    assert "finds 81.0% of the positives, so a batch misses about 1.1 of its 6." in output.text
+    assert "Single testing would miss 0.6." in output.text and "Spec." not in output.text
+
+
+@pytest.mark.parametrize(
+    "words, code, remedy",
+    [
+        ([], 2, "--samples N"),
+        ([DAY, *BATCH], 2, "either a manifest"),
+        (["--samples", 10], 1, "Try: --prevalence"),
+        (["--samples", 0, "--prevalence", 0.1], 1, "Give 1 to"),
+        ([*BATCH, "--test-cost", -1], 1, "--test-cost: expected a number above 0"),
+    ],
+)
+def test_a_batch_that_is_not_described_is_refused(cli, words, code, remedy):
+    assert remedy in cli("compare", *words, code=code).text

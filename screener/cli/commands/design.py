@@ -1,20 +1,29 @@
 """Commands that draw, evaluate and compare plans. None of them opens a database."""
 
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
 import screener
 from screener import validate
 from screener.cli import console, options
 from screener.cli.commands.plan import default_pool_size_notes
-from screener.cli.output.design import print_comparison, print_evaluation, print_sample_accuracies
+from screener.cli.output.design import (
+    print_comparison,
+    print_evaluation,
+    print_recommendation,
+    print_sample_accuracies,
+)
 from screener.cli.output.progress import progress
+from screener.design.progress import step_progress
 from screener.design.wording import any_analyte_notes
-from screener.errors import ScreenerError
+from screener.errors import ScreenerError, prefixed
+from screener.plan import Sample
 
 if TYPE_CHECKING:
+    from screener.design.compare import Comparison
     from screener.design.floors.standard_designs import Design
 
 _FLOOR_SETTINGS = ("min_sensitivity", "min_sample_sensitivity")
@@ -66,7 +75,16 @@ def evaluate(
 
 
 def compare(
-    manifests: options.Manifests,
+    manifests: Annotated[
+        list[Path] | None,
+        Argument(metavar="[SAMPLES]", help="Manifests or rack scans. Or give --samples instead."),
+    ] = None,
+    samples: Annotated[
+        int | None, Option(metavar="N", help="The samples in a batch. It needs --prevalence.")
+    ] = None,
+    test_cost: Annotated[
+        str | None, Option(metavar="X", help="The cost of one test, in any currency.")
+    ] = None,
     config: options.Config = None,
     max_pool_size: options.MaxPoolSize = None,
     max_stages: options.MaxStages = None,
@@ -92,38 +110,46 @@ def compare(
     encoding: options.Encoding = None,
     as_json: options.Json = False,
 ) -> None:
-    """Compare every design on your own manifest."""
+    """Recommend a design, and compare it with all the others."""
     flags = options.setting_arguments(locals())
+    if bool(manifests) == (samples is not None):
+        raise BadParameter("Give either a manifest, or --samples N with --prevalence P.")
+    cost = None if test_cost is None else validate.positive_number(test_cost, ("--test-cost",))
     for name in _FLOOR_SETTINGS:
         if not validate.chance(flags[name] or 0, (options.flag_name(name),)):
             flags[name] = None  # A floor of 0 is the same as no floor.
     settings = options.settings_from(config, **flags)
     if output and output.suffix.lower() not in (".html", ".htm"):
         raise ScreenerError(f"The chart is a web page. Name it {output.stem or 'chart'}.html.")
-    manifest = screener.read_manifest(manifests, settings, sheet)
-    console.print_notes(manifest.notes)
+    batch: Sequence[Sample] | int = samples or 0
+    batch_settings = settings
+    urgent: Collection[str] = ()
+    if manifests:
+        manifest = screener.read_manifest(manifests, settings, sheet)
+        console.print_notes(manifest.notes)
+        batch, batch_settings, urgent = manifest.samples, manifest.settings, manifest.urgent
     with progress("Comparing") as advance:
+        step = step_progress(advance, 0, 0.8)
         comparison = screener.compare(
-            manifest.samples, manifest.settings, advance, urgent=manifest.urgent, curve=bool(output)
+            batch, batch_settings, step, urgent=urgent, curve=bool(output), test_cost=cost
         )
+        try:
+            step = step_progress(advance, 0.8, 1)
+            advice = screener.recommend(batch, batch_settings, step, urgent=urgent, test_cost=cost)
+        except ScreenerError as error:  # The table is still of use, so this is only a note.
+            advice = None
+            console.print_notes([prefixed("No design is suggested", error.message)])
 
     def command_for(design: "Design", **changes: object) -> str:
         """Return the `plan` command that produces this design."""
         chosen = {"method": design.settings.method, "max_stages": design.settings.max_stages}
+        if design.settings.confirm_positives != settings.confirm_positives:
+            chosen["confirm_positives"] = design.settings.confirm_positives
         words = _as_flags({"config": config, "sheet": sheet} | flags | chosen | changes)
-        return console.format_command(["plan", *manifests, "-o", "plan.yaml", *words])
+        files = manifests or [Path("SAMPLES")]
+        return console.format_command(["plan", *files, "-o", "plan.yaml", *words])
 
-    best = comparison.cheapest()
-    command = None
-    configured = options.settings_from(config)
-    config_has_floor = any(getattr(configured, name) for name in _FLOOR_SETTINGS)
-    if best is not comparison.for_floor and not config_has_floor:
-        command = best and command_for(best, **dict.fromkeys(_FLOOR_SETTINGS))
-    elif (
-        comparison.for_floor
-    ):  # No flag can remove a config's floor, and the design made for the floor is just as cheap.
-        best = comparison.for_floor
-        command = command_for(best)
+    best, command = _cheapest_with_command(comparison, config, command_for)
     if output:
         from screener.writers.reports.comparison import save_comparison
 
@@ -131,28 +157,50 @@ def compare(
         if comparison.curve:
             middle = comparison.curve[len(comparison.curve) // 2]
             example = command_for(middle, min_sensitivity=middle.settings.min_sensitivity)
-        inputs = [*manifests, Path(config)] if config else manifests
-        save_comparison(comparison, output, inputs, example=example)
+        inputs = [*(manifests or ()), *([Path(config)] if config else ())]
+        save_comparison(comparison, output, inputs, example=example, recommendation=advice)
     if as_json:
         curve = [design.as_dict() for design in comparison.curve]
+        suggested = None
+        if advice:
+            suggested = advice.design.as_dict() | {"command": command_for(advice.design)}
         console.print_json(
             {
-                "samples": len(manifest.samples),
+                "samples": comparison.designs[0].figures["samples"],
                 "entropy_bound": comparison.designs[0].figures["entropy_bound"],
                 "designs": [design.as_dict() for design in comparison.designs],
                 "left_out": comparison.left_out,
                 "recommended": best and best.as_dict() | {"command": command},
+                "suggested": suggested,
+                "break_even_prevalence": advice and advice.break_even_prevalence,
             }
             | ({"curve": curve, "file": str(output)} if output else {})
         )
         console.print_notes(any_analyte_notes(comparison.settings))
     else:
+        if advice:
+            print_recommendation(advice, command_for(advice.design))
         print_comparison(comparison, best, command)
         if output:
             console.print_wrapped(f"Wrote {output}.")
     console.print_notes(
         default_pool_size_notes(settings, [design.settings for design in comparison.designs])
     )
+
+
+def _cheapest_with_command(
+    comparison: "Comparison", config: str | None, command_for: Callable[..., str]
+) -> tuple["Design | None", str | None]:
+    """Return the cheapest design that meets the floors, and the command that plans it, if any."""
+    best = comparison.cheapest()
+    configured = options.settings_from(config)
+    config_has_floor = any(getattr(configured, name) for name in _FLOOR_SETTINGS)
+    if best is not comparison.for_floor and not config_has_floor:
+        return best, best and command_for(best, **dict.fromkeys(_FLOOR_SETTINGS))
+    if comparison.for_floor:
+        # No flag can remove a config's floor, and the design made for the floor is just as cheap.
+        return comparison.for_floor, command_for(comparison.for_floor)
+    return best, None
 
 
 def configs(

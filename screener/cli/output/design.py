@@ -1,16 +1,23 @@
-"""Prints plans and comparisons of designs as tables."""
+"""Prints plans, recommendations and comparisons of designs."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from screener.cli import console
-from screener.design.wording import any_analyte_notes, floors_phrase, format_saving, format_share
+from screener.design.wording import (
+    any_analyte_notes,
+    floors_phrase,
+    format_money,
+    format_saving,
+    format_share,
+)
 from screener.text import counted
 
 if TYPE_CHECKING:
     from screener.design.accuracy import Accuracy, Evaluation
     from screener.design.compare import Comparison
     from screener.design.floors.standard_designs import Design
+    from screener.design.recommendation import Recommendation
 
 _ACCURACY_HEADINGS = ("Sensitivity", "Specificity", "PPV", "NPV")
 _BAR_WIDTH = 6
@@ -51,22 +58,42 @@ def print_sample_accuracies(accuracies: Mapping[str, "Accuracy"]) -> None:
         console.print_table(["Sample", *(f">{name}" for name in _ACCURACY_HEADINGS)], rows)
 
 
+def print_recommendation(recommendation: "Recommendation", command: str) -> None:
+    """Print the suggested design in plain words, and the command that plans it."""
+    console.print_wrapped(" ".join(recommendation.sentences))
+    console.print_line()
+    if sentences := recommendation.accuracy_sentences:
+        console.print_wrapped(" ".join(sentences))
+        if recommendation.ignores_dilution:
+            console.print_line("  screener dilution CTS --ct-cutoff X")
+        console.print_line()
+    console.print_wrapped("To plan the suggested design:")
+    console.print_line(f"  {command}")
+    console.print_line()
+
+
 def print_comparison(comparison: "Comparison", best: "Design | None", command: str | None) -> None:
-    """Print the table of designs, and recommend `best`, which `command` would plan."""
+    """Print the table of designs, and name the cheapest, `best`, which `command` would plan."""
     _print_design_table(comparison)
     console.print_line()
     first = comparison.designs[0]
     assay = "" if first.settings.imperfect_assay else ", under a perfect assay"
-    console.print_wrapped(
-        f"Expected tests for {counted(first.figures['samples'], 'sample')}{assay}. Stages and pool "
-        "are the most that a design can need. Lowest is the sensitivity for the worst-off sample."
+    legend = (
+        f"Expected tests for {counted(first.figures['samples'], 'sample')}{assay}, without "
+        "controls and repeats. Stages and pool are the most that a design can need."
     )
+    if first.settings.sensitivity is not None:
+        legend += " Lowest is the sensitivity for the worst-off sample."
+    console.print_wrapped(legend)
     for note in any_analyte_notes(comparison.settings):
         console.print_wrapped(note)
     for name, reason in comparison.left_out.items():
         console.print_wrapped(f"{name} is left out. {reason}")
     requirement = floors_phrase(comparison.settings)
-    if best and command:
+    if best and not requirement:
+        stages = counted(best.figures["max_stages"], "stage")
+        console.print_wrapped(f"The cheapest: {best.name}, which can take {stages}.")
+    elif best and command:
         console.print_wrapped(f"The cheapest{requirement}: {best.name}. To plan it:")
         console.print_line(f"  {command}")
     elif best:
@@ -85,32 +112,34 @@ def _print_design_table(comparison: "Comparison") -> None:
     most_tests = max(design.figures["expected_tests"] for design in comparison.designs)
     decimals = 1 if most_tests < 1e4 else 0
 
-    def cost_cells(tests: float) -> list[str]:
+    # The heading of each optional column, by the name of its figure. An accuracy that nobody gave
+    # would show as 100%, so it has no column.
+    accuracy: dict[str, str] = {}
+    if comparison.settings.sensitivity is not None:
+        accuracy |= {"sensitivity": ">Sens.", "lowest_sensitivity": ">Lowest"}
+    if comparison.settings.specificity is not None:
+        accuracy["specificity"] = ">Spec."
+    money = {}
+    if "cost" in common:  # At 80 columns, money takes the place of the bar.
+        money = {"cost": ">Cost"} if accuracy else {"cost": ">Cost", "money_saved": ">Saved"}
+
+    def test_cells(tests: float) -> list[str]:
         bar = console.printable_symbols("█" * round(_BAR_WIDTH * tests / most_tests))
-        return [f"{tests:,.{decimals}f}", bar, format_saving(1 - tests / common["samples"])]
+        saving = format_saving(1 - tests / common["samples"])
+        return [f"{tests:,.{decimals}f}", *([] if money else [bar]), saving]
 
     rows = [
         [
             name,
-            *cost_cells(figures["expected_tests"]),
+            *test_cells(figures["expected_tests"]),
+            *(format_money(figures[key]) for key in money),
             figures["max_stages"],
             figures["largest_pool"],
-            format_share(figures["sensitivity"], 1),
-            format_share(figures["lowest_sensitivity"], 1),
-            format_share(figures["specificity"], 1),
+            *(format_share(figures[key], 1) for key in accuracy),
         ]
         for name, _, figures in comparison.designs
     ]
-    rows.append(["Entropy bound", *cost_cells(common["entropy_bound"])])
-    headings = [
-        "Design",
-        ">Tests",
-        "",
-        ">Saving",
-        ">Stages",
-        ">Pool",
-        ">Sens.",
-        ">Lowest",
-        ">Spec.",
-    ]
+    rows.append(["Entropy bound", *test_cells(common["entropy_bound"])])
+    test_headings = [">Tests", ">Saving"] if money else [">Tests", "", ">Saving"]
+    headings = ["Design", *test_headings, *money.values(), ">Stages", ">Pool", *accuracy.values()]
     console.print_table(headings, rows)

@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from itertools import pairwise, product
 from typing import TYPE_CHECKING, NamedTuple
 
+from markupsafe import Markup
+
 from screener.design import wording
 from screener.files.output import write_file
 from screener.files.source import Pathlike
@@ -13,6 +15,7 @@ from screener.writers.pages import render
 if TYPE_CHECKING:
     from screener.design.compare import Comparison
     from screener.design.floors.standard_designs import Design
+    from screener.design.recommendation import Recommendation
 
 # The edges of the plot, within a drawing of 900 by 456.
 LEFT, RIGHT, TOP, BOTTOM = 76, 876, 20, 400
@@ -79,6 +82,7 @@ def save_comparison(
     inputs: Iterable[Pathlike] = (),
     *,
     example: str = "",
+    recommendation: "Recommendation | None" = None,
 ) -> None:
     """Write the page, unless that would overwrite one of `inputs`.
 
@@ -87,11 +91,18 @@ def save_comparison(
     page = render(
         "comparison.html",
         comparison=comparison,
-        chart=_build_chart(comparison),
+        chart=comparison_chart(comparison),
+        recommendation=recommendation,
         example=example,
         words=wording,
     )
     write_file(path, page.encode(), inputs)
+
+
+def comparison_chart(comparison: "Comparison") -> Markup:
+    """Return an SVG chart of tests against sensitivity, or "" if there is nothing to plot."""
+    chart = _build_chart(comparison)
+    return Markup(render("comparison_chart.svg", chart=chart, words=wording) if chart else "")
 
 
 def _build_chart(comparison: "Comparison") -> ComparisonChart | None:
@@ -101,11 +112,11 @@ def _build_chart(comparison: "Comparison") -> ComparisonChart | None:
     if None in sensitivities:
         return None
     x_axis = Axis(
-        _round_ticks(min(*sensitivities, max(sensitivities) - 0.005), max(sensitivities)),
+        round_ticks(min(*sensitivities, max(sensitivities) - 0.005), max(sensitivities)),
         LEFT,
         RIGHT,
     )
-    y_axis = Axis(_round_ticks(0, max(figure["expected_tests"] for figure in figures)), BOTTOM, TOP)
+    y_axis = Axis(round_ticks(0, max(figure["expected_tests"] for figure in figures)), BOTTOM, TOP)
 
     def point(design: "Design") -> DesignPoint:
         x = x_axis.at(design.figures["sensitivity"])
@@ -120,7 +131,7 @@ def _build_chart(comparison: "Comparison") -> ComparisonChart | None:
     return ComparisonChart(x_axis, y_axis, curve, standard, chosen, _label_points(standard, curve))
 
 
-def _round_ticks(low: float, high: float) -> list[float]:
+def round_ticks(low: float, high: float) -> list[float]:
     """Return round values that cover the range in at most about ten steps."""
     unit = 10 ** math.floor(math.log10((high - low) / 10))
     step = next(unit * n for n in (1, 2, 5, 10, 20) if (high - low) / (unit * n) <= 10)
