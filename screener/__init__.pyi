@@ -7,6 +7,9 @@ from .design.accuracy import evaluate as evaluate
 from .design.cautions import cautions as cautions
 from .design.compare import Comparison as Comparison
 from .design.compare import compare as compare
+from .design.dilution import CtValues as CtValues
+from .design.dilution import DilutionStudy as DilutionStudy
+from .design.dilution import dilution as dilution
 from .design.drawing import draw_plan as draw_plan
 from .design.planner import make_plan as make_plan
 from .design.recommendation import Recommendation as Recommendation
@@ -26,6 +29,7 @@ from .lab.lab import Lab as Lab
 from .plan import Plan as Plan
 from .plan import Sample as Sample
 from .readers.config import load_config as load_config
+from .readers.cts import read_cts as read_cts
 from .readers.history import Prediction as Prediction
 from .readers.history import predict_risks as predict_risks
 from .readers.history import read_history as read_history
@@ -49,3 +53,4 @@ from .views.stage import BenchTest as BenchTest
 from .views.stage import Stage as Stage
 from .views.status import Status as Status
 from .views.summary import Summary as Summary
+from .writers.reports.dilution import save_dilution as save_dilution

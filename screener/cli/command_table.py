@@ -10,6 +10,7 @@ COMMAND_GROUPS = {
     "Getting started": {"demo": "demo", "configs": "design", "inspect": "inspect"},
     "Choosing a design": {
         "compare": "design",
+        "dilution": "dilution",
         "evaluate": "design",
         "simulate": "simulate",
         "show": "design",
