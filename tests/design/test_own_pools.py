@@ -98,7 +98,7 @@ def test_the_plan_command_reads_pools_from_another_file_or_the_manifest(cli, wri
 
     words = "plan", "pools.csv", "--pools", "./pools.csv", "-o", "plan.yaml"
     assert "--prevalence" in cli(*words, code=1).err
-    cli(*words, "--prevalence", "1%")
+    assert "for its 4 pools." in cli(*words, "--prevalence", "1%").out
     assert load_plan("plan.yaml").blocks == (("1-2", "3-4", "1+3", "2+4"),)
 
 

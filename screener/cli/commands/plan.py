@@ -13,7 +13,7 @@ from screener.cli import console, options
 from screener.cli.output.design import print_evaluation
 from screener.cli.output.progress import progress
 from screener.settings import METHODS, Method, Settings
-from screener.text import listed
+from screener.text import counted, listed
 
 if TYPE_CHECKING:
     from screener.design.accuracy import Evaluation
@@ -114,6 +114,9 @@ def plan(
         )
     else:
         _print_manifest_details(manifest, settings)
+        if own_pools:
+            console.print_wrapped(f"Then read {pools} for its {counted(len(own_pools), 'pool')}.")
+        console.print_line()
         print_evaluation(evaluation)
         console.print_wrapped(
             f"Wrote {output}. To run it: {console.format_command(['start', output])}"
@@ -164,7 +167,6 @@ def _print_manifest_details(manifest: "Manifest", requested: Settings) -> None:
         console.print_wrapped(
             f"Urgent, and tested singly in the first stage: {listed(manifest.urgent, 50)}."
         )
-    console.print_line()
 
 
 def _describe_table(table: "TableRead") -> str:
