@@ -21,6 +21,7 @@ from screener.text import did_you_mean, listed
 
 MAX_ROWS = 2_000_000
 MAX_CELLS = 25_000_000
+MAX_LINE_BYTES = 4 << 20
 TITLE_ROWS = 100  # By default, a header must be within this many rows of the top.
 
 Row = tuple[int, list[str]]  # A row's number, counted from 1, and its cells.
@@ -31,6 +32,8 @@ _DELIMITERS = ",;\t|"
 # Excel lets the first line of a file declare its delimiter, as in "sep=;".
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t]*(\r\n?|\n)', re.IGNORECASE)
 _LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
+_LINE_END = re.compile(r"\r\n?|\n")
+_EMPTY_ROW = re.compile(rf"(?<=\n)[{_DELIMITERS}]++(?=\r?\n)")
 # This also matches the first cell of a row that was split on the wrong delimiter.
 _STARTS_WITH_NUMBER = re.compile(rf"[0-9]+([{_DELIMITERS}]|$)")
 _NOT_IN_KEYS = re.compile(r"[^\w%]|_")
@@ -183,8 +186,7 @@ class TableFile:
                 elif each.grid:
                     self.hidden_sheets.append(each)
         else:
-            _check_size(source)
-            self.lines = _LINE.findall(source.text(encoding))
+            self.lines = _read_lines(source, encoding)
 
     def find(self, is_header: HeaderTest, limit: int = TITLE_ROWS) -> list[Table]:
         """Return the table under the first matching header of each sheet, or of the text.
@@ -241,18 +243,44 @@ def _merge_across(table: Table) -> None:
             workbooks.fill_merged(cells, headed, cells[merged.columns.start])
 
 
-def _check_size(source: Source) -> None:
-    """Raise an error if a text file has too many cells.
+def _read_lines(source: Source, encoding: str | None) -> list[str]:
+    """Return the lines of a text file, or raise an error at once if it is too large to read.
 
     Each cell takes about 70 bytes of memory, however short it is.
     """
-    if len(source.data) > MAX_CELLS:
-        separators = max(map(source.data.count, _DELIMITERS.encode()))
-        if separators + source.data.count(b"\n") > MAX_CELLS:
+    data, start = source.data, 0
+    while len(data) - start > MAX_LINE_BYTES:
+        end = start + MAX_LINE_BYTES
+        start = max(data.rfind(b"\n", start, end), data.rfind(b"\r", start, end)) + 1
+        if not start:
             raise ScreenerError(
-                f"{source.path} has more than {MAX_CELLS:,} cells. Save a copy with only the "
-                "columns that are needed, or split it."
+                f"{source.path} has a line of more than {MAX_LINE_BYTES >> 20} MB. Check that it "
+                "is the right file, and that each row is on a line of its own."
             )
+
+    text = source.text(encoding)
+    if len(text) > min(MAX_ROWS, MAX_CELLS):
+        # A spreadsheet writes a line of separators for every row that was ever formatted.
+        if last_line_end := _LINE_END.search(text, len(text.rstrip(f"{_DELIMITERS} \r\n"))):
+            text = text[: last_line_end.end()]
+        if max(text.count("\n"), text.count("\r")) > MAX_ROWS:
+            raise ScreenerError(f"{source.path} has more than {MAX_ROWS:,} rows. Split it.")
+        if _count_cells(text) > MAX_CELLS:
+            text = _EMPTY_ROW.sub("", text)
+            _check_cell_count(source, _count_cells(text))
+    return _LINE.findall(text)
+
+
+def _count_cells(text: str) -> int:
+    return max(map(text.count, _DELIMITERS)) + text.count("\n")
+
+
+def _check_cell_count(source: Source, count: int) -> None:
+    if count > MAX_CELLS:
+        raise ScreenerError(
+            f"{source.path} has more than {MAX_CELLS:,} cells. Save a copy with only the "
+            "columns that are needed, or split it."
+        )
 
 
 def _rows_per_delimiter(lines: list[str]) -> list[Iterator[Row]]:
@@ -324,6 +352,7 @@ def _find_table(
             skipped = (rows[best] for rows in chain(first_skipped, last_skipped))
             title = list(_clean_rows(source, skipped))
             body = list(_clean_rows(source, parsings[best]))
+            _check_cell_count(source, len(header) * len(body))
             unpadded_lengths = _pad_rows(body, len(header))
             return Table(
                 source, sheet, title, header_row, list(map(_trim, header)), body, unpadded_lengths

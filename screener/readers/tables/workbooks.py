@@ -260,8 +260,11 @@ def _collapse_empty_rows(source: Source, xml: bytes) -> bytes:
     addresses = _FILLED_CELL.findall(xml)
     used_rows = sorted(map(int, {row for _, row in addresses}))
     used_columns = [column_index(letters.decode()) for letters in {each for each, _ in addresses}]
-    _check_extent(source, max(used_rows, default=0), max(used_columns, default=0) + 1)
-    if max(used_rows, default=0) - len(used_rows) < _MANY_EMPTY_ROWS:
+    last_row = max(used_rows, default=0)
+    has_few_empty_rows = last_row - len(used_rows) < _MANY_EMPTY_ROWS
+    height = last_row if has_few_empty_rows else min(last_row, 2 * len(used_rows))
+    _check_extent(source, height, max(used_columns, default=0) + 1)
+    if has_few_empty_rows:
         return xml
     new_numbers: dict[int, int] = {}
     markers, row = [], 0

@@ -135,3 +135,33 @@ def test_an_rdml_file_is_refused_with_advice():
         archive.writestr("rdml_data.xml", "<rdml/>")
     with pytest.raises(ScreenerError, match=r"RDML.*export the table of Cq"):
         rows_of("run.zip")
+
+
+def test_empty_rows_do_not_count_as_cells(write, monkeypatch):
+    monkeypatch.setattr(table, "MAX_CELLS", 100)
+    assert rows_of(write("end.csv", "id,a,b\r\nS1,,\r\n" + ",,\r\n" * 500)) == [(2, ["S1", "", ""])]
+    between = "id,a,b\n" + ",,\n" * 60 + "S1,,\n"
+    assert rows_of(write("between.csv", between)) == [(62, ["S1", "", ""])]
+
+
+def test_a_workbook_may_be_wide_and_end_in_its_last_row():
+    with xlsxwriter.Workbook("book.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["id", *"abcdefghijklmnopqrstuvwxy"])
+        sheet.write(1_000_000, 0, "S1")
+    assert [number for number, _ in rows_of("book.xlsx")] == [1_000_001]
+
+
+@pytest.mark.parametrize(
+    "limit, text, problem",
+    [
+        ("MAX_LINE_BYTES", "id\n" + "S1\n" * 60 + "x" * 101, "has a line of more than"),
+        ("MAX_ROWS", "no header\n" + "x\n" * 100, "more than 100 rows"),
+        ("MAX_CELLS", "id" + ",a" * 20 + "\nS" * 10, "more than 100 cells"),
+    ],
+)
+def test_a_file_past_a_limit_is_refused(write, monkeypatch, limit, text, problem):
+    monkeypatch.setattr(table, limit, 100)
+    assert len(rows_of(write("fits.csv", "id\n" + "S1\n" * 60))) == 60
+    with pytest.raises(ScreenerError, match=problem):
+        rows_of(write("large.csv", text))
