@@ -44,6 +44,11 @@ SHAPES = {
         ("Target not detected", *NEGATIVE_WORDS),
         "7,310 Copies / mL",
     ),
+    "ariamx": Shape(
+        "Well;Well Type;Well Name;Dye;Target;Cq (∆R)",
+        "{well};Unknown;{name};FAM;{target};{value}",
+        ("No Cq", *NO_CT),
+    ),
     "by-target": Shape(
         "test_id;target;result",
         "{name};{target};{value}",
@@ -102,6 +107,11 @@ SHAPES = {
         "{name};{target};300;Valid;{value}",
         NEGATIVE_WORDS,
         "POSITIVE",
+    ),
+    "qtower": Shape(
+        "Title:;synthetic\nWell;;Sample name;Sample type;Dye;Gene;Ct;Mean Ct",
+        "{well};;{name};Unknown;FAM;{target};{value};",
+        ("No Ct", *NO_CT),
     ),
     "quantstudio": Shape(
         "* Chemistry = TAQMAN\n[Results]\n"

@@ -53,7 +53,7 @@ def format_from_description(data: Any, path: KeyPath = ()) -> Format:
     columns = own.get("columns", {})
     expected = [synonyms for role, synonyms in columns.items() if role in ("role", "omit")]
     checked_headings = (*data.get("checks", ()), *own.get("flags", ()))
-    expected += [(heading,) for heading in checked_headings if "*" not in heading]
+    expected += [tuple(heading.split("|")) for heading in checked_headings if "*" not in heading]
     return _build(_complete_other_tables(description) | {"expected_columns": expected})
 
 
@@ -192,9 +192,10 @@ def _build(description: Description) -> Format:
         ignore=Words(description["ignore"]),
         title=Words(description.get("title", ())),
         target_title=Words(description.get("target_title", ())),
-        record_title=description.get("record_title", ""),
+        record_title=description.get("record_title", ()),
         ends=Words(description["ends"]),
         unchecked=Words(description.get("unchecked", ())),
+        controls=Words(description.get("controls", ())),
         other_tables=[_build(table) for table in description.get("other_tables", ())],
         expected_columns=description.get("expected_columns", ()),
     )

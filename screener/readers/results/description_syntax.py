@@ -19,9 +19,10 @@ EXTENDED_KEYS = ("ends", "flags", "routine_flags", "ignore")
 # These packaged descriptions are only bases for others, and describe no file by themselves.
 BASE_ONLY_NAMES = ("common", "any-table")
 
-_TEXT_KEYS = ("name", "based_on", "record_title")
+_TEXT_KEYS = ("name", "based_on")
 _FORMAT_KEYS = (
     *_TEXT_KEYS,
+    "record_title",
     "needs",
     "title",
     "target_title",
@@ -32,7 +33,16 @@ _FORMAT_KEYS = (
     "own_verdict",
     "other_tables",
 )
-_OTHER_TABLE_KEYS = ("needs", "columns", "checks", "flags", "routine_flags", "ignore", "unchecked")
+_OTHER_TABLE_KEYS = (
+    "needs",
+    "columns",
+    "checks",
+    "flags",
+    "routine_flags",
+    "ignore",
+    "unchecked",
+    "controls",
+)
 
 
 def parse_description(data: Any, path: KeyPath, packaged_names: Sequence[str]) -> Description:
@@ -50,6 +60,7 @@ def _parse_keys(data: Any, path: KeyPath, allowed_keys: Sequence[str]) -> Descri
     parsers: dict[str, validate.Check[Any]] = {
         **dict.fromkeys(_TEXT_KEYS, validate.text),
         "own_verdict": validate.boolean,
+        "record_title": _parse_synonyms,
         "columns": _parse_columns,
         "words": _parse_words,
         "checks": _parse_checks,
@@ -113,8 +124,9 @@ def _parse_words(value: Any, path: KeyPath) -> dict[str, list[str]]:
 def _parse_checks(value: Any, path: KeyPath) -> dict[str, dict[str, list[str]]]:
     """Return the lists of each checked column, by the key of its heading."""
     return {
-        normalize_heading(heading): _parse_named_lists(lists, (*path, heading), CHECK_LISTS)
+        normalize_heading(synonym): _parse_named_lists(lists, (*path, heading), CHECK_LISTS)
         for heading, lists in validate.mapping(value, path).items()
+        for synonym in heading.split("|")
     }
 
 

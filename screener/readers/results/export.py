@@ -113,7 +113,14 @@ def _apply_other_table(earlier: Sequence[Reading], reader: ExportSectionReader) 
                 readings[affected[0]] = first._replace(supporting_ct=ct)
             else:
                 readings[affected[0]] = first._replace(other_cts={**first.other_cts, target: ct})
-    return readings
+    return [_without_lone_control(reading, reader.format) for reading in readings]
+
+
+def _without_lone_control(reading: Reading, table_format: Format) -> Reading:
+    """Return the reading without its Cts if all are of controls, as they would pass for its own."""
+    if reading.other_cts and all(target in table_format.controls for target in reading.cts):
+        return reading._replace(other_cts={})
+    return reading
 
 
 def _rows_with_their_readings(

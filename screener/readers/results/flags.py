@@ -25,15 +25,17 @@ _APPROVAL_HEADING = re.compile("approv|verifi")
 # "Tissue" and "vomit" contain "issue" and "omit" by accident.
 _ACCIDENTAL_WARNING = re.compile(r"(?<![A-Za-z])(?i:tissue|vomit)|Tissue|Vomit")
 
-_NOT_NEGATED = r"(?<![a-z])(?<!not )(?<!not_)(?<!non )(?<!non-)(?<!no )"
+_NOT_NEGATED = r"(?<![a-z])(?<!not )(?<!not_)(?<!non )(?<!non-)(?<!no )(?<!não )(?<!nao )"
 _POSITIVE_WORD = re.compile(
-    rf"{_NOT_NEGATED}(pos|positi(?:ve?|f|vo)|detected|reactive|presence|present)(?![a-z])"
+    rf"{_NOT_NEGATED}(pos|positi(?:ve?|f|vo)|detected|reactive|presence|present"
+    r"|détecté|detectado)(?![a-z])"
     r"|^\+(ve)?$",
     re.IGNORECASE,
 )
 _FAILURE_WORD = re.compile(
     rf"{_NOT_NEGATED}(fail(?:ed|ure)?|invalid|not valid|error|aborted|inconclusive|indeterminate"
-    r"|equivocal|inhibit(?:ed|ion)|retest)(?![a-z])",
+    r"|equivocal|inhibit(?:ed|ion)|retest"
+    r"|erreur|erro|échec|fallo|falha|non valide|inválido|no válido|abortado)(?![a-z])",
     re.IGNORECASE,
 )
 # A number from 10 to 39 anywhere in a text, unless it follows a "greater than", as in ">35".

@@ -26,6 +26,13 @@ CHECK_LISTS = ("refuse", "invalid", "flag", "positive", "negative", "amplified",
 Synonyms = tuple[str, ...]
 
 
+def naming_columns(target: str) -> Synonyms:
+    """Return the headings in a key such as "<Gene | Dye>", whose cells name each row's target."""
+    if target.startswith("<") and target.endswith(">"):
+        return tuple(target[1:-1].split("|"))
+    return ()
+
+
 @dataclass(frozen=True)
 class Format:
     """One kind of results file. Most fields are keys of a description: see docs/formats.md.
@@ -49,10 +56,11 @@ class Format:
     ignore: Words = field(default_factory=Words)
     title: Words = field(default_factory=Words)
     target_title: Words = field(default_factory=Words)
-    record_title: str = ""
+    record_title: Synonyms = ()
     ends: Words = field(default_factory=Words)
     other_tables: Sequence["Format"] = ()
     unchecked: Words = field(default_factory=Words)  # Targets whose rows raise no flag.
+    controls: Words = field(default_factory=Words)  # Targets that are the analyser's own controls.
     # The columns of warnings that a lab's own description names. A file without one gets a note.
     expected_columns: Sequence[Synonyms] = ()
 
@@ -72,7 +80,9 @@ class Format:
         """The columns that a table in this format must have."""
         test_or_well = (*self.columns.get("test", ()), *self.columns.get("well", ()))
         values = (*self.ct.items(), *self.result.items(), *self.value.items())
-        of_targets = [synonyms for target, synonyms in values if target]
+        of_targets = [
+            synonyms for target, synonyms in values if target and not naming_columns(target)
+        ]
         required = (self.value_headings, test_or_well, *self.needs, *of_targets)
         return [synonyms for synonyms in required if synonyms]
 

@@ -66,8 +66,8 @@ def no_format_error(file: TableFile, settings: Settings) -> ScreenerError:
         " or ".join(f"'{heading}'" for heading in synonyms)
         for synonyms in dict.fromkeys(expected.required_columns)
     )
-    title = expected.title.words[0] if expected.title else expected.record_title
-    under_title = f", under a line '{title}'" if title else ""
+    titles = expected.title.words or expected.record_title
+    under_title = f", under a line '{titles[0]}'" if titles else ""
     return file.missing_header_error(
         f"{columns}{under_title}, as the config's format ({expected.name}) needs. Check the file "
         "and the config"
@@ -157,9 +157,7 @@ def _find_tables_of_records(file: TableFile, file_format: Format) -> Iterator[Re
     shows which separator the file uses.
     """
     value_keys = set(normalize_headings(file_format.value_headings))
+    titles = normalize_headings(file_format.record_title)
     for table in file.find(lambda row: len(row) > 1 and row[0] in value_keys, MAX_ROWS):
-        if any(
-            normalize_heading(cells[0]) == normalize_heading(file_format.record_title)
-            for _, cells in table.title_rows
-        ):
+        if any(normalize_heading(cells[0]) in titles for _, cells in table.title_rows):
             yield RecognisedTable(file_format, table)

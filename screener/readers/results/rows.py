@@ -25,7 +25,7 @@ from screener.readers.results.flags import (
     reads_as_positive_or_failed,
     shortened,
 )
-from screener.readers.results.format import Synonyms
+from screener.readers.results.format import Synonyms, naming_columns
 from screener.readers.results.sections import Section
 from screener.readers.results.values import ValueReader, add_supporting_value, read_value
 from screener.readers.results.words import find_meaning
@@ -37,7 +37,7 @@ from screener.settings import Settings
 ColumnGroups = list[list[int]]
 
 _RESULT_SEPARATOR = re.compile(r"\s*[|;\n]\s*")
-_LIST_OR_NEGATION = re.compile(r",\s|\b(not?|non|neg|negative)\b", re.IGNORECASE)
+_LIST_OR_NEGATION = re.compile(r",\s|\b(not?|non|n\S{1,2}o|neg|negative)\b", re.IGNORECASE)
 _WORD_END = re.compile(r"\W|$")
 
 
@@ -63,7 +63,14 @@ class ExportSectionReader:
             # Two lists of headings, for the results and for the Cts, are paired in their order.
             self._ct_columns = dict(zip(results, cts.values(), strict=True))
 
+        self._naming_columns = {
+            target: section.find_columns(headings)
+            for target in self._ct_columns
+            if (headings := naming_columns(target))
+        }
+
         used = dict(self._role_columns)
+        used |= {f"name of {target}": groups for target, groups in self._naming_columns.items()}
         measured = {
             "ct": self._ct_columns,
             "result": self._result_columns,
@@ -109,7 +116,15 @@ class ExportSectionReader:
 
     def ct_cells(self, cells: Sequence[str]) -> dict[str, str]:
         """Return a row's cells for Cts, by target."""
-        return {target: _first_filled(cells, groups) for target, groups in self._ct_columns.items()}
+        by_target: dict[str, str] = {}
+        for target, groups in self._ct_columns.items():
+            cell = _first_filled(cells, groups)
+            if target in self._naming_columns:
+                target = _first_filled(cells, self._naming_columns[target])
+                if by_target.get(target) or (by_target and not (target or cell)):
+                    continue
+            by_target[target] = cell
+        return by_target
 
     def highest_ct(self, cells: Sequence[str]) -> float | None:
         """Return the highest Ct in a row, looking only under the first synonym of each heading."""

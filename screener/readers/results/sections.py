@@ -80,9 +80,11 @@ def _without_padding(table: Table, number: int, cells: list[str]) -> list[str]:
 
 def _split_into_records(table: Table, file_format: Format, rows: list[Row]) -> Iterator[Section]:
     """Yield the sections of a file in which each test has a record that starts with a title."""
-    title = normalize_heading(file_format.record_title)
+    record_titles = normalize_headings(file_format.record_title)
     starts = [
-        index for index, (_, cells) in enumerate(rows) if normalize_heading(cells[0]) == title
+        index
+        for index, (_, cells) in enumerate(rows)
+        if normalize_heading(cells[0]) in record_titles
     ]
     titles = [join_cells(cells) for _, cells in rows[: min(starts, default=0)]]
     for start, end in zip(starts, [*starts[1:], len(rows)], strict=False):

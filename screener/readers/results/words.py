@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cache, lru_cache
 
+from screener.analyser_words import without_accents
 from screener.readers.tables.table import parse_number
 
 _EMPTY_CELL = "(blank)"  # This is how a list of words names an empty cell.
@@ -20,12 +21,12 @@ _SPACING = re.compile(r"[\s_]+|(?<=[^\W\d])(\.(?![0-9])|-(?=[^\W\d]))")
 
 @lru_cache(4096)
 def normalize_word(text: str) -> str:
-    """Return the text without its case and spacing, or a number in one standard spelling.
+    """Return the text without its case, accents and spacing, or a number in one standard spelling.
 
     Other symbols stay, since #N/A is not N/A, and -1 is not 1.
     """
     number = parse_number(text)
-    return _SPACING.sub("", text.casefold()) if number is None else repr(number)
+    return _SPACING.sub("", without_accents(text).casefold()) if number is None else repr(number)
 
 
 @cache
@@ -37,13 +38,23 @@ def _compile_pattern(pattern: str, star_is_wildcard: bool) -> re.Pattern[str]:
         if piece == "*" and not star_is_wildcard:
             parts.append(re.escape(piece))
         elif piece.strip().strip("_"):
-            parts.append(_PLACEHOLDERS.get(piece) or re.escape(piece))
+            parts.append(_PLACEHOLDERS.get(piece) or _with_optional_accents(piece))
         elif "<target>" in pieces[max(index - 1, 0) : index + 2]:
             # A gap is required here, or UNDETECTED would be the target UN and DETECTED.
             parts.append(r"[\s_]+")
         else:
             parts.append(r"[\s_-]*")
     return re.compile("".join(parts), re.IGNORECASE | re.DOTALL)
+
+
+def _with_optional_accents(text: str) -> str:
+    """Return a regular expression for the text, in which a letter may have lost its accent."""
+    return "".join(
+        re.escape(letter)
+        if letter.isascii()
+        else f"(?:{letter}|{without_accents(letter) or letter})"
+        for letter in text
+    )
 
 
 class Words:
