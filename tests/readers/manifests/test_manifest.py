@@ -107,7 +107,7 @@ def test_an_id_may_be_in_only_one_of_several_files(write):
 
 def test_limits_on_size(write, monkeypatch):
     with xlsxwriter.Workbook("far.xlsx") as book:
-        book.add_worksheet().write(1_000_000, 16_000, "stray")
+        book.add_worksheet().write_column(0, 16_000, ["stray"] * 2000)
     with pytest.raises(ScreenerError, match="spans more than"):
         read_manifest("far.xlsx")
     with zipfile.ZipFile("bomb.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
