@@ -164,7 +164,9 @@ def _manifest_headings(settings: Settings) -> set[str]:
 def _read_matrix(
     table: Table, id_column: int, names: dict[int, str], problems: list[str]
 ) -> Iterator[_Membership]:
-    """Yield the sample and the pools of each row. An empty cell counts as 0."""
+    """Yield the sample and the pools of each row."""
+    # A matrix may leave all its zeros out. Beside written zeros, an empty cell may be a lost 1.
+    has_zeros = any(parse_number(cells[index]) == 0 for _, cells in table.rows for index in names)
     first_rows: dict[str, int] = {}
     for number, cells in table.rows:
         values = {index: parse_number(cells[index]) for index in names if cells[index]}
@@ -174,6 +176,8 @@ def _read_matrix(
                 f"'{visible(cells[wrong[0]][:30])}' under '{names[wrong[0]]}'. Head the column of "
                 "pools 'pool', or keep only the IDs and a column of 0 and 1 for each pool."
             )
+        if has_zeros and values and (empty := [names[i] for i in names if i not in values]):
+            problems.append(f"row {number} is empty under {listed(empty)}. Write 0 or 1.")
         cell = cells[id_column]
         if cell and (first := first_rows.setdefault(cell, number)) != number:
             problems.append(f"row {number}: {visible(cell)} is also in row {first}. Keep one row.")

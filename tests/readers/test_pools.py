@@ -67,6 +67,7 @@ def test_a_merged_pool_holds_for_all_its_rows():
         ("id,pool,pool 2\nS1,P,Q\n", "both 'pool' and 'pool 2'"),
         ("id,group\nS1,P\n", "has no column 'pool'.* row 2 has 'P' under 'group'"),
         (MATRIX.replace("S2,0,1", "S2,0,2"), "row 3 has '2' under 'P'"),
+        (MATRIX.replace("S2,0,1,0", "S2,0"), "row 3 is empty under P, R"),
         (MATRIX + "S1,0,0,1\n", "row 6: S1 is also in row 2"),
         (MATRIX.replace("R", "Q"), "two columns are headed 'Q'"),
         (MATRIX.replace("Q", ""), "column 2: the pool's name is empty"),
