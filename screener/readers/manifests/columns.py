@@ -53,8 +53,8 @@ _EXPORTED_ID_HEADING = re.compile(
 )
 # A barcode under such a heading belongs to something that holds or treats many samples.
 _NOT_OF_A_SAMPLE = re.compile(r"pool|rack|plate|box|carrier|batch|kit|lot|reagent")
-_ROW_NUMBER = re.compile(r"(0|[1-9][0-9]{0,6})\.?")
-_ENDS_IN_ID = re.compile(r"ID$|[ _-][Ii]d$")
+_ROW_NUMBER = re.compile(r"(?!0\d)(\d{1,7})(?:[.,]0?)?")
+_ENDS_LIKE_ID = re.compile(r"ID$|[ _-]([Ii]d|[Ss]ample)$")
 
 
 def id_headings(settings: Settings) -> HeadingGroups:
@@ -130,7 +130,9 @@ def id_column(table: Table, settings: Settings) -> int:
     candidates = set(possible_id_columns(table))
     has_digits = any(has_digit(cells[column]) for _, cells in table.rows)
     if heading == "labid" and not has_digits:  # The column probably names laboratories.
-        candidates |= {index for index, name in enumerate(table.header) if _ENDS_IN_ID.search(name)}
+        candidates |= {
+            index for index, name in enumerate(table.header) if _ENDS_LIKE_ID.search(name)
+        }
     return _only_column(table, candidates - {table.column(*racks.RACK_HEADINGS)})
 
 
@@ -178,16 +180,13 @@ def _barcodes_beside_row_counter(table: Table) -> int | None:
 
 def counts_rows(table: Table, column: int) -> bool:
     """Return whether a column numbers the rows from 0 or 1, even if some were sorted or deleted."""
-    numbers = []
-    for _, cells in table.rows:
-        if match := _ROW_NUMBER.fullmatch(cells[column]):
-            numbers.append(int(match[1]))
-        elif has_digit(cells[column]):
-            return False
+    if not any(_ROW_NUMBER.fullmatch(cells[column]) for _, cells in table.rows[:100]):
+        return False  # This is the usual case, and it saves a pass over a long file.
+    matches = (_ROW_NUMBER.fullmatch(cells[column]) for _, cells in table.rows)
+    numbers = [int(match[1]) for match in matches if match]
+    others = len(table.rows) - len(numbers)
     return (
-        len(numbers) * 2 > len(table.rows)
-        and min(numbers) <= 1
-        and max(numbers) <= 2 * len(table.rows)
+        others < len(numbers) and min(numbers) <= 1 + others and max(numbers) <= 2 * len(table.rows)
     )
 
 

@@ -185,11 +185,7 @@ def _read_headerless_scan(table: Table) -> SampleLayout | None:
     columns = {
         number: cells for number, cells in enumerate(zip(*padded, strict=True), 1) if any(cells)
     }
-    if (
-        table.rows
-        and grid_columns(table.header)
-        and all(len(cells[0]) == 1 for _, cells in table.rows)
-    ):
+    if any(map(_labels_grid_rows, columns.values())):
         return None  # It is part of a grid, whose IDs such as S-001 only look like wells.
     if not 2 <= len(columns) <= 3 or _ends_in_unknown_header(table.title_rows, len(columns)):
         return None
@@ -205,6 +201,13 @@ def _read_headerless_scan(table: Table) -> SampleLayout | None:
         "a rack scan without a header",
         {role: f"column {number}" for role, number in roles.items()},
     )
+
+
+def _labels_grid_rows(column: tuple[str, ...]) -> bool:
+    """Return whether a column has a heading or an empty cell, and then a new letter in each row."""
+    corner, *cells = column
+    letters = {cell for cell in cells if len(cell) == 1 and cell.isalpha()}
+    return len(corner) != 1 and 0 < len(letters) == len(cells)
 
 
 def _guess_column_roles(columns: dict[int, tuple[str, ...]]) -> dict[str, int] | None:

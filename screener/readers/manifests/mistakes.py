@@ -67,13 +67,17 @@ def _notes_on_odd_ids(ids: Sequence[str]) -> Iterator[str]:
             f"These IDs look like dates or numbers that a spreadsheet has made: {listed(changed)}. "
             "If the tubes say otherwise, get the IDs again, in a column set to Text."
         )
-    words = [text for text in ids if " " in text or (not has_digit(text) and len(text) > 3)]
+    words = [text for text in ids if " " in text or not (has_digit(text) or _is_short_word(text))]
     words = [text for text in words if not _CONTROL_NAME.fullmatch(text)]
     if 0 < len(words) * 2 <= len(ids):
         yield (
             "These are planned as samples, but are unlike the other IDs: "
             f"{listed(map(repr, words))}. If one is a caption or a remark, delete its row."
         )
+
+
+def _is_short_word(text: str) -> bool:
+    return len(text) <= 3 and text.isalpha()
 
 
 def notes_on_row_counter(table: Table, id_column: int) -> Iterator[str]:

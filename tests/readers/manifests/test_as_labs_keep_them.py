@@ -15,6 +15,7 @@ GRID = {"Z-701": "A1", "Z-702": "A2", "Z-703": "B1"}
 LISTS = {
     "counter and barcode": "Sample No,Barcode\n1,Z-701\n2,Z-702",
     "counter with a gap": "ID,Lab No\n1.,Z-701\n3.,Z-702",
+    "counter with decimals": "Sample,Barcode\n1.0,Z-701\n2.0,Z-702",
     "counter and pool": "Sample #,Pooled Sample Barcode,Child Sample ID\n1,Y-9,Z-701\n2,Y-8,Z-702",
     "counter and empty place": "Sample,Tube ID\n1,Z-701\n2,NO TUBE\n3,Z-702",
     "exported heading": "Patient ID,Specimen Code\nY-1,Z-701\nY-2,Z-702",
@@ -94,6 +95,9 @@ def test_each_grid_gives_its_tubes_however_it_is_saved(kind):
         (",1,2,,Spare\nA,Z-701,Z-702,,Z-703", "row 2 does not fit the grid"),
         (",1,2,,,1,2\nA,Z-701,Z-702,,A,Y7,Y8", "has no header row"),
         ("Rows,C1,C2\nB,Z-001,Z-002\nC,Z-003,Z-004", "has no header row"),
+        ("Rows,C1\nA,Z-001\nB,Z-002", "has no header row"),
+        ("Source Sample,Lab ID\nZ-701,North", "which of the columns 'Source Sample', 'Lab ID'"),
+        ("Sample No,Barcode\nn/a,Z-701\n2,Z-701\n3,Z-702", "the ID Z-701 is also in row 2"),
         ("<>,1,2\nA,0.104,0.151\nB,0.103,1.902", "a grid of measurements"),
     ],
 )
@@ -137,6 +141,7 @@ def test_named_wells_are_preferred_to_numbered_ones():
         (LISTS["comments"], "2 rows skipped as a comment or caption, and NOT in the plan: row 2,"),
         ("ID,Tube\n1,700101\n2,700102", "only count the rows. If 'Tube' holds"),
         ("id\nWard 3\nZ-701\nZ-702\nSigned", "unlike the other IDs: 'Ward 3', 'Signed'."),
+        ("id\nZ-701\n===", "unlike the other IDs: '==='."),
         ("id\n4-Oct\nSep-07\n0410/26", "a spreadsheet has made: 4-Oct, Sep-07."),
         ("id\n10/4/2026\n26-04-12\n7001.0", "a spreadsheet has made: 10/4/2026, 7001.0."),
     ],
