@@ -1,6 +1,7 @@
 """The tubes of one manifest or rack scan, joined by barcode to any tables of orders."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from screener import validate
@@ -344,6 +345,11 @@ class TubeTable(InputTable):
         for file, column in found:
             file.use_columns(role, column)
             convert = make_converter(file.table, column)
+            if file is self and not self._repeats:
+                # With one row for each tube there is nothing to compare, which saves much time.
+                with suppress(ScreenerError):  # The loop below then finds each problem's row.
+                    texts = [convert(cells[column]) for _, cells in file.table.rows]
+                    continue
             for index, number, cells in self.rows_in(file):
                 try:
                     text = convert(cells[column])
