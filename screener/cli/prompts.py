@@ -50,6 +50,17 @@ def confirm(question: str) -> None:
         _cancel()
 
 
+def confirm_doubts(preview: Sequence["Outcome"]) -> None:
+    """Ask about each assumption in a dry run that only the person at the bench can confirm."""
+    if preview[0].assumed_in:
+        tubes = preview[0].assumed_in
+        console.print_wrapped(f"--as-issued would count these as in: {listed(tubes, len(tubes))}.")
+        confirm("Did each of them go into its test?")
+    for doubt in preview[0].file_doubts:
+        console.print_wrapped(doubt)
+        confirm("Is it the export of this plate?")
+
+
 def which_batch(lab: "Lab", sample: str, ask: bool, *, prefer_current: bool = False) -> str:
     """Return the name of the batch that holds a sample.
 

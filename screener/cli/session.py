@@ -34,13 +34,21 @@ AsIssued = Annotated[
     bool,
     Option(
         "--as-issued",
-        help="Confirm that every listed tube went into its pool, even if it was later lost or "
-        "was not scanned.",
+        help="Confirm that every unscanned or unsure tube went into its pool. To name just some, "
+        "use --with.",
+    ),
+]
+With = Annotated[
+    list[str] | None,
+    Option(
+        "--with",
+        metavar="[TEST:]SAMPLE",
+        help="A tube that did go in, even if that was the wrong well. Repeatable.",
     ),
 ]
 Without = Annotated[
     list[str] | None,
-    Option(metavar="SAMPLE", help="A tube that did not go into its pool. Repeatable."),
+    Option(metavar="[TEST:]SAMPLE", help="A tube that did not go into its pool. Repeatable."),
 ]
 ResultArguments = Annotated[
     list[str] | None,

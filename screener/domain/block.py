@@ -5,18 +5,20 @@ block's observations, and return events. `Block.settle` then derives everything 
 """
 
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TypeVar
 
 from screener.domain import events
 from screener.domain.call import PENDING, Call, CallStatus
 from screener.domain.events import Event
-from screener.domain.evidence import Evidence, combine_calls
+from screener.domain.evidence import Evidence, combine_calls, with_own_measurements
 from screener.domain.nested import NestedWalk
 from screener.domain.observations import Observations
+from screener.domain.overlapping import OverlappingWalk
 from screener.domain.steps import NEEDS_RESULT, Step, StepState, Walk
-from screener.domain.test import TestState
+from screener.domain.test import Test, TestState
+from screener.panel import Result
 from screener.plan import Plan, Split, members, pool_name, spans, splits_under
 from screener.settings import Settings
 
@@ -25,20 +27,25 @@ AnyEvent = TypeVar("AnyEvent", bound=Event)
 
 @dataclass(kw_only=True)
 class Block(Observations):
-    """One first-stage pool: its part of the plan, its observations, and what follows from them."""
+    """A part of the plan, its observations, and what follows from them.
+
+    A nested block has one first-stage pool, and its `splits`. Otherwise it has `overlapping_pools`.
+    """
 
     number: int
-    pool: str
+    pool: str  # The name for all its samples.
     splits: Mapping[str, Split]
+    overlapping_pools: Sequence[str] = ()
     batch_id: int = 0
     released: dict[int, Call] = field(default_factory=dict)  # Each call as it last went out.
     # `settle` derives the rest.
     calls: dict[int, Call] = field(default_factory=dict)  # A sample that has none is pending.
-    inferred: dict[str, str] = field(default_factory=dict)  # The source test of each such pool.
+    # For each pool that is inferred to be positive, the ID of the positive test behind that.
+    inferred: dict[str, str] = field(default_factory=dict)
     due: int = 1  # How many tests the next stage will issue.
 
     def tag(self, event: AnyEvent) -> AnyEvent:
-        """Mark the event as one that changes this block, and return it."""
+        """Return the event, marked so that saving it also settles and stores this block."""
         event.batch_id, event.block = self.batch_id, self.number
         return event
 
@@ -47,7 +54,14 @@ class Block(Observations):
         return json.dumps(self.sample_ids(numbers), ensure_ascii=False)
 
     def _walk(self, evidence: Evidence) -> Walk:
+        if self.overlapping_pools:
+            return OverlappingWalk(self, evidence, self.pool, self.overlapping_pools)
         return NestedWalk(self, evidence, self.pool, self.splits)
+
+    @property
+    def first_stage(self) -> Sequence[str]:
+        """The block's pools in the first stage."""
+        return self.overlapping_pools or (self.pool,)
 
     def root_step(self) -> Step:
         """Return the first step, from which all the others can be reached."""
@@ -131,6 +145,8 @@ class Block(Observations):
             for sample, by_analyte in by_sample.items():
                 if sample in self.rejected:
                     call = Call(CallStatus.WITHDRAWN)
+                elif sample in walk.waiting and sample not in proof.own_positives:
+                    call = PENDING
                 else:
                     otherwise = final_status.get(sample, CallStatus.PENDING)
                     may_infer = sample in walk.presumed
@@ -142,7 +158,20 @@ class Block(Observations):
                 for sample in proof.to_recollect(unanswered):
                     call = by_sample[sample][proof.analyte]
                     by_sample[sample][proof.analyte] = call._replace(urgent_recollection=True)
-        return {sample: combine_calls(by_analyte) for sample, by_analyte in by_sample.items()}
+        calls = {sample: combine_calls(by_analyte) for sample, by_analyte in by_sample.items()}
+        for sample, tests in self._measured_own_tests().items():
+            if calls[sample].made and calls[sample].status is not CallStatus.WITHDRAWN:
+                calls[sample] = with_own_measurements(calls[sample], tests)
+        return calls
+
+    def _measured_own_tests(self) -> dict[int, list[Test]]:
+        """Return, by sample, its valid own tests that have a value or an analyser's words."""
+        found: dict[int, list[Test]] = {}
+        for test in self.tests.values():
+            measured = test.measurement.values or test.measurement.instrument_result
+            if measured and test.result is not Result.INVALID and (sample := test.sole_sample):
+                found.setdefault(sample, []).append(test)
+        return found
 
     def _status_without_further_tests(self, walk: Walk) -> dict[int, CallStatus]:
         """Return how each sample that gets no further test ends, unless the evidence calls it."""
@@ -190,11 +219,15 @@ def _conclusions(call: Call) -> list[object]:
 
 def build_blocks(plan: Plan, settings: Settings) -> Iterator[Block]:
     """Yield the blocks of a batch that has just started."""
-    for number, pool in enumerate(plan.first_stage, 1):
+    for number, pools in enumerate(plan.blocks, 1):
+        numbers = sorted({sample for pool in pools for sample in members(pool)})
+        is_nested = len(pools) == 1
         yield Block(
             number=number,
-            pool=pool,
-            splits=splits_under(pool, plan.splits),
-            samples={sample: plan.samples[sample - 1] for sample in sorted(members(pool))},
+            pool=pools[0] if is_nested else pool_name((sample, sample) for sample in numbers),
+            splits=splits_under(pools[0], plan.splits) if is_nested else {},
+            overlapping_pools=() if is_nested else pools,
+            samples={sample: plan.samples[sample - 1] for sample in numbers},
             settings=settings,
+            due=len(pools),
         )

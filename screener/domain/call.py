@@ -32,6 +32,9 @@ class Call(NamedTuple):
     urgent_recollection: bool = False  # It has no answer, and may explain a positive test.
     ct: float | None = None  # The Ct of the sample's own positive test.
     analytes: Mapping[str, "Call"] = {}  # This is empty if the assay names no analytes.
+    # These come from the sample's own tests, and never from a pool.
+    values: Mapping[str, float | str] = {}  # By target, if the assay gives a number.
+    instrument_result: str | None = None  # The analyser's own words.
 
     @property
     def each(self) -> Mapping[str, "Call"]:
@@ -69,6 +72,8 @@ class Call(NamedTuple):
             "pool_size": self.pool_size,
             "ct": self.ct,
             "analytes": {name: call.answer() for name, call in self.analytes.items()},
+            "values": dict(self.values),
+            "instrument_result": self.instrument_result,
         }
 
     def answer(self) -> dict[str, Any]:

@@ -2,10 +2,13 @@
 
 To add a kind of event:
 
-1. Add a subclass of `Event` here. Its own fields are stored as JSON in the column `detail`, and its
-   `phrase` is what the terminal, the page, the report and `explain` say about it.
-2. Teach `screener/verify/replay.py` what it means. That is deliberately independent of this file.
-3. List it in docs/audit.md.
+1. Add a subclass of `Event` here, as a dataclass if it has fields of its own. Those are stored as
+   JSON in the column `detail`. Its `phrase` is what the terminal, the page, the report and
+   `explain` say about it.
+2. Return it from a rule. If it changes a block, pass it through `block.tag`, so that the block is
+   settled and stored with it.
+3. Add a case to `Replay.apply` in screener/verify/replay.py, which is independent of this file.
+4. List it in docs/audit.md.
 
 The `kind` and the stored form of a released event must never change.
 """
@@ -17,6 +20,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, Self
 
 from screener.domain.call import Basis, Call, CallStatus
+from screener.domain.test import NO_MEASUREMENT, Measurement
 from screener.panel import Panel, Result, describe_panel, overall
 
 EVENT_CLASSES: dict[str, type["Event"]] = {}
@@ -161,6 +165,16 @@ class RunDescribed(PlateEvent):
         return f"Plate {self.plate}: {facts}"
 
 
+class FileDoubted(PlateEvent):
+    """Results were recorded from a file that may be another plate's. The reason says why."""
+
+    kind = "file_doubted"
+
+    @property
+    def phrase(self) -> str:
+        return f"The export of plate {self.plate} is in doubt"
+
+
 # Events about a test
 
 
@@ -175,6 +189,7 @@ class TestIssued(Event):
     plate: str
     well: str
     control: Result | None = None
+    added_late: bool | None = None  # It was put on a plate that had been issued before.
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -182,6 +197,18 @@ class TubeScanned(Event):
     kind = "scanned"
     phrase = "Scanned"
     was: str | None = None  # "out" or "unsure", if the tube did not count as in before the scan.
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class ScanStopped(Event):
+    """A tube was scanned for a pool or a plate that it does not belong in."""
+
+    kind = "scan_stopped"
+    tried: str  # That pool's test, or the plate.
+
+    @property
+    def phrase(self) -> str:
+        return f"Scanned for {self.tried} by mistake, and stopped"
 
 
 class ScanUndone(Event):
@@ -197,6 +224,7 @@ class MembersChanged(Event):
     phrase = "Its tubes changed"
     unsure: Sequence[str] = ()
     out: Sequence[str] = ()
+    strays: Sequence[str] | None = None  # Tubes that went in, and were issued for another test.
 
     @property
     def members(self) -> list[str]:
@@ -210,16 +238,20 @@ class ResultEvent(Event):
 
     panel: Panel | None  # What the well showed. None takes the result back.
     void: bool = False  # The plate has failed, so the result counts as invalid.
-    cts: Mapping[str, Sequence[float | None]] = field(default_factory=dict)  # By target.
+    measurement: Measurement = NO_MEASUREMENT
     lowest_ct: Mapping[str, float] = field(default_factory=dict)  # By analyte.
     read_in_well: str | None = None  # Set if the file had the test in another well than its own.
-    replaced_settings: Mapping[str, Any] = field(default_factory=dict)  # By this command's config.
+    # The settings that the command's config replaced, in order to read this result.
+    replaced_settings: Mapping[str, Any] = field(default_factory=dict)
     samples: Sequence[str] | None = None  # Set if this command also changed the test's tubes.
     not_scanned: Sequence[str] = ()  # Tubes that have no scan, and were said to be in.
 
     @property
     def detail(self) -> dict[str, Any]:
-        detail: dict[str, Any] = {"ct": self.cts} if self.cts else {}
+        detail: dict[str, Any] = {}
+        cts, values, words, _ = self.measurement
+        measured = {"ct": cts, "values": values, "instrument_result": words}
+        detail.update((key, value) for key, value in measured.items() if value)
         if self.read_in_well:
             detail["well"] = self.read_in_well
         detail.update(self.replaced_settings)
@@ -244,7 +276,9 @@ class ResultEvent(Event):
             **columns,
             panel={name: Result(result) for name, result in by_analyte.items()} if shown else None,
             void="reported" in detail,
-            cts=rest.pop("ct", {}),
+            measurement=Measurement(
+                rest.pop("ct", {}), rest.pop("values", {}), rest.pop("instrument_result", "")
+            ),
             lowest_ct=rest.pop("lowest_ct", {}),
             read_in_well=rest.pop("well", None),
             samples=rest.pop("samples", None),
@@ -335,9 +369,14 @@ class SampleRejected(TubeEvent):
     phrase = "was rejected"
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class SampleReinstated(TubeEvent):
     kind = "tube_reinstated"
-    phrase = "was reinstated"
+    still_rejected: bool | None = None  # The tube was lost and rejected, and has been found.
+
+    @property
+    def phrase(self) -> str:
+        return "was found, and is still rejected" if self.still_rejected else "was reinstated"
 
 
 class RetestRequested(Event):

@@ -20,10 +20,19 @@ class Proof:
             for test in tests
             if test.panel and test.possible_members and not test.void
         ]
-        self.positives: list[PositiveTest] = [
+        positives = [
             (test, frozenset(test.possible_members))
             for test, result in results
             if result is Result.POSITIVE
+        ]
+        # A stray tube may explain a positive well, which then proves nothing about its members.
+        self.positives: list[PositiveTest] = [each for each in positives if not each[0].strays]
+        self.positives_with_strays = [each for each in positives if each[0].strays]
+        # The samples of each test that is not positive, but showed a signal past its cut-off.
+        self._weak_signals = [
+            frozenset(test.possible_members)
+            for test, result in results
+            if result is not Result.POSITIVE and (analyte in test.ct or test.borderline)
         ]
         self.own_positives: dict[int, list[Test]] = {}
         for test, _ in self.positives:
@@ -32,7 +41,7 @@ class Proof:
 
         self.in_negative: set[int] = set()  # Samples in any negative test, even a refuted one.
         self.own_negatives: Counter[int] = Counter()
-        self.cleared: dict[int, int] = {}  # The size of the smallest test that cleared each sample.
+        self.cleared_by_size: dict[int, int] = {}  # The size of the smallest test that did so.
         self.discordant: set[int] = set()
         for test, result in results:
             if result is Result.NEGATIVE:
@@ -44,20 +53,20 @@ class Proof:
     def _add_negative(self, test: Test, rejected: Set[int]) -> None:
         """Clear the members of a negative test, unless a positive test lies wholly inside it."""
         sole_sample = test.sole_sample
-        held = frozenset([sole_sample] if sole_sample else test.members)
-        self.in_negative |= held
+        inside = frozenset([sole_sample] if sole_sample else test.members)
+        self.in_negative |= inside
         if sole_sample:
             self.own_negatives[sole_sample] += 1
-        if inside := [candidates for _, candidates in self.positives if candidates <= held]:
-            self.discordant.update(*inside)
+        if missed := [candidates for _, candidates in self.positives if candidates <= inside]:
+            self.discordant.update(*missed)
             return  # It missed one positive, so it may have missed another.
-        size = len(test.possible_members)
-        for sample in held - rejected:
-            self.cleared[sample] = min(size, self.cleared.get(sample, size))
+        size = test.size
+        for sample in inside - rejected:
+            self.cleared_by_size[sample] = min(size, self.cleared_by_size.get(sample, size))
 
     def decides(self, sample: int) -> bool:
         """Return whether the sample is cleared, or has a positive test of its own."""
-        return sample in self.cleared or sample in self.own_positives
+        return sample in self.cleared_by_size or sample in self.own_positives
 
     def can_infer(self, sample: int) -> bool:
         """Return whether the sample is the only one left to explain a positive test.
@@ -65,9 +74,18 @@ class Proof:
         It must certainly have been in that test, and in no negative one.
         """
         return sample not in self.in_negative and any(
-            sample in test.members and candidates.difference(self.cleared) == {sample}
+            sample in test.members
+            and candidates.difference(self.cleared_by_size) == {sample}
+            and not self.weak_signal_may_explain(candidates, {sample})
             for test, candidates in self.positives
         )
+
+    def weak_signal_may_explain(self, candidates: Set[int], suspected: Set[int]) -> bool:
+        """Return whether a candidate other than the suspected ones amplified past its cut-off.
+
+        That sample is negative by its own cut-off, and yet may be why its pool was positive.
+        """
+        return any(weak & candidates and weak.isdisjoint(suspected) for weak in self._weak_signals)
 
     def call(self, sample: int, *, may_infer: bool, otherwise: CallStatus) -> Call:
         """Return the sample's call. Its status is `otherwise` if the results do not decide it."""
@@ -78,7 +96,7 @@ class Proof:
                 return Call(CallStatus.INCONCLUSIVE, discordant=discordant)
             ct = own[0].ct.get(self.analyte)
             return Call(CallStatus.POSITIVE, Basis.INDIVIDUAL, discordant=discordant, ct=ct)
-        if size := self.cleared.get(sample):
+        if size := self.cleared_by_size.get(sample):
             basis = Basis.INDIVIDUAL if size == 1 else Basis.POOL
             return Call(CallStatus.NEGATIVE, basis, size, discordant)
         if may_infer and self.can_infer(sample):
@@ -87,15 +105,15 @@ class Proof:
 
     def to_recollect(self, unanswered: Set[int]) -> set[int]:
         """Return the samples without an answer that alone are left to explain a positive test."""
-        left = (candidates.difference(self.cleared) for _, candidates in self.positives)
+        left = (candidates.difference(self.cleared_by_size) for _, candidates in self.positives)
         return set().union(*(candidates for candidates in left if candidates <= unanswered))
 
 
 class Evidence:
     """The proofs of all analytes together.
 
-    The plan is followed by these: a test is positive if any analyte is, and a sample is cleared
-    if it is cleared of every analyte.
+    For following the plan, a test is positive if any analyte is, and a sample is cleared if it is
+    cleared of every analyte.
     """
 
     def __init__(
@@ -103,12 +121,14 @@ class Evidence:
     ) -> None:
         self.proofs = [Proof(analyte, tests, rejected) for analyte in analytes]
         first, *others = self.proofs
-        self.cleared = set(first.cleared).intersection(*(proof.cleared for proof in others))
+        self.cleared = set(first.cleared_by_size).intersection(
+            *(proof.cleared_by_size for proof in others)
+        )
         self.in_negative = first.in_negative.intersection(*(proof.in_negative for proof in others))
         self.positives: list[PositiveTest] = [
             (test, frozenset(test.possible_members))
             for test in tests
-            if test.result is Result.POSITIVE and test.possible_members
+            if test.result is Result.POSITIVE and test.possible_members and not test.strays
         ]
 
     def decides(self, sample: int) -> bool:
@@ -121,11 +141,23 @@ class Evidence:
         return next((test for test, candidates in self.positives if candidates <= whole), None)
 
     def explained_only_by(self, samples: Iterable[int]) -> Test | None:
-        """Return the smallest positive test that held others too, all of which are cleared."""
+        """Return the smallest positive test that only one of `samples` can explain.
+
+        The test has other members too, which are all cleared and showed no weak signal.
+        """
         these, found = frozenset(samples), []
         for test, candidates in self.positives:
             left = candidates - self.cleared
-            if left <= these and left - self.in_negative and not candidates <= these:
+            if (
+                left <= these
+                and left - self.in_negative
+                and not candidates <= these
+                and not any(
+                    proof.weak_signal_may_explain(candidates, these)
+                    for proof in self.proofs
+                    if test.panel and test.panel[proof.analyte] is Result.POSITIVE
+                )
+            ):
                 found.append(test)
         return min(found, key=lambda test: len(test.possible_members), default=None)
 
@@ -162,3 +194,18 @@ def combine_calls(analytes: Mapping[str, Call]) -> Call:
         ct=min((call.ct for call in calls if call.ct), default=None),
         analytes=analytes,
     )
+
+
+def with_own_measurements(call: Call, own_tests: Sequence[Test]) -> Call:
+    """Return the call with the values and the analyser's words of the sample's own tests.
+
+    If the tests' words differ, all are given. The values are those of the first test that agrees
+    with the call, and of replicates the highest number.
+    """
+    words = dict.fromkeys(test.measurement.instrument_result for test in own_tests)
+    agreeing = (test.measurement.values for test in own_tests if test.result == call.status.value)
+    values = {
+        target: max((value for value in each if not isinstance(value, str)), default=each[0])
+        for target, each in next(agreeing, {}).items()
+    }
+    return call._replace(values=values, instrument_result=" / ".join(filter(None, words)) or None)

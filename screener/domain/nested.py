@@ -1,6 +1,7 @@
 """Follow a nested plan through a block's results, to find what is inferred and what is due.
 
-This is where a sample is inferred positive: see `_infer` and `_may_presume`.
+`_infer` finds that a held sample must be positive, and `_may_presume` lets it go without a test.
+`Proof.call` in evidence.py then makes the presumptive call.
 """
 
 from collections.abc import Mapping, Sequence
@@ -21,7 +22,8 @@ class NestedWalk(Walk):
     ) -> None:
         super().__init__(observed, evidence)
         self._splits = splits
-        # These samples have left the plan. Those that still have a tube are tested alone.
+        # A sample leaves the plan if it missed its pool, has no tube, or is to be retested. It is
+        # then tested alone if it can be.
         self._off_plan = self.unavailable.union(observed.retests)
         for test in observed.tests.values():
             if test.state is not TestState.CANCELLED and not test.void:
@@ -54,7 +56,7 @@ class NestedWalk(Walk):
         step = Step(pool, active, state, tests, source_test)
         if state in (StepState.POSITIVE, StepState.CONTAINS_POSITIVE):
             self._to_split.append(step)
-        elif state is StepState.INVALID:
+        elif state in (StepState.INVALID, StepState.STRAY):
             step.children = [self.single_step(sample) for sample in active]
         elif state is StepState.DUE:  # A tube that is cleared may have been thrown away.
             step.active = tuple([n for n in active if n not in self.evidence.cleared])
@@ -66,8 +68,8 @@ class NestedWalk(Walk):
         """Return a pool's state, and the positive test inside it if that is what decides it."""
         cleared = self.evidence.cleared
         negatives = [test for test in tests if test.result is Result.NEGATIVE]
-        if any(test.result is Result.POSITIVE and test.possible_members for test in tests):
-            return StepState.POSITIVE, None
+        if positives := [t for t in tests if t.result is Result.POSITIVE and t.possible_members]:
+            return StepState.STRAY if all(t.strays for t in positives) else StepState.POSITIVE, None
         for test in tests:
             # An open test is also awaited for a member whose tube it has used up.
             undecided = set(test.members) - cleared - self.observed.rejected
@@ -131,7 +133,7 @@ class NestedWalk(Walk):
         return (
             not self.observed.settings.confirm_positives
             and answer_every_analyte([source_test])
-            # Such a test may be positive only because it was judged by a pool's cut-off.
+            # If its unsure tube was missing, a borderline test was a single, and may be negative.
             and not (source_test.borderline and source_test.unsure)
             and all(p.decides(sample) or p.can_infer(sample) for p in self.evidence.proofs)
         )

@@ -56,6 +56,9 @@ class Records(Protocol):
     def on_plate(self, name: str) -> list[TestRef]:
         """Return the tests and controls of a plate, in the order of issue."""
 
+    def samples_with_id(self, sample_id: str) -> list[tuple[Block, int]]:
+        """Return the block and number of each sample with this ID, the newest batch first."""
+
 
 def plate_conflicts(one: Settings, other: Settings) -> list[str]:
     """Return the settings that keep two batches from sharing a plate, those on results first."""

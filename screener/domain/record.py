@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from screener.domain import events
-from screener.domain.block import Block
 from screener.domain.events import Event
-from screener.domain.membership import Membership, mark_unsure, needs_other_cutoff, set_membership
+from screener.domain.membership import doubt_unavailable_tubes, needs_other_cutoff
 from screener.domain.plate import Records, TestRef, missing_controls, update_void_tests
-from screener.domain.test import Test, TestState
+from screener.domain.statements import AppliedStatements, unscanned_tubes
+from screener.domain.test import NO_MEASUREMENT, Measurement, Test, TestState
 from screener.errors import Hint, Message, ScreenerError, raise_problems
 from screener.panel import Panel, Result, all_results_are, describe_panel, format_panel, overall
 from screener.text import listed
@@ -34,8 +34,9 @@ class ResultEntry:
     reason: str | None = None
     source: str | None = None
     source_sha256: str | None = None
+    file_hashes: Sequence[str] = ()  # The SHA-256 of each file that it comes from.
     from_instrument: bool = False
-    cts: Mapping[str, Sequence[float | None]] = field(default_factory=dict)  # By target.
+    measurement: Measurement = NO_MEASUREMENT
     lowest_ct: Mapping[str, float] = field(default_factory=dict)  # By analyte.
     borderline: bool = False
     read_in_well: str | None = None
@@ -51,39 +52,15 @@ class ResultRecorder:
     """Applies the results of one command to their tests, and collects the events and notes."""
 
     records: Records
+    tubes: AppliedStatements  # What the command said about tubes, which is applied already.
     correction_reason: str | None = None  # Set only if the results are corrections.
-    as_issued: bool = False  # Every tube that was issued went in.
-    without: Collection[str] = ()  # These tubes did not go in.
-    went_in: Collection[str] = ()  # These unscanned tubes went in.
     events: list[Event] = field(default_factory=list)
     unchanged: list[TestRef] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    # For each test whose tubes this command has changed: whether it was a pool before.
-    _was_pooled: dict[str, bool] = field(default_factory=dict)
-
-    def apply_membership(self, ref: TestRef) -> None:
-        """Apply `as_issued` and `without` to a test. That decides its cut-off, so do it first."""
-        test, block = ref
-        if not block or test.id in self._was_pooled or not (self.as_issued or self.without):
-            return
-        was_pooled, reason = test.pooled, self.correction_reason
-        out = [n for n in test.issued if _is_named(self.without, test, block.samples[n].id)]
-        changes = []
-        if self.as_issued:
-            # Only a correction overrules someone who said that a tube was left out.
-            put_in = set(test.issued if reason else test.unsure).difference(out)
-            changes += set_membership(block, test, put_in, Membership.IN, reason)
-        changes += set_membership(block, test, out, Membership.OUT, reason)
-        if changes:
-            self._was_pooled[test.id] = was_pooled
-            self.events += changes
 
     def record(self, entries: Sequence[ResultEntry]) -> None:
         """Apply the entries to their tests, or raise ScreenerError if any cannot be accepted."""
         entries = _one_entry_per_test(entries)
-        for entry in entries:
-            self.apply_membership(entry.ref)
-        self._check_without(entries)
         accept = self._corrections if self.correction_reason else self._new_results
         accepted = accept(entries)
         plates = [self.records.plate(p) for p in dict.fromkeys(e.test.plate for e in accepted)]
@@ -115,25 +92,6 @@ class ResultRecorder:
                 self.notes.append(f"Plate {plate.name} has passed after all. Its results count.")
         self.notes += _notes_on_unsure_tubes([entry.ref for entry in pools])
 
-    def _check_without(self, entries: Sequence[ResultEntry]) -> None:
-        """Check that each tube that was left out belongs to exactly one of the tests."""
-        for name in self.without:
-            tests = [
-                test.id
-                for test, block in (entry.ref for entry in entries)
-                if block and any(_is_named([name], test, s) for s in block.sample_ids(test.issued))
-            ]
-            if not tests:
-                raise ScreenerError(
-                    f"{name} is said to have been left out, but it is in none of these tests. "
-                    "Check the ID, and give the result of the test that it was meant for."
-                )
-            if len(tests) > 1:
-                raise ScreenerError(
-                    f"{name} is listed in tests {listed(tests)}. Name each test that it missed.",
-                    Hint(without=f"{tests[0]}:{name}"),
-                )
-
     def _new_results(self, entries: Sequence[ResultEntry]) -> list[ResultEntry]:
         """Return the entries that give a test its first result."""
         new, skipped, problems = [], [], list[str]()
@@ -141,12 +99,13 @@ class ResultRecorder:
             test, panel = entry.test, entry.panel
             assert panel
             words = "correct", f"{test.id}={format_panel(panel)}"
-            if test.panel and test.id in self._was_pooled:
-                how: dict[str, object] = (
-                    {"without": "SAMPLE"} if self.without else {"as_issued": True}
-                )
+            if test.panel and test.id in self.tubes.was_pooled:
                 text = f"{test.id} has a result already. To change its tubes, correct it."
-                problems.append(Message(text, Hint(*words, reason="TEXT", **how)))
+                problems.append(Message(text, Hint(*words, reason="TEXT")))
+            elif test.panel == panel and _changes_instrument_result(entry):
+                known = test.measurement.instrument_result or describe_panel(panel)
+                text = f"{test.id} is already {known}. To change its words, correct it."
+                problems.append(Message(text, Hint("correct", f"{test.id}=WORDS", reason="TEXT")))
             elif test.panel == panel or (
                 test.panel and test.void and all_results_are(panel, Result.INVALID)
             ):
@@ -172,14 +131,19 @@ class ResultRecorder:
         """Return the entries that change a test's result, its file or its tubes."""
         changes, problems = [], list[str]()
         for entry in entries:
-            test, was_pooled = entry.test, self._was_pooled.get(entry.test.id)
+            test, was_pooled = entry.test, self.tubes.was_pooled.get(entry.test.id)
             other_file = entry.from_instrument and entry.source_sha256 != test.source_sha256
             if test.state is TestState.OPEN and not (test.control or entry.source):
                 text = f"{test.id} has no result to correct. Record its result instead."
                 problems.append(Message(text, Hint("record", f"{test.id}=RESULT")))
             elif was_pooled not in (None, test.pooled) and _keeps_borderline_result(entry):
                 problems.append(needs_other_cutoff(test))
-            elif entry.panel != test.panel or other_file or test.id in self._was_pooled:
+            elif (
+                entry.panel != test.panel
+                or other_file
+                or test.id in self.tubes.was_pooled
+                or _changes_instrument_result(entry)
+            ):
                 changes.append(entry)
             else:
                 self.unchanged.append(entry.ref)
@@ -188,45 +152,30 @@ class ResultRecorder:
 
     def _check_scans(self, pools: Sequence[ResultEntry]) -> None:
         """Raise UnscannedTubesError if a tube lacks its scan and nobody has said that it is in."""
-        tubes, problems, went_in = {}, [], set(self.went_in)
+        tubes, problems = {}, []
         for entry in pools:
             test, block = entry.ref
-            names = self._unscanned(test, block) if block and entry.panel else []
-            names = [name for name in names if not _is_named(went_in, test, name)]
-            if names and not (self.as_issued or self.records.plate(test.plate).failure):
+            if not (block and entry.panel) or self.records.plate(test.plate).failure:
+                continue
+            if names := block.sample_ids(unscanned_tubes(self.records, test, block)):
                 tubes[test.id] = names
                 text = (
                     f"{test.id} ({test.plate} {test.well}) has no scan of {listed(names)}. Scan "
                     "what is missing, or say whether it went in."
                 )
-                problems.append(Message(text, Hint(as_issued=True), Hint(without="SAMPLE")))
+                problems.append(Message(text, Hint(with_=names[0]), Hint(without=names[0])))
         try:
             raise_problems("Nothing was stored", problems)
         except ScreenerError as error:
             raise UnscannedTubesError(error.message, tubes) from None
 
-    def _unscanned(self, test: Test, block: Block) -> list[str]:
-        """Return the IDs of the tubes that should have been scanned for the test, and were not."""
-        expected = block.settings.require_scans or self.records.plate(test.plate).has_scans
-        if test.panel or not expected:
-            return []
-        # If a tube is gone and still counts as in, someone has said that it was pooled.
-        known = {*test.scanned, *block.unavailable}
-        return block.sample_ids(sample for sample in test.members if sample not in known)
-
     def _apply(self, entry: ResultEntry) -> None:
         """Give the test its result, and add the event that says so."""
         (test, block), panel = entry.ref, entry.panel
         plate, old_result = self.records.plate(test.plate), test.result
-        samples, not_scanned = None, []
-        if block and panel:
-            if test.id in self._was_pooled:
-                samples = block.sample_ids(test.members)
-            not_scanned = [
-                name
-                for name in self._unscanned(test, block)
-                if self.as_issued or _is_named(self.went_in, test, name)
-            ]
+        samples = None
+        if block and panel and test.id in self.tubes.was_pooled:
+            samples = block.sample_ids(test.members)
         if block and test.panel is None and not self.correction_reason:
             old_result = None  # A void well counts as invalid, but it had no result.
         _update_measurements(test, entry)
@@ -243,23 +192,23 @@ class ResultRecorder:
             source_sha256=entry.source_sha256,
             panel=panel,
             void=test.void,
-            cts=entry.cts,
+            measurement=entry.measurement,
             lowest_ct=test.ct,
             read_in_well=entry.read_in_well,
             replaced_settings=entry.replaced_settings,
             samples=samples,
-            not_scanned=not_scanned,
+            not_scanned=self.tubes.not_scanned.get(test.id, ()),
         )
         self.events += [block.tag(event)] if block else plate.for_each_batch(event)
         if block and not panel:
             # Nobody was asked about a tube that was lost while the test had a result.
-            self.events += mark_unsure(block, test, block.unavailable, self.correction_reason)
+            self.events += doubt_unavailable_tubes(block, test, self.correction_reason)
 
 
-def _is_named(names: Collection[str], test: Test, sample_id: str) -> bool:
-    """Return whether the sample is named, by its ID alone or as TEST:SAMPLE."""
-    prefixes = "", f"{test.id}:", f"{test.id.lower()}:"
-    return any(f"{prefix}{sample_id}" in names for prefix in prefixes)
+def _changes_instrument_result(entry: ResultEntry) -> bool:
+    """Return whether a person gives the analyser's words, and they differ from those stored."""
+    words = entry.measurement.instrument_result
+    return not entry.from_instrument and words not in ("", entry.test.measurement.instrument_result)
 
 
 def _keeps_borderline_result(entry: ResultEntry) -> bool:
@@ -269,14 +218,22 @@ def _keeps_borderline_result(entry: ResultEntry) -> bool:
 
 
 def _update_measurements(test: Test, entry: ResultEntry) -> None:
-    """Keep the Ct of a result that a person confirms, and drop that of one that is overruled."""
+    """Keep what was measured for a result that a person confirms, and drop it if overruled."""
     old, new = test.panel or {}, entry.panel or {}
     if entry.from_instrument or not (old and new):
         test.ct, test.borderline = entry.lowest_ct, entry.borderline
         test.source_sha256 = entry.source_sha256 if entry.from_instrument else None
-    else:
-        confirmed = {name: ct for name, ct in test.ct.items() if old[name] is new[name]}
-        test.ct = {**confirmed, **entry.lowest_ct}
+        test.measurement = entry.measurement
+        return
+    confirmed = {name: ct for name, ct in test.ct.items() if old[name] is new[name]}
+    test.ct = {**confirmed, **entry.lowest_ct}
+    kept = test.measurement if old == new else NO_MEASUREMENT
+    test.measurement = Measurement(
+        cts=entry.measurement.cts or kept.cts,
+        values=entry.measurement.values or kept.values,
+        instrument_result=entry.measurement.instrument_result or kept.instrument_result,
+        internal_control=entry.measurement.internal_control or kept.internal_control,
+    )
 
 
 def _one_entry_per_test(entries: Sequence[ResultEntry]) -> list[ResultEntry]:
@@ -299,9 +256,9 @@ def _notes_on_unsure_tubes(refs: Sequence[TestRef]) -> Iterator[str]:
             pair = f"{test.id}={format_panel(test.panel)}"
             yield Message(
                 f"Nobody has said whether {listed(block.sample_ids(test.unsure))} went into "
-                f"{test.id}. If you know, use 'screener correct {pair}' with --as-issued or "
-                "--without.",
-                Hint("correct", pair, as_issued=True, reason="TEXT"),
+                f"{test.id}. If you know, say so in a correction.",
+                Hint("correct", pair, with_=block.samples[test.unsure[0]].id, reason="TEXT"),
+                Hint("correct", pair, without=block.samples[test.unsure[0]].id, reason="TEXT"),
             )
 
 
@@ -320,6 +277,7 @@ def remaining_tests(
         and ref.test.panel is None
         and ref.test.state is not TestState.CANCELLED
         and ref.test.id not in answered
+        and not ref.test.added_late  # Its plate may have been run before it was added.
     ]
     # A void plate may come back, so it takes no result that was meant for another plate.
     plates_meant = {test.plate for test, _ in named if test.id in answered}

@@ -24,14 +24,6 @@ class Hold(StrEnum):
     OWN_WORK = "the reviewer entered a result behind it"
 
 
-class SampleRef(NamedTuple):
-    """Identifies a sample in the database. Its ID does not, since batches may share an ID."""
-
-    batch_id: int
-    block: int
-    number: int
-
-
 class ReleaseItem(NamedTuple):
     """A call with the facts of its release. The review, the store and the files all use this."""
 

@@ -3,14 +3,14 @@
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from enum import StrEnum
-from typing import Any
+from typing import Any, NamedTuple
 
 from screener.domain import events
 from screener.domain.block import Block
 from screener.domain.call import PENDING
 from screener.domain.events import Event
-from screener.domain.membership import Membership, set_membership
-from screener.domain.test import Test, TestState
+from screener.domain.membership import state_membership
+from screener.domain.test import Membership, Test, TestState
 
 BlockSample = tuple[Block, int]  # A sample's block, and its number.
 
@@ -43,6 +43,8 @@ class Scan:
     left: int | None = None  # How many tubes are still to be scanned for the plate.
     left_in_pool: int | None = None
     pool: str | None = None  # The test whose label was scanned last. Pass it with the next scan.
+    wells: tuple[str, ...] = ()  # All the wells that the tube goes into, the first being `well`.
+    test_ids: tuple[str, ...] = ()  # The test in each of those wells.
 
     @property
     def ok(self) -> bool:
@@ -54,13 +56,24 @@ class Scan:
         return {**asdict(self), "ok": self.ok}
 
 
-def _answer(barcode: str, kind: Scanned, message: str, test: Test) -> Scan:
-    left = len(set(test.members).difference(test.scanned))
-    return Scan(barcode, kind, message, test.id, test.plate, test.well, left_in_pool=left)
+def _answer(barcode: str, kind: Scanned, message: str, *tests: Test) -> Scan:
+    first = tests[0]
+    return Scan(
+        barcode,
+        kind,
+        message,
+        first.id,
+        first.plate,
+        first.well,
+        left_in_pool=len(first.tubes_that_are(Membership.IN_BY_ISSUE)),
+        wells=tuple(test.well for test in tests),
+        test_ids=tuple(test.id for test in tests),
+    )
 
 
-def _location(test: Test) -> str:
-    return f"{test.plate} {test.well} ({test.id})"
+def _location(*tests: Test) -> str:
+    """Return where the tests are, such as "PL1 A1 (T1BC) and PL1 C2 (T9DF)"."""
+    return " and ".join(f"{test.plate} {test.well} ({test.id})" for test in tests)
 
 
 def current_pool(answer: Scan, before: str | None) -> str | None:
@@ -92,37 +105,54 @@ def scan_tube(
     what the technician is filling, if that is known.
     """
     listed_in = [
-        (block, sample, test)
+        _Destination(block, sample, test)
         for block, sample in samples
         for test in block.open_tests()
-        if sample in test.issued and sample not in block.unavailable
+        if sample in test.tubes and sample not in block.unavailable
     ]
-    # A test that counts on the tube comes before one that it was taken out of.
-    counted_on = [(block, n, test) for block, n, test in listed_in if n in test.members]
-    candidates = counted_on or listed_in
-    here = [
-        (block, sample, test)
-        for block, sample, test in candidates
-        if plate in (None, test.plate) and pool in (None, test.id)
-    ]
-    for block, sample, test in here:
-        if sample not in test.scanned:
-            scanned = block.tag(events.TubeScanned(test_id=test.id, sample_id=barcode))
-            if sample not in test.members:  # Taking the scan back must restore this.
-                scanned.was = Membership.UNSURE if sample in test.unsure else Membership.OUT
-            changes = [scanned, *set_membership(block, test, [sample], Membership.IN, "scanned")]
-            test.scanned = (*test.scanned, sample)
-            message = f"{barcode} goes into {_location(test)}."
-            return _answer(barcode, Scanned.TUBE, message, test), changes
+    # A test that counts on the tube comes before one that it was taken out of, unless they are
+    # pools of one stage, which all want the tube.
+    counted_on = [each for each in listed_in if each.sample in each.test.members]
+    candidates = [each for each in listed_in if any(map(each.goes_with, counted_on))] or listed_in
+    here = [c for c in candidates if plate in (None, c.test.plate) and pool in (None, c.test.id)]
+    if unscanned := [each for each in here if each.sample not in each.test.scanned]:
+        together = [each for each in unscanned if each.goes_with(unscanned[0])]
+        changes = [event for destination in together for event in _scan_into(destination)]
+        tests = [each.test for each in together]
+        message = f"{barcode} goes into {_location(*tests)}."
+        return _answer(barcode, Scanned.TUBE, message, *tests), changes
     if here:
-        _, _, test = here[0]
-        message = f"{barcode} was scanned already, for {_location(test)}. Do not add it twice."
-        return _answer(barcode, Scanned.REPEATED, message, test), []
+        tests = [each.test for each in here if each.goes_with(here[0])]
+        message = f"{barcode} was scanned already, for {_location(*tests)}. Do not add it twice."
+        return _answer(barcode, Scanned.REPEATED, message, *tests), []
     if candidates:
-        _, _, test = candidates[0]
-        message = f"{barcode} does not go into {pool or plate}. It belongs in {_location(test)}."
-        return _answer(barcode, Scanned.ELSEWHERE, message, test), []
+        tests = [each.test for each in candidates if each.goes_with(candidates[0])]
+        message = f"{barcode} does not go into {pool or plate}. It belongs in {_location(*tests)}."
+        stopped = events.ScanStopped(sample_id=barcode, tried=pool or plate or "")
+        return _answer(barcode, Scanned.ELSEWHERE, message, *tests), [
+            candidates[0].block.tag(stopped)
+        ]
     return _in_no_open_test(barcode, samples), []
+
+
+class _Destination(NamedTuple):
+    """An open test that lists a tube."""
+
+    block: Block
+    sample: int
+    test: Test
+
+    def goes_with(self, other: "_Destination") -> bool:
+        """Return whether the tube is picked up once for both, as it is for overlapping pools."""
+        return self.block is other.block and self.test.stage == other.test.stage
+
+
+def _scan_into(destination: _Destination) -> list[Event]:
+    block, sample, test = destination
+    scanned = block.tag(events.TubeScanned(test_id=test.id, sample_id=block.samples[sample].id))
+    if sample not in test.members:  # Taking the scan back must restore this.
+        scanned.was = "unsure" if sample in test.unsure else "out"
+    return [scanned, *state_membership(block, test, {sample: Membership.IN_BY_SCAN}, "scanned")]
 
 
 def _in_no_open_test(barcode: str, samples: Sequence[BlockSample]) -> Scan:
@@ -149,20 +179,29 @@ def undo_scan(
     samples: Sequence[BlockSample],
     plate: str | None,
     pool: str | None,
-    state_before_scan: Callable[[Test], Membership],
+    last_scan: Callable[[Test], events.TubeScanned],
 ) -> tuple[Scan, list[Event]]:
-    """Take back the tube's latest scan for a test that awaits a result."""
+    """Take back the tube's latest scan, in the tests that await a result."""
     for block, sample in samples:
-        for test in reversed(block.open_tests()):
-            if sample in test.scanned and plate in (None, test.plate) and pool in (None, test.id):
-                test.scanned = tuple(other for other in test.scanned if other != sample)
-                undone = block.tag(events.ScanUndone(test_id=test.id, sample_id=barcode))
-                # For a tube that is gone, only the scan showed that it went in.
-                gone = sample in block.unavailable
-                state = Membership.UNSURE if gone else state_before_scan(test)
-                changes = set_membership(block, test, [sample], state, "scan taken back")
-                message = f"The scan of {barcode} for {_location(test)} is taken back."
-                return _answer(barcode, Scanned.UNDONE, message, test), [undone, *changes]
+        scanned = [
+            test
+            for test in block.open_tests()
+            if sample in test.scanned and plate in (None, test.plate) and pool in (None, test.id)
+        ]
+        tests, changes = (
+            [test for test in scanned if test.stage == scanned[-1].stage],
+            list[Event](),
+        )
+        for test in tests:
+            before = {"out": Membership.OUT, "unsure": Membership.UNSURE}
+            state = before.get(last_scan(test).was or "", Membership.IN_BY_ISSUE)
+            if sample in block.unavailable:  # Only the scan showed that this tube went in.
+                state = Membership.UNSURE
+            changes.append(block.tag(events.ScanUndone(test_id=test.id, sample_id=barcode)))
+            changes += state_membership(block, test, {sample: state}, "scan taken back")
+        if tests:
+            message = f"The scan of {barcode} for {_location(*tests)} is taken back."
+            return _answer(barcode, Scanned.UNDONE, message, *tests), changes
     message = (
         f"{barcode} has no scan in a test that awaits a result. If its test has a result and the "
         "tube was not in it, use 'screener correct' with --without."

@@ -22,6 +22,8 @@ class StepState(Enum):
     CONTAINS_POSITIVE = auto()  # It is positive, because a positive test lies inside it.
     CLEARED = auto()  # Other tests have cleared its samples, as can happen after a correction.
     WITHDRAWN = auto()  # No tube is left for it.
+    STRAY = auto()  # It is positive, but held a stray tube. Its members are tested singly.
+    OVERLAPPING = auto()  # It stands for a whole block of overlapping pools, and has no test.
     HELD = auto()  # It waits for other results, which may make its test needless.
     AWAITED = auto()  # Its test is issued, and has no result yet.
     DUE = auto()  # It needs a test in the next stage.
@@ -61,6 +63,7 @@ class Walk:
         self.unavailable = observed.unavailable
         self.single_steps: dict[int, Step] = {}  # For each sample that is to be tested alone.
         self.presumed: set[int] = set()  # Samples that may be called positive without a test.
+        self.waiting: set[int] = set()  # Samples that stay pending, whatever is proven so far.
         self._tests_by_pool: dict[frozenset[int], list[Test]] = {}
         for test in observed.tests.values():
             if test.state is not TestState.CANCELLED:
@@ -78,16 +81,19 @@ class Walk:
         tries = sum(test.panel is not None and not test.void for test in tests)
         return tries > self.observed.settings.invalid_repeats
 
-    def single_step(self, sample: int) -> Step:
-        """Return the step that tests this sample alone, and remember it."""
+    def single_step(self, sample: int, *, needs_own_test: bool = False) -> Step:
+        """Return the step that tests this sample alone, and remember it.
+
+        Unless it `needs_own_test`, or is to be retested, a negative pool is enough to answer it.
+        """
         tests = self.tests_of([sample])
         own_tests = [test for test in tests if test.sole_sample == sample]
-        if sample in self.observed.retests:
-            earlier = list(self.observed.tests)[: self.observed.retests[sample]]
-            tries = [test for test in own_tests if test.id not in earlier]
+        earlier = list(self.observed.tests)[: self.observed.retests.get(sample, 0)]
+        tries = [test for test in own_tests if test.id not in earlier]
+        if needs_own_test or sample in self.observed.retests:
             answered = answer_every_analyte(tries)
         else:
-            tries, answered = own_tests, self.evidence.decides(sample)
+            answered = self.evidence.decides(sample)
         results = {test.result for test in own_tests}
         if sample in self.observed.rejected:
             state = StepState.WITHDRAWN
@@ -95,7 +101,7 @@ class Walk:
             state = StepState.POSITIVE
         elif answered:
             state = StepState.NEGATIVE if Result.NEGATIVE in results else StepState.CLEARED
-        elif any(test.state is TestState.OPEN for test in tries):
+        elif any(t.state is TestState.OPEN and t.members and t.id not in earlier for t in tests):
             state = StepState.AWAITED
         elif sample in self.unavailable:
             state = StepState.WITHDRAWN

@@ -23,7 +23,7 @@ def normalize_id(text: str) -> str:
 
 def unique_ids(samples: OneOrMoreIds) -> Collection[str]:
     """Return the sample IDs in their order, each once."""
-    return [samples] if isinstance(samples, str) else dict.fromkeys(samples).keys()
+    return [samples] if isinstance(samples, str) else list(dict.fromkeys(samples))
 
 
 def operator_name(name: str | None) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any, Protocol
 
-from screener.domain import membership, release
+from screener.domain import release, tubes
 from screener.domain.call import PENDING
 from screener.domain.events import BatchClosed, BatchReopened
 from screener.errors import ScreenerError
@@ -20,7 +20,7 @@ from screener.plan import Plan
 from screener.settings import Settings
 from screener.store import queries
 from screener.store.batches import BatchRow, BatchStore, SampleResult
-from screener.store.events import chain_head, read_event_rows
+from screener.store.events import chain_head, read_event_rows, read_events
 from screener.text import listed
 from screener.views.explanation import Explanation
 from screener.views.outcome import Outcome
@@ -144,7 +144,7 @@ class Batch:
         """Say that a tube is lost or used up. `pooled` says whether it went into its open test."""
         with self._begin(write=True, commit=not dry_run) as transaction:
             block, sample = find_sample(transaction, sample_id, self.name)
-            events = membership.withdraw(block, sample, required_text(reason, "reason"), pooled)
+            events = tubes.withdraw(block, sample, required_text(reason, "reason"), pooled)
             return transaction.save(events)[0]
 
     def close(self, reason: str, *, undo: bool = False, dry_run: bool = False) -> Outcome:
@@ -160,11 +160,9 @@ class Batch:
                     f"Batch {self.name} has ended already. There is nothing to close."
                 )
             store.update(closed_reason=None if undo else reason)
-            for number in store.block_numbers():
-                block = transaction.block(self.id, number)
-                block.closed = not undo
-                if block.closed:
-                    block.retests.clear()
+            history = list(read_events(transaction.db, batch_id=self.id)) if undo else []
+            blocks = [transaction.block(self.id, number) for number in store.block_numbers()]
+            tubes.set_closed(blocks, not undo, history)
             event = (BatchReopened if undo else BatchClosed)(reason=reason, batch_id=self.id)
             return transaction.save([event], whole_batches=[self.id])[0]
 

@@ -1,64 +1,122 @@
 """Check that a results file belongs to the run that it is given for."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from typing import NamedTuple
 
 from screener.assay.match import worklist_line_problems
-from screener.assay.reading import Severity
+from screener.assay.reading import Reading, Severity
 from screener.assay.run import apply_pass_flags
+from screener.assay.signal import shows_signal
+from screener.domain.ids import normalize_well
+from screener.domain.plate import Plate
 from screener.errors import Hint, Message, ScreenerError, prefixed, raise_problems
 from screener.lab.match_files import MatchedRow, ReadingRules, files_of
 from screener.readers.results.results_file import ResultsFile
+from screener.settings import Settings
 from screener.store import queries
 from screener.store.database import Database
+from screener.text import listed
 
 _FEW_CTS = 3  # Two runs could share this many Cts by chance.
 
 
+class FileDoubt(NamedTuple):
+    """A reason to think that a file is another plate's. A person is asked, and a script warned."""
+
+    kind: str
+    plate: str
+    file: ResultsFile
+    message: str
+
+
 def check_not_reused(
     db: Database, rows: Sequence[MatchedRow], plate: str, *, correcting: bool
-) -> Iterator[str]:
-    """Refuse a file that is matched by well, and that another plate's results come from.
+) -> tuple[list[FileDoubt], list[str]]:
+    """Refuse a file that is matched by well, if another plate's results come from it.
 
-    A correction may move a file to the right plate, so it gets a note instead.
+    A file with few or no measurements can honestly be the same in two runs, and is only doubted. A
+    correction may move a file to the right plate, so that gets a note.
     """
+    doubts, notes = [], list[str]()
     for file in files_of(row for row in rows if row.by_well):
-        for other in _plates_with_same_run(db, file):
-            if other == plate:
-                continue
-            if not correcting:
+        for other, is_certain in _plates_with_same_run(db, file, plate).items():
+            if not is_certain:
+                message = (
+                    f"{file.source.path.name} has the same results in the same wells as the export "
+                    f"of plate {other}. Check that it is the export of {plate}."
+                )
+                doubts.append(FileDoubt("same_file", plate, file, message))
+            elif correcting:
+                text = (
+                    f"PLATE {other} HAS RESULTS FROM THIS SAME FILE. Give it its own export with "
+                    f"'screener correct --file FILE --plate {other}', or void it."
+                )
+                notes.append(
+                    Message(text, Hint("correct", file="FILE", plate=other, reason="TEXT"))
+                )
+            else:
                 raise ScreenerError(
                     f"{file.source.path} was already recorded as plate {other}. Give the export of "
                     f"{plate}. If this is that export, and went onto {other} by mistake, enter it "
                     "as a correction.",
                     Hint("correct", file=file.source.path, plate=plate, reason="TEXT"),
                 )
-            yield Message(
-                f"PLATE {other} HAS RESULTS FROM THIS SAME FILE. Give it its own export with "
-                f"'screener correct --file FILE --plate {other}', or void it.",
-                Hint("correct", file="FILE", plate=other, reason="TEXT"),
-            )
+    return doubts, notes
 
 
-def _plates_with_same_run(db: Database, file: ResultsFile) -> list[str]:
-    """Return the plates that were read from this file, or have its Cts in the same wells."""
-    plates = queries.plates_read_from(db, file.source.sha256)
-    cts = {(reading.well, round(reading.ct, 2)) for reading in file.readings if reading.ct}
-    if len(cts) > _FEW_CTS:
-        for plate in queries.recent_plates(db):
-            stored = ((well, round(ct, 2)) for well, ct in queries.cts_on_plate(db, plate))
-            if _all_among(stored, cts):
-                plates.append(plate)
-    return list(dict.fromkeys(plates))
+def _plates_with_same_run(db: Database, file: ResultsFile, plate: str) -> dict[str, bool]:
+    """Return the other plates that seem to have this file's run, and whether that is certain."""
+    cts = {(row.well, round(ct, 2)) for row in file.readings for ct in row.cts.values() if ct}
+    is_measured = bool(cts) or any(row.measured_value for row in file.readings)
+    plates = dict.fromkeys(queries.plates_read_from(db, file.source.sha256), is_measured)
+    for other in queries.recent_plates(db) if cts else ():
+        # The file may have been saved again, and may hold just one of a run's targets.
+        same = [stored for stored in queries.cts_on_plate(db, other).values() if stored <= cts]
+        if len({ct for stored in same for _, ct in stored}) > _FEW_CTS:
+            plates[other] = True
+        elif set().union(*same) == cts:
+            plates.setdefault(other, False)
+    plates.pop(plate, None)
+    return plates
 
 
-def _all_among(stored: Iterable[tuple[str, float]], cts: set[tuple[str, float]]) -> bool:
-    """Return whether more than a few Cts are stored, and all of them are among `cts`."""
-    values = set()
-    for well, ct in stored:
-        if (well, ct) not in cts:  # For another run, this happens at the very first well.
-            return False
-        values.add(ct)
-    return len(values) > _FEW_CTS
+def check_stray_signal(
+    rows: Sequence[MatchedRow], plate: Plate, settings: Settings
+) -> Iterator[FileDoubt]:
+    """Doubt an export that is matched by well, if wells amplified that hold no test."""
+    own = {normalize_well(name).casefold() for name in settings.other_wells}
+    matched = {id(row.match.reading) for row in rows}
+    for file in files_of(row for row in rows if row.by_well):
+        wells_with_tests = {row.match.reading.well for row in rows if row.file is file}
+        stray = dict.fromkeys(
+            reading.well or reading.name
+            for reading in file.readings
+            if id(reading) not in matched
+            and reading.well not in wells_with_tests
+            and own.isdisjoint([reading.well.casefold(), reading.name.casefold()])
+            and _holds_a_sample(reading, settings)
+        )
+        if not stray:
+            continue
+        message = (
+            f"In {file.source.path.name}, wells show a signal that hold no test of {plate.name}: "
+            f"{listed(stray, 12)}. It may be another plate's export. If these are the lab's own "
+            "controls or standards, list them under 'other_wells' in the config."
+        )
+        if settings.refuse_stray_signal:
+            raise ScreenerError(f"{message} Nothing was stored.")
+        yield FileDoubt("stray_signal", plate.name, file, message)
+
+
+def _holds_a_sample(reading: Reading, settings: Settings) -> bool:
+    """Return whether a row shows a target, or an internal control, which needs a sample too."""
+    assay = settings.assay
+    if assay and assay.internal_control:
+        control, limit = assay.internal_control.casefold(), assay.cutoff(assay.internal_control)
+        cts = [ct for target, ct in reading.cts.items() if ct and target.casefold() == control]
+        if any(ct <= (limit or ct) for ct in cts):
+            return True
+    return shows_signal(reading, settings)
 
 
 def check_rest_is_blank(

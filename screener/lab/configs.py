@@ -4,7 +4,18 @@ from collections.abc import Iterable
 
 from screener.errors import Hint, ScreenerError
 from screener.files.source import Pathlike
+from screener.plan import Plan
 from screener.settings import Scope, Settings, settings_in
+
+
+def settings_for_run(plan: Plan, settings: Settings | None) -> Settings:
+    """Return the settings to start a plan with, if they keep its design and its floors."""
+    settings = plan.run_settings(settings)
+    if settings != plan.settings:  # The assay may be worse than the one that was planned for.
+        from screener.design.accuracy import check_floors_met
+
+        check_floors_met(plan, settings)
+    return settings
 
 
 def with_config(stored: Settings, config: Pathlike | None, used: Scope = Scope.BATCH) -> Settings:

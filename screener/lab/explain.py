@@ -21,7 +21,7 @@ def explain(transaction: Transaction, block_sample: BlockSample) -> Explanation:
     sample_id, batch = block.samples[sample].id, transaction.batch(block.batch_id).row
     call, owed = block.calls.get(sample, PENDING), correction_owed(block, sample)
     # This transaction only reads, so the changes to the block are never stored.
-    upgrade_events = upgrade_block(db, block) if batch.needs_upgrade else []
+    upgrade_events = upgrade_block(db, block) if batch.is_from_version_0_1 else []
 
     def events_of_test(test_id: str) -> list[Event]:
         unstored = [event for event in upgrade_events if event.test_id == test_id]

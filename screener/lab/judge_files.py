@@ -10,10 +10,11 @@ from screener.assay.run import TestReadings, judge_run, redact_free_text
 from screener.assay_settings import Assay
 from screener.domain.plate import TestRef
 from screener.domain.record import ResultEntry
+from screener.domain.test import Measurement
 from screener.errors import ScreenerError
 from screener.lab.arguments import required_text
 from screener.lab.match_files import MatchedRow, ReadingRules
-from screener.panel import Result
+from screener.panel import Result, overall
 from screener.readers.results.results_file import ResultsFile
 from screener.settings import Scope, Settings, settings_in
 from screener.text import listed
@@ -69,7 +70,7 @@ def _judge_one_run(
     ]
     verdicts, notes = judge_run(wells, settings)
     by_other_cutoff = verdicts
-    if settings.assay and settings.assay.pool_ct_cutoff:
+    if settings.assay and (settings.assay.pool_ct_cutoff or settings.assay.pool_positive_at):
         by_other_cutoff, _ = judge_run([w._replace(pooled=not w.pooled) for w in wells], settings)
     if stored.assay not in (None, settings.assay):
         notes.append(
@@ -77,7 +78,8 @@ def _judge_one_run(
             "with. The audit trail keeps it with each result."
         )
 
-    entries, not_stored, replaced = [], [], _replaced_settings(stored, settings)
+    control = (settings.assay and settings.assay.internal_control) or ""
+    entries, not_stored, unproven, replaced = [], [], [], _replaced_settings(stored, settings)
     for rows, verdict, other in zip(run, verdicts, by_other_cutoff, strict=True):
         test = rows.ref.test
         wells_read = list(dict.fromkeys(row.well for row in rows.readings if row.well))
@@ -93,13 +95,28 @@ def _judge_one_run(
             source="; ".join(sources.values()),
             source_sha256="; ".join(sources),
             from_instrument=not rows.by_hand,
-            cts=verdict.ct,
+            file_hashes=list(sources),
+            measurement=Measurement(
+                verdict.ct,
+                verdict.values,
+                verdict.instrument_result,
+                control if control in verdict.ct else "",
+            ),
             lowest_ct=_lowest_cts(verdict, settings),
             borderline=verdict.panel != other.panel,
             read_in_well=None if test.well in wells_read else " ".join(wells_read) or None,
             replaced_settings=replaced,
         )
-        entries.append(entry)
+        if _may_be_an_empty_well(entry, rows):
+            unproven.append(test.id)
+        else:
+            entries.append(entry)
+    if unproven:
+        notes.append(
+            f"Not recorded: {listed(unproven, 100)}. These tests were added to their plate late, "
+            "and nothing in the file shows that their wells were filled before it ran. If they "
+            "were, type their results. If not, enter them as invalid."
+        )
     if not_stored:
         notes.append(
             f"Free text may name a patient, so this is not stored: {listed(not_stored, 100)}."
@@ -113,6 +130,16 @@ def _judge_one_run(
             "were matched by name, and the audit trail keeps the true well."
         )
     return entries, notes
+
+
+def _may_be_an_empty_well(entry: ResultEntry, rows: RowsOfTest) -> bool:
+    """Return whether a test that was added late is negative only because its well shows nothing."""
+    if not (entry.test.added_late and entry.panel) or overall(entry.panel) is Result.POSITIVE:
+        return False
+    is_named = any(row.name.strip().upper() == entry.test.id for row in rows.readings)
+    # A negative for which an internal control was measured has passed it.
+    has_proof = is_named or entry.measurement.internal_control
+    return Result.NEGATIVE in entry.panel.values() and not has_proof
 
 
 def _replaced_settings(stored: Settings, used: Settings) -> dict[str, object]:

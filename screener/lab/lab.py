@@ -8,11 +8,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from screener.domain import membership
+from screener.domain import tubes
 from screener.domain.block import Block
-from screener.domain.events import BatchStarted, Event
+from screener.domain.events import BatchStarted, Event, SampleReinstated
 from screener.domain.plate import void_plate
 from screener.domain.scan import Scan
+from screener.domain.statements import TubeStatements
 from screener.errors import Hint, ScreenerError
 from screener.files import output
 from screener.files.source import Pathlike, Source
@@ -26,6 +27,7 @@ from screener.lab.arguments import (
 )
 from screener.lab.batch import Batch
 from screener.lab.batch_names import name_for_new_batch
+from screener.lab.configs import settings_for_run
 from screener.lab.record import record_results
 from screener.lab.request import RecordRequest, TypedResults
 from screener.lab.samples import find_in_all_batches, find_sample
@@ -100,7 +102,7 @@ class Lab:
         `settings` replace the plan's own for this run. `source` is the plan's file, whose name and
         hash go into the audit trail.
         """
-        settings = plan.run_settings(settings)
+        settings = settings_for_run(plan, settings)
         file = Source.read(source) if source else None
         with self._begin(write=True) as transaction:
             database.migrate(self._db)
@@ -200,6 +202,7 @@ class Lab:
         batch: str | None = None,
         config: Pathlike | None = None,
         as_issued: bool = False,
+        with_: OneOrMoreIds = (),
         without: OneOrMoreIds = (),
         went_in: OneOrMoreIds = (),
         instrument: str | None = None,
@@ -209,9 +212,10 @@ class Lab:
     ) -> list[Outcome]:
         """Record typed results and results files. `rest` is the result of every other open test.
 
-        `as_issued` says that every unsure or unscanned tube went in, and `without` names tubes
-        that did not. `went_in` names unscanned tubes that went in. If `previewed` holds the
-        outcomes of a dry run, exactly those are stored, or else nothing.
+        `with_` names tubes that went in, even into the wrong well, and `without` tubes that did
+        not, each as SAMPLE or TEST:SAMPLE. `as_issued` says that every unsure or unscanned tube
+        went in, and `went_in` says so of the unscanned tubes that it names. If `previewed` holds
+        the outcomes of a dry run, exactly those are stored, or else nothing.
         """
         request = RecordRequest(
             results=results,
@@ -220,30 +224,28 @@ class Lab:
             rest=rest,
             batch=batch,
             config=config,
-            as_issued=as_issued,
-            without=unique_ids(without),
-            went_in=unique_ids(went_in),
+            tubes=TubeStatements(
+                unique_ids(with_), unique_ids(without), as_issued, unique_ids(went_in)
+            ),
             instrument=instrument,
             lot=lot,
         )
-        with self._begin(write=True, commit=not dry_run) as transaction:
-            outcomes = record_results(transaction, request)
-            if previewed is not None and _changes(outcomes) != _changes(previewed):
-                raise ScreenerError(_CHANGED_SINCE_PREVIEW)
-            return outcomes
+        return self._record(request, dry_run, previewed)
 
     def correct(
         self,
         results: TypedResults,
         reason: str,
         *,
-        files: Sequence[Pathlike] = (),
+        files: Sequence[Pathlike | Source] = (),
         plate: str | None = None,
         batch: str | None = None,
         config: Pathlike | None = None,
         as_issued: bool = False,
+        with_: OneOrMoreIds = (),
         without: OneOrMoreIds = (),
         dry_run: bool = False,
+        previewed: Sequence[Outcome] | None = None,
     ) -> list[Outcome]:
         """Replace results that were entered wrongly. The old values stay in the audit trail."""
         request = RecordRequest(
@@ -252,12 +254,19 @@ class Lab:
             plate=plate,
             batch=batch,
             config=config,
-            as_issued=as_issued,
-            without=unique_ids(without),
+            tubes=TubeStatements(unique_ids(with_), unique_ids(without), as_issued),
             correction_reason=required_text(reason, "reason"),
         )
+        return self._record(request, dry_run, previewed)
+
+    def _record(
+        self, request: RecordRequest, dry_run: bool, previewed: Sequence[Outcome] | None
+    ) -> list[Outcome]:
         with self._begin(write=True, commit=not dry_run) as transaction:
-            return record_results(transaction, request)
+            outcomes = record_results(transaction, request)
+            if previewed is not None and _changes(outcomes) != _changes(previewed):
+                raise ScreenerError(_CHANGED_SINCE_PREVIEW)
+            return outcomes
 
     def void(
         self, plate: str, reason: str, *, undo: bool = False, dry_run: bool = False
@@ -280,27 +289,27 @@ class Lab:
 
         def rule(block: Block, sample: int, reason: str) -> Iterator[Event]:
             said = pooled.get(block.samples[sample].id) if isinstance(pooled, Mapping) else pooled
-            return membership.withdraw(block, sample, reason, said)
+            return tubes.withdraw(block, sample, reason, said)
 
         return self._apply_to_samples(rule, samples, reason, batch, dry_run)
 
     def reinstate(
         self, samples: OneOrMoreIds, reason: str, *, batch: BatchNames = None, dry_run: bool = False
     ) -> list[Outcome]:
-        """Undo a withdrawal or a rejection."""
-        return self._apply_to_samples(membership.reinstate, samples, reason, batch, dry_run)
+        """Undo a withdrawal or a rejection. If the sample has both, undo only the withdrawal."""
+        return self._apply_to_samples(tubes.reinstate, samples, reason, batch, dry_run)
 
     def reject(
         self, samples: OneOrMoreIds, reason: str, *, batch: BatchNames = None, dry_run: bool = False
     ) -> list[Outcome]:
         """Say that specimens are unfit, so that no call on them may stand."""
-        return self._apply_to_samples(membership.reject, samples, reason, batch, dry_run)
+        return self._apply_to_samples(tubes.reject, samples, reason, batch, dry_run)
 
     def retest(
         self, samples: OneOrMoreIds, reason: str, *, batch: BatchNames = None, dry_run: bool = False
     ) -> list[Outcome]:
         """Give each sample a test of its own in the next stage."""
-        return self._apply_to_samples(membership.retest, samples, reason, batch, dry_run)
+        return self._apply_to_samples(tubes.retest, samples, reason, batch, dry_run)
 
     def _apply_to_samples(
         self,
@@ -315,7 +324,15 @@ class Lab:
             for sample_id in unique_ids(samples):
                 batch_name = batch.get(sample_id) if isinstance(batch, Mapping) else batch
                 events += rule(*find_sample(transaction, sample_id, batch_name), reason)
-            return transaction.save(events)
+            outcomes = transaction.save(events)
+        for outcome in outcomes:
+            outcome.notes += [
+                f"{event.sample_id} is no longer lost, but its rejection stands. To undo that too, "
+                "reinstate it again."
+                for event in outcome.events_of(SampleReinstated)
+                if event.still_rejected
+            ]
+        return outcomes
 
     def release(
         self,

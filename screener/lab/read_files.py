@@ -1,12 +1,20 @@
 """Take the results files of one command through their steps: parse, match, check and judge."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
+from screener.domain.checks import Check
+from screener.domain.events import Event, FileDoubted
 from screener.domain.plate import Plate, TestRef
 from screener.domain.record import ResultEntry
 from screener.errors import ScreenerError
-from screener.lab.check_files import check_not_reused, check_rest_is_blank, check_worklist_lines
+from screener.lab.check_files import (
+    FileDoubt,
+    check_not_reused,
+    check_rest_is_blank,
+    check_stray_signal,
+    check_worklist_lines,
+)
 from screener.lab.judge_files import group_by_test, judge_tests
 from screener.lab.match_files import MatchedRow, ReadingRules, files_of, match_file
 from screener.lab.request import RecordRequest
@@ -18,13 +26,18 @@ _RECENT_BATCHES = 3  # A correction may be for a batch that has just finished.
 
 
 @dataclass(frozen=True)
-class FileResults:
-    """What the files of one command say."""
+class MatchedFiles:
+    """The rows of one command's files, each with its test."""
 
     rules: ReadingRules
     rows: list[MatchedRow]
-    entries: list[ResultEntry]
+    doubts: list[FileDoubt]
     notes: list[str]
+
+    @property
+    def answered(self) -> list[TestRef]:
+        """The tests that the files have a result for."""
+        return [rows.ref for rows in group_by_test(self.rows)]
 
     @property
     def any_file_is_blank(self) -> bool:
@@ -36,6 +49,10 @@ class FileResults:
         }
         return any(file.source.path not in filled for file in files_of(self.rows))
 
+    def judge(self) -> tuple[list[ResultEntry], list[str]]:
+        """Return an entry for each test that has a result, and notes for the technician."""
+        return judge_tests(self.rules, group_by_test(self.rows))
+
     def exports_by_plate(self) -> dict[str, ResultsFile]:
         """Return the instrument's export for each plate that has one."""
         return {row.ref.test.plate: row.file for row in self.rows if not row.file.by_hand}
@@ -45,37 +62,51 @@ class FileResults:
         check_rest_is_blank(self.rules, self.rows, rest)
         check_worklist_lines(self.rows, answered)
 
+    def record_doubts(self, transaction: Transaction, recorded: Sequence[Event]) -> list[Event]:
+        """Store each doubt about a file that gave a result as a check, and return their events."""
+        changed, events = {event.test_id for event in recorded}, []
+        for doubt in self.doubts:
+            samples: dict[int, dict[str, None]] = {}
+            for file, ((test, block), _) in self.rows:
+                if block and file is doubt.file and test.id in changed:
+                    ids = block.sample_ids(test.possible_members)
+                    samples.setdefault(block.batch_id, {}).update(dict.fromkeys(ids))
+            checks = [
+                Check(doubt.kind, b, None, doubt.message, list(s)) for b, s in samples.items()
+            ]
+            if checks:
+                sha256 = doubt.file.source.sha256
+                transaction.store_checks(f"{doubt.kind} {doubt.plate} {sha256}", checks, sha256)
+                event = FileDoubted(plate=doubt.plate, reason=doubt.message, source_sha256=sha256)
+                events += transaction.plate(doubt.plate).for_each_batch(event)
+        return events
 
-def read_files(
-    transaction: Transaction,
-    request: RecordRequest,
-    plate: Plate | None,
-    apply_membership: Callable[[TestRef], None],
-) -> FileResults:
-    """Return a result for each test that the files have one for.
 
-    `apply_membership` is called before a test is judged, since its tubes decide its cut-off.
-    """
-    rules, rows, notes = ReadingRules(transaction, request.config), [], []
+def match_files(
+    transaction: Transaction, request: RecordRequest, plate: Plate | None
+) -> MatchedFiles:
+    """Parse the command's files, match their rows to tests, and check that they fit the plate."""
+    files = MatchedFiles(ReadingRules(transaction, request.config), [], [], [])
     likely = _likely_batches(transaction, request, plate)
     for path in request.files:
-        file_rows, file_notes = match_file(rules, path, plate, likely)
-        rows += file_rows
-        notes += file_notes
+        rows, notes = match_file(files.rules, path, plate, likely)
+        files.rows.extend(rows)
+        files.notes.extend(notes)
         if plate:
             correcting = bool(request.correction_reason)
-            notes += check_not_reused(transaction.db, file_rows, plate.name, correcting=correcting)
-    for file in files_of(rows):
+            doubts, notes = check_not_reused(
+                transaction.db, rows, plate.name, correcting=correcting
+            )
+            settings = files.rules.settings(plate.batch_ids[0])
+            files.doubts.extend([*doubts, *check_stray_signal(rows, plate, settings)])
+            files.notes.extend(notes)
+    for file in files_of(files.rows):
         if request.rest and not file.by_hand:
             raise ScreenerError(
                 f"A test that is missing from {file.source.path} may never have run. Record the "
                 "file without a result for the rest, and then see what is left."
             )
-    tests = group_by_test(rows)
-    for test in tests:
-        apply_membership(test.ref)
-    entries, judging_notes = judge_tests(rules, tests)
-    return FileResults(rules, rows, entries, [*notes, *judging_notes])
+    return files
 
 
 def _likely_batches(

@@ -6,8 +6,8 @@ from functools import cache
 
 from screener.domain.call import CallStatus
 from screener.domain.events import CallReleased
-from screener.domain.release import Release, ReleaseItem, SampleRef, note_for, unreleased_calls
-from screener.domain.test import Test
+from screener.domain.release import Release, ReleaseItem, note_for, unreleased_calls
+from screener.domain.test import SampleRef, Test
 from screener.errors import Hint, ScreenerError
 from screener.lab.arguments import required_text
 from screener.lab.transaction import Transaction
@@ -66,13 +66,14 @@ def _blocks_to_review(transaction: Transaction, batch_id: int | None) -> list[tu
 def _upgrade_old_batches(transaction: Transaction, batch_id: int | None) -> Iterator[str]:
     """Upgrade the batches that the release covers, and yield notes on what that changed."""
     for old in sorted({batch for batch, _ in _blocks_to_review(transaction, batch_id)}):
-        if transaction.batch(old).row.needs_upgrade:
-            transaction.upgrade(old)
+        kept_no_releases = transaction.batch(old).row.is_from_version_0_1
+        transaction.upgrade(old)
+        if kept_no_releases:
             yield (
                 f"{transaction.batch_name(old)} was run with an earlier version of screener, which "
                 "kept no record of what was reported. Check that its calls do not go out twice."
             )
-            yield from transaction.take_upgrade_notes()
+        yield from transaction.take_upgrade_notes()
 
 
 def _candidates(

@@ -1,8 +1,9 @@
 """The arguments of `Lab.record` and `Lab.correct`."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+from screener.domain.statements import TubeStatements
 from screener.files.source import Pathlike, Source
 
 TypedResults = Mapping[str, str] | Iterable[tuple[str, str]]  # A result in words, by test ID.
@@ -16,9 +17,7 @@ class RecordRequest:
     rest: str | None = None
     batch: str | None = None
     config: Pathlike | None = None
-    as_issued: bool = False
-    without: Collection[str] = ()
-    went_in: Collection[str] = ()
+    tubes: TubeStatements
     instrument: str | None = None
     lot: str | None = None
     correction_reason: str | None = None  # Set only if the results are corrections.

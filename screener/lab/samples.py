@@ -1,7 +1,7 @@
 """Find a sample by its ID, which several batches may share."""
 
-from screener.domain.release import SampleRef
 from screener.domain.scan import BlockSample
+from screener.domain.test import SampleRef
 from screener.errors import Hint, ScreenerError
 from screener.lab.arguments import required_text
 from screener.lab.transaction import Transaction

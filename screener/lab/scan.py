@@ -4,10 +4,8 @@ from dataclasses import replace
 from functools import partial
 
 from screener.domain.events import TubeScanned
-from screener.domain.membership import Membership
-from screener.domain.release import SampleRef
 from screener.domain.scan import BlockSample, Scan, current_pool, scan_label, scan_tube, undo_scan
-from screener.domain.test import Test
+from screener.domain.test import SampleRef, Test
 from screener.lab.arguments import normalize_id
 from screener.lab.transaction import Transaction
 from screener.store import queries
@@ -24,8 +22,8 @@ def scan(
     pool = normalize_id(pool) if pool else None
     samples = [_load(transaction, ref) for ref in queries.samples_with_id(transaction.db, barcode)]
     if undo:
-        state_before = partial(_state_before_scan, transaction, barcode)
-        answer, events = undo_scan(barcode, samples, plate, pool, state_before)
+        last_scan = partial(_last_scan, transaction, barcode)
+        answer, events = undo_scan(barcode, samples, plate, pool, last_scan)
     elif not samples and (label := transaction.find(barcode)):
         answer, events = scan_label(barcode, label.test, plate), []
     else:
@@ -45,7 +43,7 @@ def _load(transaction: Transaction, ref: SampleRef) -> BlockSample:
     return transaction.block(ref.batch_id, ref.block), ref.number
 
 
-def _state_before_scan(transaction: Transaction, sample_id: str, test: Test) -> Membership:
+def _last_scan(transaction: Transaction, sample_id: str, test: Test) -> TubeScanned:
     events = read_events(transaction.db, test_id=test.id, sample_id=sample_id)
     *_, last_scan = (event for event in events if isinstance(event, TubeScanned))
-    return Membership(last_scan.was or Membership.IN)
+    return last_scan

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from screener.domain import events
 from screener.domain.block import Block
 from screener.domain.call import PENDING
+from screener.domain.checks import Check, check_block, check_plate
 from screener.domain.events import Event
 from screener.domain.plate import Plate, TestRef
 from screener.domain.release import correction_owed
@@ -14,6 +15,7 @@ from screener.lab.arguments import normalize_id
 from screener.lab.upgrade import describe_upgrade, upgrade_batch
 from screener.store import queries
 from screener.store.batches import BatchRow, BatchStore
+from screener.store.checks import load_checks, replace_checks
 from screener.store.database import Database
 from screener.store.events import append_events, utc_now
 from screener.text import closest, did_you_mean, listed, visible
@@ -29,6 +31,7 @@ class Transaction:
         self._blocks: dict[tuple[int, int], Block] = {}
         self._plates: dict[str, Plate] = {}
         self._upgrade_notes: list[str] = []
+        self._checks_before: dict[int, list[Check]] = {}  # By batch, if it has a new finding.
 
     def batch(self, batch_id: int) -> BatchStore:
         """Return the store of one batch."""
@@ -120,6 +123,12 @@ class Transaction:
         block = self.block(key.batch_id, key.block)
         return TestRef(block.tests[key.test_id], block)
 
+    def samples_with_id(self, sample_id: str) -> list[tuple[Block, int]]:
+        """Return the samples with this ID in the unfinished batches, or else in the newest one."""
+        refs = queries.samples_with_id(self.db, sample_id)
+        current = [ref for ref in refs if not self.batch(ref.batch_id).is_finished()]
+        return [(self.block(ref.batch_id, ref.block), ref.number) for ref in current or refs[:1]]
+
     def batch_ids(self, ref: TestRef) -> Sequence[int]:
         """Return the batch of a test. A control belongs to every batch on its plate."""
         return [ref.block.batch_id] if ref.block else self.plate(ref.test.plate).batch_ids
@@ -128,9 +137,8 @@ class Transaction:
         """Return the problem with an ID that no test has, with the IDs that it may have meant."""
         known = queries.recent_test_ids(self.db)
         choices = closest(test_id, known)
-        if not normalize_id(test_id).startswith(
-            "PL"
-        ):  # In a control's ID, the number is a plate's.
+        is_control = normalize_id(test_id).startswith("PL")  # Its number is a plate's.
+        if not is_control:
             # The mistake may be in the letters, and not in the number.
             number = re.sub(r"\D", "", test_id)
             choices += [name for name in known if re.fullmatch(rf"T{number}\D+", name)]
@@ -170,6 +178,7 @@ class Transaction:
             for plate in self._plates.values():
                 queries.save_plate(self.db, plate)
         append_events(self.db, utc_now(), self.operator, changes)
+        self._run_checks(changes, touched, whole_batch=bool(whole_batches))
 
         for event in changes:
             outcomes[event.batch_id].events.append(event)
@@ -180,7 +189,35 @@ class Transaction:
             outcome.plates = batch.open_plates()
             outcome.add_locations(controls)
             outcome.notes += self.take_upgrade_notes()
+            if (before := self._checks_before.pop(batch_id, None)) is not None:
+                outcome.checks = [c for c in load_checks(self.db, batch_id) if c not in before]
         return list(outcomes.values())
+
+    def store_checks(self, scope: str, checks: Sequence[Check], source: str | None = None) -> None:
+        """Replace the findings for one block, plate or file. `save` reports those that are new."""
+        for batch_id in {check.batch_id for check in checks}.difference(self._checks_before):
+            self._checks_before[batch_id] = load_checks(self.db, batch_id)
+        replace_checks(self.db, scope, checks, source)
+
+    def _run_checks(
+        self, changes: Sequence[Event], blocks: Iterable[tuple[int, int]], *, whole_batch: bool
+    ) -> None:
+        """Run the checks again for the blocks and plates whose results these events may affect."""
+        relevant = events.ResultEvent | events.TestStateChanged | events.MembersChanged
+        changed = [event for event in changes if isinstance(event, relevant | events.CallChanged)]
+        if not whole_batch:
+            blocks = {(event.batch_id, event.block) for event in changed if event.block}
+        plates, changed_tests = set(), {event.test_id for event in changed}
+        for batch_id, number in sorted(blocks):
+            block = self.block(batch_id, number)
+            self.store_checks(f"block {batch_id} {number}", check_block(block))
+            tests = block.tests.values()
+            plates |= {test.plate for test in tests if whole_batch or test.id in changed_tests}
+        for name in sorted(plates):
+            # While results are typed one by one, each would otherwise load the plate's every block.
+            ready = queries.is_read_or_measured(self.db, name)
+            found = check_plate(self.plate(name), self.on_plate(name)) if ready else []
+            self.store_checks(f"plate {name}", found)
 
 
 def _settle(block: Block, outcome: Outcome, correcting: bool) -> list[Event]:

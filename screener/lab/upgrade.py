@@ -1,4 +1,4 @@
-"""Bring a batch that version 0.1 last changed under today's rules.
+"""Bring a batch that an earlier version last changed under today's rules.
 
 The schema is migrated when a database is opened, and that changes no call. A batch is upgraded
 only when it is next written to or released, and each change is then an ordinary event.
@@ -9,8 +9,9 @@ from collections.abc import Iterator, Sequence
 from screener.domain import events
 from screener.domain.block import Block
 from screener.domain.events import Event, ResultEvent
-from screener.domain.membership import Membership, set_membership
+from screener.domain.membership import state_membership
 from screener.domain.plate import Records, update_void_tests
+from screener.domain.test import Membership
 from screener.panel import Result
 from screener.settings import Settings
 from screener.store.batches import RULES_VERSION, BatchStore
@@ -22,7 +23,10 @@ from screener.views.outcome import Outcome
 
 def upgrade_batch(records: Records, batch: BatchStore, blocks: Sequence[Block]) -> list[Event]:
     """Change the observations that today's rules cannot trust, and return the events."""
+    is_from_version_0_1 = batch.row.is_from_version_0_1
     batch.update(rules=RULES_VERSION)
+    if not is_from_version_0_1:
+        return []
     changes = [event for block in blocks for event in upgrade_block(batch.db, block)]
     # Version 0.1 left the tests of a failed plate open.
     for plate in map(records.plate, batch.open_plates()):
@@ -60,7 +64,7 @@ def _mark_lost_tubes_unsure(db: Database, block: Block) -> Iterator[Event]:
             )
             if not went_in:
                 reason = "an earlier version did not ask whether the lost tube had gone in"
-                yield from set_membership(block, test, [sample], Membership.UNSURE, reason)
+                yield from state_membership(block, test, {sample: Membership.UNSURE}, reason)
 
 
 def _invalidate_misjudged_pools(db: Database, block: Block) -> Iterator[Event]:
@@ -87,6 +91,13 @@ def _has_ct_within_pool_cutoff(result: ResultEvent, settings: Settings) -> bool:
     if result.panel != {"": Result.NEGATIVE} or not isinstance(assay, dict):
         return False
     # The Cts of a target without a name were stored under "Ct".
-    targets = {name.casefold() for name in ("Ct", *(assay.get("targets") or result.cts))}
-    cts = (ct for name, values in result.cts.items() if name.casefold() in targets for ct in values)
+    targets = {
+        name.casefold() for name in ("Ct", *(assay.get("targets") or result.measurement.cts))
+    }
+    cts = (
+        ct
+        for name, values in result.measurement.cts.items()
+        if name.casefold() in targets
+        for ct in values
+    )
     return any(ct and ct <= (assay.get("pool_ct_cutoff") or 0) for ct in cts)

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 from screener.domain.block import Block, build_blocks
 from screener.domain.call import Call, CallStatus
 from screener.domain.release import correction_owed
-from screener.plan import Plan, Sample, Split
+from screener.plan import Plan, Sample, SampleDetails, Split
 from screener.settings import Settings
 from screener.store import rows
 from screener.store.database import Database
 
-RULES_VERSION = 2  # A batch with a lower number needs screener.lab.upgrade before it is changed.
+RULES_VERSION = 3  # A batch with a lower number needs screener.lab.upgrade before it is changed.
 
 _CALL_KEY = "batch_id, tree, number"
 _SAVE_CALL = rows.upsert_sql(
@@ -35,11 +35,17 @@ class BatchRow(NamedTuple):
     stage: int
     closed_reason: str | None
     rules: int
+    releases_unknown: bool
 
     @property
     def needs_upgrade(self) -> bool:
         """Whether the batch's calls were last derived by the rules of an earlier version."""
         return self.rules < RULES_VERSION
+
+    @property
+    def is_from_version_0_1(self) -> bool:
+        """Whether the batch was last changed by the version that had no releases."""
+        return self.rules == 1
 
 
 class SampleResult(NamedTuple):
@@ -56,21 +62,27 @@ def add_batch(db: Database, name: str, at: str, plan: Plan, settings: Settings) 
     """Store a plan as a new batch, and return the batch's ID."""
     stored_settings = json.dumps(plan.settings.as_dict()), json.dumps(settings.as_dict())
     batch_id = db.execute(
-        "INSERT INTO batches VALUES (NULL, ?, ?, ?, ?, ?, ?, 0, NULL, ?)",
+        "INSERT INTO batches VALUES (NULL, ?, ?, ?, ?, ?, ?, 0, NULL, ?, 0)",
         (name, at, len(plan.samples), plan.digest, *stored_settings, RULES_VERSION),
     ).lastrowid
     assert batch_id
     risks = {name: json.dumps(dict(each)) for name, each in plan.analyte_risks.items()}
+    details = {
+        name: json.dumps({key: value for key, value in each._asdict().items() if value})
+        for name, each in plan.details.items()
+        if any(each)
+    }
     blocks, samples = [], []
     for block in build_blocks(plan, settings):
         splits = json.dumps(block.splits, separators=(",", ":"))
-        blocks.append((batch_id, block.number, block.pool, splits, "{}", block.due))
+        pools = json.dumps(block.overlapping_pools) if block.overlapping_pools else None
+        blocks.append((batch_id, block.number, block.pool, splits, "{}", block.due, pools))
         samples += [
-            (batch_id, block.number, number, *sample, risks.get(sample.id))
+            (batch_id, block.number, number, *sample, risks.get(sample.id), details.get(sample.id))
             for number, sample in block.samples.items()
         ]
-    db.conn.executemany("INSERT INTO trees VALUES (?, ?, ?, ?, ?, ?)", blocks)
-    db.conn.executemany("INSERT INTO samples VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", samples)
+    db.conn.executemany("INSERT INTO trees VALUES (?, ?, ?, ?, ?, ?, ?)", blocks)
+    db.conn.executemany("INSERT INTO samples VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", samples)
     return batch_id
 
 
@@ -105,8 +117,9 @@ class BatchStore:
     def load_block(self, number: int) -> Block:
         """Return a block as it is stored."""
         where = "WHERE batch_id = ? AND tree = ?"
-        sql = "SELECT pool, splits, inferred, due FROM trees WHERE batch_id = ? AND number = ?"
-        pool, splits, inferred, due = next(self._query(sql, number))
+        sql = """SELECT pool, splits, overlapping_pools, inferred, due FROM trees
+            WHERE batch_id = ? AND number = ?"""
+        pool, splits, overlapping_pools, inferred, due = next(self._query(sql, number))
         sql = f"""SELECT number, sample_id, risk, rack, position, stratum FROM samples {where}
             ORDER BY number"""
         block = Block(
@@ -116,6 +129,7 @@ class BatchStore:
                 name: Split(tuple(test), hold, tuple(otherwise))
                 for name, (test, hold, otherwise) in json.loads(splits).items()
             },
+            overlapping_pools=tuple(json.loads(overlapping_pools)) if overlapping_pools else (),
             samples={sample: Sample(*rest) for sample, *rest in self._query(sql, number)},
             settings=self.settings,
             batch_id=self.row.id,
@@ -152,11 +166,11 @@ class BatchStore:
         """Return the plan that the batch was started from, given all its blocks."""
         samples: dict[int, Sample] = {}
         splits: dict[str, Split] = {}
-        first_stage = []
+        first_stage: list[str] = []
         for block in blocks:
             samples.update(block.samples)
             splits.update(block.splits)
-            first_stage.append(block.pool)
+            first_stage += block.first_stage
         sql = """SELECT sample_id, analyte_risks FROM samples
             WHERE batch_id = ? AND analyte_risks IS NOT NULL"""
         return Plan(
@@ -165,7 +179,13 @@ class BatchStore:
             splits=splits,
             settings=Settings().updated(json.loads(self.row.plan_settings)),
             analyte_risks={name: json.loads(risks) for name, risks in self._query(sql)},
+            details=self.sample_details(),
         )
+
+    def sample_details(self) -> dict[str, SampleDetails]:
+        """Return the details of the samples that have any, by sample ID."""
+        sql = "SELECT sample_id, details FROM samples WHERE batch_id = ? AND details IS NOT NULL"
+        return {name: SampleDetails(**json.loads(details)) for name, details in self._query(sql)}
 
     def save_block(self, block: Block) -> None:
         """Store a block's tests, inferences and calls."""

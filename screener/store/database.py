@@ -132,7 +132,11 @@ def _checked_version(db: Database, path: Path, may_be_empty: bool) -> int:
     if db.execute("PRAGMA application_id").fetchone()[0] != schema.APPLICATION_ID or version < 1:
         raise _not_a_screener_database(path)
     if version > len(schema.MIGRATIONS):
-        raise ScreenerError(f"{path} comes from a newer version. Upgrade screener to open it.")
+        raise ScreenerError(
+            f"{path} comes from a newer version of screener. Get that version from where you got "
+            "this one, and run 'pipx install --force .' in its folder. Do not upgrade by name with "
+            "pip: the package called screener in the public index is another project."
+        )
     cut_short = size % db.execute("PRAGMA page_size").fetchone()[0] or not pages
     if cut_short or (size < _QUICK_CHECK_BELOW and integrity_problems(db, "quick_check")):
         raise _damaged(path)

@@ -3,12 +3,11 @@
 The daily commands use these queries, so none of them reads through finished batches.
 """
 
-import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from screener.domain.plate import Plate
-from screener.domain.release import SampleRef
+from screener.domain.test import SampleRef
 from screener.settings import Settings
 from screener.store import rows
 from screener.store.batches import BatchRow
@@ -130,10 +129,25 @@ def recent_test_ids(db: Database) -> list[str]:
 
 def count_unscanned(db: Database, plate: str) -> int:
     """Return how many tubes are still to be scanned for a plate."""
+    sql = """SELECT 1 FROM trees INDEXED BY trees_overlapping WHERE overlapping_pools IS NOT NULL
+        AND batch_id IN (SELECT batch_id FROM tests WHERE plate = ?)"""
+    overlapping = db.execute(sql, [plate]).fetchone()
     # The plus sign keeps SQLite on the index of plates.
-    sql = """SELECT coalesce(sum(json_array_length(members) - json_array_length(scanned)), 0)
-        FROM tests WHERE plate = ? AND +state = 'open'"""
+    sql = """SELECT total(json_array_length(members) - json_array_length(scanned)
+        - json_array_length(vouched)) FROM tests WHERE plate = ? AND +state = 'open'"""
+    if overlapping:  # A tube then counts once for all its wells, which is slower to work out.
+        sql = """SELECT count(*) FROM (SELECT DISTINCT batch_id, m.value
+            FROM tests, json_each(members) m WHERE plate = ? AND +state = 'open'
+            AND m.value NOT IN (SELECT value FROM json_each(scanned))
+            AND m.value NOT IN (SELECT value FROM json_each(vouched)))"""
     return int(db.execute(sql, [plate]).fetchone()[0])
+
+
+def is_read_or_measured(db: Database, plate: str) -> bool:
+    """Return whether all of a plate's pools have a result, or any has a Ct."""
+    sql = """SELECT NOT max(state = 'open' AND control IS NULL) OR count(ct) FROM tests
+        WHERE plate = ?"""
+    return bool(db.execute(sql, [plate]).fetchone()[0])
 
 
 def batches_on_plate(db: Database, plate: str) -> list[int]:
@@ -177,9 +191,15 @@ def raise_counters(db: Database, **last: int) -> None:
         db.execute("UPDATE counters SET last = max(last, ?) WHERE name = ?", (number, name))
 
 
+def set_files_of_test(db: Database, test_id: str, hashes: Sequence[str]) -> None:
+    """Store which exports a test's result now comes from."""
+    db.conn.execute("DELETE FROM test_files WHERE test_id = ?", [test_id])
+    db.conn.executemany("INSERT INTO test_files VALUES (?, ?)", [(test_id, h) for h in hashes])
+
+
 def plates_read_from(db: Database, sha256: str) -> list[str]:
-    """Return the plates whose results come from this file, or from several that begin with it."""
-    sql = "SELECT DISTINCT plate FROM tests WHERE source_sha256 BETWEEN ?1 AND ?1 || '~'"
+    """Return the plates that have a result from this file."""
+    sql = "SELECT DISTINCT plate FROM test_files CROSS JOIN tests USING (test_id) WHERE sha256 = ?"
     return [plate for (plate,) in db.execute(sql, [sha256])]
 
 
@@ -189,11 +209,12 @@ def recent_plates(db: Database) -> list[str]:
     return [plate for (plate,) in db.execute(sql, [_RECENT_PLATES])]
 
 
-def cts_on_plate(db: Database, plate: str) -> Iterator[tuple[str, float]]:
-    """Yield each well and Ct of the exports that the plate's results now come from."""
-    sql = """SELECT well, (SELECT json_extract(detail, '$.ct') FROM events e
-            WHERE e.test_id = t.test_id AND e.source_sha256 = t.source_sha256 ORDER BY id DESC)
-        FROM tests t WHERE plate = ? AND +source_sha256 IS NOT NULL"""
-    for well, targets in db.execute(sql, [plate]):
-        for replicates in json.loads(targets or "{}").values():
-            yield from ((well, ct) for ct in replicates if ct)
+def cts_on_plate(db: Database, plate: str) -> dict[str, set[tuple[str, float]]]:
+    """Return, by target, each well of the plate that has a Ct, with that Ct to two decimals."""
+    sql = """SELECT target.key, well, ct.value FROM tests,
+        json_each(measurement, '$.cts') target, json_each(target.value) ct
+        WHERE plate = ? AND ct.value"""
+    found: dict[str, set[tuple[str, float]]] = {}
+    for target, well, ct in db.execute(sql, [plate]):
+        found.setdefault(target, set()).add((well, round(ct, 2)))
+    return found

@@ -4,7 +4,8 @@ import json
 from collections.abc import Sequence
 
 from screener.domain.call import Call
-from screener.domain.release import Release, ReleaseItem, SampleRef
+from screener.domain.release import Release, ReleaseItem
+from screener.domain.test import SampleRef
 from screener.store import queries
 from screener.store.database import Database
 
@@ -24,7 +25,7 @@ def add_release(db: Database, release: Release, samples: Sequence[SampleRef]) ->
         (number, release.at, release.operator, release.reason, release.chain_head),
     )
     db.conn.executemany(
-        f"INSERT INTO released SELECT ?1, ?2, ?3, ?4, ?5, release, ?6, ?7 FROM calls {where}",
+        f"INSERT INTO released SELECT ?1, ?2, ?3, ?4, ?5, release, ?6, ?7, NULL FROM calls {where}",
         [
             (number, *sample, json.dumps(item.call.fields()), item.note, item.reason)
             for sample, item in zip(samples, release.items, strict=True)

@@ -5,47 +5,63 @@ from collections.abc import Iterable
 from typing import Any
 
 from screener.domain.call import Basis, Call, CallStatus
-from screener.domain.test import Test, TestState
+from screener.domain.test import NO_MEASUREMENT, Measurement, Membership, SampleRef, Test, TestState
 from screener.panel import Result, overall
 from screener.store.database import Database
 
-_FIXED_TEST_COLUMNS = "test_id, stage, pool, plate, well, control"
+_FIXED_TEST_COLUMNS = "test_id, stage, pool, plate, well, control, added_late"
 _CHANGING_TEST_COLUMNS = (
-    "state, result, void, shown, analytes, ct, borderline, source_sha256, "
-    "members, unsure, left_out, scanned"
+    "state, result, void, shown, analytes, ct, borderline, source_sha256, measurement, strays, "
+    "members, scanned, vouched, unsure, left_out"
 )
 TEST_COLUMNS = f"{_FIXED_TEST_COLUMNS}, {_CHANGING_TEST_COLUMNS}"
-CALL_COLUMNS = "status, basis, pool_size, discordant, amended, urgent_recollection, ct, analytes"
+CALL_COLUMNS = (
+    "status, basis, pool_size, discordant, amended, urgent_recollection, ct, analytes, "
+    "measured_values, instrument_result"
+)
+# The statements that the last four columns list. Every other member is in by the test's issue.
+_LISTED = Membership.IN_BY_SCAN, Membership.IN_BY_WORD, Membership.UNSURE, Membership.OUT
 
 
 def read_test(*row: Any) -> Test:
     """Return the test that has these values in `TEST_COLUMNS`."""
-    test_id, stage, pool, plate, well, control, state, _, void, shown, analytes, *more = row
-    ct, borderline, source_sha256, *lists = more
-    members, unsure, left_out, scanned = [() if c == "[]" else tuple(json.loads(c)) for c in lists]
+    test_id, stage, pool, plate, well, control, added_late, state, _, void, shown, *more = row
+    analytes, ct, borderline, source_sha256, measurement, strays, members, *lists = more
+    statements = {
+        sample: membership
+        for membership, stored in zip(_LISTED, lists, strict=True)
+        if stored != "[]"
+        for sample in json.loads(stored)
+    }
     panel = json.loads(analytes) if analytes else {"": shown}
-    return Test(
+    test = Test(
         id=test_id,
         stage=stage,
         pool=pool,
-        members=members,
+        samples=sorted({*json.loads(members), *statements}),
         plate=plate,
         well=well,
         state=TestState(state),
         control=control and Result(control),
         panel=shown and {name: Result(result) for name, result in panel.items()},
         void=bool(void),
-        unsure=unsure,
-        left_out=left_out,
-        scanned=scanned,
+        added_late=bool(added_late),
+        measurement=Measurement(**json.loads(measurement)) if measurement else NO_MEASUREMENT,
         ct=json.loads(ct) if ct else {},
         borderline=bool(borderline),
         source_sha256=source_sha256,
     )
+    if statements:
+        test.set_tubes(statements)
+    if strays:
+        test.strays = {name: SampleRef(*ref) for name, ref in json.loads(strays).items()}
+    return test
 
 
 def _test_values(test: Test) -> tuple[Any, ...]:
-    panel, lists = test.panel, (test.members, test.unsure, test.left_out, test.scanned)
+    panel, measured = test.panel, None
+    if any(test.measurement):
+        measured = {name: value for name, value in test.measurement._asdict().items() if value}
     return (
         test.id,
         test.stage,
@@ -53,16 +69,24 @@ def _test_values(test: Test) -> tuple[Any, ...]:
         test.plate,
         test.well,
         test.control,
+        test.added_late,
         test.state,
         test.result,
         test.void,
         panel and overall(panel),
         json.dumps(panel) if panel and "" not in panel else None,
-        json.dumps(test.ct) if test.ct else None,
+        _json_or_null(test.ct),
         test.borderline,
         test.source_sha256,
-        *[str(list(numbers)) for numbers in lists],
+        _json_or_null(measured),
+        _json_or_null(test.strays),
+        str(list(test.members)),
+        *[str(list(test.tubes_that_are(membership))) for membership in _LISTED],
     )
+
+
+def _json_or_null(value: object) -> str | None:
+    return json.dumps(value) if value else None
 
 
 def upsert_sql(table: str, key: str, fixed: str, changing: str) -> str:
@@ -88,7 +112,7 @@ def save_tests(db: Database, batch_id: int, block: int | None, tests: Iterable[T
 
 def read_call(*row: Any) -> Call:
     """Return the call that has these values in `CALL_COLUMNS`."""
-    status, basis, pool_size, discordant, amended, urgent, ct, analytes = row
+    status, basis, pool_size, discordant, amended, urgent, ct, analytes, values, words = row
     each = json.loads(analytes) if analytes else {}
     return Call(
         status=CallStatus(status),
@@ -99,9 +123,22 @@ def read_call(*row: Any) -> Call:
         urgent_recollection=bool(urgent),
         ct=ct,
         analytes={name: Call.from_fields(fields) for name, fields in each.items()},
+        values=json.loads(values) if values else {},
+        instrument_result=words,
     )
 
 
 def call_values(call: Call) -> tuple[Any, ...]:
     """Return the values of a call's `CALL_COLUMNS`."""
-    return *call[:-1], json.dumps(call.fields()["analytes"]) if call.analytes else None
+    return (
+        call.status,
+        call.basis,
+        call.pool_size,
+        call.discordant,
+        call.amended,
+        call.urgent_recollection,
+        call.ct,
+        json.dumps(call.fields()["analytes"]) if call.analytes else None,
+        _json_or_null(call.values),
+        call.instrument_result,
+    )

@@ -260,4 +260,120 @@ LEFT JOIN events e ON e.id = (SELECT max(id) FROM events
     WHERE test_id = t.test_id AND kind IN ('result', 'corrected'))""",
 ]
 
-MIGRATIONS = [_VERSION_1, _TABLES_2 + _ROWS_2 + _VIEWS_2]
+_TABLES_3 = [
+    # The old database could not be read when this batch was restored from a backup.
+    *_add_columns("batches", "releases_unknown INTEGER NOT NULL DEFAULT 0"),
+    *_add_columns("trees", "overlapping_pools TEXT"),
+    "CREATE INDEX trees_overlapping ON trees (batch_id) WHERE overlapping_pools IS NOT NULL",
+    *_add_columns("samples", "details TEXT"),
+    *_add_columns(
+        "tests",
+        "vouched TEXT NOT NULL DEFAULT '[]'",  # The members that are in by a person's word.
+        "strays TEXT",
+        "measurement TEXT",
+        "added_late INTEGER NOT NULL DEFAULT 0",
+    ),
+    *_add_columns("calls", "measured_values TEXT", "instrument_result TEXT", "earlier_report TEXT"),
+    # The call that a correction replaces, if that is not the call of the release `corrects`.
+    *_add_columns("released", "previous TEXT"),
+    # Every export that a test's result now comes from.
+    """CREATE TABLE test_files (
+    test_id TEXT NOT NULL,
+    sha256 TEXT NOT NULL,
+    PRIMARY KEY (test_id, sha256)
+) WITHOUT ROWID""",
+    "CREATE INDEX test_files_by_hash ON test_files (sha256)",
+    "DROP INDEX tests_by_source",
+    # What the checks before release have found. `scope` says what a row was derived from.
+    """CREATE TABLE checks (
+    batch_id INTEGER NOT NULL REFERENCES batches(id),
+    scope TEXT NOT NULL,
+    kind TEXT NOT NULL,
+    test_id TEXT,
+    message TEXT NOT NULL,
+    samples TEXT NOT NULL,
+    source_sha256 TEXT
+)""",
+    "CREATE INDEX checks_by_batch ON checks (batch_id)",
+    "CREATE INDEX checks_by_scope ON checks (scope)",
+    # Where each release was written. The format '*' stands for all formats.
+    """CREATE TABLE deliveries (
+    release INTEGER NOT NULL REFERENCES releases(number),
+    format TEXT NOT NULL,
+    target TEXT NOT NULL,
+    state TEXT NOT NULL CHECK (state IN ('begun', 'done', 'replaced')),
+    at TEXT,
+    operator TEXT,
+    PRIMARY KEY (release, format, target)
+) WITHOUT ROWID""",
+    "CREATE INDEX deliveries_by_target ON deliveries (target)",
+    # For each format, the newest release at the time of the lab's first export in it.
+    "CREATE TABLE export_formats (format TEXT PRIMARY KEY, last_release INTEGER NOT NULL)",
+    # The releases that a restored backup lacked, copied whole from the database that it replaced.
+    """CREATE TABLE carried_calls (
+    release INTEGER NOT NULL REFERENCES releases(number),
+    batch TEXT NOT NULL,
+    plan_sha256 TEXT NOT NULL,
+    settings TEXT NOT NULL,
+    sample_id TEXT NOT NULL,
+    item TEXT NOT NULL,
+    matched INTEGER NOT NULL DEFAULT 0,
+    UNIQUE (release, batch, sample_id)
+)""",
+    "CREATE INDEX carried_calls_unmatched ON carried_calls (sample_id) WHERE NOT matched",
+    "CREATE TABLE backups (at TEXT NOT NULL, path TEXT NOT NULL)",
+]
+
+_ROWS_3 = [
+    # Format 2 joined the hashes of a run's files with "; ".
+    """INSERT OR IGNORE INTO test_files SELECT test_id, value
+    FROM tests, json_each('["' || replace(source_sha256, '; ', '","') || '"]')
+    WHERE source_sha256 IS NOT NULL""",
+    """UPDATE tests SET measurement = (
+        SELECT json_object('cts', json(json_extract(e.detail, '$.ct'))) FROM events e
+        WHERE e.test_id = tests.test_id AND e.source_sha256 = tests.source_sha256
+            AND json_extract(e.detail, '$.ct') IS NOT NULL
+            AND coalesce(json_extract(e.detail, '$.reported'), e.new_value) = tests.shown
+        ORDER BY e.id DESC LIMIT 1)
+    WHERE source_sha256 IS NOT NULL""",
+    # In format 2, a tube that was gone stayed in a test without a result only by someone's word.
+    """UPDATE tests SET vouched = (
+        SELECT json_group_array(c.number) FROM json_each(tests.members) m CROSS JOIN calls c
+        ON (c.batch_id, c.tree, c.number) = (tests.batch_id, tests.tree, m.value)
+        WHERE (c.withdrawn OR c.rejected)
+            AND c.number NOT IN (SELECT value FROM json_each(tests.scanned)))
+    WHERE shown IS NULL AND batch_id IN (SELECT id FROM batches WHERE rules = 2)""",
+    # Nobody knows which of the earlier releases were delivered, and none may be sent again.
+    "INSERT INTO deliveries SELECT number, '*', '', 'done', NULL, NULL FROM releases",
+]
+
+_VIEWS_3 = [
+    "DROP VIEW sample_results",
+    """CREATE VIEW sample_results AS
+SELECT b.name AS batch, s.sample_id, s.risk, s.rack, s.position,
+    coalesce(c.status, 'pending') AS status, c.basis, c.pool_size,
+    coalesce(c.discordant, 0) AS discordant, coalesce(c.amended, 0) AS amended,
+    coalesce(c.urgent_recollection, 0) AS urgent_recollection, c.ct, c.analytes,
+    c.release, r.at AS released_at, r.operator AS released_by,
+    coalesce(c.owed, 0) AS correction_owed, c.measured_values, c.instrument_result
+FROM batches b JOIN samples s ON s.batch_id = b.id
+LEFT JOIN calls c USING (batch_id, tree, number)
+LEFT JOIN releases r ON r.number = c.release""",
+    "DROP VIEW test_results",
+    f"""CREATE VIEW test_results AS
+SELECT b.name AS batch, t.test_id, t.stage, t.plate, t.well, t.control, t.state, t.result,
+    {_sample_ids_in("members")} AS samples,
+    e.at AS recorded_at, e.operator, e.reason, json_extract(e.detail, '$.ct') AS ct, e.source,
+    {_sample_ids_in("unsure")} AS unsure,
+    {_sample_ids_in("left_out")} AS left_out,
+    {_sample_ids_in("scanned")} AS scanned,
+    t.void, t.shown, t.analytes, json_extract(e.detail, '$.well') AS read_well, p.instrument, p.lot,
+    (SELECT json_group_array(key) FROM json_each(t.strays)) AS strays,
+    json_extract(t.measurement, '$.values') AS measured_values,
+    json_extract(t.measurement, '$.instrument_result') AS instrument_result
+FROM batches b JOIN tests t ON t.batch_id = b.id LEFT JOIN plates p USING (plate)
+LEFT JOIN events e ON e.id = (SELECT max(id) FROM events
+    WHERE test_id = t.test_id AND kind IN ('result', 'corrected'))""",
+]
+
+MIGRATIONS = [_VERSION_1, _TABLES_2 + _ROWS_2 + _VIEWS_2, _TABLES_3 + _ROWS_3 + _VIEWS_3]

@@ -23,7 +23,7 @@ from typing import Any
 import sqlite_utils
 
 from screener.errors import Hint, ScreenerError
-from screener.plan import Plan, Sample, Split, members, splits_under
+from screener.plan import Plan, Sample, SampleDetails, Split, members, splits_under
 from screener.settings import Settings
 from screener.store.database import Database, integrity_problems, migrate
 from screener.store.events import FIRST_PREVIOUS_HASH, HASHED_COLUMNS, event_hash
@@ -215,7 +215,16 @@ def _stored_plan_digest(
     columns = itemgetter("sample_id", "risk", "rack", "position", "stratum")
     plan = Plan(
         samples=tuple(Sample(*columns(row)) for row in samples),
-        first_stage=tuple(block["pool"] for block in blocks),
+        first_stage=tuple(
+            pool
+            for block in blocks
+            for pool in json.loads(block["overlapping_pools"] or "null") or [block["pool"]]
+        ),
+        details={
+            row["sample_id"]: SampleDetails(**json.loads(row["details"]))
+            for row in samples
+            if row["details"]
+        },
         splits={pool: split for splits in own_splits for pool, split in splits.items()},
         settings=Settings().updated(json.loads(batch["plan_settings"])),
         analyte_risks={
@@ -227,7 +236,9 @@ def _stored_plan_digest(
     places = {(block["number"], number) for block in blocks for number in members(block["pool"])}
     if places != {(row["tree"], row["number"]) for row in samples}:
         return None
-    if own_splits != [splits_under(pool, plan.splits) for pool in plan.first_stage]:
+    if own_splits != [
+        splits_under(pool, plan.splits) for pool in (block["pool"] for block in blocks)
+    ]:
         return None
     return plan.digest
 
@@ -248,14 +259,18 @@ def _stored_test(row: StoredRow, ids: Mapping[tuple[int, int], str]) -> Replayed
         result=row["result"] if row["result"] == counts_as else "two results",
         state=row["state"],
         unsure=set(samples("unsure")),
-        scanned=samples("scanned"),
+        scanned=set(samples("scanned")),
+        strays=set(json.loads(row["strays"] or "{}")),
         analytes=json.loads(row["analytes"] or "null"),
     )
 
 
 def _stored_call(row: StoredRow) -> ReplayedCall:
-    call = ReplayedCall(*(row[name] for name in ReplayedCall._fields))
-    return call._replace(analytes=json.loads(row["analytes"] or "null"))
+    decoded = {
+        "analytes": json.loads(row["analytes"] or "null"),
+        "values": json.loads(row["measured_values"] or "null"),
+    }
+    return ReplayedCall(*({**row, **decoded}[name] for name in ReplayedCall._fields))
 
 
 def _changed_since_release(replay: Replay, sample: str) -> bool:

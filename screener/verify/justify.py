@@ -82,12 +82,14 @@ class _Justification:
     def _possible_members(self, test: ReplayedTest) -> list[str]:
         """Return who may be in a test. Calls made by version 0.1 did not track unsure tubes."""
         old = self.sample in self.replay.called_by_format_1
-        return test.members if old and test.members else [*test.members, *test.unsure]
+        return test.members if old and test.members else [*test.members, *test.unsure, *test.strays]
 
     def _includes_own_test(self, tests: list[ReplayedTest]) -> bool:
         return any(len(self._possible_members(test)) == 1 for test in tests)
 
     def _others_are_cleared(self, test: ReplayedTest) -> bool:
+        if test.strays:  # A stray tube may explain the test, whatever its own result is.
+            return False
         others = set(self._possible_members(test)) - {self.sample}
         return all(
             s not in self.replay.rejected and self._valid_tests(s, "negative") for s in others

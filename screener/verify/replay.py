@@ -25,7 +25,8 @@ class ReplayedTest:
     result: str | None = None
     state: str = "open"
     unsure: set[str] = field(default_factory=set)  # Samples that may have gone in.
-    scanned: list[str] = field(default_factory=list)
+    scanned: set[str] = field(default_factory=set)
+    strays: set[str] = field(default_factory=set)  # Tubes of other tests that went in by mistake.
     analytes: dict[str, str] | None = None  # What the well showed for each analyte.
     shown: str | None = field(default=None, compare=False)  # What the well showed, even if void.
 
@@ -47,6 +48,8 @@ class ReplayedCall(NamedTuple):
     urgent_recollection: bool = False
     ct: float | None = None
     analytes: Mapping[str, Mapping[str, Any]] | None = None
+    values: Mapping[str, Any] | None = None
+    instrument_result: str | None = None
 
 
 class Replay:
@@ -82,7 +85,12 @@ class Replay:
             test
             for test in self._issued_with[sample]
             if sample in test.members
-            or (test.result == "positive" and not test.members and test.unsure == {sample})
+            or (
+                test.result == "positive"
+                and not test.members
+                and test.unsure == {sample}
+                and not test.strays
+            )
         ]
 
     def controls_on(self, plate: str) -> list[ReplayedTest]:
@@ -108,7 +116,8 @@ class Replay:
                 self.rejected.add(sample)
             case "tube_reinstated":
                 self.withdrawn.discard(sample)
-                self.rejected.discard(sample)
+                if not detail.get("still_rejected"):
+                    self.rejected.discard(sample)
             case "voided":
                 self.voided[detail["plate"]] = event["reason"]
             case "void_undone":
@@ -125,7 +134,7 @@ class Replay:
                 self.inferred.pop(frozenset(detail["samples"]), None)
             case "released":
                 self._release(event, detail)
-            case "retest" | "database_restored":
+            case "retest" | "database_restored" | "scan_stopped" | "file_doubted":
                 pass
             case _ if test_id:
                 _change_test(self.tests[test_id], event, detail)
@@ -181,9 +190,10 @@ def _change_test(test: ReplayedTest, event: Mapping[str, Any], detail: Mapping[s
             before, test.members = [*test.members, *test.unsure], json.loads(new)
             # Format 1 never asked whether a withdrawn tube had gone in.
             test.unsure = set(detail.get("unsure", before)).difference(test.members)
-            test.scanned = [sample for sample in test.scanned if sample in test.members]
+            test.scanned.intersection_update(test.members)
+            test.strays = set(detail.get("strays", ()))
         case "scanned":
-            test.scanned.append(event["sample_id"])
+            test.scanned.add(event["sample_id"])
         case "scan_undone":
             test.scanned.remove(event["sample_id"])
         case "cancelled" | "superseded":

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 from screener.domain import events
 from screener.domain.block import Block
-from screener.domain.call import PENDING, Call
+from screener.domain.call import PENDING, Basis, Call
 from screener.domain.events import Event
 from screener.domain.steps import Step, StepState
 from screener.domain.test import Test, TestState
 from screener.panel import Result, describe_panel
-from screener.plan import members
+from screener.plan import members, pool_size
 from screener.text import listed
-from screener.views.messages import describe_cts, describe_result
+from screener.views.messages import describe_measurement, describe_result
 
 
 class Explanation(NamedTuple):
@@ -56,12 +56,14 @@ def explain_steps(
         yield from tests_up_to(max((t.stage for t in step.tests if t in tests_left), default=0))
         if step.source_test and sample not in block.unavailable:
             yield _describe_inference(block, step, step.source_test)
-        elif sample not in step.active:
+        elif sample not in step.active or (block.overlapping_pools and pool_size(step.pool) > 1):
             continue
         elif step.state is StepState.INVALID and len(step.active) > 1:
             yield "No repeat is left, so each member is tested singly."
         elif step.state is StepState.INVALID and not step.children:
             yield "No repeat is left."
+        elif step.state is StepState.STRAY:
+            yield "The tube that went in by mistake may explain it, so each member is tested alone."
         elif step.state is StepState.HELD and not block.closed:
             outlook = "It is held back until the rest of its pool has results."
     yield from tests_up_to(math.inf)
@@ -70,7 +72,24 @@ def explain_steps(
         yield "Its next test will be issued with the next stage."
     elif outlook:
         yield outlook
+    if block.overlapping_pools:
+        yield from _describe_overlap(block, sample)
     yield from _describe_flags(block.calls.get(sample, PENDING))
+
+
+def _describe_overlap(block: Block, sample: int) -> Iterator[str]:
+    """Yield which of a sample's overlapping pools cleared it, or why it is tested alone."""
+    pools = [test for test in block.tests.values() if sample in test.members and test.pooled]
+    negative = [test.id for test in pools if test.result is Result.NEGATIVE]
+    call = block.calls.get(sample, PENDING)
+    if call.basis is Basis.POOL:
+        yield f"It is cleared by {listed(negative) or 'its pools'}: one negative pool is enough."
+    elif any(test.state is TestState.OPEN for test in pools):
+        yield "It waits until each of its pools has a result."
+    elif negative:
+        yield "It is tested alone, because no other sample can explain one of its positive pools."
+    elif pools and sample not in block.unavailable:
+        yield "It is tested alone, because none of its pools has cleared it."
 
 
 def _describe_flags(call: Call) -> Iterator[str]:
@@ -85,7 +104,7 @@ def _describe_flags(call: Call) -> Iterator[str]:
 
 
 def _describe_test(test: Test, sample: int) -> str:
-    size = len(test.possible_members if sample in test.possible_members else test.issued)
+    size = test.size if sample in test.possible_members else len(test.issued)
     if test.sole_sample == sample:
         what = "its own test"
     else:
@@ -98,6 +117,8 @@ def _describe_test(test: Test, sample: int) -> str:
 def _describe_membership(test: Test, sample: int) -> str | None:
     if test.state is TestState.CANCELLED:
         return None
+    if test.strays and sample in test.members:
+        return f"{listed(test.strays)} also went into this well, by mistake."
     if sample in test.left_out:
         return "This tube did not go in."
     if sample in test.unsure:
@@ -138,9 +159,8 @@ def _describe_entry(event: Event, sample_id: str) -> str | None:
         case events.ResultEvent():
             well = event.read_in_well and f"read in well {event.read_in_well}"
             unscanned = "said to be in, without a scan" if sample_id in event.not_scanned else None
-            return (
-                f"{event.describe()} {_by_whom(event, describe_cts(event.cts), well, unscanned)}."
-            )
+            measured = describe_measurement(event.measurement)
+            return f"{event.describe()} {_by_whom(event, measured, well, unscanned)}."
         case events.TubeScanned() | events.ScanUndone() if event.sample_id == sample_id:
             return f"{event.describe()} {_by_whom(event)}."
         case events.TestVoided() | events.TestRestored():
@@ -164,5 +184,7 @@ def _describe_history(events_of_sample: Iterable[Event]) -> Iterator[tuple[int, 
                 if call.made and (call.status is not event.call.status or event.call.amended):
                     yield event.id, f"Until {event.at}, the call was {event.old_value}."
                 call = event.call
-            case _ if event.is_intervention and not event.test_id:
+            case _ if isinstance(event, events.ScanStopped) or (
+                event.is_intervention and not event.test_id
+            ):
                 yield event.id, f"{event.describe()} {_by_whom(event)}."

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from screener.domain.call import Basis, Call, CallStatus
 from screener.domain.steps import Step, StepState
-from screener.domain.test import Test, TestState
+from screener.domain.test import Measurement, Test, TestState
 from screener.panel import describe_panel
 
 
@@ -22,6 +22,10 @@ def describe_call(call: Call, *, ct: bool = True) -> str:
         words = call.status.value
     if ct and call.ct and not call.analytes:
         words += f", Ct {call.ct:.1f}"
+    if ct and call.values:
+        words += f", {describe_values(call.values)}"
+    if call.instrument_result:
+        words += f": {call.instrument_result}"
     for status in CallStatus:
         # In a positive call, an analyte that is not named is negative.
         implied = status is CallStatus.NEGATIVE and call.status is CallStatus.POSITIVE
@@ -62,6 +66,26 @@ def describe_cts(cts: Mapping[str, Sequence[float | None]]) -> str:
     )
 
 
+def describe_values(values: Mapping[str, float | str], unit: str | None = None) -> str:
+    """Return the numbers of an assay that gives them, such as "HBsAg 2.73" or "800 copies/mL"."""
+    parts = []
+    for target, value in values.items():
+        number = value if isinstance(value, str) else f"{value:.10g}"
+        parts.append(f"{target} {number}{f' {unit}' if unit else ''}")
+    return ", ".join(parts)
+
+
+def describe_measurement(measurement: Measurement) -> str:
+    """Return whatever the instrument reported for a test: Cts, values, or its own words."""
+    values = [
+        describe_values({target: value})
+        for target, replicates in measurement.values.items()
+        for value in replicates
+    ]
+    parts = [describe_cts(measurement.cts), *values, measurement.instrument_result]
+    return ", ".join(filter(None, parts))
+
+
 def describe_step(step: Step, closed: bool) -> str:
     """Return where a step stands, briefly enough for one line of a drawn tree."""
     tests = ", ".join(f"{test.id} {describe_result(test)}" for test in step.tests)
@@ -74,6 +98,8 @@ def describe_step(step: Step, closed: bool) -> str:
         StepState.INFERRED: "inferred positive, not tested",
         StepState.CLEARED: tests or "cleared by other tests",
         StepState.WITHDRAWN: f"{tests}; withdrawn" if tests else "withdrawn",
-        StepState.HELD: "held back",
+        StepState.HELD: f"{tests}; its repeat waits for other pools" if tests else "held back",
+        StepState.STRAY: f"{tests}; it held a stray tube",
+        StepState.OVERLAPPING: "overlapping pools",
         StepState.DUE: f"{tests}; to be repeated" if tests else "not tested yet",
     }.get(step.state, tests)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from screener.domain import events
 from screener.domain.call import Call
+from screener.domain.checks import Check
 from screener.domain.events import Event, MembersChanged
 from screener.domain.test import Test
 from screener.text import listed
@@ -45,6 +46,10 @@ class Outcome:
     unnamed: list[str] = field(default_factory=list)
     still_open: set[str] = field(default_factory=set)  # The open tests among `locations`.
     locations: dict[str, Location] = field(default_factory=dict)  # Of the tests in `events`.
+    checks: list[Check] = field(default_factory=list)  # What the checks have newly found.
+    # A person should confirm these before the results are stored:
+    assumed_in: list[str] = field(default_factory=list)  # Tubes that `as_issued` counts as in.
+    file_doubts: list[str] = field(default_factory=list)  # Why a file may be another plate's.
 
     @property
     def done(self) -> bool:
@@ -116,4 +121,5 @@ class Outcome:
             "voided": self.tests(events.TestVoided.kind),
             "restored": self.tests(events.TestRestored.kind),
             "owed": self.owed,
+            "checks": [check.as_dict() for check in self.checks],
         }

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from screener.domain.call import CallStatus
 from screener.domain.events import ResultRecorded, RunDescribed
 from screener.panel import Result, all_results_are
-from screener.views.messages import describe_call, describe_cts
+from screener.views.messages import describe_call, describe_measurement
 from screener.views.outcome import Outcome
 from screener.views.stage import Stage
 
@@ -44,6 +44,7 @@ def build_preview(stage: Stage, outcomes: Sequence[Outcome]) -> Preview:
     expected = {control.id: control.control for control in stage.controls}
     for outcome in outcomes:
         preview.notes += [*outcome.notes, *outcome.describe_consequences()]
+        preview.notes += [check.message for check in outcome.checks]
         for result in outcome.events_of(ResultRecorded):
             well = outcome.locations[result.test_id or ""].well
             preview.readings[well] = _well_result(result, well, expected.get(result.test_id or ""))
@@ -73,7 +74,7 @@ def _well_result(event: ResultRecorded, well: str, expected: Result | None) -> W
         well=well,
         mark=mark,
         words=words,
-        ct=describe_cts(event.cts),
+        ct=describe_measurement(event.measurement),
         remark=event.reason or "",
         expected=expected,
         positives=[name for name in panel if name and panel[name] is Result.POSITIVE],

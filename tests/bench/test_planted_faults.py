@@ -1,5 +1,6 @@
 """The state machine is worth something only if it notices a broken rule."""
 
+from copy import copy
 from dataclasses import replace
 
 import pytest
@@ -27,6 +28,13 @@ def assert_caught(complaint, trouble):
             live(seed, trouble=trouble)
 
 
+def altered(test, **fields):
+    changed = copy(test)
+    for name, value in fields.items():
+        setattr(changed, name, value)
+    return changed
+
+
 def misread_tests(monkeypatch, change):
     """The evidence sees each test as `change` gives it."""
 
@@ -39,20 +47,20 @@ def misread_tests(monkeypatch, change):
 
 def test_an_unsure_tube_is_cleared(monkeypatch):
     misread_tests(
-        monkeypatch, lambda _, test: replace(test, members=test.possible_members, unsure=())
+        monkeypatch, lambda _, test: altered(test, members=test.possible_members, unsure=())
     )
     assert_caught("wrong call|unjustified", LOSSES)
 
 
 def test_an_unsure_tube_is_no_suspect(monkeypatch):
-    misread_tests(monkeypatch, lambda _, test: replace(test, unsure=()))
+    misread_tests(monkeypatch, lambda _, test: altered(test, unsure=()))
     assert_caught("wrong call|unjustified", LOSSES)
 
 
 def test_an_inference_passes_over_a_withdrawn_sample(monkeypatch):
     def forgetting(block, test):
         kept = tuple(number for number in test.members if number not in block.withdrawn)
-        return replace(test, members=kept) if test.result == "positive" and kept[1:] else test
+        return altered(test, members=kept) if test.result == "positive" and kept[1:] else test
 
     misread_tests(monkeypatch, forgetting)
     monkeypatch.setattr(actions, "DESIGNS", [{"method": "sterrett"}])  # it infers the most
@@ -60,7 +68,7 @@ def test_an_inference_passes_over_a_withdrawn_sample(monkeypatch):
 
 
 def test_a_void_plate_counts(monkeypatch):
-    misread_tests(monkeypatch, lambda _, test: replace(test, void=False))
+    misread_tests(monkeypatch, lambda _, test: altered(test, void=False))
     assert_caught("wrong call|unjustified", {actions.void: 3})
 
 

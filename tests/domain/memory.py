@@ -1,7 +1,7 @@
 """A lab that is kept in memory, so that the rules can be tested without a database.
 
-Only this module calls `domain.membership`, `domain.record` and `domain.scan`. Tests name a sample
-by its ID, such as "S2". A `Test` lists the same sample by its number, 2.
+Only this module calls `domain.tubes`, `domain.record` and `domain.scan`. Tests name a sample by its
+ID, such as "S2". A `Test` lists the same sample by its number, 2.
 """
 
 from copy import deepcopy
@@ -10,11 +10,12 @@ from functools import wraps
 from typing import NamedTuple
 
 from screener import make_plan
-from screener.domain import events, ids, membership, record, release, scan
+from screener.domain import events, ids, record, release, scan, tubes
 from screener.domain.block import build_blocks
 from screener.domain.call import PENDING
 from screener.domain.plate import Plate, TestRef, void_plate
-from screener.domain.test import Test
+from screener.domain.statements import TubeStatements, apply_statements
+from screener.domain.test import NO_MEASUREMENT, Membership, Test
 from screener.errors import ScreenerError
 from screener.panel import Result, parse_panel
 from screener.plan import Sample
@@ -27,7 +28,10 @@ def make_test(members, result=None, *, unsure=(), left_out=(), **fields):
     """Return a test that belongs to no lab. `result` is a word, or a word for each analyte."""
     issued = sorted([*members, *unsure, *left_out])
     pool = ",".join(map(str, issued))
-    test = Test("T1", 1, pool, tuple(members), unsure=unsure, left_out=left_out, **fields)
+    test = Test("T1", 1, pool, issued, **fields)
+    test.set_tubes(
+        dict.fromkeys(unsure, Membership.UNSURE) | dict.fromkeys(left_out, Membership.OUT)
+    )
     if result:
         words = result if isinstance(result, dict) else {"": result}
         test.observe({analyte: Result(word) for analyte, word in words.items()})
@@ -133,7 +137,7 @@ class MemoryLab:
         return not any(block.due or block.open_tests() for block in self.blocks)
 
     def call(self, name):
-        block, number = self._samples(name)[0]
+        block, number = self.samples_with_id(name)[0]
         return block.calls.get(number, PENDING)
 
     def calls(self, field="status", batch=1):
@@ -213,28 +217,26 @@ class MemoryLab:
 
     @_transaction
     def withdraw(self, name, pooled=None):
-        return self._settle(membership.withdraw(*self._samples(name)[0], "a reason", pooled))
+        return self._settle(tubes.withdraw(*self.samples_with_id(name)[0], "a reason", pooled))
 
     @_transaction
     def reject(self, name):
-        return self._settle(membership.reject(*self._samples(name)[0], "a reason"))
+        return self._settle(tubes.reject(*self.samples_with_id(name)[0], "a reason"))
 
     @_transaction
     def reinstate(self, name):
-        return self._settle(membership.reinstate(*self._samples(name)[0], "a reason"))
+        return self._settle(tubes.reinstate(*self.samples_with_id(name)[0], "a reason"))
 
     @_transaction
     def retest(self, name):
-        return self._settle(membership.retest(*self._samples(name)[0], "a reason"))
+        return self._settle(tubes.retest(*self.samples_with_id(name)[0], "a reason"))
 
     @_transaction
     def void(self, plate, undo=False):
         return self._settle(void_plate(self, plate, "a reason", undo=undo))
 
-    def close(self):
-        for block in self.blocks:
-            block.closed = True
-            block.retests.clear()
+    def close(self, undo=False):
+        tubes.set_closed(self.blocks, not undo, self.events)
         return self._settle([], every_block=True)
 
     def release(self):
@@ -250,14 +252,14 @@ class MemoryLab:
     def scan(self, barcode, plate=None, pool=None, undo=False):
         """Scan a tube or a pool's label, and return the answer."""
 
-        def state_before_scan(test):
+        def last_scan(test):
             scans = [event for event in self.events if isinstance(event, events.TubeScanned)]
             *_, last = (e for e in scans if (e.test_id, e.sample_id) == (test.id, barcode))
-            return membership.Membership(last.was or "in")
+            return last
 
-        samples = self._samples(barcode)
+        samples = self.samples_with_id(barcode)
         if undo:
-            answer, changes = scan.undo_scan(barcode, samples, plate, pool, state_before_scan)
+            answer, changes = scan.undo_scan(barcode, samples, plate, pool, last_scan)
         elif label := self.find(barcode):
             answer, changes = scan.scan_label(barcode, label.test, plate), []
         else:
@@ -276,7 +278,9 @@ class MemoryLab:
         export=None,
         ct=(),
         borderline=False,
+        measurement=NO_MEASUREMENT,
         as_issued=False,
+        with_=(),
         without=(),
         went_in=(),
     ):
@@ -288,6 +292,7 @@ class MemoryLab:
         """
         measured = {"lowest_ct": dict(ct), "borderline": borderline, "from_instrument": True}
         source = {"source": export, "source_sha256": export, **measured} if export else {}
+        source["measurement"] = measurement
 
         def entry(ref, word, **fields):
             before = ref.test.panel if reason else None
@@ -302,16 +307,20 @@ class MemoryLab:
             named = [each.ref for each in entries]
             remaining = record.remaining_tests(named, scope, {ref.test.id for ref in named})
             entries += [entry(ref, rest) for ref in remaining]
-        recorder = record.ResultRecorder(self, reason, as_issued, without, went_in)
+        pools = list({e.test.id: (e.test, e.ref.block) for e in entries if e.ref.block}.values())
+        said = TubeStatements(with_, without, as_issued, went_in)
+        applied = apply_statements(self, pools, said, reason)
+        recorder = record.ResultRecorder(self, applied, reason)
         recorder.record(entries)
         unchanged = [test.id for test, _ in recorder.unchanged]
-        return self._settle(recorder.events)._replace(notes=recorder.notes, unchanged=unchanged)
+        change = self._settle(applied.events + recorder.events)
+        return change._replace(notes=applied.notes + recorder.notes, unchanged=unchanged)
 
     def _refs(self):
         refs = [TestRef(test, block) for block in self.blocks for test in block.tests.values()]
         return refs + [TestRef(test, None) for p in self.plates.values() for test in p.controls]
 
-    def _samples(self, name):
+    def samples_with_id(self, name):
         """Return the block and number of each sample with this ID, with the newest batch first."""
         return [
             (block, number)

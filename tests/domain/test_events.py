@@ -7,6 +7,7 @@ import pytest
 
 from screener.domain import events
 from screener.domain.call import PENDING, Basis, Call, CallStatus
+from screener.domain.test import Measurement
 from screener.panel import Result
 from support import ROOT
 
@@ -15,15 +16,16 @@ COLUMNS = {"test_id": "T1", "sample_id": "S1", "new_value": "positive", "reason"
 COMMON_FIELDS = {field.name for field in fields(events.Event)}
 # A value for each field that a subclass of Event adds. A new field needs one here.
 EXAMPLES = {
+    "added_late": True,
     "batch": "monday",
     "call": CALL,
     "chain_head": "ab" * 32,
     "control": Result.NEGATIVE,
-    "cts": {"N1": [24.5, None]},
     "instrument": "Cycler 2",
     "last": {"test": 9, "plate": 2, "release": 1},
     "lot": "24K17",
     "lowest_ct": {"CT": 24.5},
+    "measurement": Measurement({"N1": [24.5, None]}, {"OD": [1.2]}, "MTB DETECTED LOW"),
     "not_scanned": ["S2"],
     "note": "A note.",
     "out": ["S3"],
@@ -39,6 +41,9 @@ EXAMPLES = {
     "settings": {"controls": True},
     "source_test": "T2",
     "stage": 2,
+    "still_rejected": True,
+    "strays": ["S5"],
+    "tried": "T3",
     "unsure": ["S4"],
     "void": True,
     "was": "out",

@@ -34,7 +34,7 @@ def test_a_test_without_a_valid_result_proves_nothing(result, void):
 
 def test_a_negative_clears_only_fit_samples_that_certainly_went_in():
     test = make_test([1, 2], "negative", unsure=(3,), left_out=(4,))
-    assert proof(test, rejected=[2]).cleared == {1: 3}
+    assert proof(test, rejected=[2]).cleared_by_size == {1: 3}
 
 
 def test_the_only_sample_left_to_explain_a_positive_is_inferred_if_that_is_allowed():

@@ -139,7 +139,7 @@ def test_an_unscanned_tube_stops_a_result_until_someone_says_whether_it_went_in(
     assert refusal.value.tubes == {"T1": ["S3"]}
     (event,) = issued.record({"T1": "neg"}, **said).of(events.ResultRecorded)
     assert issued.calls()["S3"] == status
-    assert event.not_scanned == (["S3"] if status == "negative" else [])
+    assert list(event.not_scanned) == (["S3"] if status == "negative" else [])
 
 
 def test_require_scans_demands_scans_even_on_a_plate_that_has_none():

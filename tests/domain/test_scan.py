@@ -92,8 +92,8 @@ def test_a_scanned_tube_that_is_then_lost_is_in_for_as_long_as_the_scan_stands()
     assert lab.test(pool).unsure == (2,)
 
 
-@pytest.mark.parametrize("pooled, state", [(False, "left_out"), (None, "unsure")])
-def test_a_scan_puts_a_found_tube_in_and_taking_it_back_restores_its_state(pooled, state):
+@pytest.mark.parametrize("pooled", [False, None])
+def test_a_scan_puts_a_found_tube_in_and_taking_it_back_leaves_it_unsure(pooled):
     lab = pair()
     pool = lab.issue()["S1 S2"]
     lab.withdraw("S2", pooled)
@@ -101,4 +101,4 @@ def test_a_scan_puts_a_found_tube_in_and_taking_it_back_restores_its_state(poole
     lab.scan("S2")
     assert lab.test(pool).members == (1, 2)
     lab.scan("S2", undo=True)
-    assert getattr(lab.test(pool), state) == (2,)
+    assert lab.test(pool).unsure == (2,)

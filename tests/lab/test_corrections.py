@@ -87,9 +87,9 @@ def test_a_blank_reason_is_refused(lab, trio):
 def test_a_pool_made_before_a_withdrawal_counts_as_issued(lab, cli, afterwards):
     batch = start(lab, samples_with([0.1, 0.2]))
     pool = open_tests(batch)["S1 S2"]
-    assert "--as-issued" in cli("withdraw", "S2", "--reason", "ran dry").text
+    assert "--with S2" in cli("withdraw", "S2", "--reason", "ran dry").text
     if afterwards:
-        assert "--as-issued" in cli("record", f"{pool}=pos").text
+        assert "--with S2" in cli("record", f"{pool}=pos").text
         cli("correct", f"{pool}=pos", "--as-issued", "--reason", "S2 was in it")
     else:
         cli("record", f"{pool}=pos", "--as-issued")
@@ -104,7 +104,7 @@ def test_a_worklist_line_with_other_tubes_than_its_test_is_refused(trio, cli, wr
     assert "withdraw" in cli("record", "--file", "struck.csv", code=1).text
     trio.withdraw("S2", "empty")
     write("stale.csv", line + "S1 S2 S3,pos")
-    assert "--as-issued" in cli("record", "--file", "stale.csv", "--dry-run").text
+    assert "--with S2" in cli("record", "--file", "stale.csv", "--dry-run").text
     cli("record", "--file", "struck.csv")
     assert with_status(trio, "negative") == {"S1", "S3"}
 

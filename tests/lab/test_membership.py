@@ -56,7 +56,7 @@ def test_a_weak_ct_is_judged_again_when_the_well_proves_to_be_a_pool(lab, pair, 
     batch, pool = pair
     batch.withdraw("S2", "lost", pooled=False)
     cli("record", "--file", export("run.csv", [(pool, "A1", 38.2)]))
-    flags = "--as-issued", "--reason", "it was in"
+    flags = "--with", "S2", "--reason", "it was in"
     assert "correct --file" in cli("correct", f"{pool}=neg", *flags, code=1).text
     cli("correct", "--file", "run.csv", *flags)
     assert calls(batch) == {"S1": "pending", "S2": "withdrawn"}
@@ -209,4 +209,4 @@ def test_a_weak_ct_is_judged_again_also_if_another_analyte_is_corrected(lab):
     batch.withdraw("S2", "lost", pooled=False)
     lab.record(files=[export("run.csv", [(pool, "A1", {"CT": 38.2})], ["CT", "NG"])])
     with pytest.raises(ScreenerError, match="Correct it from its export"):
-        lab.correct({pool: "NG:invalid"}, "it was in, and NG failed", as_issued=True)
+        lab.correct({pool: "NG:invalid"}, "it was in, and NG failed", with_=["S2"])

@@ -170,8 +170,9 @@ def test_a_stale_page_cannot_reach_another_plate(lab, paper, serve):
     assert server.post("/results/PL1", {f"{new}:0": "negative"}).status == 422
     assert server.post(draft.replace("PL1", "PL2") + "/confirm").status == 410
     assert server.post(f"{draft}/confirm").status == 409
-    assert json.loads(server.post(SCAN, S1).text)["kind"] == "elsewhere"
     assert paper.audit() == before
+    assert json.loads(server.post(SCAN, S1).text)["kind"] == "elsewhere"
+    assert [event["kind"] for event in paper.audit()[len(before) :]] == ["scan_stopped"]
 
 
 def test_an_unscanned_tube_needs_an_answer_of_its_own(lab, paper, serve):

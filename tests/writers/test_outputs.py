@@ -160,6 +160,6 @@ def test_users_text_stays_text(lab, cli):
 
 def test_an_export_never_overwrites_a_database(paper, cli):
     assert (
-        "is a database"
+        "is a screener database"
         in cli("export", "results", "-o", "screener.db", "--format", "csv", code=1).text
     )

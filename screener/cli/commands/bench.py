@@ -33,10 +33,11 @@ def start(
 ) -> None:
     """Store a plan in the database, as a new batch."""
     from screener.lab.batch_names import checked_name
+    from screener.lab.configs import settings_for_run
 
     # Everything that can be refused comes first, so that a refusal leaves no empty database.
     loaded = screener.load_plan(plan)
-    settings = loaded.run_settings(options.settings_from(config, loaded.settings))
+    settings = settings_for_run(loaded, options.settings_from(config, loaded.settings))
     name = None if batch is None else checked_name(batch)
     with open_lab(db, operator, create=True, shared=shared) as lab:
         started = lab.start(loaded, name, settings=settings, source=plan)
@@ -118,6 +119,7 @@ def record(
     files: session.ResultFiles = None,
     config: options.Config = None,
     as_issued: session.AsIssued = False,
+    with_: session.With = None,
     without: session.Without = None,
     instrument: Annotated[str | None, Option(metavar="NAME", help="What the plate ran on.")] = None,
     lot: Annotated[str | None, Option(metavar="TEXT", help="The run's reagent lot.")] = None,
@@ -138,6 +140,7 @@ def record(
             batch=batch,
             config=config,
             as_issued=as_issued,
+            with_=with_ or (),
             without=without or (),
             instrument=instrument,
             lot=lot,
@@ -153,9 +156,12 @@ def record(
                 return
             if not (plate and (instrument or lot)):
                 raise ScreenerError("No result is given. Give TEST=RESULT, --rest or --file.")
-        preview = take(pairs, dry_run=True) if rest and may_ask and not dry_run else None
+        may_doubt = rest or files or as_issued
+        preview = take(pairs, dry_run=True) if may_doubt and may_ask and not dry_run else None
         if preview and preview[0].unnamed:
             _confirm_rest(preview, rest or "", bool(files))
+        if preview:
+            prompts.confirm_doubts(preview)
         print_outcomes(lab, take(pairs, previewed=preview), dry_run, as_json)
 
 

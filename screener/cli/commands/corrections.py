@@ -1,6 +1,7 @@
 """Commands that correct a batch. Each adds to the audit trail, and none deletes anything."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, BadParameter, Option
@@ -22,6 +23,7 @@ def correct(
     plate: session.PlateName = None,
     config: options.Config = None,
     as_issued: session.AsIssued = False,
+    with_: session.With = None,
     without: session.Without = None,
     dry_run: session.DryRun = False,
     batch: session.BatchName = None,
@@ -36,7 +38,8 @@ def correct(
     if not (results or files):
         raise BadParameter("Give TEST=RESULT, or the correct export with --file.")
     with open_lab(db, operator) as lab:
-        outcomes = lab.correct(
+        correct_results = partial(
+            lab.correct,
             session.parse_results(results),
             reason,
             files=files or (),
@@ -44,9 +47,13 @@ def correct(
             batch=batch,
             config=config,
             as_issued=as_issued,
+            with_=with_ or (),
             without=without or (),
-            dry_run=dry_run,
         )
+        preview = None
+        if (files or as_issued) and session.at_a_terminal(as_json) and not dry_run:
+            prompts.confirm_doubts(preview := correct_results(dry_run=True))
+        outcomes = correct_results(dry_run=dry_run, previewed=preview)
         print_outcomes(lab, outcomes, dry_run, as_json)
 
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from screener.cli import console, session
 from screener.domain.call import Call, CallStatus
+from screener.domain.checks import Check
 from screener.domain.events import (
     MembersChanged,
     ResultCorrected,
@@ -17,7 +18,7 @@ from screener.domain.events import (
 from screener.domain.ids import PLATE_SHAPES, well_name
 from screener.panel import Result
 from screener.text import counted, listed
-from screener.views.messages import describe_call, describe_cts
+from screener.views.messages import describe_call, describe_measurement, describe_values
 from screener.views.stage import BenchTest, Stage
 from screener.views.status import Status
 
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 
 MAX_ROWS = 1000
 _MAX_PLATES = 12
+_MAX_CHECKS = 30
 
 
 def print_stage(lab: "Lab", stage: Stage) -> None:
@@ -115,6 +117,8 @@ def print_outcomes(lab: "Lab", outcomes: Sequence["Outcome"], dry_run: bool, as_
             printed.update(event.test_id for event in unprinted if event.test_id)
             print_progress(outcome, dry_run)
     session.print_notes(lab, [note for outcome in outcomes for note in outcome.notes])
+    if as_json:  # A script's log must show these too.
+        console.print_notes(outcomes[0].file_doubts if outcomes else ())
     if not (as_json or dry_run):
         suggest_next_command(lab, outcomes)
 
@@ -130,10 +134,19 @@ def _print_outcome(outcome: "Outcome", dry_run: bool) -> None:
     for sentence in outcome.describe_consequences():
         console.print_wrapped(sentence)
     _print_calls(outcome.calls)
+    print_checks(outcome.checks)
     if outcome.owed:
         console.print_wrapped(
             f"ALREADY RELEASED, so a correction is owed: {listed(outcome.owed, 50)}."
         )
+
+
+def print_checks(checks: Sequence[Check]) -> None:
+    """Print what the checks before release have found."""
+    for check in checks[:_MAX_CHECKS]:
+        console.print_wrapped(f"{check.message} Samples: {listed(check.samples, 8)}.", "CHECK: ")
+    if len(checks) > _MAX_CHECKS:
+        console.print_wrapped(f"For the other {len(checks) - _MAX_CHECKS:,} checks, use --json.")
 
 
 def _print_changed_line(event: MembersChanged, well: str) -> None:
@@ -143,7 +156,7 @@ def _print_changed_line(event: MembersChanged, well: str) -> None:
         console.print_wrapped(
             f"It may also hold {listed(event.unsure)}: a positive could be due to that, and a "
             "negative does not clear it. If you find out, withdraw again with --pooled or "
-            "--not-pooled, or record the test with --as-issued."
+            f"--not-pooled, or give its result with --with {event.unsure[0]}."
         )
 
 
@@ -197,7 +210,8 @@ def _print_results(outcome: "Outcome", dry_run: bool) -> None:
         if dry_run or (e.source and e.new_value != Result.NEGATIVE and not e.void)
     ]
     if rows:
-        print_long_table(["Test", "Well", "Result", "Ct and remarks"], rows, "--json")
+        measure = "Value" if any(event.measurement.values for event in recorded) else "Ct"
+        print_long_table(["Test", "Well", "Result", f"{measure} and remarks"], rows, "--json")
     for event in outcome.events_of(ResultCorrected):
         change = f"{event.old_value or 'no result'} to {_result_or_void(event)}"
         if event.samples is not None:
@@ -225,7 +239,7 @@ def _result_or_void(event: ResultEvent) -> str:
 
 
 def _remarks(event: ResultEvent) -> str:
-    return "; ".join(filter(None, [describe_cts(event.cts), event.reason]))
+    return "; ".join(filter(None, [describe_measurement(event.measurement), event.reason]))
 
 
 def _print_calls(changes: Sequence["CallChange"]) -> None:
@@ -248,6 +262,8 @@ def _print_calls(changes: Sequence["CallChange"]) -> None:
 
 
 def with_ct(sample_id: str, call: Call) -> str:
-    """Return a sample's ID, followed by the Cts of its call if it has any."""
+    """Return a sample's ID, followed by the Cts or values of its call if it has any."""
+    if call.values:
+        return f"{sample_id} ({describe_values(call.values)})"
     cts = [f"{each.ct:.1f}" for each in call.each.values() if each.ct]
     return f"{sample_id} (Ct {' and '.join(cts)})" if cts else sample_id

@@ -1,0 +1,263 @@
+"""Checks before release, which look for signs of a mistake at the bench.
+
+Each is a function of what was recorded, and none changes a call. A check that uses Cts works for
+each target, and says nothing where there is no Ct.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+from screener.analyser_words import shows_resistance
+from screener.domain.block import Block
+from screener.domain.call import PENDING, Basis, CallStatus
+from screener.domain.ids import parse_well
+from screener.domain.plate import Plate, TestRef
+from screener.domain.test import Test
+from screener.panel import Result
+from screener.plan import risk_of_any
+from screener.settings import Settings
+
+WEAK_CT = 30  # From this Ct on, a positive is weak enough to have been carried over.
+CARRY_OVER_CYCLES = 15
+LATE_CONTROL_CYCLES = 5
+_FEWEST_CONTROLS = 3  # A median of fewer internal controls says little.
+# A plate has too many positives if they would be this unlikely even at this multiple of the risks.
+_UNLIKELY, _RISK_MULTIPLE, _FEWEST_POSITIVES = 1e-3, 3, 4
+_LEAST_RISK = 1e-3
+
+
+class Check(NamedTuple):
+    """Something that a check has found, and what the technician can do about it."""
+
+    kind: str
+    batch_id: int
+    test_id: str | None  # None if it is about a whole plate.
+    message: str
+    samples: Sequence[str]
+    batch: str = ""  # The batch's name, which is known once the check is stored.
+
+    def as_dict(self) -> dict[str, Any]:
+        """Return the check as commands print it in JSON."""
+        names = "kind", "batch", "test_id", "message", "samples"
+        return {name: getattr(self, name) for name in names}
+
+
+def check_block(block: Block) -> list[Check]:
+    """Return what the checks find among the tests of one block."""
+    found: list[Check] = []
+    for test in block.tests.values():
+        if test.panel and Result.POSITIVE in test.panel.values():
+            checks = [_void_positive] if test.void else [_pool_ct, _lost_resistance]
+            found += [finding for check in checks for finding in check(block, test)]
+    return found
+
+
+def check_plate(plate: Plate, refs: Sequence[TestRef]) -> list[Check]:
+    """Return what the checks find among the tests of one plate."""
+    if plate.failure:
+        return []
+    read = [ref for ref in refs if ref.test.panel]
+    found = list(_many_positives(plate, read))
+    if not plate.settings.cartridges:  # Cartridges have no neighbours, and no common run.
+        found += [*_carry_over(read, plate.settings), *_late_control(read, plate.settings)]
+    return found
+
+
+def _about(kind: str, block: Block, test: Test, message: str) -> Check:
+    return Check(kind, block.batch_id, test.id, message, block.sample_ids(test.possible_members))
+
+
+def _internal_control(test: Test, settings: Settings) -> str | None:
+    configured = settings.assay.internal_control if settings.assay else None
+    return test.measurement.internal_control or configured
+
+
+def _mean_ct(replicates: Iterable[float | None]) -> float | None:
+    amplified = [ct for ct in replicates if ct]
+    return sum(amplified) / len(amplified) if amplified else None
+
+
+def target_cts(test: Test, settings: Settings) -> dict[str, float]:
+    """Return the Ct of each target that amplified. The internal control is no target."""
+    named = {name for analyte, targets in settings.targets.items() for name in (analyte, *targets)}
+    cts = {target: _mean_ct(replicates) for target, replicates in test.measurement.cts.items()}
+    cts.pop(_internal_control(test, settings) or "", None)
+    if named.intersection(cts):  # Any other target of the file is no part of the assay.
+        cts = {target: ct for target, ct in cts.items() if target in named}
+    return {target: ct for target, ct in cts.items() if ct}
+
+
+def predicted_ct(member_cts: Sequence[float], pool_size: int) -> float:
+    """Return the Ct of a pool, given the Cts of those of its members that amplified."""
+    return -math.log2(sum(2**-ct for ct in member_cts) / pool_size)
+
+
+def member_cts(block: Block, pool: Test) -> dict[str, list[float]]:
+    """Return, by target, the Cts of a pool's members in their own tests.
+
+    The result is empty unless every member has an answer, and every positive one has a Ct.
+    """
+    own_cts: dict[int, dict[str, float]] = {}
+    for test in block.tests.values():
+        if test.measurement.cts and test.result is not Result.INVALID and test.sole_sample:
+            cts = target_cts(test, block.settings)
+            own_cts[test.sole_sample] = cts | own_cts.get(test.sole_sample, {})
+    by_target: dict[str, list[float]] = {}
+    for sample in pool.possible_members:
+        for call in block.calls.get(sample, PENDING).each.values():
+            measured = call.basis is Basis.INDIVIDUAL and own_cts.get(sample)
+            if call.status is not CallStatus.NEGATIVE and not measured:
+                return {}
+        for target, ct in own_cts.get(sample, {}).items():
+            by_target.setdefault(target, []).append(ct)
+    return by_target
+
+
+def _pool_ct(block: Block, pool: Test) -> Iterator[Check]:
+    """Compare a positive pool's Ct with the Ct that its members predict."""
+    if not (pool.measurement.cts and pool.pooled) or pool.strays:
+        return
+    of_members, differences = member_cts(block, pool), {}
+    for target, ct in target_cts(pool, block.settings).items():
+        if target in of_members:
+            differences[target] = ct, ct - predicted_ct(of_members[target], pool.size)
+    for target, (ct, difference) in differences.items():
+        if abs(difference) > block.settings.ct_tolerance:
+            if difference < 0:
+                side, cause = "earlier", "A positive may have been missed, or a tube swapped"
+            else:
+                side, cause = "later", "The pool may have been inhibited, or a tube did not go in"
+            message = (
+                f"{pool.id} has Ct {ct:.1f} for {target}, which is {abs(difference):.1f} cycles "
+                f"{side} than its members predict. {cause}. Check the tubes, and retest its "
+                "members."
+            )
+            yield _about("pool_ct", block, pool, message)
+
+
+def _void_positive(block: Block, void: Test) -> Iterator[Check]:
+    """Notice a well that was positive on a failed plate, if its repeat is negative."""
+    positive = [name for name, result in (void.panel or {}).items() if result is Result.POSITIVE]
+    for repeat in block.tests.values():
+        valid = repeat.pool == void.pool and repeat.panel and not repeat.void
+        if valid and any((repeat.panel or {})[name] is Result.NEGATIVE for name in positive):
+            message = (
+                f"{void.id} was positive on the failed plate {void.plate}, and its repeat "
+                f"{repeat.id} is negative. One of the two is wrong. Unless contamination explains "
+                "the first, retest its members."
+            )
+            yield _about("void_positive", block, void, message)
+            return
+
+
+def _lost_resistance(block: Block, pool: Test) -> Iterator[Check]:
+    """Notice a pool that showed resistance, if all its members are done and none of them does."""
+    if not (pool.pooled and shows_resistance(pool.measurement.instrument_result)):
+        return
+    calls = [block.calls.get(sample, PENDING) for sample in pool.possible_members]
+    if all(call.made and not shows_resistance(call.instrument_result or "") for call in calls):
+        message = (
+            f"The pool {pool.id} showed resistance ({pool.measurement.instrument_result}), and "
+            "none of its members does. Check their results, and retest the positive ones."
+        )
+        yield _about("resistance", block, pool, message)
+
+
+def _carry_over(read: Sequence[TestRef], settings: Settings) -> Iterator[Check]:
+    """Notice a weak positive that lies beside a much stronger well."""
+    by_well = {parse_well(test.well): test for test, _ in read if test.ct}
+    for test, block in read:
+        if not (block and test.ct and test.result is Result.POSITIVE):
+            continue
+        row, column = parse_well(test.well) or (0, 0)
+        beside = [(row - 1, column), (row + 1, column), (row, column - 1), (row, column + 1)]
+        weak = {name: ct for name, ct in target_cts(test, settings).items() if ct >= WEAK_CT}
+        sources = [
+            (source_ct, other, target, weak[target])
+            for other in (by_well[well] for well in beside if weak and well in by_well)
+            for target, source_ct in target_cts(other, settings).items()
+            if weak.get(target, 0) - source_ct >= CARRY_OVER_CYCLES
+        ]
+        if sources:
+            source_ct, other, target, ct = min(sources, key=lambda source: source[0])
+            message = (
+                f"{test.id} in {test.plate} {test.well} is a weak positive (Ct {ct:.1f} for "
+                f"{target}) beside {other.well} (Ct {source_ct:.1f}). That may be contamination "
+                "from its neighbour. Retest it."
+            )
+            yield _about("carry_over", block, test, message)
+
+
+def _late_control(read: Sequence[TestRef], settings: Settings) -> Iterator[Check]:
+    """Notice a negative whose internal control is much later than those of the plate's others."""
+    cts = {
+        test.id: ct
+        for test, _ in read
+        if (ct := _mean_ct(test.measurement.cts.get(_internal_control(test, settings) or "", ())))
+    }
+    if len(cts) < _FEWEST_CONTROLS:
+        return
+    ordered = sorted(cts.values())
+    median = (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
+    for test, block in read:
+        delay = cts.get(test.id, 0) - median
+        if block and test.result is Result.NEGATIVE and delay > LATE_CONTROL_CYCLES:
+            message = (
+                f"{test.id} in {test.plate} {test.well} is negative, but its internal control is "
+                f"{delay:.1f} cycles later than the plate's median. Inhibition may have hidden a "
+                "positive. Retest its members."
+            )
+            yield _about("late_control", block, test, message)
+
+
+def _many_positives(plate: Plate, read: Sequence[TestRef]) -> Iterator[Check]:
+    """Notice a plate with far more positive tests than the samples' risks allow."""
+    valid = [(test, block) for test, block in read if block and test.result is not Result.INVALID]
+    positives = [(test, block) for test, block in valid if test.result is Result.POSITIVE]
+    if len(positives) < _FEWEST_POSITIVES:
+        return
+    chances = [_chance_of_positive(block, test) for test, block in valid]
+    if len(positives) <= sum(chances) or _chance_of_at_least(len(positives), chances) >= _UNLIKELY:
+        return
+    message = (
+        f"{len(positives)} of the {len(valid)} tests of {plate.name} are positive, which is far "
+        "more than the samples' risks allow. Look for contamination, and check that the results "
+        "are those of this run."
+    )
+    samples: dict[int, list[str]] = {}
+    for test, block in positives:
+        samples.setdefault(block.batch_id, []).extend(block.sample_ids(test.possible_members))
+    for batch_id, ids in samples.items():
+        yield Check("many_positives", batch_id, None, message, list(dict.fromkeys(ids)))
+
+
+def _chance_of_positive(block: Block, test: Test) -> float:
+    """Return a generous chance that a test is positive, given the results of earlier stages."""
+
+    def chance_of_any(samples: Iterable[int]) -> float:
+        risks = (max(block.samples[sample].risk, _LEAST_RISK) for sample in samples)
+        return risk_of_any(min(_RISK_MULTIPLE * risk, 1) for risk in risks)
+
+    inside, earlier = set(test.possible_members), block.tests.values()
+    earlier_tests = [other for other in earlier if other.stage < test.stage]
+    cleared = {
+        n for other in earlier_tests if other.result is Result.NEGATIVE for n in other.members
+    }
+    chance = chance_of_any(inside)
+    for other in earlier_tests:
+        left = set(other.possible_members) - cleared
+        if other.result is Result.POSITIVE and left & inside:
+            chance = max(chance, chance_of_any(left & inside) / chance_of_any(left))
+    return chance
+
+
+def _chance_of_at_least(count: int, chances: Sequence[float]) -> float:
+    """Return the chance that at least `count` of these independent events happen."""
+    exactly = [1.0] + [0.0] * (count - 1)  # The chance of exactly 0, 1, ... events so far.
+    for chance in chances:
+        exactly = [
+            now * (1 - chance) + one_fewer * chance
+            for now, one_fewer in zip(exactly, [0.0, *exactly], strict=False)
+        ]
+    return 1 - sum(exactly)

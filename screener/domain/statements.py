@@ -1,0 +1,186 @@
+"""Apply what a person says about the tubes when they give results."""
+
+from collections.abc import Collection, Iterator, Sequence
+from typing import NamedTuple
+
+from screener.domain.block import Block
+from screener.domain.events import Event
+from screener.domain.membership import said_in, state_membership
+from screener.domain.plate import Records
+from screener.domain.test import Membership, SampleRef, Test, TestState
+from screener.domain.tubes import open_own_test, retest
+from screener.errors import Hint, Message, ScreenerError
+from screener.text import listed
+
+BlockTest = tuple[Test, Block]
+
+
+class TubeStatements(NamedTuple):
+    """What a command says about tubes. Each is named by its sample ID, or as TEST:SAMPLE."""
+
+    with_: Collection[str] = ()  # These went in, even if they were issued for another test.
+    without: Collection[str] = ()  # These did not go in.
+    as_issued: bool = False  # Every unsure or unscanned tube went in.
+    went_in: Collection[str] = ()  # These went in, if they are unscanned. Others are ignored.
+
+
+class AppliedStatements(NamedTuple):
+    """What `apply_statements` did."""
+
+    events: list[Event]
+    was_pooled: dict[str, bool]  # For each test whose tubes changed: whether it was a pool before.
+    not_scanned: dict[str, list[str]]  # By test: tubes that lack a scan, and are said to be in.
+    assumed_in: list[str]  # The tubes that `as_issued` counts as in, each with its test.
+    notes: list[str]
+
+
+def unscanned_tubes(records: Records, test: Test, block: Block) -> tuple[int, ...]:
+    """Return the tubes that should have been scanned into a test without a result, and were not."""
+    expected = block.settings.require_scans or records.plate(test.plate).has_scans
+    return test.tubes_that_are(Membership.IN_BY_ISSUE) if expected and not test.panel else ()
+
+
+def apply_statements(
+    records: Records, tests: Sequence[BlockTest], said: TubeStatements, reason: str | None
+) -> AppliedStatements:
+    """Apply the statements to the tests that the command answers.
+
+    This comes before their results are judged, because a test's tubes decide its cut-off.
+    """
+    applied = AppliedStatements([], {}, {}, [], [])
+    if not any(said):
+        return applied
+    named_in = [_resolve(name.strip(), tests, going_in=True) for name in said.with_]
+    named_out = [_resolve(name.strip(), tests, going_in=False) for name in said.without]
+    for test_id, sample_id in set(named_in).intersection(named_out):
+        raise ScreenerError(
+            f"{sample_id} is said to be both in and out of {test_id}. If it went into another "
+            "well, name that well's test.",
+            Hint(with_=f"TEST:{sample_id}", without=sample_id),
+        )
+    new_strays, kept_out = [], []
+    for test, block in tests:
+        going_in = [sample_id for test_id, sample_id in named_in if test_id == test.id]
+        going_out = [sample_id for test_id, sample_id in named_out if test_id == test.id]
+        numbers = {block.samples[sample].id: sample for sample in test.tubes}
+        unscanned = unscanned_tubes(records, test, block)
+        statements = {}
+        for sample_id, sample in numbers.items():
+            is_stray_elsewhere = any(name == sample_id for _, name in named_in)
+            if sample_id in going_out:
+                statements[sample] = Membership.OUT
+            elif sample_id in going_in or (
+                sample in unscanned and _names(said.went_in, test, sample_id)
+            ):
+                statements[sample] = said_in(test, sample)
+            elif said.as_issued and not is_stray_elsewhere:
+                if sample in test.unsure or sample in unscanned:
+                    statements[sample] = Membership.IN_BY_WORD
+                    applied.assumed_in.append(f"{sample_id} ({test.id})")
+                elif test.tubes[sample] is Membership.OUT:
+                    kept_out.append(f"{sample_id} ({test.id})")
+        strays = {name: ref for name, ref in test.strays.items() if name not in going_out}
+        for sample_id in going_in:
+            if sample_id not in numbers and sample_id not in strays:
+                stray_block, stray = _find_stray(records, test, block, sample_id)
+                strays[sample_id] = SampleRef(stray_block.batch_id, stray_block.number, stray)
+                new_strays.append((stray_block, stray, test, block))
+        if vouched := [n for n in unscanned if statements.get(n) is Membership.IN_BY_WORD]:
+            applied.not_scanned[test.id] = block.sample_ids(vouched)
+        was_pooled = test.pooled
+        if changes := state_membership(block, test, statements, reason, strays):
+            applied.events.extend(changes)
+            applied.was_pooled[test.id] = was_pooled
+    for stray_block, stray, host, host_block in new_strays:
+        applied.events.extend(_follow_up_stray(stray_block, stray, host, host_block))
+    applied.notes.extend(_notes(applied.assumed_in, kept_out))
+    return applied
+
+
+def _names(names: Collection[str], test: Test, sample_id: str) -> bool:
+    """Return whether the sample is among the names, by its ID alone or as TEST:SAMPLE."""
+    prefixes = "", f"{test.id}:", f"{test.id.lower()}:"
+    return any(f"{prefix}{sample_id}" in names for prefix in prefixes)
+
+
+def _resolve(name: str, tests: Sequence[BlockTest], *, going_in: bool) -> tuple[str, str]:
+    """Return the test ID and the sample ID that SAMPLE or TEST:SAMPLE means."""
+    found = [
+        (test.id, sample_id)
+        for test, block in tests
+        for sample_id in [*block.sample_ids(test.tubes), *test.strays]
+        if _names([name], test, sample_id)
+    ]
+    if len(found) > 1:
+        example = f"{found[0][0]}:{name}"
+        raise ScreenerError(
+            f"{name} is listed in tests {listed(test_id for test_id, _ in found)}. Name each test "
+            f"that it {'went into' if going_in else 'missed'}.",
+            Hint(with_=example) if going_in else Hint(without=example),
+        )
+    if found:
+        return found[0]
+    if not going_in:
+        raise ScreenerError(
+            f"{name} is said to have been left out, but it is in none of these tests. Check the "
+            "ID, and give the result of the test that it was meant for."
+        )
+    test_id, _, sample_id = name.partition(":")
+    if sample_id and any(test.id == test_id.upper() for test, _ in tests):
+        return test_id.upper(), sample_id
+    if len(tests) == 1:
+        return tests[0][0].id, name
+    raise ScreenerError(
+        f"{name} is listed in none of these tests. If it went into one of their wells by mistake, "
+        "name that test too. If that was a control's well, void the plate.",
+        Hint(with_="TEST:SAMPLE"),
+    )
+
+
+def _find_stray(records: Records, host: Test, block: Block, sample_id: str) -> tuple[Block, int]:
+    """Return the sample whose tube went into `host`: the likeliest, if batches share its ID."""
+    if not (samples := records.samples_with_id(sample_id)):
+        raise ScreenerError(
+            f"There is no sample '{sample_id}' in any batch, so it cannot be added to {host.id}. "
+            "Check the ID."
+        )
+
+    def likelihood(candidate: tuple[Block, int]) -> tuple[bool, bool]:
+        other, sample = candidate
+        tests = other.tests.values()
+        on_plate = any(test.plate == host.plate and sample in test.tubes for test in tests)
+        return on_plate, other.batch_id == block.batch_id
+
+    return max(samples, key=likelihood)
+
+
+def _follow_up_stray(block: Block, sample: int, host: Test, host_block: Block) -> Iterator[Event]:
+    """Make a stray tube unsure in the test that it was meant for, and give it a test of its own."""
+    reason = f"it went into {host.id} by mistake"
+    issued = [test for test in block.tests.values() if sample in test.tubes]
+    meant_for = [test for test in issued if test.plate == host.plate]
+    if issued and not meant_for:
+        # A tube that was held back from the host's stage was meant for no test.
+        last_stage = issued[-1].stage
+        was_held = block.batch_id == host_block.batch_id and last_stage < host.stage
+        meant_for = [
+            test
+            for test in issued
+            if test.state is TestState.OPEN or (test.stage == last_stage and not was_held)
+        ]
+    for test in meant_for:
+        if test.tubes[sample] in (Membership.IN_BY_ISSUE, Membership.IN_BY_SCAN):
+            yield from state_membership(block, test, {sample: Membership.UNSURE}, reason)
+    if sample not in block.unavailable and not open_own_test(block, sample):
+        yield from retest(block, sample, reason)
+
+
+def _notes(assumed_in: Sequence[str], kept_out: Sequence[str]) -> Iterator[str]:
+    if assumed_in:
+        yield f"Counted as in, without a scan or a word on each: {listed(assumed_in, 400)}."
+    if kept_out:
+        yield Message(
+            f"Said earlier to be out, and still out: {listed(kept_out, 400)}. If one of them did "
+            "go in, name it.",
+            Hint("correct", "TEST=RESULT", with_="SAMPLE", reason="TEXT"),
+        )
