@@ -15,6 +15,7 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/vulture
+	npx --yes @biomejs/biome@2.6.11 check --error-on-warnings
 
 .venv/pyvenv.cfg:
 	$(PYTHON) -m venv .venv
