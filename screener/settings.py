@@ -150,7 +150,8 @@ def _shape(value: Any, path: KeyPath) -> str:
     return f"{match[1]}x{match[2]}"
 
 
-_READING = Scope.COMMAND | Scope.PLATE | Scope.RESULTS
+# The scopes of the settings that say how a results file is read.
+_RESULT_FILE_SCOPES = Scope.COMMAND | Scope.PLATE | Scope.RESULTS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -171,7 +172,9 @@ class Settings:
     specificity: float | None = _setting(Scope.DESIGN, _accuracy)
     min_sensitivity: float | None = _setting(Scope.DESIGN, _accuracy)
     min_sample_sensitivity: float | None = _setting(Scope.DESIGN, _accuracy)
-    analytes: Mapping[str, Sequence[str]] | None = _setting(Scope.BATCH | _READING, _analytes)
+    analytes: Mapping[str, Sequence[str]] | None = _setting(
+        Scope.BATCH | _RESULT_FILE_SCOPES, _analytes
+    )
     analyte_accuracy: Mapping[str, Mapping[str, Any]] | None = _setting(
         Scope.DESIGN, _analyte_accuracy
     )
@@ -184,10 +187,10 @@ class Settings:
     ct_tolerance: float = _setting(Scope.BATCH, validate.positive_number, 4.0)
     cartridges: bool = _setting(Scope.BATCH | Scope.PLATE, validate.boolean, False)
     lis: Mapping[str, Any] | None = _setting(Scope.COMMAND, checked_lis)
-    assay: Assay | None = _setting(_READING, checked_assay)  # noqa: RUF009
-    result_columns: Mapping[str, Any] | None = _setting(_READING, checked_result_columns)
-    result_format: str | Mapping[str, Any] | None = _setting(_READING, _result_format)
-    pass_flags: tuple[str, ...] = _setting(_READING, validate.list_of(validate.text), ())
+    assay: Assay | None = _setting(_RESULT_FILE_SCOPES, checked_assay)  # noqa: RUF009
+    result_columns: Mapping[str, Any] | None = _setting(_RESULT_FILE_SCOPES, checked_result_columns)
+    result_format: str | Mapping[str, Any] | None = _setting(_RESULT_FILE_SCOPES, _result_format)
+    pass_flags: tuple[str, ...] = _setting(_RESULT_FILE_SCOPES, validate.list_of(validate.text), ())
     other_wells: tuple[str, ...] = _setting(Scope.COMMAND, validate.list_of(validate.text), ())
     refuse_stray_signal: bool = _setting(Scope.COMMAND, validate.boolean, False)
     tube_volume: float | None = _setting(Scope.DESIGN, validate.positive_number)

@@ -19,9 +19,9 @@ class Hold(StrEnum):
 
     TAKEN_BACK = "its released call no longer stands, and it has no new one yet"
     DISCORDANT = "discordant: its results disagree"
-    IN_WORK = "a further test of it is due or awaited"
+    TEST_PENDING = "a further test of it is due or awaited"
     UNEXPLAINED = "a positive test that it was in is still unexplained"
-    OWN_WORK = "the reviewer entered a result behind it"
+    ENTERED_BY_REVIEWER = "the reviewer entered a result behind it"
 
 
 class ReleaseItem(NamedTuple):
@@ -38,7 +38,7 @@ class ReleaseItem(NamedTuple):
     @property
     def can_be_included(self) -> bool:
         """Whether a person may release the call despite its hold."""
-        return self.hold is not Hold.OWN_WORK
+        return self.hold is not Hold.ENTERED_BY_REVIEWER
 
 
 class Release(NamedTuple):
@@ -102,13 +102,13 @@ def unreleased_calls(
         if not (correction_owed(block, sample) if sample in block.released else call.made):
             continue
         if needs_second_reviewer and any(map(entered_by_reviewer, _tests_behind(block, sample))):
-            yield sample, Hold.OWN_WORK
+            yield sample, Hold.ENTERED_BY_REVIEWER
         elif not call.made:
             yield sample, Hold.TAKEN_BACK
         elif sample in block.rejected:  # No further result can change that call.
             yield sample, None
         elif sample in in_progress or not all(each.made for each in call.each.values()):
-            yield sample, Hold.IN_WORK
+            yield sample, Hold.TEST_PENDING
         elif call.discordant:
             yield sample, Hold.DISCORDANT
         else:
@@ -145,7 +145,7 @@ def tubes_still_needed(block: Block) -> set[int]:
     return block.samples_in_progress() | _in_unexplained_positives(block)
 
 
-def is_final(call: Call) -> bool:
+def needs_no_retest(call: Call) -> bool:
     """Return whether nothing about the call invites a retest."""
     return not call.discordant and all(
         each.basis in (Basis.POOL, Basis.INDIVIDUAL) for each in call.each.values()

@@ -34,7 +34,7 @@ def escape_formula(cell: str) -> str:
 
 
 def unescape_formula(cell: str) -> str:
-    """Return the cell without the apostrophe that `defused` added, if it has one."""
+    """Return the cell without the apostrophe that `escape_formula` added, if it has one."""
     return cell[1:] if cell.startswith("'") and escape_formula(cell[1:]) == cell else cell
 
 
@@ -139,7 +139,7 @@ class PendingFiles:
                 temporary.replace(target)
 
     def _restore_old_files(self) -> list[str]:
-        """Undo `make_way`, and return a sentence for each file that could not be moved back."""
+        """Move the old files back, and return a sentence for each one that could not be moved."""
         failures = []
         while self._moved_aside:
             target, old = self._moved_aside.popitem()
@@ -160,8 +160,9 @@ def pending_files(failure_advice: str = "") -> Iterator[PendingFiles]:
     """Yield a PendingFiles whose files get their final names only if the block succeeds.
 
     To tie the files to a transaction, open the transaction inside this block, and call
-    `make_way()` before it commits. Even if the process is killed, no file then disagrees with the
-    database. `failure_advice` is added to the error if a file still fails after the commit.
+    `move_old_files_aside()` before it commits. Even if the process is killed, no file then
+    disagrees with the database. `failure_advice` is added to the error if a file still fails
+    after the commit.
     """
     files = PendingFiles()
     try:

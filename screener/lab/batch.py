@@ -74,7 +74,7 @@ class Batch:
         with self._store() as store:
             awaiting, due = store.count_open_tests(), store.count_due_tests()
             notable, released = store.notable_calls(), store.released_ids(changed=False)
-            needed = {name for name, call in notable.items() if not release.is_final(call)}
+            needed = {name for name, call in notable.items() if not release.needs_no_retest(call)}
             if released:
                 for block in map(store.load_block, store.unfinished_blocks_with_releases()):
                     needed.update(block.sample_ids(release.tubes_still_needed(block)))

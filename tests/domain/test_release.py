@@ -8,7 +8,7 @@ from screener.domain.call import Basis, Call, CallStatus
 from screener.domain.release import (
     Hold,
     ReleaseItem,
-    is_final,
+    needs_no_retest,
     note_for,
     reported_analytes,
     reports_differ,
@@ -48,13 +48,13 @@ def test_a_call_is_held_while_its_retest_is_due():
     lab = pair()
     lab.finish()
     lab.retest("S1")
-    assert lab.unreleased() == {"S1": Hold.IN_WORK, "S2": None}
+    assert lab.unreleased() == {"S1": Hold.TEST_PENDING, "S2": None}
 
 
 def test_a_positive_is_held_while_another_analyte_is_pending():
     lab = MemoryLab([0.5], analytes=["CT", "NG"])
     lab.answer(S1="CT+NG:invalid")
-    assert lab.unreleased() == {"S1": Hold.IN_WORK}
+    assert lab.unreleased() == {"S1": Hold.TEST_PENDING}
 
 
 def test_a_lost_tube_is_held_while_it_is_unsure_in_an_open_test_but_a_rejected_one_is_not():
@@ -62,7 +62,7 @@ def test_a_lost_tube_is_held_while_it_is_unsure_in_an_open_test_but_a_rejected_o
     lab.issue()
     lab.withdraw("S1")
     lab.reject("S2")
-    assert lab.unreleased() == {"S1": Hold.IN_WORK, "S2": None}
+    assert lab.unreleased() == {"S1": Hold.TEST_PENDING, "S2": None}
 
 
 def test_a_changed_call_is_owed_until_its_correction_is_released():
@@ -85,7 +85,7 @@ def test_a_call_that_changes_and_changes_back_is_not_owed():
     assert lab.owed() == set() and lab.unreleased() == {}
 
 
-@pytest.mark.parametrize("required, hold", [(True, Hold.OWN_WORK), (False, None)])
+@pytest.mark.parametrize("required, hold", [(True, Hold.ENTERED_BY_REVIEWER), (False, None)])
 def test_a_second_reviewer_is_needed_for_every_call_that_rests_on_the_result(required, hold):
     lab = trio(second_reviewer=required)
     lab.finish({"S3"})
@@ -95,7 +95,7 @@ def test_a_second_reviewer_is_needed_for_every_call_that_rests_on_the_result(req
 
 def test_only_the_hold_for_a_second_reviewer_cannot_be_overridden():
     items = [ReleaseItem("S1", "monday", POOLED, hold=hold) for hold in Hold]
-    assert [item.hold for item in items if not item.can_be_included] == [Hold.OWN_WORK]
+    assert [item.hold for item in items if not item.can_be_included] == [Hold.ENTERED_BY_REVIEWER]
 
 
 @pytest.mark.parametrize(
@@ -129,7 +129,7 @@ def test_a_note_warns_of_a_discordant_presumptive_or_pooled_call():
     assert mixed.startswith("Presumptive") and mixed.endswith("Diluted.")
 
 
-def test_only_an_undisputed_call_from_a_test_is_final():
-    assert is_final(POOLED) and is_final(POSITIVE)
+def test_only_an_undisputed_call_from_a_test_needs_no_retest():
+    assert needs_no_retest(POOLED) and needs_no_retest(POSITIVE)
     for call in INFERRED, POOLED._replace(discordant=True), Call(CallStatus.INCONCLUSIVE):
-        assert not is_final(call)
+        assert not needs_no_retest(call)

@@ -77,7 +77,7 @@ def _print_review(review: "Review") -> None:
         console.print_wrapped(
             "To release a held call all the same, give --include SAMPLE and --reason."
         )
-    if any(item.hold is Hold.OWN_WORK for item in review.held):
+    if any(item.hold is Hold.ENTERED_BY_REVIEWER for item in review.held):
         console.print_wrapped(
             "Calls that rest on your entries need a colleague, who gives --operator NAME."
         )

@@ -17,7 +17,7 @@ WORD_LISTS = (
     "no_signal",
     "sample",
     "control",
-    "kept",
+    "kept",  # What the "omit" column says of a well that the operator did not omit.
     "empty",
 )
 CHECK_LISTS = ("refuse", "invalid", "flag", "positive", "negative", "amplified", "ok")
@@ -42,7 +42,7 @@ class Format:
 
     name: str
     by_hand: bool = False  # People type such files, and no instrument writes them.
-    needs: Sequence[Synonyms] = ()
+    needs: Sequence[Synonyms] = ()  # Other columns that a file must have to be in this format.
     columns: Mapping[str, Synonyms] = field(default_factory=dict)  # By role, such as "well".
     # These three are by target. The target is "" if each row names its own.
     ct: Mapping[str, Synonyms] = field(default_factory=dict)
@@ -57,7 +57,7 @@ class Format:
     title: Words = field(default_factory=Words)
     target_title: Words = field(default_factory=Words)
     record_title: Synonyms = ()
-    ends: Words = field(default_factory=Words)
+    ends: Words = field(default_factory=Words)  # A line that starts with one ends the table.
     other_tables: Sequence["Format"] = ()
     unchecked: Words = field(default_factory=Words)  # Targets whose rows raise no flag.
     controls: Words = field(default_factory=Words)  # Targets that are the analyser's own controls.
