@@ -17,6 +17,7 @@ from screener.domain.test import Test
 from screener.panel import Result
 from screener.plan import risk_of_any
 from screener.settings import Settings
+from screener.text import listed
 
 WEAK_CT = 30  # From this Ct on, a positive is weak enough to have been carried over.
 CARRY_OVER_CYCLES = 15
@@ -36,6 +37,12 @@ class Check(NamedTuple):
     message: str
     samples: Sequence[str]
     batch: str = ""  # The batch's name, which is known once the check is stored.
+    released: bool = False  # In a `Status`, whether the calls of all its samples have gone out.
+
+    def describe(self, most_samples: int = 8) -> str:
+        """Return the message, followed by the samples concerned."""
+        label = "Sample" if len(self.samples) == 1 else "Samples"
+        return f"{self.message} {label}: {listed(self.samples, most_samples)}."
 
     def as_dict(self) -> dict[str, Any]:
         """Return the check as commands print it in JSON."""

@@ -20,6 +20,7 @@ from screener.plan import Plan
 from screener.settings import Settings
 from screener.store import queries
 from screener.store.batches import BatchRow, BatchStore, SampleResult
+from screener.store.checks import load_checks
 from screener.store.events import chain_head, read_event_rows, read_events
 from screener.text import listed
 from screener.views.explanation import Explanation
@@ -79,6 +80,7 @@ class Batch:
                 for block in map(store.load_block, store.unfinished_blocks_with_releases()):
                     needed.update(block.sample_ids(release.tubes_still_needed(block)))
             disposable = [name for name in released if name not in needed]
+            gone_out = set(released)
             return Status(
                 batch=self.name,
                 started_at=store.row.started_at,
@@ -98,6 +100,10 @@ class Batch:
                 owed=store.released_ids(changed=True),
                 disposable=disposable,
                 keep=sorted(set(store.sample_ids()).difference(disposable)) if disposable else [],
+                checks=[
+                    check._replace(released=gone_out.issuperset(check.samples))
+                    for check in load_checks(store.db, self.id)
+                ],
             )
 
     def overlaps(self) -> list[str]:

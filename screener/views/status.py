@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from screener.domain.call import Call
+from screener.domain.checks import Check
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Status:
     owed: list[str] = field(default_factory=list)  # Samples whose released call has changed.
     disposable: list[str] = field(default_factory=list)  # Tubes that may be thrown away.
     keep: list[str] = field(default_factory=list)  # The other tubes, once any is disposable.
+    checks: list[Check] = field(default_factory=list)  # What the checks before release have found.
 
     @property
     def discordant(self) -> list[str]:
@@ -39,10 +41,16 @@ class Status:
         """How many calls are new, or have changed since their release."""
         return self.samples - self.counts["pending"] - self.released
 
+    @property
+    def checks_to_review(self) -> list[Check]:
+        """The findings that concern a sample whose call has yet to be released."""
+        return [check for check in self.checks if not check.released]
+
     def as_dict(self) -> dict[str, Any]:
         """Return the status as `screener status` prints it in JSON."""
         notable = [{"sample_id": name, **call.as_dict()} for name, call in self.notable.items()]
         return {
             **{item.name: getattr(self, item.name) for item in fields(self)},
             "notable": notable,
+            "checks": [check.as_dict() for check in self.checks],
         }

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from screener.cli import console, options, prompts, session
-from screener.cli.output.bench import print_progress, suggest_next_command, with_ct
+from screener.cli.output.bench import print_checks, print_progress, suggest_next_command, with_ct
 from screener.cli.session import DEFAULT_DB, open_lab
 from screener.text import counted, listed
 from screener.views.messages import describe_call, format_time
@@ -74,6 +74,12 @@ def _print_status(found: Status) -> None:
         console.print_wrapped(f"{words} [{len(names):,}]: {listed(names, 50)}.", "- ")
     if found.failed_plates:
         console.print_wrapped(f"Failed plates: {listed(found.failed_plates)}.")
+    print_checks(found.checks_to_review)
+    if earlier := [check.kind for check in found.checks if check.released]:
+        console.print_wrapped(
+            f"Released despite {counted(len(earlier), 'check')} "
+            f"({listed(dict.fromkeys(earlier))}). The report has the details."
+        )
     if found.released or found.owed:
         console.print_wrapped(
             f"Released: {found.released:,}. Made, and not released: {found.unreleased:,}."

@@ -144,7 +144,7 @@ def _print_outcome(outcome: "Outcome", dry_run: bool) -> None:
 def print_checks(checks: Sequence[Check]) -> None:
     """Print what the checks before release have found."""
     for check in checks[:_MAX_CHECKS]:
-        console.print_wrapped(f"{check.message} Samples: {listed(check.samples, 8)}.", "CHECK: ")
+        console.print_wrapped(check.describe(), "CHECK: ")
     if len(checks) > _MAX_CHECKS:
         console.print_wrapped(f"For the other {len(checks) - _MAX_CHECKS:,} checks, use --json.")
 

@@ -119,6 +119,11 @@ def _lists(data: ReportData) -> Iterator[PageList]:
             if c.call.discordant
         ],
     )
+    yield PageList(
+        "checks",
+        "Checks: signs of a mistake, which change no call",
+        [ListEntry(check.kind, check.describe(16)) for check in data.status.checks],
+    )
     for hold in Hold:
         if hold is not Hold.DISCORDANT:
             held = [ListEntry(c.name, c.short_status) for c in calls if c.hold is hold]
