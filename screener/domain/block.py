@@ -38,6 +38,9 @@ class Block(Observations):
     overlapping_pools: Sequence[str] = ()
     batch_id: int = 0
     released: dict[int, Call] = field(default_factory=dict)  # Each call as it last went out.
+    # Calls that did go out, or may have, under version 0.1 or before a restore.
+    earlier_reports: dict[int, Call] = field(default_factory=dict)
+    releases_unknown: bool = False  # A restore could not find out which calls had gone out.
     # `settle` derives the rest.
     calls: dict[int, Call] = field(default_factory=dict)  # A sample that has none is pending.
     # For each pool that is inferred to be positive, the ID of the positive test behind that.

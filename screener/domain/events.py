@@ -116,6 +116,7 @@ class DatabaseRestored(Event):
     phrase = "The database was restored from a backup"
     is_intervention = True
     last: Mapping[str, int]  # The last number that was given to a test, a plate and a release.
+    releases_unknown: bool | None = None  # The old file could not be read.
 
 
 # Events about a plate
@@ -443,16 +444,18 @@ def _call_of_format_1(words: str) -> Call:
     )
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
-class CallReleased(Event):
-    """A call went out. For a correction, `old_value` is the call that went out before."""
+class EntriesReviewed(Event):
+    """A person who cannot release a call reviewed what others had entered behind it."""
 
-    kind = "released"
-    release: int
-    chain_head: str
+    kind = "reviewed"
+    phrase = "The entries that others made were reviewed"
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class ReportEvent(Event):
+    """An event about a call that went out. `new_value` is that call in words."""
+
     call: Call
-    note: str | None = None
-    release_reason: str | None = None
 
     @property
     def detail(self) -> dict[str, Any]:
@@ -462,7 +465,32 @@ class CallReleased(Event):
     def from_stored(cls, columns: Mapping[str, Any], detail: Mapping[str, Any]) -> Self:
         return super().from_stored(columns, {**detail, "call": Call.from_fields(detail["call"])})
 
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class CallReleased(ReportEvent):
+    """A call went out. For a correction, `old_value` is the call that went out before."""
+
+    kind = "released"
+    release: int
+    chain_head: str
+    note: str | None = None
+    release_reason: str | None = None
+
     @property
     def phrase(self) -> str:
         what = "A correction was released" if self.old_value else "Released"
         return f"{what} as {self.new_value} in release {self.release}"
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class CallReportedEarlier(ReportEvent):
+    """A call went out before a restore, in this `release`, or may have under version 0.1."""
+
+    kind = "reported_earlier"
+    release: int | None = None
+
+    @property
+    def phrase(self) -> str:
+        if self.release is None:
+            return f"An earlier version called it {self.new_value}, which may have been reported"
+        return f"Released as {self.new_value} in release {self.release}, before the restore"

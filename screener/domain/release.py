@@ -1,12 +1,12 @@
 """The rules of release. The other rules make a call, and a person then releases it."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from enum import StrEnum
 from typing import NamedTuple
 
 from screener.domain.block import Block
-from screener.domain.call import Basis, Call, CallStatus
-from screener.domain.test import Test
+from screener.domain.call import PENDING, Basis, Call, CallStatus
+from screener.domain.test import SampleRef, Test
 from screener.settings import Settings
 
 # These go out with calls, so their wording must never change.
@@ -22,6 +22,9 @@ class Hold(StrEnum):
     TEST_PENDING = "a further test of it is due or awaited"
     UNEXPLAINED = "a positive test that it was in is still unexplained"
     ENTERED_BY_REVIEWER = "the reviewer entered a result behind it"
+    EARLIER_REPORT = "a different call of it may already have been reported"
+    RELEASES_UNKNOWN = "it may have been released before the database was restored"
+    NAMED_BY_CHECK = "a check names it"
 
 
 class ReleaseItem(NamedTuple):
@@ -81,38 +84,86 @@ def reports_differ(one: Call, other: Call) -> bool:
             name: (each.status, each.basis, each.ct)
             for name, each in reported_analytes(call).items()
         }
-        return [call.status, call.discordant, call.urgent_recollection, analytes]
+        measured = dict(call.values), call.instrument_result
+        return [call.status, call.discordant, call.urgent_recollection, analytes, measured]
 
     return report(one) != report(other)
 
 
+def previous_report(block: Block, sample: int) -> Call | None:
+    """Return the call that the sample's next release would correct, if there is one."""
+    if sample in block.released:
+        return block.released[sample]
+    # Version 0.1's call may never have been reported, so the same call goes out as a new one.
+    earlier = block.earlier_reports.get(sample)
+    return earlier if earlier and reports_differ(block.calls[sample], earlier) else None
+
+
 def correction_owed(block: Block, sample: int) -> bool:
-    """Return whether the sample's call has changed since it was released."""
-    return sample in block.released and reports_differ(block.calls[sample], block.released[sample])
+    """Return whether the sample's call has changed since it was reported."""
+    previous, call = previous_report(block, sample), block.calls.get(sample, PENDING)
+    # After a restore, a call that has gone out is pending until its results are entered again.
+    return previous is not None and (call.made or call.amended) and reports_differ(call, previous)
+
+
+class ReviewFacts(NamedTuple):
+    """What a review needs to know that the block itself does not hold."""
+
+    # Whether the reviewer entered something behind a sample's call that nobody else has reviewed.
+    entered_by_reviewer: Callable[[int], bool] = lambda sample: False
+    named_by_checks: Collection[str] = ()  # Sample IDs.
+    # The call of a tube that went into a well of this block by mistake: see `finished_call`.
+    call_of_stray: Callable[[SampleRef], Call] = lambda ref: PENDING
+
+
+NO_FACTS = ReviewFacts()
+
+
+def finished_call(block: Block, sample: int) -> Call:
+    """Return the sample's call, or a pending one while a test of the sample is due or awaited."""
+    return PENDING if sample in block.samples_in_progress() else block.calls.get(sample, PENDING)
 
 
 def unreleased_calls(
-    block: Block, entered_by_reviewer: Callable[[Test], bool] = lambda test: False
+    block: Block, facts: ReviewFacts = NO_FACTS
 ) -> Iterator[tuple[int, Hold | None]]:
     """Yield each sample whose call has yet to go out, with what holds it back, if anything."""
-    in_progress, unexplained = block.samples_in_progress(), _in_unexplained_positives(block)
+    settings, in_progress = block.settings, block.samples_in_progress()
     in_progress.update(*(test.unsure for test in block.open_tests()))
-    needs_second_reviewer = block.settings.second_reviewer
+    unexplained = _in_unexplained_positives(block) | _waiting_for_strays(block, facts)
     for sample, call in sorted(block.calls.items()):
-        if not (correction_owed(block, sample) if sample in block.released else call.made):
+        owed = correction_owed(block, sample)
+        if not owed and (sample in block.released or not call.made):
             continue
-        if needs_second_reviewer and any(map(entered_by_reviewer, _tests_behind(block, sample))):
+        if settings.second_reviewer and facts.entered_by_reviewer(sample):
             yield sample, Hold.ENTERED_BY_REVIEWER
         elif not call.made:
             yield sample, Hold.TAKEN_BACK
+        elif owed and sample in block.earlier_reports:
+            yield sample, Hold.EARLIER_REPORT
+        elif block.releases_unknown and sample not in block.released:
+            yield sample, Hold.RELEASES_UNKNOWN
         elif sample in block.rejected:  # No further result can change that call.
             yield sample, None
         elif sample in in_progress or not all(each.made for each in call.each.values()):
             yield sample, Hold.TEST_PENDING
         elif call.discordant:
             yield sample, Hold.DISCORDANT
+        elif sample in unexplained:
+            yield sample, Hold.UNEXPLAINED
+        elif settings.hold_on_checks and block.samples[sample].id in facts.named_by_checks:
+            yield sample, Hold.NAMED_BY_CHECK
         else:
-            yield sample, Hold.UNEXPLAINED if sample in unexplained else None
+            yield sample, None
+
+
+def _statuses(calls: Iterable[Call], analyte: str) -> set[CallStatus]:
+    return {call.each[analyte].status if analyte in call.each else call.status for call in calls}
+
+
+def _is_undecided(statuses: Collection[CallStatus]) -> bool:
+    """Return whether none of a test's tubes is positive yet, and one of them may still be."""
+    return CallStatus.PENDING in statuses and CallStatus.POSITIVE not in statuses
 
 
 def _in_unexplained_positives(block: Block) -> set[int]:
@@ -122,31 +173,35 @@ def _in_unexplained_positives(block: Block) -> set[int]:
     """
     found: set[int] = set()
     for proof in block.evidence().proofs:
-        calls = {n: call.each[proof.analyte] for n, call in block.calls.items() if call.made}
         for _, candidates in proof.positives:
-            statuses = {calls[n].status if n in calls else CallStatus.PENDING for n in candidates}
-            if CallStatus.PENDING in statuses and CallStatus.POSITIVE not in statuses:
+            calls = (block.calls.get(sample, PENDING) for sample in candidates)
+            if _is_undecided(_statuses(calls, proof.analyte)):
                 found |= candidates
     return found
 
 
-def _tests_behind(block: Block, sample: int) -> list[Test]:
-    """Return the tests that a call rests on. An inference rests on all those of its block."""
-    inferred = any(call.basis is Basis.INFERRED for call in block.calls[sample].each.values())
-    return [
-        test
-        for test in block.tests.values()
-        if test.panel and (inferred or sample in test.possible_members)
-    ]
+def _positives_with_strays(
+    block: Block, facts: ReviewFacts
+) -> Iterator[tuple[Test, frozenset[int], set[CallStatus]]]:
+    """Yield each positive test with a stray tube, its members, and the statuses of all tubes."""
+    if any(test.strays for test in block.tests.values()):
+        for proof in block.evidence().proofs:
+            for test, candidates in proof.positives_with_strays:
+                calls = [block.calls.get(sample, PENDING) for sample in candidates]
+                calls += map(facts.call_of_stray, test.strays.values())
+                yield test, candidates, _statuses(calls, proof.analyte)
 
 
-def tubes_still_needed(block: Block) -> set[int]:
-    """Return the tubes to keep even if their call is released, since a test of them may come."""
-    return block.samples_in_progress() | _in_unexplained_positives(block)
+def _waiting_for_strays(block: Block, facts: ReviewFacts) -> set[int]:
+    """Return the members of each positive test that a stray tube has yet to explain."""
+    found = _positives_with_strays(block, facts)
+    return set().union(*(members for _, members, statuses in found if _is_undecided(statuses)))
 
 
-def needs_no_retest(call: Call) -> bool:
-    """Return whether nothing about the call invites a retest."""
-    return not call.discordant and all(
-        each.basis in (Basis.POOL, Basis.INDIVIDUAL) for each in call.each.values()
-    )
+def unexplained_by_strays(block: Block, facts: ReviewFacts) -> dict[str, Test]:
+    """Return, by ID, the positive tests that neither a member nor a stray tube has explained."""
+    return {
+        test.id: test
+        for test, _, statuses in _positives_with_strays(block, facts)
+        if statuses.isdisjoint([CallStatus.POSITIVE, CallStatus.PENDING])
+    }

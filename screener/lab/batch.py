@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 from screener.domain import release, tubes
 from screener.domain.call import PENDING
+from screener.domain.disposal import disposable_tubes
 from screener.domain.events import BatchClosed, BatchReopened
 from screener.errors import ScreenerError
 from screener.files import output
@@ -16,6 +17,7 @@ from screener.lab.explain import explain
 from screener.lab.samples import find_sample
 from screener.lab.stage_files import STAGE_WAS_ISSUED, StageOutputs, write_stage_files
 from screener.lab.transaction import Transaction
+from screener.lab.upgrade import doubtful_calls
 from screener.plan import Plan
 from screener.settings import Settings
 from screener.store import queries
@@ -75,11 +77,14 @@ class Batch:
         with self._store() as store:
             awaiting, due = store.count_open_tests(), store.count_due_tests()
             notable, released = store.notable_calls(), store.released_ids(changed=False)
-            needed = {name for name, call in notable.items() if not release.needs_no_retest(call)}
-            if released:
-                for block in map(store.load_block, store.unfinished_blocks_with_releases()):
-                    needed.update(block.sample_ids(release.tubes_still_needed(block)))
-            disposable = [name for name in released if name not in needed]
+            block_of = store.blocks_by_sample() if released else {}
+            disposable = released and disposable_tubes(
+                released,
+                block_of=block_of,
+                notable_calls=notable,
+                unfinished_blocks=store.unfinished_blocks(),
+                needed_elsewhere=queries.needed_elsewhere(store.db, self.id),
+            )
             gone_out = set(released)
             return Status(
                 batch=self.name,
@@ -99,11 +104,12 @@ class Batch:
                 released=len(released),
                 owed=store.released_ids(changed=True),
                 disposable=disposable,
-                keep=sorted(set(store.sample_ids()).difference(disposable)) if disposable else [],
+                keep=sorted(block_of.keys() - set(disposable)) if disposable else [],
                 checks=[
                     check._replace(released=gone_out.issuperset(check.samples))
                     for check in load_checks(store.db, self.id)
                 ],
+                doubtful=doubtful_calls(store, notable),
             )
 
     def overlaps(self) -> list[str]:
@@ -234,6 +240,7 @@ class Batch:
 def _result_row(store: BatchStore, head: str, name: str, result: SampleResult) -> dict[str, Any]:
     call = result.call.as_dict()
     ct, analytes = call.pop("ct"), call.pop("analytes")
+    measured = {name: call.pop(name) for name in ("values", "instrument_result")}
     return {  # Scripts may count columns, so new ones go last.
         "sample_id": name,
         **call,
@@ -246,4 +253,5 @@ def _result_row(store: BatchStore, head: str, name: str, result: SampleResult) -
         "correction_owed": result.correction_owed,
         "ct": ct,
         "analytes": analytes or {name: PENDING.answer() for name in store.settings.analytes or ()},
+        **measured,
     }

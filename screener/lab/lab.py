@@ -360,7 +360,7 @@ class Lab:
         pending_files = output.pending_files("The release was recorded. Export it again.")
         with pending_files as files, self._begin(write=True, commit=not dry_run) as transaction:
             review = release_calls(transaction, batch, unique_ids(include), reason)
-            if previewed is not None and review.released != previewed.released:
+            if previewed is not None and not review.has_same_calls(previewed):
                 raise ScreenerError(_CHANGED_SINCE_PREVIEW)
             if dry_run:
                 review.number = None

@@ -1,22 +1,30 @@
 """Review the calls that are ready, and record their release."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Mapping
-from functools import cache
+from collections.abc import Collection, Iterable, Iterator, Mapping
 
+from screener.domain.block import Block
 from screener.domain.call import CallStatus
-from screener.domain.events import CallReleased
-from screener.domain.release import Release, ReleaseItem, note_for, unreleased_calls
-from screener.domain.test import SampleRef, Test
+from screener.domain.events import CallReleased, EntriesReviewed
+from screener.domain.release import (
+    Hold,
+    Release,
+    ReleaseItem,
+    note_for,
+    previous_report,
+    unexplained_by_strays,
+    unreleased_calls,
+)
+from screener.domain.test import SampleRef
 from screener.errors import Hint, ScreenerError
 from screener.lab.arguments import required_text
+from screener.lab.review_context import ReviewContext
 from screener.lab.transaction import Transaction
 from screener.store import queries, releases
 from screener.store.events import (
     append_events,
     chain_head,
     reasons_for_change,
-    result_events,
     utc_now,
 )
 from screener.text import listed
@@ -36,7 +44,9 @@ def release_calls(
     reason = None if reason is None else required_text(reason, "reason")
     batch_id = None if batch is None else transaction.choose_batch(batch).id
     review = Review(notes=list(_upgrade_old_batches(transaction, batch_id)))
-    candidates = dict(_candidates(transaction, batch_id))
+    context = ReviewContext(transaction)
+    blocks = [transaction.block(*key) for key in _blocks_to_review(transaction, batch_id)]
+    candidates = dict(_candidates(transaction, blocks, context))
     included = _included(candidates, include)
     ready = {}
     for ref in sorted(candidates, key=lambda ref: (ref.batch_id, candidates[ref].sample_id)):
@@ -47,14 +57,12 @@ def release_calls(
             review.held.append(item)
     review.released = list(ready.values())
     review.held.sort(key=lambda item: (item.batch, item.sample_id))
-    times = Counter(item.sample_id for item in review.released)
-    if twice := [sample_id for sample_id, count in times.items() if count > 1]:
-        review.notes.append(
-            f"Calls from more than one batch go out for {listed(twice)}. A system that knows only "
-            "the ID keeps whichever it reads last. To set their order, release each --batch alone."
-        )
+    review.checks = context.checks_about(candidates)
+    review.notes += _notes_on_shared_ids(transaction, ready)
+    review.notes += _notes_on_strays(blocks, context, ready)
     if ready:
         review.number = _store_release(transaction, ready, reason)
+    review.reviewed = _record_partial_reviews(transaction, candidates, context)
     return review
 
 
@@ -77,35 +85,76 @@ def _upgrade_old_batches(transaction: Transaction, batch_id: int | None) -> Iter
 
 
 def _candidates(
-    transaction: Transaction, batch_id: int | None
+    transaction: Transaction, blocks: Iterable[Block], context: ReviewContext
 ) -> Iterator[tuple[SampleRef, ReleaseItem]]:
     """Yield each call that is new, or has changed since its release."""
-    entered_by_reviewer = _entered_by_operator(transaction)
-    for batch, number in _blocks_to_review(transaction, batch_id):
-        block = transaction.block(batch, number)
-        for sample, hold in unreleased_calls(block, entered_by_reviewer):
+    for block in blocks:
+        for sample, hold in unreleased_calls(block, context.facts(block)):
             call = block.calls[sample]
             withdrawn = call.status is CallStatus.WITHDRAWN  # No analyte's result goes out then.
             item = ReleaseItem(
                 sample_id=block.samples[sample].id,
-                batch=transaction.batch_name(batch),
+                batch=transaction.batch_name(block.batch_id),
                 call=call,
-                previous=block.released.get(sample),
+                previous=previous_report(block, sample),
                 hold=hold,
                 note=None if withdrawn else note_for(call, block.settings),
             )
-            yield SampleRef(batch, number, sample), item
+            yield SampleRef(block.batch_id, block.number, sample), item
 
 
-def _entered_by_operator(transaction: Transaction) -> Callable[[Test], bool]:
-    """Return a check for whether the operator entered a test's result, or its controls'."""
+def _notes_on_shared_ids(transaction: Transaction, ready: Candidates) -> Iterator[str]:
+    """Yield notes on the calls whose sample ID also has a call in another batch."""
+    times = Counter(item.sample_id for item in ready.values())
+    if twice := [sample_id for sample_id, count in times.items() if count > 1]:
+        yield (
+            f"Calls from more than one batch go out for {listed(twice)}. A system that knows only "
+            "the ID keeps whichever it reads last. To set their order, release one batch at a time."
+        )
+    others = releases.answers_in_other_batches(transaction.db, list(ready))
+    differing: dict[tuple[str, ...], list[str]] = {}
+    for ref, item in ready.items():
+        if ref in others and others[ref][1] != item.call.status:
+            key = item.batch, item.call.status, *others[ref]
+            differing.setdefault(key, []).append(item.sample_id)
+    for (batch, status, other_batch, other_status), names in differing.items():
+        yield (
+            f"Going out as {status} from {batch}, and {other_status} in {other_batch}: "
+            f"{listed(names)}. Neither call corrects the other. If both are of one tube, tell the "
+            "receiver which one stands."
+        )
 
-    @cache
-    def entered(test_id: str) -> bool:
-        names = {event.operator.casefold() for event in result_events(transaction.db, test_id)}
-        return transaction.operator.casefold() in names
 
-    return lambda test: any(entered(t.id) for t in [test, *transaction.plate(test.plate).controls])
+def _notes_on_strays(
+    blocks: Iterable[Block], context: ReviewContext, ready: Candidates
+) -> Iterator[str]:
+    """Yield a note for each positive test with a stray tube that no positive call explains."""
+    for block in blocks:
+        for test in unexplained_by_strays(block, context.facts(block)).values():
+            refs = (SampleRef(block.batch_id, block.number, n) for n in test.possible_members)
+            if going_out := [ready[ref].sample_id for ref in refs if ref in ready]:
+                yield (
+                    f"{test.id} was positive, but neither its members nor {listed(test.strays)}, "
+                    "which went into it by mistake, tested positive. A positive may have been "
+                    f"missed among {listed([*going_out, *test.strays])}."
+                )
+
+
+def _record_partial_reviews(
+    transaction: Transaction, candidates: Candidates, context: ReviewContext
+) -> list[ReleaseItem]:
+    """Record the review of others' entries, behind calls that the reviewer's own entries hold."""
+    reviewed = {
+        ref: item
+        for ref, item in candidates.items()
+        if item.hold is Hold.ENTERED_BY_REVIEWER and len(context.unreviewed_authors(ref)) > 1
+    }
+    events = [
+        EntriesReviewed(batch_id=ref.batch_id, sample_id=item.sample_id, new_value=str(item.call))
+        for ref, item in reviewed.items()
+    ]
+    append_events(transaction.db, utc_now(), transaction.operator, events)
+    return list(reviewed.values())
 
 
 def _included(candidates: Candidates, include: Collection[str]) -> set[SampleRef]:

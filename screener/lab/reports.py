@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from datetime import datetime
 
+from screener.domain.release import unreleased_calls
+from screener.lab.review_context import ReviewContext
 from screener.lab.transaction import Transaction
 from screener.store import queries, statistics
 from screener.store.events import chain_head, read_events
@@ -19,10 +21,16 @@ def gather_report(transaction: Transaction, batch_id: int, status: Status) -> Re
     tally = Tally()
     for part in statistics.tally_by_stratum(db.conn, batch.row, status.analytes).values():
         tally.add(part)
+    context = ReviewContext(transaction)
     return ReportData(
         status=status,
         plan=batch.load_plan(blocks),
         blocks=blocks,
+        holds={
+            sample: hold
+            for block in blocks
+            for sample, hold in unreleased_calls(block, context.facts(block, for_operator=False))
+        },
         plates=plates,
         shared_with={
             plate.name: [transaction.batch_name(b) for b in plate.batch_ids if b != batch_id]

@@ -12,7 +12,7 @@ from screener.domain.plate import Plate, TestRef
 from screener.domain.release import correction_owed
 from screener.errors import Hint, Message, ScreenerError
 from screener.lab.arguments import normalize_id
-from screener.lab.upgrade import describe_upgrade, upgrade_batch
+from screener.lab.upgrade import describe_upgrade, mark_earlier_reports, upgrade_batch
 from screener.store import queries
 from screener.store.batches import BatchRow, BatchStore
 from screener.store.checks import load_checks, replace_checks
@@ -80,8 +80,11 @@ class Transaction:
         if self._writing and batch.row.needs_upgrade:
             blocks = list(batch.load_blocks())
             self._blocks.update({(batch_id, block.number): block for block in blocks})
-            notes = self.take_upgrade_notes()
+            notes, kept_no_releases = self.take_upgrade_notes(), batch.row.is_from_version_0_1
             (outcome,) = self.save(upgrade_batch(self, batch, blocks), whole_batches=[batch_id])
+            if kept_no_releases:
+                reported = list(mark_earlier_reports(self.db, blocks, outcome))
+                append_events(self.db, utc_now(), self.operator, reported)
             self._upgrade_notes = [*notes, *describe_upgrade(outcome)]
 
     def take_upgrade_notes(self) -> list[str]:

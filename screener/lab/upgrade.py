@@ -4,10 +4,11 @@ The schema is migrated when a database is opened, and that changes no call. A ba
 only when it is next written to or released, and each change is then an ordinary event.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from screener.domain import events
 from screener.domain.block import Block
+from screener.domain.call import CallStatus
 from screener.domain.events import Event, ResultEvent
 from screener.domain.membership import state_membership
 from screener.domain.plate import Records, update_void_tests
@@ -17,6 +18,7 @@ from screener.settings import Settings
 from screener.store.batches import RULES_VERSION, BatchStore
 from screener.store.database import Database
 from screener.store.events import read_events, result_events
+from screener.store.releases import set_earlier_report
 from screener.views.messages import describe_call
 from screener.views.outcome import Outcome
 
@@ -40,6 +42,43 @@ def upgrade_block(db: Database, block: Block) -> list[Event]:
     return [*_mark_lost_tubes_unsure(db, block), *_invalidate_misjudged_pools(db, block)]
 
 
+def doubtful_calls(batch: BatchStore, notable_ids: Iterable[str]) -> list[str]:
+    """Return the samples whose status an upgrade would change. Nothing is stored.
+
+    The rules of every version agree on a block in which all calls are plainly negative.
+    """
+    if not batch.row.needs_upgrade:
+        return []
+    block_of, found = batch.blocks_by_sample(), []
+    for block in map(batch.load_block, sorted({block_of[name] for name in notable_ids})):
+        before = dict(block.calls)
+        if batch.row.is_from_version_0_1:
+            upgrade_block(batch.db, block)
+        block.settle()
+        changed = (n for n, old in before.items() if old.status is not block.calls[n].status)
+        found += block.sample_ids(changed)
+    return sorted(found)
+
+
+def mark_earlier_reports(
+    db: Database, blocks: Sequence[Block], outcome: Outcome
+) -> Iterator[Event]:
+    """Remember each answer of version 0.1 that the upgrade changed, since it may have gone out."""
+    changed = {
+        sample_id: old
+        for sample_id, old, new in outcome.calls
+        if old.made and old.status is not new.status
+    }
+    for block in blocks:
+        for number, sample in block.samples.items():
+            if call := changed.get(sample.id):
+                block.earlier_reports[number] = call
+                set_earlier_report(db, block, number, None)
+                yield events.CallReportedEarlier(
+                    batch_id=block.batch_id, sample_id=sample.id, new_value=str(call), call=call
+                )
+
+
 def describe_upgrade(outcome: Outcome) -> Iterator[str]:
     """Yield a note for each result and each status that an upgrade has changed."""
     for event in outcome.events_of(events.TestJudgedAgain):
@@ -58,11 +97,12 @@ def _mark_lost_tubes_unsure(db: Database, block: Block) -> Iterator[Event]:
         sample_id, kind = block.samples[sample].id, events.SampleWithdrawn.kind
         withdrawal = next(read_events(db, batch_id=block.batch_id, sample_id=sample_id, kind=kind))
         for test in [test for test in block.tests.values() if sample in test.members]:
-            went_in = any(
-                result.id < withdrawal.id or result.samples is not None
-                for result in result_events(db, test.id)
+            # With its result, 0.1 could only say that all lost tubes were in, or that none was.
+            went_in = any(result.id < withdrawal.id for result in result_events(db, test.id))
+            would_be_cleared = block.calls[sample].status is CallStatus.WITHDRAWN and (
+                test.panel == {"": Result.NEGATIVE}
             )
-            if not went_in:
+            if would_be_cleared or not went_in:
                 reason = "an earlier version did not ask whether the lost tube had gone in"
                 yield from state_membership(block, test, {sample: Membership.UNSURE}, reason)
 

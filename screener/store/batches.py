@@ -134,15 +134,18 @@ class BatchStore:
             settings=self.settings,
             batch_id=self.row.id,
             closed=self.row.closed_reason is not None,
+            releases_unknown=bool(self.row.releases_unknown),
             inferred=json.loads(inferred),
             due=due,
         )
         sql = f"SELECT {rows.TEST_COLUMNS} FROM tests {where} ORDER BY serial"
         for row in self._query(sql, number):
             block.add_test(rows.read_test(*row))
-        sql = f"""SELECT number, withdrawn, rejected, retest, call, {rows.CALL_COLUMNS}
+        sql = f"""SELECT number, withdrawn, rejected, retest, earlier_report,
+                CASE WHEN release THEN coalesce(earlier_report, call) END, {rows.CALL_COLUMNS}
             FROM calls LEFT JOIN released USING (release, batch_id, tree, number) {where}"""
-        for sample, withdrawn, rejected, retest, released, *call in self._query(sql, number):
+        for row in self._query(sql, number):
+            sample, withdrawn, rejected, retest, earlier, released, *call = row
             block.calls[sample] = rows.read_call(*call)
             if withdrawn:
                 block.withdrawn.add(sample)
@@ -150,6 +153,8 @@ class BatchStore:
                 block.rejected.add(sample)
             if retest is not None:
                 block.retests[sample] = retest
+            if earlier:
+                block.earlier_reports[sample] = Call.from_fields(json.loads(earlier))
             if released:
                 block.released[sample] = Call.from_fields(json.loads(released))
         return block
@@ -239,11 +244,9 @@ class BatchStore:
         sql = "SELECT number FROM trees WHERE batch_id = ? AND due > 0 ORDER BY number"
         return self._column(sql)
 
-    def unfinished_blocks_with_releases(self) -> list[int]:
-        """Return the blocks that have a released call, and a test that is due or open."""
-        unfinished = {*self.blocks_with_due_tests(), *self.blocks_with_open_tests()}
-        sql = "SELECT DISTINCT tree FROM calls WHERE batch_id = ? AND release"
-        return [number for number in self._column(sql) if number in unfinished]
+    def unfinished_blocks(self) -> set[int]:
+        """Return the numbers of the blocks that have a test that is due or open."""
+        return {*self.blocks_with_due_tests(), *self.blocks_with_open_tests()}
 
     def count_open_tests(self) -> int:
         """Return how many tests await a result."""
@@ -274,6 +277,10 @@ class BatchStore:
         """Return the IDs of all the batch's samples."""
         return self._column("SELECT sample_id FROM samples WHERE batch_id = ?")
 
+    def blocks_by_sample(self) -> dict[str, int]:
+        """Return the number of each sample's block, by the sample's ID."""
+        return dict(self._query("SELECT sample_id, tree FROM samples WHERE batch_id = ?"))
+
     def sample_results(self, sample_id: str | None = None) -> dict[str, SampleResult]:
         """Return the result of every sample by its ID, or of just the one that is named."""
         sql = f"""SELECT sample_id, release, released_at, released_by, correction_owed,
@@ -296,7 +303,9 @@ class BatchStore:
 
     def released_ids(self, *, changed: bool) -> list[str]:
         """Return the IDs of the released samples whose call has changed since, or has not."""
+        # After a restore, a call that has gone out is pending until it is made again.
+        made = "" if changed else "AND status != 'pending'"
         sql = f"""SELECT sample_id FROM calls CROSS JOIN samples USING (batch_id, tree, number)
-            WHERE batch_id = ? AND {"owed" if changed else "release AND NOT owed"}
+            WHERE batch_id = ? AND {"owed" if changed else "release AND NOT owed"} {made}
             ORDER BY sample_id"""
         return self._column(sql)

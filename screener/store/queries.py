@@ -94,6 +94,23 @@ def pending_elsewhere(db: Database, batch_id: int) -> dict[str, list[str]]:
     return _ids_by_batch(db, sql, id=batch_id)
 
 
+def needed_elsewhere(db: Database, batch_id: int) -> set[str]:
+    """Return the IDs of this batch whose tube another batch may still need.
+
+    There, its block has a test due or open, or its call is in doubt and has not been released.
+    """
+    sql = """SELECT s.sample_id FROM samples mine
+        CROSS JOIN samples s ON s.sample_id = mine.sample_id AND s.batch_id != mine.batch_id
+        CROSS JOIN trees t ON (t.batch_id, t.number) = (s.batch_id, s.tree)
+        LEFT JOIN calls c ON (c.batch_id, c.tree, c.number) = (s.batch_id, s.tree, s.number)
+        WHERE mine.batch_id = ? AND (
+            t.due > 0
+            OR ((c.release IS NULL OR c.owed) AND (c.discordant OR c.basis = 'inferred'))
+            OR EXISTS (SELECT 1 FROM tests
+                WHERE batch_id = s.batch_id AND tree = s.tree AND state = 'open'))"""
+    return {sample_id for (sample_id,) in db.execute(sql, [batch_id])}
+
+
 def corrections_owed(db: Database) -> dict[str, list[str]]:
     """Return, for each batch, the IDs of the samples whose call has changed since its release."""
     sql = """SELECT name, sample_id FROM calls INDEXED BY calls_owed

@@ -190,7 +190,13 @@ def _table_faults(db: sqlite_utils.Database, batch: StoredRow, replay: Replay) -
             yield f"its withdrawals differ from what its events give: {listed(sorted(changed))}."
     last = {sample: row["release"] for sample, row in rows.items() if row["release"]}
     yield from _differences("releases", last, replay.last_release)
-    if hidden := [s for s in last if not rows[s]["owed"] and _changed_since_release(replay, s)]:
+    earlier = {s: json.loads(r["earlier_report"]) for s, r in rows.items() if r["earlier_report"]}
+    yield from _differences("earlier reports", earlier, replay.earlier_reports)
+    if bool(batch["releases_unknown"]) != replay.releases_unknown:
+        yield "whether its releases are known differs from what its events give."
+    reported = dict.fromkeys([*replay.last_release, *replay.earlier_reports])
+    unmarked = [sample for sample in reported if sample in rows and not rows[sample]["owed"]]
+    if hidden := [sample for sample in unmarked if _changed_since_release(replay, sample)]:
         yield f"a correction is owed, and not marked so, for {listed(hidden)}."
 
     inferred = {
@@ -279,8 +285,12 @@ def _changed_since_release(replay: Replay, sample: str) -> bool:
             return [call.status]
         return [call.status, *(each["status"] for each in (call.analytes or {}).values())]
 
-    released = replay.released[replay.last_release[sample], sample]["call"]
-    return statuses(ReplayedCall(**released)) != statuses(replay.calls[sample])
+    call = replay.calls.get(sample, ReplayedCall())
+    if not (released := replay.earlier_reports.get(sample)):
+        released = replay.released[replay.last_release[sample], sample]["call"]
+    elif call.status == "pending" and not call.amended:  # It has yet to be made again.
+        return False
+    return statuses(ReplayedCall(**released)) != statuses(call)
 
 
 def _plate_faults(db: sqlite_utils.Database, replay: Replay) -> Iterator[str]:
@@ -300,9 +310,8 @@ def _release_faults(db: sqlite_utils.Database, batch: StoredRow, replay: Replay)
     changed = []
     for row in db.query(sql, [batch["id"]]):
         event = replayed.pop((row["release"], row["sample_id"]), {})
-        if json.loads(row["call"]) != event.get("call") or any(
-            row[n] != event.get(n) for n in names
-        ):
+        row.update({name: row[name] and json.loads(row[name]) for name in ("call", "previous")})
+        if any(row[name] != event.get(name) for name in ("call", "previous", *names)):
             changed.append(row["sample_id"])
     if changed := changed + [sample for _, sample in replayed]:
         yield f"its releases differ from what its events give: {listed(changed)}."

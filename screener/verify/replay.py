@@ -75,6 +75,9 @@ class Replay:
         self.runs: dict[str, tuple[str | None, str | None]] = {}  # Instrument and lot, by plate.
         self.released: dict[tuple[int, str], Mapping[str, Any]] = {}  # By release and sample.
         self.last_release: dict[str, int] = {}
+        # By sample, a call that went out before a restore or under 0.1, until the next release.
+        self.earlier_reports: dict[str, Mapping[str, Any]] = {}
+        self.releases_unknown = False
         self.inferred: dict[frozenset[str], str] = {}  # The source test of each set of samples.
         self._issued_with: dict[str, list[ReplayedTest]] = defaultdict(list)
         self._controls: dict[str, list[ReplayedTest]] = defaultdict(list)
@@ -134,7 +137,13 @@ class Replay:
                 self.inferred.pop(frozenset(detail["samples"]), None)
             case "released":
                 self._release(event, detail)
-            case "retest" | "database_restored" | "scan_stopped" | "file_doubted":
+            case "reported_earlier":
+                self.earlier_reports[sample] = detail["call"]
+                if "release" in detail:
+                    self.last_release[sample] = detail["release"]
+            case "database_restored":
+                self.releases_unknown |= detail.get("releases_unknown", False)
+            case "retest" | "scan_stopped" | "file_doubted" | "reviewed":
                 pass
             case _ if test_id:
                 _change_test(self.tests[test_id], event, detail)
@@ -145,10 +154,12 @@ class Replay:
         sample, number = event["sample_id"], detail["release"]
         if ReplayedCall(**detail["call"]) != self.calls[sample]:
             raise ValueError(f"event {event['id']} releases a call that {sample} did not have")
+        earlier = self.earlier_reports.pop(sample, None)
         self.released[number, sample] = {
             **detail,
             **{name: event[name] for name in ("at", "operator", "reason")},
             "corrects": self.last_release.get(sample),
+            "previous": earlier if event["old_value"] else None,
         }
         self.last_release[sample] = number
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from screener.domain.call import Basis, Call, CallStatus
+from screener.domain.release import ReleaseItem
 from screener.domain.steps import Step, StepState
 from screener.domain.test import Measurement, Test, TestState
 from screener.panel import describe_panel
@@ -103,3 +104,9 @@ def describe_step(step: Step, closed: bool) -> str:
         StepState.OVERLAPPING: "overlapping pools",
         StepState.DUE: f"{tests}; to be repeated" if tests else "not tested yet",
     }.get(step.state, tests)
+
+
+def describe_held(item: ReleaseItem) -> str:
+    """Return a held call and why it is held. A changed call is given in both its versions."""
+    was = f", and was {describe_call(item.previous, ct=False)}" if item.previous else ""
+    return f"Held, {item.call.status}{was} ({item.hold})"

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from screener.domain.block import Block
 from screener.domain.events import Event
 from screener.domain.plate import Plate
+from screener.domain.release import Hold
 from screener.plan import Plan
 from screener.views.status import Status
 from screener.views.tally import Tally
@@ -16,6 +17,7 @@ class ReportData:
     status: Status
     plan: Plan
     blocks: Sequence[Block]
+    holds: Mapping[int, Hold | None]  # By number, for each sample whose call has yet to go out.
     plates: Sequence[Plate]
     shared_with: Mapping[str, Sequence[str]]  # For each plate, the other batches on it.
     tally: Tally

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from screener.domain.checks import Check
 from screener.domain.release import ReleaseItem
 
 
@@ -14,6 +15,14 @@ class Review:
     released: list[ReleaseItem] = field(default_factory=list)
     held: list[ReleaseItem] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    checks: list[Check] = field(default_factory=list)  # The findings about any of those calls.
+    # The calls that the reviewer's own entries hold back, and in which others' entries have now
+    # been reviewed. Anyone else can release them.
+    reviewed: list[ReleaseItem] = field(default_factory=list)
+
+    def has_same_calls(self, other: "Review") -> bool:
+        """Return whether both reviews let out the same calls, and review the same entries."""
+        return (self.released, self.reviewed) == (other.released, other.reviewed)
 
     def as_dict(self) -> dict[str, Any]:
         """Return the review as `screener release` prints it in JSON."""
@@ -22,6 +31,8 @@ class Review:
             "released": [_item_as_dict(item) for item in self.released],
             "held": [_item_as_dict(item) | {"reason": item.hold} for item in self.held],
             "notes": self.notes,
+            "checks": [check.as_dict() for check in self.checks],
+            "reviewed": [_item_as_dict(item) for item in self.reviewed],
         }
 
 
@@ -31,4 +42,5 @@ def _item_as_dict(item: ReleaseItem) -> dict[str, Any]:
         "batch": item.batch,
         **item.call.as_dict(),
         "corrected": item.previous is not None,
+        "previous": item.previous and item.previous.as_dict(),
     }

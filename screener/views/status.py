@@ -30,6 +30,8 @@ class Status:
     disposable: list[str] = field(default_factory=list)  # Tubes that may be thrown away.
     keep: list[str] = field(default_factory=list)  # The other tubes, once any is disposable.
     checks: list[Check] = field(default_factory=list)  # What the checks before release have found.
+    # Calls of an earlier version that today's rules will change, once the batch is written to.
+    doubtful: list[str] = field(default_factory=list)
 
     @property
     def discordant(self) -> list[str]:

@@ -14,6 +14,7 @@ from screener.domain import events, ids, record, release, scan, tubes
 from screener.domain.block import build_blocks
 from screener.domain.call import PENDING
 from screener.domain.plate import Plate, TestRef, void_plate
+from screener.domain.second_review import tests_behind
 from screener.domain.statements import TubeStatements, apply_statements
 from screener.domain.test import NO_MEASUREMENT, Membership, Test
 from screener.errors import ScreenerError
@@ -152,15 +153,27 @@ class MemoryLab:
     def with_status(self, status, batch=1):
         return {name for name, found in self.calls(batch=batch).items() if found == status}
 
-    def unreleased(self, entered_by_reviewer=()):
+    def unreleased(self, entered_by_reviewer=(), named_by_checks=()):
         """Return the hold, or None, of each call that has yet to go out."""
         return {
             block.samples[number].id: hold
             for block in self.blocks
             for number, hold in release.unreleased_calls(
-                block, lambda test: test.id in entered_by_reviewer
+                block, self.facts(block, entered_by_reviewer, named_by_checks)
             )
         }
+
+    def facts(self, block, entered_by_reviewer=(), named_by_checks=()):
+        """Return the facts for a review. The reviewer has entered the results of these tests."""
+
+        def entered(sample):
+            return any(test.id in entered_by_reviewer for test in tests_behind(block, sample))
+
+        def call_of_stray(ref):
+            home = next(b for b in self.blocks if (b.batch_id, b.number) == ref[:2])
+            return release.finished_call(home, ref.number)
+
+        return release.ReviewFacts(entered, named_by_checks, call_of_stray)
 
     def owed(self):
         return {
@@ -243,7 +256,7 @@ class MemoryLab:
         """Release every call that is not held, and return the IDs of those samples."""
         names = set()
         for block in self.blocks:
-            for number, hold in list(release.unreleased_calls(block)):
+            for number, hold in list(release.unreleased_calls(block, self.facts(block))):
                 if hold is None:
                     block.released[number] = block.calls[number]
                     names.add(block.samples[number].id)

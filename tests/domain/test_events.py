@@ -36,6 +36,7 @@ EXAMPLES = {
     "read_in_well": "C7",
     "release": 3,
     "release_reason": "reviewed",
+    "releases_unknown": True,
     "replaced_settings": {"assay": {"ct_cutoff": 38}},
     "samples": ["S1", "S2"],
     "settings": {"controls": True},

@@ -8,11 +8,11 @@ from screener.domain.call import Basis, Call, CallStatus
 from screener.domain.release import (
     Hold,
     ReleaseItem,
-    needs_no_retest,
     note_for,
+    previous_report,
     reported_analytes,
     reports_differ,
-    tubes_still_needed,
+    unexplained_by_strays,
 )
 
 POOLED = Call(CallStatus.NEGATIVE, Basis.POOL, 3)
@@ -27,12 +27,11 @@ def test_a_call_goes_out_once_and_a_pending_sample_does_not():
     assert lab.unreleased() == {}
 
 
-def test_a_negative_and_its_tube_are_held_while_its_positive_pool_is_unexplained():
+def test_a_negative_is_held_while_its_positive_pool_is_unexplained():
     lab = dorfman()
     lab.answer(S1_S2_S3="pos")
     lab.answer(S1="neg")
     assert lab.unreleased() == {"S1": Hold.UNEXPLAINED}
-    assert tubes_still_needed(lab.blocks[0]) == {1, 2, 3}
     lab.answer(S2="pos")
     assert lab.release() == {"S1", "S2"}
 
@@ -108,6 +107,8 @@ def test_only_the_hold_for_a_second_reviewer_cannot_be_overridden():
         ({"discordant": True}, True),
         ({"urgent_recollection": True}, True),
         ({"ct": 30.0}, True),
+        ({"values": {"OD": 0.2}}, True),
+        ({"instrument_result": "MTB NOT DETECTED"}, True),
     ],
 )
 def test_two_calls_differ_only_in_what_a_report_states(change, differs):
@@ -129,7 +130,48 @@ def test_a_note_warns_of_a_discordant_presumptive_or_pooled_call():
     assert mixed.startswith("Presumptive") and mixed.endswith("Diluted.")
 
 
-def test_only_an_undisputed_call_from_a_test_needs_no_retest():
-    assert needs_no_retest(POOLED) and needs_no_retest(POSITIVE)
-    for call in INFERRED, POOLED._replace(discordant=True), Call(CallStatus.INCONCLUSIVE):
-        assert not needs_no_retest(call)
+@pytest.mark.parametrize("setting, hold", [(True, Hold.NAMED_BY_CHECK), (False, None)])
+def test_a_check_holds_the_samples_that_it_names_only_by_a_setting(setting, hold):
+    lab = pair(hold_on_checks=setting)
+    lab.finish()
+    assert lab.unreleased(named_by_checks={"S2"}) == {"S1": None, "S2": hold}
+
+
+def test_a_call_that_differs_from_an_earlier_report_is_held_as_its_correction():
+    lab = pair()
+    lab.finish()
+    block = lab.blocks[0]
+    block.earlier_reports = {1: POSITIVE, 2: block.calls[2]}
+    assert lab.unreleased() == {"S1": Hold.EARLIER_REPORT, "S2": None}
+    assert (previous_report(block, 1), previous_report(block, 2)) == (POSITIVE, None)
+
+
+def test_a_call_that_went_out_before_a_restore_is_not_owed_or_offered_when_it_is_made_again():
+    lab = pair()
+    block = lab.blocks[0]
+    block.earlier_reports = dict.fromkeys([1, 2], POOLED._replace(pool_size=2))
+    block.released = dict(block.earlier_reports)
+    assert (lab.owed(), lab.unreleased()) == (set(), {})
+    lab.finish()
+    assert (lab.owed(), lab.unreleased()) == (set(), {})
+
+
+def test_a_call_is_held_if_nobody_knows_whether_it_has_gone_out():
+    lab = pair()
+    lab.finish()
+    lab.blocks[0].releases_unknown = True
+    assert lab.unreleased() == dict.fromkeys(["S1", "S2"], Hold.RELEASES_UNKNOWN)
+
+
+@pytest.mark.parametrize("result, unexplained", [("pos", False), ("neg", True)])
+def test_the_members_of_a_positive_well_wait_for_its_stray_tube(result, unexplained):
+    lab = dorfman(8)
+    tests = lab.issue()
+    lab.record({tests["S1 S2 S3 S4"]: "pos"}, with_=["S5"])
+    lab.record({lab.awaited()["S6 S7 S8"]: "neg"})
+    lab.answer(S1="neg", S2="neg", S3="neg", S4="neg")
+    assert {lab.unreleased()[f"S{n}"] for n in range(1, 5)} == {Hold.UNEXPLAINED}
+    lab.answer(S5=result)
+    assert set(lab.unreleased().values()) == {None}
+    block = lab.blocks[0]
+    assert bool(unexplained_by_strays(block, lab.facts(block))) is unexplained

@@ -123,7 +123,7 @@ def test_status_says_which_tubes_may_be_thrown_away(lab, first_stage, cli):
     assert "Keep S7, S8, S9. Its other tubes may be thrown away" in cli("status").text
     finish(lab, first_stage, {"S9"})
     lab.release()
-    assert first_stage.status().keep == ["S9"]  # It is presumptive, so it may be retested.
+    assert first_stage.status().keep == ["S7", "S8", "S9"]  # A retest of S9 may be negative.
 
 
 def test_a_change_that_no_report_would_show_is_not_owed(lab):
@@ -197,3 +197,43 @@ def test_a_correction_does_not_quote_what_was_said_of_another_sample(lab):
         "mislabelled",
         "a change to another sample of its pool",
     ]
+
+
+def test_two_people_who_each_entered_a_stage_can_review_each_others_entries(lab, cli):
+    batch = start(lab, samples_with([0.1] * 3), method="dorfman", second_reviewer=True)
+    answer(lab, batch, S1_S2_S3="pos")
+    batch.next_stage()
+    cli("record", f"{open_tests(batch)['S1']}=pos", "--rest", "neg", "--operator", "bo")
+    assert cli("release", "--operator", "bo", "--dry-run", "--json").json["released"] == []
+    assert events(batch, "reviewed") == []
+    assert "review of the others' entries is recorded" in cli("release", "--operator", "bo").text
+    assert cli("release", "--operator", "bo", "--json").json["released"] == []
+    assert names(lab.release().released) == {"S1", "S2", "S3"}
+    assert "reviewed" in story(batch, "S1") and lab.verify().ok
+
+
+def test_whoever_undoes_a_void_cannot_release_the_calls_that_come_back(lab, cli):
+    batch = start(lab, samples_with([0.1] * 3), method="dorfman", second_reviewer=True)
+    answer(lab, batch, S1_S2_S3="neg")
+    cli("void", "PL1", "--reason", "the seal came off")
+    cli("void", "PL1", "--undo", "--reason", "it looks fine", "--operator", "bo")
+    assert cli("release", "--operator", "bo", "--json").json["released"] == []
+
+
+def test_a_release_names_a_different_call_of_the_same_id(lab):
+    monday = start(lab, samples_with([0.1] * 3), "monday", method="dorfman")
+    finish(lab, monday)
+    finish(lab, start(lab, samples_with([0.1]), "tuesday"), {"S1"})
+    lab.release(batch="tuesday")
+    (note,) = lab.release().notes
+    assert note.startswith("Going out as negative from monday, and positive in tuesday: S1.")
+
+
+def test_a_tube_is_kept_while_another_batch_needs_it(lab):
+    monday = start(lab, samples_with([0.1] * 3), "monday", method="dorfman")
+    finish(lab, monday)
+    lab.release()
+    tuesday = start(lab, samples_with([0.1]), "tuesday")
+    assert monday.status().keep == ["S1"]
+    finish(lab, tuesday)
+    assert monday.status().keep == []

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from typer import Argument, Option
 
 from screener.cli import console, options, prompts, session
-from screener.cli.output.bench import with_ct
+from screener.cli.output.bench import print_checks, with_ct
 from screener.cli.session import DEFAULT_DB, open_lab
 from screener.domain.call import Basis, CallStatus
 from screener.domain.release import Hold
 from screener.errors import ScreenerError
 from screener.text import counted, listed
-from screener.views.messages import describe_call
+from screener.views.messages import describe_call, describe_held
 
 if TYPE_CHECKING:
     from screener.domain.release import ReleaseItem
@@ -53,7 +53,11 @@ def release(
             if review.released:
                 calls = counted(len(review.released), "call")
                 prompts.confirm(f"Release {calls}, as reviewed by {lab.operator}?")
-            if review.released or review.notes:  # A note may be about an old batch's upgrade.
+            if review.reviewed:
+                calls = counted(len(review.reviewed), "held call")
+                prompts.confirm(f"Have you reviewed your colleagues' entries behind the {calls}?")
+            # A note may be about an old batch's upgrade, which must be stored too.
+            if review.released or review.reviewed or review.notes:
                 review = run_release(previewed=review)
         else:
             review = run_release(dry_run=dry_run)
@@ -63,7 +67,7 @@ def release(
                 _print_review(review)
             session.print_notes(lab, review.notes)
         if not as_json:
-            _print_conclusion(lab, review, output)
+            _print_conclusion(lab, review, output, dry_run)
 
 
 def _print_review(review: "Review") -> None:
@@ -72,14 +76,16 @@ def _print_review(review: "Review") -> None:
         held = [item for item in review.held if item.batch == batch]
         console.print_wrapped(f"{batch}: {len(ready):,} ready, {len(held):,} held.")
         _print_groups(ready, _describe_ready)
-        _print_groups(held, lambda item: f"Held, {item.call.status} ({item.hold})")
+        _print_groups(held, describe_held)
+    print_checks(review.checks)
     if any(item.can_be_included for item in review.held):
         console.print_wrapped(
             "To release a held call all the same, give --include SAMPLE and --reason."
         )
     if any(item.hold is Hold.ENTERED_BY_REVIEWER for item in review.held):
         console.print_wrapped(
-            "Calls that rest on your entries need a colleague, who gives --operator NAME."
+            "You cannot release calls that rest on your own entries. Anyone else can, with "
+            "--operator NAME, even a colleague who made other entries behind them."
         )
 
 
@@ -107,7 +113,10 @@ def _print_groups(
         )
 
 
-def _print_conclusion(lab: "Lab", review: "Review", output: Path | None) -> None:
+def _print_conclusion(lab: "Lab", review: "Review", output: Path | None, dry_run: bool) -> None:
+    if review.reviewed and not dry_run:
+        calls = counted(len(review.reviewed), "held call")
+        console.print_wrapped(f"Your review of the others' entries is recorded for {calls}.")
     if not review.released:
         console.print_wrapped(
             "Nothing is ready for release." + (f" {output} is not written." if output else "")

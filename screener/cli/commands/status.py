@@ -74,6 +74,11 @@ def _print_status(found: Status) -> None:
         console.print_wrapped(f"{words} [{len(names):,}]: {listed(names, 50)}.", "- ")
     if found.failed_plates:
         console.print_wrapped(f"Failed plates: {listed(found.failed_plates)}.")
+    if found.doubtful:
+        console.print_wrapped(
+            "DOUBTFUL: an earlier version made these calls, and today's rules do not support them: "
+            f"{listed(found.doubtful, 50)}. 'screener release' applies the rules, and holds them."
+        )
     print_checks(found.checks_to_review)
     if earlier := [check.kind for check in found.checks if check.released]:
         console.print_wrapped(

@@ -91,9 +91,8 @@ class _SampleCall(NamedTuple):
 
 def _sample_calls(data: ReportData) -> Iterator[_SampleCall]:
     for block in data.blocks:
-        holds = dict(release.unreleased_calls(block))
         for number, call in block.calls.items():
-            yield _SampleCall(block.samples[number].id, call, block, number, holds.get(number))
+            yield _SampleCall(block.samples[number].id, call, block, number, data.holds.get(number))
 
 
 def _lists(data: ReportData) -> Iterator[PageList]:
@@ -172,7 +171,8 @@ def _positive_analytes(call: Call) -> str:
 
 
 def _correction(sample: _SampleCall) -> ListEntry:
-    released = sample.block.released[sample.number]
+    released = release.previous_report(sample.block, sample.number)
+    assert released
     was, now = _short_status(released), sample.short_status
     if was == now:  # The difference lies in its basis, its Ct or a flag.
         was, now = describe_call(released), describe_call(sample.call)

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 from screener.design import wording
 from screener.design.accuracy import evaluate
-from screener.domain import release
 from screener.domain.block import Block
 from screener.domain.call import PENDING
 from screener.domain.events import Event, ResultEvent, TestJudgedAgain
@@ -44,7 +43,7 @@ def render_report(data: ReportData, *, appendix: bool = True) -> str:
     results = {e.test_id: e for e in data.events if isinstance(e, ResultEvent | TestJudgedAgain)}
     invalid = [t for _, t in tests if not t.void and Result.INVALID in (t.panel or {}).values()]
     invalid += [c for plate in data.plates for c in plate.controls if c.is_failed_control]
-    holds = [hold for block in data.blocks for _, hold in release.unreleased_calls(block)]
+    holds = list(data.holds.values())
     return render(
         "report.html",
         **vars(data),
