@@ -88,13 +88,22 @@ def last_test(batch):
     return events(batch, "issued")[-1]["test_id"]
 
 
-def test_a_lost_tube_is_cleared_by_its_cancelled_test_only_if_it_was_said_to_be_in(lost_tubes):
+def test_a_lost_tube_is_not_cleared_by_its_cancelled_test(lost_tubes):
     lost_tubes.correct({last_test(lost_tubes.batch("cancelled")): "neg"}, "the empty well was read")
     lost_tubes.release()
     for batch in map(lost_tubes.batch, ["cancelled", "cancelled-and-run"]):
         assert calls(batch)["S2"] == "withdrawn" and calls(batch, "urgent_recollection")["S2"]
-    assert set(calls(lost_tubes.batch("vouched-for")).values()) == {"negative"}
     assert lost_tubes.verify().faults == []
+
+
+def test_an_upgrade_never_makes_a_negative(lost_tubes):
+    # Version 0.1 could say only that all the lost tubes had gone in, which may be true of some.
+    before = {batch.name: calls(batch) for batch in lost_tubes.batches()}
+    lost_tubes.release()
+    for batch in lost_tubes.batches():
+        negatives = [sample for sample, status in calls(batch).items() if status == "negative"]
+        assert {before[batch.name][sample] for sample in negatives} <= {"negative"}
+    assert set(calls(lost_tubes.batch("vouched-for")).values()) == {"withdrawn"}
 
 
 def test_the_first_command_can_say_that_the_lost_tube_was_in(lost_tubes):
@@ -116,9 +125,25 @@ def test_an_old_call_that_no_longer_stands_is_reported_and_its_sample_is_tested(
     assert "earlier version" not in story(batch, "S1")
 
 
+def test_an_old_call_that_an_upgrade_would_change_is_listed_before_anything_is_written(lost_tubes):
+    before = Path("screener.db").read_bytes()
+    assert lost_tubes.batch("blamed").status().doubtful == ["S1"]
+    assert Path("screener.db").read_bytes() == before
+
+
+def test_a_call_that_differs_from_what_an_old_version_reported_goes_out_as_a_correction(lost_tubes):
+    finish(lost_tubes, lost_tubes.batch("blamed"), {"S2"})
+    review = lost_tubes.release(batch="blamed")
+    assert "S1" not in [item.sample_id for item in review.released]
+    named = lost_tubes.release(batch="blamed", include=["S1"], reason="the ward was told")
+    [item] = named.released
+    assert (item.call.status, item.previous.status) == ("negative", "positive")
+    assert lost_tubes.verify().faults == []
+
+
 @pytest.mark.parametrize(
     "name, released",
-    {"weak": 0, "weak-in": 0, "weak-in-later": 0, "late": 2, "overruled": 2, "in-words": 2}.items(),
+    {"weak": 0, "weak-in": 0, "weak-in-later": 0, "late": 1, "overruled": 1, "in-words": 1}.items(),
 )
 def test_a_pool_that_was_judged_by_one_samples_cutoff_clears_nobody(lost_tubes, name, released):
     batch = lost_tubes.batch(name)
