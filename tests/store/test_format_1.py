@@ -132,6 +132,7 @@ def test_an_old_call_that_an_upgrade_would_change_is_listed_before_anything_is_w
 
 
 def test_a_call_that_differs_from_what_an_old_version_reported_goes_out_as_a_correction(lost_tubes):
+    lost_tubes.release(batch="blamed")  # The first change to the batch upgrades it.
     finish(lost_tubes, lost_tubes.batch("blamed"), {"S2"})
     review = lost_tubes.release(batch="blamed")
     assert "S1" not in [item.sample_id for item in review.released]
