@@ -26,6 +26,7 @@ from .files.planfile import save_plan as save_plan
 from .lab.batch import Batch as Batch
 from .lab.delivery import Exported as Exported
 from .lab.lab import Lab as Lab
+from .lab.restore import Restoration as Restoration
 from .plan import Plan as Plan
 from .plan import Sample as Sample
 from .readers.config import load_config as load_config
@@ -44,7 +45,6 @@ from .risk.model import History as History
 from .risk.model import PanelModel as PanelModel
 from .risk.model import RiskModel as RiskModel
 from .settings import Settings as Settings
-from .store.backup import Restoration as Restoration
 from .verify.checks import Verification as Verification
 from .views.explanation import Explanation as Explanation
 from .views.outcome import Outcome as Outcome

@@ -484,7 +484,7 @@ class CallReleased(ReportEvent):
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class CallReportedEarlier(ReportEvent):
-    """A call went out before a restore, in this `release`, or may have under version 0.1."""
+    """A call went out before a restore, in this `release`. Without one, it may have gone out."""
 
     kind = "reported_earlier"
     release: int | None = None
@@ -492,5 +492,5 @@ class CallReportedEarlier(ReportEvent):
     @property
     def phrase(self) -> str:
         if self.release is None:
-            return f"An earlier version called it {self.new_value}, which may have been reported"
+            return f"It may have been reported as {self.new_value} before"
         return f"Released as {self.new_value} in release {self.release}, before the restore"

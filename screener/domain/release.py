@@ -7,6 +7,7 @@ from typing import NamedTuple
 from screener.domain.block import Block
 from screener.domain.call import PENDING, Basis, Call, CallStatus
 from screener.domain.test import SampleRef, Test
+from screener.plan import SampleDetails
 from screener.settings import Settings
 
 # These go out with calls, so their wording must never change.
@@ -22,7 +23,7 @@ class Hold(StrEnum):
     TEST_PENDING = "a further test of it is due or awaited"
     UNEXPLAINED = "a positive test that it was in is still unexplained"
     ENTERED_BY_REVIEWER = "the reviewer entered a result behind it"
-    EARLIER_REPORT = "a different call of it may already have been reported"
+    EARLIER_REPORT = "a call of it may already have been reported"
     RELEASES_UNKNOWN = "it may have been released before the database was restored"
     NAMED_BY_CHECK = "a check names it"
 
@@ -37,6 +38,7 @@ class ReleaseItem(NamedTuple):
     hold: Hold | None = None
     note: str | None = None  # What a reader of the call must know: see `note_for`.
     reason: str | None = None  # Why the call has changed, or goes out despite its hold.
+    details: SampleDetails = SampleDetails()
 
     @property
     def can_be_included(self) -> bool:
@@ -94,7 +96,7 @@ def previous_report(block: Block, sample: int) -> Call | None:
     """Return the call that the sample's next release would correct, if there is one."""
     if sample in block.released:
         return block.released[sample]
-    # Version 0.1's call may never have been reported, so the same call goes out as a new one.
+    # Such a call may never have been reported, so the same call goes out as a new one.
     earlier = block.earlier_reports.get(sample)
     return earlier if earlier and reports_differ(block.calls[sample], earlier) else None
 
@@ -139,7 +141,7 @@ def unreleased_calls(
             yield sample, Hold.ENTERED_BY_REVIEWER
         elif not call.made:
             yield sample, Hold.TAKEN_BACK
-        elif owed and sample in block.earlier_reports:
+        elif sample in block.earlier_reports and (owed or sample not in block.released):
             yield sample, Hold.EARLIER_REPORT
         elif block.releases_unknown and sample not in block.released:
             yield sample, Hold.RELEASES_UNKNOWN

@@ -113,11 +113,16 @@ class Batch:
             )
 
     def overlaps(self) -> list[str]:
-        """Return notes on other batches that have the same plan, or pending samples of this one."""
+        """Return notes on other batches, and lost ones, with the same plan or the same IDs."""
         with self._store() as store:
             same_plan = queries.batches_with_plan(store.db, self.plan_sha256)
             others = [row.name for row in same_plan if row.id != self.id]
             notes = [f"The same plan was started before, as {listed(others)}."] if others else []
+            if reported := store.ids_with_earlier_reports():
+                notes.append(
+                    f"A call went out before the database was restored for {listed(reported)}. "
+                    "It does not go out again unless you include it by name."
+                )
             return notes + [
                 f"Also in {batch}, and still pending there: {listed(names)}. Check that no tube is "
                 "tested twice, and that no ID was given to two tubes."

@@ -1,5 +1,6 @@
 """Turn a stored release into the files that go to the laboratory system."""
 
+import json
 from typing import NamedTuple
 
 from screener.errors import Hint, ScreenerError
@@ -49,8 +50,8 @@ def render_release(
 
     given = None if config is None else load_config(config)
     settings = {
-        name: _with_lis(transaction.batch(transaction.choose_batch(name).id).settings, given)
-        for name in {item.batch for item in release.items}
+        name: _with_lis(Settings().updated(json.loads(stored)), given)
+        for name, (_, stored) in releases.batches_of(transaction.db, release.number).items()
     }
     return Exported(release.number, hl7_messages(release, settings), notes)
 

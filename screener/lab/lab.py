@@ -4,7 +4,7 @@ Modules that only some methods need are imported inside them, to keep the daily 
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
@@ -28,6 +28,7 @@ from screener.lab.arguments import (
 from screener.lab.batch import Batch
 from screener.lab.batch_names import name_for_new_batch
 from screener.lab.configs import settings_for_run
+from screener.lab.earlier_reports import remember_for_new_batch
 from screener.lab.record import record_results
 from screener.lab.request import RecordRequest, TypedResults
 from screener.lab.samples import find_in_all_batches, find_sample
@@ -44,7 +45,7 @@ from screener.views.stage import Stage
 
 if TYPE_CHECKING:
     from screener.lab.delivery import Exported
-    from screener.store.backup import Restoration
+    from screener.lab.restore import Restoration
     from screener.verify.checks import Verification
     from screener.views.review import Review
     from screener.views.summary import Day, Summary
@@ -89,6 +90,17 @@ class Lab:
         with database.transaction(self._db, self.path, write=write, commit=commit):
             yield Transaction(self._db, self.operator, writing=write)
 
+    @contextmanager
+    def _snapshot(self) -> Iterator[Transaction]:
+        """Read from a private copy, so that slow work does not hold up the bench."""
+        from screener.store.copies import snapshot
+
+        with (
+            closing(snapshot(self._db, self.path)) as copy,
+            database.transaction(copy, self.path, write=False),
+        ):
+            yield Transaction(copy, self.operator, writing=False)
+
     def start(
         self,
         plan: Plan,
@@ -118,6 +130,7 @@ class Lab:
                 settings=settings.as_dict(),
             )
             append_events(self._db, at, self.operator, [event])
+            remember_for_new_batch(transaction, batch_id)
             return Batch(self._begin, transaction.batch(batch_id).row)
 
     def batches(
@@ -410,7 +423,7 @@ class Lab:
         from screener.lab.reports import summarise
         from screener.writers.reports.summary import save_summary
 
-        with self._begin() as transaction:
+        with self._snapshot() as transaction:
             summary = summarise(transaction, since, until, by)
         if path:
             save_summary(summary, path)
@@ -422,12 +435,12 @@ class Lab:
         from screener.verify.checks import verify
 
         export = read_export(against) if against else []
-        with self._begin():
-            return verify(self._db, export)
+        with self._snapshot() as transaction:
+            return verify(transaction.db, export)
 
     def backup(self, path: Pathlike) -> None:
         """Write a consistent copy, even while others work. It never overwrites a file."""
-        from screener.store.backup import backup
+        from screener.store.copies import backup
 
         backup(self._db, self.path, Path(path))
 
@@ -439,12 +452,10 @@ class Lab:
         operator: str | None = None,
         dry_run: bool = False,
     ) -> "Restoration":
-        """Put a backup in the database's place. No test ID or plate name is given out twice."""
-        from screener.store.backup import restore
-        from screener.verify.checks import verify
+        """Put a backup in the database's place. No ID is given out, or call released, twice."""
+        from screener.lab.restore import restore
 
-        name = operator_name(operator)
-        return restore(Path(backup), Path(path), name, dry_run, lambda db: verify(db).faults)
+        return restore(Path(backup), Path(path), operator_name(operator), dry_run)
 
 
 def _changes(outcomes: Sequence[Outcome]) -> list[object]:

@@ -214,6 +214,12 @@ class BatchStore:
         ]
         self.db.conn.executemany(_SAVE_CALL, calls)
 
+    def ids_with_earlier_reports(self) -> list[str]:
+        """Return the samples whose call went out, or may have, before this database knew of it."""
+        sql = """SELECT sample_id FROM calls CROSS JOIN samples USING (batch_id, tree, number)
+            WHERE batch_id = ? AND earlier_report IS NOT NULL ORDER BY sample_id"""
+        return self._column(sql)
+
     def plates(self) -> list[str]:
         """Return the plates that the batch has tests on, in the order of issue."""
         sql = "SELECT plate FROM tests WHERE batch_id = ? GROUP BY plate ORDER BY min(serial)"

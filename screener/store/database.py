@@ -1,4 +1,4 @@
-"""Open, create, upgrade and copy the database, and keep each command in one transaction."""
+"""Open, create and upgrade the database, and keep each command in one transaction."""
 
 import os
 import sqlite3
@@ -35,7 +35,7 @@ class Database:
                 return self.conn.execute(sql, values)
             except sqlite3.OperationalError as error:
                 waited = time.monotonic() - began
-                if _primary_code(error) != sqlite3.SQLITE_BUSY or waited >= WAIT_SECONDS:
+                if primary_code(error) != sqlite3.SQLITE_BUSY or waited >= WAIT_SECONDS:
                     raise
             if waited >= _SILENT_WAIT_SECONDS and not told:
                 _log_waiting()
@@ -57,7 +57,7 @@ def _log_waiting() -> None:
 
 def connect(path: Path, *, create: bool = False, shared: bool = False) -> Database:
     """Open a database, check it, and migrate its schema if that is of an earlier version."""
-    with _translate_errors(path):
+    with translate_errors(path):
         if create:
             with suppress(FileExistsError):
                 create_private(path, shared)
@@ -67,10 +67,10 @@ def connect(path: Path, *, create: bool = False, shared: bool = False) -> Databa
                 Hint(db="FILE"),
                 Hint("start", "PLAN.yaml"),
             )
-        db = Database(sqlite3.connect(_uri(path), timeout=0, isolation_level=None, uri=True))
+        db = open_unchecked(path)
         try:
             with transaction(db, path, write=False):
-                version = _checked_version(db, path, create)
+                version = checked_version(db, path, create)
             # The rollback journal stays: WAL is unsafe on the network drives that labs use.
             db.execute("PRAGMA synchronous = EXTRA")
             db.execute("PRAGMA foreign_keys = ON")
@@ -83,6 +83,11 @@ def connect(path: Path, *, create: bool = False, shared: bool = False) -> Databa
     return db
 
 
+def open_unchecked(path: Path) -> Database:
+    """Open an existing file, without reading or changing it."""
+    return Database(sqlite3.connect(_uri(path), timeout=0, isolation_level=None, uri=True))
+
+
 def _migrated(db: Database, path: Path) -> Database:
     """Return the database with today's schema. A read-only file is migrated in memory only."""
     try:
@@ -90,7 +95,7 @@ def _migrated(db: Database, path: Path) -> Database:
             migrate(db)
     except ScreenerError as error:
         cause = error.__cause__
-        if not isinstance(cause, sqlite3.Error) or _primary_code(cause) != sqlite3.SQLITE_READONLY:
+        if not isinstance(cause, sqlite3.Error) or primary_code(cause) != sqlite3.SQLITE_READONLY:
             raise
         in_memory = Database(sqlite3.connect(":memory:", isolation_level=None))
         with closing(db), transaction(db, path, write=False):
@@ -118,7 +123,7 @@ def create_private(path: Path, shared: bool) -> None:
         path.chmod(mode)  # The umask may have taken the group's rights away.
 
 
-def _checked_version(db: Database, path: Path, may_be_empty: bool) -> int:
+def checked_version(db: Database, path: Path, may_be_empty: bool) -> int:
     """Return the version of the file's schema, or raise an error if it cannot be used."""
     version: int = db.execute("PRAGMA user_version").fetchone()[0]
     pages = db.execute("PRAGMA page_count").fetchone()[0]
@@ -139,7 +144,7 @@ def _checked_version(db: Database, path: Path, may_be_empty: bool) -> int:
         )
     cut_short = size % db.execute("PRAGMA page_size").fetchone()[0] or not pages
     if cut_short or (size < _QUICK_CHECK_BELOW and integrity_problems(db, "quick_check")):
-        raise _damaged(path)
+        raise damaged_error(path)
     return version
 
 
@@ -161,7 +166,7 @@ def migrate(db: Database) -> None:
 @contextmanager
 def transaction(db: Database, path: Path, *, write: bool, commit: bool = True) -> Iterator[None]:
     """Run the block as one transaction. A writer locks at once, so it never fails half-way."""
-    with _translate_errors(path):
+    with translate_errors(path):
         if db.conn.in_transaction:  # The outer transaction commits or rolls back.
             yield
             return
@@ -175,44 +180,21 @@ def transaction(db: Database, path: Path, *, write: bool, commit: bool = True) -
             db.conn.rollback()
 
 
-def copy(db: Database, path: Path, target: Path) -> None:
-    """Copy the database to `target`. The copy is consistent, even while others write."""
-    with transaction(db, path, write=False), _translate_errors(target):
-        with closing(sqlite3.connect(target)) as destination:
-            db.conn.backup(destination)
-        if integrity_problems(db):
-            raise _damaged(path)
-
-
-def copy_file(path: Path, target: Path) -> None:
-    """Copy a database that is not open, without migrating or changing it."""
-    if not path.is_file():
-        raise ScreenerError(f"There is no database at {path}. Check the name.")
-    with (
-        _translate_errors(path),
-        closing(sqlite3.connect(_uri(path), isolation_level=None, uri=True)) as conn,
-    ):
-        db = Database(conn)
-        with transaction(db, path, write=False):
-            _checked_version(db, path, may_be_empty=False)
-            copy(db, path, target)
-
-
 def _not_a_screener_database(path: Path) -> ScreenerError:
     return ScreenerError(f"{path} is not a screener database. Name the right file.")
 
 
-def _damaged(path: Path, sign: str = "") -> ScreenerError:
+def damaged_error(path: Path, sign: str = "") -> ScreenerError:
     return ScreenerError(f"{path} is damaged{sign}. Keep it as it is, and go on from a backup.")
 
 
-def _primary_code(error: sqlite3.Error) -> int:
+def primary_code(error: sqlite3.Error) -> int:
     """Return SQLite's primary result code, or 0 for an error of Python's own."""
     return getattr(error, "sqlite_errorcode", 0) & 0xFF
 
 
 @contextmanager
-def _translate_errors(path: Path) -> Iterator[None]:
+def translate_errors(path: Path) -> Iterator[None]:
     """Turn errors of SQLite and of the file system into a ScreenerError that has a remedy."""
     try:
         yield
@@ -221,9 +203,9 @@ def _translate_errors(path: Path) -> Iterator[None]:
             f"Cannot use {path}: {error.strerror}. Check the folder and your right to write there."
         ) from error
     except sqlite3.Error as error:
-        code = _primary_code(error)
+        code = primary_code(error)
         if code == sqlite3.SQLITE_CORRUPT:
-            raise _damaged(path, f" ({error})") from error
+            raise damaged_error(path, f" ({error})") from error
         if code == sqlite3.SQLITE_NOTADB:
             raise _not_a_screener_database(path) from error
         remedy = {

@@ -141,3 +141,9 @@ def chain_head(db: Database, batch_id: int | None = None) -> str:
     where = "WHERE batch_id = :id" if batch_id else ""
     sql = f"SELECT hash FROM events {where} ORDER BY id DESC LIMIT 1"
     return str((db.execute(sql, {"id": batch_id}).fetchone() or [""])[0])
+
+
+def first_hash(db: Database) -> str | None:
+    """Return the hash of the first event. All copies of one lab's database share it."""
+    row = db.execute("SELECT hash FROM events ORDER BY id LIMIT 1").fetchone()
+    return row[0] if row else None

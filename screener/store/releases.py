@@ -7,6 +7,7 @@ from screener.domain.block import Block
 from screener.domain.call import Call
 from screener.domain.release import Release, ReleaseItem, correction_owed
 from screener.domain.test import SampleRef
+from screener.plan import SampleDetails
 from screener.store import queries
 from screener.store.database import Database
 
@@ -21,10 +22,7 @@ def blocks_with_unreleased_calls(db: Database) -> list[tuple[int, int]]:
 def add_release(db: Database, release: Release, samples: Sequence[SampleRef]) -> None:
     """Store a release. `samples` identifies the sample of each of its items, in order."""
     number, where = release.number, "WHERE (batch_id, tree, number) = (?2, ?3, ?4)"
-    db.execute(
-        "INSERT INTO releases VALUES (?, ?, ?, ?, ?)",
-        (number, release.at, release.operator, release.reason, release.chain_head),
-    )
+    add_release_row(db, release)
     db.conn.executemany(
         f"""INSERT INTO released SELECT ?1, ?2, ?3, ?4, ?5, release, ?6, ?7,
             CASE WHEN ?8 THEN earlier_report END FROM calls {where}""",
@@ -37,7 +35,15 @@ def add_release(db: Database, release: Release, samples: Sequence[SampleRef]) ->
         f"UPDATE calls SET release = ?1, owed = 0, earlier_report = NULL {where}",
         [(number, *sample) for sample in samples],
     )
-    queries.raise_counters(db, release=number)
+
+
+def add_release_row(db: Database, release: Release) -> None:
+    """Store who made a release and when, without its calls."""
+    db.execute(
+        "INSERT INTO releases VALUES (?, ?, ?, ?, ?)",
+        (release.number, release.at, release.operator, release.reason, release.chain_head),
+    )
+    queries.raise_counters(db, release=release.number)
 
 
 def set_earlier_report(db: Database, block: Block, sample: int, release: int | None) -> None:
@@ -83,17 +89,62 @@ def load_release(db: Database, number: int) -> Release:
     """Return a release as it went out."""
     sql = "SELECT at, operator, reason, chain_head FROM releases WHERE number = ?"
     at, operator, reason, chain_head = db.execute(sql, [number]).fetchone()
-    sql = """SELECT sample_id, name, r.call, coalesce(r.previous, old.call), r.note, r.reason
+    sql = """SELECT sample_id, name, r.call, coalesce(r.previous, old.call), r.note, r.reason,
+            details
         FROM released r CROSS JOIN samples USING (batch_id, tree, number)
         CROSS JOIN batches ON id = r.batch_id
         LEFT JOIN released old ON (old.release, old.batch_id, old.tree, old.number)
             = (r.corrects, r.batch_id, r.tree, r.number)
         WHERE r.release = ? ORDER BY r.batch_id, sample_id"""
     items = [
-        ReleaseItem(sample_id, batch, _call(call), old and _call(old), note=note, reason=why)
-        for sample_id, batch, call, old, note, why in db.execute(sql, [number])
+        ReleaseItem(
+            sample_id, batch, _call(call), old and _call(old), None, note, why, _details(details)
+        )
+        for sample_id, batch, call, old, note, why, details in db.execute(sql, [number])
     ]
+    sql = "SELECT sample_id, batch, item FROM carried_calls WHERE release = ? ORDER BY rowid"
+    items += [_carried_item(*row) for row in db.execute(sql, [number])]
     return Release(number, at, operator, reason, chain_head, items)
+
+
+def batches_of(db: Database, number: int) -> dict[str, tuple[str, str]]:
+    """Return the plan's hash and the stored settings of each batch in a release, by name."""
+    sql = """SELECT name, plan_sha256, settings FROM batches
+            WHERE id IN (SELECT batch_id FROM released WHERE release = ?1)
+        UNION SELECT batch, plan_sha256, settings FROM carried_calls WHERE release = ?1"""
+    return {name: (plan, settings) for name, plan, settings in db.execute(sql, [number])}
+
+
+def item_json(item: ReleaseItem) -> str:
+    """Return a released call as it is stored in `carried_calls`."""
+    previous = item.previous and item.previous.fields()
+    return json.dumps(
+        {
+            "call": item.call.fields(),
+            "previous": previous,
+            "note": item.note,
+            "reason": item.reason,
+            "details": item.details._asdict(),
+        }
+    )
+
+
+def _carried_item(sample_id: str, batch: str, stored: str) -> ReleaseItem:
+    item = json.loads(stored)
+    call, previous = item["call"], item["previous"]
+    return ReleaseItem(
+        sample_id,
+        batch,
+        Call.from_fields(call),
+        previous and Call.from_fields(previous),
+        note=item["note"],
+        reason=item["reason"],
+        details=SampleDetails(**item["details"]),
+    )
+
+
+def _details(stored: str | None) -> SampleDetails:
+    return SampleDetails(**json.loads(stored or "{}"))
 
 
 def _stored(call: Call) -> str:
@@ -108,5 +159,13 @@ def changed_since(db: Database, number: int) -> list[str]:
     """Return the IDs of the samples in a release whose call has changed since."""
     sql = """SELECT sample_id FROM released r CROSS JOIN calls c USING (batch_id, tree, number)
         CROSS JOIN samples USING (batch_id, tree, number)
-        WHERE r.release = ? AND (c.release != r.release OR c.owed) ORDER BY sample_id"""
+        WHERE r.release = ?1 AND (c.release != r.release OR c.owed)
+        UNION SELECT k.sample_id FROM carried_calls k
+        CROSS JOIN batches b ON (b.name, b.plan_sha256) = (k.batch, k.plan_sha256)
+        CROSS JOIN samples s ON (s.sample_id, s.batch_id) = (k.sample_id, b.id)
+        CROSS JOIN calls c ON (c.batch_id, c.tree, c.number) = (s.batch_id, s.tree, s.number)
+        WHERE k.release = ?1 AND (c.release != k.release OR c.owed)
+        UNION SELECT k.sample_id FROM carried_calls k CROSS JOIN carried_calls later
+            USING (batch, plan_sha256, sample_id)
+        WHERE k.release = ?1 AND later.release > ?1 AND NOT later.matched ORDER BY 1"""
     return [sample_id for (sample_id,) in db.execute(sql, [number])]

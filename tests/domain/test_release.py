@@ -137,12 +137,12 @@ def test_a_check_holds_the_samples_that_it_names_only_by_a_setting(setting, hold
     assert lab.unreleased(named_by_checks={"S2"}) == {"S1": None, "S2": hold}
 
 
-def test_a_call_that_differs_from_an_earlier_report_is_held_as_its_correction():
+def test_a_call_that_may_have_been_reported_is_held_and_is_a_correction_if_it_differs():
     lab = pair()
     lab.finish()
     block = lab.blocks[0]
     block.earlier_reports = {1: POSITIVE, 2: block.calls[2]}
-    assert lab.unreleased() == {"S1": Hold.EARLIER_REPORT, "S2": None}
+    assert lab.unreleased() == {"S1": Hold.EARLIER_REPORT, "S2": Hold.EARLIER_REPORT}
     assert (previous_report(block, 1), previous_report(block, 2)) == (POSITIVE, None)
 
 

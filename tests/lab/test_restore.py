@@ -8,7 +8,9 @@ from pathlib import Path
 
 import pytest
 
-from screener import Lab
+from screener import Lab, ScreenerError
+from screener.domain.release import Hold
+from screener.store import database
 from support import calls, finish, samples_with, start, with_status
 
 CRASH = """
@@ -32,29 +34,34 @@ def later_stage():
 
 @pytest.mark.parametrize("damage", ["none", "journal", "garbage", "gone"])
 def test_no_id_is_given_out_twice_whatever_happened_to_the_old_file(later_stage, cli, damage):
-    if damage == "journal":
+    before = Path("screener.db").read_bytes()
+    if damage == "journal":  # The kept copy is the database as it was last committed.
         subprocess.run([sys.executable, "-c", CRASH], check=True)
         assert Path("screener.db-journal").exists()
     elif damage == "garbage":
-        Path("screener.db").write_bytes(b"garbage" * 999)
+        Path("screener.db").write_bytes(before := b"garbage" * 999)
     elif damage == "gone":
         Path("screener.db").unlink()
-    before = damage != "gone" and Path("screener.db").read_bytes()
+        before = None
     kept = cli("restore", "copy.db", "--json").json["kept"]
-    assert (kept and Path(kept).read_bytes()) == (before or None)
+    assert (kept and Path(kept).read_bytes()) == before
     with Lab() as lab:
         stage = lab.next_stage()
         assert not {t.id for t in stage.tests} & {t.id for t in later_stage.tests}
-        assert "PL2" not in stage.plates() and lab.release().number > 1
+        assert "PL2" not in stage.plates()
         Path("old.csv").write_text(Path("old.csv").read_text().replace(",\n", ",neg\n"))
         assert "no test" in cli("record", "--file", "old.csv", code=1).text
         finish(lab, batch := lab.batch(), positive := {later_stage.tests[0].samples[0].id})
-        assert with_status(batch, "positive") == positive and lab.verify().ok
+        assert with_status(batch, "positive") == positive
+        held = [item.sample_id for item in lab.release(dry_run=True).held]
+        assert len(held) == (200 if damage in ("garbage", "gone") else 0)
+        assert lab.release(include=held, reason="none has arrived").number > 1
+        assert lab.verify().faults == []
 
 
 def test_a_dry_run_warns_of_releases_that_the_backup_lacks_and_changes_nothing(later_stage, cli):
     before = {path.name: path.read_bytes() for path in Path().iterdir()}
-    assert "do not send them twice" in cli("restore", "copy.db", "--dry-run").text
+    assert "lacks release 1" in cli("restore", "copy.db", "--dry-run").text
     assert {path.name: path.read_bytes() for path in Path().iterdir()} == before
 
 
@@ -65,3 +72,108 @@ def test_a_backup_that_fails_verification_replaces_nothing(later_stage, cli):
     assert "database itself" in cli("restore", "screener.db", code=1).text
     with Lab() as lab:
         assert "positive" not in calls(lab.batch()).values()
+
+
+def start_four(lab, name="four", risk=0.01):
+    return start(lab, samples_with([risk] * 4), name=name, method="dorfman")
+
+
+def reviewed(review):
+    """Return the IDs that are released, and the hold of each held ID."""
+    return [i.sample_id for i in review.released], {i.sample_id: i.hold for i in review.held}
+
+
+@pytest.fixture
+def lab():
+    """A lab with a backup from before its batch "four" was run, in which S2 is positive."""
+    with Lab(create=True) as lab:
+        finish(lab, start(lab, samples_with([0.01])[:1], name="first"), set())
+        lab.release()
+        lab.backup("before_start.db")
+        batch = start_four(lab)
+        lab.backup("before_results.db")
+        finish(lab, batch, {"S2"})
+        lab.release("release.csv")
+        yield lab
+
+
+@pytest.mark.parametrize("backup", ["before_results.db", "before_start.db"])
+def test_a_call_that_is_made_again_after_a_restore_does_not_go_out_again(lab, backup):
+    Lab.restore(backup)
+    batch = lab.batch("four") if backup == "before_results.db" else start_four(lab)
+    assert lab.owed() == {}
+    finish(lab, batch, {"S2"})
+    assert reviewed(lab.release()) == ([], {})
+    assert lab.verify().faults == []
+
+
+@pytest.mark.parametrize("backup", ["before_results.db", "before_start.db"])
+@pytest.mark.parametrize("times", [1, 2])
+def test_a_call_that_differs_after_a_restore_is_held_and_goes_out_as_a_correction(
+    lab, backup, times
+):
+    for _ in range(times):
+        Lab.restore(backup)
+    finish(lab, lab.batch("four") if backup == "before_results.db" else start_four(lab), set())
+    assert reviewed(lab.release(dry_run=True))[1]["S2"] is Hold.EARLIER_REPORT
+    review = lab.release(include=["S2"], reason="the ward was told")
+    [item] = [item for item in review.released if item.sample_id == "S2"]
+    assert (review.number, item.call.status, item.previous.status) == (3, "negative", "positive")
+    assert "S2" in lab.export_release(2).notes[0]
+    assert lab.verify().faults == []
+
+
+def test_a_lost_batch_that_is_planned_again_under_another_name_is_held(lab):
+    Lab.restore("before_start.db")
+    batch = start_four(lab, "again", risk=0.02)
+    assert "before the database was restored" in " ".join(batch.overlaps())
+    finish(lab, batch, {"S2"})
+    released, held = reviewed(lab.release())
+    assert released == [] and set(held.values()) == {Hold.EARLIER_REPORT} and len(held) == 4
+    assert lab.verify().faults == []
+
+
+def test_a_release_that_the_backup_lacks_is_exported_with_the_same_bytes(lab):
+    Lab.restore("before_start.db")
+    assert lab.export_release(2).files[""] == Path("release.csv").read_bytes()
+
+
+def test_a_new_database_in_the_place_of_the_lost_one_knows_nothing_of_its_releases(lab):
+    lab.close()
+    Path("screener.db").unlink()
+    with Lab(create=True) as other:
+        finish(other, start_four(other, "other"), set())
+        other.release()
+        Lab.restore("before_results.db")
+        finish(other, other.batch("four"), {"S2"})
+        assert set(reviewed(other.release())[1].values()) == {Hold.RELEASES_UNKNOWN}
+
+
+def test_the_same_backup_over_a_damaged_file_twice_gives_other_numbers(later_stage):
+    numbers = []
+    for _ in range(2):
+        Path("screener.db").write_bytes(b"garbage" * 999)
+        numbers.append(Lab.restore("copy.db").next_numbers)
+    assert all(numbers[1][name] >= numbers[0][name] + 1000 for name in numbers[0])
+
+
+def test_a_restore_waits_for_a_writer(later_stage, monkeypatch):
+    monkeypatch.setattr(database, "WAIT_SECONDS", 0.05)
+    with closing(sqlite3.connect("screener.db", isolation_level=None)) as writer:
+        writer.execute("BEGIN IMMEDIATE")
+        with pytest.raises(ScreenerError, match="locked"):
+            Lab.restore("copy.db")
+    assert not list(Path().glob("*.replaced-*"))
+
+
+def test_a_writer_is_not_held_up_while_verify_works(lab, monkeypatch):
+    from screener.verify import checks
+
+    def check_while_another_writes(db):
+        with Lab() as other:
+            start_four(other, "meanwhile")
+        return []
+
+    monkeypatch.setattr(database, "WAIT_SECONDS", 0.05)
+    monkeypatch.setattr(checks, "integrity_problems", check_while_another_writes)
+    assert lab.verify().batches == 2 and len(lab.batches()) == 3
