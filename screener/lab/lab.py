@@ -4,7 +4,7 @@ Modules that only some methods need are imported inside them, to keep the daily 
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
@@ -443,6 +443,14 @@ class Lab:
         from screener.store.copies import backup
 
         backup(self._db, self.path, Path(path))
+        # A database that is read-only can be backed up too.
+        with suppress(ScreenerError), self._begin(write=True):
+            queries.add_backup(self._db, utc_now(), str(Path(path).resolve()))
+
+    def last_backup(self) -> str | None:
+        """Return the time of the newest backup in UTC, or None if none has been recorded."""
+        with self._begin():
+            return queries.last_backup(self._db)
 
     @staticmethod
     def restore(

@@ -235,3 +235,14 @@ def cts_on_plate(db: Database, plate: str) -> dict[str, set[tuple[str, float]]]:
     for target, well, ct in db.execute(sql, [plate]):
         found.setdefault(target, set()).add((well, round(ct, 2)))
     return found
+
+
+def add_backup(db: Database, at: str, path: str) -> None:
+    """Record that a backup was made."""
+    db.execute("INSERT INTO backups VALUES (?, ?)", (at, ascii(path)[1:-1]))
+
+
+def last_backup(db: Database) -> str | None:
+    """Return the time of the newest backup."""
+    sql = "SELECT max(at) FROM backups"
+    return None if is_empty(db) else db.execute(sql).fetchone()[0]

@@ -177,3 +177,13 @@ def test_a_writer_is_not_held_up_while_verify_works(lab, monkeypatch):
     monkeypatch.setattr(database, "WAIT_SECONDS", 0.05)
     monkeypatch.setattr(checks, "integrity_problems", check_while_another_writes)
     assert lab.verify().batches == 2 and len(lab.batches()) == 3
+
+
+def test_the_time_of_the_last_backup_is_known_and_survives_a_restore():
+    with Lab(create=True) as lab:
+        start_four(lab)
+        assert lab.last_backup() is None
+        lab.backup("copy.db")
+        made = lab.last_backup()
+        Lab.restore("copy.db")
+        assert made is not None and lab.last_backup() == made
