@@ -25,6 +25,7 @@ from .files.planfile import load_plan as load_plan
 from .files.planfile import save_plan as save_plan
 from .lab.batch import Batch as Batch
 from .lab.delivery import Exported as Exported
+from .lab.delivery import NewReleases as NewReleases
 from .lab.lab import Lab as Lab
 from .lab.restore import Restoration as Restoration
 from .plan import Plan as Plan

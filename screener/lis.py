@@ -25,6 +25,7 @@ def checked_lis(value: Any, path: KeyPath) -> dict[str, Any]:
     """Check the value of the setting `lis`, and return it with its texts trimmed."""
     checks: dict[str, validate.Check[Any]] = {
         "code": _test_codes,
+        "name": _component,
         "panel": _component,
         "words": _answer_words,
         "specimen": _component,

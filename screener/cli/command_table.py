@@ -31,7 +31,7 @@ COMMAND_GROUPS = {
     ),
     "Reporting": {
         "release": "release",
-        "export": "release",
+        "export": "export",
         "batches": "status",
         "summary": "summary",
     },

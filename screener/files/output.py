@@ -5,6 +5,7 @@ import io
 import os
 import re
 import shutil
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from itertools import chain
@@ -16,6 +17,7 @@ from screener.files.source import Pathlike
 _FORMULA_START = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
 _NEGATIVE_NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?")
 _BYTES_TO_IDENTIFY = 4096
+_ABANDONED_AFTER_SECONDS = 3600
 # A file that starts like one of these may only be overwritten by another of the same kind.
 _PROTECTED_FILES = {
     "screener database": re.compile(rb"\ASQLite format 3.{53}SCRN", re.DOTALL),  # By its ID.
@@ -105,6 +107,7 @@ class PendingFiles:
                 raise ScreenerError(f"{path} is named twice. Give each output its own name.")
             if target.exists():
                 _check_replaceable(path, data)
+            _remove_abandoned_files(target.parent)
             self._temporary_paths[target] = temporary = temporary_path_beside(target)
             with temporary.open("xb") as file:
                 if target.exists():
@@ -187,6 +190,14 @@ def _check_replaceable(path: Path, data: bytes) -> None:
     for kind, signature in _PROTECTED_FILES.items():
         if signature.search(start) and not signature.search(data[:_BYTES_TO_IDENTIFY]):
             raise ScreenerError(f"{path} is a {kind}. Choose another name.")
+
+
+def _remove_abandoned_files(folder: Path) -> None:
+    """Remove the temporary files that a killed program left in the folder some time ago."""
+    for path in folder.glob(".screener-*.tmp"):
+        with suppress(OSError):
+            if time.time() - path.stat().st_ctime > _ABANDONED_AFTER_SECONDS:
+                path.unlink()
 
 
 def temporary_path_beside(target: Path) -> Path:

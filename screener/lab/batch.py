@@ -1,8 +1,8 @@
 """`Batch` is one run of a plan: its stages, its samples and its exports."""
 
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
-from typing import Any, Protocol
+from contextlib import contextmanager
+from typing import Any
 
 from screener.domain import release, tubes
 from screener.domain.call import PENDING
@@ -16,7 +16,7 @@ from screener.lab.arguments import required_text
 from screener.lab.explain import explain
 from screener.lab.samples import find_sample
 from screener.lab.stage_files import STAGE_WAS_ISSUED, StageOutputs, write_stage_files
-from screener.lab.transaction import Transaction
+from screener.lab.transaction import BeginTransaction
 from screener.lab.upgrade import doubtful_calls
 from screener.plan import Plan
 from screener.settings import Settings
@@ -35,12 +35,6 @@ EXPORT_FORMATS = {
     "audit": ("csv", "json", "xlsx", "sqlite"),
     "report": ("html",),
 }
-
-
-class BeginTransaction(Protocol):
-    def __call__(
-        self, *, write: bool = ..., commit: bool = ...
-    ) -> AbstractContextManager[Transaction]: ...
 
 
 class Batch:

@@ -1,24 +1,37 @@
-"""Turn a stored release into the files that go to the laboratory system."""
+"""Write releases out for the laboratory system, and record that they were delivered."""
 
 import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import NamedTuple
 
+from screener.domain.release import Release
 from screener.errors import Hint, ScreenerError
 from screener.files import output
+from screener.files.folder import write_folder
 from screener.files.source import Pathlike
-from screener.lab.transaction import Transaction
+from screener.lab.transaction import BeginTransaction, Transaction
 from screener.settings import Settings
-from screener.store import releases
+from screener.store import deliveries, releases
 from screener.text import listed
 
-FORMATS = ("csv", "json", "xlsx", "hl7")
+FORMATS = ("csv", "json", "xlsx", "html", "hl7")
 
 
 class Exported(NamedTuple):
     """The files of a release."""
 
     number: int
-    files: dict[str, bytes]  # HL7 has one for each message. A table is one file, named "".
+    files: dict[str, bytes]  # HL7 has one for each message. Other formats have one, named "".
+    notes: list[str]
+
+
+class NewReleases(NamedTuple):
+    """What `Lab.export_new_releases` wrote, or would write in a dry run."""
+
+    files: dict[int, list[str]]  # The names of each release's files, in the order of release.
     notes: list[str]
 
 
@@ -27,33 +40,147 @@ def release_format(path: Pathlike | None, given: str | None) -> str:
     return output.choose_format("A release", path, given, FORMATS)
 
 
-def render_release(
-    transaction: Transaction, number: int | None, format: str, config: Pathlike | None
+def export_release(
+    begin: BeginTransaction,
+    number: int | None,
+    path: Pathlike | None,
+    format: str,
+    config: Pathlike | None,
 ) -> Exported:
-    """Return the files of a release, by default the newest. `config` may give HL7's codes."""
+    """Return a release's files. With a `path`, write them there and record the delivery."""
+    with begin() as transaction:
+        exported = render_release(transaction, number, format, config)
+        changed = releases.changed_since(transaction.db, number := exported.number)
+    if changed:
+        exported.notes.insert(
+            0,
+            f"Since release {number}, the call has changed for {listed(changed)}. These files "
+            "give it as it was then: do not send them as new.",
+        )
+    if not path:
+        return exported
+    if "" in exported.files:
+        with output.pending_files() as files:
+            files.write(Path(path), exported.files[""])
+            with _noting_failure([]), begin(write=True) as transaction:
+                exported.notes.extend(make_way(transaction, number, path))
+    else:
+        with _noting_failure([]), begin(write=True) as transaction:
+            deliveries.mark_begun(transaction.db, number, format, _name(path), transaction.operator)
+        write_folder(path, exported.files)
+    exported.notes.extend(record_delivery(begin, number, format, path))
+    return exported
+
+
+def make_way(transaction: Transaction, number: int, path: Pathlike) -> list[str]:
+    """Prepare to write a release over a file, and return a note on each one that is lost by it."""
+    lost = deliveries.make_way(transaction.db, number, _name(path), exists=Path(path).is_file())
+    return [
+        f"{path} held the only copy of release {earlier}. Once it is replaced, that release "
+        "counts as not delivered. Give each release a file of its own."
+        for earlier in lost
+    ]
+
+
+def record_delivery(
+    begin: BeginTransaction, number: int, format: str, path: Pathlike | None
+) -> list[str]:
+    """Record that a release was written out. If that is not possible, return a note."""
+    notes: list[str] = []
+    target = _name(path) if path else deliveries.NO_PATH
+    with _noting_failure(notes), begin(write=True) as transaction:
+        deliveries.mark_done(transaction.db, number, format, target, transaction.operator)
+    return notes
+
+
+@contextmanager
+def _noting_failure(notes: list[str]) -> Iterator[None]:
+    """Let an export go on although the database cannot be written, as when it is read-only."""
+    try:
+        yield
+    except ScreenerError:
+        notes.append("The database cannot be written, so this export is not recorded there.")
+
+
+def _name(path: Pathlike) -> str:
+    """Return the path as it is recorded. It is absolute, and any file name can be stored."""
+    return ascii(os.path.normcase(Path(path).resolve()))[1:-1]
+
+
+def export_new_releases(
+    begin: BeginTransaction, folder: Pathlike, format: str, config: Pathlike | None, dry_run: bool
+) -> NewReleases:
+    """Write each release that is new in this format into the folder, the oldest first."""
+    written = NewReleases({}, [])
+    with begin() as transaction:
+        numbers = deliveries.new_in_format(transaction.db, format)
+    for number in numbers:
+        with begin() as transaction:
+            _, files, notes = render_release(transaction, number, format, config)
+            changed = releases.changed_since(transaction.db, number)
+        files = {name or f"release-{number:06}.{format}": data for name, data in files.items()}
+        if dry_run or _deliver_once(begin, number, format, Path(folder), files):
+            written.files[number] = list(files)
+            if changed:
+                notes.append(
+                    f"Since release {number}, the call has changed for {listed(changed)}. The "
+                    "correction belongs to a later release."
+                )
+            written.notes.extend(note for note in notes if note not in written.notes)
+    if not dry_run:
+        with begin(write=True) as transaction:
+            deliveries.start_using_format(transaction.db, format)
+    return written
+
+
+def _deliver_once(
+    begin: BeginTransaction, number: int, format: str, folder: Path, files: dict[str, bytes]
+) -> bool:
+    """Write a release's files, unless another program has just done so."""
+    target = _name(folder if format == "hl7" else folder / next(iter(files)))
+    with begin(write=True) as transaction:
+        deliveries.mark_begun(transaction.db, number, format, target, transaction.operator)
+    # The lock is held while the files are written, so that two scripts never both write them.
+    with begin(write=True) as transaction:
+        if number not in deliveries.new_in_format(transaction.db, format):
+            return False
+        write_folder(folder, files)
+        deliveries.mark_done(transaction.db, number, format, target, transaction.operator)
+    return True
+
+
+def load_release(transaction: Transaction, number: int | None) -> Release:
+    """Return a release, by default the newest."""
     if not (numbers := releases.release_numbers(transaction.db)):
         raise ScreenerError("Nothing has been released yet. Release first.", Hint("release"))
     if number is not None and number not in numbers:
         raise ScreenerError(f"There is no release {number}. The newest is {numbers[-1]}.")
-    release, notes = releases.load_release(transaction.db, number or numbers[-1]), []
-    if changed := releases.changed_since(transaction.db, release.number):
-        notes.append(
-            f"Since release {release.number}, the call has changed for {listed(changed)}. These "
-            "files give it as it was then: do not send them as new."
-        )
-    if format != "hl7":
+    return releases.load_release(transaction.db, number or numbers[-1])
+
+
+def render_release(
+    transaction: Transaction, number: int | None, format: str, config: Pathlike | None
+) -> Exported:
+    """Return the files of a release, by default the newest. `config` may give HL7's codes."""
+    release = load_release(transaction, number)
+    if format not in ("hl7", "html"):
         from screener.writers.release import release_table
 
-        return Exported(release.number, {"": release_table(release, format)}, notes)
+        return Exported(release.number, {"": release_table(release, format)}, [])
     from screener.readers.config import load_config
-    from screener.writers.hl7 import hl7_messages
 
     given = None if config is None else load_config(config)
     settings = {
         name: _with_lis(Settings().updated(json.loads(stored)), given)
         for name, (_, stored) in releases.batches_of(transaction.db, release.number).items()
     }
-    return Exported(release.number, hl7_messages(release, settings), notes)
+    if format == "html":
+        from screener.writers.slips import register_and_slips
+
+        return Exported(release.number, {"": register_and_slips(release, settings)}, [])
+    from screener.writers.hl7 import hl7_messages, notes_for_sender
+
+    return Exported(release.number, hl7_messages(release, settings), notes_for_sender(release))
 
 
 def _with_lis(stored: Settings, given: Settings | None) -> Settings:

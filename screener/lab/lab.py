@@ -37,14 +37,14 @@ from screener.lab.stage_files import STAGE_WAS_ISSUED, StageOutputs, write_stage
 from screener.lab.transaction import Transaction
 from screener.plan import Plan
 from screener.settings import Settings
-from screener.store import database, queries
+from screener.store import database, deliveries, queries
 from screener.store.batches import add_batch
 from screener.store.events import append_events, utc_now
 from screener.views.outcome import Outcome
 from screener.views.stage import Stage
 
 if TYPE_CHECKING:
-    from screener.lab.delivery import Exported
+    from screener.lab.delivery import Exported, NewReleases
     from screener.lab.restore import Restoration
     from screener.verify.checks import Verification
     from screener.views.review import Review
@@ -362,7 +362,7 @@ class Lab:
         `include` names held calls that go out anyway. If `previewed` is the review of a dry run,
         exactly its calls are released, or else nothing.
         """
-        from screener.lab.delivery import release_format, render_release
+        from screener.lab.delivery import make_way, record_delivery, release_format, render_release
         from screener.lab.release import release_calls
 
         if (format := release_format(path, None)) == "hl7":
@@ -375,13 +375,16 @@ class Lab:
             review = release_calls(transaction, batch, unique_ids(include), reason)
             if previewed is not None and not review.has_same_calls(previewed):
                 raise ScreenerError(_CHANGED_SINCE_PREVIEW)
+            if path and review.number:
+                review.notes += make_way(transaction, review.number, path)
             if dry_run:
                 review.number = None
             elif path and review.number:
                 # The file gets its name after the commit, so nothing goes out that is not stored.
                 files.write(Path(path), render_release(transaction, None, format, None).files[""])
-                files.move_old_files_aside()
-            return review
+        if path and review.number:
+            review.notes += record_delivery(self._begin, review.number, format, path)
+        return review
 
     def export_release(
         self,
@@ -395,16 +398,36 @@ class Lab:
 
         The default is the newest release. The same release always gives the same bytes.
         """
-        from screener.files.folder import write_folder
-        from screener.lab.delivery import release_format, render_release
+        from screener.lab.delivery import export_release, release_format
+
+        return export_release(self._begin, number, path, release_format(path, format), config)
+
+    def export_new_releases(
+        self,
+        folder: Pathlike,
+        format: str = "csv",
+        *,
+        config: Pathlike | None = None,
+        dry_run: bool = False,
+    ) -> "NewReleases":
+        """Write every release that has not yet been written in this format into the folder."""
+        from screener.lab.delivery import export_new_releases, release_format
+
+        format = release_format(None, format)
+        return export_new_releases(self._begin, folder, format, config, dry_run)
+
+    def record_delivery(self, number: int, format: str) -> list[str]:
+        """Record that the bytes from `export_release` were handed on. Return any notes on that."""
+        from screener.lab.delivery import load_release, record_delivery, release_format
 
         with self._begin() as transaction:
-            exported = render_release(transaction, number, release_format(path, format), config)
-        if path and "" in exported.files:
-            output.write_file(path, exported.files[""])
-        elif path:
-            write_folder(path, exported.files)
-        return exported
+            load_release(transaction, number)
+        return record_delivery(self._begin, number, release_format(None, format), None)
+
+    def unexported(self) -> list[int]:
+        """Return the numbers of the releases that were never written out, or only in part."""
+        with self._begin():
+            return deliveries.undelivered(self._db)
 
     def owed(self) -> dict[str, list[str]]:
         """Return, for each batch, the samples whose call has changed since its release."""

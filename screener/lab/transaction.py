@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
+from typing import Protocol
 
 from screener.domain import events
 from screener.domain.block import Block
@@ -235,3 +237,9 @@ def _settle(block: Block, outcome: Outcome, correcting: bool) -> list[Event]:
             if correction_owed(block, sample):
                 outcome.owed.append(block.samples[sample].id)
     return derived
+
+
+class BeginTransaction(Protocol):
+    def __call__(
+        self, *, write: bool = ..., commit: bool = ...
+    ) -> AbstractContextManager[Transaction]: ...

@@ -1,5 +1,6 @@
 """Copy a database while others use it, and replace its content under the write lock."""
 
+import hashlib
 import os
 import shutil
 import sqlite3
@@ -57,10 +58,16 @@ def migrated_snapshot(db: Database, path: Path) -> Database:
 
 
 @contextmanager
-def _draft_of(target: Path) -> Iterator[Path]:
-    """Yield a new private file beside `target`, and remove it unless it has been renamed."""
-    draft = output.temporary_path_beside(target)
+def _draft_of(target: Path, purpose: str) -> Iterator[Path]:
+    """Yield a new private file beside `target`, and remove it unless it has been renamed.
+
+    Drafts for the same purpose that a killed program has left are removed first.
+    """
+    prefix = f".screener-{hashlib.sha256(os.fsencode(purpose)).hexdigest()[:8]}"
+    draft = target.with_name(f"{prefix}-{os.urandom(3).hex()}.tmp")
     with output.explain_write_errors(target):
+        for leftover in target.parent.glob(f"{prefix}-*.tmp*"):
+            leftover.unlink(missing_ok=True)
         database.create_private(draft, shared=False)
         try:
             yield draft
@@ -78,7 +85,7 @@ def backup(db: Database, path: Path, target: Path) -> None:
     """Copy the open database at `path` to a new file, and check the copy."""
     if os.path.lexists(target):
         raise ScreenerError(f"{target} exists already. Give the backup a new name.")
-    with _draft_of(target) as draft:
+    with _draft_of(target, f"backup {target.name}") as draft:
         with database.transaction(db, path, write=False):
             _write_file(db, draft)
         with database.translate_errors(path), closing(database.open_unchecked(draft)) as copy:
@@ -99,7 +106,7 @@ class LockedDatabase(NamedTuple):
 
         The file itself stays, so programs that have it open see the new content at their next step.
         """
-        with _draft_of(kept) as draft:
+        with _draft_of(kept, f"keep {self.path.name}") as draft:
             with draft.open("wb") as copy:
                 shutil.copyfileobj(self.file, copy)
                 copy.flush()
@@ -141,11 +148,11 @@ def _lock(db: Database) -> bool:
 
 def replace_unusable_file(path: Path, new: Database, kept: Path) -> None:
     """Put a database where there is none, or one that no program can use. That one is kept."""
-    with _draft_of(path) as draft:
+    with _draft_of(path, f"restore {path.name}") as draft:
         _write_file(new, draft)
         if path.exists():
             _copy_permissions(path, draft)
-            with _draft_of(kept) as copy:
+            with _draft_of(kept, f"keep {path.name}") as copy:
                 shutil.copy(path, copy)
                 copy.replace(kept)
         for ending in _COMPANION_ENDINGS:

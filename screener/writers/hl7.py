@@ -3,11 +3,13 @@
 import hashlib
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
+from decimal import Decimal
 from typing import Any
 
-from screener.domain.call import Basis, Call
-from screener.domain.release import PRESUMPTIVE_NOTE, Release, ReleaseItem, reported_analytes
+from screener.analyser_words import shows_resistance
+from screener.domain.call import Basis, Call, CallStatus
+from screener.domain.release import Release, ReleaseItem, reported_analytes
 from screener.errors import Hint, ScreenerError
 from screener.lis import ANSWERS
 from screener.settings import Settings
@@ -19,6 +21,15 @@ _ESCAPES = {"\\": "E", "|": "F", "^": "S", "&": "T", "~": "R"}
 _SPECIAL = re.compile(r'[\\|^&~\x00-\x1f\x7f-\x9f\u2028\u2029]|\A""\Z')
 _LOINC = re.compile(r"[0-9]{1,7}-[0-9]")
 _SNOMED = re.compile(r"[1-9][0-9]{5,17}")
+_NAMES_OF_CODES = {
+    "94500-6": "SARS-CoV-2 RNA",
+    "21613-5": "Chlamydia trachomatis DNA",
+    "24111-7": "Neisseria gonorrhoeae DNA",
+}
+_ANALYSER_WORDS = ("INSTRUMENT", "Result as the analyser gave it")  # A local code and its name.
+_ABNORMAL_FLAGS = {"positive": "A", "negative": "N"}
+# Every sentence of a message is in this file, because a released message must never change.
+_PRESUMPTIVE_NOTE = "Presumptive: inferred from other tests, and never tested alone."
 _FLAG_NOTES = {"discordant": "Discordant: the tests that held this sample disagree."}
 
 
@@ -33,6 +44,23 @@ def hl7_messages(release: Release, settings_by_batch: Mapping[str, Settings]) ->
         name = f"R{release.number:06}-{readable_id}-{control_id}.hl7"
         messages[name] = "".join(f"{segment}\r" for segment in segments).encode()
     return messages
+
+
+def notes_for_sender(release: Release) -> list[str]:
+    """Return what the messages lack, which a receiver may need in order to file them."""
+    notes = []
+    if no_order := [item.sample_id for item in release.items if not item.details.order]:
+        notes.append(
+            f"No order number is known for {listed(no_order, 3)}, so the sample ID stands in its "
+            "place. A receiver that reads only the leading digits may file different samples under "
+            "one order. Name the manifest's column as 'order_column' under 'lis' in the config."
+        )
+    if no_time := [item.sample_id for item in release.items if not item.details.collected]:
+        notes.append(
+            f"No time of collection is known for {listed(no_time, 3)}, so none is sent. If the "
+            "receiver needs one, name the manifest's column as 'collected_column' under 'lis'."
+        )
+    return notes
 
 
 def _control_id(release: Release, item: ReleaseItem) -> str:
@@ -60,14 +88,23 @@ def _segments(
         12: "2.5.1",
         18: "UNICODE UTF-8",
     }
-    overall = next(state for state in "CPIFX" if state in states.values())
-    order = {1: "1", 2: sample, 3: sample, 4: _panel(tests, lis), 22: time, 25: overall}
-    segments = [_segment("MSH", header), _segment("OBR", order)]
-    for number, (name, call) in enumerate(reported_analytes(item.call).items(), 1):
-        kind, value = _value(call, states[name], lis)
-        result = {1: str(number), 2: kind, 3: tests[name], 5: value, 11: states[name]}
-        segments.append(_segment("OBX", result))
-        notes = _notes(item, name, states[name], settings)
+    details = item.details
+    segments = [_segment("MSH", header)]
+    if details.patient:  # The name is a required field. Its type U says that none is given.
+        segments.append(_segment("PID", {1: "1", 3: _text(details.patient), 5: "^^^^^^U"}))
+    order = {
+        1: "1",
+        2: _text(details.order) or sample,
+        3: sample,
+        4: _panel(tests, lis),
+        7: details.collected,
+        22: time,
+        25: _overall_state(states.values()),
+    }
+    segments.append(_segment("OBR", order))
+    collected = {14: details.collected} if details.collected else {}
+    for number, (result, notes) in enumerate(_results(item, tests, states, settings), 1):
+        segments.append(_segment("OBX", {1: str(number), **result, **collected}))
         lines = [line for note in notes for line in note.splitlines() if line.strip()]
         for count, line in enumerate(lines, 1):
             segments.append(_segment("NTE", {1: str(count), 2: "L", 3: _text(line)}))
@@ -75,6 +112,47 @@ def _segments(
         coded = _coded(specimen, "", "SCT" if _SNOMED.fullmatch(specimen) else "L")
         segments.append(_segment("SPM", {1: "1", 2: sample, 4: coded, 11: "P"}))
     return segments
+
+
+def _results(
+    item: ReleaseItem, tests: Mapping[str, str], states: Mapping[str, str], settings: Settings
+) -> Iterator[tuple[dict[int, str], list[str]]]:
+    """Yield the fields and the notes of each OBX: the analytes, and then what was measured."""
+    for name, call in reported_analytes(item.call).items():
+        kind, value = _value(call, states[name], settings)
+        flag = _ABNORMAL_FLAGS.get(call.status, "")
+        fields = {2: kind, 3: tests[name], 5: value, 8: flag, 11: states[name]}
+        yield fields, _notes(item, name, states[name], settings)
+    now, before = _measured(item.call), _measured(item.previous) if item.previous else {}
+    for name in now | before:
+        code, text = ("VALUE", f"{name} value".strip()) if name is not None else _ANALYSER_WORDS
+        fields = {2: "ST", 3: _coded(f"{code}-{name}" if name else code, text, "L")}
+        value = now.get(name, "Taken back")  # An empty value would leave the old one standing.
+        if isinstance(value, str):
+            fields[5] = _text(value)
+        else:
+            fields |= {2: "NM", 5: format(Decimal(f"{value:.10g}"), "f")}
+        if name is None:
+            fields[8] = "A" if shows_resistance(str(value)) else ""
+        elif name in now and settings.assay and settings.assay.unit:
+            fields[6] = _text(settings.assay.unit)
+        corrected = "C" in states.values() or before.get(name, value) != value
+        yield fields | {11: "C" if corrected else "F"}, []
+
+
+def _measured(call: Call) -> dict[str | None, float | str]:
+    """Return the values of a sample's own test by target, and the analyser's words under None."""
+    if not call.made or call.status is CallStatus.WITHDRAWN:
+        return {}
+    words: dict[str | None, float | str] = {None: call.instrument_result or ""}
+    return {**dict(call.values.items()), **(words if call.instrument_result else {})}
+
+
+def _overall_state(states: Collection[str]) -> str:
+    """Return OBR-25. A final result beside a pending one makes the report preliminary."""
+    if "F" in states and "I" in states and "C" not in states:
+        return "P"
+    return next(state for state in "CPIFX" if state in states)
 
 
 def _tests(item: ReleaseItem, lis: Lis) -> dict[str, str]:
@@ -92,19 +170,21 @@ def _tests(item: ReleaseItem, lis: Lis) -> dict[str, str]:
             "and export with that config.",
             Hint(config="FILE"),
         )
-    return {name: _test(codes[name.casefold()], name) for name in names}
+    own_name = lis.get("name") if len(names) == 1 else None
+    return {name: _test(codes[name.casefold()], own_name or name) for name in names}
 
 
 def _test(code: str, name: str) -> str:
+    name = name or _NAMES_OF_CODES.get(code, code)
     return _coded(code, name, "LN" if _LOINC.fullmatch(code) else "L")
 
 
 def _panel(tests: Mapping[str, str], lis: Lis) -> str:
     if "panel" in lis:
-        return _test(lis["panel"], "")
+        return _test(lis["panel"], lis.get("name", ""))
     if len(tests) == 1:
         return next(iter(tests.values()))
-    return _coded("+".join(tests), "", "L")
+    return _test("+".join(tests), lis.get("name", ""))
 
 
 def _answer(call: Call) -> str:
@@ -123,23 +203,35 @@ def _states(item: ReleaseItem) -> dict[str, str]:
     if item.previous:
         before = {name: _answer(call) for name, call in reported_analytes(item.previous).items()}
         changed = [name for name in answers if answers[name] != before.get(name)]
-        states |= dict.fromkeys(changed or answers, "C")  # A new flag concerns all analytes.
+        for name in changed or answers:  # A new flag concerns all analytes.
+            if (before.get(name), answers[name]) != ("presumptive_positive", "positive"):
+                states[name] = "C"
     return states
 
 
-def _value(call: Call, state: str, lis: Lis) -> tuple[str, str]:
+def _value(call: Call, state: str, settings: Settings) -> tuple[str, str]:
     """Return OBX-2 and OBX-5. A correction has a value, since an empty one would change nothing."""
     code, text = ANSWERS[_answer(call)]
     if state in ("X", "I"):
         return "ST", ""
-    if lis.get("words") or not code:
-        return "ST", _text(_in_words(call, lis))
-    return "CE", _coded(code, text, "SCT")
+    if _own_words(settings) or not code:
+        return "ST", _text(_in_words(call, settings))
+    return "CWE", _coded(code, text, "SCT")
 
 
-def _in_words(call: Call, lis: Lis) -> str:
+def _in_words(call: Call, settings: Settings) -> str:
     answer = _answer(call)
-    return str(lis.get("words", {}).get(answer, ANSWERS[answer][1]))
+    return _own_words(settings).get(answer, ANSWERS[answer][1])
+
+
+def _own_words(settings: Settings) -> dict[str, str]:
+    """Return the lab's own words by answer. Those for its system come before the assay's."""
+    words = dict((settings.assay and settings.assay.words) or {})
+    if "negative" in words:
+        words["pooled_negative"] = f"{words['negative']} (pooled specimen)"
+    if "positive" in words:
+        words["presumptive_positive"] = f"{words['positive']} (presumptive)"
+    return words | dict((settings.lis or {}).get("words", {}))
 
 
 def _notes(item: ReleaseItem, analyte: str, state: str, settings: Settings) -> list[str]:
@@ -148,7 +240,7 @@ def _notes(item: ReleaseItem, analyte: str, state: str, settings: Settings) -> l
     if item.previous and state == "C":
         before = reported_analytes(item.previous).get(analyte)
         # Pending may have been sent as "no result yet", and not as one that was taken back.
-        earlier = f": {_in_words(before, settings.lis or {})}" if before and before.made else "."
+        earlier = f": {_in_words(before, settings)}" if before and before.made else "."
         notes.append(f"Corrected. This replaces the earlier result{earlier}")
     if state in ("X", "I"):
         notes.append("No result yet." if state == "I" else "The specimen was withdrawn.")
@@ -158,7 +250,7 @@ def _notes(item: ReleaseItem, analyte: str, state: str, settings: Settings) -> l
         size = f" of {call.pool_size}" if call.pool_size else ""
         notes += [f"Negative in a pool{size}.", settings.pooled_negative_note.lstrip()]
     if _answer(call) == "presumptive_positive":
-        notes.append(PRESUMPTIVE_NOTE)
+        notes.append(_PRESUMPTIVE_NOTE)
     if call.ct:
         notes.append(f"Ct {call.ct:g}")
     notes += [_FLAG_NOTES.get(flag, f"Flag: {flag}") for flag in item.call.flags]

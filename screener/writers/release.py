@@ -1,16 +1,29 @@
 """A release as a table. The same release must give the same bytes, in every later version."""
 
 import io
+from collections.abc import Callable
 from typing import Any
 
 from screener.domain.call import Call
 from screener.domain.release import Release, ReleaseItem, reported_analytes
 from screener.writers import tables
 
+# These come last, and only in a release that has any, so other releases keep their bytes.
+_OPTIONAL_COLUMNS: dict[str, Callable[[ReleaseItem], object]] = {
+    "instrument_result": lambda item: item.call.instrument_result,
+    "values": lambda item: dict(item.call.values),
+    "urgent": lambda item: item.details.urgent,
+    "order": lambda item: item.details.order or None,
+}
+
 
 def release_table(release: Release, format: str) -> bytes:
     """Return a release as "csv", "json" or "xlsx", with a row for each sample."""
     rows = [_row(release, item, nested=format == "json") for item in release.items]
+    for name, value_of in _OPTIONAL_COLUMNS.items():
+        if any(map(value_of, release.items)):
+            for row, item in zip(rows, release.items, strict=True):
+                row[name] = value_of(item)
     if format == "xlsx":
         return _repacked(tables.workbook(rows, "release", created=release.at))
     return tables.render(rows, format, "release")

@@ -1,19 +1,17 @@
-"""The commands release and export."""
+"""The command release."""
 
-import sys
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Option
 
 from screener.cli import console, options, prompts, session
 from screener.cli.output.bench import print_checks, with_ct
 from screener.cli.session import DEFAULT_DB, open_lab
 from screener.domain.call import Basis, CallStatus
 from screener.domain.release import Hold
-from screener.errors import ScreenerError
 from screener.text import counted, listed
 from screener.views.messages import describe_call, describe_held
 
@@ -21,7 +19,6 @@ if TYPE_CHECKING:
     from screener.domain.release import ReleaseItem
     from screener.lab.lab import Lab
     from screener.views.review import Review
-    from screener.views.status import Status
 
 
 def release(
@@ -31,7 +28,7 @@ def release(
     ] = None,
     reason: Annotated[str | None, Option(metavar="TEXT", help="Why. --include needs one.")] = None,
     output: Annotated[
-        Path | None, Option("--output", "-o", metavar="FILE", help="Write it: .csv, .json, .xlsx.")
+        Path | None, Option("--output", "-o", metavar="FILE", help="A .csv, .json, .xlsx or .html.")
     ] = None,
     batch: Annotated[str | None, Option(metavar="NAME", help="Default: all batches.")] = None,
     dry_run: session.DryRun = False,
@@ -138,74 +135,3 @@ def _print_conclusion(lab: "Lab", review: "Review", output: Path | None, dry_run
                 f"release-{review.number}.csv",
             ]
             console.print_line(f"Next: {console.format_command([*words, *session.db_flags(lab)])}")
-
-
-def export(
-    what: Annotated[
-        Literal["results", "release", "report", "audit"], Argument(help="What to write.")
-    ],
-    output: Annotated[
-        Path | None,
-        Option(
-            "--output", "-o", metavar="FILE", help="For hl7, a folder. Default: standard output."
-        ),
-    ] = None,
-    format: Annotated[
-        Literal["csv", "json", "xlsx", "sqlite", "html", "hl7"] | None,
-        Option(help="Default: by the file's ending."),
-    ] = None,
-    number: Annotated[
-        int | None, Option(metavar="N", help="Which release. Default: the newest.")
-    ] = None,
-    config: Annotated[
-        str | None, Option(metavar="FILE", help="A config with the 'lis' codes for hl7.")
-    ] = None,
-    no_appendix: Annotated[
-        bool, Option("--no-appendix", help="Leave the pools' trees out of the report.")
-    ] = False,
-    batch: session.BatchName = None,
-    db: session.Db = DEFAULT_DB,
-    operator: session.Operator = None,
-    as_json: Annotated[bool, Option("--json", help="The same as --format json.")] = False,
-) -> None:
-    """Write the results, a release, the supervisor's report or the audit trail."""
-    if as_json and format not in (None, "json") and not (what == "release" and output):
-        raise ScreenerError(f"--json and --format {format} disagree. Leave one out.")
-    form = format or ("json" if as_json else None)
-    if form in ("xlsx", "sqlite") and not output and sys.stdout.isatty():
-        raise ScreenerError(f"The format {form} is not text. Name a file with -o.")
-    if form == "hl7" and not output:
-        raise ScreenerError("HL7 is one file for each sample. Name their folder with -o.")
-    if what == "release" and batch:
-        raise ScreenerError("A release may cover several batches. Choose it with --number.")
-    if what != "release" and (number is not None or config):
-        raise ScreenerError("--number and --config go with 'export release'. Leave them out.")
-    if what != "report" and no_appendix:
-        raise ScreenerError("--no-appendix goes with 'export report'. Leave it out.")
-    with open_lab(db, operator) as lab:
-        if what == "release":
-            number, files, notes = lab.export_release(number, output, form, config=config)
-            data, title = files.get("", b""), f"release {number}"
-            title += f" as {counted(len(files), 'message')}" if "" not in files else ""
-        else:
-            chosen = lab.batch(batch)
-            data = chosen.export(what, output, form, appendix=not no_appendix)
-            title = f"the {what} of {chosen.name}"
-            notes = _warnings(chosen.status()) if what != "audit" else []
-    if output and as_json:
-        console.print_json({"file": str(output)})
-    elif output:
-        console.print_wrapped(f"Wrote {title} to {output}.")
-    elif sys.stdout.isatty():
-        for text in data.decode("utf-8-sig").splitlines():
-            console.print_line(text)
-    else:
-        sys.stdout.buffer.write(data)
-    console.print_notes(notes)
-
-
-def _warnings(status: "Status") -> list[str]:
-    notes = [] if status.done else [f"{status.batch} is unfinished, so calls may be pending."]
-    if status.discordant:
-        notes.append(f"Discordant, so review before reporting: {listed(status.discordant, 50)}.")
-    return notes

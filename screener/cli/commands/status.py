@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 from screener.cli import console, options, prompts, session
 from screener.cli.output.bench import print_checks, print_progress, suggest_next_command, with_ct
+from screener.cli.output.delivery import print_unexported
 from screener.cli.session import DEFAULT_DB, open_lab
 from screener.text import counted, listed
 from screener.views.messages import describe_call, format_time
@@ -31,13 +32,16 @@ def status(
         shown = {found.batch for found in every}
         owed = {name: ids for name, ids in lab.owed().items() if name not in shown}
         if as_json:
-            console.print_json(every[0].as_dict() | {"owed_elsewhere": owed})
+            console.print_json(
+                every[0].as_dict() | {"owed_elsewhere": owed, "unexported": lab.unexported()}
+            )
             return
         for found in every:
             _print_status(found)
             if len(every) > 1:
                 console.print_line()
         _print_owed(owed)
+        print_unexported(lab)
         recent = (
             lab.batches(newest=_BATCHES_CHECKED_FOR_RELEASE)
             if for_a_person and batch is None

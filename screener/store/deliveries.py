@@ -1,0 +1,72 @@
+"""Record where each release was written. This record is not part of the audit trail's chain.
+
+A delivery is "begun" while a folder is being filled, and then "done". It is "replaced" once
+another release has been written over its file. The format "*" marks a release that is older than
+this record, and counts as delivered in every format.
+"""
+
+from screener.store import queries
+from screener.store.database import Database
+from screener.store.events import utc_now
+
+NO_PATH = ""  # The target of a download, of standard output, and of a file that was taken away.
+
+_DONE = "SELECT 1 FROM deliveries d WHERE d.release = r.number AND d.state = 'done'"
+_BEGUN = "SELECT 1 FROM deliveries b WHERE b.release = r.number AND b.state = 'begun'"
+
+
+def undelivered(db: Database) -> list[int]:
+    """Return the releases that were never written out, or only in part."""
+    sql = f"""SELECT number FROM releases r WHERE NOT EXISTS ({_DONE})
+        OR EXISTS ({_BEGUN} AND NOT EXISTS ({_DONE} AND d.format IN (b.format, '*'))) ORDER BY 1"""
+    return [] if queries.is_empty(db) else [number for (number,) in db.execute(sql)]
+
+
+def new_in_format(db: Database, format: str) -> list[int]:
+    """Return the releases that have yet to be written in this format.
+
+    A release from before the lab's first export in the format is left out if it was written in
+    another one, because a lab that changes its format must not send its history again.
+    """
+    sql = f"""SELECT number FROM releases r WHERE NOT EXISTS ({_DONE} AND d.format IN (?1, '*'))
+        AND (number > (SELECT last_release FROM export_formats WHERE format = ?1)
+            OR NOT EXISTS ({_DONE}) OR EXISTS ({_BEGUN} AND b.format = ?1)) ORDER BY 1"""
+    return [] if queries.is_empty(db) else [number for (number,) in db.execute(sql, [format])]
+
+
+def start_using_format(db: Database, format: str) -> bool:
+    """Record the lab's first export in a format, and return whether this is the first."""
+    sql = "INSERT OR IGNORE INTO export_formats SELECT ?, coalesce(max(number), 0) FROM releases"
+    return not queries.is_empty(db) and db.execute(sql, [format]).rowcount > 0
+
+
+def mark_begun(db: Database, number: int, format: str, target: str, operator: str) -> None:
+    """Record that a release's files are about to be written into a folder."""
+    start_using_format(db, format)
+    sql = "INSERT OR IGNORE INTO deliveries VALUES (?, ?, ?, 'begun', ?, ?)"
+    db.execute(sql, (number, format, target, utc_now(), operator))
+
+
+def mark_done(db: Database, number: int, format: str, target: str, operator: str) -> None:
+    """Record that a release has been written out."""
+    start_using_format(db, format)
+    sql = "INSERT OR REPLACE INTO deliveries VALUES (?, ?, ?, 'done', ?, ?)"
+    db.execute(sql, (number, format, target, utc_now(), operator))
+
+
+def make_way(db: Database, number: int, target: str, *, exists: bool) -> list[int]:
+    """Record that a release is about to be written to a file that others were written to before.
+
+    Return the releases that are then no longer delivered. If the file does not exist, its receiver
+    has taken it away, and nothing is lost.
+    """
+    where = "WHERE target = ? AND release != ? AND state = 'done'"
+    if not exists:
+        db.execute(
+            f"UPDATE OR REPLACE deliveries SET target = ? {where}", (NO_PATH, target, number)
+        )
+        return []
+    rows = db.execute(f"SELECT release FROM deliveries {where}", (target, number))
+    replaced = {release for (release,) in rows}
+    db.execute(f"UPDATE deliveries SET state = 'replaced' {where}", (target, number))
+    return sorted(replaced.intersection(undelivered(db))) if replaced else []

@@ -1,0 +1,63 @@
+"""A release for a lab that keeps a paper register: a list to copy from, and a slip a sample."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from screener.analyser_words import shows_resistance
+from screener.domain.call import Basis, Call, CallStatus
+from screener.domain.release import Release, ReleaseItem, reported_analytes
+from screener.settings import Settings
+from screener.views.messages import describe_values
+from screener.writers.pages import render
+
+_BASES = {
+    Basis.INDIVIDUAL: "Tested alone",
+    Basis.POOL: "Tested in a pool",
+    Basis.INFERRED: "Inferred, never tested alone",
+}
+_NO_ANSWER = {
+    CallStatus.WITHDRAWN: "No result: specimen withdrawn",
+    CallStatus.PENDING: "No result yet",
+}
+
+
+class Slip(NamedTuple):
+    """A released call in the words of its slip and of its line in the register."""
+
+    item: ReleaseItem
+    results: list[str]  # One for each analyte.
+    previous: list[str]  # The results that this corrects.
+    basis: str
+    measured: str  # The analyser's own words, and any value.
+    resistant: bool
+
+
+def register_and_slips(release: Release, settings_by_batch: Mapping[str, Settings]) -> bytes:
+    """Return the release as a page to print."""
+    slips = [_slip(item, settings_by_batch[item.batch]) for item in release.items]
+    return render("release.html", release=release, slips=slips).encode()
+
+
+def _slip(item: ReleaseItem, settings: Settings) -> Slip:
+    call, words = item.call, item.call.instrument_result or ""
+    values = describe_values(call.values, settings.assay.unit if settings.assay else None)
+    basis = _BASES[call.basis] if call.basis else ""
+    return Slip(
+        item,
+        results=_results(call, settings),
+        previous=_results(item.previous, settings) if item.previous else [],
+        basis=f"{basis} of {call.pool_size}" if call.basis is Basis.POOL else basis,
+        measured="; ".join(filter(None, [words, values])),
+        resistant=shows_resistance(words),
+    )
+
+
+def _results(call: Call, settings: Settings) -> list[str]:
+    own_words = (settings.assay and settings.assay.words) or {}
+    results = []
+    for name, each in reported_analytes(call).items():
+        words = own_words.get(each.status) or _NO_ANSWER.get(each.status, each.status.capitalize())
+        if each.basis is Basis.INFERRED:
+            words += " (presumptive)"
+        results.append(f"{name}: {words}" if name else words)
+    return results
