@@ -122,3 +122,15 @@ def read_results(path, settings=None):
     """A file as `record` reads it, with no batch to look its names up in."""
     (file,) = parse_results(path, settings or Settings(), lambda name: None, by_well=False)
     return file
+
+
+def hl7_without_corrections(data):
+    """The fields of HL7 messages, without those that version 0.2.0 got wrong."""
+    segments = [line.split("|") for line in data.decode().split("\r")]
+    for fields in segments:
+        if fields[0] == "OBR":
+            fields[4] = fields[4].split("^")[::2]  # The test had no name.
+        elif fields[0] == "OBX":
+            fields[2], fields[3] = fields[2].replace("CWE", "CE"), fields[3].split("^")[::2]
+            fields[8] = ""  # No result was flagged as normal or abnormal.
+    return segments

@@ -26,7 +26,6 @@ _NAMES_OF_CODES = {
     "21613-5": "Chlamydia trachomatis DNA",
     "24111-7": "Neisseria gonorrhoeae DNA",
 }
-_ANALYSER_WORDS = ("INSTRUMENT", "Result as the analyser gave it")  # A local code and its name.
 _ABNORMAL_FLAGS = {"positive": "A", "negative": "N"}
 # Every sentence of a message is in this file, because a released message must never change.
 _PRESUMPTIVE_NOTE = "Presumptive: inferred from other tests, and never tested alone."
@@ -124,20 +123,23 @@ def _results(
         fields = {2: kind, 3: tests[name], 5: value, 8: flag, 11: states[name]}
         yield fields, _notes(item, name, states[name], settings)
     now, before = _measured(item.call), _measured(item.previous) if item.previous else {}
-    for name in now | before:
-        code, text = ("VALUE", f"{name} value".strip()) if name is not None else _ANALYSER_WORDS
-        fields = {2: "ST", 3: _coded(f"{code}-{name}" if name else code, text, "L")}
-        value = now.get(name, "Taken back")  # An empty value would leave the old one standing.
-        if isinstance(value, str):
-            fields[5] = _text(value)
-        else:
-            fields |= {2: "NM", 5: format(Decimal(f"{value:.10g}"), "f")}
-        if name is None:
-            fields[8] = "A" if shows_resistance(str(value)) else ""
-        elif name in now and settings.assay and settings.assay.unit:
-            fields[6] = _text(settings.assay.unit)
-        corrected = "C" in states.values() or before.get(name, value) != value
-        yield fields | {11: "C" if corrected else "F"}, []
+    unit = settings.assay.unit if settings.assay else None
+    for target in now | before:
+        measured = now.get(target, "Taken back")  # An empty value would leave the old one standing.
+        corrected = "C" in states.values() or before.get(target, measured) != measured
+        yield _measurement(target, measured, unit) | {11: "C" if corrected else "F"}, []
+
+
+def _measurement(target: str | None, value: float | str, unit: str | None) -> dict[int, str]:
+    """Return the fields of the OBX for a target's value, or with None for the analyser's words."""
+    if target is None:
+        test = _coded("INSTRUMENT", "Result as the analyser gave it", "L")
+        flag = "A" if shows_resistance(str(value)) else ""
+        return {2: "ST", 3: test, 5: _text(str(value)), 8: flag}
+    test = _coded(f"VALUE-{target}".strip("-"), f"{target} value".strip(), "L")
+    if isinstance(value, str):  # It is a limit, such as "<20".
+        return {2: "ST", 3: test, 5: _text(value), 6: _text(unit or "")}
+    return {2: "NM", 3: test, 5: format(Decimal(f"{value:.10g}"), "f"), 6: _text(unit or "")}
 
 
 def _measured(call: Call) -> dict[str | None, float | str]:

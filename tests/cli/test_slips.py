@@ -67,7 +67,7 @@ def test_with_several_batches_the_way_to_share_plates_is_named(lab, cli, keys):
 def test_a_reviewer_of_their_own_work_is_told_who_can_release_it(lab, cli):
     start(lab, samples_with([0.01] * 3), second_reviewer=True).next_stage()
     cli("record", "--plate", "PL1", "--rest", "neg")
-    assert "colleague, who gives --operator" in cli("release").text
+    assert "Anyone else can, with --operator" in cli("release").text
     assert "colleague" not in cli("release", "--operator", "sue").text
 
 

@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 from screener import Lab, load_plan
-from support import ROOT, calls
+from support import ROOT, calls, hl7_without_corrections
 
 FROZEN = ROOT / "tests" / "fixtures" / "format-2"
 TRUTH = {"mon-3": "CT", "tue-5": "CT+NG"}
@@ -29,9 +29,14 @@ def test_it_opens_with_the_same_plan_and_calls_and_verifies(old, name):
 
 
 def test_a_release_keeps_its_bytes(old):
-    for form in "csv", "hl7":
-        files = old.export_release(2, format=form).files
-        assert b"".join(files.values()) == (FROZEN / f"release-2.{form}").read_bytes()
+    assert old.export_release(2).files[""] == (FROZEN / "release-2.csv").read_bytes()
+    now = b"".join(old.export_release(2, format="hl7").files.values())
+    then = (FROZEN / "release-2.hl7").read_bytes()
+    assert hl7_without_corrections(now) == hl7_without_corrections(then)
+
+
+def test_its_releases_count_as_delivered_in_every_format(old):
+    assert old.unexported() == [] and old.export_new_releases("lis", "hl7").files == {}
 
 
 def test_it_runs_to_its_end_with_the_true_calls(old):

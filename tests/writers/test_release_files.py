@@ -17,12 +17,15 @@ from hypothesis import strategies as st
 from python_calamine import CalamineWorkbook
 
 from screener import ScreenerError, Settings
+from screener.assay_settings import Assay
 from screener.domain.call import Call
 from screener.domain.release import Release, ReleaseItem
 from screener.lis import checked_lis
+from screener.plan import SampleDetails
 from screener.settings import POOLED_NEGATIVE_NOTE
 from screener.writers.hl7 import hl7_messages
 from screener.writers.release import release_table
+from screener.writers.slips import register_and_slips
 from screener.writers.tables import render
 
 PLAIN = {"code": "94500-6"}
@@ -279,3 +282,78 @@ def test_the_bytes_of_a_release_never_change():
         "xlsx": "75781bfe47e24f06",
         "hl7": "f1eb6329a9368867",
     }
+
+
+@pytest.mark.parametrize(
+    "own, flag",
+    [
+        (POOLED, "N"),
+        (POSITIVE, "A"),
+        (found("positive", "inferred"), "A"),
+        (found("inconclusive"), ""),
+    ],
+)
+def test_a_positive_is_flagged_as_abnormal_and_its_test_has_a_name(own, flag):
+    parsed = message(call(own))
+    assert [parsed[key] for key in ("OBX.8", "OBX.2", "OBX.3.1.2")] == [
+        flag,
+        "CWE",
+        "SARS-CoV-2 RNA",
+    ]
+    assert message(call(own), {"code": "X1", "name": "TB PCR"})["OBR.4.1.2"] == "TB PCR"
+
+
+def test_the_order_the_patient_and_the_time_of_collection_are_sent_where_they_are_known():
+    details = SampleDetails(order="7001", patient="M|5", collected="202607010930")
+    parsed = message(call(sample="26-0412", details=details))
+    expected = {"OBR.2": "7001", "OBR.3": "26-0412", "PID.3": "M|5"}
+    expected |= {"OBR.7": "202607010930", "OBX.14": "202607010930"}
+    assert {key: parsed[key] for key in expected} == expected
+    assert message(call())["OBR.7"] == ""
+
+
+def test_a_final_positive_beside_a_pending_analyte_is_a_preliminary_report():
+    parsed = message(call(POSITIVE, analytes={"CT": POSITIVE, "NG": found("pending")}), DUPLEX)
+    assert parsed["OBR.25"] == "P" and [state for _, _, state in results(parsed)] == ["F", "I"]
+
+
+@pytest.mark.parametrize("now, state", [(POSITIVE, "F"), (found("negative", "individual"), "C")])
+def test_a_preliminary_positive_is_final_when_it_is_confirmed_and_corrected_when_not(now, state):
+    parsed = message(call(now, previous={"": found("positive", "inferred")}))
+    assert (parsed["OBX.11"], parsed["OBR.25"]) == (state, state)
+
+
+RESISTANT = "MTB DETECTED MEDIUM; Rif Resistance DETECTED"
+
+
+def test_the_analysers_words_have_a_result_of_their_own_and_a_column():
+    item = call(POSITIVE, instrument_result=RESISTANT)
+    parsed = message(item)
+    assert results(parsed)[1] == ("ST", RESISTANT, "F") and parsed["OBX2.8"] == "A"
+    rows = table(release_table(release(call(sample="S0"), item), "csv"), "csv")
+    assert [row["instrument_result"] for row in rows] == ["", RESISTANT]
+
+
+def test_words_that_a_correction_takes_back_are_overwritten():
+    previous = {"": POSITIVE | {"instrument_result": RESISTANT}}
+    parsed = message(call(found("negative", "individual"), previous=previous))
+    assert results(parsed)[1] == ("ST", "Taken back", "C")
+
+
+def test_a_value_under_the_limit_goes_out_in_the_labs_words_with_its_unit():
+    assay = Assay(positive_at=1000, unit="copies/mL", words={"negative": "below 1000"})
+    item = call(found("negative", "individual"), values={"HIV": 800.0})
+    parsed = message(item, assay=assay)
+    assert results(parsed) == [("ST", "below 1000", "F"), ("NM", "800", "F")]
+    assert parsed["OBX2.6"] == "copies/mL"
+    page = register_and_slips(release(item), {"mon": Settings(assay=assay)}).decode()
+    assert page.count("below 1000") == page.count("HIV 800 copies/mL") == 2
+
+
+def test_each_sample_has_a_line_in_the_register_and_a_slip_and_its_text_stays_text():
+    urgent = call(POSITIVE, "<b>", instrument_result=RESISTANT, details=SampleDetails(urgent=True))
+    page = register_and_slips(release(urgent, call()), {"mon": Settings()}).decode()
+    register, slips = page.split('<section id="slips">')
+    for part in register, slips:
+        assert all(text in part for text in ("&lt;b&gt;", RESISTANT, "URGENT", "RESISTANT", "S1"))
+    assert slips.count("<article") == 2 and "Tested in a pool of 8" in slips

@@ -1,0 +1,123 @@
+"""Every release is written out once, and screener says so when one is not."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+from screener import Lab, ScreenerError
+from screener.files import folder
+from support import finish, samples_with, start
+
+
+def release(lab, path=None):
+    """Run and release a batch of three, and return the review."""
+    name = f"batch-{len(lab.batches()) + 1}"
+    finish(lab, start(lab, samples_with([0.01] * 3), name, lis={"code": "94500-6"}))
+    return lab.release(path)
+
+
+def new(lab, format="csv"):
+    return list(lab.export_new_releases("out", format).files)
+
+
+def test_status_names_a_release_until_it_is_written_out(lab, cli):
+    release(lab), release(lab, "two.csv"), release(lab)
+    assert cli("status", "--json").json["unexported"] == [1, 3]
+    assert "NOT DELIVERED: releases 1, 3" in cli("status").text
+    assert "NOT DELIVERED: release 1 " in cli("export", "release", "-o", "three.csv").text
+    cli("export", "release", "--number", "1")  # Standard output is not a terminal here.
+    assert lab.unexported() == []
+
+
+def test_a_script_delivers_each_call_once_and_in_order(lab, cli):
+    words = "export", "release", "--new", "--format", "hl7", "-o", "lis", "--json"
+    received = []
+    for count in 2, 0, 1:
+        numbers = [release(lab).number for _ in range(count)]
+        assert cli(*words, "--dry-run").json["releases"] == numbers
+        assert cli(*words).json["releases"] == numbers
+        for path in sorted(Path("lis").iterdir()):
+            received.append(path.name[:10])
+            path.unlink()
+    assert received == [f"R00000{n}-S{s}" for n in (1, 2, 3) for s in (1, 2, 3)]
+
+
+def test_a_new_format_gets_no_history_that_went_out_in_another(lab):
+    release(lab, "one.csv"), release(lab)
+    assert new(lab, "hl7") == [2]
+    release(lab, "three.csv")
+    assert new(lab, "hl7") == [3] and new(lab, "hl7") == []
+    assert new(lab) == [2] and Path("out/release-000002.csv").exists()
+
+
+def test_a_first_export_that_finds_nothing_new_still_starts_the_format(lab):
+    release(lab, "one.csv")
+    assert new(lab, "hl7") == []
+    release(lab, "two.csv")
+    assert new(lab, "hl7") == [2]
+
+
+def test_a_release_whose_only_file_is_replaced_is_no_longer_delivered(lab):
+    release(lab, "out.csv")
+    assert "only copy of release 1" in release(lab, "out.csv").notes[-1]
+    assert lab.unexported() == [1]
+    assert "only copy of release 2" in lab.export_release(1, "out.csv").notes[-1]
+    assert lab.unexported() == [2] == new(lab)
+
+
+def test_a_file_that_its_receiver_has_taken_away_stays_delivered(lab):
+    release(lab, "out.csv")
+    Path("out.csv").unlink()
+    release(lab, "out.csv"), release(lab, "out.csv")
+    assert lab.unexported() == [2]
+
+
+def test_an_export_that_is_cut_short_is_named_and_then_completed(lab, monkeypatch):
+    release(lab, "one.csv")
+    Path("out").mkdir()
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(folder.shutil, "rmtree", lambda *_, **__: None)
+        patch.setattr(Path, "replace", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt))
+        lab.export_release(1, "out", "hl7")
+    assert lab.unexported() == [1] == new(lab, "hl7")
+    assert lab.unexported() == [] and len(os.listdir("out")) == 3
+
+
+def test_what_was_delivered_survives_a_restore(lab):
+    release(lab)
+    lab.backup("copy.db")
+    assert new(lab, "hl7") == [1]
+    release(lab, "two.csv"), release(lab)
+    before = lab.export_release(3, format="hl7").files
+    Lab.restore("copy.db")
+    assert lab.unexported() == [3] and new(lab, "hl7") == [2, 3]
+    assert all(Path("out", name).read_bytes() == data for name, data in before.items())
+
+
+def test_an_export_leaves_the_chain_alone_and_works_on_a_read_only_database(lab):
+    release(lab)
+    head = lab.verify().head
+    lab.export_release(1, "one.csv")
+    assert lab.verify().head == head
+    lab._db.execute("PRAGMA query_only = ON")
+    assert "not recorded" in lab.export_release(1, "again.csv").notes[-1]
+    assert Path("again.csv").read_bytes() == Path("one.csv").read_bytes()
+    release_in_hl7 = lab.export_release(1, "lis", "hl7")
+    assert "order number" in release_in_hl7.notes[0] and "collection" in release_in_hl7.notes[1]
+    with pytest.raises(ScreenerError, match="read-only"):
+        new(lab, "json")
+
+
+@pytest.mark.parametrize(
+    "words, error",
+    [
+        (["--new"], "Name it with -o"),
+        (["--new", "-o", "all.csv"], "looks like a file"),
+        (["--new", "--number", "1", "-o", "out"], "Leave one out"),
+        (["--dry-run"], "goes with"),
+    ],
+)
+def test_options_that_do_not_fit_are_refused(lab, cli, words, error):
+    release(lab)
+    assert error in cli("export", "release", *words, code=1).text and lab.unexported() == [1]
