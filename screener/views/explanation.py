@@ -178,8 +178,10 @@ def _describe_history(events_of_sample: Iterable[Event]) -> Iterator[tuple[int, 
             case events.SampleWithdrawn(pooled=bool(pooled)):
                 when = "after pooling" if pooled else "before pooling"
                 yield event.id, f"{event.describe()} {_by_whom(event, when)}."
-            case events.CallReleased():
+            case events.CallReleased() | events.EntriesReviewed():
                 yield event.id, f"{event.describe()}, {_by_whom(event)}."
+            case events.CallReportedEarlier():
+                yield event.id, f"{event.describe()}."
             case events.CallChanged():
                 if call.made and (call.status is not event.call.status or event.call.amended):
                     yield event.id, f"Until {event.at}, the call was {event.old_value}."

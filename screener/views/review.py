@@ -41,6 +41,7 @@ def _item_as_dict(item: ReleaseItem) -> dict[str, Any]:
         "sample_id": item.sample_id,
         "batch": item.batch,
         **item.call.as_dict(),
+        "urgent": item.details.urgent,
         "corrected": item.previous is not None,
         "previous": item.previous and item.previous.as_dict(),
     }

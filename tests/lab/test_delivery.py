@@ -1,6 +1,5 @@
 """Every release is written out once, and screener says so when one is not."""
 
-import os
 from pathlib import Path
 
 import pytest
@@ -81,7 +80,7 @@ def test_an_export_that_is_cut_short_is_named_and_then_completed(lab, monkeypatc
         patch.setattr(Path, "replace", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt))
         lab.export_release(1, "out", "hl7")
     assert lab.unexported() == [1] == new(lab, "hl7")
-    assert lab.unexported() == [] and len(os.listdir("out")) == 3
+    assert lab.unexported() == [] and len(list(Path("out").iterdir())) == 3
 
 
 def test_what_was_delivered_survives_a_restore(lab):
@@ -97,9 +96,9 @@ def test_what_was_delivered_survives_a_restore(lab):
 
 def test_an_export_leaves_the_chain_alone_and_works_on_a_read_only_database(lab):
     release(lab)
-    head = lab.verify().head
+    head = lab.verify().chain_head
     lab.export_release(1, "one.csv")
-    assert lab.verify().head == head
+    assert lab.verify().chain_head == head
     lab._db.execute("PRAGMA query_only = ON")
     assert "not recorded" in lab.export_release(1, "again.csv").notes[-1]
     assert Path("again.csv").read_bytes() == Path("one.csv").read_bytes()

@@ -187,3 +187,22 @@ def test_the_time_of_the_last_backup_is_known_and_survives_a_restore():
         made = lab.last_backup()
         Lab.restore("copy.db")
         assert made is not None and lab.last_backup() == made
+
+
+def test_a_database_that_another_program_switched_to_wal_is_restored_too(lab):
+    lab.close()
+    with closing(sqlite3.connect("screener.db")) as other:
+        other.execute("PRAGMA journal_mode = WAL")
+        with other:
+            other.execute("UPDATE counters SET last = 777 WHERE name = 'test'")
+    assert Lab.restore("before_start.db").next_numbers["test"] == 778
+    with Lab() as restored:
+        assert len(restored.batches()) == 1 and not Path("screener.db-wal").exists()
+
+
+def test_a_backup_in_wal_mode_leaves_the_database_with_its_journal(lab):
+    with closing(sqlite3.connect("before_start.db")) as other:
+        other.execute("PRAGMA journal_mode = WAL")
+    Lab.restore("before_start.db")
+    with closing(sqlite3.connect("screener.db")) as db:
+        assert db.execute("PRAGMA journal_mode").fetchone() == ("delete",)

@@ -280,7 +280,7 @@ def test_the_bytes_of_a_release_never_change():
         "csv": "75b055089b85da1c",
         "json": "f1e29144d6b92e38",
         "xlsx": "75781bfe47e24f06",
-        "hl7": "f1eb6329a9368867",
+        "hl7": "4d15a688abcdb6b4",
     }
 
 
