@@ -16,6 +16,8 @@ from screener.store.database import Database
 
 # SQLite would apply these files to any database that has the name before the ending.
 _COMPANION_ENDINGS = ("-journal", "-wal", "-shm")
+# Another program may have switched a file to WAL, and a copy takes that over.
+_ROLLBACK_JOURNAL = "PRAGMA journal_mode = DELETE"
 
 
 def snapshot(db: Database, path: Path) -> Database:
@@ -79,6 +81,7 @@ def _write_file(db: Database, target: Path) -> None:
     with database.translate_errors(target), closing(sqlite3.connect(target)) as destination:
         destination.execute("PRAGMA journal_mode = OFF")  # An unfinished file is thrown away.
         db.conn.backup(destination)
+        destination.execute(_ROLLBACK_JOURNAL)
 
 
 def backup(db: Database, path: Path, target: Path) -> None:
@@ -115,6 +118,7 @@ class LockedDatabase(NamedTuple):
             draft.replace(kept)
         with database.translate_errors(self.path):
             new.conn.backup(self.db.conn)
+            self.db.execute(_ROLLBACK_JOURNAL)
 
 
 @contextmanager
@@ -134,7 +138,7 @@ def locked(path: Path) -> Iterator[LockedDatabase | None]:
 
 def _lock(db: Database) -> bool:
     try:
-        db.execute("PRAGMA journal_mode = DELETE")  # Another program may have switched to WAL.
+        db.execute(_ROLLBACK_JOURNAL)
         db.execute("PRAGMA synchronous = EXTRA")
         db.execute("BEGIN EXCLUSIVE")
     except sqlite3.Error as error:

@@ -10,6 +10,9 @@ from pathlib import Path
 import pytest
 
 from screener import Lab
+from screener.files import folder, output
+from screener.lab import delivery, restore
+from screener.store import copies, database
 from support import finish, samples_with, start
 
 pytestmark = [
@@ -18,7 +21,7 @@ pytestmark = [
 ]
 KILLS = int(os.environ.get("SCREENER_KILLS", 12))
 # A kill elsewhere leaves the same files as one at the next line of these modules.
-WRITING = ("database.py", "copies.py", "delivery.py", "output.py", "folder.py", "restore.py")
+WRITING = tuple(each.__file__ for each in (database, copies, delivery, restore, output, folder))
 
 
 def run_until(action, last_line):
