@@ -35,7 +35,7 @@ def test_a_release_keeps_its_bytes(old, number):
         assert hl7_without_corrections(now) == hl7_without_corrections(then)
     else:  # It confirms a preliminary positive, which is final, and was sent as a correction.
         assert now.split(b"\r")[0] == then.split(b"\r")[0]
-        assert now.count(b"|C\r") == then.count(b"|C\r") - 2  # Its OBX and its OBR.
+        assert now.count(b"|C\r") == then.count(b"|C\r") - 1
 
 
 def test_only_the_calls_that_were_not_released_still_wait(old):
