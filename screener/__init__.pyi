@@ -27,7 +27,12 @@ from .lab.batch import Batch as Batch
 from .lab.delivery import Exported as Exported
 from .lab.delivery import NewReleases as NewReleases
 from .lab.lab import Lab as Lab
+from .lab.receive import Intake as Intake
+from .lab.receive import Receipt as Receipt
+from .lab.receive import plan_intake as plan_intake
 from .lab.restore import Restoration as Restoration
+from .lab.setup import Setup as Setup
+from .lab.setup import set_up as set_up
 from .plan import Plan as Plan
 from .plan import Sample as Sample
 from .readers.config import load_config as load_config
@@ -38,6 +43,7 @@ from .readers.history import read_history as read_history
 from .readers.history import read_truth as read_truth
 from .readers.inspection import Inspection as Inspection
 from .readers.inspection import inspect_file as inspect_file
+from .readers.manifests.id_lists import manifest_from_ids as manifest_from_ids
 from .readers.manifests.manifest import Manifest as Manifest
 from .readers.manifests.manifest import read_manifest as read_manifest
 from .risk.fit import RiskFit as RiskFit

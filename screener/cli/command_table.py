@@ -7,7 +7,7 @@ from typing import Any
 
 # For each heading of `screener --help`: its commands, and the module that defines each of them.
 COMMAND_GROUPS = {
-    "Getting started": {"demo": "demo", "configs": "design", "inspect": "inspect"},
+    "Getting started": {"demo": "demo", "init": "init", "configs": "design", "inspect": "inspect"},
     "Choosing a design": {
         "compare": "design",
         "dilution": "dilution",
@@ -18,7 +18,7 @@ COMMAND_GROUPS = {
     },
     "Daily work": {
         "plan": "plan",
-        "start": "bench",
+        "start": "start",
         "next-stage": "bench",
         "serve": "serve",
         "scan": "scan",

@@ -23,6 +23,11 @@ Manifests = Annotated[
     list[Path],
     Argument(metavar="SAMPLES", help="Manifests or rack scans (CSV, TSV, xlsx or xls)."),
 ]
+Join = Annotated[
+    list[Path] | None,
+    _option("ORDERS", "Add this table's columns to the samples, matching by barcode. Repeatable."),
+]
+Model = Annotated[Path | None, _option("FILE", "Predict the risks with this model.")]
 IdColumn = Annotated[str | None, _option("COLUMN", "The column that holds the sample IDs.")]
 RiskColumn = Annotated[str | None, _option("COLUMN", "The column that holds the risks.")]
 SheetName = Annotated[str | None, _option("NAME", "The sheet to read, if a workbook has several.")]

@@ -61,6 +61,15 @@ def confirm_doubts(preview: Sequence["Outcome"]) -> None:
         confirm("Is it the export of this plate?")
 
 
+def ask_whether_sample_id(file: str, line: str) -> bool:
+    """Ask whether the first line of a list is a sample ID. There is no default answer."""
+    console.print_wrapped(f"{file} starts with '{line}'.")
+    while True:
+        reply = _ask("Type s if that is a sample's ID, or h if it is a heading: ").casefold()
+        if reply in ("s", "h"):
+            return reply == "s"
+
+
 def which_batch(lab: "Lab", sample: str, ask: bool, *, prefer_current: bool = False) -> str:
     """Return the name of the batch that holds a sample.
 

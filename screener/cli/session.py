@@ -30,6 +30,7 @@ BatchName = Annotated[
 ]
 Reason = Annotated[str, Option(metavar="TEXT", help="The reason, for the audit trail.")]
 DryRun = Annotated[bool, Option("--dry-run", help="Show what would happen, but store nothing.")]
+Shared = Annotated[bool, Option("--shared", help="Let your user group write to a new database.")]
 AsIssued = Annotated[
     bool,
     Option(

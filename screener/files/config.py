@@ -8,6 +8,8 @@ from screener import validate
 from screener.errors import FieldError, KeyPath
 from screener.settings import Settings
 
+LAB_CONFIG_KEY = "screener_config"  # It marks a screener.yaml as the default of its folder.
+
 
 def packaged_folder(folder: str) -> Path:
     """Return the path of a data folder that comes with screener, such as "configs".

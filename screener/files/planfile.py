@@ -3,6 +3,7 @@
 import json
 import textwrap
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
 from screener import validate
@@ -10,7 +11,7 @@ from screener.errors import FieldError, Hint
 from screener.files import yamlfile
 from screener.files.config import parse_settings
 from screener.files.output import write_file
-from screener.files.source import Pathlike
+from screener.files.source import Pathlike, Source
 from screener.plan import Plan, Sample, SampleDetails, Split, splits_under
 from screener.settings import Settings
 
@@ -32,7 +33,19 @@ _SPLITS_COMMENT = """\
 
 def save_plan(plan: Plan, path: Pathlike, inputs: Iterable[Pathlike] = ()) -> None:
     """Write the plan to a YAML file, unless that would overwrite one of `inputs`."""
-    write_file(path, ("\n".join(_plan_lines(plan)) + "\n").encode(), inputs)
+    write_file(path, plan_bytes(plan), inputs)
+
+
+def plan_bytes(plan: Plan) -> bytes:
+    """Return the content of the plan's file."""
+    return ("\n".join(_plan_lines(plan)) + "\n").encode()
+
+
+def is_meant_as_plan(path: Path) -> bool:
+    """Return whether a file is to be read as a plan, even a damaged one, and not as a manifest."""
+    if path.suffix.lower() in (".yaml", ".yml") or not path.is_file():
+        return True  # A pipe can be read only once, so it cannot be looked at first.
+    return b"screener_plan" in Source.read(path).data.replace(b"\0", b"")  # In UTF-16 too.
 
 
 def load_plan(path: Pathlike) -> Plan:

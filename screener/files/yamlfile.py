@@ -52,6 +52,15 @@ def dump(data: Any) -> str:
     return yaml.safe_dump(data, sort_keys=False, allow_unicode=True, width=100)
 
 
+def accepts_more_keys(text: str) -> bool:
+    """Return whether a line such as `key: value` can be appended as a top-level key."""
+    try:
+        _DocumentBuilder(f"{text}\nappended key: value\n").build_document()
+    except yaml.YAMLError:
+        return False
+    return True
+
+
 def _error_at(problem: str, event: Any) -> yaml.YAMLError:
     """Return a YAML error that points at the position of a parser event."""
     return yaml.MarkedYAMLError(problem=problem, problem_mark=event.start_mark)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Self
 
 from screener.domain import tubes
 from screener.domain.block import Block
-from screener.domain.events import BatchStarted, Event, SampleReinstated
+from screener.domain.events import Event, SampleReinstated
 from screener.domain.plate import void_plate
 from screener.domain.scan import Scan
 from screener.domain.statements import TubeStatements
@@ -28,23 +28,23 @@ from screener.lab.arguments import (
 from screener.lab.batch import Batch
 from screener.lab.batch_names import name_for_new_batch
 from screener.lab.configs import settings_for_run
-from screener.lab.earlier_reports import remember_for_new_batch
 from screener.lab.record import record_results
 from screener.lab.request import RecordRequest, TypedResults
-from screener.lab.samples import find_in_all_batches, find_sample
+from screener.lab.samples import KnownIds, find_in_all_batches, find_sample, known_ids
 from screener.lab.scan import scan
 from screener.lab.stage_files import STAGE_WAS_ISSUED, StageOutputs, write_stage_files
+from screener.lab.start import start_batch
 from screener.lab.transaction import Transaction
 from screener.plan import Plan
 from screener.settings import Settings
 from screener.store import database, deliveries, queries
-from screener.store.batches import add_batch
-from screener.store.events import append_events, utc_now
+from screener.store.events import utc_now
 from screener.views.outcome import Outcome
 from screener.views.stage import Stage
 
 if TYPE_CHECKING:
     from screener.lab.delivery import Exported, NewReleases
+    from screener.lab.receive import Intake, Receipt
     from screener.lab.restore import Restoration
     from screener.verify.checks import Verification
     from screener.views.review import Review
@@ -118,20 +118,36 @@ class Lab:
         file = Source.read(source) if source else None
         with self._begin(write=True) as transaction:
             database.migrate(self._db)
-            name, at = name_for_new_batch(self._db, name, plan), utc_now()
-            batch_id = add_batch(self._db, name, at, plan, settings)
-            event = BatchStarted(
-                batch_id=batch_id,
-                new_value=plan.digest,
-                source=required_text(file.path.name, "name") if file else None,
-                source_sha256=file.sha256 if file else None,
-                batch=name,
-                samples=len(plan.samples),
-                settings=settings.as_dict(),
-            )
-            append_events(self._db, at, self.operator, [event])
-            remember_for_new_batch(transaction, batch_id)
-            return Batch(self._begin, transaction.batch(batch_id).row)
+            name = name_for_new_batch(self._db, name, plan)
+            return Batch(self._begin, start_batch(transaction, plan, name, settings, file))
+
+    def receive(
+        self, intake: "Intake", name: str | None = None, *, dry_run: bool = False
+    ) -> "Receipt":
+        """Start the samples that `plan_intake` has planned, and keep the plan as a file.
+
+        The file goes into the folder "plans" beside the database.
+        """
+        from screener.lab.receive import Receipt, new_plan_path, write_plan
+
+        plan = intake.plan
+        settings = settings_for_run(plan, None)
+        pending_files = output.pending_files(
+            "The batch was started, and the database has its plan."
+        )
+        with pending_files as files, self._begin(write=not dry_run) as transaction:
+            known = known_ids(self._db, [sample.id for sample in plan.samples])
+            name = name_for_new_batch(self._db, name, plan)
+            path = new_plan_path(self.path, name)
+            if not dry_run:
+                database.migrate(self._db)
+                start_batch(transaction, plan, name, settings, write_plan(plan, path, files))
+            return Receipt(intake, name, path, known, dry_run)
+
+    def known_ids(self, ids: Iterable[str]) -> KnownIds:
+        """Return those of the sample IDs that a batch has already."""
+        with self._begin():
+            return known_ids(self._db, list(ids))
 
     def batches(
         self, *, unfinished: bool = False, newest: int | None = None, holding: str | None = None

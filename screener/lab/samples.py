@@ -1,11 +1,15 @@
 """Find a sample by its ID, which several batches may share."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 from screener.domain.scan import BlockSample
 from screener.domain.test import SampleRef
 from screener.errors import Hint, ScreenerError
 from screener.lab.arguments import required_text
 from screener.lab.transaction import Transaction
 from screener.store import queries
+from screener.store.database import Database
 from screener.text import did_you_mean, listed
 
 _MAX_IDS_COMPARED = 50_000  # Looking for a similar ID among more would be too slow.
@@ -36,3 +40,30 @@ def find_sample(transaction: Transaction, sample_id: str, batch: str | None) -> 
     else:
         problem = f"{sample_id} is in the batches {names}."
     raise ScreenerError(f"{problem} Choose the batch.", Hint(batch="NAME"))
+
+
+class KnownIds(NamedTuple):
+    """The IDs of new samples that earlier batches have too, by the name of each batch."""
+
+    in_work: dict[str, list[str]]  # The unfinished batches.
+    seen_before: dict[str, list[str]]  # The finished ones.
+
+    @property
+    def notes(self) -> list[str]:
+        """A note for each unfinished batch, and one for all the finished ones."""
+        notes = [
+            f"Already in work in {batch}: {listed(ids)}. Check that no tube is tested twice, and "
+            "that no ID was given to two tubes."
+            for batch, ids in self.in_work.items()
+        ]
+        if seen := dict.fromkeys(name for ids in self.seen_before.values() for name in ids):
+            notes.append(f"Tested before, in {listed(self.seen_before, 3)}: {listed(seen)}.")
+        return notes
+
+
+def known_ids(db: Database, ids: Sequence[str]) -> KnownIds:
+    """Return those of the IDs that a batch has already."""
+    return KnownIds(
+        queries.ids_in_batches(db, ids, unfinished=True),
+        queries.ids_in_batches(db, ids, unfinished=False),
+    )

@@ -3,13 +3,24 @@
 from pathlib import Path
 from typing import Any
 
-from screener.errors import ScreenerError
+from screener.errors import FieldError, ScreenerError
 from screener.files import yamlfile
-from screener.files.config import packaged_configs, parse_settings
+from screener.files.config import LAB_CONFIG_KEY, packaged_configs, parse_settings
 from screener.files.source import Pathlike
 from screener.readers.results.format_setting import load_format
 from screener.settings import Settings
 from screener.text import listed
+
+
+def find_config(config: Pathlike) -> Path:
+    """Return the path of a config, given its path or the name of one that comes with screener."""
+    path: Path | None = Path(config)
+    if not Path(config).exists() or Path(config).is_dir():
+        path = packaged_configs().get(str(config).removesuffix(".yaml"))
+    if path is None:
+        names = listed(packaged_configs())
+        raise ScreenerError(f"There is no config {config}. Name a YAML file, or one of {names}.")
+    return path
 
 
 def load_config(config: Pathlike, base: Settings | None = None) -> Settings:
@@ -17,15 +28,15 @@ def load_config(config: Pathlike, base: Settings | None = None) -> Settings:
 
     `config` is the path of a YAML file, or the name of a config that comes with screener.
     """
-    path: Path | None = Path(config)
-    if not Path(config).exists() or Path(config).is_dir():
-        path = packaged_configs().get(str(config).removesuffix(".yaml"))
-    if path is None:
-        names = listed(packaged_configs())
-        raise ScreenerError(f"There is no config {config}. Name a YAML file, or one of {names}.")
+    path = find_config(config)
     folder = path.parent
 
     def build(data: Any) -> Settings:
+        if isinstance(data, dict) and data.pop(LAB_CONFIG_KEY, "1") != "1":
+            raise FieldError(
+                (LAB_CONFIG_KEY,),
+                "expected 1. If the file is from a newer version, upgrade screener.",
+            )
         settings = parse_settings(data, base or Settings())
         if settings.result_format and "result_format" in (data or ()):
             return settings.updated({"result_format": load_format(settings.result_format, folder)})

@@ -3,7 +3,8 @@
 The daily commands use these queries, so none of them reads through finished batches.
 """
 
-from collections.abc import Sequence
+import json
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from screener.domain.plate import Plate
@@ -81,6 +82,14 @@ def _ids_by_batch(db: Database, sql: str, **values: object) -> dict[str, list[st
         for batch, sample_id in db.execute(sql, values):
             found.setdefault(batch, []).append(sample_id)
     return found
+
+
+def ids_in_batches(db: Database, ids: Iterable[str], *, unfinished: bool) -> dict[str, list[str]]:
+    """Return, for each unfinished or else each finished batch, those of the IDs that it has."""
+    sql = f"""SELECT b.name, s.sample_id FROM json_each(:ids) given
+        CROSS JOIN samples s ON s.sample_id = given.value CROSS JOIN batches b ON b.id = s.batch_id
+        WHERE (b.id IN ({_UNFINISHED_BATCH_IDS})) = :unfinished ORDER BY b.id, given.key"""
+    return _ids_by_batch(db, sql, ids=json.dumps(list(ids)), unfinished=unfinished)
 
 
 def pending_elsewhere(db: Database, batch_id: int) -> dict[str, list[str]]:

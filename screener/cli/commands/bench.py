@@ -1,4 +1,4 @@
-"""The commands of a day at the bench: start, next-stage and record."""
+"""The commands of a day at the bench: next-stage and record."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-import screener
 from screener.cli import console, options, prompts, session
-from screener.cli.output.bench import print_outcomes, print_stage, suggest_next_stage
+from screener.cli.output.bench import print_outcomes, print_stage
 from screener.cli.session import DEFAULT_DB, open_lab
 from screener.errors import Hint, ScreenerError
 from screener.text import counted, listed
@@ -18,38 +17,6 @@ if TYPE_CHECKING:
     from screener.lab.batch import Batch
     from screener.lab.lab import Lab
     from screener.views.outcome import Outcome
-
-
-def start(
-    plan: options.PlanFile,
-    batch: Annotated[str | None, Option(metavar="NAME", help="Default: batch-1 and so on.")] = None,
-    config: options.Config = None,
-    shared: Annotated[
-        bool, Option("--shared", help="Let your user group write to a new database.")
-    ] = False,
-    db: session.Db = DEFAULT_DB,
-    operator: session.Operator = None,
-    as_json: options.Json = False,
-) -> None:
-    """Store a plan in the database, as a new batch."""
-    from screener.lab.batch_names import checked_name
-    from screener.lab.configs import settings_for_run
-
-    # Everything that can be refused comes first, so that a refusal leaves no empty database.
-    loaded = screener.load_plan(plan)
-    settings = settings_for_run(loaded, options.settings_from(config, loaded.settings))
-    name = None if batch is None else checked_name(batch)
-    with open_lab(db, operator, create=True, shared=shared) as lab:
-        started = lab.start(loaded, name, settings=settings, source=plan)
-        if as_json:
-            console.print_json(started.status().as_dict())
-        else:
-            console.print_wrapped(
-                f"Started {started.name} in {db}: {counted(len(loaded.samples), 'sample')} in "
-                f"{counted(len(loaded.first_stage), 'pool')}."
-            )
-            suggest_next_stage(lab, started.name)
-        console.print_notes(started.overlaps())
 
 
 def next_stage(

@@ -1,6 +1,7 @@
 """Commands that draw, evaluate and compare plans. None of them opens a database."""
 
 from collections.abc import Callable, Collection, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,6 +11,7 @@ import screener
 from screener import validate
 from screener.cli import console, options
 from screener.cli.commands.plan import default_pool_size_notes
+from screener.cli.manifests import config_or_default, read_asking
 from screener.cli.output.design import (
     print_comparison,
     print_evaluation,
@@ -118,6 +120,7 @@ def compare(
     for name in _FLOOR_SETTINGS:
         if not validate.chance(flags[name] or 0, (options.flag_name(name),)):
             flags[name] = None  # A floor of 0 is the same as no floor.
+    config = config_or_default(config)
     settings = options.settings_from(config, **flags)
     if output and output.suffix.lower() not in (".html", ".htm"):
         raise ScreenerError(f"The chart is a web page. Name it {output.stem or 'chart'}.html.")
@@ -125,7 +128,7 @@ def compare(
     batch_settings = settings
     urgent: Collection[str] = ()
     if manifests:
-        manifest = screener.read_manifest(manifests, settings, sheet)
+        manifest = read_asking(partial(screener.read_manifest, manifests, settings, sheet), as_json)
         console.print_notes(manifest.notes)
         batch, batch_settings, urgent = manifest.samples, manifest.settings, manifest.urgent
     with progress("Comparing") as advance:

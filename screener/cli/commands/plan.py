@@ -3,6 +3,7 @@
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,16 +11,16 @@ from typer import BadParameter, Option
 
 import screener
 from screener.cli import console, options
+from screener.cli.manifests import config_or_default, print_manifest_details, read_asking
 from screener.cli.output.design import print_evaluation
 from screener.cli.output.progress import progress
 from screener.settings import METHODS, Method, Settings
-from screener.text import counted, listed
+from screener.text import counted
 
 if TYPE_CHECKING:
     from screener.design.accuracy import Evaluation
     from screener.design.racks import RackCost
     from screener.readers.manifests.manifest import Manifest
-    from screener.readers.manifests.tubes import TableRead
 
 # A plan that took longer is not solved a second time to find the cost of pooling within racks.
 _QUICK_SECONDS = 0.5
@@ -28,16 +29,8 @@ _QUICK_SECONDS = 0.5
 def plan(
     manifests: options.Manifests,
     output: Annotated[Path, Option("--output", "-o", metavar="PLAN", help="The file to write.")],
-    join: Annotated[
-        list[Path] | None,
-        Option(
-            metavar="ORDERS",
-            help="Add this table's columns to the samples, matching by barcode. Repeatable.",
-        ),
-    ] = None,
-    model: Annotated[
-        Path | None, Option(metavar="FILE", help="Predict the risks with this model.")
-    ] = None,
+    join: options.Join = None,
+    model: options.Model = None,
     config: options.Config = None,
     method: Annotated[
         Method | None, Option(metavar="NAME", help=f"One of {', '.join(METHODS)}. Default: hdp.")
@@ -70,6 +63,7 @@ def plan(
     as_json: options.Json = False,
 ) -> None:
     """Find the best design for a manifest, and write it as a plan."""
+    config = config_or_default(config)
     settings = options.settings_from(config, **options.setting_arguments(locals()))
     if pools and method:
         raise BadParameter(
@@ -81,9 +75,10 @@ def plan(
     risk_model = screener.load_model(model) if model else None
     # A manifest that is also the file of pools has a row for each pool of a sample.
     lists_pools = pools is not None and pools.resolve() in [path.resolve() for path in manifests]
-    manifest = screener.read_manifest(
-        manifests, settings, sheet, join=join or (), model=risk_model, repeated_rows=lists_pools
+    read = partial(
+        screener.read_manifest, manifests, settings, sheet, join=join or (), model=risk_model
     )
+    manifest = read_asking(partial(read, repeated_rows=lists_pools), as_json)
     console.print_notes(manifest.notes)
     own_pools = _read_pools(pools, manifest, sheet) if pools else None
     evaluation, seconds = _solve(manifest, own_pools)
@@ -103,6 +98,7 @@ def plan(
         console.print_json(
             evaluation.as_dict()
             | {
+                "config": config,
                 "notes": manifest.notes + cautions,
                 "tables": list(map(asdict, manifest.tables)),
                 "strata": manifest.strata,
@@ -113,7 +109,7 @@ def plan(
             }
         )
     else:
-        _print_manifest_details(manifest, settings)
+        print_manifest_details(manifest, settings)
         if own_pools:
             console.print_wrapped(f"Then read {pools} for its {counted(len(own_pools), 'pool')}.")
         console.print_line()
@@ -134,53 +130,11 @@ def _solve(
     manifest: "Manifest", pools: Mapping[str, Sequence[str]] | None
 ) -> tuple["Evaluation", float]:
     """Make the plan. Return its evaluation and the seconds of processor time that it took."""
-    make_plan = screener.make_plan  # This imports NumPy, which should not be timed.
+    plan_intake = screener.plan_intake  # This imports NumPy, which should not be timed.
     started = time.process_time()
     with progress("Solving") as advance:
-        new_plan = make_plan(
-            manifest.samples,
-            manifest.settings,
-            advance,
-            urgent=manifest.urgent,
-            analyte_risks=manifest.analyte_risks,
-            details=manifest.details,
-            pools=pools,
-        )
-    return screener.evaluate(new_plan), time.process_time() - started
-
-
-def _print_manifest_details(manifest: "Manifest", requested: Settings) -> None:
-    """Print how the input files were read, and the racks, strata and urgent samples found."""
-    names_by_description: dict[str, list[str]] = {}
-    for table in manifest.tables:
-        names_by_description.setdefault(_describe_table(table), []).append(table.name)
-    for description, names in names_by_description.items():
-        console.print_wrapped(f"Read {listed(names, 3)} as {description}.")
-    shapes = manifest.settings.rack_shape
-    if shapes != requested.rack_shape:
-        if isinstance(shapes, Mapping):
-            shapes = listed(f"{rack} {shape}" for rack, shape in shapes.items())
-        console.print_wrapped(f"Rack shapes found in the scans, as rows by columns: {shapes}.")
-    if strata := [f"{name} ({count:,})" for name, count in manifest.strata.items()]:
-        console.print_wrapped(f"Strata, with their samples: {listed(strata, 50)}.")
-    if manifest.urgent:
-        console.print_wrapped(
-            f"Urgent, and tested singly in the first stage: {listed(manifest.urgent, 50)}."
-        )
-
-
-def _describe_table(table: "TableRead") -> str:
-    """Return a table's layout, the columns that were used, and those that were ignored."""
-    roles_by_heading: dict[str, list[str]] = {}
-    for role, heading in table.taken.items():
-        kind = role.split()[0] if role.startswith(("stratum ", "covariate ")) else role
-        roles_by_heading.setdefault(heading, []).append(kind)
-    used = [
-        heading if roles == [heading.lower()] else f"{heading} ({', '.join(roles)})"
-        for heading, roles in roles_by_heading.items()
-    ]
-    ignored = f"; ignored {listed(table.ignored)}" if table.ignored else ""
-    return f"{table.layout}. Took {', '.join(used)}{ignored}"
+        intake = plan_intake(manifest, pools=pools, progress=advance)
+    return intake.evaluation, time.process_time() - started
 
 
 def _rack_note(racks: "RackCost", evaluation: "Evaluation") -> str:
