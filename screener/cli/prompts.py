@@ -115,10 +115,8 @@ def ask_whether_pooled(lab: "Lab", sample: str, batch: str) -> bool | None:
     except ScreenerError:  # The answer would be refused, as for a tube that is in two open tests.
         return None
     test = unscanned_in[0]
-    console.print_wrapped(
-        f"{sample_id} is listed in test {test.id} ({test.plate} {test.well}), "
-        "which has no result yet."
-    )
+    where = f"{test.id} ({test.place})" if test.place else test.id
+    console.print_wrapped(f"{sample_id} is listed in test {where}, which has no result yet.")
     answers = {"y": True, "yes": True, "n": False, "no": False, "?": None, "": None}
     while True:
         reply = _ask("Did the tube go into that pool? y, n, or Enter if you do not know: ")
@@ -259,4 +257,4 @@ class _ResultDialogue:
     def _question(self, test: BenchTest) -> str:
         content = listed([sample.id for sample in test.samples], 2) or f"{test.control} control"
         previous = f" [{format_panel(self.answers[test.id])}]" if test.id in self.answers else ""
-        return f"{test.id}  {test.plate} {test.well}  {content}{previous}: "
+        return "  ".join(filter(None, [test.id, test.place, f"{content}{previous}: "]))

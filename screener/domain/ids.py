@@ -39,14 +39,14 @@ def normalize_well(text: str) -> str:
     return well_name(*place) if (place := parse_well(text)) else text
 
 
-def _wells(plate_size: int) -> list[str]:
+def wells_in_order(plate_size: int) -> list[str]:
     rows, columns = PLATE_SHAPES[plate_size]
     return [well_name(row, column) for column in range(columns) for row in range(rows)]
 
 
 def free_wells(first_plate: int, plate_size: int, controls: bool) -> Iterator[tuple[int, str]]:
     """Yield a plate number and a well for each test. They go down the columns, as pipettes do."""
-    wells = _wells(plate_size)[: -2 if controls else None]
+    wells = wells_in_order(plate_size)[: -2 if controls else None]
     return ((number, well) for number in count(first_plate) for well in wells)
 
 
@@ -56,7 +56,7 @@ def plate_name(number: int) -> str:
 
 def control_tests(plate: str, plate_size: int, stage: int) -> list[Test]:
     """Return a plate's two controls. They take its last wells, far from the first samples."""
-    negative, positive = _wells(plate_size)[-2:]
+    negative, positive = wells_in_order(plate_size)[-2:]
     return [
         Test(f"{plate}-NEG", stage, "", (), plate, negative, control=Result.NEGATIVE),
         Test(f"{plate}-POS", stage, "", (), plate, positive, control=Result.POSITIVE),

@@ -4,13 +4,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Protocol
 
-from screener.domain import events
+from screener.domain import events, ids
 from screener.domain.block import Block
 from screener.domain.events import Event
 from screener.domain.test import Test, TestState
 from screener.errors import Hint, ScreenerError
 from screener.panel import Result, all_results_are, describe_panel
 from screener.settings import Scope, Settings, settings_in
+from screener.text import counted
 
 
 @dataclass
@@ -145,3 +146,32 @@ def set_instrument_and_lot(plate: Plate, instrument: str | None, lot: str | None
     return plate.for_each_batch(
         events.RunDescribed(plate=plate.name, instrument=instrument, lot=lot)
     )
+
+
+def wells_for_late_tests(plate: Plate, tests: Sequence[Test], wanted: int) -> list[str]:
+    """Return free wells of a plate that has these tests, or raise an error if it takes no more."""
+    own_plate = Hint("next-stage")
+    if plate.settings.cartridges:
+        raise ScreenerError("Cartridges share no plate. Issue the tests by themselves.", own_plate)
+    if any(test.panel is not None or test.void for test in tests) or plate.void_reason:
+        raise ScreenerError(
+            f"{plate.name} has been run or voided, so it takes no more tests. Use a new plate.",
+            own_plate,
+        )
+    if not wanted:
+        raise ScreenerError(
+            f"No test can go onto {plate.name}: none is due in a batch that has all its results. "
+            "Start the late tubes as a batch first.",
+            Hint("start", "MANIFEST"),
+        )
+    taken = {test.well for test in tests} | {
+        name.upper() for name in plate.settings.other_wells or ()
+    }
+    free = [well for well in ids.wells_in_order(plate.settings.plate_size) if well not in taken]
+    if wanted > len(free):
+        raise ScreenerError(
+            f"{plate.name} has {counted(len(free), 'free well')}, and {counted(wanted, 'test')} "
+            "would go in. Use a new plate.",
+            own_plate,
+        )
+    return free

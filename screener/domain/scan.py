@@ -45,6 +45,7 @@ class Scan:
     pool: str | None = None  # The test whose label was scanned last. Pass it with the next scan.
     wells: tuple[str, ...] = ()  # All the wells that the tube goes into, the first being `well`.
     test_ids: tuple[str, ...] = ()  # The test in each of those wells.
+    in_cartridge: bool = False  # People then see the test's ID, and not its well.
 
     @property
     def ok(self) -> bool:
@@ -68,12 +69,13 @@ def _answer(barcode: str, kind: Scanned, message: str, *tests: Test) -> Scan:
         left_in_pool=len(first.tubes_that_are(Membership.IN_BY_ISSUE)),
         wells=tuple(test.well for test in tests),
         test_ids=tuple(test.id for test in tests),
+        in_cartridge=first.in_cartridge,
     )
 
 
 def _location(*tests: Test) -> str:
     """Return where the tests are, such as "PL1 A1 (T1BC) and PL1 C2 (T9DF)"."""
-    return " and ".join(f"{test.plate} {test.well} ({test.id})" for test in tests)
+    return " and ".join(f"{test.place} ({test.id})" if test.place else test.id for test in tests)
 
 
 def current_pool(answer: Scan, before: str | None) -> str | None:
@@ -127,7 +129,8 @@ def scan_tube(
         return _answer(barcode, Scanned.REPEATED, message, *tests), []
     if candidates:
         tests = [each.test for each in candidates if each.goes_with(candidates[0])]
-        message = f"{barcode} does not go into {pool or plate}. It belongs in {_location(*tests)}."
+        tried = pool or ("these tests" if tests[0].in_cartridge else plate)
+        message = f"{barcode} does not go into {tried}. It belongs in {_location(*tests)}."
         stopped = events.ScanStopped(sample_id=barcode, tried=pool or plate or "")
         return _answer(barcode, Scanned.ELSEWHERE, message, *tests), [
             candidates[0].block.tag(stopped)

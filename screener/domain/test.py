@@ -60,6 +60,7 @@ class Test:
     panel: Panel | None = None  # What the well showed for each analyte, even on a failed plate.
     void: bool = False  # Its plate has failed.
     added_late: bool = False  # It was put on a plate that had been issued before.
+    in_cartridge: bool = False  # Its block sets this. People then see no plate or well.
     measurement: Measurement = NO_MEASUREMENT
     ct: Mapping[str, float] = field(default_factory=dict)  # The lowest Ct of each analyte.
     borderline: bool = False  # The cut-offs for a pool and for one sample give different results.
@@ -87,6 +88,11 @@ class Test:
     def tubes_that_are(self, *states: Membership) -> tuple[int, ...]:
         """Return the samples whose latest statement is one of these."""
         return tuple([sample for sample, state in self.tubes.items() if state in states])
+
+    @property
+    def place(self) -> str:
+        """Where people find the test, such as "PL1 A1". It is empty for a cartridge."""
+        return "" if self.in_cartridge else f"{self.plate} {self.well}".strip()
 
     @property
     def issued(self) -> tuple[int, ...]:

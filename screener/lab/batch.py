@@ -103,6 +103,8 @@ class Batch:
                     check._replace(released=gone_out.issuperset(check.samples))
                     for check in load_checks(store.db, self.id)
                 ],
+                urgent=store.urgent_ids(),
+                cartridges=store.settings.cartridges,
                 doubtful=doubtful_calls(store, notable),
             )
 
@@ -137,6 +139,8 @@ class Batch:
         labels: Pathlike | None = None,
         sheet_order: str | None = None,
         label_stock: str | None = None,
+        onto: str | None = None,
+        dry_run: bool = False,
     ) -> Stage:
         """Issue every test that is due. While results are outstanding, return those tests again."""
         wanted = StageOutputs(
@@ -144,10 +148,10 @@ class Batch:
         )
         with (
             output.pending_files(STAGE_WAS_ISSUED) as files,
-            self._begin(write=True) as transaction,
+            self._begin(write=True, commit=not dry_run) as transaction,
         ):
-            stage = issue.next_stage(transaction, [self.id], wanted.adjust)
-            return write_stage_files(transaction.db, stage, wanted, files)
+            stage = issue.next_stage(transaction, [self.id], wanted.adjust, onto)
+            return stage if dry_run else write_stage_files(transaction.db, stage, wanted, files)
 
     def withdraw(
         self, sample_id: str, reason: str, *, pooled: bool | None = None, dry_run: bool = False

@@ -183,22 +183,28 @@ class Lab:
         labels: Pathlike | None = None,
         sheet_order: str | None = None,
         label_stock: str | None = None,
+        onto: str | None = None,
+        dry_run: bool = False,
     ) -> Stage:
         """Issue all that is due in any batch, on shared plates, and write the files named.
 
-        With `plate`, nothing is issued, and that plate's open tests are returned again.
+        With `plate`, nothing is issued, and that plate's open tests are returned again. `onto`
+        names a plate that has not been run, whose free wells take the tests.
         """
         wanted = StageOutputs(
             outputs, transfers, labels, config, transfer_volume, sheet_order, label_stock
         )
         pending_files = output.pending_files(STAGE_WAS_ISSUED)
-        with pending_files as files, self._begin(write=not plate) as transaction:
+        with (
+            pending_files as files,
+            self._begin(write=not plate, commit=not dry_run) as transaction,
+        ):
             if plate:
                 stage = _open_stage(transaction, plate, wanted)
             else:
                 batch_ids = [row.id for row in transaction.current_batches()]
-                stage = issue.next_stage(transaction, batch_ids, wanted.adjust)
-            return write_stage_files(self._db, stage, wanted, files)
+                stage = issue.next_stage(transaction, batch_ids, wanted.adjust, onto)
+            return stage if dry_run else write_stage_files(self._db, stage, wanted, files)
 
     def stage(self, plate: str | None = None) -> Stage:
         """Return the tests that await a result in any batch, or on one plate. Nothing is issued."""

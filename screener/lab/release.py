@@ -20,6 +20,7 @@ from screener.errors import Hint, ScreenerError
 from screener.lab.arguments import required_text
 from screener.lab.review_context import ReviewContext
 from screener.lab.transaction import Transaction
+from screener.plan import SampleDetails
 from screener.store import queries, releases
 from screener.store.events import (
     append_events,
@@ -88,7 +89,10 @@ def _candidates(
     transaction: Transaction, blocks: Iterable[Block], context: ReviewContext
 ) -> Iterator[tuple[SampleRef, ReleaseItem]]:
     """Yield each call that is new, or has changed since its release."""
+    details: dict[int, dict[str, SampleDetails]] = {}  # By batch.
     for block in blocks:
+        if block.batch_id not in details:
+            details[block.batch_id] = transaction.batch(block.batch_id).sample_details()
         for sample, hold in unreleased_calls(block, context.facts(block)):
             call = block.calls[sample]
             withdrawn = call.status is CallStatus.WITHDRAWN  # No analyte's result goes out then.
@@ -98,6 +102,7 @@ def _candidates(
                 call=call,
                 previous=previous_report(block, sample),
                 hold=hold,
+                details=details[block.batch_id].get(block.samples[sample].id, SampleDetails()),
                 note=None if withdrawn else note_for(call, block.settings),
             )
             yield SampleRef(block.batch_id, block.number, sample), item

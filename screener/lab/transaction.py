@@ -152,6 +152,10 @@ class Transaction:
             return f"{problem} Did you mean {' or '.join(dict.fromkeys(choices))}?"
         return Message(f"{problem} Check its ID on the worklist.", Hint("next-stage"))
 
+    def _new_outcome(self, batch_id: int) -> Outcome:
+        batch = self.batch(batch_id)
+        return Outcome(batch.row.name, [], [], 0, 0, {}, cartridges=batch.settings.cartridges)
+
     def save(
         self,
         changes: Iterable[Event],
@@ -166,10 +170,7 @@ class Transaction:
         """
         changes = list(changes)
         batch_ids = [*(event.batch_id for event in changes), *whole_batches, *also_report]
-        outcomes = {
-            batch_id: Outcome(self.batch_name(batch_id), [], [], 0, 0, {})
-            for batch_id in dict.fromkeys(batch_ids)
-        }
+        outcomes = {batch_id: self._new_outcome(batch_id) for batch_id in dict.fromkeys(batch_ids)}
         touched = {(event.batch_id, event.block) for event in changes if event.block}
         touched |= {(b, number) for b in whole_batches for number in self.batch(b).block_numbers()}
         correcting = any(

@@ -192,6 +192,10 @@ class BatchStore:
         sql = "SELECT sample_id, details FROM samples WHERE batch_id = ? AND details IS NOT NULL"
         return {name: SampleDetails(**json.loads(details)) for name, details in self._query(sql)}
 
+    def urgent_ids(self) -> list[str]:
+        """Return the IDs of the urgent samples."""
+        return [name for name, details in self.sample_details().items() if details.urgent]
+
     def save_block(self, block: Block) -> None:
         """Store a block's tests, inferences and calls."""
         rows.save_tests(self.db, self.row.id, block.number, block.tests.values())

@@ -110,15 +110,16 @@ def _describe_test(test: Test, sample: int) -> str:
     else:
         what = "meant as its own test" if size == 1 else f"a pool of {size}"
     verb = "was " if test.result else ""
-    where = f" in {test.plate} {test.well}" if test.plate else ""
-    return f"Stage {test.stage}: {test.id}{where}, {what}, {verb}{describe_result(test)}."
+    where = f" in {test.place}" if test.place else ""
+    stage = "" if test.in_cartridge else f"Stage {test.stage}: "
+    return f"{stage}{test.id}{where}, {what}, {verb}{describe_result(test)}."
 
 
 def _describe_membership(test: Test, sample: int) -> str | None:
     if test.state is TestState.CANCELLED:
         return None
     if test.strays and sample in test.members:
-        return f"{listed(test.strays)} also went into this well, by mistake."
+        return f"{listed(test.strays)} also went into this test, by mistake."
     if sample in test.left_out:
         return "This tube did not go in."
     if sample in test.unsure:

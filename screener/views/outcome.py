@@ -50,6 +50,7 @@ class Outcome:
     # A person should confirm these before the results are stored:
     assumed_in: list[str] = field(default_factory=list)  # Tubes that `as_issued` counts as in.
     file_doubts: list[str] = field(default_factory=list)  # Why a file may be another plate's.
+    cartridges: bool = False  # People see no plate or well.
 
     @property
     def done(self) -> bool:
@@ -60,7 +61,7 @@ class Outcome:
         """Remember where these tests are."""
         for test in tests:
             self.locations[test.id] = Location(test.plate, test.well)
-            self.wells[test.id] = f"{test.plate} {test.well}"
+            self.wells[test.id] = test.place
 
     def events_of(self, event_class: type[EventType]) -> list[EventType]:
         """Return the events of this class."""

@@ -21,6 +21,13 @@ class BenchTest(NamedTuple):
     batch: str = ""  # A control belongs to its plate, and has no batch.
     stage: int = 0
     scanned: tuple[str, ...] = ()  # The IDs of the samples that were scanned.
+    urgent: bool = False  # It holds an urgent sample.
+    in_cartridge: bool = False  # People then see no plate or well.
+
+    @property
+    def place(self) -> str:
+        """Where people find the test, such as "PL1 A1". It is empty for a cartridge."""
+        return "" if self.in_cartridge else f"{self.plate} {self.well}"
 
     def as_dict(self) -> dict[str, Any]:
         """Return the test as `screener next-stage` prints it in JSON."""
@@ -34,6 +41,7 @@ class BenchTest(NamedTuple):
             **place,
             "batch": self.batch,
             "stage": self.stage,
+            "urgent": self.urgent,
         }
 
 
@@ -62,6 +70,11 @@ class Stage:
     def batches(self) -> dict[str, int]:
         """The stage number of each batch that has a test here."""
         return {test.batch: test.stage for test in self.tests}
+
+    @property
+    def cartridges(self) -> bool:
+        """Whether every test runs in a cartridge, so that people see no plate or well."""
+        return all(run.settings.cartridges for run in self.each_run())
 
     def each_run(self) -> tuple["Stage", ...]:
         """Return the parts of the stage whose `settings` hold for all their plates."""

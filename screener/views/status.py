@@ -32,6 +32,8 @@ class Status:
     checks: list[Check] = field(default_factory=list)  # What the checks before release have found.
     # Calls of an earlier version that today's rules will change, once the batch is written to.
     doubtful: list[str] = field(default_factory=list)
+    urgent: list[str] = field(default_factory=list)  # The IDs of the urgent samples.
+    cartridges: bool = False  # People see no plate or well.
 
     @property
     def discordant(self) -> list[str]:

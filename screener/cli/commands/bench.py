@@ -48,6 +48,10 @@ def next_stage(
     plate: Annotated[
         str | None, Option("--plate", metavar="PLATE", help="Issue nothing: give this plate again.")
     ] = None,
+    onto: Annotated[
+        str | None, Option(metavar="PLATE", help="Use the free wells of a plate not yet run.")
+    ] = None,
+    dry_run: session.DryRun = False,
     config: options.Config = None,
     batch: session.BatchName = None,
     db: session.Db = DEFAULT_DB,
@@ -57,9 +61,16 @@ def next_stage(
     """Issue the tests that are due, or show the open ones again."""
     if sum(map(bool, (every, plate, batch))) > 1:
         raise ScreenerError("Give just one of --all, --plate and --batch.")
+    if onto and plate:
+        raise ScreenerError("--plate issues nothing, and --onto issues tests. Give just one.")
     with open_lab(db, operator) as lab:
-        chosen = None if every or plate else _batch(lab, batch, Hint(all=True))
+        all_batches = every or plate or (onto and not batch)
+        chosen = None if all_batches else _batch(lab, batch, Hint(all=True))
         issue = chosen.next_stage if chosen else partial(lab.next_stage, plate=plate)
+        if onto and not dry_run and session.at_a_terminal(as_json):
+            tests = issue(onto=onto, dry_run=True).tests
+            console.print_wrapped(f"{counted(len(tests), 'test')} would go onto {tests[0].plate}.")
+            prompts.confirm("Is that plate still on the bench, and not yet in the instrument?")
         stage = issue(
             *output or (),
             transfers=transfers,
@@ -68,12 +79,14 @@ def next_stage(
             labels=labels,
             sheet_order="rack" if rack_order else None,
             label_stock=label_stock,
+            onto=onto,
+            dry_run=dry_run,
         )
         if as_json:
             more = {"files": list(map(str, stage.files)), "notes": stage.notes}
             console.print_json(stage.as_dict() | more)
         else:
-            print_stage(lab, stage)
+            print_stage(lab, stage, dry_run)
         session.print_notes(lab, stage.notes)
 
 

@@ -74,6 +74,8 @@ def _print_review(review: "Review") -> None:
         console.print_wrapped(f"{batch}: {len(ready):,} ready, {len(held):,} held.")
         _print_groups(ready, _describe_ready)
         _print_groups(held, describe_held)
+        if urgent := [item.sample_id for item in ready + held if item.details.urgent]:
+            console.print_wrapped(f"URGENT: {listed(urgent, 50)}.", "- ")
     print_checks(review.checks)
     if any(item.can_be_included for item in review.held):
         console.print_wrapped(

@@ -95,7 +95,8 @@ def _print_scan(answer: Scan, interactive: bool) -> None:
     """Print the well for an accepted tube, or STOP with a beep for a refused one."""
     remaining = "" if answer.left is None else f" {counted(answer.left, 'tube')} left."
     if answer.kind is Scanned.TUBE:
-        console.print_wrapped(f"{answer.message}{remaining}", f"{answer.well:<5}")
+        target = answer.test_id if answer.in_cartridge else "+".join(answer.wells)
+        console.print_wrapped(f"{answer.message}{remaining}", f"{target:<4} ")
     elif answer.ok:
         console.print_wrapped(f"{answer.message}{remaining}", " " * 5)
     else:

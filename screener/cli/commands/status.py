@@ -76,7 +76,9 @@ def _print_status(found: Status) -> None:
         groups.setdefault(words, []).append(with_ct(name, call))
     for words, names in groups.items():
         console.print_wrapped(f"{words} [{len(names):,}]: {listed(names, 50)}.", "- ")
-    if found.failed_plates:
+    if found.urgent:
+        console.print_wrapped(f"URGENT: {listed(found.urgent, 50)}.")
+    if found.failed_plates and not found.cartridges:
         console.print_wrapped(f"Failed plates: {listed(found.failed_plates)}.")
     if found.doubtful:
         console.print_wrapped(
@@ -114,8 +116,11 @@ def _print_owed(by_batch: Mapping[str, Sequence[str]]) -> None:
 
 
 def _describe_progress(found: Status) -> str:
+    ended = "closed" if found.closed_reason else "finished"
+    if found.cartridges and found.stage:  # Its tests are not issued stage by stage.
+        return ended if found.done else "under way"
     if found.done:
-        return f"{'closed' if found.closed_reason else 'finished'} at stage {found.stage}"
+        return f"{ended} at stage {found.stage}"
     return f"at stage {found.stage}" if found.stage else "not begun"
 
 

@@ -31,7 +31,7 @@ _MAX_PLATES = 12
 _MAX_CHECKS = 30
 
 
-def print_stage(lab: "Lab", stage: Stage) -> None:
+def print_stage(lab: "Lab", stage: Stage, dry_run: bool = False) -> None:
     """Print a stage's tests and plate maps, and the command that comes next."""
     if stage.done:
         if stage.files:  # They were emptied, so that nobody runs the last stage again.
@@ -41,23 +41,35 @@ def print_stage(lab: "Lab", stage: Stage) -> None:
         suggest_next_command(lab, [status])
         return
     plates, tests = stage.plates(), counted(len(stage.tests), "test")
-    what = f"issued {tests}" if stage.new else f"nothing new; still waiting for {tests}"
-    title = "; ".join(f"{batch}, stage {number}" for batch, number in stage.batches.items())
-    console.print_wrapped(f"{title}: {what} on {counted(len(plates), 'plate')}.")
+    issued = f"{'would issue' if dry_run else 'issued'} {tests}"
+    what = issued if stage.new else f"nothing new; still waiting for {tests}"
+    if stage.cartridges:
+        console.print_wrapped(f"{listed(stage.batches, 50)}: {what}.")
+    else:
+        title = "; ".join(f"{batch}, stage {number}" for batch, number in stage.batches.items())
+        console.print_wrapped(f"{title}: {what} on {counted(len(plates), 'plate')}.")
     if not stage.files:
         console.print_line()
         _print_tests(stage)
-    sizes = {name: run.settings.plate_size for run in stage.each_run() for name in run.plates()}
-    for name, wells in list(plates.items())[:_MAX_PLATES]:
-        _print_plate_map(name, wells, sizes[name])
+    runs = [run for run in stage.each_run() if not run.cartridges]
+    sizes = {name: run.settings.plate_size for run in runs for name in run.plates()}
+    for name in [name for name in plates if name in sizes][:_MAX_PLATES]:
+        _print_plate_map(name, plates[name], sizes[name])
     console.print_line()
-    if len(plates) > _MAX_PLATES:
+    if urgent := [test.id for test in stage.tests if test.urgent]:
+        console.print_wrapped(f"URGENT: {listed(urgent, 50)}.")
+    if len(sizes) > _MAX_PLATES:
         console.print_wrapped("A bench sheet (-o sheet.html) maps the other plates too.")
     if stage.held:
         console.print_wrapped(f"Keep for a later stage: {listed([s.id for s in stage.held], 20)}.")
     if stage.files:
         console.print_wrapped(f"Wrote {listed(stage.files)}.")
-    _print_next(["record", "--plate", next(iter(plates)), *session.db_flags(lab)])
+    if dry_run:
+        console.print_wrapped("Dry run: nothing is stored, and these IDs may change.")
+    elif stage.cartridges:
+        _print_next(["record", *session.batch_flags(lab, stage.tests[0].batch)])
+    else:
+        _print_next(["record", "--plate", next(iter(plates)), *session.db_flags(lab)])
 
 
 def _print_tests(stage: Stage) -> None:
@@ -66,6 +78,8 @@ def _print_tests(stage: Stage) -> None:
     if len(stage.batches) > 1:
         headings = [*headings[:3], "Batch", *headings[3:]]
         rows = [[*row[:3], test.batch, *row[3:]] for row, test in zip(rows, tests, strict=True)]
+    if stage.cartridges:
+        headings, rows = [headings[0], *headings[3:]], [[row[0], *row[3:]] for row in rows]
     print_long_table(headings, rows, "-o worklist.csv")
 
 
@@ -151,7 +165,8 @@ def print_checks(checks: Sequence[Check]) -> None:
 
 def _print_changed_line(event: MembersChanged, well: str) -> None:
     holds = listed(event.members, 100) or "nobody for certain"
-    console.print_wrapped(f"Worklist line changed: {event.test_id} ({well}) now holds {holds}.")
+    test = f"{event.test_id} ({well})" if well else event.test_id
+    console.print_wrapped(f"Worklist line changed: {test} now holds {holds}.")
     if event.unsure:
         console.print_wrapped(
             f"It may also hold {listed(event.unsure)}: a positive could be due to that, and a "
@@ -163,8 +178,10 @@ def _print_changed_line(event: MembersChanged, well: str) -> None:
 def print_progress(now: "Outcome | Status", dry_run: bool = False) -> None:
     """Print how many results a batch waits for, and how many tests are due."""
     if now.awaiting:
-        state = f"is waiting for {counted(now.awaiting, 'result')} on {listed(now.plates, 4)}"
-        state += f", and then has {counted(now.due, 'test')} due" if now.due else ""
+        state = f"is waiting for {counted(now.awaiting, 'result')}"
+        state += "" if now.cartridges else f" on {listed(now.plates, 4)}"
+        has = "also has" if now.cartridges else "then has"
+        state += f", and {has} {counted(now.due, 'test')} due" if now.due else ""
     else:
         state = f"has {counted(now.due, 'test')} due" if now.due else "is finished"
     console.print_wrapped(
@@ -174,10 +191,12 @@ def print_progress(now: "Outcome | Status", dry_run: bool = False) -> None:
 
 def suggest_next_command(lab: "Lab", batches: Sequence["Outcome | Status"]) -> None:
     """Print the next command. It names its plate or batch, so that it cannot affect another."""
-    if plates := [plate for now in batches for plate in now.plates]:
+    if plates := [plate for now in batches if not now.cartridges for plate in now.plates]:
         _print_next(["record", "--plate", plates[0], *session.db_flags(lab)])
     elif due := [now.batch for now in batches if now.due]:
         suggest_next_stage(lab, *due)
+    elif running := [now.batch for now in batches if now.awaiting]:
+        _print_next(["record", *session.batch_flags(lab, running[0])])
     elif all(isinstance(now, Status) and not now.unreleased for now in batches):
         flags = session.batch_flags(lab, batches[0].batch)
         _print_next(["export", "report", "-o", "report.html", *flags])
@@ -188,7 +207,7 @@ def suggest_next_command(lab: "Lab", batches: Sequence["Outcome | Status"]) -> N
 def suggest_next_stage(lab: "Lab", batch: str, *others: str) -> None:
     """Print the command that issues the next stage of these batches."""
     flags = ["--all", *session.db_flags(lab)] if others else session.batch_flags(lab, batch)
-    if "--batch" in flags:
+    if "--batch" in flags and not lab.batch(batch).settings.cartridges:
         console.print_wrapped("Other batches are under way too: with --all, they share plates.")
     _print_next(["next-stage", *flags])
 
@@ -211,7 +230,10 @@ def _print_results(outcome: "Outcome", dry_run: bool) -> None:
     ]
     if rows:
         measure = "Value" if any(event.measurement.values for event in recorded) else "Ct"
-        print_long_table(["Test", "Well", "Result", f"{measure} and remarks"], rows, "--json")
+        headings = ["Test", "Well", "Result", f"{measure} and remarks"]
+        shown = [0, 2, 3] if outcome.cartridges else [0, 1, 2, 3]
+        table = [[row[column] for column in shown] for row in rows]
+        print_long_table([headings[column] for column in shown], table, "--json")
     for event in outcome.events_of(ResultCorrected):
         change = f"{event.old_value or 'no result'} to {_result_or_void(event)}"
         if event.samples is not None:

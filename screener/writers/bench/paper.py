@@ -18,8 +18,11 @@ def stage_title(stage: Stage) -> str:
 
 def describe_batches(tests: Iterable[BenchTest]) -> str:
     """Return the batches and stages of these tests, such as "mon, stage 2; tue, stage 1"."""
-    stages = {test.batch: test.stage for test in tests if not test.control}
-    return "; ".join(f"{batch}, stage {number}" for batch, number in stages.items())
+    last = {test.batch: test for test in tests if not test.control}
+    return "; ".join(
+        batch if test.in_cartridge else f"{batch}, stage {test.stage}"
+        for batch, test in last.items()
+    )
 
 
 def barcode(text: str) -> Markup:

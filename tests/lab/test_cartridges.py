@@ -1,0 +1,51 @@
+"""A lab whose tests each run in a cartridge of their own."""
+
+import re
+from pathlib import Path
+
+from support import answer, calls, samples_with, start
+
+PLATE_WORDS = re.compile(r"\bPL\d|\b[Ww]ells?\b|\b[Pp]lates?\b|\b[A-H]1\b|[Ss]tage \d")
+
+
+def start_eight(lab):
+    return start(lab, samples_with([0.05] * 8), method="dorfman", max_pool_size=4, cartridges=True)
+
+
+def test_retests_are_issued_while_another_cartridge_runs(lab):
+    batch = start_eight(lab)
+    first, second = batch.next_stage().tests
+    lab.record({first.id: "pos"})
+    retests = batch.next_stage()
+    assert retests.new and [test.samples[0].id for test in retests.tests] == [
+        "S1",
+        "S2",
+        "S3",
+        "S4",
+    ]
+    again = batch.next_stage()
+    assert not again.new and {test.id for test in again.tests} > {second.id}
+    answer(lab, batch, S1="neg", S2="pos", S3="neg", S4="neg", S5_S6_S7_S8="neg")
+    assert [name for name, call in calls(batch).items() if call != "negative"] == ["S2"]
+    assert lab.verify().faults == []
+
+
+def test_people_see_no_plate_and_no_well(lab, cli):
+    batch = start_eight(lab)
+    replies = [cli("next-stage", "--labels", "labels.html", "-o", "sheet.html"), cli("next-stage")]
+    first, second = batch.stage().tests
+    replies += [cli("scan", "S1"), cli("status"), cli("explain", "S1")]
+    replies.append(cli("record", f"{first.id}=pos", "--as-issued", "--dry-run"))
+    replies += [cli("record", f"{first.id}=pos", "--as-issued"), cli("next-stage"), cli("status")]
+    replies += [cli("record", f"{second.id}=inv", "--as-issued"), cli("explain", "S5")]
+    texts = [reply.text for reply in replies]
+    for name in "labels.html", "sheet.html":
+        texts.append(re.sub(r"<style>.*</style>|<[^>]*>", " ", Path(name).read_text(), flags=re.S))
+    assert [found for text in texts for found in PLATE_WORDS.findall(text)] == []
+
+
+def test_a_result_for_the_rest_needs_a_plate(lab, cli):
+    plate = start_eight(lab).next_stage().tests[0].plate
+    assert "Cartridges run one by one" in cli("record", "--rest", "neg", code=1).text
+    cli("record", "--plate", plate, "--rest", "neg")
+    assert set(calls(lab.batch()).values()) == {"negative"}
