@@ -165,7 +165,7 @@ def wells_for_late_tests(plate: Plate, tests: Sequence[Test], wanted: int) -> li
             Hint("start", "MANIFEST"),
         )
     taken = {test.well for test in tests} | {
-        name.upper() for name in plate.settings.other_wells or ()
+        ids.normalize_well(name) for name in plate.settings.other_wells
     }
     free = [well for well in ids.wells_in_order(plate.settings.plate_size) if well not in taken]
     if wanted > len(free):

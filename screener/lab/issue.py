@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from screener.domain import ids
 from screener.domain.call import PENDING
-from screener.domain.events import Event, TestIssued
+from screener.domain.events import Event, RunDescribed, TestIssued
 from screener.domain.plate import Plate, group_for_plates, plate_conflicts, wells_for_late_tests
 from screener.domain.test import Test, TestState
 from screener.errors import Hint, ScreenerError
@@ -91,9 +91,12 @@ def _issue_onto(
     wells = wells_for_late_tests(plate, tests, sum(b.count_due_tests() for b in fitting))
     places = ((plate.name, well) for well in wells)
     events: list[Event] = list(_issue_tests(transaction, fitting, places, added_late=True))
-    # The audit trail of each batch has the controls of its plates.
+    # The audit trail of each batch has the controls, instrument and lot of its plates.
     joining = [batch.row.id for batch in fitting if batch.row.id not in plate.batch_ids]
     events += [replace(_issued(c, "[]"), batch_id=b) for b in joining for c in plate.controls]
+    if plate.instrument or plate.lot:
+        run = RunDescribed(plate=plate.name, instrument=plate.instrument, lot=plate.lot)
+        events += [replace(run, batch_id=batch_id) for batch_id in joining]
     plate.batch_ids = [*plate.batch_ids, *joining]
     transaction.save(events)
     stage = open_stage(transaction, fitting, adjust, plate.name, only_newest=True)

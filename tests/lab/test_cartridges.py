@@ -1,5 +1,6 @@
 """A lab whose tests each run in a cartridge of their own."""
 
+import io
 import re
 from pathlib import Path
 
@@ -30,11 +31,12 @@ def test_retests_are_issued_while_another_cartridge_runs(lab):
     assert lab.verify().faults == []
 
 
-def test_people_see_no_plate_and_no_well(lab, cli):
+def test_people_see_no_plate_and_no_well(lab, cli, monkeypatch):
+    monkeypatch.setattr("sys.stdin", io.StringIO("S1\n"))
     batch = start_eight(lab)
     replies = [cli("next-stage", "--labels", "labels.html", "-o", "sheet.html"), cli("next-stage")]
     first, second = batch.stage().tests
-    replies += [cli("scan", "S1"), cli("status"), cli("explain", "S1")]
+    replies += [cli("scan"), cli("status"), cli("explain", "S1")]
     replies.append(cli("record", f"{first.id}=pos", "--as-issued", "--dry-run"))
     replies += [cli("record", f"{first.id}=pos", "--as-issued"), cli("next-stage"), cli("status")]
     replies += [cli("record", f"{second.id}=inv", "--as-issued"), cli("explain", "S5")]

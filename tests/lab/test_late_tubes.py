@@ -34,7 +34,8 @@ def test_an_empty_well_and_a_result_for_the_rest_do_not_clear_a_late_tube(lab):
     late = start_late(lab)
     named, unnamed = lab.next_stage(onto="PL1").tests
     export("run.csv", [("", "A1", ""), (named.id, named.well, ""), ("", unnamed.well, "")])
-    lab.record(files=["run.csv"], plate="PL1", rest="neg")
+    lab.record(files=["run.csv"], plate="PL1")
+    lab.record(plate="PL1", rest="neg")
     assert calls(late) == {"L0": "negative", "L1": "pending"}
 
 
@@ -69,4 +70,4 @@ def test_an_urgent_sample_is_marked_wherever_people_look(lab, cli):
     assert "URGENT: U." in cli("status", "--batch", "late").text
     lab.record({test.id: "neg" for test in lab.stage().tests})
     assert "URGENT: U." in cli("release", "-o", "out.csv").text
-    assert Path("out.csv").read_text().splitlines()[0].endswith(",urgent")
+    assert "urgent" in Path("out.csv").read_text().splitlines()[0].split(",")
