@@ -13,8 +13,8 @@ pooled_negative_note: >-
   singly if the clinical picture disagrees.
 
 # The analyser's own verdict counts, so there is no Ct cut-off. A trace is
-# positive. screener does not report rifampicin resistance: read it from the
-# sample's own test.
+# positive. The grade and the rifampicin result of a sample's own test go out
+# with its call.
 result_format: genexpert
 assay:
   targets: [MTB]

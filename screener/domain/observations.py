@@ -33,6 +33,7 @@ class Observations:
 
     def add_test(self, test: Test) -> None:
         """Add a test that was just issued or loaded."""
+        test.in_cartridge = self.settings.cartridges
         self.tests[test.id] = test
 
     def open_tests(self) -> list[Test]:

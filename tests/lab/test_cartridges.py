@@ -43,7 +43,7 @@ def test_people_see_no_plate_and_no_well(lab, cli, monkeypatch):
     texts = [reply.text for reply in replies]
     for name in "labels.html", "sheet.html":
         texts.append(re.sub(r"<style>.*</style>|<[^>]*>", " ", Path(name).read_text(), flags=re.S))
-    assert [found for text in texts for found in PLATE_WORDS.findall(text)] == []
+    assert [text for text in texts if PLATE_WORDS.search(text)] == []
 
 
 def test_a_result_for_the_rest_needs_a_plate(lab, cli):

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from screener import Sample, ScreenerError, Settings, make_plan
+from screener.assay_settings import Assay
 from support import calls, export, samples_with, start
 
 
@@ -30,12 +31,14 @@ def test_late_tubes_share_the_plate_and_its_controls(lab, late_is_older):
 
 
 def test_an_empty_well_and_a_result_for_the_rest_do_not_clear_a_late_tube(lab):
-    start(lab, samples_with([0.01] * 4), "first").next_stage()
-    late = start_late(lab)
+    assay = Assay(targets=("N1",), ct_cutoff=38)
+    start(lab, samples_with([0.01] * 4), "first", assay=assay).next_stage()
+    late = start_late(lab, assay=assay)
     named, unnamed = lab.next_stage(onto="PL1").tests
     export("run.csv", [("", "A1", ""), (named.id, named.well, ""), ("", unnamed.well, "")])
     lab.record(files=["run.csv"], plate="PL1")
-    lab.record(plate="PL1", rest="neg")
+    with pytest.raises(ScreenerError, match="no result to store"):
+        lab.record(plate="PL1", rest="neg")
     assert calls(late) == {"L0": "negative", "L1": "pending"}
 
 
