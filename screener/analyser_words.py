@@ -32,6 +32,17 @@ _POSITIVE = re.compile(
 )
 _RESISTANCE = re.compile(r"\bresistance (?:(?!not )\w+ ){0,3}detected\b")
 
+# What a GeneXpert shows for tuberculosis, apart from a plain negative. The page offers these.
+TB_RESULTS = [
+    "MTB TRACE DETECTED",
+    *(
+        f"MTB DETECTED {grade}; Rif Resistance {rifampicin}"
+        for rifampicin in ("NOT DETECTED", "DETECTED", "INDETERMINATE")
+        for grade in ("VERY LOW", "LOW", "MEDIUM", "HIGH")
+    ),
+    "NO RESULT",
+]
+
 
 def shows_resistance(words: str) -> bool:
     """Return whether the words report resistance to a drug, in any of the analyser's languages."""

@@ -25,6 +25,11 @@ def packaged_configs() -> dict[str, Path]:
     return {path.stem: path for path in sorted(packaged_folder("configs").glob("*.yaml"))}
 
 
+def purpose_of(config: Path) -> str:
+    """Return what a packaged config is for, which the comment on its first line says."""
+    return config.read_text(encoding="utf-8").split("\n")[0].removeprefix("# ")
+
+
 def parse_settings(data: Any, base: Settings) -> Settings:
     """Return `base` updated with the settings in the YAML data."""
     given = validate.mapping({} if data is None else data, ())

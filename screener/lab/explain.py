@@ -15,7 +15,9 @@ from screener.views.messages import describe_call
 _MAX_OTHER_BATCHES = 11
 
 
-def explain(transaction: Transaction, block_sample: BlockSample) -> Explanation:
+def explain(
+    transaction: Transaction, block_sample: BlockSample, *, name_other_batches: bool = True
+) -> Explanation:
     """Return a sample's call, with the tests, inferences and entries behind it."""
     (block, sample), db = block_sample, transaction.db
     sample_id, batch = block.samples[sample].id, transaction.batch(block.batch_id).row
@@ -42,7 +44,7 @@ def explain(transaction: Transaction, block_sample: BlockSample) -> Explanation:
         steps.append(f"The batch was closed: {batch.closed_reason}")
     if owed:
         steps.append("The call has changed since its release. A correction is owed.")
-    same_id = queries.samples_with_id(db, sample_id)
+    same_id = queries.samples_with_id(db, sample_id) if name_other_batches else []
     if others := [ref.batch_id for ref in same_id if ref.batch_id != batch.id]:
         names = listed(map(transaction.batch_name, others[:_MAX_OTHER_BATCHES]))
         steps.append(f"This ID is also in {names}. Choose with --batch to see that.")

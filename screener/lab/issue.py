@@ -217,6 +217,7 @@ def _stage_of_batch(
                 scanned=tuple(block.sample_ids(test.scanned)),
                 urgent=bool(urgent) and not urgent.isdisjoint(block.sample_ids(test.members)),
                 in_cartridge=test.in_cartridge,
+                added_late=test.added_late,
             )
             for test in open_tests
             if plate in (None, test.plate) and (test.stage == batch.row.stage or not only_newest)

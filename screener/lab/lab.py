@@ -43,14 +43,17 @@ from screener.views.outcome import Outcome
 from screener.views.stage import Stage
 
 if TYPE_CHECKING:
+    from screener.domain.release import Release
     from screener.lab.delivery import Exported, NewReleases
     from screener.lab.receive import Intake, Receipt
     from screener.lab.restore import Restoration
     from screener.verify.checks import Verification
+    from screener.views.found import Found
     from screener.views.review import Review
     from screener.views.summary import Day, Summary
 
 BatchNames = str | Mapping[str, str] | None  # One batch for all samples, or one by sample ID.
+Previewed = Sequence[Outcome] | None  # The outcomes of a dry run, which must be repeated exactly.
 _CHANGED_SINCE_PREVIEW = (
     "Someone has changed the batch since you looked. Nothing was stored: look again."
 )
@@ -150,20 +153,26 @@ class Lab:
             return known_ids(self._db, list(ids))
 
     def batches(
-        self, *, unfinished: bool = False, newest: int | None = None, holding: str | None = None
+        self,
+        *,
+        unfinished: bool = False,
+        newest: int | None = None,
+        holding: str | None = None,
+        unreleased: int | None = None,
     ) -> list[Batch]:
         """Return batches, the oldest first. By default that is all of them.
 
-        Otherwise it is the `unfinished` ones together with the `newest` few, or those that are
-        `holding` a sample ID.
+        Otherwise it is the `unfinished` ones, the `newest` few, and the newest few with calls that
+        are `unreleased`. Or it is those that are `holding` a sample ID.
         """
         with self._begin() as transaction:
             if holding is not None:
                 samples = find_in_all_batches(transaction, holding)
                 rows = [transaction.batch(sample.batch_id).row for sample in samples]
-            elif unfinished or newest:
+            elif unfinished or newest or unreleased:
                 rows = queries.newest_batches(self._db, newest or 0)
                 rows += queries.unfinished_batches(self._db) if unfinished else []
+                rows += queries.batches_with_unreleased_calls(self._db, unreleased or 0)
             else:
                 rows = queries.all_batches(self._db)
             return [Batch(self._begin, row) for row in sorted(set(rows))]
@@ -172,6 +181,13 @@ class Lab:
         """Return the named batch. The default is the one unfinished batch, or else the newest."""
         with self._begin() as transaction:
             return Batch(self._begin, transaction.choose_batch(name))
+
+    def find(self, name: str) -> "Found":
+        """Return the samples, the test, the plate and the batch that have this ID or name."""
+        from screener.lab.find import find
+
+        with self._begin() as transaction:
+            return find(transaction, name)
 
     def next_stage(
         self,
@@ -243,7 +259,7 @@ class Lab:
         instrument: str | None = None,
         lot: str | None = None,
         dry_run: bool = False,
-        previewed: Sequence[Outcome] | None = None,
+        previewed: Previewed = None,
     ) -> list[Outcome]:
         """Record typed results and results files. `rest` is the result of every other open test.
 
@@ -280,7 +296,7 @@ class Lab:
         with_: OneOrMoreIds = (),
         without: OneOrMoreIds = (),
         dry_run: bool = False,
-        previewed: Sequence[Outcome] | None = None,
+        previewed: Previewed = None,
     ) -> list[Outcome]:
         """Replace results that were entered wrongly. The old values stay in the audit trail."""
         request = RecordRequest(
@@ -294,22 +310,24 @@ class Lab:
         )
         return self._record(request, dry_run, previewed)
 
-    def _record(
-        self, request: RecordRequest, dry_run: bool, previewed: Sequence[Outcome] | None
-    ) -> list[Outcome]:
+    def _record(self, request: RecordRequest, dry_run: bool, previewed: Previewed) -> list[Outcome]:
         with self._begin(write=True, commit=not dry_run) as transaction:
-            outcomes = record_results(transaction, request)
-            if previewed is not None and _changes(outcomes) != _changes(previewed):
-                raise ScreenerError(_CHANGED_SINCE_PREVIEW)
-            return outcomes
+            return _as_previewed(record_results(transaction, request), previewed)
 
     def void(
-        self, plate: str, reason: str, *, undo: bool = False, dry_run: bool = False
+        self,
+        plate: str,
+        reason: str,
+        *,
+        undo: bool = False,
+        dry_run: bool = False,
+        previewed: Previewed = None,
     ) -> list[Outcome]:
         """Say that a plate's run failed. None of its results count, and its pools are reissued."""
         reason = required_text(reason, "reason")
         with self._begin(write=True, commit=not dry_run) as transaction:
-            return transaction.save(void_plate(transaction, normalize_id(plate), reason, undo=undo))
+            events = void_plate(transaction, normalize_id(plate), reason, undo=undo)
+            return _as_previewed(transaction.save(events), previewed)
 
     def withdraw(
         self,
@@ -319,6 +337,7 @@ class Lab:
         pooled: bool | Mapping[str, bool | None] | None = None,
         batch: BatchNames = None,
         dry_run: bool = False,
+        previewed: Previewed = None,
     ) -> list[Outcome]:
         """Say that tubes are lost or used up. `pooled` says whether they went into their tests."""
 
@@ -326,25 +345,43 @@ class Lab:
             said = pooled.get(block.samples[sample].id) if isinstance(pooled, Mapping) else pooled
             return tubes.withdraw(block, sample, reason, said)
 
-        return self._apply_to_samples(rule, samples, reason, batch, dry_run)
+        return self._apply_to_samples(rule, samples, reason, batch, dry_run, previewed)
 
     def reinstate(
-        self, samples: OneOrMoreIds, reason: str, *, batch: BatchNames = None, dry_run: bool = False
+        self,
+        samples: OneOrMoreIds,
+        reason: str,
+        *,
+        batch: BatchNames = None,
+        dry_run: bool = False,
+        previewed: Previewed = None,
     ) -> list[Outcome]:
         """Undo a withdrawal or a rejection. If the sample has both, undo only the withdrawal."""
-        return self._apply_to_samples(tubes.reinstate, samples, reason, batch, dry_run)
+        return self._apply_to_samples(tubes.reinstate, samples, reason, batch, dry_run, previewed)
 
     def reject(
-        self, samples: OneOrMoreIds, reason: str, *, batch: BatchNames = None, dry_run: bool = False
+        self,
+        samples: OneOrMoreIds,
+        reason: str,
+        *,
+        batch: BatchNames = None,
+        dry_run: bool = False,
+        previewed: Previewed = None,
     ) -> list[Outcome]:
         """Say that specimens are unfit, so that no call on them may stand."""
-        return self._apply_to_samples(tubes.reject, samples, reason, batch, dry_run)
+        return self._apply_to_samples(tubes.reject, samples, reason, batch, dry_run, previewed)
 
     def retest(
-        self, samples: OneOrMoreIds, reason: str, *, batch: BatchNames = None, dry_run: bool = False
+        self,
+        samples: OneOrMoreIds,
+        reason: str,
+        *,
+        batch: BatchNames = None,
+        dry_run: bool = False,
+        previewed: Previewed = None,
     ) -> list[Outcome]:
         """Give each sample a test of its own in the next stage."""
-        return self._apply_to_samples(tubes.retest, samples, reason, batch, dry_run)
+        return self._apply_to_samples(tubes.retest, samples, reason, batch, dry_run, previewed)
 
     def _apply_to_samples(
         self,
@@ -353,13 +390,14 @@ class Lab:
         reason: str,
         batch: BatchNames,
         dry_run: bool,
+        previewed: Previewed,
     ) -> list[Outcome]:
         reason, events = required_text(reason, "reason"), list[Event]()
         with self._begin(write=True, commit=not dry_run) as transaction:
             for sample_id in unique_ids(samples):
                 batch_name = batch.get(sample_id) if isinstance(batch, Mapping) else batch
                 events += rule(*find_sample(transaction, sample_id, batch_name), reason)
-            outcomes = transaction.save(events)
+            outcomes = _as_previewed(transaction.save(events), previewed)
         for outcome in outcomes:
             outcome.notes += [
                 f"{event.sample_id} is no longer lost, but its rejection stands. To undo that too, "
@@ -446,6 +484,13 @@ class Lab:
             load_release(transaction, number)
         return record_delivery(self._begin, number, release_format(None, format), None)
 
+    def newest_releases(self, count: int) -> list["Release"]:
+        """Return the newest releases, the last one first. Their calls are left out."""
+        from screener.store.releases import newest_releases
+
+        with self._begin():
+            return newest_releases(self._db, count)
+
     def unexported(self) -> list[int]:
         """Return the numbers of the releases that were never written out, or only in part."""
         with self._begin():
@@ -509,6 +554,13 @@ class Lab:
         from screener.lab.restore import restore
 
         return restore(Path(backup), Path(path), operator_name(operator), dry_run)
+
+
+def _as_previewed(outcomes: list[Outcome], previewed: Previewed) -> list[Outcome]:
+    """Return the outcomes, or raise an error if they differ from those of their dry run."""
+    if previewed is not None and _changes(outcomes) != _changes(previewed):
+        raise ScreenerError(_CHANGED_SINCE_PREVIEW)
+    return outcomes
 
 
 def _changes(outcomes: Sequence[Outcome]) -> list[object]:

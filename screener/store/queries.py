@@ -4,6 +4,7 @@ The daily commands use these queries, so none of them reads through finished bat
 """
 
 import json
+import sys
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -255,3 +256,16 @@ def last_backup(db: Database) -> str | None:
     """Return the time of the newest backup."""
     sql = "SELECT max(at) FROM backups"
     return None if is_empty(db) else db.execute(sql).fetchone()[0]
+
+
+def batches_with_unreleased_calls(db: Database, most: int) -> list[BatchRow]:
+    """Return the newest batches that have a call which was never released."""
+    sql = """SELECT * FROM batches WHERE id = (SELECT batch_id FROM calls INDEXED BY calls_unreleased
+        WHERE release IS NULL AND status != 'pending' AND batch_id < ?
+        ORDER BY batch_id DESC LIMIT 1)"""
+    found: list[BatchRow] = []
+    while len(found) < most and not is_empty(db):
+        if not (row := db.execute(sql, [found[-1].id if found else sys.maxsize]).fetchone()):
+            break
+        found.append(BatchRow(*row))
+    return found

@@ -169,3 +169,13 @@ def changed_since(db: Database, number: int) -> list[str]:
             USING (batch, plan_sha256, sample_id)
         WHERE k.release = ?1 AND later.release > ?1 AND NOT later.matched ORDER BY 1"""
     return [sample_id for (sample_id,) in db.execute(sql, [number])]
+
+
+def newest_releases(db: Database, most: int) -> list[Release]:
+    """Return the newest releases, the last one first, without their calls."""
+    sql = "SELECT * FROM releases ORDER BY number DESC LIMIT ?"
+    return (
+        []
+        if queries.is_empty(db)
+        else [Release._make((*row, ())) for row in db.execute(sql, [most])]
+    )

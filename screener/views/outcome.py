@@ -86,7 +86,8 @@ class Outcome:
         groups: dict[str, tuple[Event, dict[str, None]]] = {}
         for event in self.events:
             if isinstance(event, events.TestStateChanged):
-                subject = f"{event.test_id} ({self.wells[event.test_id or '']})"
+                place = self.wells[test_id := event.test_id or ""]
+                subject = f"{test_id} ({place})" if place else test_id
             elif isinstance(event, events.InferenceEvent):
                 ids = event.samples
                 subject = ids[0] if len(ids) == 1 else f"at least one of ({listed(ids, 4)})"

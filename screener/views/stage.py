@@ -23,6 +23,7 @@ class BenchTest(NamedTuple):
     scanned: tuple[str, ...] = ()  # The IDs of the samples that were scanned.
     urgent: bool = False  # It holds an urgent sample.
     in_cartridge: bool = False  # People then see no plate or well.
+    added_late: bool = False  # It was put on a plate that had been issued before.
 
     @property
     def place(self) -> str:

@@ -212,17 +212,15 @@ def configs(
     ] = None,
 ) -> None:
     """List the packaged configs, or print one."""
-    from screener.files.config import packaged_configs
+    from screener.files.config import packaged_configs, purpose_of
 
-    texts = {key: path.read_text(encoding="utf-8") for key, path in packaged_configs().items()}
+    paths = packaged_configs()
     if name is None:
-        # The first line of each config is a comment that says what it is for.
-        rows = [(key, text.split("\n")[0].removeprefix("# ")) for key, text in texts.items()]
-        console.print_table(["Config", "For"], rows)
-    elif name in texts:
-        print(texts[name], end="")
+        console.print_table(["Config", "For"], [(key, purpose_of(paths[key])) for key in paths])
+    elif name in paths:
+        print(paths[name].read_text(encoding="utf-8"), end="")
     else:
-        raise ScreenerError(f"There is no config {name}. Choose from {', '.join(texts)}.")
+        raise ScreenerError(f"There is no config {name}. Choose from {', '.join(paths)}.")
 
 
 def _as_flags(arguments: dict[str, Any]) -> list[object]:

@@ -43,11 +43,11 @@ def status(
         _print_owed(owed)
         print_unexported(lab)
         recent = (
-            lab.batches(newest=_BATCHES_CHECKED_FOR_RELEASE)
+            lab.batches(unreleased=_BATCHES_CHECKED_FOR_RELEASE)
             if for_a_person and batch is None
             else []
         )
-        if waiting := [b.name for b in recent if b.name not in shown and b.status().unreleased]:
+        if waiting := [b.name for b in recent if b.name not in shown]:
             console.print_wrapped(f"Finished, with calls to release: {listed(waiting)}.")
         to_review = waiting or any(found.unreleased or found.owed for found in every)
         comes_next = all(found.done for found in every) and any(s.unreleased for s in every)

@@ -204,7 +204,7 @@ def save_summary(summary: Summary, path: Pathlike) -> None:
     """Write the summary in the format that the path's ending names."""
     ending = Path(path).suffix.lower().lstrip(".")
     if ending in ("html", "htm"):
-        data = _render_page(summary).encode()
+        data = summary_page(summary).encode()
     elif ending == "json":
         data = (json.dumps(summary.as_dict(), indent=1) + "\n").encode()
     elif ending in ("csv", "xlsx"):
@@ -263,7 +263,7 @@ def _headline_figures(total: Tally) -> Iterator[tuple[str, str]]:
         yield f"{median:,.1f} h", "to release, as the median"
 
 
-def _render_page(summary: Summary) -> str:
+def summary_page(summary: Summary) -> str:
     from screener.writers.pages import local_time, render
     from screener.writers.reports.comparison import Axis
 
