@@ -260,7 +260,8 @@ def last_backup(db: Database) -> str | None:
 
 def batches_with_unreleased_calls(db: Database, most: int) -> list[BatchRow]:
     """Return the newest batches that have a call which was never released."""
-    sql = """SELECT * FROM batches WHERE id = (SELECT batch_id FROM calls INDEXED BY calls_unreleased
+    sql = """SELECT * FROM batches WHERE id = (
+        SELECT batch_id FROM calls INDEXED BY calls_unreleased
         WHERE release IS NULL AND status != 'pending' AND batch_id < ?
         ORDER BY batch_id DESC LIMIT 1)"""
     found: list[BatchRow] = []

@@ -41,6 +41,11 @@ class Status:
         return [name for name, call in self.notable.items() if call.discordant]
 
     @property
+    def can_issue(self) -> bool:
+        """Whether tests are due, and need not wait for the results of others."""
+        return bool(self.due) and (self.cartridges or not self.awaiting)
+
+    @property
     def unreleased(self) -> int:
         """How many calls are new, or have changed since their release."""
         return self.samples - self.counts["pending"] - self.released

@@ -3,6 +3,8 @@
 import mimetypes
 import re
 import secrets
+from datetime import datetime
+from http import HTTPStatus
 from typing import Any
 
 from flask import Flask, Response, abort, g, redirect, render_template, request, session, url_for
@@ -10,27 +12,32 @@ from flask.typing import ResponseReturnValue
 from jinja2 import StrictUndefined
 from werkzeug.exceptions import HTTPException
 
+from screener.analyser_words import shows_resistance
 from screener.domain.ids import parse_well, well_name
 from screener.errors import ScreenerError
 from screener.text import counted, listed
 from screener.views.messages import describe_call
-from screener.web import pooling, results, today
+from screener.web import changes, find, pooling, receive, release, reports, results, setup, today
 from screener.web.state import ServerState, server_state
 
 MAX_UPLOAD_BYTES = 32 << 20
+MAX_TEXT_BYTES = 2 << 20  # All that is typed or pasted into one form.
 _MAX_NAME_LENGTH = 100
+_HTTP_PORT = 80
+_PRINTOUTS = ("today.printout", "release.save", "reports.report", "reports.summary")
 _BASE_POLICY = "default-src 'none'; base-uri 'none'; frame-ancestors 'none'"
 _PAGE_POLICY = (
     f"{_BASE_POLICY}; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
     "form-action 'self'"
 )
-# Bench sheets and labels have inline styles, and no scripts.
+# Pages to print have inline styles, and no scripts.
 _PRINTOUT_POLICY = f"{_BASE_POLICY}; style-src 'unsafe-inline'; form-action 'none'"
 _HTTP_MESSAGES = {
     404: "There is no such page.",
     405: "This address cannot be opened by itself.",
-    413: f"That is more than {MAX_UPLOAD_BYTES >> 20} MB. Export only the results, without "
-    "the curves.",
+    413: f"A file may have up to {MAX_UPLOAD_BYTES >> 20} MB, and pasted text up to "
+    f"{MAX_TEXT_BYTES >> 20} MB. Export only the results, without the curves, or give a long list "
+    "as a file.",
     500: "screener had an internal error. Its terminal window has the details, and Today shows "
     "what is stored.",
 }
@@ -48,6 +55,7 @@ def create_app(state: ServerState) -> Flask:
         SESSION_COOKIE_NAME=f"screener-{state.port}",  # Browsers share cookies among ports.
         SESSION_COOKIE_SAMESITE="Strict",
         MAX_CONTENT_LENGTH=MAX_UPLOAD_BYTES,
+        MAX_FORM_MEMORY_SIZE=MAX_TEXT_BYTES,
         MAX_FORM_PARTS=20_000,  # A form has a field for each analyte of each well.
     )
     templates = app.jinja_env
@@ -55,7 +63,10 @@ def create_app(state: ServerState) -> Flask:
     templates.trim_blocks = True
     templates.lstrip_blocks = True
     templates.globals |= {"server": state, "well_name": well_name, "parse_well": parse_well}
+    templates.globals["limits"] = {"file": MAX_UPLOAD_BYTES >> 20, "text": MAX_TEXT_BYTES >> 20}
     templates.filters |= {"counted": counted, "listed": listed, "call": describe_call}
+    templates.filters["local_time"] = _local_time
+    templates.tests["resistant"] = lambda words: shows_resistance(words or "")
     app.before_request(_check_access)
     app.after_request(_add_security_headers)
     app.teardown_request(_close_lab)
@@ -63,16 +74,22 @@ def create_app(state: ServerState) -> Flask:
     app.register_error_handler(HTTPException, _error_response)
     app.add_url_rule("/operator", "operator", _operator_page, methods=["GET", "POST"])
     app.add_url_rule("/pulse", "pulse", _pulse)
-    for module in today, pooling, results:
+    for module in today, setup, receive, pooling, results, find, changes, release, reports:
         app.register_blueprint(module.blueprint)
     return app
+
+
+def allowed_hosts(port: int) -> list[str]:
+    """Return what a browser on this computer sends as Host. It leaves out port 80."""
+    endings = [f":{port}", ""] if port == _HTTP_PORT else [f":{port}"]
+    return [name + ending for name in ("127.0.0.1", "localhost") for ending in endings]
 
 
 def _check_access() -> ResponseReturnValue | None:
     """Refuse or redirect a request that lacks the token, an operator or the right database."""
     host = request.headers.get("Host")
     writes = request.method not in ("GET", "HEAD")
-    if host not in (f"127.0.0.1:{server_state().port}", f"localhost:{server_state().port}"):
+    if host not in allowed_hosts(server_state().port):
         abort(403, "This page answers only at the address that 'screener serve' printed.")
     if writes and request.headers.get("Origin") != f"http://{host}":
         abort(403, "That did not come from screener's own page. Nothing was stored.")
@@ -93,6 +110,10 @@ def _check_access() -> ResponseReturnValue | None:
         return redirect(url_for("operator"), 303)
     if from_a_page and request.args.get("db") != server_state().identity:
         abort(409, "This page shows another database. Nothing was stored: open Today.")
+    if not server_state().has_database and request.blueprint not in ("setup", None):
+        if writes:
+            abort(409, "The database is not there. Nothing was stored.")
+        return redirect(url_for("setup.show"), 303)
     return None
 
 
@@ -100,7 +121,7 @@ def _add_security_headers(response: Response) -> Response:
     response.headers.update(
         {
             "Content-Security-Policy": _PRINTOUT_POLICY
-            if request.endpoint == "today.printout"
+            if request.endpoint in _PRINTOUTS and response.status_code == HTTPStatus.OK
             else _PAGE_POLICY,
             "X-Content-Type-Options": "nosniff",
             "Referrer-Policy": "same-origin",  # With no-referrer, forms would send no Origin.
@@ -108,6 +129,11 @@ def _add_security_headers(response: Response) -> Response:
         }
     )
     return response
+
+
+def _local_time(at: str) -> str:
+    """Return a stored time to the minute, in this computer's zone."""
+    return f"{datetime.fromisoformat(at).astimezone():%Y-%m-%d %H:%M}"
 
 
 def _close_lab(_: BaseException | None) -> None:
@@ -122,7 +148,7 @@ def _error_response(error: Exception) -> ResponseReturnValue:
         message = _HTTP_MESSAGES.get(code, error.description or "")
     else:
         code, message = 422, str(error)
-    if request.endpoint in ("pulse", "pooling.scan"):
+    if request.endpoint in ("pulse", "pooling.scan", "receive.check"):
         return {"error": message}, code
     # Someone without access is not even shown the database's name.
     return render_template("refusal.html", message=message, admitted=code != 403), code

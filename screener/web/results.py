@@ -1,23 +1,22 @@
 """The Results page, which takes results, previews their effect, and records what was previewed."""
 
-import secrets
-from collections.abc import Sequence
 from dataclasses import replace
 
 from flask import Blueprint, abort, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
 from screener.domain.ids import PLATE_SHAPES
+from screener.domain.plate import plate_conflicts
 from screener.domain.record import UnscannedTubesError
 from screener.errors import ScreenerError
 from screener.files.source import Source
-from screener.panel import Panel, Result
 from screener.web import preview
 from screener.web.draft import Draft
-from screener.web.state import current_lab, server_state
+from screener.web.entry import choices_of_words
+from screener.web.state import current_lab, keep_preview, kept_preview, server_state
 
 blueprint = Blueprint("results", __name__)
-_PLATE_CHANGED = "Someone has changed this plate since you looked. Nothing was stored: look again."
+_TESTS_CHANGED = "Someone has changed these tests since you looked. Nothing was stored: look again."
 
 
 def _render(template: str, draft: Draft, problem: str | None = None, **context: object) -> str:
@@ -28,19 +27,25 @@ def _render(template: str, draft: Draft, problem: str | None = None, **context: 
         stage=draft.stage,
         wells=draft.stage.plates().get(draft.plate, {}),
         shape=PLATE_SHAPES[draft.stage.settings.plate_size],
+        words=choices_of_words(draft.stage.settings),
         problem=problem,
         **context,
     )
 
 
 def _new_draft(plate: str) -> Draft:
-    return Draft(plate.strip().upper(), current_lab().stage(plate))
+    """Return an empty draft for a plate, or for all the cartridges that are running."""
+    stage = current_lab().stage(plate)
+    if stage.cartridges:
+        runs = current_lab().stage().each_run()
+        alike = (run for run in runs if not plate_conflicts(run.settings, stage.settings))
+        stage = next(alike, stage)
+    return Draft(plate.strip().upper(), stage)
 
 
 def _stored_draft(plate: str, key: str) -> Draft:
-    draft = server_state().drafts.get(key)
-    if not draft or draft.plate != plate:
-        abort(410, "This preview is no longer kept. Open Results to see what the plate awaits.")
+    if (draft := kept_preview(key, Draft)).plate != plate:
+        abort(410, "This preview is of other tests. Open Results again.")
     return draft
 
 
@@ -55,28 +60,13 @@ def enter(plate: str) -> str:
 @blueprint.post("/results/<plate>")
 def submit(plate: str) -> ResponseReturnValue:
     draft = _new_draft(plate)
-    draft.entered = _results_from_form(draft.stage.settings.analyte_names)
-    draft.instrument = request.form.get("instrument", "").strip()
-    draft.lot = request.form.get("lot", "").strip()
+    draft.form = request.form.to_dict()
     try:
         uploads = [file for file in request.files.getlist("file") if file.filename]
         draft.files = [Source.of(file.filename or "", file.read()) for file in uploads]
     except ScreenerError as error:
         return _render("enter.html", draft, str(error)), 422
     return _preview_draft(draft)
-
-
-def _results_from_form(analytes: Sequence[str]) -> dict[str, Panel]:
-    """Return each test's results. A field's name is a test ID and an analyte's index: T1BC:0."""
-    entered: dict[str, dict[str, Result]] = {}
-    numbered = {str(number): name for number, name in enumerate(analytes)}
-    for name, word in request.form.items():
-        test, colon, number = name.partition(":")
-        if colon:
-            if number not in numbered or word not in list(Result):
-                abort(400, "These results do not fit the plate. Open Results again.")
-            entered.setdefault(test, {})[numbered[number]] = Result(word)
-    return dict(entered)
 
 
 def _preview_draft(draft: Draft) -> ResponseReturnValue:
@@ -87,10 +77,7 @@ def _preview_draft(draft: Draft) -> ResponseReturnValue:
         draft.unscanned = unscanned_error.tubes
     except ScreenerError as error:
         return _render("enter.html", draft, str(error)), 422
-    key = secrets.token_hex(8)
-    with server_state().writing:
-        server_state().drafts.keep(key, draft)
-    return redirect(url_for("results.show", plate=draft.plate, key=key), 303)
+    return redirect(url_for("results.show", plate=draft.plate, key=keep_preview(draft)), 303)
 
 
 @blueprint.get("/results/<plate>/<key>")
@@ -98,7 +85,7 @@ def show(plate: str, key: str, problem: str | None = None) -> str:
     draft = _stored_draft(plate, key)
     if draft.unscanned:
         return _render("unscanned.html", draft, key=key)
-    seen = preview.build_preview(draft.stage, draft.outcomes)
+    seen = preview.build_preview(draft.outcomes, draft.stage)
     return _render("preview.html", draft, problem, key=key, seen=seen)
 
 
@@ -106,7 +93,7 @@ def show(plate: str, key: str, problem: str | None = None) -> str:
 def preview_again(plate: str, key: str) -> ResponseReturnValue:
     """Preview the same results on the plate as it is now, with any answers about its tubes."""
     old, stage = _stored_draft(plate, key), _new_draft(plate).stage
-    draft = Draft(plate, stage, old.entered, old.files, old.instrument, old.lot)
+    draft = Draft(plate, stage, old.form, old.files)
     if old.unscanned and stage.tests == old.stage.tests:
         names = [f"{test}:{name}" for test, tubes in old.unscanned.items() for name in tubes]
         answers = [(name, request.form.get(f"tube-{index}")) for index, name in enumerate(names)]
@@ -123,8 +110,12 @@ def confirm(plate: str, key: str) -> ResponseReturnValue:
         draft = _stored_draft(plate, key)
         if draft.outcomes and not draft.recorded:
             try:
-                if current_lab().stage(plate).tests != draft.stage.tests:
-                    raise ScreenerError(_PLATE_CHANGED)
+                if _new_draft(plate).stage.tests != draft.stage.tests:
+                    raise ScreenerError(_TESTS_CHANGED)
+                if draft.outcomes[0].file_doubts and not request.form.get("right-file"):
+                    raise ScreenerError(
+                        "Nothing was stored. First say that this is the right file."
+                    )
                 draft.outcomes, draft.recorded = draft.record(current_lab(), dry_run=False), True
             except ScreenerError as error:
                 return show(plate, key, str(error)), 409

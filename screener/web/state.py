@@ -2,16 +2,14 @@
 
 import hashlib
 import secrets
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from threading import Lock
 from typing import Any, TypeVar, cast
 
-from flask import current_app, g, session
+from flask import abort, current_app, g, session
 
 from screener.lab.lab import Lab
-from screener.web.draft import Draft
 
 T = TypeVar("T")
 
@@ -37,7 +35,6 @@ class ServerState:
     db: Path
     port: int
     operator: str  # The name that the page suggests when it asks who is working.
-    format_command: Callable[[Sequence[str]], str]  # Turns words into a command to copy.
     token: str = field(default_factory=lambda: secrets.token_urlsafe(24))
     run: str = field(default_factory=lambda: secrets.token_hex(8))  # Lets a page notice a restart.
 
@@ -46,14 +43,23 @@ class ServerState:
     writing: Lock = field(default_factory=Lock)
     scans: RecentItems[dict[str, Any]] = field(default_factory=lambda: RecentItems(2000))
     issues: RecentItems[list[str]] = field(default_factory=lambda: RecentItems(20))
-    drafts: RecentItems[Draft] = field(default_factory=lambda: RecentItems(20))
+    backups: RecentItems[Path] = field(default_factory=lambda: RecentItems(20))
+    previews: RecentItems[object] = field(default_factory=lambda: RecentItems(40))
 
     def __post_init__(self) -> None:
         # Every database has a plate PL1, and another database may later be served at this port.
         # Pages send this identity back, so that an old tab cannot write to the wrong database.
-        with Lab(self.db, operator="screener") as lab:
-            first_plan = [batch.plan_sha256 for batch in lab.batches()[:1]]
+        first_plan = []
+        if self.has_database:
+            with Lab(self.db, operator="screener") as lab:
+                first_plan = [batch.plan_sha256 for batch in lab.batches()[:1]]
         self.identity = digest([self.db.resolve(), first_plan])
+        self.folder_key = digest(self.db.resolve())  # It names what the browser keeps for this lab.
+
+    @property
+    def has_database(self) -> bool:
+        """Whether the database exists. Until it does, the page offers nothing but the set-up."""
+        return self.db.is_file() and self.db.stat().st_size > 0
 
     @property
     def address(self) -> str:
@@ -85,3 +91,18 @@ def current_lab() -> Lab:
     if "lab" not in g:
         g.lab = Lab(server_state().db, operator=session["operator"])
     return cast(Lab, g.lab)
+
+
+def keep_preview(preview: object) -> str:
+    """Keep what a person is about to confirm, and return the key that goes into its address."""
+    key = secrets.token_hex(8)
+    with server_state().writing:
+        server_state().previews.keep(key, preview)
+    return key
+
+
+def kept_preview(key: str, kind: type[T]) -> T:
+    """Return what `keep_preview` has kept."""
+    if not isinstance(preview := server_state().previews.get(key), kind):
+        abort(410, "This preview is no longer kept. Open Today to see what is stored.")
+    return preview

@@ -5,7 +5,6 @@ import logging
 import socket
 import sys
 from contextlib import suppress
-from functools import partial
 from threading import Thread
 from typing import Annotated
 
@@ -40,7 +39,7 @@ def serve(
     ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Open a web page for today's work, pooling with a scanner, and entering results."""
+    """Open the web page that covers the day, from receiving samples to releasing calls."""
     import webbrowser
 
     from waitress.server import create_server
@@ -48,12 +47,12 @@ def serve(
     from screener.web.app import MAX_UPLOAD_BYTES, create_app
     from screener.web.state import ServerState
 
-    with open_lab(db, operator or "screener"):
-        pass  # Report a missing or damaged database before the server starts.
+    # In a folder without a database, the page offers to set one up. Another name may be a typo.
+    if db != DEFAULT_DB or (db.exists() and db.stat().st_size):
+        with open_lab(db, operator or "screener"):
+            pass  # Report a missing or damaged database before the server starts.
     with _listen(port) as listener:
-        state = ServerState(
-            db, listener.getsockname()[1], operator or "", partial(session.format_command, db)
-        )
+        state = ServerState(db, listener.getsockname()[1], operator or "")
         # The page explains why an upload is too large. Past this size, waitress drops it unread.
         max_body = 4 * MAX_UPLOAD_BYTES
         server = create_server(

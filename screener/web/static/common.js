@@ -9,3 +9,23 @@ export function element(tag, properties = {}, ...children) {
   node.append(...children);
   return node;
 }
+
+// Shows the text in the screen's own notice, or hides the notice if there is no text.
+export function say(text) {
+  Object.assign($("#said"), { textContent: text, hidden: !text });
+}
+
+// Submits the form when files are dropped anywhere on the page.
+export function onFilesDropped(form, input) {
+  addEventListener("dragover", (event) => {
+    event.preventDefault();
+    form.classList.add("dragging");
+  });
+  addEventListener("dragleave", () => form.classList.remove("dragging"));
+  addEventListener("drop", (event) => {
+    event.preventDefault();
+    form.classList.remove("dragging");
+    input.files = event.dataTransfer.files;
+    if (input.files.length) form.requestSubmit();
+  });
+}

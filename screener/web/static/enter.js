@@ -1,92 +1,138 @@
 // The screen on which results are entered.
-import { $, $$ } from "./common.js";
+import { $, $$, onFilesDropped, say } from "./common.js";
 import { watch } from "./server.js";
+import { sound } from "./sound.js";
+import { choose, chosenIn } from "./words.js";
+
+const RESULT_KEYS = {
+  n: "negative",
+  "-": "negative",
+  p: "positive",
+  "+": "positive",
+  i: "invalid",
+};
+const SCANNER_GAP_MS = 60; // A person leaves more time than this between two keys.
 
 const form = $("#entry");
-const groups = $$(".choice", form),
-  rows = $$("tbody tr", form);
+const groups = $$(".choice", form);
+const rows = $$("tbody tr", form);
 const places = new Map($$(".place", form).map((place) => [place.dataset.test, place]));
-const chosenIn = (group) => $(":checked", group)?.value;
 const focus = (group) => group && ($(":checked", group) ?? $("input", group)).focus();
-const choose = (group, value) => {
-  for (const radio of $$("input", group)) radio.checked = radio.value === value;
-};
 let changed = false;
+let pastTheEnd = false; // The last row has been entered, so a further key belongs to no test.
+let burst = []; // The keys that came at a scanner's speed, and the results before them.
 
 function draw() {
+  const signs = { positive: "+", invalid: "!", negative: "−" };
   let whole = 0;
   for (const row of rows) {
-    const values = $$(".choice", row).map(chosenIn),
-      place = places.get(row.dataset.test);
-    const mark =
-      values.every(Boolean) &&
-      ["positive", "invalid", "negative"].find((word) => values.includes(word));
-    const signs = { positive: "+", invalid: "!", negative: "−" };
+    const values = $$(".choice", row).map(chosenIn);
+    const mark = values.every(Boolean) && Object.keys(signs).find((word) => values.includes(word));
+    whole += !!mark;
+    const place = places.get(row.dataset.test);
+    if (!place) continue;
     for (const word in signs) place.classList.toggle(word, word === mark);
     place.classList.toggle("chosen", row.contains(document.activeElement));
     $("text", place).textContent = signs[mark] ?? (values.some(Boolean) ? "…" : "");
-    whole += !!mark;
   }
   $("#tally").textContent = `${whole} of ${rows.length} entered`;
 }
 
-form.addEventListener("focusin", draw);
-form.addEventListener("change", ({ target }) => {
+function moveOnFrom(group) {
+  const next = groups[groups.indexOf(group) + 1];
+  if (next) return focus(next);
+  $("#preview").focus();
+  pastTheEnd = true;
+}
+
+function makeTheRestNegative() {
+  // A control, and a test that was added late, need a result of their own.
+  for (const group of groups)
+    if (!chosenIn(group) && !group.closest("[data-by-name]")) choose(group, "negative");
   changed = true;
+}
+
+function enterResult(group, word) {
+  if (!group) {
+    sound(false);
+    return say("That key came after the last test, and was not used. Check every row.");
+  }
+  choose(group, word);
+  changed = true;
+  moveOnFrom(group);
+}
+
+// An ID is being scanned or typed. Its first characters may have been taken for results.
+function beginId() {
+  for (const [at, value] of burst[0]?.before.entries() ?? []) choose(groups[at], value);
+  $("#go-to").value = burst.map(({ key }) => key).join("");
+  $("#go-to").focus();
+  burst = [];
+  say("");
+}
+
+function goTo(id) {
+  const row = rows.find(
+    ({ dataset }) => dataset.test === id.toUpperCase() || JSON.parse(dataset.samples).includes(id),
+  );
+  $("#go-to").value = "";
+  say(row ? "" : `No test here has the ID ${id}, or holds such a sample.`);
+  if (row) focus($(".choice", row));
+}
+
+form.addEventListener("focusin", ({ target }) => {
+  if (target.closest(".choice")) pastTheEnd = false;
+  draw();
+});
+form.addEventListener("change", ({ target }) => {
+  changed ||= target.id !== "go-to";
   draw();
   if (target.files?.length) form.requestSubmit();
 });
-form.addEventListener("click", ({ target }) => {
+form.addEventListener("click", ({ target, detail }) => {
   const test = target.closest(".place")?.dataset.test;
-  if (test)
-    focus(
-      $(
-        ".choice",
-        rows.find((row) => row.dataset.test === test),
-      ),
-    );
-  if (target.id !== "rest") return;
-  groups
-    .filter((group) => !chosenIn(group) && !group.closest("[data-control]"))
-    .forEach((group) => {
-      choose(group, "negative");
-    });
-  changed = true;
+  if (test) goTo(test);
+  // An arrow key also gives a click, whose detail is 0.
+  if (target.matches(".choice input") && detail) moveOnFrom(target.closest(".choice"));
+  if (target.id === "rest") makeTheRestNegative();
   draw();
 });
-form.addEventListener("keydown", (event) => {
-  const at = groups.indexOf(event.target.closest(".choice")),
-    key = event.key.toLowerCase();
-  if (at < 0 || event.ctrlKey || event.metaKey || event.altKey) return;
-  if (key === "r") return $("#rest").click();
-  const word = { n: "negative", "-": "negative", p: "positive", "+": "positive", i: "invalid" }[
-    key
-  ];
-  const across = groups.length / rows.length;
-  const step = word ? 1 : { arrowdown: across, arrowup: -across, delete: 0, backspace: 0 }[key];
-  if (step === undefined) return;
-  event.preventDefault();
-  if (word || !step) {
-    choose(groups[at], word);
-    changed = true;
+addEventListener("keydown", (event) => {
+  const { target, timeStamp } = event;
+  const key = event.key.toLowerCase();
+  if (target.id === "go-to" && key === "enter") {
+    event.preventDefault();
+    if (target.value.trim()) goTo(target.value.trim());
   }
-  focus(groups[at + step]);
+  const isTyping = target.matches("select, input:not([type=radio], [type=file])");
+  if (isTyping || event.ctrlKey || event.metaKey || event.altKey) return;
+  const focused = target.closest(".choice");
+  const inRow = target.closest("tr") && $(".choice", target.closest("tr"));
+  const firstEmpty = pastTheEnd ? null : groups.find((group) => !chosenIn(group));
+  const step = { arrowdown: 1, arrowup: -1 }[key] * (groups.length / rows.length);
+  if (key.length === 1 && timeStamp - (burst.at(-1)?.timeStamp ?? 0) > SCANNER_GAP_MS) burst = [];
+  if (RESULT_KEYS[key] || key === "r") {
+    burst.push({ key: event.key, timeStamp, before: burst.length ? null : groups.map(chosenIn) });
+    if (key !== "r") enterResult(focused ?? inRow ?? firstEmpty, RESULT_KEYS[key]);
+    else if ($("#rest")) makeTheRestNegative();
+  } else if (step && (focused || pastTheEnd)) {
+    say("");
+    focus(groups[(focused ? groups.indexOf(focused) : groups.length) + step]);
+  } else if (focused && (key === "delete" || key === "backspace")) {
+    choose(focused, null);
+    changed = true;
+  } else {
+    if (key.length === 1 && key !== " ") beginId();
+    return draw();
+  }
+  event.preventDefault();
   draw();
 });
-addEventListener("dragover", (event) => {
-  event.preventDefault();
-  form.classList.add("dragging");
-});
-addEventListener("dragleave", () => form.classList.remove("dragging"));
-addEventListener("drop", (event) => {
-  event.preventDefault();
-  form.classList.remove("dragging");
-  $("#file").files = event.dataTransfer.files;
-  if ($("#file").files.length) form.requestSubmit();
-});
+onFilesDropped(form, $("#file"));
 form.addEventListener("submit", () => {
   changed = false;
 });
 addEventListener("beforeunload", (event) => changed && event.preventDefault());
+focus(groups.find((group) => !chosenIn(group)) ?? groups[0]);
 draw();
 watch();

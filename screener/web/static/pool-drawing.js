@@ -5,9 +5,12 @@ import { earlier, kept } from "./pool-state.js";
 let tubes = [];
 let rack;
 
-export const tubeOf = (scan) =>
-  tubes.find((tube) => tube.id === scan.barcode && tube.test === scan.test_id);
+// A tube is listed once for each test that it goes into.
+export const tubesOf = (scan) =>
+  tubes.filter((tube) => tube.id === scan.barcode && scan.test_ids?.includes(tube.test));
 export const waiting = () => tubes.filter((tube) => !tube.done);
+
+export const countTubes = (listed) => new Set(listed.map((tube) => `${tube.rack} ${tube.id}`)).size;
 
 export function turnTo(number) {
   const racks = $$(".rack");
@@ -25,7 +28,7 @@ export function redrawn() {
       return { id, test, at, rack, node, done: node.classList.contains("done") };
     }),
   );
-  turnTo(rack ?? ((earlier && tubeOf(earlier)) || waiting()[0])?.rack ?? 0);
+  turnTo(rack ?? ((earlier && tubesOf(earlier)[0]) || waiting()[0])?.rack ?? 0);
   draw();
 }
 
@@ -38,16 +41,18 @@ function readout(last) {
       "Click here before you scan.",
     ];
   if (kept.queue.some((job) => job.late))
-    return ["stop", "No answer yet", "WAIT", "Do not pipette until the well is named."];
+    return ["stop", "No answer yet", "WAIT", "Do not pipette until you are told where."];
   if (kept.queue.length) return ["idle", "Checking", "…", ""]; // Never show the previous tube's well.
   if (!last && earlier && earlier.barcode === kept.stored.at(-1)?.barcode)
     return ["idle", "Ready", "Scan", `The last scan: ${earlier.message}`];
   if (!last) return ["idle", "Ready", "Scan", "Scan any tube, or a pool's label first."];
   if (!last.ok) return ["stop", `✗ ${last.barcode}: ${last.kind}`, "STOP", last.message];
-  if (last.kind === "pool") return ["label", `Label ${last.test_id}`, last.well, last.message];
+  const target = last.in_cartridge ? last.test_id : last.wells.join(" + ");
+  if (last.kind === "pool") return ["label", `Label ${last.test_id}`, target, last.message];
   if (last.kind === "undone") return ["idle", last.barcode, "Undone", last.message];
   const more = last.left_in_pool ? `needs ${last.left_in_pool} more` : "is complete with this tube";
-  return ["tube", `${last.barcode} goes into`, last.well, `${last.test_id} ${more}.`];
+  const message = last.wells.length > 1 ? last.message : `${last.test_id} ${more}.`;
+  return ["tube", `${last.barcode} goes into`, target, message];
 }
 
 export function draw() {
@@ -55,6 +60,7 @@ export function draw() {
   $("#readout").className = kind;
   for (const [at, part] of ["#verb", "#well", "#message"].entries())
     $(part).textContent = texts[at];
+  $("#well").dataset.size = texts[1].length > 8 ? "small" : texts[1].length > 3 ? "medium" : "";
 
   const left = waiting();
   const needs = {};
@@ -66,7 +72,8 @@ export function draw() {
   for (const well of $$(".well")) {
     const test = well.dataset.test;
     const count = String(needs[test] ?? "✓");
-    if ($("text", well).textContent !== count) $("text", well).textContent = count;
+    const shown = $("text, .count", well);
+    if (shown.textContent !== count) shown.textContent = count;
     well.classList.toggle("done", !needs[test]);
     well.classList.toggle("begun", begun.has(test));
     well.classList.toggle("in-hand", test === kept.label);
@@ -75,10 +82,11 @@ export function draw() {
   for (const tube of left) if (tube.test === kept.label) tube.node.classList.add("in-hand");
   light(kind === "tube" || kind === "label" ? kept.last : null);
 
-  const count = element("b", { textContent: left.length ? left.length.toLocaleString("en") : "✓" });
+  const tubesLeft = countTubes(left);
+  const count = element("b", { textContent: tubesLeft ? tubesLeft.toLocaleString("en") : "✓" });
   $("#left").replaceChildren(
     count,
-    left.length ? ` ${left.length === 1 ? "tube" : "tubes"} left` : " All tubes scanned",
+    tubesLeft ? ` ${tubesLeft === 1 ? "tube" : "tubes"} left` : " All tubes scanned",
   );
   Object.assign($("#progress"), { max: tubes.length, value: tubes.length - left.length });
   $("#pooled").hidden = left.length > 0;
@@ -95,16 +103,18 @@ export function draw() {
   }
 }
 
-// Highlights the well and the tube, with a beam from the well's letter and number.
+// Highlights the wells and the tube. A single well gets a beam from its letter and its number.
 function light(scan) {
   for (const place of $$(".lit")) place.classList.remove("lit");
-  const well = scan && $$(".wells .place").find((place) => place.dataset.test === scan.test_id);
+  const places = $$(".plate .place").filter((place) => scan?.test_ids.includes(place.dataset.test));
+  for (const place of places) place.classList.add("lit");
+  for (const tube of scan ? tubesOf(scan) : []) tube.node.classList.add("lit");
+  if (!$(".wells")) return places[0]?.scrollIntoView({ block: "nearest" });
+  const well = places.length === 1 ? places[0] : null;
   const { e: x = 0, f: y = 0 } = well?.transform.baseVal[0].matrix ?? {};
   const set = (beam, sizes) => {
     for (const [name, size] of Object.entries(sizes)) $(beam).setAttribute(name, size);
   };
   set(".wells .beam.row", { y: y - 20, width: well ? x + 46 : 0 });
   set(".wells .beam.column", { x: x - 20, height: well ? y + 45 : 0 });
-  well?.classList.add("lit");
-  if (scan) tubeOf(scan)?.node.classList.add("lit");
 }

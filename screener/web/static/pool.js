@@ -1,11 +1,11 @@
 // The Pool screen. It sends each scan to the server, which decides everything.
 import { $, pause } from "./common.js";
-import { draw, redrawn, tubeOf, turnBy, turnTo, waiting } from "./pool-drawing.js";
+import { countTubes, draw, redrawn, tubesOf, turnBy, turnTo, waiting } from "./pool-drawing.js";
 import { kept, save } from "./pool-state.js";
 import { ask, PATIENCE_MS, server, trouble, UNREACHABLE, watch } from "./server.js";
 import { sound } from "./sound.js";
 
-const { plate, undo: undoCommand } = $("#pool").dataset;
+const { plate } = $("#pool").dataset;
 const field = $("#barcode");
 let sending = false;
 let hindrance = UNREACHABLE;
@@ -42,7 +42,8 @@ async function send() {
       refused({
         barcode: "Undo",
         kind: "nothing to take back",
-        message: `This tab has no scan to take back. For an earlier one, use: ${undoCommand}`,
+        message:
+          "This tab has no scan to take back. If a tube did not go in, say so with the results.",
       });
     } else {
       const { barcode, test_id: pool } = job.undo
@@ -90,11 +91,14 @@ function answered(job, scan) {
   server.run = scan.run;
   if (job.undo) kept.stored.pop();
   else kept.label = scan.pool;
-  const tube = tubeOf(scan);
-  if (scan.kind === "tube") kept.stored.push({ barcode: scan.barcode, test_id: scan.test_id });
-  if (tube && scan.ok) {
-    tube.done = scan.kind === "tube";
-    tube.node.classList.toggle("done", tube.done);
+  const [tube] = tubesOf(scan);
+  if (scan.kind === "tube") {
+    const only = scan.test_ids.length === 1 ? scan.test_id : null;
+    kept.stored.push({ barcode: scan.barcode, test_id: only });
+  }
+  for (const each of scan.ok ? tubesOf(scan) : []) {
+    each.done = scan.kind === "tube";
+    each.node.classList.toggle("done", each.done);
   }
   const shown =
     tube ?? (scan.kind === "pool" && waiting().find((each) => each.test === scan.test_id));
@@ -104,7 +108,7 @@ function answered(job, scan) {
     list?.scrollTo(0, shown.node.offsetTop - list.clientHeight / 2);
   }
   // If the counts differ, someone else has been at this plate: have it drawn again.
-  server.stamp = server.stamp && scan.left === waiting().length ? scan.stamp : "";
+  server.stamp = server.stamp && scan.left === countTubes(waiting()) ? scan.stamp : "";
   if (!scan.ok) return refused(scan);
   kept.last = scan;
   if (job.late && scan.kind === "tube")
