@@ -38,6 +38,14 @@ def chromium():
     return path
 
 
+@pytest.fixture(scope="session")
+def axe():
+    """The script of the accessibility checker, which `.ci/run` installs."""
+    if not (path := ROOT / ".venv/node_modules/axe-core/axe.min.js").exists():
+        unavailable("needs: npm install --no-save --prefix .venv axe-core")
+    return path.read_text()
+
+
 @pytest.fixture(scope="module")
 def browser(chromium):
     from playwright.sync_api import sync_playwright

@@ -67,7 +67,7 @@ def scan(plate: str) -> dict[str, Any]:
             # The first attempt may have been stored by a server that stopped before answering.
             answer["kind"] = "unsure"
             answer["message"] = (
-                f"{result.barcode} is stored for {result.test_id}, but screener was restarted before "
-                "it answered. Add the tube only if you have not done so yet."
+                f"{result.barcode} is stored for {result.test_id}, but screener was restarted "
+                "before it answered. Add the tube only if you have not done so yet."
             )
         return state.scans.keep(key, answer)

@@ -1,12 +1,17 @@
 import os
 import subprocess
 from http.client import HTTPConnection
+from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import urlencode, urlsplit
 
 import pytest
 
 from support import ROOT, SCREENER
+
+COUNT_SOUNDS = """window.sounds = [];
+const start = AudioScheduledSourceNode.prototype.start;
+OscillatorNode.prototype.start = function (at) { sounds.push(this.type); start.call(this, at) }"""
 
 
 class Reply(NamedTuple):
@@ -80,3 +85,44 @@ def serve():
     for server in servers:
         if server.process.returncode is None:
             server.stop()
+
+
+@pytest.fixture
+def visit(browser):
+    context, problems = browser.new_context(viewport={"width": 1366, "height": 650}), []
+    context.add_init_script(COUNT_SOUNDS)
+    context.on("weberror", lambda error: problems.append(error.error))
+    context.on(
+        "console", lambda line: "Security Policy" in line.text and problems.append(line.text)
+    )
+    context.on("request", lambda r: r.url.startswith("http://127.0.0.1:") or problems.append(r.url))
+
+    def go(server, path=None, operator="tech"):
+        page = context.new_page()
+        page.goto(server.address)
+        page.get_by_label("Who is at the bench?").fill(operator)
+        page.keyboard.press("Enter")
+        page.wait_for_url(lambda url: "/operator" not in url)
+        if path:
+            page.goto(server.origin + path)
+        return page
+
+    yield go
+    context.close()
+    assert problems == []
+
+
+@pytest.fixture
+def look(axe):
+    """Check a screen's accessibility and width. With SCREENER_SCREENS=FOLDER, save its picture."""
+
+    def look(page, name):
+        if folder := os.environ.get("SCREENER_SCREENS"):
+            page.screenshot(path=Path(folder, f"{name}.png"))
+        assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), name
+        page.evaluate(axe)
+        found = page.evaluate("axe.run()")["violations"]
+        serious = [each for each in found if each["impact"] in ("serious", "critical")]
+        assert [(name, each["id"], each["nodes"][0]["html"]) for each in serious] == []
+
+    return look

@@ -1,82 +1,16 @@
 """Tests of the page in headless Chromium."""
 
-import pytest
 from playwright.sync_api import expect
 
+from browsing import fits, press, scan, tap, wait_for_answer
 from screener import Lab, Sample, load_config, make_plan, read_manifest
 from support import EXAMPLES, awaited, calls, samples_with, start, with_status
 
 MARKUP = "<img src=x onerror=alert(1)>"
-COUNT_SOUNDS = """window.sounds = [];
-const start = AudioScheduledSourceNode.prototype.start;
-OscillatorNode.prototype.start = function (at) { sounds.push(this.type); start.call(this, at) }"""
-expect.set_options(timeout=30_000)
-
-
-@pytest.fixture
-def visit(browser):
-    context, problems = browser.new_context(viewport={"width": 1366, "height": 650}), []
-    context.add_init_script(COUNT_SOUNDS)
-    context.on("weberror", lambda error: problems.append(error.error))
-    context.on(
-        "console", lambda line: "Security Policy" in line.text and problems.append(line.text)
-    )
-    context.on("request", lambda r: r.url.startswith("http://127.0.0.1:") or problems.append(r.url))
-
-    def go(server, path=None, operator="tech"):
-        page = context.new_page()
-        page.goto(server.address)
-        page.get_by_label("Who is at the bench?").fill(operator)
-        page.keyboard.press("Enter")
-        page.wait_for_url(server.origin + "/")
-        if path:
-            page.goto(server.origin + path)
-        return page
-
-    yield go
-    context.close()
-    assert problems == []
-
-
-def scan(page, *barcodes):
-    page.keyboard.type("".join(f"{barcode}\n" for barcode in barcodes))
-    wait_for_answer(page)
-
-
-def wait_for_answer(page):
-    expect(page.locator("#well")).not_to_have_text("…")
-
-
-def press(page, name, key="Tab"):
-    """Press Tab until the named button or link has the focus, then Enter, and wait for the page."""
-    target = page.locator("a:visible, button:visible").filter(has_text=name).last
-    expect(target).to_be_enabled()
-    for _ in range(60):
-        if target.evaluate("target => target === document.activeElement"):
-            with page.expect_navigation():
-                return page.keyboard.press("Enter")
-        page.keyboard.press(key)
-    pytest.fail(f"Tab never reaches {name}")
-
-
-def tap(page, letters):
-    while not page.evaluate("document.activeElement.type === 'radio'"):
-        page.keyboard.press("Tab")
-    page.keyboard.type(letters)
-    with page.expect_navigation():
-        page.keyboard.press("Enter")
 
 
 def scanned(batch):
     return [event["sample_id"] for event in batch.audit() if event["kind"] == "scanned"]
-
-
-def fits(page):
-    """Return whether the page fits the window without scrolling."""
-    return page.evaluate(
-        """[document.documentElement, document.querySelector("main")].every(
-        box => box.scrollWidth <= box.clientWidth && box.scrollHeight <= box.clientHeight)"""
-    )
 
 
 def test_a_batch_runs_from_first_scan_to_last_result_by_keyboard(lab, serve, visit):

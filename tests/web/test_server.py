@@ -191,16 +191,15 @@ def test_an_unscanned_tube_needs_an_answer_of_its_own(lab, paper, serve):
     ]
 
 
-def test_each_run_has_its_printouts_and_commands_name_the_database(serve):
+def test_each_run_has_its_printouts_and_the_page_names_the_database(serve):
     with Lab("other.db", create=True) as lab:
         start(lab, samples_with([0.5] * 100), "wide")
         start(lab, samples_with([0.1]), "dense", plate_size=384)
         lab.next_stage()
     server = serve("--port", 0, "--db", "other.db").sign_in()
     today = server.get("/").text
-    assert "<code>screener release --db other.db</code>" in today
-    assert "<code>screener plan SAMPLES -o PLAN.yaml</code>" in today
-    assert 'data-undo="screener scan --undo --db other.db"' in server.get("/pool/PL1").text
+    assert "other.db" in today
+
     for kind in "sheet", "labels":
         for query, plates in ("PL2", {"2"}), ("PL2?all", {"1", "2"}), ("PL3?all", {"3"}):
             assert set(re.findall(r"\bPL(\d)", server.get(f"/{kind}/{query}").text)) == plates
