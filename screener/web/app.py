@@ -131,9 +131,13 @@ def _add_security_headers(response: Response) -> Response:
     return response
 
 
-def _local_time(at: str) -> str:
-    """Return a stored time to the minute, in this computer's zone."""
-    return f"{datetime.fromisoformat(at).astimezone():%Y-%m-%d %H:%M}"
+def _local_time(text: str) -> str:
+    """Return the text with each stored time given to the minute, in this computer's zone."""
+    return re.sub(
+        r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ",
+        lambda at: f"{datetime.fromisoformat(at[0]).astimezone():%Y-%m-%d %H:%M}",
+        text,
+    )
 
 
 def _close_lab(_: BaseException | None) -> None:

@@ -1,6 +1,7 @@
 """A release for a lab that keeps a paper register: a list to copy from, and a slip a sample."""
 
 from collections.abc import Mapping
+from datetime import datetime
 from typing import NamedTuple
 
 from screener.analyser_words import shows_resistance
@@ -8,7 +9,7 @@ from screener.domain.call import Basis, Call, CallStatus
 from screener.domain.release import Release, ReleaseItem, reported_analytes
 from screener.settings import Settings
 from screener.views.messages import describe_values
-from screener.writers.pages import render
+from screener.writers.pages import local_time, render
 
 _BASES = {
     Basis.INDIVIDUAL: "Tested alone",
@@ -35,7 +36,8 @@ class Slip(NamedTuple):
 def register_and_slips(release: Release, settings_by_batch: Mapping[str, Settings]) -> bytes:
     """Return the release as a page to print."""
     slips = [_slip(item, settings_by_batch[item.batch]) for item in release.items]
-    return render("release.html", release=release, slips=slips).encode()
+    released = local_time(datetime.fromisoformat(release.at))
+    return render("release.html", release=release, released=released, slips=slips).encode()
 
 
 def _slip(item: ReleaseItem, settings: Settings) -> Slip:

@@ -119,6 +119,10 @@ def test_a_tuberculosis_lab_with_cartridges(serve, visit, look):
         enter(page, test, "p" if truth.keys() & pools[test] else "n")
     look(page, "results-cartridges")
     confirm(page)
+    press(page, urgent, tag="aside a")  # It is inconclusive.
+    press(page, "Ask for a retest")
+    fill(page, "Reason", "The cartridge failed")
+    confirm(page)
     press(page, "Issue these tests")
 
     find(page, lost)
@@ -262,7 +266,8 @@ def test_a_plate_lab_with_two_analytes_a_manifest_and_late_tubes(serve, visit, l
         for well, test in wells.items()
     }
     run = [
-        (test.id, well, ["25.0" if p else "" for p in cts[well]]) for well, test in wells.items()
+        (test.id, well, tuple("25.0" if p else "" for p in cts[well]))
+        for well, test in wells.items()
     ]
     export("run.csv", run, targets=("CT", "NG"))
     press(page, "Results", tag="main a")

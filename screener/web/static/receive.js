@@ -44,7 +44,7 @@ function draw() {
   $("#plan").disabled = $("#clear").disabled = !samples.length;
 }
 
-function add(ids) {
+function add(ids, warned = false) {
   const known = new Set(received().map(({ id }) => id));
   const twice = ids.filter((id) => known.has(id));
   edit((all) => [
@@ -52,6 +52,7 @@ function add(ids) {
     ...ids.filter((id) => !known.has(id)).map((id) => ({ id, urgent: false })),
   ]);
   $("#problem")?.remove();
+  if (warned && !twice.length) return;
   say(
     twice.length
       ? `On the list already, and not added again: ${twice.slice(0, 20).join(", ")}`
@@ -68,6 +69,8 @@ async function check(fields) {
   if (answer.in_work?.length) {
     draw();
     sound(false);
+    const names = answer.in_work.slice(0, 20).map(([id, batch]) => `${id} (${batch})`);
+    say(`Already in work: ${names.join(", ")}. Check that no tube is tested twice.`);
   }
   return answer;
 }
@@ -77,7 +80,7 @@ async function paste(text, answers = {}) {
   pasted = answer.question && { text, line: answer.question };
   $("#question").hidden = !pasted;
   if (pasted) $("#question bdi").textContent = pasted.line;
-  else if (answer.ids) add(answer.ids);
+  else if (answer.ids) add(answer.ids, answer.in_work.length > 0);
   else if (answer.table) {
     $("#manifest").elements.text.value = text;
     $("#manifest").requestSubmit();
