@@ -259,16 +259,11 @@ def test_a_plate_lab_with_two_analytes_a_manifest_and_late_tubes(serve, visit, l
     press(page, "Issue the next run")
     with Lab() as lab:
         wells = lab.stage().plates()["PL2"]
-    cts = {
-        well: [test.control == "positive"] * 2
-        if test.control
-        else results([s.id for s in test.samples])
-        for well, test in wells.items()
-    }
-    run = [
-        (test.id, well, tuple("25.0" if p else "" for p in cts[well]))
-        for well, test in wells.items()
-    ]
+    run = []
+    for well, test in wells.items():
+        names = [sample.id for sample in test.samples]
+        shown = results(names) if names else [test.control == "positive"] * 2
+        run.append((test.id, well, {"CT": shown[0] and 25, "NG": shown[1] and 25}))
     export("run.csv", run, targets=("CT", "NG"))
     press(page, "Results", tag="main a")
     with page.expect_navigation():

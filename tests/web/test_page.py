@@ -210,3 +210,34 @@ def test_users_text_stays_text_and_printouts_keep_their_style(lab, serve, visit)
         assert MARKUP in page.content().replace("&lt;", "<").replace("&gt;", ">")
         assert page.locator("img[src=x]").count() == 0
     assert page.locator(".label").evaluate("label => getComputedStyle(label).display") == "flex"
+
+
+def chosen(page):
+    script = "groups => groups.map(group => group.querySelector(':checked')?.value[0] ?? '.')"
+    return "".join(page.locator(".choice").evaluate_all(script))
+
+
+def test_each_key_goes_to_the_row_that_a_person_expects(lab, serve, visit):
+    tests = start(lab, samples_with([0.6] * 4)).next_stage().tests
+    page = visit(serve(), "/results/PL1")
+    page.locator("h1").click()  # No row has the focus.
+    page.keyboard.press("p")
+    assert chosen(page) == "p..."
+    page.get_by_role("radio", name="invalid").nth(1).click()
+    page.keyboard.type("nnp", delay=80)
+    assert chosen(page) == "pinn"
+    expect(page.locator("#said")).to_contain_text("after the last test")
+    page.keyboard.type(f"{tests[1].id}\n")  # A label is scanned.
+    page.keyboard.press("n")
+    page.wait_for_timeout(100)
+    page.keyboard.type("PIN-7\n")  # So is a tube, whose ID begins like results.
+    assert chosen(page) == "pnnn"
+    expect(page.locator("#said")).to_contain_text("PIN-7")
+
+
+def test_the_rest_leaves_out_a_test_that_was_added_late(lab, serve, visit):
+    start(lab, samples_with([0.6] * 2), "first").next_stage()
+    start(lab, samples_with([0.7]), "late").next_stage(onto="PL1")
+    page = visit(serve(), "/results/PL1")
+    page.keyboard.press("r")
+    assert chosen(page) == "nn."
