@@ -110,6 +110,8 @@ def _check_access() -> ResponseReturnValue | None:
         return redirect(url_for("operator"), 303)
     if from_a_page and request.args.get("db") != server_state().identity:
         abort(409, "This page shows another database. Nothing was stored: open Today.")
+    if request.mimetype != "multipart/form-data" and (request.content_length or 0) > MAX_TEXT_BYTES:
+        abort(413)
     if not server_state().has_database and request.blueprint not in ("setup", None):
         if writes:
             abort(409, "The database is not there. Nothing was stored.")
