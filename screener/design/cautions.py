@@ -1,6 +1,7 @@
 """Warn a lab about the practical drawbacks of a plan before it runs it."""
 
 from screener.design.accuracy import Evaluation
+from screener.design.wording import overlap_cost
 
 USUAL_MAX_POOL_SIZE = 16
 USUAL_MAX_STAGES = 4
@@ -48,9 +49,7 @@ def cautions(evaluation: Evaluation) -> list[str]:
 def _overlap_notes(evaluation: Evaluation) -> list[str]:
     """Return what overlapping pools cost at the bench, and what their figures leave out."""
     notes = [
-        f"Pools overlap. Expect {evaluation.expected_pipetting_steps:,.0f} pipetting steps for "
-        f"{len(evaluation.plan.samples):,} samples, and up to {evaluation.plan.max_draws} draws "
-        "from one tube. A positive sample can be missed if any one of its pools misses it."
+        f"This plan's pools overlap. {overlap_cost(evaluation.figures(), evaluation.settings)}"
     ]
     if evaluation.settings.imperfect_assay:
         notes.append(

@@ -5,7 +5,9 @@ from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field, replace
 
 from screener import validate
-from screener.design.cohort import build_cohort
+from screener.design.array_planner import plan_arrays
+from screener.design.cautions import USUAL_MAX_POOL_SIZE
+from screener.design.cohort import Cohort, build_cohort
 from screener.design.floors.planner import FLOOR_DESIGN_NAME, FloorPlanner
 from screener.design.floors.standard_designs import (
     Design,
@@ -18,9 +20,10 @@ from screener.design.progress import step_progress
 from screener.design.refusal import left_out_reason
 from screener.design.solvers.methods import check_floor_has_sensitivity, has_floor
 from screener.errors import Hint, ScreenerError
-from screener.plan import MAX_SAMPLES, Sample
+from screener.plan import MAX_SAMPLES, Plan, Sample
 from screener.settings import Settings
 
+OVERLAPPING_NAME = "Overlapping pools"
 _CURVE_STEPS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1)
 _MAX_CURVE_POINTS = 16
 
@@ -33,6 +36,8 @@ class Comparison:
     left_out: dict[str, str]  # The name of each design that could not be made, and the reason.
     settings: Settings = field(default_factory=Settings)  # The settings that were asked for.
     curve: list[Design] = field(default_factory=list)  # The best design at each of rising floors.
+    # The best design whose pools may overlap. It is among `designs` only with `allow_overlap`.
+    overlapping: Design | None = None
 
     def cheapest(
         self, min_sensitivity: float | None = None, min_sample_sensitivity: float | None = None
@@ -96,6 +101,14 @@ def compare(
     standard = StandardDesigns(cohort, settings)
     designs, left_out = standard.solve_all(step_progress(progress, 0, standard_share))
     comparison = Comparison([with_costs(each, test_cost) for each in designs], left_out, settings)
+    try:
+        overlapping = design_from_plan(OVERLAPPING_NAME, overlapping_plan(cohort, settings))
+        comparison = replace(comparison, overlapping=with_costs(overlapping, test_cost))
+        if settings.allow_overlap:
+            comparison.designs.append(with_costs(overlapping, test_cost))
+    except ScreenerError as error:
+        if settings.allow_overlap:
+            left_out[OVERLAPPING_NAME] = left_out_reason(error)
 
     # Each overall floor to plan for, with the list that its design is added to.
     floors = [(settings.min_sensitivity, comparison.designs)] if has_floor(settings) else []
@@ -117,6 +130,14 @@ def compare(
         except ScreenerError as error:
             comparison.left_out.setdefault(FLOOR_DESIGN_NAME, left_out_reason(error))
     return comparison
+
+
+def overlapping_plan(cohort: Cohort, settings: Settings) -> Plan:
+    """Return the best plan of the method "array" within the settings' limits."""
+    cap = settings.max_pool_size or USUAL_MAX_POOL_SIZE
+    stages = min(settings.max_stages or 2, 2)
+    wanted = replace(settings, method="array", max_pool_size=cap, max_stages=stages)
+    return plan_arrays(cohort, wanted, None)
 
 
 def given_samples(samples: Iterable[Sample] | int, settings: Settings) -> list[Sample]:

@@ -2,16 +2,24 @@
 
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from screener.design.cautions import USUAL_MAX_POOL_SIZE
-from screener.design.compare import checked_test_cost, given_samples, with_costs
+from screener.design.cohort import build_cohort
+from screener.design.compare import (
+    OVERLAPPING_NAME,
+    checked_test_cost,
+    given_samples,
+    overlapping_plan,
+    with_costs,
+)
 from screener.design.floors.planner import FLOOR_DESIGN_NAME
-from screener.design.floors.standard_designs import Design, design_from_plan
+from screener.design.floors.standard_designs import Design, cost_order, design_from_plan
 from screener.design.planner import make_plan
 from screener.design.progress import step_progress
 from screener.design.solvers.methods import has_floor
-from screener.design.wording import format_money, format_share
+from screener.design.wording import format_money, format_share, overlap_cost
 from screener.errors import ScreenerError
 from screener.plan import Plan, Sample, pool_size
 from screener.settings import Settings
@@ -37,6 +45,8 @@ class Recommendation:
     def sentences(self) -> list[str]:
         """What to do and what it saves, what one more stage would save, and when to stop."""
         sentences = [_instruction(self.plan), *_savings(self.design)]
+        if self.plan.overlaps:
+            sentences.append(overlap_cost(self.design.figures, self.plan.settings))
         if self.plan.infers_calls:
             sentences.append("Some positives are inferred, with no test of their own.")
         if self.one_more_stage:
@@ -93,6 +103,7 @@ def recommend(
     def as_design(plan: Plan) -> Design:
         kind = FLOOR_DESIGN_NAME if has_floor(settings) else "Optimal"
         name = f"{kind}, {plan.settings.max_stages} stages"
+        name = OVERLAPPING_NAME if plan.overlaps else name
         design = design_from_plan(name if plan.largest_pool > 1 else "Single testing", plan)
         return with_costs(design, test_cost)
 
@@ -103,7 +114,13 @@ def recommend(
         one_more_stage = as_design(make_plan(samples, deeper, step, urgent=urgent))
     except ScreenerError:
         one_more_stage = None
-    return Recommendation(plan, as_design(plan), one_more_stage, _break_even_prevalence(plan))
+    design = as_design(plan)
+    if settings.allow_overlap:
+        with suppress(ScreenerError):  # The limits allow no such plan.
+            other = overlapping_plan(build_cohort(samples, urgent), settings)
+            if other.overlaps and cost_order(as_design(other)) < cost_order(design):
+                return Recommendation(other, as_design(other), one_more_stage, None)
+    return Recommendation(plan, design, one_more_stage, _break_even_prevalence(plan))
 
 
 def _break_even_prevalence(plan: Plan) -> float | None:
@@ -129,10 +146,13 @@ def _instruction(plan: Plan) -> str:
     amount = str(low) if low == high else f"{low} {'or' if high == low + 1 else 'to'} {high}"
     by_risk = " by their risk" if len({sample.risk for sample in plan.samples}) > 1 else ""
     follow_up = "retest the members of a positive pool singly"
-    if plan.max_stages > _CLINICAL_STAGES:
+    if plan.overlaps:
+        follow_up = "retest singly whoever no negative pool has cleared"
+    elif plan.max_stages > _CLINICAL_STAGES:
         follow_up = "divide a positive pool as the plan says"
     singles = len(sizes) - len(pooled)
     alone = f" Test {counted(singles, 'sample')} singly from the start." if singles else ""
+    by_risk += " in overlapping pools" if plan.overlaps else ""
     return f"Pool {amount} samples{by_risk}, and {follow_up}.{alone}"
 
 

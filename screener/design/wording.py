@@ -1,6 +1,8 @@
 """Put a design's figures into words, so that the terminal and the pages show them alike."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 from screener.settings import Settings
 from screener.text import listed
@@ -57,3 +59,14 @@ def any_analyte_notes(settings: Settings) -> list[str]:
         f"The figures are for any analyte ({listed(settings.analytes)}): a sample is positive if "
         f"it has at least one.{unused} 'screener simulate' gives figures for each."
     ]
+
+
+def overlap_cost(figures: Mapping[str, Any], settings: Settings) -> str:
+    """Return a sentence on the work and the volume that a design with overlapping pools takes."""
+    draws = figures["max_draws"]
+    volume = f" ({draws * settings.transfer_volume:g} µL)" if settings.transfer_volume else ""
+    return (
+        f"It takes about {figures['expected_pipetting_steps']:,.0f} pipetting steps for "
+        f"{figures['samples']:,} samples, and up to {draws} draws from one tube{volume}. A positive "
+        "sample can be missed if any one of its pools misses it."
+    )

@@ -17,7 +17,18 @@ from screener.domain.ids import parse_well, well_name
 from screener.errors import ScreenerError
 from screener.text import counted, listed
 from screener.views.messages import describe_call
-from screener.web import changes, find, pooling, receive, release, reports, results, setup, today
+from screener.web import (
+    changes,
+    find,
+    pool_size,
+    pooling,
+    receive,
+    release,
+    reports,
+    results,
+    setup,
+    today,
+)
 from screener.web.state import ServerState, server_state
 
 MAX_UPLOAD_BYTES = 32 << 20
@@ -74,7 +85,18 @@ def create_app(state: ServerState) -> Flask:
     app.register_error_handler(HTTPException, _error_response)
     app.add_url_rule("/operator", "operator", _operator_page, methods=["GET", "POST"])
     app.add_url_rule("/pulse", "pulse", _pulse)
-    for module in today, setup, receive, pooling, results, find, changes, release, reports:
+    for module in (
+        today,
+        setup,
+        receive,
+        pooling,
+        results,
+        find,
+        changes,
+        release,
+        reports,
+        pool_size,
+    ):
         app.register_blueprint(module.blueprint)
     return app
 
@@ -112,7 +134,7 @@ def _check_access() -> ResponseReturnValue | None:
         abort(409, "This page shows another database. Nothing was stored: open Today.")
     if request.mimetype != "multipart/form-data" and (request.content_length or 0) > MAX_TEXT_BYTES:
         abort(413)
-    if not server_state().has_database and request.blueprint not in ("setup", None):
+    if not server_state().has_database and request.blueprint not in ("setup", "pool_size", None):
         if writes:
             abort(409, "The database is not there. Nothing was stored.")
         return redirect(url_for("setup.show"), 303)

@@ -22,6 +22,7 @@ from screener import (
     make_plan,
     read_manifest,
     save_plan,
+    simulate,
 )
 from screener.design import array_planner
 from screener.design.solvers.shapes import ShapeLimits, costs_at_every_start, partial_ring_costs
@@ -256,3 +257,38 @@ def test_the_commands_plan_evaluate_and_show_an_array(cli, write):
     assert json.loads(evaluated.out)["sensitivity"] == approx(0.9**3)
     assert "simulate" in evaluated.err
     assert "test 15 overlapping pools (96 samples)" in cli("show", "plan.yaml").out
+
+
+@pytest.mark.parametrize("case", ["h3", "h5", "h4_perfect"])
+def test_simulated_grids_have_the_figures_of_bingroup2(shared, case):
+    text = (shared / "reference" / "arrays_expected.csv").read_text()
+    [row] = [row for row in csv.DictReader(text.splitlines()) if row["case"] == case]
+    side, runs = int(row["side"]), 2500
+    plan = plan_of_pools(
+        [float(row["risk"])] * side**2,
+        grid_pools(side, side),
+        sensitivity=row["se_pool"],
+        specificity=row["sp_pool"],
+    )
+    found, sensitivity = simulate(plan, runs=runs, seed=1), float(row["sensitivity"])
+    # The number of tests has a standard deviation of less than `side`.
+    assert found.tests.mean == approx(float(row["expected_tests"]), abs=3 * side / runs**0.5)
+    error = (sensitivity * (1 - sensitivity) / (found.positives.mean * runs)) ** 0.5
+    missed = found.missed_positives.mean / found.positives.mean
+    assert 1 - missed == approx(sensitivity, abs=3.5 * error)
+
+
+def test_compare_shows_overlap_with_its_cost_and_recommends_it_only_if_allowed(cli, write):
+    words = "compare", "--samples", 96, "--prevalence", "2%", "--max-stages", 2
+    plain, allowed = cli(*words, "--json").json, cli(*words, "--allow-overlap", "--json").json
+    assert plain["overlapping"]["expected_tests"] == approx(21.158932)
+    assert plain["overlapping"]["max_draws"] == 3
+    assert "Overlapping pools" not in [design["name"] for design in plain["designs"]]
+    assert plain["suggested"]["expected_tests"] == approx(26.326750)
+    assert allowed["recommended"]["name"] == allowed["suggested"]["name"] == "Overlapping pools"
+    write("volume.yaml", "transfer_volume: 50")
+    text = cli(*words, "--config", "volume.yaml", "--sensitivity", "0.95").text
+    assert all(part in text for part in ("pipetting steps", "150 µL", "85.7%", "--allow-overlap"))
+    write("SAMPLES", "sample_id\n" + "\n".join(f"S{n}" for n in range(96)))
+    planned = cli(*allowed["suggested"]["command"].split()[1:], "--json").json
+    assert planned["expected_tests"] == approx(21.158932)

@@ -2,7 +2,7 @@
 
 from playwright.sync_api import expect
 
-from browsing import fits, press, scan, tap, wait_for_answer
+from browsing import fill, fits, press, scan, tap, wait_for_answer
 from screener import Lab, Sample, load_config, make_plan, read_manifest
 from support import EXAMPLES, awaited, calls, samples_with, start, with_status
 
@@ -241,3 +241,38 @@ def test_the_rest_leaves_out_a_test_that_was_added_late(lab, serve, visit):
     page = visit(serve(), "/results/PL1")
     page.keyboard.press("r")
     assert chosen(page) == "nn."
+
+
+def test_96_tubes_are_scanned_into_two_wells_each(lab, serve, visit, look):
+    places = [f"{row}{column}" for row in "ABCDEFGH" for column in range(1, 13)]
+    samples = [Sample(f"S{n}", 0.02, "R1", place) for n, place in enumerate(places)]
+    batch = start(lab, samples, method="array", max_pool_size=16)
+    tests = batch.next_stage().tests
+    page = visit(serve(), "/pool/PL1")
+    expect(page.locator("#left")).to_have_text("96 tubes left")
+    scan(page, "S0", "S40")
+    wells = [test.well for test in tests if "S40" in [sample.id for sample in test.samples]]
+    expect(page.locator("#well")).to_have_text(" + ".join(wells))
+    assert len(wells) == 2 == page.locator(".wells .lit").count()
+    look(page, "pool-overlapping")
+    page.keyboard.press("Control+z")
+    expect(page.locator("#left")).to_have_text("95 tubes left")
+    scan(page, *(sample.id for sample in samples[1:]))
+    expect(page.locator("#left")).to_contain_text("All tubes scanned")
+    assert all(len(test.scanned) == len(test.samples) for test in batch.stage().tests)
+
+
+def test_a_director_sees_what_pooling_saves_and_misses_before_any_set_up(serve, visit, look, write):
+    page = visit(serve())
+    press(page, "what pooling would save")
+    fill(page, "Samples in a batch", "200")
+    fill(page, "Of 100 samples", "3")
+    press(page, "Work it out")
+    expect(page.locator("section")).to_contain_text("about 67 tests in place of 200")
+    write("cts.csv", "\n".join(["ct", *["20"] * 90, *["35.2"] * 10]))
+    page.get_by_label("The Cts of").set_input_files("cts.csv")
+    fill(page, "The highest Ct", "37")
+    press(page, "Work it out")
+    expect(page.locator(".chosen")).to_contain_text("3 (suggested)")  # 4 would cost two cycles.
+    expect(page.locator(".chart tr").nth(4)).to_contain_text("10.0%")
+    look(page, "pool-size")

@@ -91,6 +91,10 @@ def compare(
     max_pool_size: options.MaxPoolSize = None,
     max_stages: options.MaxStages = None,
     confirm_positives: options.ConfirmPositives = None,
+    allow_overlap: Annotated[
+        bool | None,
+        Option("--allow-overlap", help="A design whose pools overlap may be recommended."),
+    ] = None,
     stratify_by: options.StratifyBy = None,
     sensitivity: options.Sensitivity = None,
     specificity: options.Specificity = None,
@@ -146,6 +150,9 @@ def compare(
     def command_for(design: "Design", **changes: object) -> str:
         """Return the `plan` command that produces this design."""
         chosen = {"method": design.settings.method, "max_stages": design.settings.max_stages}
+        if design.settings.method == "array":
+            chosen["max_pool_size"] = design.settings.max_pool_size
+        chosen["allow_overlap"] = None  # Only `compare` has that flag.
         if design.settings.confirm_positives != settings.confirm_positives:
             chosen["confirm_positives"] = design.settings.confirm_positives
         words = _as_flags({"config": config, "sheet": sheet} | flags | chosen | changes)
@@ -164,7 +171,7 @@ def compare(
         save_comparison(comparison, output, inputs, example=example, recommendation=advice)
     if as_json:
         curve = [design.as_dict() for design in comparison.curve]
-        suggested = None
+        suggested, overlapping = None, comparison.overlapping
         if advice:
             suggested = advice.design.as_dict() | {"command": command_for(advice.design)}
         console.print_json(
@@ -175,6 +182,8 @@ def compare(
                 "left_out": comparison.left_out,
                 "recommended": best and best.as_dict() | {"command": command},
                 "suggested": suggested,
+                "overlapping": overlapping
+                and overlapping.as_dict() | {"command": command_for(overlapping)},
                 "break_even_prevalence": advice and advice.break_even_prevalence,
             }
             | ({"curve": curve, "file": str(output)} if output else {})

@@ -10,6 +10,7 @@ from screener.design.wording import (
     format_money,
     format_saving,
     format_share,
+    overlap_cost,
 )
 from screener.text import counted
 
@@ -89,6 +90,7 @@ def print_comparison(comparison: "Comparison", best: "Design | None", command: s
         console.print_wrapped(note)
     for name, reason in comparison.left_out.items():
         console.print_wrapped(f"{name} is left out. {reason}")
+    _print_overlapping(comparison)
     requirement = floors_phrase(comparison.settings)
     if best and not requirement:
         stages = counted(best.figures["max_stages"], "stage")
@@ -105,6 +107,22 @@ def print_comparison(comparison: "Comparison", best: "Design | None", command: s
         console.print_wrapped(
             f"None of these designs comes{requirement}. That needs a more sensitive assay."
         )
+
+
+def _print_overlapping(comparison: "Comparison") -> None:
+    """Say what overlapping pools would save and cost, unless they gain nothing."""
+    design = comparison.overlapping
+    if not design or "max_draws" not in design.figures:
+        return
+    figures, finds = design.figures, ""
+    if comparison.settings.sensitivity is not None:
+        finds = f", and finds {format_share(figures['sensitivity'], 1)} of the positives"
+    advice = "" if design in comparison.designs else " To allow it, give --allow-overlap."
+    console.print_wrapped(
+        f"A design with overlapping pools of up to {figures['largest_pool']} needs "
+        f"{figures['expected_tests']:,.1f} tests in two stages{finds}. "
+        f"{overlap_cost(figures, design.settings)}{advice}"
+    )
 
 
 def _print_design_table(comparison: "Comparison") -> None:
