@@ -67,6 +67,6 @@ def overlap_cost(figures: Mapping[str, Any], settings: Settings) -> str:
     volume = f" ({draws * settings.transfer_volume:g} µL)" if settings.transfer_volume else ""
     return (
         f"It takes about {figures['expected_pipetting_steps']:,.0f} pipetting steps for "
-        f"{figures['samples']:,} samples, and up to {draws} draws from one tube{volume}. A positive "
-        "sample can be missed if any one of its pools misses it."
+        f"{figures['samples']:,} samples, and up to {draws} draws from one tube{volume}. A "
+        "positive sample can be missed if any one of its pools misses it."
     )

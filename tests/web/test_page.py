@@ -269,10 +269,10 @@ def test_a_director_sees_what_pooling_saves_and_misses_before_any_set_up(serve, 
     fill(page, "Of 100 samples", "3")
     press(page, "Work it out")
     expect(page.locator("section")).to_contain_text("about 67 tests in place of 200")
-    write("cts.csv", "\n".join(["ct", *["20"] * 90, *["35.2"] * 10]))
+    write("cts.csv", "\n".join(["ct", *["20"] * 80, *["35.2"] * 20]))
     page.get_by_label("The Cts of").set_input_files("cts.csv")
     fill(page, "The highest Ct", "37")
     press(page, "Work it out")
     expect(page.locator(".chosen")).to_contain_text("3 (suggested)")  # 4 would cost two cycles.
-    expect(page.locator(".chart tr").nth(4)).to_contain_text("10.0%")
+    expect(page.locator(".chart tr").nth(4)).to_contain_text("20.0%")
     look(page, "pool-size")
