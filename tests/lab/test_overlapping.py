@@ -54,7 +54,9 @@ def test_a_tube_can_be_in_one_of_its_wells_and_out_of_the_other(lab):
 
 
 def test_one_scan_names_all_wells_and_every_list_has_them(lab):
-    start_grid(lab, transfer_volume=20).next_stage("sheet.html", transfers="robot.csv", sheet_order="rack")
+    start_grid(lab, transfer_volume=20).next_stage(
+        "sheet.html", transfers="robot.csv", sheet_order="rack"
+    )
     scan = lab.scan("S1")
     assert len(scan.wells) == 2 and scan.left == 3 and not lab.scan("S1").ok
     rows = csv.DictReader(Path("robot.csv").read_text().splitlines())
