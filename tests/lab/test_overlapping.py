@@ -6,14 +6,15 @@ from pathlib import Path
 
 import pytest
 
-from screener import Settings, make_plan
-from support import answer, calls, finish, open_tests, samples_with, story, with_status
+from screener import Sample, Settings, make_plan
+from support import answer, calls, finish, open_tests, story, with_status
 
 GRID = {"row 1": ["S1", "S2"], "row 2": ["S3", "S4"], "col 1": ["S1", "S3"], "col 2": ["S2", "S4"]}
 
 
 def start_grid(lab, name=None, **settings):
-    return lab.start(make_plan(samples_with([0.05] * 4), Settings(**settings), pools=GRID), name)
+    samples = [Sample(f"S{n}", 0.05, "R1", f"A{n}") for n in range(1, 5)]
+    return lab.start(make_plan(samples, Settings(**settings), pools=GRID), name)
 
 
 def test_every_pattern_of_positives_gets_its_calls_from_tests_of_their_own(lab):
@@ -61,7 +62,7 @@ def test_one_scan_names_all_wells_and_every_list_has_them(lab):
     assert len(scan.wells) == 2 and scan.left == 3 and not lab.scan("S1").ok
     rows = csv.DictReader(Path("robot.csv").read_text().splitlines())
     assert tuple(row["well"] for row in rows if row["sample_id"] == "S1") == scan.wells
-    pick = Path("sheet.html").read_text().split('<div class="pick">')[1].split("</div>")[0]
+    pick = Path("sheet.html").read_text().split('"sample">S1<')[1].split("</label>")[0]
     assert all(f"well</small> {well}" in pick for well in scan.wells)
 
 
