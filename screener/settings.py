@@ -1,7 +1,7 @@
 """Every setting of a config file. Arguments override a config, and a plan carries its settings.
 
-To add a setting, add a field to `Settings` with its scope and its check, and describe it in
-docs/settings.md. Stored batches leave out the defaults, so a default must never change.
+To add a setting, add a field to `Settings` with its scope, its check and a docstring, which
+goes into the manual. Stored batches leave out the defaults, so a default must never change.
 """
 
 import re
@@ -156,52 +156,95 @@ _RESULT_FILE_SCOPES = Scope.COMMAND | Scope.PLATE | Scope.RESULTS
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """The settings of docs/settings.md. The defaults give the paper's HDP and a perfect assay."""
+    """The settings of a config. The defaults give the paper's HDP and a perfect assay."""
 
     method: str = _setting(Scope.DESIGN, validate.one_of(*METHODS), "hdp")
+    """The [method](method.md#methods) of planning."""
     max_pool_size: int | None = _setting(Scope.DESIGN, validate.whole_number(1))
+    """The largest pool."""
     max_stages: int | None = _setting(Scope.DESIGN, validate.whole_number(1))
+    """The most stages, apart from repeats of invalid tests."""
     allow_overlap: bool = _setting(Scope.DESIGN, validate.boolean, False)
+    """Whether `compare` may recommend overlapping pools."""
     confirm_positives: bool = _setting(Scope.BATCH, validate.boolean, False)
+    """Whether a positive call needs a test of the sample's own."""
     stratify_by: str | tuple[str, ...] | None = _setting(Scope.DESIGN, one_or_several)
+    """One or more columns whose values no pool mixes."""
     prevalence: float | None = _setting(Scope.DESIGN, validate.chance)
+    """The risk of each sample that has none."""
     id_column: str | None = _setting(Scope.DESIGN, validate.text)
+    """The manifest's column of sample IDs."""
     risk_column: str | None = _setting(Scope.DESIGN, validate.text)
+    """The manifest's column of risks."""
     encoding: str | None = _setting(Scope.DESIGN, validate.text)
+    """The code page of text files, such as `cp1251`."""
     sensitivity: float | Mapping[int, float] | None = _setting(Scope.DESIGN, _sensitivity)
+    """The assay's sensitivity, or a table by pool size, such as `{1: 0.99, 8: 0.93}`.
+
+    A size that the table skips takes the next larger one. Its last is the default largest pool.
+    """
     specificity: float | None = _setting(Scope.DESIGN, _accuracy)
+    """The assay's specificity."""
     min_sensitivity: float | None = _setting(Scope.DESIGN, _accuracy)
+    """A floor for the sensitivity of the batch."""
     min_sample_sensitivity: float | None = _setting(Scope.DESIGN, _accuracy)
+    """A floor for the sensitivity of every sample."""
     analytes: Mapping[str, Sequence[str]] | None = _setting(
         Scope.BATCH | _RESULT_FILE_SCOPES, _analytes
     )
+    """What the assay reports, such as `[CT, NG]`, or with targets `{SARS-CoV-2: [N1, N2]}`."""
     analyte_accuracy: Mapping[str, Mapping[str, Any]] | None = _setting(
         Scope.DESIGN, _analyte_accuracy
     )
+    """A `sensitivity` and a `specificity` for each analyte, which only `simulate` uses."""
     invalid_repeats: int = _setting(Scope.BATCH, validate.whole_number(0), 1)
+    """How often an invalid test is repeated."""
     plate_size: int = _setting(Scope.BATCH | Scope.PLATE, validate.one_of(96, 384), 96)
+    """96 or 384."""
     controls: bool = _setting(Scope.BATCH | Scope.PLATE, validate.boolean, False)
+    """Whether each plate has a negative and a positive [control](instruments.md#controls)."""
     require_scans: bool = _setting(Scope.BATCH, validate.boolean, False)
+    """Whether every tube must be scanned, or said to be in, before its test takes a result."""
     second_reviewer: bool = _setting(Scope.BATCH, validate.boolean, False)
+    """Whether a call must be released by someone who entered nothing behind it."""
     hold_on_checks: bool = _setting(Scope.BATCH, validate.boolean, False)
+    """Whether the calls that a check names are held."""
     ct_tolerance: float = _setting(Scope.BATCH, validate.positive_number, 4.0)
+    """How many cycles a pool's Ct may differ from what its members predict."""
     cartridges: bool = _setting(Scope.BATCH | Scope.PLATE, validate.boolean, False)
+    """Whether tests run one by one, so that no plate is shown and no test waits for another."""
     lis: Mapping[str, Any] | None = _setting(Scope.COMMAND, checked_lis)
+    """The codes and columns for [a laboratory system](release-files.md#hl7-messages)."""
     assay: Assay | None = _setting(_RESULT_FILE_SCOPES, checked_assay)  # noqa: RUF009
+    """[The rule](instruments.md#the-assays-rule) that turns Cts or values into a result."""
     result_columns: Mapping[str, Any] | None = _setting(_RESULT_FILE_SCOPES, checked_result_columns)
+    """The [columns](instruments.md#formats) of an unknown table of results."""
     result_format: str | Mapping[str, Any] | None = _setting(_RESULT_FILE_SCOPES, _result_format)
+    """A packaged format to try first, or [your own](formats.md), or the file that holds it."""
     pass_flags: tuple[str, ...] = _setting(_RESULT_FILE_SCOPES, validate.list_of(validate.text), ())
+    """An instrument's flags that get a note, and do not stop a negative."""
     other_wells: tuple[str, ...] = _setting(Scope.COMMAND, validate.list_of(validate.text), ())
+    """The wells and names of the lab's own controls and standards, such as `[G12, STD1]`."""
     refuse_stray_signal: bool = _setting(Scope.COMMAND, validate.boolean, False)
+    """Whether to refuse an export that is matched by well if a well without a test amplified."""
     tube_volume: float | None = _setting(Scope.DESIGN, validate.positive_number)
+    """The µL that a tube can give. `plan` warns if they could run out."""
     transfer_volume: float | None = _setting(Scope.COMMAND | Scope.PLATE, validate.positive_number)
+    """The µL that one test takes from a tube."""
     well_capacity: float | None = _setting(Scope.COMMAND | Scope.PLATE, validate.positive_number)
+    """The µL that a well holds."""
     rack_rows: int = _setting(Scope.COMMAND | Scope.PLATE, validate.whole_number(1), 8)
+    """The rows of a rack whose shape is not known."""
     rack_shape: str | Mapping[str, str] | None = _setting(Scope.COMMAND, one_or_each(_shape))
+    """Rows by columns, such as `6x8`, for all racks or by name."""
     transfer_columns: Mapping[str, Any] | None = _setting(Scope.COMMAND, _transfer_columns)
+    """The columns of a [robot list](bench-files.md#robot-lists)."""
     sheet_order: str = _setting(Scope.COMMAND, validate.one_of("pool", "rack"), "pool")
+    """`pool` or `rack`."""
     label_stock: str = _setting(Scope.COMMAND, validate.one_of("a4", "letter", "roll"), "a4")
+    """`a4`, `letter` or `roll`."""
     pooled_negative_note: str = _setting(Scope.DESIGN, validate.text, POOLED_NEGATIVE_NOTE)
+    """The warning that goes with each negative from a pool."""
 
     def __post_init__(self) -> None:
         check_fields(self, ())

@@ -1,22 +1,36 @@
 """The manual's examples run, and it leaves nothing out."""
 
+import os
 import re
+import runpy
 import shlex
 import shutil
-from dataclasses import fields
+import subprocess
 
 import pytest
-from typer.main import get_command
 
 import screener
-from screener.cli import build_app
-from support import EXAMPLES, ROOT
+from support import EXAMPLES, ROOT, SCREENER
 
-PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+PAGES = {
+    str(path.relative_to(ROOT)): path
+    for path in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+}
 TEXTS = {name: path.read_text(encoding="utf-8") for name, path in PAGES.items()}
-
-
 WITH_EXAMPLES = [name for name, text in TEXTS.items() if re.search("```(sh|con|py|yaml)", text)]
+
+
+def run_command(line, cli):
+    words = shlex.split(line, comments=True)[1:]
+    if words != ["serve"]:
+        assert cli(*words).out
+        return
+    command = [*SCREENER, "serve", "--no-browser", "--port", "0"]
+    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+    with subprocess.Popen(command, stdout=subprocess.PIPE, env=environment) as server:
+        first_line = server.stdout.readline()
+        server.kill()
+    assert b"http://127.0.0.1" in first_line
 
 
 def check_output(block, cli):
@@ -40,7 +54,7 @@ def test_the_examples_run(page, cli, write):
     for language, block in re.findall(r"```(\w+)\n(.*?)```", TEXTS[page], re.DOTALL):
         if language == "sh":
             for line in block.splitlines():
-                assert cli(*shlex.split(line, comments=True)[1:]).out
+                run_command(line, cli)
         elif language == "console":
             check_output(block, cli)
         elif language == "python":
@@ -50,17 +64,24 @@ def test_the_examples_run(page, cli, write):
             assert load(write("block.yaml", block)) != screener.Settings()
 
 
-def test_every_command_flag_setting_and_public_name_is_documented():
-    manual, top = " ".join(TEXTS.values()), get_command(build_app()).commands
-    commands = top | {f"risk {name}": command for name, command in top["risk"].commands.items()}
-    settings = [item.name for item in fields(screener.Settings)]
-    flags = {p.opts[-1] for c in commands.values() for p in c.params if p.opts[0].startswith("-")}
-    flags -= {"--" + name.replace("_", "-") for name in settings}
-    assert [name for name in commands if f"screener {name}" not in manual] == []
-    assert [flag for flag in flags if flag not in manual] == []
-    assert [name for name in settings if f"`{name}`" not in TEXTS["settings.md"]] == []
+@pytest.mark.parametrize("page", PAGES)
+def test_no_command_stands_where_the_examples_are_not_run(page):
+    text = re.sub(r"```(sh|console)\n.*?```", "", TEXTS[page], flags=re.DOTALL)
+    assert (
+        re.findall(r"(?:`|^)screener [a-z-]+ [-a-zA-Z]\S*[^\n`]*(?:`|--)", text, re.MULTILINE) == []
+    )
+
+
+def test_the_generated_pages_are_up_to_date():
+    for name, page in runpy.run_path(ROOT / "tools" / "reference.py")["PAGES"].items():
+        assert TEXTS[f"docs/reference/{name}"] == page(), "Run: python tools/reference.py"
+
+
+def test_every_public_name_is_documented():
     public = [name for name in screener.__all__ if callable(getattr(screener, name))]
-    assert [name for name in public if f"`{name}`" not in TEXTS["scripting.md"]] == []
+    assert [
+        name for name in public if f"`{name}`" not in TEXTS["docs/reference/scripting.md"]
+    ] == []
 
 
 @pytest.mark.parametrize("page", PAGES)
@@ -69,5 +90,5 @@ def test_links_lead_somewhere(page):
         target = PAGES[page].parent / name if name else PAGES[page]
         assert target.is_file()
         if anchor:
-            headings = re.findall(r"^#+ (.*)", TEXTS[target.name], re.MULTILINE)
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w ]", "", h.lower()).replace(" ", "-") for h in headings]

@@ -8,7 +8,7 @@ To add a kind of event:
 2. Return it from a rule. If it changes a block, pass it through `block.tag`, so that the block is
    settled and stored with it.
 3. Add a case to `Replay.apply` in screener/verify/replay.py, which is independent of this file.
-4. List it in docs/audit.md.
+4. List it in docs/reference/audit.md.
 
 The `kind` and the stored form of a released event must never change.
 """

@@ -68,7 +68,7 @@ class Outcome:
         return [event for event in self.events if isinstance(event, event_class)]
 
     def of_kind(self, *kinds: str) -> list[Event]:
-        """Return the events whose `kind`, as docs/audit.md lists it, is one of these."""
+        """Return the events whose `kind`, as docs/reference/audit.md lists it, is one of these."""
         return [event for event in self.events if event.kind in kinds]
 
     def tests(self, *kinds: str) -> list[str]:

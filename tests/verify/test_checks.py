@@ -25,7 +25,7 @@ def tamper(script):
 def rehash():
     previous, updates = events.FIRST_PREVIOUS_HASH, []
     for row in sql(f"SELECT {', '.join(events.HASHED_COLUMNS[:-1])} FROM events ORDER BY id"):
-        # This follows the description of the hash in docs/audit.md.
+        # This follows the description of the hash in docs/reference/audit.md.
         text = json.dumps([*row, previous], separators=(",", ":"))
         digest = hashlib.sha256(text.encode()).hexdigest()
         updates.append(

@@ -20,7 +20,7 @@ from screener.design.solvers.solution import (
 )
 
 # Once a pool without its last member is clear with a chance below this, two smaller pools are
-# never worse. docs/method.md calls the ranges that remain "the band".
+# never worse. docs/reference/method.md calls the ranges that remain "the band".
 MIN_CLEAR_CHANCE = 1 - 0.5**0.5
 _TILE_CELLS = 72_000
 # Equally cheap cuts are compared by their stages only up to these limits, because it is slow.

@@ -1,4 +1,4 @@
-"""Build formats from their descriptions. See docs/formats.md.
+"""Build formats from their descriptions. See docs/reference/formats.md.
 
 A description is packaged in formats/, written by a lab under `result_format`, or compiled from a
 lab's `result_columns`. It is merged with the one that it is based on, and built into a Format.
