@@ -49,6 +49,11 @@ def shows_resistance(words: str) -> bool:
     return any(_RESISTANCE.search(_in_english(phrase)) for phrase in re.split(r"[;|,\n]", words))
 
 
+def mean_the_same(one: str, other: str) -> bool:
+    """Return whether two texts give the same result, whatever their language and spelling."""
+    return (parse_analyser_words(one) or one) == (parse_analyser_words(other) or other)
+
+
 def parse_analyser_words(text: str) -> tuple[Result, str] | None:
     """Return the result for text such as "low, rif+", and the analyser's English words for it.
 

@@ -1,9 +1,10 @@
 """The rules for recording results, and for correcting them."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from screener.analyser_words import mean_the_same
 from screener.domain import events
 from screener.domain.events import Event
 from screener.domain.membership import doubt_unavailable_tubes, needs_other_cutoff
@@ -103,8 +104,17 @@ class ResultRecorder:
                 text = f"{test.id} has a result already. To change its tubes, correct it."
                 problems.append(Message(text, Hint(*words, reason="TEXT")))
             elif test.panel == panel and _changes_instrument_result(entry):
-                known = test.measurement.instrument_result or describe_panel(panel)
-                text = f"{test.id} is already {known}. To change its words, correct it."
+                known, given = (
+                    test.measurement.instrument_result,
+                    entry.measurement.instrument_result,
+                )
+                if entry.from_instrument and not known:
+                    new.append(replace(entry, reason="the export adds the analyser's words"))
+                    continue
+                text = (
+                    f"{test.id} is already {known or describe_panel(panel)}. To change that to "
+                    f"{given}, correct it."
+                )
                 problems.append(Message(text, Hint("correct", f"{test.id}=WORDS", reason="TEXT")))
             elif test.panel == panel or (
                 test.panel and test.void and all_results_are(panel, Result.INVALID)
@@ -178,11 +188,12 @@ class ResultRecorder:
             samples = block.sample_ids(test.members)
         if block and test.panel is None and not self.correction_reason:
             old_result = None  # A void well counts as invalid, but it had no result.
+        is_correction = self.correction_reason or test.panel is not None
         _update_measurements(test, entry)
         test.void = bool(block and plate.failure)
         test.observe(panel)
         reasons = [self.correction_reason, entry.reason, plate.failure if test.void else None]
-        event_class = events.ResultCorrected if self.correction_reason else events.ResultRecorded
+        event_class = events.ResultCorrected if is_correction else events.ResultRecorded
         event = event_class(
             test_id=test.id,
             old_value=old_result,
@@ -206,9 +217,14 @@ class ResultRecorder:
 
 
 def _changes_instrument_result(entry: ResultEntry) -> bool:
-    """Return whether a person gives the analyser's words, and they differ from those stored."""
+    """Return whether the entry has the analyser's words, and they differ from those stored.
+
+    An export may repeat tests that are recorded already. Only a positive's words say anything new.
+    """
     words = entry.measurement.instrument_result
-    return not entry.from_instrument and words not in ("", entry.test.measurement.instrument_result)
+    if entry.from_instrument and overall(entry.panel or {}) is not Result.POSITIVE:
+        return False
+    return bool(words) and not mean_the_same(words, entry.test.measurement.instrument_result)
 
 
 def _keeps_borderline_result(entry: ResultEntry) -> bool:
@@ -241,7 +257,8 @@ def _one_entry_per_test(entries: Sequence[ResultEntry]) -> list[ResultEntry]:
     kept: dict[str, ResultEntry] = {}
     for entry in entries:
         other = kept.setdefault(entry.test.id, entry)
-        if other.panel != entry.panel:
+        words = other.measurement.instrument_result, entry.measurement.instrument_result
+        if other.panel != entry.panel or (all(words) and not mean_the_same(*words)):
             raise ScreenerError(
                 f"{entry.test.id} is given two different results. Keep the right one."
             )

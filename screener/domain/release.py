@@ -25,6 +25,7 @@ class Hold(StrEnum):
     ENTERED_BY_REVIEWER = "the reviewer entered a result behind it"
     EARLIER_REPORT = "a call of it may already have been reported"
     RELEASES_UNKNOWN = "it may have been released before the database was restored"
+    OUTDATED = "it had been changed before the database was restored"
     NAMED_BY_CHECK = "a check names it"
 
 
@@ -116,6 +117,8 @@ class ReviewFacts(NamedTuple):
     named_by_checks: Collection[str] = ()  # Sample IDs.
     # The call of a tube that went into a well of this block by mistake: see `finished_call`.
     call_of_stray: Callable[[SampleRef], Call] = lambda ref: PENDING
+    # By sample ID, the calls of a restored backup that are known to have changed after it.
+    outdated: Mapping[str, Call] = {}
 
 
 NO_FACTS = ReviewFacts()
@@ -145,6 +148,10 @@ def unreleased_calls(
             yield sample, Hold.EARLIER_REPORT
         elif block.releases_unknown and sample not in block.released:
             yield sample, Hold.RELEASES_UNKNOWN
+        elif (old := facts.outdated.get(block.samples[sample].id)) and not reports_differ(
+            call, old
+        ):
+            yield sample, Hold.OUTDATED
         elif sample in block.rejected:  # No further result can change that call.
             yield sample, None
         elif sample in in_progress or not all(each.made for each in call.each.values()):

@@ -51,6 +51,7 @@ def apply_statements(
     if not any(said):
         return applied
     named_in = [_resolve(name.strip(), tests, going_in=True) for name in said.with_]
+    applied.notes.extend(_check_unnamed_tests(records, tests, said.with_, named_in))
     named_out = [_resolve(name.strip(), tests, going_in=False) for name in said.without]
     for test_id, sample_id in set(named_in).intersection(named_out):
         raise ScreenerError(
@@ -92,9 +93,36 @@ def apply_statements(
             applied.events.extend(changes)
             applied.was_pooled[test.id] = was_pooled
     for stray_block, stray, host, host_block in new_strays:
-        applied.events.extend(_follow_up_stray(stray_block, stray, host, host_block))
+        applied.events.extend(_follow_up_stray(stray_block, stray, host, host_block, named_in))
     applied.notes.extend(_notes(applied.assumed_in, kept_out))
     return applied
+
+
+def _check_unnamed_tests(
+    records: Records,
+    tests: Sequence[BlockTest],
+    names: Collection[str],
+    named_in: Sequence[tuple[str, str]],
+) -> Iterator[str]:
+    """Say which of several tests a tube is taken to be in, where the person has not named one.
+
+    If it was in that test anyway, they must mean another one.
+    """
+    by_id = {test.id: (test, block) for test, block in tests}
+    for name, (test_id, sample_id) in zip(names, named_in, strict=True):
+        if len(tests) == 1 or name.strip() != sample_id:
+            continue
+        test, block = by_id[test_id]
+        in_doubt = {*test.tubes}.difference(test.members).union(
+            unscanned_tubes(records, test, block)
+        )
+        if sample_id not in block.sample_ids(in_doubt):
+            raise ScreenerError(
+                f"{sample_id} counts as in {test_id} already. If it went into another test by "
+                "mistake, name that test.",
+                Hint(with_=f"TEST:{sample_id}"),
+            )
+        yield f"{sample_id} is taken to be in {test_id}, the test that it was issued for."
 
 
 def _names(names: Collection[str], test: Test, sample_id: str) -> bool:
@@ -154,22 +182,29 @@ def _find_stray(records: Records, host: Test, block: Block, sample_id: str) -> t
     return max(samples, key=likelihood)
 
 
-def _follow_up_stray(block: Block, sample: int, host: Test, host_block: Block) -> Iterator[Event]:
-    """Make a stray tube unsure in the test that it was meant for, and give it a test of its own."""
+def _follow_up_stray(
+    block: Block, sample: int, host: Test, host_block: Block, named_in: Collection[tuple[str, str]]
+) -> Iterator[Event]:
+    """Make a stray tube unsure in the test that it was meant for, and give it a test of its own.
+
+    It stays in that test only if the same command names it there too.
+    """
     reason = f"it went into {host.id} by mistake"
     issued = [test for test in block.tests.values() if sample in test.tubes]
     meant_for = [test for test in issued if test.plate == host.plate]
     if issued and not meant_for:
-        # A tube that was held back from the host's stage was meant for no test.
+        # A tube that was held back from the host's stage was meant for no test. Cartridges of
+        # several stages run side by side, so there its stage shows nothing.
         last_stage = issued[-1].stage
         was_held = block.batch_id == host_block.batch_id and last_stage < host.stage
+        was_held = was_held and not host.in_cartridge
         meant_for = [
             test
             for test in issued
             if test.state is TestState.OPEN or (test.stage == last_stage and not was_held)
         ]
     for test in meant_for:
-        if test.tubes[sample] in (Membership.IN_BY_ISSUE, Membership.IN_BY_SCAN):
+        if sample in test.members and (test.id, block.samples[sample].id) not in named_in:
             yield from state_membership(block, test, {sample: Membership.UNSURE}, reason)
     if sample not in block.unavailable and not open_own_test(block, sample):
         yield from retest(block, sample, reason)

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
@@ -49,8 +49,10 @@ def export_release(
 ) -> Exported:
     """Return a release's files. With a `path`, write them there and record the delivery."""
     with begin() as transaction:
-        exported = render_release(transaction, number, format, config)
-        changed = releases.changed_since(transaction.db, number := exported.number)
+        exported = render_release(transaction, load_release(transaction, number), format, config)
+        changed = [
+            name for name, _ in releases.changed_since(transaction.db, number := exported.number)
+        ]
     if changed:
         exported.notes.insert(
             0,
@@ -116,16 +118,15 @@ def export_new_releases(
         numbers = deliveries.new_in_format(transaction.db, format)
     for number in numbers:
         with begin() as transaction:
-            _, files, notes = render_release(transaction, number, format, config)
-            changed = releases.changed_since(transaction.db, number)
-        files = {name or f"release-{number:06}.{format}": data for name, data in files.items()}
+            release, notes = _without_outdated_calls(transaction, number, numbers)
+            exported = (
+                render_release(transaction, release, format, config) if release.items else None
+            )
+        named = exported.files.items() if exported else ()
+        files = {name or f"release-{number:06}.{format}": data for name, data in named}
         if dry_run or _deliver_once(begin, number, format, Path(folder), files):
             written.files[number] = list(files)
-            if changed:
-                notes.append(
-                    f"Since release {number}, the call has changed for {listed(changed)}. The "
-                    "correction belongs to a later release."
-                )
+            notes += exported.notes if exported else []
             written.notes.extend(note for note in notes if note not in written.notes)
     if not dry_run:
         with begin(write=True) as transaction:
@@ -133,11 +134,32 @@ def export_new_releases(
     return written
 
 
+def _without_outdated_calls(
+    transaction: Transaction, number: int, being_written: Collection[int]
+) -> tuple[Release, list[str]]:
+    """Leave out of a release each call that would arrive after its correction, or without it."""
+    release, changed = (
+        load_release(transaction, number),
+        releases.changed_since(transaction.db, number),
+    )
+    outdated = [key for key, last in changed.items() if last not in being_written]
+    items = [item for item in release.items if (item.sample_id, item.batch) not in outdated]
+    notes = []
+    if outdated:
+        notes.append(
+            f"Release {number} is written without {listed(name for name, _ in outdated)}, whose "
+            "correction has gone out already. Check that the receiver has that."
+        )
+    if owed := [name for (name, _), last in changed.items() if last == number]:
+        notes.append(f"Since release {number}, a correction is owed for {listed(owed)}.")
+    return release._replace(items=items), notes
+
+
 def _deliver_once(
     begin: BeginTransaction, number: int, format: str, folder: Path, files: dict[str, bytes]
 ) -> bool:
     """Write a release's files, unless another program has just done so."""
-    target = _name(folder if format == "hl7" else folder / next(iter(files)))
+    target = _name(folder if format == "hl7" else folder / next(iter(files), ""))
     with begin(write=True) as transaction:
         deliveries.mark_begun(transaction.db, number, format, target, transaction.operator)
     # The lock is held while the files are written, so that two scripts never both write them.
@@ -159,10 +181,9 @@ def load_release(transaction: Transaction, number: int | None) -> Release:
 
 
 def render_release(
-    transaction: Transaction, number: int | None, format: str, config: Pathlike | None
+    transaction: Transaction, release: Release, format: str, config: Pathlike | None
 ) -> Exported:
-    """Return the files of a release, by default the newest. `config` may give HL7's codes."""
-    release = load_release(transaction, number)
+    """Return the files of a release. `config` may give HL7's codes."""
     if format not in ("hl7", "html"):
         from screener.writers.release import release_table
 

@@ -11,15 +11,15 @@ from screener.store.events import append_events, utc_now
 from screener.store.releases import set_earlier_report
 
 
-def remember_for_new_batch(transaction: Transaction, batch_id: int) -> None:
-    """Find the carried calls of a batch that was lost in a restore, and is now started again."""
+def remember_carried_calls(transaction: Transaction, batch_id: int) -> None:
+    """Find the carried calls that a batch's samples may have: its own, and then any by their ID."""
     if carried.has_carried_calls(transaction.db):
         row = transaction.batch(batch_id).row
-        remember(transaction, carried.claim_own_calls(transaction.db, row))
-        remember(transaction, carried.claim_calls_by_id(transaction.db, row))
+        _remember(transaction, carried.own_calls(transaction.db, row))
+        _remember(transaction, carried.calls_with_same_id(transaction.db, row))
 
 
-def remember(transaction: Transaction, calls: Sequence[CarriedCall]) -> None:
+def _remember(transaction: Transaction, calls: Sequence[CarriedCall]) -> None:
     """Store each call as its sample's earlier report, with an event."""
     events = []
     for (batch_id, block_number, sample), call, number, is_same_sample in calls:
@@ -28,6 +28,8 @@ def remember(transaction: Transaction, calls: Sequence[CarriedCall]) -> None:
             block.calls.update(dict.fromkeys(block.samples.keys() - block.calls.keys(), PENDING))
             transaction.batch(batch_id).save_block(block)
         release = number if is_same_sample else None
+        if not is_same_sample and block.earlier_reports.get(sample) == call:
+            continue  # An earlier restore has found it.
         block.earlier_reports[sample] = call
         if is_same_sample:
             block.released[sample] = call

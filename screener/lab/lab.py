@@ -422,7 +422,13 @@ class Lab:
         `include` names held calls that go out anyway. If `previewed` is the review of a dry run,
         exactly its calls are released, or else nothing.
         """
-        from screener.lab.delivery import make_way, record_delivery, release_format, render_release
+        from screener.lab.delivery import (
+            load_release,
+            make_way,
+            record_delivery,
+            release_format,
+            render_release,
+        )
         from screener.lab.release import release_calls
 
         if (format := release_format(path, None)) == "hl7":
@@ -441,7 +447,8 @@ class Lab:
                 review.number = None
             elif path and review.number:
                 # The file gets its name after the commit, so nothing goes out that is not stored.
-                files.write(Path(path), render_release(transaction, None, format, None).files[""])
+                stored = load_release(transaction, review.number)
+                files.write(Path(path), render_release(transaction, stored, format, None).files[""])
         if path and review.number:
             review.notes += record_delivery(self._begin, review.number, format, path)
         return review

@@ -134,7 +134,8 @@ def _results_of_replaced_exports(
     transaction: Transaction, entries: Sequence[ResultEntry]
 ) -> list[ResultEntry]:
     """Return entries that take back what a replaced export said about the plate's other wells."""
-    measured = [entry for entry in entries if entry.from_instrument]
+    # Each cartridge is a run of its own, which says nothing about the others.
+    measured = [entry for entry in entries if entry.from_instrument and not entry.test.in_cartridge]
     replaced = {entry.test.source_sha256 for entry in measured if entry.test.source_sha256}
     replaced.difference_update(entry.source_sha256 for entry in measured)
     if not replaced:

@@ -21,7 +21,7 @@ from screener.lab.arguments import required_text
 from screener.lab.review_context import ReviewContext
 from screener.lab.transaction import Transaction
 from screener.plan import SampleDetails
-from screener.store import queries, releases
+from screener.store import carried, queries, releases
 from screener.store.events import (
     append_events,
     chain_head,
@@ -214,5 +214,7 @@ def _store_release(transaction: Transaction, ready: Candidates, reason: str | No
         for ref, item in ready.items()
     ]
     releases.add_release(db, release, list(ready))
+    answered = (item for item in release.items if item.call.made and not item.call.unanswered)
+    carried.mark_matched_by_id(db, (item.sample_id for item in answered))
     append_events(db, release.at, operator, events)
     return number

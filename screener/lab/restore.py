@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from screener.domain.events import DatabaseRestored
+from screener.domain.release import reports_differ
 from screener.errors import ScreenerError
 from screener.lab import earlier_reports
 from screener.lab.transaction import Transaction
-from screener.store import carried, copies, database, queries, releases
-from screener.store.batches import BatchRow
+from screener.store import carried, copies, database, deliveries, queries, releases
+from screener.store.batches import BatchRow, BatchStore
 from screener.store.database import Database
 from screener.store.events import append_events, first_hash, utc_now
 from screener.text import listed
@@ -20,6 +21,11 @@ from screener.verify.checks import verify
 # What the counters skip if the old file cannot be read. A busy lab uses less in a month.
 _NUMBERS_SKIPPED = {"test": 100_000, "plate": 1000, "release": 1000}
 _ENTER_AGAIN = "What was entered after the backup is not in it. Enter it again from your records."
+_RELEASES_UNKNOWN = (
+    "What was released after the backup is not fully known, and the numbers leap ahead. Every call "
+    "that the backup has not released is held: ask the receiver what it has, and include the "
+    "others by name. Ask about any batch that was started after the backup, too."
+)
 
 
 class Restoration(NamedTuple):
@@ -33,8 +39,9 @@ class Restoration(NamedTuple):
 class _OldDatabase(NamedTuple):
     """What can still be read of the database that is being replaced."""
 
-    copy: Database | None  # None if it is damaged or gone, or is another lab's.
-    counters: dict[str, int]  # Empty if not even these can be read.
+    copy: Database | None = None
+    # It is sound, and the backup was made from it. Otherwise it may not know of every release.
+    is_complete: bool = False
 
 
 def restore(source: Path, path: Path, operator: str, dry_run: bool) -> Restoration:
@@ -66,47 +73,70 @@ def restore(source: Path, path: Path, operator: str, dry_run: bool) -> Restorati
 
 
 def _read_old(live: copies.LockedDatabase | None, new: Database, stack: ExitStack) -> _OldDatabase:
-    copy, counters = None, {}
-    if live:
-        with suppress(sqlite3.Error):
-            counters = queries.counters(live.db)
-        with suppress(ScreenerError):
-            copy = stack.enter_context(closing(copies.migrated_snapshot(live.db, live.path)))
-            counters = queries.counters(copy)
-    # A database that someone began after the real one was lost knows nothing of its releases.
-    is_same_history = copy and first_hash(copy) == first_hash(new)
-    return _OldDatabase(copy if is_same_history else None, counters)
+    copy = None
+    with suppress(ScreenerError):
+        if live:
+            copy = stack.enter_context(closing(copies.snapshot(live.db, live.path)))
+            with database.transaction(live.db, live.path, write=False):
+                database.checked_version(live.db, live.path, may_be_empty=False)
+            copies.migrate_if_sound(copy, live.path)
+            # Someone may have begun a new database after the real one was lost.
+            return _OldDatabase(copy, is_complete=first_hash(new) in (None, first_hash(copy)))
+    return _OldDatabase(copy)
 
 
 def _bring_up_to_date(
     transaction: Transaction, old: _OldDatabase, source: Path, path: Path
 ) -> list[str]:
     """Add to the backup what the old database knew had left the lab. Return notes on that."""
-    db = transaction.db
-    queries.raise_counters(db, **old.counters)
+    db, lacking = transaction.db, []
+    known_gaps = carried.restores_without_history(db)
+    if not old.is_complete:
+        _leap_ahead(db, path)
     if old.copy:
-        lacking = carried.carry_releases(old.copy, db)
-        carried.carry_deliveries_and_backups(old.copy, db)
-        notes = [_carried_note(lacking)] if lacking else []
-        unknown = {row.name for row in queries.all_batches(old.copy) if row.releases_unknown}
-    else:
-        # The same backup may be restored twice, and must not give the same numbers both times.
-        leaps = 1 + len(list(path.parent.glob(f"{path.name}.replaced-*[0-9a-f]")))
-        own = queries.counters(db)
-        queries.raise_counters(
-            db, **{name: own[name] + leaps * skipped for name, skipped in _NUMBERS_SKIPPED.items()}
+        with suppress(sqlite3.DatabaseError):
+            queries.raise_counters(db, **queries.counters(old.copy))
+        with suppress(sqlite3.DatabaseError):
+            lacking = carried.carry_releases(old.copy, db)
+            carried.carry_records(old.copy, db)
+    if not old.is_complete:
+        carried.add_restore_without_history(db)
+    notes = [_carried_note(lacking)] if lacking else []
+    # The old database may itself have come from such a restore, which this backup is older than.
+    releases_unknown = carried.restores_without_history(db) != known_gaps
+    if releases_unknown:
+        notes.append(_RELEASES_UNKNOWN)
+    if not old.is_complete and (unsure := deliveries.doubt_all_undelivered(db, lacking)):
+        notes.append(
+            f"Release {listed(map(str, unsure))} may have been delivered after the backup, and "
+            "corrected since. It is not sent by itself: ask the receiver, and export it by number."
         )
-        notes = [
-            "How far the old file had counted is not known, so the numbers leap ahead.",
-            "What was released after the backup is not known either. Every call that the backup "
-            "has not released is held: ask the receiver what it has, and include the others by "
-            "name. Ask about any batch that was started after the backup, too.",
-        ]
-        unknown = {row.name for row in queries.all_batches(db)}
-    _record_restore(transaction, source, unknown)
-    for row in carried.batches_with_carried_calls(db):
-        earlier_reports.remember(transaction, carried.claim_own_calls(db, row))
+    in_work = _batches_in_work(transaction)
+    _record_restore(transaction, in_work, source, releases_unknown)
+    carried.mark_matched_by_batch(db)
+    for row in sorted({*in_work, *carried.batches_with_carried_calls(db)}):
+        earlier_reports.remember_carried_calls(transaction, row.id)
+    if (
+        old.copy
+        and old.is_complete
+        and (outdated := _mark_outdated(transaction, old.copy, in_work))
+    ):
+        notes.append(
+            f"After the backup, the call had been changed for {listed(outdated, 50)}. It is held "
+            "until you have entered that change again."
+        )
     return notes
+
+
+def _leap_ahead(db: Database, path: Path) -> None:
+    # The same backup may be restored twice, and must not give the same numbers both times.
+    leaps, own = (
+        1 + len(list(path.parent.glob(f"{path.name}.replaced-*[0-9a-f]"))),
+        queries.counters(db),
+    )
+    queries.raise_counters(
+        db, **{name: own[name] + leaps * skipped for name, skipped in _NUMBERS_SKIPPED.items()}
+    )
 
 
 def _carried_note(numbers: list[int]) -> str:
@@ -117,22 +147,43 @@ def _carried_note(numbers: list[int]) -> str:
     )
 
 
-def _record_restore(transaction: Transaction, source: Path, unknown: set[str]) -> None:
-    """Put the restore into the audit trail of each batch that is not finished and released."""
+def _batches_in_work(transaction: Transaction) -> list[BatchRow]:
+    """Return the batches that are not finished and released, or else the newest."""
     db = transaction.db
-    rows: set[BatchRow] = set(queries.unfinished_batches(db) or queries.newest_batches(db, 1))
+    rows = set(queries.unfinished_batches(db) or queries.newest_batches(db, 1))
     unreleased = {batch_id for batch_id, _ in releases.blocks_with_unreleased_calls(db)}
-    rows |= {transaction.batch(batch_id).row for batch_id in unreleased}
+    return sorted(rows | {transaction.batch(batch_id).row for batch_id in unreleased})
+
+
+def _record_restore(
+    transaction: Transaction, batches: list[BatchRow], source: Path, releases_unknown: bool
+) -> None:
+    """Put the restore into the audit trail of each of these batches."""
     events = []
-    for row in sorted(rows):
-        if row.name in unknown:
+    for row in batches:
+        if releases_unknown:
             transaction.batch(row.id).update(releases_unknown=True)
         events.append(
             DatabaseRestored(
-                last=queries.counters(db),
+                last=queries.counters(transaction.db),
                 source=ascii(source.name)[1:-1],
                 batch_id=row.id,
-                releases_unknown=row.name in unknown or None,
+                releases_unknown=releases_unknown or None,
             )
         )
-    append_events(db, utc_now(), transaction.operator, events)
+    append_events(transaction.db, utc_now(), transaction.operator, events)
+
+
+def _mark_outdated(transaction: Transaction, old: Database, batches: list[BatchRow]) -> list[str]:
+    """Mark the backup's unreleased calls that the old database had changed, and return their IDs."""
+    outdated = []
+    for row in batches:
+        if (same := queries.batch_named(old, row.name)) and same.plan_sha256 == row.plan_sha256:
+            later = BatchStore.open(old, same.id).sample_results()
+            for sample_id, (call, release, *_) in (
+                transaction.batch(row.id).sample_results().items()
+            ):
+                if call.made and not release and reports_differ(call, later[sample_id].call):
+                    carried.add_outdated_call(transaction.db, row.name, sample_id, call)
+                    outdated.append(sample_id)
+    return outdated

@@ -10,6 +10,7 @@ from screener.domain.release import ReleaseItem, ReviewFacts, finished_call
 from screener.domain.second_review import tests_behind, unreviewed_authors
 from screener.domain.test import SampleRef
 from screener.lab.transaction import Transaction
+from screener.store.carried import outdated_calls
 from screener.store.checks import load_checks
 from screener.store.events import read_events
 
@@ -23,6 +24,9 @@ class ReviewContext:
         self._named_by_checks = cache(
             lambda batch_id: {name for check in self._checks(batch_id) for name in check.samples}
         )
+        self._outdated = cache(
+            lambda batch_id: outdated_calls(db, transaction.batch_name(batch_id))
+        )
         self._events_of_test = cache(lambda test_id: list(read_events(db, test_id=test_id)))
 
     def facts(self, block: Block, *, for_operator: bool = True) -> ReviewFacts:
@@ -33,7 +37,12 @@ class ReviewContext:
             ref = SampleRef(block.batch_id, block.number, sample)
             return for_operator and reviewer in self.unreviewed_authors(ref)
 
-        return ReviewFacts(entered_by_reviewer, self._named_by_checks(block.batch_id), self._call)
+        return ReviewFacts(
+            entered_by_reviewer,
+            self._named_by_checks(block.batch_id),
+            self._call,
+            self._outdated(block.batch_id),
+        )
 
     def _call(self, ref: SampleRef) -> Call:
         return finished_call(self._transaction.block(ref.batch_id, ref.block), ref.number)

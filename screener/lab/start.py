@@ -3,7 +3,7 @@
 from screener.domain.events import BatchStarted
 from screener.files.source import Source
 from screener.lab.arguments import required_text
-from screener.lab.earlier_reports import remember_for_new_batch
+from screener.lab.earlier_reports import remember_carried_calls
 from screener.lab.transaction import Transaction
 from screener.plan import Plan
 from screener.settings import Settings
@@ -27,5 +27,5 @@ def start_batch(
         settings=settings.as_dict(),
     )
     append_events(transaction.db, at, transaction.operator, [event])
-    remember_for_new_batch(transaction, batch_id)
+    remember_carried_calls(transaction, batch_id)
     return transaction.batch(batch_id).row

@@ -5,12 +5,14 @@ Its calls are then called "carried".
 """
 
 import json
-from collections.abc import Iterator
+import sqlite3
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 from screener.domain.call import Call
 from screener.domain.test import SampleRef
-from screener.store import releases
+from screener.store import deliveries, queries, releases
 from screener.store.batches import BatchRow
 from screener.store.database import Database
 
@@ -25,27 +27,65 @@ class CarriedCall(NamedTuple):
 
 
 def carry_releases(old: Database, new: Database) -> list[int]:
-    """Copy the releases that `new` lacks, and return their numbers."""
-    lacking = sorted(set(releases.release_numbers(old)) - set(releases.release_numbers(new)))
-    for number in lacking:
-        release, batches = releases.load_release(old, number), releases.batches_of(old, number)
-        releases.add_release_row(new, release)
-        new.conn.executemany(
-            "INSERT INTO carried_calls VALUES (?, ?, ?, ?, ?, ?, 0)",
-            [
-                (number, item.batch, *batches[item.batch], item.sample_id, releases.item_json(item))
-                for item in release.items
-            ],
-        )
-    return lacking
+    """Copy the releases that `new` lacks, with their deliveries. Return their numbers in `new`.
+
+    A release keeps its number, unless `old` has another history in which that number is taken.
+    What cannot be read of a damaged database is left out.
+    """
+    sql = "SELECT chain_head, at, number FROM releases ORDER BY number"
+    known = {(head, at): number for head, at, number in new.execute(sql)}
+    carried = []
+    for head, at, number in old.execute(sql).fetchall():
+        with suppress(sqlite3.DatabaseError, ValueError, LookupError):
+            if (head, at) not in known:
+                known[head, at] = _carry_release(old, new, number, number in known.values())
+                carried.append(known[head, at])
+            deliveries.copy(old, number, new, known[head, at])
+    return carried
 
 
-def carry_deliveries_and_backups(old: Database, new: Database) -> None:
-    """Copy the record of exports and backups. The old database's record is the later one."""
+def _carry_release(old: Database, new: Database, number: int, is_taken: bool) -> int:
+    release, batches = releases.load_release(old, number), releases.batches_of(old, number)
+    if is_taken:
+        release = release._replace(number=queries.counters(new)["release"] + 1)
+    rows = [
+        (release.number, item.batch, *batches[item.batch], item.sample_id, releases.item_json(item))
+        for item in release.items
+    ]
+    releases.add_release_row(new, release)
+    new.conn.executemany("INSERT INTO carried_calls VALUES (?, ?, ?, ?, ?, ?, 0)", rows)
+    return release.number
+
+
+def carry_records(old: Database, new: Database) -> None:
+    """Copy the records that lie outside the audit trail. The old database's are the later ones."""
     new.execute("DELETE FROM backups")
-    for table in ("deliveries", "export_formats", "backups"):
+    for table in ("export_formats", "backups", "restores_without_history", "outdated_calls"):
         for row in old.execute(f"SELECT * FROM {table}").fetchall():
             new.execute(f"INSERT OR REPLACE INTO {table} VALUES ({', '.join('?' * len(row))})", row)
+
+
+def restores_without_history(db: Database) -> set[int]:
+    """Return the release counter after each restore that could not read the old database."""
+    return {last for (last,) in db.execute("SELECT * FROM restores_without_history")}
+
+
+def add_restore_without_history(db: Database) -> None:
+    """Record that this restore could not read the old database."""
+    last = queries.counters(db)["release"]
+    db.execute("INSERT OR IGNORE INTO restores_without_history VALUES (?)", [last])
+
+
+def add_outdated_call(db: Database, batch: str, sample_id: str, call: Call) -> None:
+    """Record that the old database had changed this call after the backup."""
+    values = batch, sample_id, json.dumps(call.fields())
+    db.execute("INSERT OR REPLACE INTO outdated_calls VALUES (?, ?, ?)", values)
+
+
+def outdated_calls(db: Database, batch: str) -> dict[str, Call]:
+    """Return a batch's calls that are known to be out of date, by sample ID."""
+    rows = db.execute("SELECT sample_id, call FROM outdated_calls WHERE batch = ?", [batch])
+    return {sample_id: Call.from_fields(json.loads(call)) for sample_id, call in rows}
 
 
 def has_carried_calls(db: Database) -> bool:
@@ -60,28 +100,35 @@ def batches_with_carried_calls(db: Database) -> list[BatchRow]:
     return [BatchRow(*row) for row in db.execute(sql)]
 
 
-def claim_own_calls(db: Database, batch: BatchRow) -> list[CarriedCall]:
-    """Return the batch's own carried calls that it does not know of yet, and mark them."""
-    own = "k.batch = :name AND k.plan_sha256 = :plan"
+def own_calls(db: Database, batch: BatchRow) -> list[CarriedCall]:
+    """Return the batch's own carried calls that it does not know of yet."""
+    where = "k.batch = :name AND k.plan_sha256 = :plan AND k.release > coalesce(c.release, 0)"
     values = {"id": batch.id, "name": batch.name, "plan": batch.plan_sha256}
-    found = list(_last_calls(db, f"{own} AND k.release > coalesce(c.release, 0)", values, True))
-    db.execute(f"UPDATE carried_calls AS k SET matched = 1 WHERE {own}", values)
-    return found
+    return list(_last_calls(db, where, values, is_same_sample=True))
 
 
-def claim_calls_by_id(db: Database, batch: BatchRow) -> list[CarriedCall]:
-    """Return the unclaimed carried calls that share an ID with this batch, and mark them.
+def calls_with_same_id(db: Database, batch: BatchRow) -> list[CarriedCall]:
+    """Return the unmatched carried calls with the ID of an unreleased sample of this batch.
 
-    A lost batch may be planned again under another name. Each call is claimed once, because a
-    lab may use an ID again for other tubes.
+    A lost batch may be planned again under another name, and more than once.
     """
-    found = list(_last_calls(db, "NOT k.matched AND c.release IS NULL", {"id": batch.id}, False))
+    where = "NOT k.matched AND c.release IS NULL"
+    return list(_last_calls(db, where, {"id": batch.id}, is_same_sample=False))
+
+
+def mark_matched_by_batch(db: Database) -> None:
+    """Stop matching by ID the carried calls whose own batch is in the backup."""
     db.execute(
         """UPDATE carried_calls SET matched = 1
-        WHERE NOT matched AND sample_id IN (SELECT sample_id FROM samples WHERE batch_id = ?)""",
-        [batch.id],
+        WHERE (batch, plan_sha256) IN (SELECT name, plan_sha256 FROM batches)"""
     )
-    return found
+
+
+def mark_matched_by_id(db: Database, sample_ids: Iterable[str]) -> None:
+    """Stop matching these IDs, for which a new answer has gone out. A lab may use them again."""
+    sql = "UPDATE carried_calls SET matched = 1 WHERE NOT matched AND sample_id = ?"
+    if has_carried_calls(db):
+        db.conn.executemany(sql, [(sample_id,) for sample_id in sample_ids])
 
 
 def _last_calls(

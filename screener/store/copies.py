@@ -40,23 +40,23 @@ def snapshot_of_file(path: Path) -> Database:
     if not path.is_file():
         raise ScreenerError(f"There is no database at {path}. Check the name.")
     with database.translate_errors(path), closing(database.open_unchecked(path)) as db:
-        return migrated_snapshot(db, path)
-
-
-def migrated_snapshot(db: Database, path: Path) -> Database:
-    """Return a private copy with today's schema, or raise an error if the file is damaged."""
-    with database.transaction(db, path, write=False):
-        database.checked_version(db, path, may_be_empty=False)
-        copy = snapshot(db, path)
+        with database.transaction(db, path, write=False):
+            database.checked_version(db, path, may_be_empty=False)
+            copy = snapshot(db, path)
     try:
-        with database.transaction(copy, path, write=True):
-            if database.integrity_problems(copy):
-                raise database.damaged_error(path)
-            database.migrate(copy)
+        migrate_if_sound(copy, path)
     except BaseException:
         copy.close()
         raise
     return copy
+
+
+def migrate_if_sound(copy: Database, path: Path) -> None:
+    """Give a copy of the database at `path` today's schema, or raise an error if it is damaged."""
+    with database.transaction(copy, path, write=True):
+        if database.integrity_problems(copy):
+            raise database.damaged_error(path)
+        database.migrate(copy)
 
 
 @contextmanager

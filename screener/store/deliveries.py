@@ -2,8 +2,11 @@
 
 A delivery is "begun" while a folder is being filled, and then "done". It is "replaced" once
 another release has been written over its file. The format "*" marks a release that is older than
-this record, and counts as delivered in every format.
+this record, and counts as delivered in every format. After a restore that could not read the old
+database, a delivery may be "unknown", and a person must decide on it.
 """
+
+from collections.abc import Collection
 
 from screener.store import queries
 from screener.store.database import Database
@@ -13,11 +16,12 @@ NO_PATH = ""  # The target of a download, of standard output, and of a file that
 
 _DONE = "SELECT 1 FROM deliveries d WHERE d.release = r.number AND d.state = 'done'"
 _BEGUN = "SELECT 1 FROM deliveries b WHERE b.release = r.number AND b.state = 'begun'"
+_UNKNOWN = "SELECT 1 FROM deliveries u WHERE u.release = r.number AND u.state = 'unknown'"
 
 
 def undelivered(db: Database) -> list[int]:
     """Return the releases that were never written out, or only in part."""
-    sql = f"""SELECT number FROM releases r WHERE NOT EXISTS ({_DONE})
+    sql = f"""SELECT number FROM releases r WHERE NOT EXISTS ({_DONE}) OR EXISTS ({_UNKNOWN})
         OR EXISTS ({_BEGUN} AND NOT EXISTS ({_DONE} AND d.format IN (b.format, '*'))) ORDER BY 1"""
     return [] if queries.is_empty(db) else [number for (number,) in db.execute(sql)]
 
@@ -29,6 +33,7 @@ def new_in_format(db: Database, format: str) -> list[int]:
     another one, because a lab that changes its format must not send its history again.
     """
     sql = f"""SELECT number FROM releases r WHERE NOT EXISTS ({_DONE} AND d.format IN (?1, '*'))
+        AND NOT EXISTS ({_UNKNOWN})
         AND (number > (SELECT last_release FROM export_formats WHERE format = ?1)
             OR NOT EXISTS ({_DONE}) OR EXISTS ({_BEGUN} AND b.format = ?1)) ORDER BY 1"""
     return [] if queries.is_empty(db) else [number for (number,) in db.execute(sql, [format])]
@@ -50,6 +55,7 @@ def mark_begun(db: Database, number: int, format: str, target: str, operator: st
 def mark_done(db: Database, number: int, format: str, target: str, operator: str) -> None:
     """Record that a release has been written out."""
     start_using_format(db, format)
+    db.execute("DELETE FROM deliveries WHERE release = ? AND state = 'unknown'", [number])
     sql = "INSERT OR REPLACE INTO deliveries VALUES (?, ?, ?, 'done', ?, ?)"
     db.execute(sql, (number, format, target, utc_now(), operator))
 
@@ -70,3 +76,21 @@ def make_way(db: Database, number: int, target: str, *, exists: bool) -> list[in
     replaced = {release for (release,) in rows}
     db.execute(f"UPDATE deliveries SET state = 'replaced' {where}", (target, number))
     return sorted(replaced.intersection(undelivered(db))) if replaced else []
+
+
+def copy(old: Database, old_number: int, new: Database, number: int) -> None:
+    """Give a release the record that it has in the database that a restore replaces."""
+    sql = "SELECT format, target, state, at, operator FROM deliveries WHERE release = ?"
+    rows = [(number, *row) for row in old.execute(sql, [old_number])]
+    new.execute("DELETE FROM deliveries WHERE release = ? AND state = 'unknown'", [number])
+    new.conn.executemany("INSERT OR REPLACE INTO deliveries VALUES (?, ?, ?, ?, ?, ?)", rows)
+
+
+def doubt_all_undelivered(db: Database, known: Collection[int]) -> list[int]:
+    """Mark the releases that an export would write, other than the `known` ones, and return them."""
+    formats = [format for (format,) in db.execute("SELECT format FROM export_formats")]
+    numbers = set(undelivered(db)).union(*(new_in_format(db, format) for format in formats))
+    numbers.difference_update(known)
+    sql = "INSERT OR IGNORE INTO deliveries VALUES (?, '?', '', 'unknown', NULL, NULL)"
+    db.conn.executemany(sql, [(number,) for number in numbers])
+    return sorted(numbers)

@@ -155,20 +155,24 @@ def _call(stored: str) -> Call:
     return Call.from_fields(json.loads(stored))
 
 
-def changed_since(db: Database, number: int) -> list[str]:
-    """Return the IDs of the samples in a release whose call has changed since."""
-    sql = """SELECT sample_id FROM released r CROSS JOIN calls c USING (batch_id, tree, number)
-        CROSS JOIN samples USING (batch_id, tree, number)
+def changed_since(db: Database, number: int) -> dict[tuple[str, str], int]:
+    """Return the last release of each call of this one that has changed, by sample ID and batch.
+
+    That is the release itself if the correction is still owed.
+    """
+    sql = """SELECT sample_id, name, c.release FROM released r
+        CROSS JOIN calls c USING (batch_id, tree, number)
+        CROSS JOIN samples USING (batch_id, tree, number) CROSS JOIN batches ON id = r.batch_id
         WHERE r.release = ?1 AND (c.release != r.release OR c.owed)
-        UNION SELECT k.sample_id FROM carried_calls k
+        UNION SELECT k.sample_id, k.batch, c.release FROM carried_calls k
         CROSS JOIN batches b ON (b.name, b.plan_sha256) = (k.batch, k.plan_sha256)
         CROSS JOIN samples s ON (s.sample_id, s.batch_id) = (k.sample_id, b.id)
         CROSS JOIN calls c ON (c.batch_id, c.tree, c.number) = (s.batch_id, s.tree, s.number)
         WHERE k.release = ?1 AND (c.release != k.release OR c.owed)
-        UNION SELECT k.sample_id FROM carried_calls k CROSS JOIN carried_calls later
-            USING (batch, plan_sha256, sample_id)
-        WHERE k.release = ?1 AND later.release > ?1 AND NOT later.matched ORDER BY 1"""
-    return [sample_id for (sample_id,) in db.execute(sql, [number])]
+        UNION SELECT sample_id, batch, later.release FROM carried_calls k
+        CROSS JOIN carried_calls later USING (batch, plan_sha256, sample_id)
+        WHERE k.release = ?1 AND later.release > ?1 ORDER BY 1, 3"""
+    return {(sample_id, batch): last for sample_id, batch, last in db.execute(sql, [number])}
 
 
 def newest_releases(db: Database, most: int) -> list[Release]:

@@ -301,7 +301,7 @@ _TABLES_3 = [
     release INTEGER NOT NULL REFERENCES releases(number),
     format TEXT NOT NULL,
     target TEXT NOT NULL,
-    state TEXT NOT NULL CHECK (state IN ('begun', 'done', 'replaced')),
+    state TEXT NOT NULL CHECK (state IN ('begun', 'done', 'replaced', 'unknown')),
     at TEXT,
     operator TEXT,
     PRIMARY KEY (release, format, target)
@@ -320,7 +320,16 @@ _TABLES_3 = [
     matched INTEGER NOT NULL DEFAULT 0,
     UNIQUE (release, batch, sample_id)
 )""",
-    "CREATE INDEX carried_calls_unmatched ON carried_calls (sample_id) WHERE NOT matched",
+    "CREATE INDEX carried_calls_by_id ON carried_calls (sample_id)",
+    # Each restore that could not read the old database, so that its last releases are unknown.
+    "CREATE TABLE restores_without_history (last_release INTEGER PRIMARY KEY)",
+    # Calls of a restored backup that the database which it replaced had changed since.
+    """CREATE TABLE outdated_calls (
+    batch TEXT NOT NULL,
+    sample_id TEXT NOT NULL,
+    call TEXT NOT NULL,
+    PRIMARY KEY (batch, sample_id)
+) WITHOUT ROWID""",
     "CREATE TABLE backups (at TEXT NOT NULL, path TEXT NOT NULL)",
 ]
 

@@ -126,8 +126,12 @@ def _results(
     unit = settings.assay.unit if settings.assay else None
     for target in now | before:
         measured = now.get(target, "Taken back")  # An empty value would leave the old one standing.
-        corrected = "C" in states.values() or before.get(target, measured) != measured
-        yield _measurement(target, measured, unit) | {11: "C" if corrected else "F"}, []
+        changed = before.get(target, measured) != measured
+        notes = (
+            [f"Corrected. This replaces the earlier result: {before[target]}"] if changed else []
+        )
+        state = "C" if changed or "C" in states.values() else "F"
+        yield _measurement(target, measured, unit) | {11: state}, notes
 
 
 def _measurement(target: str | None, value: float | str, unit: str | None) -> dict[int, str]:

@@ -43,11 +43,14 @@ def register_and_slips(release: Release, settings_by_batch: Mapping[str, Setting
 def _slip(item: ReleaseItem, settings: Settings) -> Slip:
     call, words = item.call, item.call.instrument_result or ""
     values = describe_values(call.values, settings.assay.unit if settings.assay else None)
+    before = item.previous
     basis = _BASES[call.basis] if call.basis else ""
     return Slip(
         item,
         results=_results(call, settings),
-        previous=_results(item.previous, settings) if item.previous else [],
+        previous=[*_results(before, settings), *filter(None, [before.instrument_result])]
+        if before
+        else [],
         basis=f"{basis} of {call.pool_size}" if call.basis is Basis.POOL else basis,
         measured="; ".join(filter(None, [words, values])),
         resistant=shows_resistance(words),

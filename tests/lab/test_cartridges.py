@@ -51,3 +51,14 @@ def test_a_result_for_the_rest_needs_a_plate(lab, cli):
     assert "Cartridges run one by one" in cli("record", "--rest", "neg", code=1).text
     cli("record", "--plate", plate, "--rest", "neg")
     assert set(calls(lab.batch()).values()) == {"negative"}
+
+
+def test_a_tube_in_the_wrong_cartridge_is_not_cleared_by_one_that_ran_beside_it(lab):
+    batch = start_eight(lab)
+    first, second = batch.next_stage().tests
+    lab.record({first.id: "pos"})
+    single = batch.next_stage().tests[0]
+    lab.record({second.id: "neg"})
+    lab.record({single.id: "pos"}, with_=["S5"])
+    lab.withdraw(["S5"], "used up")
+    assert calls(batch)["S5"] == "withdrawn" and lab.verify().ok

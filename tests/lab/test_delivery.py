@@ -120,3 +120,16 @@ def test_an_export_leaves_the_chain_alone_and_works_on_a_read_only_database(lab)
 def test_options_that_do_not_fit_are_refused(lab, cli, words, error):
     release(lab)
     assert error in cli("export", "release", *words, code=1).text and lab.unexported() == [1]
+
+
+@pytest.mark.parametrize("correction", ["on slips", "by hand", "not at all"])
+def test_a_call_never_arrives_after_its_correction_or_without_it(lab, correction):
+    release(lab)
+    lab.reject(["S1"], "unfit")
+    lab.release("slips.html" if correction == "on slips" else None)
+    if correction == "by hand":
+        lab.export_release(2, "elsewhere", "hl7")
+    lab.export_new_releases("out", "hl7")
+    names = sorted(path.name[6:10] for path in Path("out").iterdir())
+    both = ["1-S1", "1-S2", "1-S3", "2-S1"]
+    assert names == (both if correction == "not at all" else both[1:3]) and lab.unexported() == []

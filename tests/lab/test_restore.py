@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from screener import Lab, ScreenerError
+from screener import Lab, Sample, ScreenerError, Settings, make_plan, set_up
 from screener.domain.release import Hold
 from screener.store import database
 from support import calls, finish, samples_with, start, with_status
@@ -206,3 +206,92 @@ def test_a_backup_in_wal_mode_leaves_the_database_with_its_journal(lab):
     Lab.restore("before_start.db")
     with closing(sqlite3.connect("screener.db")) as db:
         assert db.execute("PRAGMA journal_mode").fetchone() == ("delete",)
+
+
+@pytest.fixture
+def corrected():
+    """A lab whose backup "mistyped.db" has a negative for S1, which was corrected to positive."""
+    with Lab(create=True) as lab:
+        lab.start(make_plan([Sample("X", 0.1)], Settings()), "other")
+        lab.backup("early.db")
+        batch = start(lab, samples_with([0.1]), "one")
+        finish(lab, batch)
+        lab.backup("mistyped.db")
+        lab.correct({lab.find("S1").samples[0].tests[0].id: "pos"}, "mistyped")
+        yield lab
+
+
+def test_a_call_that_was_changed_after_the_backup_is_held_until_that_is_entered_again(corrected):
+    assert "had been changed for S1" in Lab.restore("mistyped.db").notes[-1]
+    Lab.restore("mistyped.db")
+    assert reviewed(corrected.release()) == ([], {"S1": Hold.OUTDATED})
+    corrected.correct({corrected.find("S1").samples[0].tests[0].id: "pos"}, "mistyped")
+    assert reviewed(corrected.release()) == (["S1"], {}) and corrected.verify().ok
+
+
+def test_a_second_restore_remembers_that_the_first_could_not_read_the_releases(corrected):
+    corrected.release()
+    corrected.close()
+    Path("screener.db").write_bytes(b"garbage" * 999)
+    Lab.restore("early.db")
+    Lab.restore("mistyped.db")
+    with Lab() as lab:
+        assert reviewed(lab.release()) == ([], {"S1": Hold.RELEASES_UNKNOWN})
+
+
+def test_a_backups_call_is_held_if_its_id_went_out_from_a_batch_that_the_backup_lacks(corrected):
+    Lab.restore("early.db")
+    finish(corrected, start(corrected, samples_with([0.2]), "again"), {"S1"})
+    corrected.release()
+    Lab.restore("mistyped.db")
+    assert reviewed(corrected.release()) == ([], {"S1": Hold.EARLIER_REPORT})
+    assert corrected.verify().faults == []
+
+
+def test_an_id_stays_held_until_a_new_answer_for_it_has_been_included(lab):
+    Lab.restore("before_start.db")
+    start_four(lab, "given up", risk=0.02).close("a tube was forgotten")
+    finish(lab, start_four(lab, "again", risk=0.03))
+    assert reviewed(lab.release(batch="again"))[0] == []
+    lab.release(batch="again", include=["S1", "S2", "S3", "S4"], reason="the ward was told")
+    finish(lab, start_four(lab, "other tubes", risk=0.04))
+    assert len(lab.release(batch="other tubes").released) == 4 and lab.verify().ok
+
+
+def test_the_releases_of_a_damaged_database_are_kept_as_far_as_they_can_be_read(lab):
+    [(page,)] = lab._db.execute(
+        "SELECT rootpage FROM sqlite_master WHERE name = 'events_by_sample'"
+    )
+    lab.close()
+    with Path("screener.db").open("r+b") as file:
+        file.seek((page - 1) * 4096)
+        file.write(bytes(4096))
+    assert "not fully known" in " ".join(Lab.restore("before_start.db").notes)
+    with Lab() as lab:
+        finish(lab, start_four(lab), {"S2"})
+        assert lab.release().released == [] and lab.verify().ok
+
+
+def test_a_backup_from_before_the_first_batch_keeps_the_releases_too():
+    set_up()
+    with Lab() as lab:
+        lab.backup("empty.db")
+        finish(lab, start_four(lab))
+        lab.release()
+        Lab.restore("empty.db")
+        finish(lab, start_four(lab))
+        assert reviewed(lab.release()) == ([], {})
+
+
+def test_a_release_of_a_database_that_stood_in_for_the_lost_one_is_still_delivered(lab):
+    lab.close()
+    Path("screener.db").unlink()
+    with Lab(create=True) as other:
+        finish(other, other.start(make_plan([Sample("NEW", 0.1)], Settings())))
+        other.release()
+        Lab.restore("before_results.db")
+        [[name]] = other.export_new_releases("out").files.values()
+        assert "NEW,negative" in Path("out", name).read_text()
+        assert other.unexported() == [1]  # The backup's own may have been delivered, or not.
+        other.export_release(1, "asked.csv")
+        assert other.unexported() == []

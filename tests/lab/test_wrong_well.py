@@ -1,0 +1,36 @@
+"""A tube that went into another test than the one that it was issued for."""
+
+import pytest
+
+from screener import ScreenerError
+from support import calls, finish, open_tests, samples_with, start
+
+
+@pytest.fixture
+def pools(lab):
+    """The tests of S1 to S4, and of S5 to S8."""
+    batch = start(lab, samples_with([0.05] * 8), method="dorfman", max_pool_size=4)
+    return list(open_tests(batch).values())
+
+
+def test_it_is_found_and_nobody_else_is_blamed(lab, cli, pools):
+    cli("record", f"{pools[0]}=pos", f"{pools[1]}=neg", "--with", f"{pools[0]}:S5")
+    finish(lab, batch := lab.batch(), {"S5"})
+    assert [name for name, call in calls(batch).items() if call != "negative"] == ["S5"]
+    assert lab.release().held == [] and lab.verify().ok
+
+
+def test_that_outweighs_an_earlier_word_that_it_was_pooled(lab, pools):
+    lab.withdraw(["S5"], "used up", pooled=True)
+    lab.record({pools[0]: "pos", pools[1]: "neg"}, with_=[f"{pools[0]}:S5"])
+    assert calls(lab.batch())["S5"] == "withdrawn" and lab.verify().ok
+
+
+def test_it_can_be_said_to_have_gone_into_both(lab, pools):
+    lab.record(dict.fromkeys(pools, "neg"), with_=[f"{test}:S5" for test in pools])
+    assert lab.find(pools[1]).test.samples == ["S5", "S6", "S7", "S8"]
+
+
+def test_among_several_tests_the_one_that_it_went_into_must_be_named(lab, pools):
+    with pytest.raises(ScreenerError, match="name that test"):
+        lab.record({pools[0]: "pos"}, rest="neg", plate="PL1", with_=["S5"])
