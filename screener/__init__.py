@@ -1,6 +1,6 @@
 """Optimal pooled testing, from manifest to audit trail.
 
-The whole public API is listed in __init__.pyi, and described in docs/reference/scripting.md. Each name is
+The whole public API is listed in __init__.pyi, and in docs/reference/scripting.md. Each name is
 imported on first use, so that a bench command never waits for NumPy.
 """
 

@@ -40,6 +40,8 @@ TB_RESULTS = [
         for rifampicin in ("NOT DETECTED", "DETECTED", "INDETERMINATE")
         for grade in ("VERY LOW", "LOW", "MEDIUM", "HIGH")
     ),
+    "ERROR",
+    "INVALID",
     "NO RESULT",
 ]
 

@@ -94,6 +94,12 @@ def apply_statements(
             applied.was_pooled[test.id] = was_pooled
     for stray_block, stray, host, host_block in new_strays:
         applied.events.extend(_follow_up_stray(stray_block, stray, host, host_block, named_in))
+    for host, block in {host.id: (host, block) for _, _, host, block in new_strays}.values():
+        if host.size > (limit := block.settings.max_pool_size or host.size):
+            applied.notes.append(
+                f"{host.id} now holds {host.size} samples, and the lab's largest pool is {limit}. "
+                "If it is negative, consider a retest of its samples."
+            )
     applied.notes.extend(_notes(applied.assumed_in, kept_out))
     return applied
 

@@ -50,9 +50,8 @@ def export_release(
     """Return a release's files. With a `path`, write them there and record the delivery."""
     with begin() as transaction:
         exported = render_release(transaction, load_release(transaction, number), format, config)
-        changed = [
-            name for name, _ in releases.changed_since(transaction.db, number := exported.number)
-        ]
+        number = exported.number
+        changed = [name for name, _ in releases.changed_since(transaction.db, number)]
     if changed:
         exported.notes.insert(
             0,
@@ -198,7 +197,10 @@ def render_release(
     if format == "html":
         from screener.writers.slips import register_and_slips
 
-        return Exported(release.number, {"": register_and_slips(release, settings)}, [])
+        page = register_and_slips(
+            release, settings, releases.changed_since(transaction.db, release.number)
+        )
+        return Exported(release.number, {"": page}, [])
     from screener.writers.hl7 import hl7_messages, notes_for_sender
 
     return Exported(release.number, hl7_messages(release, settings), notes_for_sender(release))

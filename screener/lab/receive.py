@@ -18,7 +18,7 @@ from screener.files.source import Source
 from screener.lab.samples import KnownIds
 from screener.plan import Plan, members
 from screener.readers.manifests.manifest import Manifest
-from screener.text import counted, listed
+from screener.text import listed
 
 PLANS_FOLDER = "plans"  # It lies beside the database.
 
@@ -50,10 +50,11 @@ class Intake:
     def expected_saving(self) -> str:
         """A sentence on the tests that are expected, against testing each sample alone."""
         tests, samples = self.evaluation.expected_tests, len(self.plan.samples)
-        if round(tests) >= samples:
-            return f"No saving is expected: about {counted(round(tests), 'test')} in all."
+        about = f"{tests:.1f}" if tests < 10 else f"{tests:,.0f}"
+        if tests >= samples:
+            return "No saving is expected."
         return (
-            f"Expect about {counted(round(tests), 'test')} in all instead of {samples:,}, a saving "
+            f"Expect about {about} tests in all instead of {samples:,}, a saving "
             f"of {1 - tests / samples:.0%}."
         )
 

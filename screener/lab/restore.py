@@ -175,7 +175,7 @@ def _record_restore(
 
 
 def _mark_outdated(transaction: Transaction, old: Database, batches: list[BatchRow]) -> list[str]:
-    """Mark the backup's unreleased calls that the old database had changed, and return their IDs."""
+    """Mark the backup's unreleased calls that the old database had changed. Return their IDs."""
     outdated = []
     for row in batches:
         if (same := queries.batch_named(old, row.name)) and same.plan_sha256 == row.plan_sha256:

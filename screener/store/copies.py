@@ -39,10 +39,13 @@ def snapshot_of_file(path: Path) -> Database:
     """Return a private copy of a database with today's schema. The file is not migrated."""
     if not path.is_file():
         raise ScreenerError(f"There is no database at {path}. Check the name.")
-    with database.translate_errors(path), closing(database.open_unchecked(path)) as db:
-        with database.transaction(db, path, write=False):
-            database.checked_version(db, path, may_be_empty=False)
-            copy = snapshot(db, path)
+    with (
+        database.translate_errors(path),
+        closing(database.open_unchecked(path)) as db,
+        database.transaction(db, path, write=False),
+    ):
+        database.checked_version(db, path, may_be_empty=False)
+        copy = snapshot(db, path)
     try:
         migrate_if_sound(copy, path)
     except BaseException:

@@ -87,7 +87,7 @@ def copy(old: Database, old_number: int, new: Database, number: int) -> None:
 
 
 def doubt_all_undelivered(db: Database, known: Collection[int]) -> list[int]:
-    """Mark the releases that an export would write, other than the `known` ones, and return them."""
+    """Mark and return the releases that an export would write, other than the `known` ones."""
     formats = [format for (format,) in db.execute("SELECT format FROM export_formats")]
     numbers = set(undelivered(db)).union(*(new_in_format(db, format) for format in formats))
     numbers.difference_update(known)

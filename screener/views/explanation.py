@@ -123,7 +123,7 @@ def _describe_membership(test: Test, sample: int) -> str | None:
     if sample in test.left_out:
         return "This tube did not go in."
     if sample in test.unsure:
-        return "Nobody has said whether this tube went in."
+        return "It is not known whether this tube went in."
     return "The plan no longer leads to it." if test.state is TestState.SUPERSEDED else None
 
 

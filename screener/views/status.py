@@ -9,7 +9,7 @@ from screener.domain.checks import Check
 
 @dataclass(frozen=True)
 class Status:
-    """Where a batch stands. docs/reference/scripting.md lists these fields as the JSON of `status`."""
+    """Where a batch stands. These fields are the JSON of `status`."""
 
     batch: str
     started_at: str

@@ -26,9 +26,11 @@ _CHANGES = {
     "found": ("Take back into work:", "Its tube is there and fit, and is tested as needed."),
     "reject": (
         "Reject the specimen",
-        "It is unfit, so no call of it stands, not even an earlier one.",
+        "It is unfit, so nothing is reported for it, and any earlier result is taken back. If its "
+        "ID was mistyped, reject it, receive it again under the right ID, and do not hand out this "
+        "one's slip.",
     ),
-    "retest": ("Ask for a retest of", "It gets a test of its own."),
+    "retest": ("Ask for a retest of", "It is tested again, alone."),
     "void": ("Void the plate", "None of its results count, and its pools are tested again."),
     "unvoid": ("Undo the void of", "Its results count again, if its controls have passed."),
 }

@@ -45,6 +45,11 @@ class Draft:
     def record(self, lab: Lab, *, dry_run: bool) -> list[Outcome]:
         """Record the results, or only try them if `dry_run` is true, and return the outcomes."""
         results = typed_results(self.form, self.stage.settings.analyte_names)
+        if not (results or self.files) and (self.added or self.left_out):
+            raise ScreenerError(
+                "A tube that was left out or misplaced is stored together with its test's result. "
+                "Note it on the sheet, and enter both when the test has finished."
+            )
         if not (results or self.files):
             raise ScreenerError("There is no result yet. Drop an export, or tap results in.")
         return lab.record(

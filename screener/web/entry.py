@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 
 from flask import abort
 
-from screener.analyser_words import TB_RESULTS, parse_analyser_words
+from screener.analyser_words import TB_RESULTS
 from screener.errors import raise_problems
 from screener.panel import Result, format_panel
 from screener.settings import Settings
 from screener.text import listed
+from screener.typed_result import parse_typed_result
 
 _WORDS = "words"
 
@@ -43,7 +44,7 @@ def typed_results(form: Mapping[str, str], analytes: Sequence[str]) -> dict[str,
     problems += [
         f"{test} is marked {format_panel(panels[test])}, but also '{text}'. Choose one."
         for test, text in words.items()
-        if test in panels and (parse_analyser_words(text) or [None])[0] not in panels[test].values()
+        if test in panels and parse_typed_result(text, analytes)[0] != panels[test]
     ]
     raise_problems("Nothing was stored", problems)
     return {test: format_panel(panel) for test, panel in panels.items()} | words

@@ -28,12 +28,14 @@ class Proposal:
     operator: str
     include: list[str] = field(default_factory=list)
     reason: str | None = None
+    batch: str | None = None  # The default is all batches.
     review: Review = field(default_factory=Review)
     done: bool = False
 
     def release(self, lab: Lab, *, dry_run: bool) -> Review:
         """Release the calls, or only try to, and return the review."""
         return lab.release(
+            batch=self.batch,
             include=self.include,
             reason=self.reason,
             dry_run=dry_run,
@@ -67,7 +69,7 @@ def _review_page(proposal: Proposal, problem: str | None = None) -> str:
 
 @blueprint.get("/release")
 def review() -> str:
-    return _review_page(Proposal(current_lab().operator))
+    return _review_page(Proposal(current_lab().operator, batch=request.args.get("batch") or None))
 
 
 @blueprint.post("/release")
@@ -79,7 +81,8 @@ def include() -> ResponseReturnValue:
             raise ScreenerError(
                 f"Tick a held call, and give a reason of up to {MAX_REASON_LENGTH} characters."
             )
-        return _review_page(Proposal(current_lab().operator, names, reason))
+        batch = request.form.get("batch") or None
+        return _review_page(Proposal(current_lab().operator, names, reason, batch))
     except ScreenerError as error:
         return _review_page(Proposal(current_lab().operator), str(error)), 422
 
@@ -122,7 +125,7 @@ def show(number: int) -> str:
 
 @blueprint.post("/releases/<int:number>")
 def save(number: int) -> Response:
-    """Return a release to print or to save, and record that it was handed on."""
+    """Return a release to print or to save. Saving it is recorded as a delivery."""
     if (format := request.form.get("format", "")) not in _MEDIA_TYPES:
         abort(400, "A release cannot be saved in that format.")
     config = default_config() if format == "hl7" else None
@@ -131,8 +134,15 @@ def save(number: int) -> Response:
     if format != "html":
         name = f"release-{number:06}.{'zip' if format == 'hl7' else format}"
         response.headers["Content-Disposition"] = f"attachment; filename={name}"
-    current_lab().record_delivery(number, format)
+        current_lab().record_delivery(number, format)
     return response
+
+
+@blueprint.post("/releases/<int:number>/printed")
+def printed(number: int) -> ResponseReturnValue:
+    """Record that the slips were printed. Opening them does not show that."""
+    current_lab().record_delivery(number, "html")
+    return redirect(url_for("release.show", number=number), 303)
 
 
 def _zipped(files: dict[str, bytes]) -> bytes:

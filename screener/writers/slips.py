@@ -1,6 +1,7 @@
 """A release for a lab that keeps a paper register: a list to copy from, and a slip a sample."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping
 from datetime import datetime
 from typing import NamedTuple
 
@@ -31,13 +32,25 @@ class Slip(NamedTuple):
     basis: str
     measured: str  # The analyser's own words, and any value.
     resistant: bool
+    assay: str  # What was tested for, if the results do not say so and the settings do.
 
 
-def register_and_slips(release: Release, settings_by_batch: Mapping[str, Settings]) -> bytes:
-    """Return the release as a page to print."""
-    slips = [_slip(item, settings_by_batch[item.batch]) for item in release.items]
+def register_and_slips(
+    release: Release,
+    settings_by_batch: Mapping[str, Settings],
+    changed: Collection[tuple[str, str]] = (),
+) -> bytes:
+    """Return the release as a page to print. `changed` has the ID and batch of outdated calls."""
+    items = sorted(release.items, key=lambda item: _in_number_order(item.sample_id))
+    slips = [_slip(item, settings_by_batch[item.batch]) for item in items]
     released = local_time(datetime.fromisoformat(release.at))
-    return render("release.html", release=release, released=released, slips=slips).encode()
+    return render(
+        "release.html", release=release, released=released, changed=changed, slips=slips
+    ).encode()
+
+
+def _in_number_order(sample_id: str) -> str:
+    return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(20), sample_id)
 
 
 def _slip(item: ReleaseItem, settings: Settings) -> Slip:
@@ -54,6 +67,7 @@ def _slip(item: ReleaseItem, settings: Settings) -> Slip:
         basis=f"{basis} of {call.pool_size}" if call.basis is Basis.POOL else basis,
         measured="; ".join(filter(None, [words, values])),
         resistant=shows_resistance(words),
+        assay=(settings.lis or {}).get("name") or ", ".join(settings.targets.get("", ())),
     )
 
 

@@ -133,3 +133,10 @@ def test_a_call_never_arrives_after_its_correction_or_without_it(lab, correction
     names = sorted(path.name[6:10] for path in Path("out").iterdir())
     both = ["1-S1", "1-S2", "1-S3", "2-S1"]
     assert names == (both if correction == "not at all" else both[1:3]) and lab.unexported() == []
+
+
+def test_a_slip_that_is_printed_again_says_if_its_call_has_changed(lab):
+    release(lab)
+    lab.reject(["S2"], "unfit")
+    slips = lab.export_release(1, format="html").files[""].decode().split("<article")[1:]
+    assert ["OUT OF DATE" in slip for slip in slips] == [False, True, False]

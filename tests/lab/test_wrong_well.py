@@ -14,7 +14,8 @@ def pools(lab):
 
 
 def test_it_is_found_and_nobody_else_is_blamed(lab, cli, pools):
-    cli("record", f"{pools[0]}=pos", f"{pools[1]}=neg", "--with", f"{pools[0]}:S5")
+    reply = cli("record", f"{pools[0]}=pos", f"{pools[1]}=neg", "--with", f"{pools[0]}:S5")
+    assert "holds 5 samples, and the lab's largest pool is 4" in reply.text
     finish(lab, batch := lab.batch(), {"S5"})
     assert [name for name, call in calls(batch).items() if call != "negative"] == ["S5"]
     assert lab.release().held == [] and lab.verify().ok

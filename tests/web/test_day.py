@@ -164,9 +164,12 @@ def test_a_tuberculosis_lab_with_cartridges(serve, visit, look):
     with page.context.expect_page() as opened:
         page.keyboard.press("Enter")
     expect(opened.value.locator(".slip")).to_have_count(37)
-    expect(opened.value.locator(".slip", has_text=resistant)).to_contain_text(RESISTANT)
+    expect(opened.value.locator(".slip", has_text=resistant)).to_contain_text(
+        "Rif Resistance DETECTED"
+    )
     look(opened.value, "slips")
     opened.value.close()
+    press(page, "I have printed them")
     expect(page.locator("#live")).to_have_text("✓ Printed or saved")
 
     find(page, mistyped)

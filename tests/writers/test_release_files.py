@@ -355,5 +355,8 @@ def test_each_sample_has_a_line_in_the_register_and_a_slip_and_its_text_stays_te
     page = register_and_slips(release(urgent, call()), {"mon": Settings()}).decode()
     register, slips = page.split('<section id="slips">')
     for part in register, slips:
-        assert all(text in part for text in ("&lt;b&gt;", RESISTANT, "URGENT", "RESISTANT", "S1"))
+        assert all(
+            text in part
+            for text in ("&lt;b&gt;", *RESISTANT.split("; "), "URGENT", "RESISTANT", "S1")
+        )
     assert slips.count("<article") == 2 and "Tested in a pool of 8" in slips

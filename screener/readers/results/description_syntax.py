@@ -10,7 +10,7 @@ from screener.readers.results.format import CHECK_LISTS, WORD_LISTS, Synonyms
 from screener.readers.tables.table import normalize_heading, normalize_headings
 from screener.text import listed
 
-# The keys are those of docs/reference/formats.md. Headings are Synonyms, and words are lists of strings.
+# The keys are those of the manual. Headings are Synonyms, and words are lists of strings.
 Description = dict[str, Any]
 
 COLUMN_ROLES = ("test", "well", "target", "role", "omit", "instrument", "lot")

@@ -35,7 +35,7 @@ def naming_columns(target: str) -> Synonyms:
 
 @dataclass(frozen=True)
 class Format:
-    """One kind of results file. Most fields are keys of a description: see docs/reference/formats.md.
+    """One kind of results file. Most fields are keys of a description: see the manual.
 
     The methods take a header as keys, which are its headings without case and punctuation.
     """

@@ -94,7 +94,7 @@ export function draw() {
   $("#next").textContent = next ? `Still to scan: ${next.id}${next.at && `, at ${next.at}`}` : "";
   $("#undo span").textContent = `Take back ${kept.stored.at(-1)?.barcode ?? "the last scan"}`;
   $("#put-down").hidden = !kept.label;
-  $("#put-down span").textContent = `Put down ${kept.label}`;
+  $("#put-down span").textContent = `Done with ${kept.label}`;
   $("#stops").hidden = !kept.stops.length;
   if ($("#stops ul").children.length !== kept.stops.length) {
     $("#stops ul").replaceChildren(

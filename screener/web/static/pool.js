@@ -83,7 +83,8 @@ async function send() {
 
 function refused(scan) {
   kept.last = scan;
-  kept.stops.unshift(scan.message);
+  const advice = " If it is already in, note that on the sheet, and say so under Results.";
+  kept.stops.unshift(scan.message + (scan.kind === "elsewhere" ? advice : ""));
   sound(false);
 }
 

@@ -25,10 +25,12 @@ def bench_sheet(stage: Stage) -> str:
         for rack in racks
         if _is_after_first_stage(rack) and any(tube.sample.position for tube in rack.tubes)
     ]
+    cartridges = {test.id: test for test in (*stage.tests, *stage.controls)}
     analytes = list(settings.analytes or ())
     return render(
         "bench_sheet.html",
         stage=stage,
+        groups={"": cartridges} if stage.cartridges and cartridges else stage.plates(),
         title=paper.stage_title(stage),
         written=local_time(datetime.now(UTC)),
         by_rack=settings.sheet_order == "rack",
