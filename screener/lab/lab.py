@@ -3,106 +3,40 @@
 Modules that only some methods need are imported inside them, to keep the daily commands quick.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager, suppress
-from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
-from screener.domain import tubes
-from screener.domain.block import Block
-from screener.domain.events import Event, SampleReinstated
-from screener.domain.plate import void_plate
 from screener.domain.scan import Scan
-from screener.domain.statements import TubeStatements
-from screener.errors import Hint, ScreenerError
 from screener.files import output
 from screener.files.source import Pathlike, Source
 from screener.lab import issue
-from screener.lab.arguments import (
-    OneOrMoreIds,
-    normalize_id,
-    operator_name,
-    required_text,
-    unique_ids,
-)
+from screener.lab.arguments import normalize_id
 from screener.lab.batch import Batch
 from screener.lab.batch_names import name_for_new_batch
 from screener.lab.configs import settings_for_run
-from screener.lab.record import record_results
-from screener.lab.request import RecordRequest, TypedResults
-from screener.lab.samples import KnownIds, find_in_all_batches, find_sample, known_ids
+from screener.lab.entries import LabEntries
+from screener.lab.outputs import LabOutputs
+from screener.lab.samples import KnownIds, find_in_all_batches, known_ids
 from screener.lab.scan import scan
 from screener.lab.stage_files import STAGE_WAS_ISSUED, StageOutputs, write_stage_files
 from screener.lab.start import start_batch
 from screener.lab.transaction import Transaction
 from screener.plan import Plan
 from screener.settings import Settings
-from screener.store import database, deliveries, queries
-from screener.store.events import utc_now
-from screener.views.outcome import Outcome
+from screener.store import database, queries
 from screener.views.stage import Stage
 
 if TYPE_CHECKING:
-    from screener.domain.release import Release
-    from screener.lab.delivery import Exported, NewReleases
     from screener.lab.receive import Intake, Receipt
-    from screener.lab.restore import Restoration
-    from screener.verify.checks import Verification
     from screener.views.found import Found
-    from screener.views.review import Review
-    from screener.views.summary import Day, Summary
-
-BatchNames = str | Mapping[str, str] | None  # One batch for all samples, or one by sample ID.
-Previewed = Sequence[Outcome] | None  # The outcomes of a dry run, which must be repeated exactly.
-_CHANGED_SINCE_PREVIEW = (
-    "Someone has changed the batch since you looked. Nothing was stored: look again."
-)
 
 
-class Lab:
+class Lab(LabEntries, LabOutputs):
     """A lab's database.
 
     Each method is one transaction. It either happens completely, or raises ScreenerError and
     changes nothing. With `dry_run`, a method returns what would happen, and stores nothing.
     """
-
-    def __init__(
-        self,
-        path: Pathlike = "screener.db",
-        *,
-        operator: str | None = None,
-        create: bool = False,
-        shared: bool = False,
-    ) -> None:
-        self.path = Path(path)
-        self.operator = operator_name(operator)
-        self._db = database.connect(self.path, create=create, shared=shared)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
-    def close(self) -> None:
-        """Close the database."""
-        self._db.close()
-
-    @contextmanager
-    def _begin(self, *, write: bool = False, commit: bool = True) -> Iterator[Transaction]:
-        with database.transaction(self._db, self.path, write=write, commit=commit):
-            yield Transaction(self._db, self.operator, writing=write)
-
-    @contextmanager
-    def _snapshot(self) -> Iterator[Transaction]:
-        """Read from a private copy, so that slow work does not hold up the bench."""
-        from screener.store.copies import snapshot
-
-        with (
-            closing(snapshot(self._db, self.path)) as copy,
-            database.transaction(copy, self.path, write=False),
-        ):
-            yield Transaction(copy, self.operator, writing=False)
 
     def start(
         self,
@@ -242,337 +176,6 @@ class Lab:
         """
         with self._begin(write=True, commit=not dry_run) as transaction:
             return scan(transaction, barcode, plate, pool, undo)
-
-    def record(
-        self,
-        results: TypedResults = (),
-        *,
-        files: Sequence[Pathlike | Source] = (),
-        plate: str | None = None,
-        rest: str | None = None,
-        batch: str | None = None,
-        config: Pathlike | None = None,
-        as_issued: bool = False,
-        with_: OneOrMoreIds = (),
-        without: OneOrMoreIds = (),
-        went_in: OneOrMoreIds = (),
-        instrument: str | None = None,
-        lot: str | None = None,
-        dry_run: bool = False,
-        previewed: Previewed = None,
-    ) -> list[Outcome]:
-        """Record typed results and results files. `rest` is the result of every other open test.
-
-        `with_` names tubes that went in, even into the wrong well, and `without` tubes that did
-        not, each as SAMPLE or TEST:SAMPLE. `as_issued` says that every unsure or unscanned tube
-        went in, and `went_in` says so of the unscanned tubes that it names. If `previewed` holds
-        the outcomes of a dry run, exactly those are stored, or else nothing.
-        """
-        request = RecordRequest(
-            results=results,
-            files=files,
-            plate=plate,
-            rest=rest,
-            batch=batch,
-            config=config,
-            tubes=TubeStatements(
-                unique_ids(with_), unique_ids(without), as_issued, unique_ids(went_in)
-            ),
-            instrument=instrument,
-            lot=lot,
-        )
-        return self._record(request, dry_run, previewed)
-
-    def correct(
-        self,
-        results: TypedResults,
-        reason: str,
-        *,
-        files: Sequence[Pathlike | Source] = (),
-        plate: str | None = None,
-        batch: str | None = None,
-        config: Pathlike | None = None,
-        as_issued: bool = False,
-        with_: OneOrMoreIds = (),
-        without: OneOrMoreIds = (),
-        dry_run: bool = False,
-        previewed: Previewed = None,
-    ) -> list[Outcome]:
-        """Replace results that were entered wrongly. The old values stay in the audit trail."""
-        request = RecordRequest(
-            results=results,
-            files=files,
-            plate=plate,
-            batch=batch,
-            config=config,
-            tubes=TubeStatements(unique_ids(with_), unique_ids(without), as_issued),
-            correction_reason=required_text(reason, "reason"),
-        )
-        return self._record(request, dry_run, previewed)
-
-    def _record(self, request: RecordRequest, dry_run: bool, previewed: Previewed) -> list[Outcome]:
-        with self._begin(write=True, commit=not dry_run) as transaction:
-            return _as_previewed(record_results(transaction, request), previewed)
-
-    def void(
-        self,
-        plate: str,
-        reason: str,
-        *,
-        undo: bool = False,
-        dry_run: bool = False,
-        previewed: Previewed = None,
-    ) -> list[Outcome]:
-        """Say that a plate's run failed. None of its results count, and its pools are reissued."""
-        reason = required_text(reason, "reason")
-        with self._begin(write=True, commit=not dry_run) as transaction:
-            events = void_plate(transaction, normalize_id(plate), reason, undo=undo)
-            return _as_previewed(transaction.save(events), previewed)
-
-    def withdraw(
-        self,
-        samples: OneOrMoreIds,
-        reason: str,
-        *,
-        pooled: bool | Mapping[str, bool | None] | None = None,
-        batch: BatchNames = None,
-        dry_run: bool = False,
-        previewed: Previewed = None,
-    ) -> list[Outcome]:
-        """Say that tubes are lost or used up. `pooled` says whether they went into their tests."""
-
-        def rule(block: Block, sample: int, reason: str) -> Iterator[Event]:
-            said = pooled.get(block.samples[sample].id) if isinstance(pooled, Mapping) else pooled
-            return tubes.withdraw(block, sample, reason, said)
-
-        return self._apply_to_samples(rule, samples, reason, batch, dry_run, previewed)
-
-    def reinstate(
-        self,
-        samples: OneOrMoreIds,
-        reason: str,
-        *,
-        batch: BatchNames = None,
-        dry_run: bool = False,
-        previewed: Previewed = None,
-    ) -> list[Outcome]:
-        """Undo a withdrawal or a rejection. If the sample has both, undo only the withdrawal."""
-        return self._apply_to_samples(tubes.reinstate, samples, reason, batch, dry_run, previewed)
-
-    def reject(
-        self,
-        samples: OneOrMoreIds,
-        reason: str,
-        *,
-        batch: BatchNames = None,
-        dry_run: bool = False,
-        previewed: Previewed = None,
-    ) -> list[Outcome]:
-        """Say that specimens are unfit, so that no call on them may stand."""
-        return self._apply_to_samples(tubes.reject, samples, reason, batch, dry_run, previewed)
-
-    def retest(
-        self,
-        samples: OneOrMoreIds,
-        reason: str,
-        *,
-        batch: BatchNames = None,
-        dry_run: bool = False,
-        previewed: Previewed = None,
-    ) -> list[Outcome]:
-        """Give each sample a test of its own in the next stage."""
-        return self._apply_to_samples(tubes.retest, samples, reason, batch, dry_run, previewed)
-
-    def _apply_to_samples(
-        self,
-        rule: Callable[[Block, int, str], Iterable[Event]],
-        samples: OneOrMoreIds,
-        reason: str,
-        batch: BatchNames,
-        dry_run: bool,
-        previewed: Previewed,
-    ) -> list[Outcome]:
-        reason, events = required_text(reason, "reason"), list[Event]()
-        with self._begin(write=True, commit=not dry_run) as transaction:
-            for sample_id in unique_ids(samples):
-                batch_name = batch.get(sample_id) if isinstance(batch, Mapping) else batch
-                events += rule(*find_sample(transaction, sample_id, batch_name), reason)
-            outcomes = _as_previewed(transaction.save(events), previewed)
-        for outcome in outcomes:
-            outcome.notes += [
-                f"{event.sample_id} is no longer lost, but its rejection stands. To undo that too, "
-                "reinstate it again."
-                for event in outcome.events_of(SampleReinstated)
-                if event.still_rejected
-            ]
-        return outcomes
-
-    def release(
-        self,
-        path: Pathlike | None = None,
-        *,
-        batch: str | None = None,
-        include: OneOrMoreIds = (),
-        reason: str | None = None,
-        dry_run: bool = False,
-        previewed: "Review | None" = None,
-    ) -> "Review":
-        """Record the review of every call that is ready, and write those calls to `path`.
-
-        `include` names held calls that go out anyway. If `previewed` is the review of a dry run,
-        exactly its calls are released, or else nothing.
-        """
-        from screener.lab.delivery import (
-            load_release,
-            make_way,
-            record_delivery,
-            release_format,
-            render_release,
-        )
-        from screener.lab.release import release_calls
-
-        if (format := release_format(path, None)) == "hl7":
-            raise ScreenerError(
-                "HL7 messages go into a folder. Release first, and then export the release.",
-                Hint("export", "release", format="hl7", output="FOLDER"),
-            )
-        pending_files = output.pending_files("The release was recorded. Export it again.")
-        with pending_files as files, self._begin(write=True, commit=not dry_run) as transaction:
-            review = release_calls(transaction, batch, unique_ids(include), reason)
-            if previewed is not None and not review.has_same_calls(previewed):
-                raise ScreenerError(_CHANGED_SINCE_PREVIEW)
-            if path and review.number:
-                review.notes += make_way(transaction, review.number, path)
-            if dry_run:
-                review.number = None
-            elif path and review.number:
-                # The file gets its name after the commit, so nothing goes out that is not stored.
-                stored = load_release(transaction, review.number)
-                files.write(Path(path), render_release(transaction, stored, format, None).files[""])
-        if path and review.number:
-            review.notes += record_delivery(self._begin, review.number, format, path)
-        return review
-
-    def export_release(
-        self,
-        number: int | None = None,
-        path: Pathlike | None = None,
-        format: str | None = None,
-        *,
-        config: Pathlike | None = None,
-    ) -> "Exported":
-        """Return a release's files, and write them to `path`, which for "hl7" is a folder.
-
-        The default is the newest release. The same release always gives the same bytes.
-        """
-        from screener.lab.delivery import export_release, release_format
-
-        return export_release(self._begin, number, path, release_format(path, format), config)
-
-    def export_new_releases(
-        self,
-        folder: Pathlike,
-        format: str = "csv",
-        *,
-        config: Pathlike | None = None,
-        dry_run: bool = False,
-    ) -> "NewReleases":
-        """Write every release that has not yet been written in this format into the folder."""
-        from screener.lab.delivery import export_new_releases, release_format
-
-        format = release_format(None, format)
-        return export_new_releases(self._begin, folder, format, config, dry_run)
-
-    def record_delivery(self, number: int, format: str) -> list[str]:
-        """Record that the bytes from `export_release` were handed on. Return any notes on that."""
-        from screener.lab.delivery import load_release, record_delivery, release_format
-
-        with self._begin() as transaction:
-            load_release(transaction, number)
-        return record_delivery(self._begin, number, release_format(None, format), None)
-
-    def newest_releases(self, count: int) -> list["Release"]:
-        """Return the newest releases, the last one first. Their calls are left out."""
-        from screener.store.releases import newest_releases
-
-        with self._begin():
-            return newest_releases(self._db, count)
-
-    def unexported(self) -> list[int]:
-        """Return the numbers of the releases that were never written out, or only in part."""
-        with self._begin():
-            return deliveries.undelivered(self._db)
-
-    def owed(self) -> dict[str, list[str]]:
-        """Return, for each batch, the samples whose call has changed since its release."""
-        with self._begin():
-            return queries.corrections_owed(self._db)
-
-    def summary(
-        self,
-        path: Pathlike | None = None,
-        *,
-        since: "Day" = None,
-        until: "Day" = None,
-        by: str = "month",
-    ) -> "Summary":
-        """Summarise the batches started on those local days, by month, week, batch or stratum."""
-        from screener.lab.reports import summarise
-        from screener.writers.reports.summary import save_summary
-
-        with self._snapshot() as transaction:
-            summary = summarise(transaction, since, until, by)
-        if path:
-            save_summary(summary, path)
-        return summary
-
-    def verify(self, against: Pathlike | None = None) -> "Verification":
-        """Check the whole database, and that it still holds the history in an earlier export."""
-        from screener.readers.exports import read_export
-        from screener.verify.checks import verify
-
-        export = read_export(against) if against else []
-        with self._snapshot() as transaction:
-            return verify(transaction.db, export)
-
-    def backup(self, path: Pathlike) -> None:
-        """Write a consistent copy, even while others work. It never overwrites a file."""
-        from screener.store.copies import backup
-
-        backup(self._db, self.path, Path(path))
-        # A database that is read-only can be backed up too.
-        with suppress(ScreenerError), self._begin(write=True):
-            queries.add_backup(self._db, utc_now(), str(Path(path).resolve()))
-
-    def last_backup(self) -> str | None:
-        """Return the time of the newest backup in UTC, or None if none has been recorded."""
-        with self._begin():
-            return queries.last_backup(self._db)
-
-    @staticmethod
-    def restore(
-        backup: Pathlike,
-        path: Pathlike = "screener.db",
-        *,
-        operator: str | None = None,
-        dry_run: bool = False,
-    ) -> "Restoration":
-        """Put a backup in the database's place. No ID is given out, or call released, twice."""
-        from screener.lab.restore import restore
-
-        return restore(Path(backup), Path(path), operator_name(operator), dry_run)
-
-
-def _as_previewed(outcomes: list[Outcome], previewed: Previewed) -> list[Outcome]:
-    """Return the outcomes, or raise an error if they differ from those of their dry run."""
-    if previewed is not None and _changes(outcomes) != _changes(previewed):
-        raise ScreenerError(_CHANGED_SINCE_PREVIEW)
-    return outcomes
-
-
-def _changes(outcomes: Sequence[Outcome]) -> list[object]:
-    """Return the parts of the outcomes that must be the same as in their preview."""
-    return [(outcome.events, outcome.calls, outcome.owed) for outcome in outcomes]
 
 
 def _open_stage(transaction: Transaction, plate: str | None, wanted: StageOutputs) -> Stage:

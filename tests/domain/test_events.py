@@ -96,7 +96,7 @@ def test_an_event_has_a_phrase_and_its_description_names_the_subject(event_class
 
 
 def test_the_manual_lists_every_kind_of_event():
-    manual = (ROOT / "docs" / "audit.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs" / "reference" / "audit.md").read_text(encoding="utf-8")
     section = manual.split("\n## Events\n")[1].split("\n## ")[0]
     rows = "\n".join(line for line in section.splitlines() if line.startswith("| A"))
     assert [kind for kind in events.EVENT_CLASSES if f"`{kind}`" not in rows] == []

@@ -142,7 +142,7 @@ def test_a_new_database_in_the_place_of_the_lost_one_knows_nothing_of_its_releas
     lab.close()
     Path("screener.db").unlink()
     with Lab(create=True) as other:
-        finish(other, start_four(other, "other"), set())
+        finish(other, other.start(make_plan([Sample("NEW", 0.1)], Settings())))
         other.release()
         Lab.restore("before_results.db")
         finish(other, other.batch("four"), {"S2"})
