@@ -4,6 +4,9 @@ import io
 import re
 from pathlib import Path
 
+import pytest
+
+from screener import ScreenerError, load_config, make_plan
 from support import answer, calls, samples_with, start
 
 PLATE_WORDS = re.compile(r"\bPL\d|\b[Ww]ells?\b|\b[Pp]lates?\b|\b[A-H]1\b|[Ss]tage \d")
@@ -62,3 +65,47 @@ def test_a_tube_in_the_wrong_cartridge_is_not_cleared_by_one_that_ran_beside_it(
     lab.record({single.id: "pos"}, with_=["S5"])
     lab.withdraw(["S5"], "used up")
     assert calls(batch)["S5"] == "withdrawn" and lab.verify().ok
+
+
+RESISTANT = "MTB DETECTED MEDIUM; Rif Resistance DETECTED"
+
+
+def export(name, results):
+    blocks = [
+        f"RESULT TABLE\nSample ID,{test}\nTest Result,{words}\nStatus,Done"
+        for test, words in results.items()
+    ]
+    Path(name).write_text("\n\n".join(["GeneXpert Dx System", *blocks]) + "\n")
+    return [name]
+
+
+@pytest.fixture
+def singles(lab):
+    """The IDs of the tests of S1 and S2, in a tuberculosis lab."""
+    settings = load_config("tb-xpert").updated({"cartridges": True})
+    return [
+        test.id
+        for test in lab.start(make_plan(samples_with([0.6] * 2), settings)).next_stage().tests
+    ]
+
+
+def test_an_export_adds_the_analysers_words_to_a_positive_that_was_typed(lab, singles):
+    lab.record({singles[0]: "pos", singles[1]: "neg"})
+    lab.release()
+    files = export("day.csv", {singles[0]: RESISTANT, singles[1]: "MTB NOT DETECTED"})
+    lab.record(files=files)
+    assert calls(lab.batch(), "instrument_result") == {"S1": RESISTANT, "S2": None}
+    assert lab.owed() == {"batch-1": ["S1"]} and lab.verify().ok
+    assert lab.record(files=files)[0].unchanged == singles
+
+
+def test_an_export_that_disagrees_with_typed_words_needs_a_correction(lab, singles):
+    lab.record({singles[0]: "medium, rif-"})
+    with pytest.raises(ScreenerError, match="Rif Resistance DETECTED, correct it"):
+        lab.record(files=export("day.csv", {singles[0]: RESISTANT}))
+
+
+def test_correcting_one_cartridge_from_its_export_leaves_the_others_alone(lab, singles):
+    lab.record(files=export("day.csv", dict.fromkeys(singles, "MTB NOT DETECTED")))
+    lab.correct({}, "run again", files=export("one.csv", {singles[0]: RESISTANT}))
+    assert calls(lab.batch()) == {"S1": "positive", "S2": "negative"}
