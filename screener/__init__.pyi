@@ -17,6 +17,7 @@ from .design.recommendation import recommend as recommend
 from .design.simulate import Simulation as Simulation
 from .design.simulate import simulate as simulate
 from .domain.call import Call as Call
+from .domain.release import Release as Release
 from .domain.scan import Scan as Scan
 from .errors import ScreenerError as ScreenerError
 from .files.modelfile import load_model as load_model
@@ -31,6 +32,7 @@ from .lab.receive import Intake as Intake
 from .lab.receive import Receipt as Receipt
 from .lab.receive import plan_intake as plan_intake
 from .lab.restore import Restoration as Restoration
+from .lab.samples import KnownIds as KnownIds
 from .lab.setup import Setup as Setup
 from .lab.setup import set_up as set_up
 from .plan import Plan as Plan
@@ -54,6 +56,7 @@ from .risk.model import RiskModel as RiskModel
 from .settings import Settings as Settings
 from .verify.checks import Verification as Verification
 from .views.explanation import Explanation as Explanation
+from .views.found import Found as Found
 from .views.outcome import Outcome as Outcome
 from .views.review import Review as Review
 from .views.stage import BenchTest as BenchTest
