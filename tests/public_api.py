@@ -23,7 +23,7 @@ def public_api():
             yield from arguments(name, value)
         elif inspect.isclass(value):
             fields = dataclasses.fields(value) if dataclasses.is_dataclass(value) else ()
-            members = {*vars(value), *(field.name for field in fields)}
+            members = {*dir(value), *(field.name for field in fields)}
             for member in sorted(member for member in members if not member.startswith("_")):
                 yield f"{name}.{member}"
                 if inspect.isfunction(method := getattr(value, member, None)):
