@@ -51,9 +51,15 @@ def shows_resistance(words: str) -> bool:
     return any(_RESISTANCE.search(_in_english(phrase)) for phrase in re.split(r"[;|,\n]", words))
 
 
-def mean_the_same(one: str, other: str) -> bool:
-    """Return whether two texts give the same result, whatever their language and spelling."""
-    return (parse_analyser_words(one) or one) == (parse_analyser_words(other) or other)
+def says_all_of(words: str, other: str) -> bool:
+    """Return whether `words` state everything that `other` does, in any language or spelling."""
+    if not other or words == other:
+        return True
+    one, two = (_POSITIVE.fullmatch(f"{_in_english(text)} ") for text in (words, other))
+    if not (one and two):
+        return (parse_analyser_words(words) or words) == (parse_analyser_words(other) or other)
+    grade, other_grade = (match["before"] or match["after"] for match in (one, two))
+    return other_grade in (None, grade) and two["rif"] in (None, one["rif"])
 
 
 def parse_analyser_words(text: str) -> tuple[Result, str] | None:

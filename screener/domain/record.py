@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from screener.analyser_words import mean_the_same
+from screener.analyser_words import says_all_of
 from screener.domain import events
 from screener.domain.events import Event
 from screener.domain.membership import doubt_unavailable_tubes, needs_other_cutoff
@@ -108,7 +108,7 @@ class ResultRecorder:
                     test.measurement.instrument_result,
                     entry.measurement.instrument_result,
                 )
-                if entry.from_instrument and not known:
+                if entry.from_instrument and says_all_of(given, known):
                     new.append(replace(entry, reason="the export adds the analyser's words"))
                     continue
                 text = (
@@ -221,10 +221,10 @@ def _changes_instrument_result(entry: ResultEntry) -> bool:
 
     An export may repeat tests that are recorded already. Only a positive's words say anything new.
     """
-    words = entry.measurement.instrument_result
-    if entry.from_instrument and overall(entry.panel or {}) is not Result.POSITIVE:
-        return False
-    return bool(words) and not mean_the_same(words, entry.test.measurement.instrument_result)
+    words, known = entry.measurement.instrument_result, entry.test.measurement.instrument_result
+    if entry.from_instrument:
+        return overall(entry.panel or {}) is Result.POSITIVE and not says_all_of(known, words)
+    return bool(words) and not (says_all_of(known, words) and says_all_of(words, known))
 
 
 def _keeps_borderline_result(entry: ResultEntry) -> bool:
@@ -257,13 +257,17 @@ def _one_entry_per_test(entries: Sequence[ResultEntry]) -> list[ResultEntry]:
     kept: dict[str, ResultEntry] = {}
     for entry in entries:
         other = kept.setdefault(entry.test.id, entry)
-        words = other.measurement.instrument_result, entry.measurement.instrument_result
-        if other.panel != entry.panel or (all(words) and not mean_the_same(*words)):
+        words, fuller = other.measurement.instrument_result, entry.measurement.instrument_result
+        if says_all_of(words, fuller):
+            words, fuller = fuller, words
+        if other.panel != entry.panel or not says_all_of(fuller, words):
             raise ScreenerError(
                 f"{entry.test.id} is given two different results. Keep the right one."
             )
-        if entry.from_instrument and not other.from_instrument:
-            kept[entry.test.id] = entry
+        best = entry if entry.from_instrument and not other.from_instrument else other
+        kept[entry.test.id] = replace(
+            best, measurement=best.measurement._replace(instrument_result=fuller)
+        )
     return list(kept.values())
 
 

@@ -25,7 +25,7 @@ class Hold(StrEnum):
     ENTERED_BY_REVIEWER = "the reviewer entered a result behind it"
     EARLIER_REPORT = "a call of it may already have been reported"
     RELEASES_UNKNOWN = "it may have been released before the database was restored"
-    OUTDATED = "it had been changed before the database was restored"
+    OUTDATED = "it was changed after the backup that was restored: enter that change again"
     NAMED_BY_CHECK = "a check names it"
 
 
@@ -109,6 +109,11 @@ def correction_owed(block: Block, sample: int) -> bool:
     return previous is not None and (call.made or call.amended) and reports_differ(call, previous)
 
 
+def is_outdated(call: Call, later: Call) -> bool:
+    """Return whether a restored call lacks a change, after which the old database said `later`."""
+    return call.made and (reports_differ(call, later) if later.made else not call.amended)
+
+
 class ReviewFacts(NamedTuple):
     """What a review needs to know that the block itself does not hold."""
 
@@ -117,8 +122,7 @@ class ReviewFacts(NamedTuple):
     named_by_checks: Collection[str] = ()  # Sample IDs.
     # The call of a tube that went into a well of this block by mistake: see `finished_call`.
     call_of_stray: Callable[[SampleRef], Call] = lambda ref: PENDING
-    # By sample ID, the calls of a restored backup that are known to have changed after it.
-    outdated: Mapping[str, Call] = {}
+    outdated: Collection[str] = ()  # Sample IDs: see `is_outdated`.
 
 
 NO_FACTS = ReviewFacts()
@@ -142,16 +146,14 @@ def unreleased_calls(
             continue
         if settings.second_reviewer and facts.entered_by_reviewer(sample):
             yield sample, Hold.ENTERED_BY_REVIEWER
+        elif block.samples[sample].id in facts.outdated:
+            yield sample, Hold.OUTDATED
         elif not call.made:
             yield sample, Hold.TAKEN_BACK
         elif sample in block.earlier_reports and (owed or sample not in block.released):
             yield sample, Hold.EARLIER_REPORT
         elif block.releases_unknown and sample not in block.released:
             yield sample, Hold.RELEASES_UNKNOWN
-        elif (old := facts.outdated.get(block.samples[sample].id)) and not reports_differ(
-            call, old
-        ):
-            yield sample, Hold.OUTDATED
         elif sample in block.rejected:  # No further result can change that call.
             yield sample, None
         elif sample in in_progress or not all(each.made for each in call.each.values()):

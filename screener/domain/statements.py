@@ -197,13 +197,13 @@ def _follow_up_stray(
     """
     reason = f"it went into {host.id} by mistake"
     issued = [test for test in block.tests.values() if sample in test.tubes]
-    meant_for = [test for test in issued if test.plate == host.plate]
+    stages = {test.stage for test in issued if test.plate == host.plate}
+    # Cartridges of several stages run side by side, so it may have been meant for any of them.
+    meant_for = [test for test in issued if test.stage in stages or host.in_cartridge]
     if issued and not meant_for:
-        # A tube that was held back from the host's stage was meant for no test. Cartridges of
-        # several stages run side by side, so there its stage shows nothing.
+        # A tube that was held back from the host's stage was meant for no test.
         last_stage = issued[-1].stage
         was_held = block.batch_id == host_block.batch_id and last_stage < host.stage
-        was_held = was_held and not host.in_cartridge
         meant_for = [
             test
             for test in issued

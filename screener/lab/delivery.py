@@ -7,11 +7,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from screener.domain.release import Release
+from screener.domain.release import Release, reports_differ
 from screener.errors import Hint, ScreenerError
 from screener.files import output
 from screener.files.folder import write_folder
 from screener.files.source import Pathlike
+from screener.lab.outdated import outdated_calls
 from screener.lab.transaction import BeginTransaction, Transaction
 from screener.settings import Settings
 from screener.store import deliveries, releases
@@ -49,9 +50,11 @@ def export_release(
 ) -> Exported:
     """Return a release's files. With a `path`, write them there and record the delivery."""
     with begin() as transaction:
-        exported = render_release(transaction, load_release(transaction, number), format, config)
+        exported = render_release(
+            transaction, release := load_release(transaction, number), format, config
+        )
         number = exported.number
-        changed = [name for name, _ in releases.changed_since(transaction.db, number)]
+        changed = [name for name, _ in _changed_since(transaction, release)]
     if changed:
         exported.notes.insert(
             0,
@@ -71,6 +74,19 @@ def export_release(
         write_folder(path, exported.files)
     exported.notes.extend(record_delivery(begin, number, format, path))
     return exported
+
+
+def _changed_since(transaction: Transaction, release: Release) -> dict[tuple[str, str], int]:
+    """Return `releases.changed_since`, but judge a call that a restore set back as it was before."""
+    changed = releases.changed_since(transaction.db, release.number)
+    outdated = outdated_calls(transaction.db)
+    for item in release.items if outdated else ():
+        if later := outdated.get(key := (item.sample_id, item.batch)):
+            if reports_differ(item.call, later):
+                changed.setdefault(key, release.number)
+            else:
+                changed.pop(key, None)
+    return changed
 
 
 def make_way(transaction: Transaction, number: int, path: Pathlike) -> list[str]:
@@ -137,10 +153,8 @@ def _without_outdated_calls(
     transaction: Transaction, number: int, being_written: Collection[int]
 ) -> tuple[Release, list[str]]:
     """Leave out of a release each call that would arrive after its correction, or without it."""
-    release, changed = (
-        load_release(transaction, number),
-        releases.changed_since(transaction.db, number),
-    )
+    release = load_release(transaction, number)
+    changed = _changed_since(transaction, release)
     outdated = [key for key, last in changed.items() if last not in being_written]
     items = [item for item in release.items if (item.sample_id, item.batch) not in outdated]
     notes = []
@@ -197,9 +211,7 @@ def render_release(
     if format == "html":
         from screener.writers.slips import register_and_slips
 
-        page = register_and_slips(
-            release, settings, releases.changed_since(transaction.db, release.number)
-        )
+        page = register_and_slips(release, settings, _changed_since(transaction, release))
         return Exported(release.number, {"": page}, [])
     from screener.writers.hl7 import hl7_messages, notes_for_sender
 

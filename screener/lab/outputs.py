@@ -12,6 +12,7 @@ from screener.files import output
 from screener.files.source import Pathlike
 from screener.lab.arguments import OneOrMoreIds, operator_name, unique_ids
 from screener.lab.connection import CHANGED_SINCE_PREVIEW, LabConnection
+from screener.lab.outdated import outdated_calls
 from screener.store import deliveries, queries
 from screener.store.events import utc_now
 
@@ -127,6 +128,14 @@ class LabOutputs(LabConnection):
         """Return, for each batch, the samples whose call has changed since its release."""
         with self._begin():
             return queries.corrections_owed(self._db)
+
+    def to_enter_again(self) -> dict[str, list[str]]:
+        """Return, for each batch, the samples whose call was changed after a restored backup."""
+        found: dict[str, list[str]] = {}
+        with self._begin():
+            for sample_id, batch in outdated_calls(self._db):
+                found.setdefault(batch, []).append(sample_id)
+        return found
 
     def summary(
         self,

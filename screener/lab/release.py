@@ -214,7 +214,6 @@ def _store_release(transaction: Transaction, ready: Candidates, reason: str | No
         for ref, item in ready.items()
     ]
     releases.add_release(db, release, list(ready))
-    answered = (item for item in release.items if item.call.made and not item.call.unanswered)
-    carried.mark_matched_by_id(db, (item.sample_id for item in answered))
+    carried.settle_by_release(db, release)
     append_events(db, release.at, operator, events)
     return number

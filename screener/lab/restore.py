@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from screener.domain.events import DatabaseRestored
-from screener.domain.release import reports_differ
 from screener.errors import ScreenerError
 from screener.lab import earlier_reports
+from screener.lab.outdated import outdated_calls, remember_later_calls
 from screener.lab.transaction import Transaction
 from screener.store import carried, copies, database, deliveries, queries, releases
-from screener.store.batches import BatchRow, BatchStore
+from screener.store.batches import BatchRow
 from screener.store.database import Database
 from screener.store.events import append_events, first_hash, utc_now
 from screener.text import listed
@@ -99,7 +99,9 @@ def _bring_up_to_date(
         with suppress(sqlite3.DatabaseError):
             lacking = carried.carry_releases(old.copy, db)
             carried.carry_records(old.copy, db)
-    if not old.is_complete:
+    if old.copy and old.is_complete:
+        remember_later_calls(old.copy, db)
+    else:
         carried.add_restore_without_history(db)
     notes = [_carried_note(lacking)] if lacking else []
     # The old database may itself have come from such a restore, which this backup is older than.
@@ -116,14 +118,10 @@ def _bring_up_to_date(
     carried.mark_matched_by_batch(db)
     for row in sorted({*in_work, *carried.batches_with_carried_calls(db)}):
         earlier_reports.remember_carried_calls(transaction, row.id)
-    if (
-        old.copy
-        and old.is_complete
-        and (outdated := _mark_outdated(transaction, old.copy, in_work))
-    ):
+    if outdated := [sample_id for sample_id, _ in outdated_calls(db)]:
         notes.append(
-            f"After the backup, the call had been changed for {listed(outdated, 50)}. It is held "
-            "until you have entered that change again."
+            f"After the backup, the call had been changed for {listed(outdated, 50)}. Enter that "
+            "change again. Until then, the call is held."
         )
     return notes
 
@@ -172,18 +170,3 @@ def _record_restore(
             )
         )
     append_events(transaction.db, utc_now(), transaction.operator, events)
-
-
-def _mark_outdated(transaction: Transaction, old: Database, batches: list[BatchRow]) -> list[str]:
-    """Mark the backup's unreleased calls that the old database had changed. Return their IDs."""
-    outdated = []
-    for row in batches:
-        if (same := queries.batch_named(old, row.name)) and same.plan_sha256 == row.plan_sha256:
-            later = BatchStore.open(old, same.id).sample_results()
-            for sample_id, (call, release, *_) in (
-                transaction.batch(row.id).sample_results().items()
-            ):
-                if call.made and not release and reports_differ(call, later[sample_id].call):
-                    carried.add_outdated_call(transaction.db, row.name, sample_id, call)
-                    outdated.append(sample_id)
-    return outdated

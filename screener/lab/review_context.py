@@ -9,8 +9,8 @@ from screener.domain.checks import Check
 from screener.domain.release import ReleaseItem, ReviewFacts, finished_call
 from screener.domain.second_review import tests_behind, unreviewed_authors
 from screener.domain.test import SampleRef
+from screener.lab.outdated import outdated_calls
 from screener.lab.transaction import Transaction
-from screener.store.carried import outdated_calls
 from screener.store.checks import load_checks
 from screener.store.events import read_events
 
@@ -24,9 +24,7 @@ class ReviewContext:
         self._named_by_checks = cache(
             lambda batch_id: {name for check in self._checks(batch_id) for name in check.samples}
         )
-        self._outdated = cache(
-            lambda batch_id: outdated_calls(db, transaction.batch_name(batch_id))
-        )
+        self._outdated = outdated_calls(db)
         self._events_of_test = cache(lambda test_id: list(read_events(db, test_id=test_id)))
 
     def facts(self, block: Block, *, for_operator: bool = True) -> ReviewFacts:
@@ -37,11 +35,13 @@ class ReviewContext:
             ref = SampleRef(block.batch_id, block.number, sample)
             return for_operator and reviewer in self.unreviewed_authors(ref)
 
+        own_batch = self._transaction.batch_name(block.batch_id)
+        outdated = {sample_id for sample_id, batch in self._outdated if batch == own_batch}
         return ReviewFacts(
             entered_by_reviewer,
             self._named_by_checks(block.batch_id),
             self._call,
-            self._outdated(block.batch_id),
+            outdated,
         )
 
     def _call(self, ref: SampleRef) -> Call:

@@ -6,11 +6,12 @@ Its calls are then called "carried".
 
 import json
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
 from screener.domain.call import Call
+from screener.domain.release import Release
 from screener.domain.test import SampleRef
 from screener.store import deliveries, queries, releases
 from screener.store.batches import BatchRow
@@ -53,14 +54,14 @@ def _carry_release(old: Database, new: Database, number: int, is_taken: bool) ->
         for item in release.items
     ]
     releases.add_release_row(new, release)
-    new.conn.executemany("INSERT INTO carried_calls VALUES (?, ?, ?, ?, ?, ?, 0)", rows)
+    new.conn.executemany("INSERT INTO carried_calls VALUES (?, ?, ?, ?, ?, ?, 0, NULL)", rows)
     return release.number
 
 
 def carry_records(old: Database, new: Database) -> None:
     """Copy the records that lie outside the audit trail. The old database's are the later ones."""
     new.execute("DELETE FROM backups")
-    for table in ("export_formats", "backups", "restores_without_history", "outdated_calls"):
+    for table in ("export_formats", "backups", "restores_without_history", "later_calls"):
         for row in old.execute(f"SELECT * FROM {table}").fetchall():
             new.execute(f"INSERT OR REPLACE INTO {table} VALUES ({', '.join('?' * len(row))})", row)
 
@@ -76,16 +77,17 @@ def add_restore_without_history(db: Database) -> None:
     db.execute("INSERT OR IGNORE INTO restores_without_history VALUES (?)", [last])
 
 
-def add_outdated_call(db: Database, batch: str, sample_id: str, call: Call) -> None:
-    """Record that the old database had changed this call after the backup."""
+def add_later_call(db: Database, batch: str, sample_id: str, call: Call) -> None:
+    """Record what the old database last said of a call that had been changed."""
     values = batch, sample_id, json.dumps(call.fields())
-    db.execute("INSERT OR REPLACE INTO outdated_calls VALUES (?, ?, ?)", values)
+    db.execute("INSERT OR REPLACE INTO later_calls VALUES (?, ?, ?)", values)
 
 
-def outdated_calls(db: Database, batch: str) -> dict[str, Call]:
-    """Return a batch's calls that are known to be out of date, by sample ID."""
-    rows = db.execute("SELECT sample_id, call FROM outdated_calls WHERE batch = ?", [batch])
-    return {sample_id: Call.from_fields(json.loads(call)) for sample_id, call in rows}
+def later_calls(db: Database) -> dict[tuple[str, str], Call]:
+    """Return what `add_later_call` has recorded for this database's batches, by ID and batch."""
+    sql = "SELECT sample_id, batch, call FROM later_calls CROSS JOIN batches ON name = batch"
+    rows = [] if queries.is_empty(db) else db.execute(sql)
+    return {(name, batch): Call.from_fields(json.loads(call)) for name, batch, call in rows}
 
 
 def has_carried_calls(db: Database) -> bool:
@@ -124,11 +126,17 @@ def mark_matched_by_batch(db: Database) -> None:
     )
 
 
-def mark_matched_by_id(db: Database, sample_ids: Iterable[str]) -> None:
-    """Stop matching these IDs, for which a new answer has gone out. A lab may use them again."""
-    sql = "UPDATE carried_calls SET matched = 1 WHERE NOT matched AND sample_id = ?"
+def settle_by_release(db: Database, release: Release) -> None:
+    """Stop watching the samples for which a new answer has gone out. Their IDs may be used again."""
+    sql = """UPDATE carried_calls SET matched = 1, corrected_in = ?
+        WHERE NOT matched AND sample_id = ?"""
     if has_carried_calls(db):
-        db.conn.executemany(sql, [(sample_id,) for sample_id in sample_ids])
+        answered = (item for item in release.items if item.call.made and not item.call.unanswered)
+        values = [(item.previous and release.number, item.sample_id) for item in answered]
+        db.conn.executemany(sql, values)
+    if later := later_calls(db):
+        keys = later.keys() & {(item.sample_id, item.batch) for item in release.items}
+        db.conn.executemany("DELETE FROM later_calls WHERE sample_id = ? AND batch = ?", keys)
 
 
 def _last_calls(

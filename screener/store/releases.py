@@ -171,7 +171,9 @@ def changed_since(db: Database, number: int) -> dict[tuple[str, str], int]:
         WHERE k.release = ?1 AND (c.release != k.release OR c.owed)
         UNION SELECT sample_id, batch, later.release FROM carried_calls k
         CROSS JOIN carried_calls later USING (batch, plan_sha256, sample_id)
-        WHERE k.release = ?1 AND later.release > ?1 ORDER BY 1, 3"""
+        WHERE k.release = ?1 AND later.release > ?1
+        UNION SELECT sample_id, batch, corrected_in FROM carried_calls
+        WHERE release = ?1 AND corrected_in ORDER BY 1, 3"""
     return {(sample_id, batch): last for sample_id, batch, last in db.execute(sql, [number])}
 
 

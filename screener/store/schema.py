@@ -318,13 +318,14 @@ _TABLES_3 = [
     sample_id TEXT NOT NULL,
     item TEXT NOT NULL,
     matched INTEGER NOT NULL DEFAULT 0,
+    corrected_in INTEGER,
     UNIQUE (release, batch, sample_id)
 )""",
     "CREATE INDEX carried_calls_by_id ON carried_calls (sample_id)",
     # Each restore that could not read the old database, so that its last releases are unknown.
     "CREATE TABLE restores_without_history (last_release INTEGER PRIMARY KEY)",
-    # Calls of a restored backup that the database which it replaced had changed since.
-    """CREATE TABLE outdated_calls (
+    # What the database that a restore replaced last said of each call that had been changed.
+    """CREATE TABLE later_calls (
     batch TEXT NOT NULL,
     sample_id TEXT NOT NULL,
     call TEXT NOT NULL,

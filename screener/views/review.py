@@ -21,8 +21,12 @@ class Review:
     reviewed: list[ReleaseItem] = field(default_factory=list)
 
     def has_same_calls(self, other: "Review") -> bool:
-        """Return whether both reviews let out the same calls, and review the same entries."""
-        return (self.released, self.reviewed) == (other.released, other.reviewed)
+        """Return whether both reviews have the same calls, entries and checks."""
+        return (self.released, self.reviewed, self.checks) == (
+            other.released,
+            other.reviewed,
+            other.checks,
+        )
 
     def as_dict(self) -> dict[str, Any]:
         """Return the review as `screener release` prints it in JSON."""

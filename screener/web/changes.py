@@ -74,6 +74,8 @@ class Change:
             undo = self.kind == "unvoid"
             return lab.void(subject, reason, undo=undo, dry_run=dry_run, previewed=previewed)
         if self.kind == "lost":
+            if "pooled" in self.form and self.form.get("asked") != _ids(_open_tests(lab, self)):
+                raise ScreenerError("Its tests have changed since you looked. Answer again.")
             pooled = {"yes": True, "no": False}.get(self.form.get("pooled", ""))
             return lab.withdraw(
                 [subject],
@@ -93,6 +95,15 @@ def _test(lab: Lab, test_id: str) -> FoundTest:
     return test
 
 
+def _open_tests(lab: Lab, change: Change) -> list[FoundTest]:
+    samples = [found for found in lab.find(change.subject).samples if found.batch == change.batch]
+    return [test for found in samples for test in found.tests if test.is_open]
+
+
+def _ids(tests: Sequence[FoundTest]) -> str:
+    return " ".join(test.id for test in tests)
+
+
 def _from_request(kind: str, form: Mapping[str, str]) -> Change:
     if kind not in _CHANGES:
         abort(404)
@@ -101,15 +112,15 @@ def _from_request(kind: str, form: Mapping[str, str]) -> Change:
 
 def _form_page(change: Change, problem: str | None = None) -> str:
     test = _test(current_lab(), change.subject) if change.kind == "correct" else None
-    samples = current_lab().find(change.subject).samples if change.kind == "lost" else []
-    tests = [test for found in samples if found.batch == change.batch for test in found.tests]
+    open_tests = _open_tests(current_lab(), change) if change.kind == "lost" else []
     return render_template(
         "change.html",
         change=change,
         texts=_CHANGES[change.kind],
         test=test,
         words=choices_of_words(test.settings) if test else (),
-        open_tests=[test for test in tests if test.is_open],
+        open_tests=open_tests,
+        asked=_ids(open_tests),
         max_reason=MAX_REASON_LENGTH,
         problem=problem,
     )

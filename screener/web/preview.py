@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from screener.domain.call import CallStatus
-from screener.domain.events import ResultCorrected, ResultRecorded, RunDescribed
+from screener.domain.events import MembersChanged, ResultCorrected, ResultRecorded, RunDescribed
 from screener.panel import Result, all_results_are
+from screener.text import listed
 from screener.views.messages import describe_call, describe_measurement
 from screener.views.outcome import Outcome
 from screener.views.stage import Stage
@@ -37,6 +38,7 @@ class Preview:
     notes: list[str] = field(default_factory=list)
     calls: dict[tuple[bool, str], list[str]] = field(default_factory=dict)  # Plain ones come last.
     run: str = ""
+    corrects: bool = False  # It changes a result that is stored.
 
 
 def build_preview(outcomes: Sequence[Outcome], stage: Stage | None = None) -> Preview:
@@ -53,7 +55,12 @@ def build_preview(outcomes: Sequence[Outcome], stage: Stage | None = None) -> Pr
         for corrected in outcome.events_of(ResultCorrected):
             now = corrected.measurement.instrument_result or corrected.shown
             before = corrected.old_value or "without a result"
+            preview.corrects = True
             preview.notes.insert(0, f"{corrected.test_id} was {before}, and is now {now}.")
+        for change in outcome.events_of(MembersChanged):
+            unsure = f", and perhaps {listed(change.unsure)}" if change.unsure else ""
+            holds = listed(change.members, 20) or "no tube for certain"
+            preview.notes.append(f"{change.test_id} now holds {holds}{unsure}.")
         for run in outcome.events_of(RunDescribed):
             preview.run = run.describe()
         lists = {

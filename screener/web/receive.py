@@ -144,7 +144,7 @@ def start(key: str) -> ResponseReturnValue:
         if (seen := arrival.receipt) and seen.dry_run:
             try:
                 ids = [sample.id for sample in seen.intake.plan.samples]
-                if current_lab().known_ids(ids).in_work != seen.known.in_work:
+                if current_lab().known_ids(ids) != seen.known:
                     raise ScreenerError(
                         "Since you looked, another batch with some of these samples has been "
                         "started or finished. Nothing was stored: go back, and look again."

@@ -14,7 +14,7 @@ from screener.lab.lab import Lab
 from screener.lab.setup import default_config
 from screener.views.review import Review
 from screener.web.changes import MAX_REASON_LENGTH
-from screener.web.state import current_lab, keep_preview, kept_preview, server_state
+from screener.web.state import current_lab, digest, keep_preview, kept_preview, server_state
 
 blueprint = Blueprint("release", __name__)
 _RELEASES_LISTED = 10
@@ -118,16 +118,19 @@ def show(number: int) -> str:
         stamp=stamp,
         number=number,
         notes=notes,
+        seen=digest(notes),
         hl7_notes=None if hl7 is None else [note for note in hl7.notes if note not in notes],
         is_delivered=number not in lab.unexported(),
     )
 
 
 @blueprint.post("/releases/<int:number>")
-def save(number: int) -> Response:
+def save(number: int) -> ResponseReturnValue:
     """Return a release to print or to save. Saving it is recorded as a delivery."""
     if (format := request.form.get("format", "")) not in _MEDIA_TYPES:
         abort(400, "A release cannot be saved in that format.")
+    if request.form.get("seen", digest([])) != digest(current_lab().export_release(number).notes):
+        return redirect(url_for("release.show", number=number), 303)  # It has a new warning.
     config = default_config() if format == "hl7" else None
     files = current_lab().export_release(number, format=format, config=config).files
     response = Response(files.get("") or _zipped(files), mimetype=_MEDIA_TYPES[format])

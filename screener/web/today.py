@@ -32,6 +32,7 @@ def show() -> str:
         batches=shown,
         attention_by_batch={status.batch: _samples_needing_attention(status) for status in shown},
         owed=lab.owed(),
+        to_enter_again=lab.to_enter_again(),
         unexported=lab.unexported(),
         backup=describe_backup(days),
         needs_backup=not is_new and (days is None or days >= _OLD_BACKUP_DAYS),

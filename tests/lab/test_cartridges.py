@@ -109,3 +109,26 @@ def test_correcting_one_cartridge_from_its_export_leaves_the_others_alone(lab, s
     lab.record(files=export("day.csv", dict.fromkeys(singles, "MTB NOT DETECTED")))
     lab.correct({}, "run again", files=export("one.csv", {singles[0]: RESISTANT}))
     assert calls(lab.batch()) == {"S1": "positive", "S2": "negative"}
+
+
+def test_an_export_may_add_detail_to_typed_words(lab, singles):
+    lab.record({singles[0]: "trace"})
+    lab.record(
+        files=export("day.csv", {singles[0]: "MTB Trace DETECTED; RIF Resistance INDETERMINATE"})
+    )
+    assert "INDETERMINATE" in calls(lab.batch(), "instrument_result")["S1"]
+
+
+def test_of_two_entries_for_a_test_the_fuller_words_are_kept(lab, singles):
+    lab.record([(singles[0], "pos"), (singles[0], "medium, rif+"), (singles[0], "medium")])
+    assert calls(lab.batch(), "instrument_result")["S1"] == RESISTANT
+
+
+def test_a_tube_in_the_wrong_cartridge_gets_a_new_test_even_if_one_is_open(lab):
+    batch = start_eight(lab)
+    first, second = batch.next_stage().tests
+    lab.record({second.id: "pos"})
+    single = batch.next_stage().tests[0]
+    lab.record({first.id: "pos"}, with_=[f"{first.id}:S5"])
+    assert single.id not in [test.id for test in batch.stage().tests if test.samples]
+    assert ["S5"] in [[sample.id for sample in test.samples] for test in batch.next_stage().tests]

@@ -295,3 +295,34 @@ def test_a_release_of_a_database_that_stood_in_for_the_lost_one_is_still_deliver
         assert other.unexported() == [1]  # The backup's own may have been delivered, or not.
         other.export_release(1, "asked.csv")
         assert other.unexported() == []
+
+
+def test_a_change_is_still_known_after_the_wrong_backup_was_restored_first(corrected):
+    Lab.restore("early.db")
+    Lab.restore("mistyped.db")
+    assert reviewed(corrected.release()) == ([], {"S1": Hold.OUTDATED})
+
+
+@pytest.mark.parametrize("correction_went_out", [False, True])
+def test_a_released_call_that_a_restore_sets_back_is_to_be_entered_again(lab, correction_went_out):
+    lab.backup("released.db")
+    correction = {lab.find("S2").samples[0].tests[-1].id: "inv"}
+    lab.correct(correction, "mistyped")
+    if correction_went_out:
+        lab.release(include=["S2"], reason="the ward was told")
+    Lab.restore("released.db")
+    assert lab.to_enter_again() == {"four": ["S2"]} and "S2" in lab.export_release(2).notes[0]
+    if correction_went_out:
+        assert reviewed(lab.release()) == ([], {"S2": Hold.OUTDATED})
+        assert lab.export_release(3).notes == []
+    lab.correct(correction, "mistyped")
+    assert lab.to_enter_again() == {} and lab.verify().ok
+
+
+def test_a_carried_call_is_not_delivered_after_its_correction_under_another_name(lab):
+    finish(lab, lab.start(make_plan([Sample("NEW", 0.1)], Settings())))
+    lab.release()
+    Lab.restore("before_start.db")
+    finish(lab, lab.start(make_plan([Sample("NEW", 0.2)], Settings()), "again"), {"NEW"})
+    lab.release("correction.csv", include=["NEW"], reason="the ward was told")
+    assert lab.export_new_releases("out").files[3] == []

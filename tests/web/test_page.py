@@ -276,3 +276,22 @@ def test_a_director_sees_what_pooling_saves_and_misses_before_any_set_up(serve, 
     expect(page.locator(".chosen")).to_contain_text("3 (suggested)")  # 4 would cost two cycles.
     expect(page.locator(".chart tr").nth(4)).to_contain_text("20.0%")
     look(page, "pool-size")
+
+
+def test_no_key_changes_the_analysers_words_unnoticed(lab, serve, visit):
+    settings = load_config("tb-xpert").updated({"cartridges": True})
+    tests = lab.start(make_plan(samples_with([0.6] * 3), settings)).next_stage().tests
+    page = visit(serve(), "/results/PL1")
+    words, resistant = page.locator(".words").first, "MTB DETECTED HIGH; Rif Resistance DETECTED"
+    words.focus()
+    words.select_option(resistant)
+    page.keyboard.press("n")
+    assert chosen(page) == "pn."
+    words.focus()
+    page.keyboard.press("ArrowDown")
+    page.keyboard.press("ArrowUp")
+    page.wait_for_timeout(1100)
+    page.keyboard.type("N102\n", delay=150)
+    page.keyboard.type(f"{tests[2].id}\t")
+    page.keyboard.press("i")
+    assert chosen(page) == "pni" and words.input_value() == resistant

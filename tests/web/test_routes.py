@@ -144,3 +144,25 @@ def test_a_second_click_makes_no_second_backup(paper, serve):
     [copy] = Path("backups").iterdir()
     with Lab(copy) as lab:
         assert lab.verify().ok
+
+
+def test_the_answer_whether_a_lost_tube_was_pooled_is_for_the_test_that_was_named(lab, serve):
+    batch = start(lab, samples_with([0.01] * 3), method="dorfman")
+    [pool] = batch.next_stage().tests
+    form = {"subject": "S1", "batch": batch.name, "reason": "-", "pooled": "yes", "asked": pool.id}
+    server = serve().sign_in()
+    assert server.post("/change/lost", form).status == 303
+    lab.record({pool.id: "pos"})
+    batch.next_stage()
+    assert server.post("/change/lost", form).status == 422
+
+
+def test_a_stale_page_does_not_save_a_release_whose_call_has_changed(lab, serve):
+    finish(lab, start(lab, samples_with([0.01] * 3)))
+    lab.release()
+    server = serve().sign_in()
+    seen = re.search(r'name="seen" value="(\w+)"', server.get("/releases/1").text)[1]
+    lab.reject(["S1"], "unfit")
+    assert (
+        next_address(server.post("/releases/1", {"format": "csv", "seen": seen})) == "/releases/1"
+    )

@@ -33,7 +33,12 @@ def status(
         owed = {name: ids for name, ids in lab.owed().items() if name not in shown}
         if as_json:
             console.print_json(
-                every[0].as_dict() | {"owed_elsewhere": owed, "unexported": lab.unexported()}
+                every[0].as_dict()
+                | {
+                    "owed_elsewhere": owed,
+                    "unexported": lab.unexported(),
+                    "to_enter_again": lab.to_enter_again(),
+                }
             )
             return
         for found in every:
@@ -41,6 +46,11 @@ def status(
             if len(every) > 1:
                 console.print_line()
         _print_owed(owed)
+        for name, ids in lab.to_enter_again().items():
+            console.print_wrapped(
+                f"ENTER AGAIN: in {name}, the call of {listed(ids, 50)} was changed after the "
+                "backup that was restored. Release no correction for it before that."
+            )
         print_unexported(lab)
         recent = (
             lab.batches(unreleased=_BATCHES_CHECKED_FOR_RELEASE)

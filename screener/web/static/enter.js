@@ -12,6 +12,7 @@ const RESULT_KEYS = {
   i: "invalid",
 };
 const SCANNER_GAP_MS = 60; // A person leaves more time than this between two keys.
+const TYPING_GAP_MS = 1000; // A digit so soon after N, P or I makes that the start of an ID.
 
 const form = $("#entry");
 const groups = $$(".choice", form);
@@ -62,9 +63,19 @@ function enterResult(group, word) {
   moveOnFrom(group);
 }
 
+// Returns a function that puts every result back as it is now.
+function remember() {
+  const results = groups.map(chosenIn);
+  const words = $$(".words").map((select) => [select, select.value]);
+  return () => {
+    for (const [at, value] of results.entries()) choose(groups[at], value);
+    for (const [select, value] of words) select.value = value;
+  };
+}
+
 // An ID is being scanned or typed. Its first characters may have been taken for results.
 function beginId() {
-  for (const [at, value] of burst[0]?.before.entries() ?? []) choose(groups[at], value);
+  burst[0]?.undo?.();
   $("#go-to").value = burst.map(({ key }) => key).join("");
   $("#go-to").focus();
   burst = [];
@@ -86,6 +97,7 @@ form.addEventListener("focusin", ({ target }) => {
 });
 form.addEventListener("change", ({ target }) => {
   changed ||= target.id !== "go-to";
+  if (target.matches(".words") && target.value) moveOnFrom($(".choice", target.closest("tr")));
   draw();
   if (target.files?.length) form.requestSubmit();
 });
@@ -100,28 +112,30 @@ form.addEventListener("click", ({ target, detail }) => {
 addEventListener("keydown", (event) => {
   const { target, timeStamp } = event;
   const key = event.key.toLowerCase();
-  if (target.id === "go-to" && key === "enter") {
+  // Some scanners end a barcode with Tab.
+  if (target.id === "go-to" && (key === "enter" || (key === "tab" && target.value))) {
     event.preventDefault();
     if (target.value.trim()) goTo(target.value.trim());
   }
-  const isTyping = target.matches("select, input:not([type=radio], [type=file])");
+  const isTyping = target.matches("select:not(.words), input:not([type=radio], [type=file])");
   if (isTyping || event.ctrlKey || event.metaKey || event.altKey) return;
   const focused = target.closest(".choice");
   const inRow = target.closest("tr") && $(".choice", target.closest("tr"));
   const firstEmpty = pastTheEnd ? null : groups.find((group) => !chosenIn(group));
   const step = { arrowdown: 1, arrowup: -1 }[key] * (groups.length / rows.length);
-  if (key.length === 1 && timeStamp - (burst.at(-1)?.timeStamp ?? 0) > SCANNER_GAP_MS) burst = [];
+  const gap = /\d/.test(key) ? TYPING_GAP_MS : SCANNER_GAP_MS;
+  if (key.length === 1 && timeStamp - (burst.at(-1)?.timeStamp ?? 0) > gap) burst = [];
   if (RESULT_KEYS[key] || key === "r") {
-    burst.push({ key: event.key, timeStamp, before: burst.length ? null : groups.map(chosenIn) });
+    burst.push({ key: event.key, timeStamp, undo: burst.length ? null : remember() });
     if (key !== "r") enterResult(focused ?? inRow ?? firstEmpty, RESULT_KEYS[key]);
     else if ($("#rest")) makeTheRestNegative();
-  } else if (step && (focused || pastTheEnd)) {
+  } else if (step && (inRow || pastTheEnd)) {
     say("");
-    focus(groups[(focused ? groups.indexOf(focused) : groups.length) + step]);
+    focus(groups[(inRow ? groups.indexOf(focused ?? inRow) : groups.length) + step]);
   } else if (focused && (key === "delete" || key === "backspace")) {
     choose(focused, null);
     changed = true;
-  } else {
+  } else if (!(target.matches(".words") && /^(arrow|page|home|end)/.test(key))) {
     if (key.length === 1 && key !== " ") beginId();
     return draw();
   }
