@@ -77,7 +77,7 @@ def export_release(
 
 
 def _changed_since(transaction: Transaction, release: Release) -> dict[tuple[str, str], int]:
-    """Return `releases.changed_since`, but judge a call that a restore set back as it was before."""
+    """Return `releases.changed_since`, as it would be without what a restore has set back."""
     changed = releases.changed_since(transaction.db, release.number)
     outdated = outdated_calls(transaction.db)
     for item in release.items if outdated else ():

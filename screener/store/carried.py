@@ -127,7 +127,7 @@ def mark_matched_by_batch(db: Database) -> None:
 
 
 def settle_by_release(db: Database, release: Release) -> None:
-    """Stop watching the samples for which a new answer has gone out. Their IDs may be used again."""
+    """Stop matching the IDs for which a new answer has gone out. A lab may use them again."""
     sql = """UPDATE carried_calls SET matched = 1, corrected_in = ?
         WHERE NOT matched AND sample_id = ?"""
     if has_carried_calls(db):

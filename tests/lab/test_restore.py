@@ -244,7 +244,8 @@ def test_a_backups_call_is_held_if_its_id_went_out_from_a_batch_that_the_backup_
     finish(corrected, start(corrected, samples_with([0.2]), "again"), {"S1"})
     corrected.release()
     Lab.restore("mistyped.db")
-    assert reviewed(corrected.release()) == ([], {"S1": Hold.EARLIER_REPORT})
+    [held] = corrected.release().held
+    assert (held.call.status, held.previous.status) == ("negative", "positive")
     assert corrected.verify().faults == []
 
 

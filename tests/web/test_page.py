@@ -292,6 +292,7 @@ def test_no_key_changes_the_analysers_words_unnoticed(lab, serve, visit):
     page.keyboard.press("ArrowUp")
     page.wait_for_timeout(1100)
     page.keyboard.type("N102\n", delay=150)
-    page.keyboard.type(f"{tests[2].id}\t")
+    page.keyboard.type(tests[2].id)
+    page.keyboard.press("Tab")
     page.keyboard.press("i")
     assert chosen(page) == "pni" and words.input_value() == resistant
