@@ -1,5 +1,7 @@
 """`screener scan` reads barcodes from a scanner or from a pipe."""
 
+import pytest
+
 from support import calls, events, open_tests, story
 
 
@@ -36,3 +38,29 @@ def test_a_scanned_tube_that_is_then_lost_is_in(lab, trio, cli, keys):
     cli("withdraw", "S2", "--reason", "dropped afterwards")
     lab.record(rest="neg")
     assert set(calls(trio).values()) == {"negative"}
+
+
+@pytest.mark.parametrize(
+    "typed, causes",
+    [
+        ("s1", ["Caps Lock"]),
+        ("]C0S1", ["symbology prefix"]),
+        ("S&", ["French"]),
+        ("]c0s1", ["Caps Lock", "symbology prefix"]),
+        ("$CàS&", ["French", "symbology prefix"]),
+    ],
+)
+def test_a_scanner_that_is_set_up_wrongly_is_named_and_nothing_is_stored(
+    lab, paper, cli, keys, typed, causes
+):
+    keys(typed, terminal=False)
+    [answer] = cli("scan", "--json").json["scans"]
+    assert (answer["kind"], answer["well"]) == ("unknown", None)
+    assert all(text in answer["message"] for text in ["but S1 is", *causes])
+    assert not any(test.scanned for test in lab.stage().tests)
+
+
+def test_a_strange_tube_is_put_aside_and_an_early_undo_says_so(paper, cli, keys):
+    keys("X99", "undo", terminal=False)
+    strange, undo = (answer["message"] for answer in cli("scan", "--json").json["scans"])
+    assert "Put the tube aside" in strange and "nothing to undo" in undo
