@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from screener.assay.judge_rows import MAX_CYCLES, Verdict
 from screener.assay.reading import Reading, ResultInWords, Severity
+from screener.assay.remedies import NotUnderstoodError, describe_remedy
 from screener.errors import ScreenerError
 from screener.panel import Result, short_name
 from screener.settings import Settings
@@ -151,11 +152,14 @@ def check_mostly_understood(verdicts: Sequence[Verdict]) -> None:
     reasons = Counter(verdict.reason for verdict in verdicts if verdict.not_understood)
     if 2 * reasons.total() > len(verdicts):
         [(commonest_reason, _)] = reasons.most_common(1)
-        raise ScreenerError(
+        remedies = Counter(remedy for verdict in verdicts for remedy in verdict.remedies)
+        advice = "".join(f"{describe_remedy(remedy)} " for remedy, _ in remedies.most_common(1))
+        advice = advice or "Describe the file under 'result_format' in the config. "
+        raise NotUnderstoodError(
             f"{reasons.total():,} of {counted(len(verdicts), 'test')} would be invalid, because "
-            f"screener does not know what the file says: {commonest_reason}. Look at "
-            "it with 'screener inspect'. In the config, list a harmless column under "
-            "'pass_flags', or describe the file under 'result_format'."
+            f"screener does not know what the file says: {commonest_reason}. {advice}"
+            "Look at the file with 'screener inspect'.",
+            list(remedies),
         )
 
 

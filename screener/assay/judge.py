@@ -20,6 +20,12 @@ from screener.panel import Result, overall
 
 TargetsByAnalyte = Mapping[str, Sequence[str]]
 
+HIGH_VALUES_ADVICE = (
+    "If a high number is positive, name the column as 'value' instead of 'ct' in the config, and "
+    "give 'positive_at' instead of 'ct_cutoff'."
+)
+_LOWEST_CT_CUTOFF = 15  # No PCR assay calls a target negative that rose as early as this.
+
 
 def judge_test(
     readings: Sequence[Reading],
@@ -65,11 +71,24 @@ def _check_rule_exists(readings: Sequence[Reading], assay: Assay) -> None:
             "This file gives Ct values, and no rule says what they mean. Put the assay's "
             "'targets' and 'ct_cutoff' under 'assay:' in a config, and pass it with --config."
         )
+    if MeasuredCt in kinds:
+        _check_cutoff_is_for_cts(readings, assay)
     if not assay.gives_values and any(reading.measured_value for reading in readings):
         raise ScreenerError(
             "This file gives values, and no rule says what they mean. Put the assay's "
             "'positive_at' under 'assay:' in the config."
         )
+
+
+def _check_cutoff_is_for_cts(readings: Sequence[Reading], assay: Assay) -> None:
+    """Raise if a number would be negative by a cut-off that is too low to be one for Cts."""
+    for reading in readings:
+        cutoff = assay.cutoff(reading.target)
+        if cutoff and cutoff < min(_LOWEST_CT_CUTOFF, reading.ct or 0):
+            raise ScreenerError(
+                f"Row {reading.row} has {reading.ct:g}, and the 'ct_cutoff' of {cutoff:g} is too "
+                f"low for Cts. {HIGH_VALUES_ADVICE}"
+            )
 
 
 class _TestJudge(NamedTuple):

@@ -10,6 +10,13 @@ from screener.panel import Result
 MAX_CYCLES = 60  # No PCR run has more cycles than this.
 
 
+class Remedy(NamedTuple):
+    """A setting that would lift an invalid result, and the word to list under it."""
+
+    setting: str
+    word: str
+
+
 class Verdict(NamedTuple):
     """The result of a test, or of one of its analytes, targets or rows."""
 
@@ -21,6 +28,7 @@ class Verdict(NamedTuple):
     # For each target, the value of each replicate: a number, or the file's text, such as "<40".
     values: Mapping[str, Sequence[float | str]] = {}
     instrument_result: str = ""  # An analyser's own words, such as "MTB DETECTED LOW".
+    remedies: Sequence[Remedy] = ()
 
 
 class Rule(NamedTuple):

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from screener.assay.reading import Reading, WorklistLine
+from screener.assay.reading import Reading, ResultOrigin, WorklistLine
 from screener.domain.block import Block
 from screener.domain.ids import PLATE_SHAPES, TEST_ID, normalize_well, parse_well
 from screener.domain.plate import Plate, Records, TestRef
@@ -54,8 +54,12 @@ def match_rows(
     matches: list[Match] = []
     unmatched: list[Reading] = []
     problems: list[str] = []
+    remarks: list[Match] = []
     for reading in readings:
         named = records.find(reading.name)
+        if named and reading.origin is ResultOrigin.REMARK and not by_hand:
+            remarks.append(Match(named, reading))
+            continue
         ref = named or by_position.get(reading.well)
         # An export may hold other samples, but a name like a test ID is never matched by well.
         if not named and (by_hand or (plate and TEST_ID.fullmatch(reading.name.upper()))):
@@ -72,6 +76,8 @@ def match_rows(
     raise_problems(file, problems)
     if plate and any(map(is_matched_by_well, matches)):
         _check_wells_fit_plate(file, readings, plate)
+    in_export = {match.ref.test.id for match in matches}
+    matches += [remark for remark in remarks if remark.ref.test.id in in_export]
     return matches, _unmatched_notes(file, unmatched)
 
 

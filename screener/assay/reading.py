@@ -67,7 +67,7 @@ class Severity(Enum):
 
     @property
     def discards_value(self) -> bool:
-        """Whether the row's value is unusable whatever it is. No setting lifts such a flag."""
+        """Whether the row's value is unusable whatever it is."""
         return self is Severity.REFUSES_FILE or self is Severity.INVALIDATES_ROW
 
 
@@ -80,6 +80,7 @@ class Flag(NamedTuple):
     cell: str = ""
     not_understood: bool = False  # The format does not account for the column or for the word.
     redacted_text: str = ""  # What is stored instead of free text, which may name a patient.
+    word_list: str = ""  # The setting under which the cell could be explained, if it is unknown.
 
     def __str__(self) -> str:
         return self.text
@@ -102,6 +103,7 @@ class ResultOrigin(Enum):
     ROW = auto()  # An ordinary row, which may be of any target or of the internal control.
     TARGET_COLUMN = auto()  # A column that the format assigns to this target.
     ANALYSER = auto()  # An analyser's own verdict, which has taken its control into account.
+    REMARK = auto()  # A row outside the tables of results. It only adds its flags to its test.
 
 
 class WorklistLine(NamedTuple):
@@ -192,6 +194,11 @@ class Reading(NamedTuple):
     def with_flags(self, flags: Iterable[Flag]) -> "Reading":
         """Return a copy with these flags after the ones that it has."""
         return self._replace(flags=(*self.flags, *flags))
+
+    def with_unknown_word(self, reason: str, word: str, word_list: str) -> "Reading":
+        """Return a copy that is invalid until the format has this word under `word_list`."""
+        flag = Flag(reason, Severity.INVALIDATES_ROW, "", word, True, word_list=word_list)
+        return self._replace(flags=(flag, *self.flags))
 
     def invalidated(self, reason: str, *, not_understood: bool = False) -> "Reading":
         """Return a copy that is invalid for this reason, which outranks any earlier reason."""

@@ -1,14 +1,16 @@
 """Judge all the tests of one run, and write the notes that go with their results."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 from screener.assay import checks
 from screener.assay.judge import Verdict, judge_test
-from screener.assay.reading import Flag, MeasuredCt, Reading, Severity, TypedText
+from screener.assay.reading import MeasuredCt, Reading, ResultOrigin, Severity, TypedText
+from screener.assay.remedies import find_remedies, pass_flags, remedy_notes
 from screener.assay.typed_text import interpret_typed_text
 from screener.errors import ScreenerError, prefixed, raise_problems
-from screener.panel import Result, short_name
+from screener.panel import Result
 from screener.settings import Settings
 from screener.text import listed
 
@@ -42,6 +44,7 @@ def judge_run(tests: Sequence[TestReadings], settings: Settings) -> tuple[list[V
         verdicts.append(verdict)
         notes += control_notes
     checks.check_mostly_understood(verdicts)
+    notes += remedy_notes(zip((test.test_id for test in tests), verdicts, strict=True))
 
     negatives = [
         test
@@ -49,21 +52,6 @@ def judge_run(tests: Sequence[TestReadings], settings: Settings) -> tuple[list[V
         if Result.NEGATIVE in verdict.panel.values()
     ]
     return verdicts, [*notes, *_routine_flag_notes(negatives), *_empty_well_notes(negatives)]
-
-
-def apply_pass_flags(readings: list[Reading], settings: Settings) -> list[Reading]:
-    """Return the readings with the flags that `pass_flags` names turned into routine ones."""
-    passed = {short_name(name).casefold() for name in settings.pass_flags} - {""}
-    if not passed:
-        return readings
-
-    def relaxed(flag: Flag) -> Flag:
-        names = {short_name(text).casefold() for text in (flag.column, flag.cell)}
-        if flag.severity.discards_value or names.isdisjoint(passed):
-            return flag
-        return flag._replace(severity=Severity.ROUTINE)
-
-    return [reading._replace(flags=tuple(map(relaxed, reading.flags))) for reading in readings]
 
 
 def redact_free_text(reason: str, readings: Sequence[Reading]) -> tuple[str, list[str]]:
@@ -107,8 +95,13 @@ def _interpret_typed_results(
 
 def _readings_to_judge(test: TestReadings, settings: Settings) -> list[Reading]:
     """Return the test's readings with `pass_flags` applied, less lines that nobody filled in."""
-    readings = [reading for reading in test.readings if not (test.by_hand and reading.blank)]
-    return apply_pass_flags(readings, settings)
+    remarks = [f for row in test.readings if row.origin is ResultOrigin.REMARK for f in row.flags]
+    readings = [
+        row.with_flags(remarks) if remarks else row
+        for row in test.readings
+        if not (row.origin is ResultOrigin.REMARK or (test.by_hand and row.blank))
+    ]
+    return pass_flags(readings, settings.pass_flags)
 
 
 def _judge(test: TestReadings, settings: Settings) -> Verdict:
@@ -118,16 +111,20 @@ def _judge(test: TestReadings, settings: Settings) -> Verdict:
     checks.check_analytes_are_named(
         test.test_id, test.readings, settings.analyte_names, test.control
     )
-    verdict = judge_test(
-        test.readings,
-        settings.assay,
+    judge = partial(
+        judge_test,
+        assay=settings.assay,
         pooled=test.pooled,
         control=test.control,
         targets=settings.targets,
     )
+    verdict = judge(test.readings)
     cts, values = _numbers_by_target(test.readings, settings)
     words = _instrument_result(test.readings, verdict)
-    return verdict._replace(ct=cts, values=values, instrument_result=words)
+    verdict = verdict._replace(ct=cts, values=values, instrument_result=words)
+    if Result.INVALID in verdict.panel.values():
+        return verdict._replace(remedies=find_remedies(test.readings, verdict, settings, judge))
+    return verdict
 
 
 def _numbers_by_target(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from screener.assay.match import worklist_line_problems
 from screener.assay.reading import Reading, Severity
-from screener.assay.run import apply_pass_flags
+from screener.assay.remedies import pass_flags
 from screener.assay.signal import shows_signal
 from screener.domain.ids import normalize_well
 from screener.domain.plate import Plate
@@ -125,7 +125,7 @@ def check_rest_is_blank(
     """Refuse to count a line among the rest if it has text that may be a misplaced result."""
     for file, (ref, reading) in rows:
         if reading.flags and ref.test.id in rest:
-            [weighed] = apply_pass_flags([reading], rules.settings(rules.batch_of(ref)))
+            [weighed] = pass_flags([reading], rules.settings(rules.batch_of(ref)).pass_flags)
             if flags := [flag for flag in weighed.flags if flag.severity is not Severity.ROUTINE]:
                 raise ScreenerError(
                     f"{file.source.path}: row {reading.row}: {ref.test.id} has no result, but "

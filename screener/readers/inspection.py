@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
 
+from screener.assay.judge_rows import Remedy
 from screener.assay.reading import (
     MeasuredCt,
     MeasuredValue,
@@ -13,14 +14,22 @@ from screener.assay.reading import (
     Severity,
     TypedText,
 )
+from screener.assay.remedies import NotUnderstoodError
 from screener.assay.run import TestReadings, judge_run
+from screener.domain.ids import TEST_ID
 from screener.errors import ScreenerError
 from screener.files.source import Pathlike, Source
 from screener.panel import Result, describe_panel, parse_result
 from screener.readers.manifests.manifest import read_manifest
+from screener.readers.results.config_lines import config_lines
 from screener.readers.results.flags import ColumnUse
 from screener.readers.results.recognition import RecognisedTable, no_format_error, recognise
-from screener.readers.results.results_file import ResultsFile, read_main_format
+from screener.readers.results.results_file import (
+    ResultsFile,
+    check_nothing_is_left_out,
+    read_main_format,
+    with_other_cells,
+)
 from screener.readers.tables.table import TableFile
 from screener.settings import Settings
 
@@ -52,6 +61,7 @@ class Inspection:
     instrument: str = ""
     lot: str = ""
     notes: list[str] = field(default_factory=list)
+    config_lines: list[str] = field(default_factory=list)  # They would lift invalid results.
 
     def as_dict(self) -> dict[str, Any]:
         """Return the inspection as values that can be written as JSON."""
@@ -129,6 +139,7 @@ def _inspect_results(
 ) -> Inspection:
     """Return how the tables in the file's main format are read and judged."""
     results = read_main_format(file, tables, settings)
+    [results] = with_other_cells(file, [results], settings, _is_test_id)
     unread_notes = [
         f"{table} is in another format. See it with --sheet."
         for _, table in tables
@@ -138,7 +149,14 @@ def _inspect_results(
     for columns in map(_describe_columns, results.columns):
         if columns not in distinct_columns:
             distinct_columns.append(columns)
-    tests, judging_notes = _judge_as_pools(results, settings)
+    tests, remedies, judging_notes = _judge_as_pools(results, settings)
+    try:
+        check_nothing_is_left_out(file, [results], settings, _is_test_id, by_well=False)
+    except ScreenerError as error:
+        tests, judging_notes = (
+            [],
+            [f"Unless rows are matched by well, 'screener record' would refuse it: {error}"],
+        )
     return Inspection(
         file=str(results.source.path),
         kind="results",
@@ -149,7 +167,13 @@ def _inspect_results(
         instrument=results.instrument,
         lot=results.lot,
         notes=[*results.notes, *unread_notes, *judging_notes],
+        config_lines=config_lines(remedies, results.format, settings),
     )
+
+
+def _is_test_id(name: str) -> bool:
+    """Return whether the name has the form of a test ID. There is no batch to look it up in."""
+    return bool(TEST_ID.fullmatch(name.upper()))
 
 
 def _describe_columns(use: ColumnUse) -> Columns:
@@ -211,8 +235,8 @@ def _describe_flags(reading: Reading) -> list[str]:
 
 def _judge_as_pools(
     results: ResultsFile, settings: Settings
-) -> tuple[list[dict[str, Any]], list[str]]:
-    """Return the entries of `Inspection.tests`, and notes. Each name or well counts as a pool."""
+) -> tuple[list[dict[str, Any]], Sequence[Remedy], list[str]]:
+    """Return the entries of `Inspection.tests`, remedies and notes. Each name or well is a pool."""
     by_name: dict[str, list[Reading]] = {}
     for reading in results.readings:
         name = reading.name or reading.well or f"row {reading.row}"
@@ -223,12 +247,12 @@ def _judge_as_pools(
         if not all(reading.blank for reading in readings)
     ]
     if not tests:
-        return [], ["No row has a result."]
+        return [], [], ["No row has a result."]
     try:
         verdicts, notes = judge_run(tests, settings)
     except ScreenerError as error:
         note = f"Unless the batch has other settings, 'screener record' would refuse it: {error}"
-        return [], [note]
+        return [], error.remedies if isinstance(error, NotUnderstoodError) else [], [note]
     entries = [
         {
             "name": test.test_id,
@@ -238,7 +262,7 @@ def _judge_as_pools(
         }
         for test, verdict in zip(tests, verdicts, strict=True)
     ]
-    return entries, notes
+    return entries, [remedy for verdict in verdicts for remedy in verdict.remedies], notes
 
 
 def _expected_of_control(name: str) -> Result | None:

@@ -72,6 +72,14 @@ def _print_inspection(inspection: "Inspection", limit: int) -> None:
         totals = listed(f"{counts[result]:,} {result}" for result in Result if counts[result])
         tests = [_test_cells(test) for test in inspection.tests]
         _print_first_rows(tests, limit, f"Judged as pools, {totals}")
+    if inspection.config_lines:
+        console.print_line()
+        console.print_wrapped(
+            "These lines in the config would lift invalid results. Keep only what your lab has "
+            "validated, and let them replace any lines with the same keys:"
+        )
+        for line in inspection.config_lines:
+            console.print_line(line)
 
 
 def _print_columns(columns: "Columns") -> None:

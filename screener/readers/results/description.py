@@ -41,7 +41,7 @@ def packaged_names() -> list[str]:
 @cache
 def packaged_format(name: str) -> Format:
     """Return a format that comes with screener."""
-    return _build(_complete_other_tables(_packaged_description(name)))
+    return _build(_complete_other_tables(_packaged_description(name)), {"based_on": name})
 
 
 def format_from_description(data: Any, path: KeyPath = ()) -> Format:
@@ -54,7 +54,7 @@ def format_from_description(data: Any, path: KeyPath = ()) -> Format:
     expected = [synonyms for role, synonyms in columns.items() if role in ("role", "omit")]
     checked_headings = (*data.get("checks", ()), *own.get("flags", ()))
     expected += [tuple(heading.split("|")) for heading in checked_headings if "*" not in heading]
-    return _build(_complete_other_tables(description) | {"expected_columns": expected})
+    return _build(_complete_other_tables(description) | {"expected_columns": expected}, data)
 
 
 def format_from_result_columns(
@@ -91,7 +91,9 @@ def format_from_result_columns(
         "words": _join_word_lists(base["words"], generic_words),
         "ignore": [*base["ignore"], *replaced_headings],
     }
-    return _build(base | changes)
+    return _build(
+        base | changes, {"based_on": based_on or _GENERIC_TABLE, "columns": dict(result_columns)}
+    )
 
 
 def _headings_by_target(headings: str | Sequence[str]) -> dict[str, Synonyms]:
@@ -171,8 +173,8 @@ def _complete_other_tables(description: Description) -> Description:
     return description | {"other_tables": other_tables}
 
 
-def _build(description: Description) -> Format:
-    """Return the Format for a description that has been merged and completed."""
+def _build(description: Description, as_written: Mapping[str, Any]) -> Format:
+    """Return the Format for a merged and completed description, and for its form in a config."""
     columns = description["columns"]
     return Format(
         name=description["name"],
@@ -183,6 +185,7 @@ def _build(description: Description) -> Format:
         value=columns.get("value", {}),
         words={name: _build_words(name, description["words"][name]) for name in WORD_LISTS},
         own_verdict=description.get("own_verdict", False),
+        name_holds_below=description.get("name_holds_below", False),
         checks={
             heading: {name: Words(lists[name]) for name in CHECK_LISTS if name in lists}
             for heading, lists in description["checks"].items()
@@ -196,8 +199,9 @@ def _build(description: Description) -> Format:
         ends=Words(description["ends"]),
         unchecked=Words(description.get("unchecked", ())),
         controls=Words(description.get("controls", ())),
-        other_tables=[_build(table) for table in description.get("other_tables", ())],
+        other_tables=[_build(table, {}) for table in description.get("other_tables", ())],
         expected_columns=description.get("expected_columns", ()),
+        description=as_written,
     )
 
 

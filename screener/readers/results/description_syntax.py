@@ -31,6 +31,7 @@ _FORMAT_KEYS = (
     "words",
     "checks",
     "own_verdict",
+    "name_holds_below",
     "other_tables",
 )
 _OTHER_TABLE_KEYS = (
@@ -60,6 +61,7 @@ def _parse_keys(data: Any, path: KeyPath, allowed_keys: Sequence[str]) -> Descri
     parsers: dict[str, validate.Check[Any]] = {
         **dict.fromkeys(_TEXT_KEYS, validate.text),
         "own_verdict": validate.boolean,
+        "name_holds_below": validate.boolean,
         "record_title": _parse_synonyms,
         "columns": _parse_columns,
         "words": _parse_words,

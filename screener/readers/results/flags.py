@@ -5,7 +5,9 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
+from screener.analyser_words import parse_analyser_words
 from screener.assay.reading import Flag, Reading, Severity, cell_flag
+from screener.panel import Result
 from screener.readers.results.format import Format
 from screener.readers.results.sections import Section
 from screener.readers.results.words import Words, find_meaning
@@ -33,8 +35,9 @@ _POSITIVE_WORD = re.compile(
     re.IGNORECASE,
 )
 _FAILURE_WORD = re.compile(
-    rf"{_NOT_NEGATED}(fail(?:ed|ure)?|invalid|not valid|error|aborted|inconclusive|indeterminate"
-    r"|equivocal|inhibit(?:ed|ion)|retest"
+    rf"{_NOT_NEGATED}(?!(?<=\b0 )error(?:s|\(s\)))"  # "0 errors" reports a success.
+    r"(fail(?:ed|ure)?|invalid|not valid|errors?|aborted|inconclusive|indeterminate"
+    r"|equivocal|inhibit(?:ed|ion)|retest|preliminary|provisional"
     r"|erreur|erro|échec|fallo|falha|non valide|inválido|no válido|abortado)(?![a-z])",
     re.IGNORECASE,
 )
@@ -42,6 +45,7 @@ _FAILURE_WORD = re.compile(
 _EARLY_CT = re.compile(r"[^>\u2265]*?(?<![\w.,-])[123][0-9](?![0-9])")
 _CODE_SEPARATOR = re.compile(r"\s*[,;|]\s*")
 _SEVERITY_OF_CHECK = {
+    "unclear": Severity.INVALIDATES_ROW,
     "flag": Severity.BLOCKS_NEGATIVE,
     "positive": Severity.TARGET_PRESENT,
     "negative": Severity.TARGET_ABSENT,
@@ -88,6 +92,11 @@ def add_cell_flags(
     flags = []
     if reading.row == section.unfinished_row:
         flags.append(cell_flag("the last row", "cut short"))
+
+    if merged := section.merged_values.get(reading.row):
+        # Merging discards all values but one, so this row's own may have been positive.
+        text = f"its result is that of the merged cells {merged}"
+        flags.append(Flag(text, Severity.BLOCKS_NEGATIVE, "merged cells"))
 
     for column in columns.checked:
         heading, cell = section.header[column], cells[column]
@@ -164,6 +173,16 @@ def _unknown_cell_flag(heading: str, cell: str, by_hand: bool) -> Flag | None:
     else:
         return None
     return _redacted(cell_flag(heading, shortened(cell), severity, not_understood=True))
+
+
+def flag_for_stray_cell(place: str, cell: str) -> Flag | None:
+    """Return a flag if the whole of a cell outside any table reads as positive or failed."""
+    if _FAILURE_WORD.fullmatch(cell):
+        return cell_flag(place, cell)
+    parsed = parse_analyser_words(cell)
+    if _POSITIVE_WORD.fullmatch(cell) or (parsed and parsed[0] is Result.POSITIVE):
+        return cell_flag(place, cell, Severity.TARGET_PRESENT)
+    return None
 
 
 def _sets_warning(heading: str, cell: str, by_hand: bool) -> bool:

@@ -20,7 +20,7 @@ WORD_LISTS = (
     "kept",  # What the "omit" column says of a well that the operator did not omit.
     "empty",
 )
-CHECK_LISTS = ("refuse", "invalid", "flag", "positive", "negative", "amplified", "ok")
+CHECK_LISTS = ("refuse", "invalid", "unclear", "flag", "positive", "negative", "amplified", "ok")
 
 # Headings that mean the same. In each row, the first of their columns that has a value counts.
 Synonyms = tuple[str, ...]
@@ -50,6 +50,8 @@ class Format:
     value: Mapping[str, Synonyms] = field(default_factory=dict)
     words: Mapping[str, Words] = field(default_factory=lambda: dict.fromkeys(WORD_LISTS, Words()))
     own_verdict: bool = False
+    is_grid: bool = False  # The table was put together from a plate reader's grids.
+    name_holds_below: bool = False  # A row without a name is of the test in the row above.
     checks: Mapping[str, Mapping[str, Words]] = field(default_factory=dict)  # By heading's key.
     flags: Words = field(default_factory=Words)
     routine_flags: Words = field(default_factory=Words)
@@ -63,6 +65,8 @@ class Format:
     controls: Words = field(default_factory=Words)  # Targets that are the analyser's own controls.
     # The columns of warnings that a lab's own description names. A file without one gets a note.
     expected_columns: Sequence[Synonyms] = ()
+    # What a config would have under `result_format` to get this format.
+    description: Mapping[str, object] = field(default_factory=dict)
 
     @property
     def value_headings(self) -> Synonyms:

@@ -1,6 +1,7 @@
 """Find the tables of results in a file, and decide which format each of them is in."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from screener.errors import ScreenerError
@@ -12,6 +13,7 @@ from screener.readers.results.description import (
 )
 from screener.readers.results.format import Format
 from screener.readers.results.format_setting import load_format
+from screener.readers.results.grid_table import grids_in, read_grids
 from screener.readers.results.sections import join_cells
 from screener.readers.results.typed import typed_formats
 from screener.readers.tables.table import (
@@ -40,7 +42,20 @@ def recognise(file: TableFile, settings: Settings) -> list[RecognisedTable]:
     sheets_taken = {found.table.sheet for found in configured}
     formats = [*typed_formats(settings.analyte_names), *map(packaged_format, packaged_names())]
     others = [each for each in find_tables(file, formats) if each.table.sheet not in sheets_taken]
-    return configured + others
+    tables = configured + others
+    if settings.assay and settings.assay.gives_values and all(t.format.by_hand for t in tables):
+        has_only_a_worklist = tables and not file.sheets
+        own_format = _expected_format(settings) or packaged_format("any-table")
+        if not has_only_a_worklist and (grid := read_grids(file, own_format)):
+            return [RecognisedTable(*grid), *tables]
+    return tables
+
+
+def _expected_format(settings: Settings) -> Format | None:
+    """Return the format that the config gives, by `result_format` or else by `result_columns`."""
+    if settings.result_columns and not settings.result_format:
+        return format_from_result_columns(settings.result_columns)
+    return configured_format(settings)
 
 
 def configured_format(settings: Settings) -> Format | None:
@@ -53,10 +68,13 @@ def configured_format(settings: Settings) -> Format | None:
 
 def no_format_error(file: TableFile, settings: Settings) -> ScreenerError:
     """Return the error for a file that no format fits. It names the columns that were expected."""
-    expected = configured_format(settings)
-    if not expected and settings.result_columns:
-        expected = format_from_result_columns(settings.result_columns)
-    if not expected:
+    with suppress(ScreenerError):
+        if any(found.holds_values for found in grids_in(file)):
+            return ScreenerError(
+                f"{file.source.path} is a plate-shaped grid of numbers. If a high one is positive, "
+                "give 'positive_at' under 'assay:' in the config. Cts must be exported as a table."
+            )
+    if not (expected := _expected_format(settings)):
         return file.missing_header_error(
             "'test_id' and 'result', or with the columns of an instrument that screener knows. In "
             "the config, name yours under 'result_columns', or describe the file under "

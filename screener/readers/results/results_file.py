@@ -9,7 +9,9 @@ from copy import copy
 from dataclasses import dataclass, replace
 
 from screener.assay.reading import Reading
-from screener.errors import ScreenerError
+from screener.assay.signal import shows_signal
+from screener.assay.unnamed import unnamed_row_problems
+from screener.errors import ScreenerError, raise_problems
 from screener.files.source import Pathlike, Source
 from screener.readers.results.export import find_run_detail, read_export
 from screener.readers.results.flags import ColumnUse
@@ -29,6 +31,7 @@ from screener.readers.results.typed import (
     cells_after_last_heading,
     check_dashes,
 )
+from screener.readers.results.unread import hidden_cell_notes, read_other_cells
 from screener.readers.tables.table import MAX_ROWS, TableFile, normalize_heading, normalize_headings
 from screener.settings import Settings
 from screener.text import listed
@@ -84,7 +87,50 @@ def parse_results(
         for _, table in tables
         if table.sheet not in sheets_read
     ]
-    return [replace(parts[0], notes=[*parts[0].notes, *unread_notes]), *parts[1:]]
+    parts[0] = replace(parts[0], notes=[*parts[0].notes, *unread_notes])
+    check_nothing_is_left_out(file, parts, settings, is_test, by_well=by_well)
+    return with_other_cells(file, parts, settings, is_test)
+
+
+def check_nothing_is_left_out(
+    file: TableFile,
+    parts: Sequence[ResultsFile],
+    settings: Settings,
+    is_test: Callable[[str], object],
+    *,
+    by_well: bool,
+) -> None:
+    """Raise if a row without a name, or one on a hidden sheet, may be a test's positive."""
+    exported = [reading for part in parts if not part.by_hand for reading in part.readings]
+    problems = list(unnamed_row_problems(exported, settings, is_test, by_well=by_well))
+
+    # A hidden sheet in a known format may give its rows by well, and its Cts under any heading.
+    hidden = copy(file)
+    hidden.sheets, hidden.hidden_sheets = file.hidden_sheets, []
+    for found in recognise(hidden, settings) if hidden.sheets else ():
+        if found.format.by_hand or not _could_match_a_test(found, is_test, by_well):
+            continue
+        problems += [
+            f"row {row.row} of the hidden sheet {found.table.sheet} is positive. Show the sheet "
+            "if it counts, or else delete it."
+            for section in _sections([found])
+            for row in ExportSectionReader(section, settings).read()
+            if shows_signal(row, settings) and ((by_well and row.well) or is_test(row.name))
+        ]
+    raise_problems(str(file.source.path), list(dict.fromkeys(problems)))
+
+
+def with_other_cells(
+    file: TableFile,
+    parts: Sequence[ResultsFile],
+    settings: Settings,
+    is_test: Callable[[str], object],
+) -> list[ResultsFile]:
+    """Return the parts with the flags of the cells in no table, and with notes on hidden ones."""
+    sections = [use.section for part in parts for use in part.columns]
+    others = read_other_cells(file, sections, settings, is_test)
+    first, *rest = [replace(part, readings=[*part.readings, *others]) for part in parts]
+    return [replace(first, notes=[*first.notes, *hidden_cell_notes(file, sections)]), *rest]
 
 
 def _could_match_a_test(
@@ -183,7 +229,8 @@ def _read_export_tables(
 ) -> ResultsFile:
     """Read an instrument's export, including the other tables that its format describes."""
     file_format = tables[0].format
-    if not file_format.record_title and (file.sheets or file_format.other_tables):
+    has_header = not (file_format.record_title or file_format.is_grid)
+    if has_header and (file.sheets or file_format.other_tables):
         # Search again, since other tables may stand above the main one or on sheets of their own.
         formats = [file_format, *file_format.other_tables]
         found = file.find(lambda header: any(each.fits(header) for each in formats), MAX_ROWS)
@@ -212,7 +259,7 @@ def _other_format_notes(file: TableFile, found: RecognisedTable, settings: Setti
     is_worklist = found.format.by_hand and normalize_heading("test_id") in normalize_headings(
         found.table.header
     )
-    if not configured or is_worklist or find_tables(file, [configured]):
+    if not configured or is_worklist or found.format.is_grid or find_tables(file, [configured]):
         return []
     return [
         f"{found.table} is not in the config's format ({configured.name}), so it is read as "

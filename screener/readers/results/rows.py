@@ -10,12 +10,14 @@ from screener.assay.reading import (
     Reading,
     ResultInWords,
     ResultOrigin,
+    Severity,
     cell_flag,
 )
 from screener.assay_settings import Assay
 from screener.domain.ids import normalize_well, parse_well
 from screener.errors import ScreenerError, prefixed, raise_problems
 from screener.panel import Result, is_result_word, overall, parse_panel, parse_result
+from screener.readers.results.ct_columns import check_cells_are_cts
 from screener.readers.results.flags import (
     about_whole_test,
     add_cell_flags,
@@ -136,17 +138,21 @@ class ExportSectionReader:
         readings: list[Reading] = []
         problems = self.section.overlong_row_problems()
         unknown_header_row = None
+        above = Reading(0)
         for number, cells in self.section.rows:
             row = self._identify(number, cells)
             if row is None:
                 continue
+            if self.format.name_holds_below and not row.name:
+                row = row._replace(name=above.name, well=row.well or above.well)
+            above = row
             try:
                 of_row = self._read_values(row, cells)
             except ScreenerError as error:
                 problems.append(prefixed(f"row {number}", error.message))
                 continue
 
-            if self._is_unknown_header(of_row):
+            if self._is_unknown_header(of_row, cells):
                 unknown_header_row = number
             if unknown_header_row is not None:
                 reason = (
@@ -162,25 +168,35 @@ class ExportSectionReader:
                 reading = self._add_control_type(reading, cells)
                 readings.append(self._invalidate_if_unreliable(reading, cells))
         raise_problems(str(self.section.table), problems)
+        if any(reading.is_measured and reading.ct for reading in readings):
+            check_cells_are_cts(self.section, self._ct_columns, readings)
         return readings
 
     def _identify(self, number: int, cells: Sequence[str]) -> Reading | None:
         """Return a reading with the row's name, well and target, or None if the row is a footer."""
         name, well = self.text(cells, "test"), self.text(cells, "well")
         well = normalize_well(well) if parse_well(well) else ""
-        if not (name or well or any(_first_filled(cells, each) for each in self._measured_columns)):
-            return None
-        return Reading(number, name, well, self.text(cells, "target") or self._title_target)
+        row = Reading(number, name, well, self.text(cells, "target") or self._title_target)
+        if name or well or any(_first_filled(cells, each) for each in self._measured_columns):
+            return row
+        flagged = add_cell_flags(row, cells, self.columns, about_one_target=True)
+        return row if flagged.first_flag(Severity.TARGET_PRESENT) else None
 
-    def _is_unknown_header(self, readings: Sequence[Reading]) -> bool:
-        """Return whether a row has the heading of the names as its name, and no readable value."""
-        return any(
-            reading.not_understood
-            and not reading.blank
-            and normalize_heading(reading.name)
-            in normalize_headings(self.format.columns.get("test", ()))
-            for reading in readings
-        )
+    def _is_unknown_header(self, readings: Sequence[Reading], cells: Sequence[str]) -> bool:
+        """Return whether a row is the header of another table, whose columns may differ.
+
+        It then has no well, no digit in its name, no number and no value that can be read.
+        """
+        if self.format.record_title or any(
+            row.well or any(map(str.isdigit, row.name)) for row in readings
+        ):
+            return False
+        if any(parse_number(cell) is not None for cell in cells):
+            return False
+        has_unknown_word = any(row.not_understood and not row.blank for row in readings)
+        others = normalize_headings(cell for cell in cells if cell != readings[0].target)
+        headings = set(normalize_headings(self.format.value_headings))
+        return has_unknown_word or not headings.isdisjoint(others)
 
     def _read_values(self, row: Reading, cells: Sequence[str]) -> list[Reading]:
         """Return a reading for each value in the row: its results in words, or else its numbers."""
@@ -215,7 +231,11 @@ class ExportSectionReader:
         if not cell:
             return reading._replace(value=NoValue(unexpected=not self._spells_out_no_amplification))
         reason = f"the Ct is '{shortened(cell)}'"
-        return reading.invalidated(reason, not_understood=not is_spreadsheet_error(cell))
+        if is_spreadsheet_error(cell):
+            return reading.invalidated(reason)
+        if flag_for_ct_text("", cell) or (parse_number(cell) or 0) > 0:
+            return reading.invalidated(reason, not_understood=True)  # It may show a signal.
+        return reading.with_unknown_word(reason, shortened(cell), "no_amplification")
 
     def _read_results(self, row: Reading, cells: Sequence[str]) -> Iterator[Reading]:
         """Yield a reading for each result in words, with the Cts that stand beside it."""
@@ -287,7 +307,10 @@ class ExportSectionReader:
                 raise ScreenerError("it has no clear result. Write one in words.")
             else:
                 reason = f"the result is '{shortened(phrase)}'"
-                yield reading.invalidated(reason, not_understood=not is_spreadsheet_error(cell))
+                if is_spreadsheet_error(cell):
+                    yield reading.invalidated(reason)
+                else:
+                    yield reading.with_unknown_word(reason, shortened(phrase), "words")
 
     def _read_phrase(self, reading: Reading, phrase: str) -> Reading | None:
         """Return the reading with the result that the phrase gives, or None if it gives none."""

@@ -3,10 +3,12 @@
 A file may have one section, one for each channel, or several for each test.
 """
 
-from collections.abc import Collection, Iterator, Sequence
+from bisect import bisect_left
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from screener.readers.results.format import Format
+from screener.readers.tables.appearance import MergedRange
 from screener.readers.tables.table import Row, Table, normalize_heading, normalize_headings
 
 
@@ -21,6 +23,7 @@ class Section(NamedTuple):
     record_start: int = 0  # In a file with a record for each test, the record's first row.
     truncated_rows: Collection[int] = ()  # The rows that may have lost some of their value.
     unfinished_row: int | None = None  # A row that ends the file early, and may have lost a flag.
+    merged_values: Mapping[int, MergedRange] = {}  # The rows whose value is another cell's.
 
     def find_columns(self, headings: Sequence[str]) -> list[list[int]]:
         """For each heading that is present, return its columns. Some exports repeat a heading."""
@@ -141,11 +144,41 @@ def _finish(section: Section) -> Section:
         ends_in_value = length == last_value_column + 1 and (
             length < width or not cells[last_value_column]
         )
+        # Trimming the end of a file also removes the tab before an empty last cell.
+        empty_at_end = [lengths[n] == width and not row[width - 1] for n, row in section.rows[:-1]]
+        is_trimmed = last_value_column + 1 < length == width - 1 and (
+            2 * sum(empty_at_end) > len(empty_at_end)
+        )
         is_shorter_than_others = length < min(lengths.values(), default=0)
-        if ends_in_value or is_shorter_than_others:
+        if ends_in_value or (is_shorter_than_others and not is_trimmed):
             truncated.add(number)
-        if any(section.header[length:]) and not section.format.by_hand:
+        if any(section.header[length:]) and not (section.format.by_hand or is_trimmed):
             unfinished = number
 
     rows = [(number, cells + [""] * (width - len(cells))) for number, cells in section.rows]
-    return section._replace(rows=rows, truncated_rows=truncated, unfinished_row=unfinished)
+    return section._replace(
+        rows=rows,
+        truncated_rows=truncated,
+        unfinished_row=unfinished,
+        merged_values=_merged_values(section),
+    )
+
+
+def _merged_values(section: Section) -> dict[int, MergedRange]:
+    """Return the merged range for each row in which a value is not the range's first cell."""
+    if not section.table.appearance.merged:
+        return {}
+    file_format = section.format
+    headings = file_format.value_headings
+    if file_format.by_hand:  # The analytes' own columns, and one for values, hold results too.
+        headings = (*headings, "value", *(name for name, *_ in file_format.needs))
+    columns = [column for group in section.find_columns(headings) for column in group]
+    numbers = [number for number, _ in section.rows]
+    covered = {}
+    for merged in section.table.appearance.merged:
+        first, end = (bisect_left(numbers, row) for row in (merged.rows.start, merged.rows.stop))
+        for column in (column for column in columns if column in merged.columns):
+            for number in numbers[first:end]:
+                if (number, column) != (merged.rows.start, merged.columns.start):
+                    covered[number] = merged
+    return covered

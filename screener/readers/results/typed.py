@@ -29,6 +29,14 @@ _INTERNAL_CONTROL_CHECK = {
     "flag": Words([*_ABSENT, *_FAILED, *_UNCLEAR, "retest"]),
     "ok": Words(["*"]),
 }
+_FINAL = ("ok", "pass", "passed", "valid", "complete", "completed", "done", "final", "finished")
+_REVIEWED = ("approved", "verified", "validated", "authorised", "authorized", "reviewed", "checked")
+_DELIVERED = ("resulted", "reported", "released", "tested")
+_STATUS_CHECK = {
+    "flag": Words([*_FAILED, "preliminary", "provisional", "pending"]),
+    "positive": Words(["pos", "positive", "detected", "reactive"]),
+    "ok": Words([*_FINAL, *_REVIEWED, *_DELIVERED, *_ABSENT, "non-reactive"]),
+}
 TYPED_FORMAT = Format(
     "results table",
     by_hand=True,
@@ -36,11 +44,7 @@ TYPED_FORMAT = Format(
     result={"": ("result",)},
     ct={"": ("ct",)},
     checks={
-        "status": {
-            "flag": Words(_FAILED),
-            "positive": Words(["pos", "positive", "detected", "reactive"]),
-            "ok": Words(["*"]),
-        },
+        **dict.fromkeys(("status", "resultstatus", "teststatus"), _STATUS_CHECK),
         "ic": _INTERNAL_CONTROL_CHECK,
         "internalcontrol": _INTERNAL_CONTROL_CHECK,
     },

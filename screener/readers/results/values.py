@@ -86,7 +86,10 @@ def add_supporting_value(reading: Reading, cell: str, reader: ValueReader) -> Re
 
 def _unreadable_flag(cell: str, severity: Severity) -> Flag:
     text = f"the value is '{shortened(cell)}'"
-    return Flag(text, severity, not_understood=not is_spreadsheet_error(cell))
+    if is_spreadsheet_error(cell):
+        return Flag(text, severity)
+    setting = "unit" if (match := _match(cell)) and match["unit"] else "words"
+    return Flag(text, severity, cell=shortened(cell), not_understood=True, word_list=setting)
 
 
 def _match(cell: str) -> re.Match[str] | None:

@@ -9,7 +9,7 @@ from bisect import bisect_left
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import chain, islice, zip_longest
+from itertools import chain, islice, takewhile, zip_longest
 
 from screener import validate
 from screener.errors import Hint, ScreenerError, hints_of
@@ -196,6 +196,15 @@ class TableFile:
         found = [_find_table(self.source, None, _rows_per_delimiter(self.lines), is_header, limit)]
         found += [self._find_in_sheet(sheet, is_header, limit) for sheet in self.sheets]
         return [table for table in found if table]
+
+    def all_rows(self) -> Iterator[tuple[workbooks.Worksheet | None, list[Row]]]:
+        """Yield the filled rows of each sheet, or those of the text under each separator."""
+        for sheet in self.sheets:
+            yield sheet, list(_clean_rows(self.source, sheet.rows()))
+        for rows in _rows_per_delimiter(self.lines) if self.lines else ():
+            # An unclosed quote only shows that this is not the file's separator.
+            closed = takewhile(lambda row: not isinstance(row[1], _UnclosedQuoteRow), rows)
+            yield None, list(_clean_rows(self.source, closed))
 
     def _find_in_sheet(
         self, sheet: workbooks.Worksheet, is_header: HeaderTest, limit: int

@@ -261,7 +261,8 @@ def test_an_analytes_own_row_is_judged_like_any_other(recorded):
     config = {"analytes": {"SARS": ["N1"]}, "assay": {"ct_cutoff": 37}}
     rows = {"{a}": "22,", "{b}": "Undet,CLOT", "{c}": "39,"}
     text = "".join(f"{name},N1,Undet,\n{name},SARS,{cells}\n" for name, cells in rows.items())
-    assert recorded(f"Sample,Target,Cq,Flags\n{text}", **config) == ("i i n", "")
+    results, notes = recorded(f"Sample,Target,Cq,Flags\n{text}", **config)
+    assert results == "i i n" and "list \"Flags = CLOT\" under 'pass_flags'" in notes
 
 
 def test_a_blank_cq_is_no_negative_beside_a_mean(recorded):

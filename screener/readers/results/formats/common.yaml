@@ -18,14 +18,14 @@ checks:
   Include:
     ok: ["true", "1", "yes", y, wahr, vrai]
     invalid: ["false", "0", "no", n, falsch, faux]
-  Status:
+  Status | Result Status | Test Status:
     ok: [OK, Pass, Passed, Valid, Complete, Completed, Done, Final]
     flag: [Fail, Failed, Invalid, Error, Aborted]
   Amp Status:
     ok: [N/A]
     amplified: [Amp]
     negative: [No Amp]
-    invalid: [Inconclusive]
+    unclear: [Inconclusive]
   Call:
     ok:
       [Absence, Absent, Negative, Neg, Not detected, Undetected, Non-reactive,

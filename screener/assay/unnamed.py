@@ -1,0 +1,67 @@
+"""Refuse an export in which a row that names no test may belong to one."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+
+from screener.assay.reading import Reading, Severity
+from screener.assay.signal import shows_signal
+from screener.domain.ids import normalize_well
+from screener.panel import Result
+from screener.settings import Settings
+
+_WORD = re.compile(r"[^\W_]+")
+
+
+def unnamed_row_problems(
+    readings: Sequence[Reading],
+    settings: Settings,
+    is_test: Callable[[str], object],
+    *,
+    by_well: bool,
+) -> Iterator[str]:
+    """Yield a problem for each row that would be left out, though it may rule out a negative.
+
+    Such a row may be a second target or a replicate of a test. If `by_well` is set, a row that
+    has a well is matched by it.
+    """
+    unplaced = [
+        row
+        for row in readings
+        if not (by_well and row.well) and (shows_signal(row, settings) or _is_doubtful(row))
+    ]
+    if not unplaced:
+        return
+    tests = {name for name in {row.name for row in readings} if name and is_test(name)}
+    if not tests:
+        return  # Nothing can be recorded from this file.
+    test_ids = {name.upper() for name in tests}
+    test_in_well = {row.well: row.name for row in readings if row.well and row.name in tests}
+    labs_own = {normalize_well(name).casefold() for name in settings.other_wells}
+
+    for row in unplaced:
+        if row.name in tests or not labs_own.isdisjoint([row.well.casefold(), row.name.casefold()]):
+            continue
+        words = _WORD.findall(row.name.upper())
+        start = f"row {row.row} is not negative, and"
+        if similar := sorted(test_ids.intersection(words)):
+            yield (
+                f"{start} its name '{row.name}' may mean {similar[0]}. Give it that test's ID, "
+                "or a name without it."
+            )
+        elif row.well in test_in_well or not (words or row.well):
+            yield (
+                f"{start} it names no test. Write its test's ID in it. If a name holds for the "
+                "rows below it, put 'name_holds_below: true' under 'result_format' in the config."
+            )
+        elif not (words or row.control_type) and shows_signal(row, settings):
+            yield (
+                f"{start} it has no name. Name it, or name the plate so that rows are matched by "
+                f"well. If {row.well} holds no test, list it under 'other_wells' in the config."
+            )
+
+
+def _is_doubtful(reading: Reading) -> bool:
+    """Return whether the row is invalid, or has a flag that would stop a negative."""
+    harmless = Severity.ROUTINE, Severity.TARGET_ABSENT
+    has_flag = any(flag.severity not in harmless for flag in reading.flags)
+    return has_flag or reading.result is Result.INVALID

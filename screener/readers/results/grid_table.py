@@ -1,0 +1,145 @@
+"""Choose the grids that hold an assay's values, and turn them into a table of wells."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from screener.domain.ids import TEST_ID
+from screener.errors import ScreenerError, prefixed
+from screener.readers.results.format import Format, Synonyms
+from screener.readers.results.grids import Grid, GridCell, find_grids
+from screener.readers.tables.appearance import Appearance
+from screener.readers.tables.table import Row, Table, TableFile, normalize_headings
+from screener.readers.tables.workbooks import CoveredCell, Worksheet
+from screener.text import listed
+
+_NUMBER = re.compile(r"[<>+-]?\s*[.,]?[0-9][0-9.,\s]*(E[+-]?[0-9]+)?", re.IGNORECASE)
+_WAVELENGTH = re.compile(r"(?<![0-9])[3-8][0-9]{2}(?![0-9])")
+_NAMING_ADVICE = (
+    "Name the one that has the results as 'value' under 'result_columns' in the config, or export "
+    "only that one."
+)
+
+
+class FoundGrid(NamedTuple):
+    """A grid, with the sheet that it is on and all the rows of that sheet or text."""
+
+    grid: Grid
+    sheet: Worksheet | None
+    rows: Sequence[Row]
+
+    @property
+    def names(self) -> list[str]:
+        """The names by which a config can choose the grid."""
+        return [*self.grid.names, *([self.sheet.name] if self.sheet else [])]
+
+    @property
+    def holds_values(self) -> bool:
+        """Whether it has numbers, as opposed to being a map of the samples."""
+        texts = [cell.text for cell in self.grid.cells.values()]
+        return any(map(_NUMBER.fullmatch, texts)) and not any(map(_is_test_id, texts))
+
+    def __str__(self) -> str:
+        return f"{' or '.join(map(repr, self.names)) or 'one'} (row {self.grid.row})"
+
+
+def grids_in(file: TableFile) -> Iterator[FoundGrid]:
+    """Yield the grids of each sheet, or of the text under whichever separator shows some."""
+    for sheet, rows in file.all_rows():
+        try:
+            yield from (FoundGrid(grid, sheet, rows) for grid in find_grids(rows))
+        except ScreenerError as error:
+            place = f"{file.source.path}, sheet {sheet.name}" if sheet else str(file.source.path)
+            raise ScreenerError(prefixed(place, error.message)) from None
+
+
+def read_grids(file: TableFile, configured: Format) -> tuple[Format, Table] | None:
+    """Return a table with a row for each well, and its format, or None if there is no grid.
+
+    The `configured` format gives the words, and its value headings choose among several grids.
+    """
+    found = list(grids_in(file))
+    if not (measured := [each for each in found if each.holds_values]):
+        return None
+    wanted = configured.value or {"": ()}
+    chosen = {
+        target: _choose(file, measured, headings, is_only_target=len(wanted) == 1)
+        for target, headings in wanted.items()
+    }
+    headings = {target: f"grid {target}".strip() for target in chosen}
+    names = _test_ids_by_well(file, found)
+    wells = {well: cell for each in chosen.values() for well, cell in each.grid.cells.items()}
+    rows = [
+        (cell.row, [well, names.get(well, ""), *(_text(each, well) for each in chosen.values())])
+        for well, cell in wells.items()
+    ]
+
+    first, *_ = chosen.values()
+    in_grids = {cell.row for each in found for cell in each.grid.cells.values()}
+    table = Table(
+        file.source,
+        first.sheet.name if first.sheet else None,
+        title_rows=[row for row in first.rows if row[0] not in in_grids],
+        header_row=first.grid.row,
+        header=["row and column", "plate map", *headings.values()],
+        rows=rows,
+        appearance=replace(first.sheet.appearance, merged=[]) if first.sheet else Appearance(),
+    )
+    grid_format = Format(
+        f"plate grid {listed(chosen.values())}",
+        columns={"well": ("row and column",), "test": ("plate map",)},
+        value={target: (heading,) for target, heading in headings.items()},
+        words=configured.words,
+        is_grid=True,
+    )
+    return grid_format, table
+
+
+def _choose(
+    file: TableFile, grids: Sequence[FoundGrid], headings: Synonyms, *, is_only_target: bool
+) -> FoundGrid:
+    """Return the grid that has one of these names, or else the only one, or raise."""
+    keys = set(normalize_headings(headings))
+    named = [each for each in grids if not keys.isdisjoint(normalize_headings(each.names))]
+    if len(named) == 1:
+        return named[0]
+    if len(grids) > 1:
+        raise ScreenerError(
+            f"{file.source.path} has several grids of values: {listed(grids)}. {_NAMING_ADVICE}"
+        )
+    # A reading at the reference wavelength would be low in every well.
+    asked, given = (set(_WAVELENGTH.findall(" ".join(n))) for n in (headings, grids[0].names[:1]))
+    if not is_only_target or (asked and given and asked.isdisjoint(given)):
+        raise ScreenerError(
+            f"{file.source.path} has the grid {grids[0]}, and the config asks for "
+            f"'{headings[0]}'. {_NAMING_ADVICE}"
+        )
+    return grids[0]
+
+
+def _test_ids_by_well(file: TableFile, found: Sequence[FoundGrid]) -> Mapping[str, str]:
+    """Return the test IDs that the file's map of the plate gives, if it has one."""
+    names: dict[str, str] = {}
+    for each in found:
+        for well, cell in each.grid.cells.items():
+            if _is_test_id(cell.text) and names.setdefault(well, cell.text) != cell.text:
+                raise ScreenerError(
+                    f"{file.source.path} has both {names[well]} and {cell.text} in {well}. Give "
+                    "each plate a file of its own."
+                )
+    return names
+
+
+def _is_test_id(text: str) -> bool:
+    return bool(TEST_ID.fullmatch(text.upper()))
+
+
+def _text(found: FoundGrid, well: str) -> str:
+    """Return the well's cell. One that only repeats a merged value is marked as unsafe."""
+    row, column, text = found.grid.cells.get(well, GridCell(0, 0, ""))
+    for merged in found.sheet.appearance.merged if found.sheet else ():
+        is_first = (row, column) == (merged.rows.start, merged.columns.start)
+        if row in merged.rows and column in merged.columns and not is_first:
+            return CoveredCell(f"{text}, from the merged cells {merged}")
+    return text
