@@ -1,0 +1,89 @@
+"""Test the plate-shaped grids of plate readers. All files are synthetic."""
+
+from pathlib import Path
+
+import pytest
+
+from results_files import judge_file, letters, workbook
+from screener import ScreenerError
+
+ELISA = {"assay": {"positive_at": 1.1}}
+GRID = ",1,2\nA,0.1,2.5\nB,OVRFLW,0.2\n"
+WHOLE_PLATE = ",Temperature," + ",".join(map(str, range(1, 13))) + "\n"
+
+
+def naming(value):
+    return ELISA | {"result_columns": {"well": "Well", "value": value}}
+
+
+def read(content, config=ELISA):
+    return letters(content, config, by_well=True)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        GRID,
+        GRID.lower().replace("ovrflw", "3"),
+        GRID.replace(",", ";").replace(".", ","),
+        GRID.replace(",", "\t").replace("\n", "\r\n\r\n").encode("utf-16"),
+        f"Run 7\nDate,today\n{GRID}Printed,today\n",
+        "450,,01,02,\n,A,0.1,2.5,\n,B,3,0.2,\n",
+        "<>,1,2\nA,0.1,2.5,450\nB,3,0.2,450\n",
+        f"Layout\n,1,2\nA,SPL1,SPL2\nB,SPL3,BLK\nResults\n{GRID}",
+    ],
+)
+def test_a_grid_gives_the_same_results_however_it_is_saved(text):
+    verdicts, _ = judge_file(text, ELISA, by_well=True)
+    results = {well: verdict.result[0] for well, verdict in verdicts.items()}
+    assert results == {"A1": "n", "A2": "p", "B1": "p", "B2": "n"}
+
+
+def test_a_grid_without_letters_must_be_a_whole_plate():
+    rows = [",," + ",".join(["0.1"] * 11 + ["2"]) + "\n"] * 8
+    assert read(WHOLE_PLATE + "".join(rows) + "End\n") == ("n" * 11 + "p") * 8
+    with pytest.raises(ScreenerError, match="no header row"):
+        read(WHOLE_PLATE + "".join(rows[1:]))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "620\n,1,2\nA,0.1,0.1\n450\n,1,2\nA,0.1,2.5\n",
+        ",1,2\nA,0.1,0.1,620\n,0.1,2.5,450\n",
+    ],
+)
+def test_the_config_must_choose_among_several_grids(text):
+    with pytest.raises(ScreenerError, match=r"several grids.*'620'.*'450'"):
+        read(text)
+    assert read(text, naming("450")) == "np"
+
+
+def test_a_lone_grid_of_another_wavelength_is_refused():
+    with pytest.raises(ScreenerError, match="asks for 'OD450'"):
+        read(f"Raw data (620)\n{GRID}", naming("OD450"))
+
+
+@pytest.mark.parametrize("rows", ["A,0,1,2,5\nB,3,0,2", "A,0.1,2.5\n,3,0.2", "A,0,1\nA,3,0"])
+def test_a_row_that_does_not_fit_is_refused(rows):
+    with pytest.raises(ScreenerError, match="does not fit the grid"):
+        read(f",1,2\n{rows}\n")
+
+
+def test_a_map_of_test_ids_names_the_wells():
+    path = workbook({"Map": ",1,2\nA,T1HD,T2RT\nB,T3DP,T4PG", "Values": GRID})
+    assert letters(path, ELISA) == "nppn"
+
+
+def test_a_value_goes_from_a_grid_to_the_release(cli, write):
+    write("day.csv", "sample_id,risk\nS1,0.5\nS2,0.5\n")
+    cli("start", "day.csv", "--config", "elisa")
+    cli("next-stage")
+    cli("record", "--plate", "PL1", "--file", write("run.csv", ",1,2\nA,0.07,\nB,2.73,\n"))
+    cli("release", "-o", "release.csv")
+    cli("export", "release", "-o", "release.hl7")
+    texts = [cli(*words).text for words in (["results"], ["explain", "S2"])]
+    cli("report", "-o", "report.html")
+    for name in "release.csv", "release.hl7", "report.html":
+        texts.append(Path(name).read_text(encoding="utf-8"))
+    assert [("2.73" in text, " Ct " in text) for text in texts] == [(True, False)] * len(texts)
