@@ -8,8 +8,8 @@ from screener.panel import Result
 # For each word of the analyser, its other spellings and its French, Portuguese and Spanish forms.
 _SPELLINGS = {
     "not": "non no nao",
-    "detected": "detecte detectee detectado detectada pos positive resistant",
-    "not detected": "neg negative sensitive susceptible",
+    "detected": "detecte detectee detectado detectada pos positive",
+    "not detected": "neg negative",
     "indeterminate": "indet indetermine indeterminee indeterminado indeterminada",
     "trace": "traces traco tracos traza trazas",
     "very": "tres muito muy",
@@ -24,6 +24,10 @@ _SPELLINGS = {
 _ENGLISH = {word: english for english, words in _SPELLINGS.items() for word in words.split()}
 
 _SIGN_AFTER_RIF = re.compile(r"\brif\s*([+-])(?:ve)?(?=\s*(?:$|[,;|/]))")
+# These words are about the drug. "MTB sensitive" and "MTB not resistant" are no negatives.
+_WORD_AFTER_RIF = re.compile(
+    r"\b(rif (?:resistance )?)(not resistant|sensitive|susceptible|resistant)\b"
+)
 _NO_RESULT = re.compile(r"(not ?|pas de |sem |sin )result|noresult")
 _GRADE = "trace|very low|low|medium|high"
 _POSITIVE = re.compile(
@@ -60,7 +64,7 @@ def parse_analyser_words(text: str) -> tuple[Result, str] | None:
     # "MTB-" and "trace?" say something else than their letters do.
     if re.search(r"[?<>]|-\s*$", _SIGN_AFTER_RIF.sub("", text.casefold())):
         return None
-    if english == "mtb not detected":
+    if english == "mtb not detected" and "+" not in text:
         return Result.NEGATIVE, "MTB NOT DETECTED"
     match = _POSITIVE.fullmatch(f"{english} ")
     if not match or (match["before"] and match["after"]):
@@ -85,4 +89,7 @@ def _in_english(text: str) -> str:
     """Return the text's words in lower case and in English, with one space between them."""
     text = without_accents(text).casefold()
     text = _SIGN_AFTER_RIF.sub(lambda sign: "rif pos" if sign[1] == "+" else "rif neg", text)
-    return " ".join(_ENGLISH.get(word, word) for word in re.findall(r"[^\W_]+", text))
+    text = " ".join(_ENGLISH.get(word, word) for word in re.findall(r"[^\W_]+", text))
+    return _WORD_AFTER_RIF.sub(
+        lambda found: found[1] + ("detected" if found[2] == "resistant" else "not detected"), text
+    )

@@ -35,7 +35,7 @@ def unnamed_row_problems(
     if not tests:
         return  # Nothing can be recorded from this file.
     test_ids = {name.upper() for name in tests}
-    test_in_well = {row.well: row.name for row in readings if row.well and row.name in tests}
+    wells_of_tests = {row.well for row in readings if row.name in tests}
     labs_own = {normalize_well(name).casefold() for name in settings.other_wells}
 
     for row in unplaced:
@@ -48,7 +48,7 @@ def unnamed_row_problems(
                 f"{start} its name '{row.name}' may mean {similar[0]}. Give it that test's ID, "
                 "or a name without it."
             )
-        elif row.well in test_in_well or not (words or row.well):
+        elif not words and (not row.well or row.well in wells_of_tests):
             yield (
                 f"{start} it names no test. Write its test's ID in it. If a name holds for the "
                 "rows below it, put 'name_holds_below: true' under 'result_format' in the config."

@@ -48,3 +48,10 @@ def test_only_detected_resistance_counts(detected, not_detected, indeterminate):
     assert shows_resistance(f"FLQ Resistance {not_detected}; Low INH Resistance {detected}")
     assert not shows_resistance(f"Rif Resistance {not_detected}; MTB {detected}")
     assert not shows_resistance(f"Rif Resistance {indeterminate}; MTB {detected}")
+
+
+@pytest.mark.parametrize(
+    "text", ["MTB sensitive", "MTB susceptible", "MTB non-resistant", "MTB+ neg"]
+)
+def test_words_about_the_drug_never_clear_a_sample(text):
+    assert parse_analyser_words(text) is None

@@ -10,7 +10,7 @@ from screener.errors import ScreenerError
 from screener.readers.results.sections import join_cells
 from screener.readers.tables.table import Row, parse_number
 
-_COLUMN_LABEL = re.compile(r"0?[1-9]|1[0-9]|2[0-4]")
+_COLUMN_NUMBERS = range(1, 25)
 _ROW_LABEL = re.compile(r"[A-Pa-p]:?")
 
 
@@ -43,7 +43,7 @@ def find_grids(rows: Sequence[Row]) -> Iterator[Grid]:
             end = following.start - 1 if following else None
             for label, own_rows in _by_label(lettered, columns, end).items():
                 wells = {
-                    f"{letter}{int(cells[column])}": GridCell(row, column, texts[column])
+                    f"{letter}{_column_number(cells[column])}": GridCell(row, column, texts[column])
                     for letter, (row, texts) in own_rows.items()
                     for column in columns
                     if any(texts[column : column + 1])
@@ -55,14 +55,20 @@ def _label_runs(cells: Sequence[str]) -> list[range]:
     """Return the indexes of each run of column labels, such as 1, 2, 3, in a row."""
     runs: list[range] = []
     for index, cell in enumerate(cells):
-        if not (index and _COLUMN_LABEL.fullmatch(cell)):
+        if not (index and (number := _column_number(cell))):
             continue
-        if runs and runs[-1].stop == index and int(cell) == int(cells[index - 1]) + 1:
+        if runs and runs[-1].stop == index and number == _column_number(cells[index - 1]) + 1:
             runs[-1] = range(runs[-1].start, index + 1)
         else:
             runs.append(range(index, index + 1))
     runs = [run for run in runs if len(run) > 1]
     return [] if runs and _letter(cells, runs[0]) else runs
+
+
+def _column_number(cell: str) -> int:
+    """Return the number of a column label such as 01 or 1.0, or 0 if the cell is none."""
+    number = parse_number(cell)
+    return int(number) if number and number in _COLUMN_NUMBERS else 0
 
 
 def _letter(cells: Sequence[str], columns: range) -> str:
@@ -90,7 +96,7 @@ def _unlettered_rows(
 ) -> list[tuple[str, Row]]:
     """Return the rows of a grid that has no letters, if it has just those of a whole plate."""
     heights = {width: height for height, width in PLATE_SHAPES.values()}
-    if not (height := heights.get(len(columns))) or int(labels[columns.start]) != 1:
+    if not (height := heights.get(len(columns))) or _column_number(labels[columns.start]) != 1:
         return []
     is_filled = [
         any(parse_number(cell) is not None for cell in cells[columns.start : columns.stop])

@@ -166,6 +166,9 @@ class ExportSectionReader:
                     reading, cells, self.columns, about_one_target=about_one_target
                 )
                 reading = self._add_control_type(reading, cells)
+                if (value := reading.measured_value) and reading.is_measured and value.highest:
+                    header = self.section.header
+                    reading = reading.with_flags(self._values.qualifying_flags(header, cells))
                 readings.append(self._invalidate_if_unreliable(reading, cells))
         raise_problems(str(self.section.table), problems)
         if any(reading.is_measured and reading.ct for reading in readings):

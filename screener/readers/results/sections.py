@@ -145,7 +145,9 @@ def _finish(section: Section) -> Section:
             length < width or not cells[last_value_column]
         )
         # Trimming the end of a file also removes the tab before an empty last cell.
-        empty_at_end = [lengths.get(n) == width and not row[width - 1] for n, row in section.rows[:-1]]
+        empty_at_end = [
+            lengths.get(n) == width and not row[width - 1] for n, row in section.rows[:-1]
+        ]
         is_trimmed = last_value_column + 1 < length == width - 1 and (
             2 * sum(empty_at_end) > len(empty_at_end)
         )

@@ -2,15 +2,16 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
-from screener.assay.reading import Flag, MeasuredValue, Reading, Severity
+from screener.assay.reading import Flag, MeasuredValue, Reading, Severity, cell_flag
 from screener.readers.results.flags import is_spreadsheet_error, shortened
 from screener.readers.results.words import Words
 from screener.readers.tables.table import normalize_heading
 from screener.readers.tables.workbooks import NumberCell, UnsafeCell
 
 _MAX_LENGTH = 60
+_ABOVE = (">", ">=", "\u2265")
 _VALUE = re.compile(
     r"(?P<bound><=?|>=?|\u2264|\u2265)?\s*(?P<sign>[+\u2212-]?)"
     r"(?P<digits>[.,]?[0-9](?:[0-9.,]|[\s'\u2019](?=[0-9]{3}\b))*)"
@@ -47,6 +48,13 @@ class ValueReader:
         if self._words["negative"].has_literal(cell) or self._words["no_signal"].has_literal(cell):
             return MeasuredValue(0, 0, cell)
         return None
+
+    def qualifying_flags(self, header: Sequence[str], cells: Sequence[str]) -> Iterator[Flag]:
+        """Yield a flag for each cell that makes a number beside it mean more than it says."""
+        for heading, cell in zip(header, cells, strict=False):
+            is_unit = normalize_heading(heading) in ("unit", "units") and normalize_heading(cell)
+            if cell in _ABOVE or (is_unit and _normalize_unit(cell) not in self._units):
+                yield cell_flag(heading or "a column", shortened(cell), not_understood=True)
 
     def _read_number(self, match: re.Match[str]) -> MeasuredValue | None:
         if match["unit"] and _normalize_unit(match["unit"]) not in self._units:

@@ -1,6 +1,7 @@
 """Lists of words and patterns, with which a format says what a cell means."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cache, lru_cache
 
@@ -89,6 +90,7 @@ class Words:
         """For each pattern that matches the text, yield what stands in place of each <target>."""
         if not text:
             return
+        text = unicodedata.normalize("NFC", text)
         for pattern in self.patterns:
             expression = _compile_pattern(pattern, self.star_is_wildcard)
             if match := expression.fullmatch(text[:_MAX_MATCHED_LENGTH]):

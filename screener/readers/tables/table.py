@@ -5,6 +5,7 @@ A table is found by its header row, so a file may have title rows above it.
 
 import csv
 import re
+import unicodedata
 from bisect import bisect_left
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -42,6 +43,8 @@ _BLANKS = " \t\r\n\u00a0\u2007\u2009\u202f\u3000\u200b\ufeff"
 
 def normalize_heading(heading: str) -> str:
     """Return the heading in lower case without spaces or punctuation, for comparing."""
+    if not heading.isascii():
+        heading = unicodedata.normalize("NFC", heading)  # An accent may be a character of its own.
     return _NOT_IN_KEYS.sub("", heading.casefold())
 
 

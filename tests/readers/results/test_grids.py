@@ -29,6 +29,7 @@ def read(content, config=ELISA):
         GRID.replace(",", "\t").replace("\n", "\r\n\r\n").encode("utf-16"),
         f"Run 7\nDate,today\n{GRID}Printed,today\n",
         "450,,01,02,\n,A,0.1,2.5,\n,B,3,0.2,\n",
+        ",1.0,2.0\nA,0.1,2.5\nB,3,0.2\n",
         "<>,1,2\nA,0.1,2.5,450\nB,3,0.2,450\n",
         f"Layout\n,1,2\nA,SPL1,SPL2\nB,SPL3,BLK\nResults\n{GRID}",
     ],
@@ -81,9 +82,10 @@ def test_a_value_goes_from_a_grid_to_the_release(cli, write):
     cli("next-stage")
     cli("record", "--plate", "PL1", "--file", write("run.csv", ",1,2\nA,0.07,\nB,2.73,\n"))
     cli("release", "-o", "release.csv")
-    cli("export", "release", "-o", "release.hl7")
-    texts = [cli(*words).text for words in (["results"], ["explain", "S2"])]
+    cli("export", "release", "-o", "release.hl7", "--config", write("lis.yaml", "lis: {code: AB}"))
+    cli("export", "results", "-o", "results.csv")
     cli("report", "-o", "report.html")
-    for name in "release.csv", "release.hl7", "report.html":
-        texts.append(Path(name).read_text(encoding="utf-8"))
-    assert [("2.73" in text, " Ct " in text) for text in texts] == [(True, False)] * len(texts)
+    names = "results.csv", "release.csv", "release.hl7", "report.html"
+    texts = {name: Path(name).read_text(encoding="utf-8") for name in names}
+    texts["explain"] = cli("explain", "S2").text
+    assert [name for name, text in texts.items() if "2.73" not in text or " Ct " in text] == []

@@ -1,5 +1,7 @@
 """Test AriaMx, qTOWER, and GeneXpert in its other languages. All files are synthetic."""
 
+import unicodedata
+
 import pytest
 
 from results_files import judge_file, letters
@@ -62,3 +64,8 @@ def test_qtower_may_have_the_control_as_its_reference_gene():
         "D1,,T4PG,Unknown,V,IC,No Ct,No Ct,\n"
     )
     assert letters(text, WITH_CONTROL) == "npni"
+
+
+def test_accents_may_be_characters_of_their_own():
+    text = RECORDS["fr"].format("T1HD", "MTB NON DÉTECTÉ")
+    assert letters(unicodedata.normalize("NFD", text), MTB) == "n"

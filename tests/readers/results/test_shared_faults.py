@@ -85,7 +85,10 @@ def test_a_controls_ct_is_not_shown(record):
 
 @pytest.mark.parametrize(
     "name, config, expected",
-    [("amp-without-ct.txt", "../../cases/rule.yaml", "nnpp"), ("zero-ct.csv", "zero-ct.yaml", "npnn")],
+    [
+        ("amp-without-ct.txt", "../../cases/rule.yaml", "nnpp"),
+        ("zero-ct.csv", "zero-ct.yaml", "npnn"),
+    ],
 )
 def test_the_lines_of_inspect_lift_the_invalid_results(
     record, faults, write, tmp_path, name, config, expected

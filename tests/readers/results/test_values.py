@@ -148,3 +148,8 @@ def test_which_rows_show_a_signal():
     assert shows_signal(Reading(2, value=ResultInWords(Result.POSITIVE)), Settings())
     values = [Reading(2, value=MeasuredValue(x, x, x)) for x in (0.4, 0.5)]
     assert [shows_signal(row, Settings().updated(ELISA)) for row in values] == [False, True]
+
+
+def test_a_unit_or_a_sign_in_a_column_of_its_own_counts():
+    rows = "T1HD,,800,cp/mL\nT2HD,,4.5,log cp/mL\nT3HD,>,500,\nT4HD,<,40,\nT5HD,,TND,log\n"
+    assert letters(f"Sample,Sign,Signal,Unit\n{rows}", LOAD) == "niinn"
