@@ -41,6 +41,8 @@ def unnamed_row_problems(
     for row in unplaced:
         if row.name in tests or not labs_own.isdisjoint([row.well.casefold(), row.name.casefold()]):
             continue
+        if row.control_type and not (row.well and row.well in wells_of_tests):
+            continue
         words = _WORD.findall(row.name.upper())
         start = f"row {row.row} is not negative, and"
         if similar := sorted(test_ids.intersection(words)):
@@ -53,7 +55,7 @@ def unnamed_row_problems(
                 f"{start} it names no test. Write its test's ID in it. If a name holds for the "
                 "rows below it, put 'name_holds_below: true' under 'result_format' in the config."
             )
-        elif not (words or row.control_type) and shows_signal(row, settings):
+        elif not words and shows_signal(row, settings):
             yield (
                 f"{start} it has no name. Name it, or name the plate so that rows are matched by "
                 f"well. If {row.well} holds no test, list it under 'other_wells' in the config."

@@ -63,14 +63,19 @@ def _objections(place: str, rows: Iterable[Row], settings: Settings) -> Iterator
     """Yield a flagged reading for each test ID in a row that reads as positive or failed."""
     control = ((settings.assay and settings.assay.internal_control) or "\0").casefold()
     measured: Collection[int] = ()
+    in_table = False
     for number, cells in rows:
         names = [cell.strip() for cell in cells if _is_test_id(cell)]
         if not names:
             if not cells or cells[0].isdigit():
                 continue
             headed = [i for i, cell in enumerate(cells) if _MEASUREMENT_HEADING.fullmatch(cell)]
-            measured = headed or measured
+            # Lines above a table, such as "Method, Ct", give way to its header.
+            is_header = sum(map(bool, cells)) > 2 and not any(map(parse_number, cells))
+            if headed or (is_header and not in_table):
+                measured = headed
             continue
+        in_table = True
         is_of_control = control in map(str.casefold, cells)
         flags = []
         for column, cell in enumerate(cell.strip() for cell in cells):

@@ -116,3 +116,12 @@ def test_only_its_own_word_lifts_an_unclear_positive():
     text = f"{HEADER},Amp Status\nA1,T1HD,V,25,Inconclusive\nB1,T2RT,V,25,No Amp\n"
     assert letters(text, PCR | {"pass_flags": ["Amp Status = Inconclusive"]}) == "pi"
     assert letters(text, PCR | {"pass_flags": ["Amp Status"]}) == "ip"
+
+
+def test_a_control_without_a_name_does_not_stop_the_file():
+    assert letters("Target,Content,Sample,Cq\nV,Unkn,T1HD,NaN\nV,NTC,,35\n") == "n"
+
+
+def test_a_sheet_of_curves_stops_no_negative():
+    curves = "Method,Ct\nWell,Cycle,Sample,Rn\n1,20,T1HD,0.5"
+    assert letters(workbook({"Run": RUN, "Curves": curves})) == "nn"

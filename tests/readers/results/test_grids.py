@@ -84,8 +84,8 @@ def test_a_value_goes_from_a_grid_to_the_release(cli, write):
     cli("release", "-o", "release.csv")
     cli("export", "release", "-o", "release.hl7", "--config", write("lis.yaml", "lis: {code: AB}"))
     cli("export", "results", "-o", "results.csv")
-    cli("report", "-o", "report.html")
-    names = "results.csv", "release.csv", "release.hl7", "report.html"
+    cli("export", "report", "-o", "report.html")
+    names = "results.csv", "release.csv", "report.html", *Path("release.hl7").glob("*S2*")
     texts = {name: Path(name).read_text(encoding="utf-8") for name in names}
     texts["explain"] = cli("explain", "S2").text
     assert [name for name, text in texts.items() if "2.73" not in text or " Ct " in text] == []
