@@ -54,6 +54,9 @@ class ExportSectionReader:
         self._title_target = _target_in_title(section, settings)
 
         self._role_columns = _find_columns(section, self.format.columns)
+        self._well_number_columns = section.find_columns(
+            ("Well Col", "Well Column", "Col", "Column")
+        )
         self._result_columns = results = _find_columns(section, self.format.result)
         self._ct_columns = cts = _find_columns(section, self.format.ct)
         self._value_columns = _find_columns(section, self.format.value)
@@ -178,6 +181,8 @@ class ExportSectionReader:
     def _identify(self, number: int, cells: Sequence[str]) -> Reading | None:
         """Return a reading with the row's name, well and target, or None if the row is a footer."""
         name, well = self.text(cells, "test"), self.text(cells, "well")
+        if len(well) == 1 and well.isalpha():  # Some readers give the row and the column apart.
+            well += _first_filled(cells, self._well_number_columns)
         well = normalize_well(well) if parse_well(well) else ""
         row = Reading(number, name, well, self.text(cells, "target") or self._title_target)
         if name or well or any(_first_filled(cells, each) for each in self._measured_columns):

@@ -2,11 +2,15 @@
 
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import suppress
 
 from screener.assay.judge_rows import MAX_CYCLES
 from screener.assay.reading import Flag, Reading, ResultOrigin, Severity
 from screener.domain.ids import TEST_ID
-from screener.readers.results.flags import flag_for_stray_cell
+from screener.errors import ScreenerError
+from screener.panel import Result, overall, parse_panel
+from screener.readers.results.description import packaged_format
+from screener.readers.results.flags import flag_for_ct_text, flag_for_stray_cell
 from screener.readers.results.sections import Section
 from screener.readers.tables.appearance import cell_address
 from screener.readers.tables.table import Row, TableFile, parse_number
@@ -80,7 +84,7 @@ def _objections(place: str, rows: Iterable[Row], settings: Settings) -> Iterator
         flags = []
         for column, cell in enumerate(cell.strip() for cell in cells):
             flag = flag_for_stray_cell(place, cell)
-            if not flag and column in measured and _may_be_positive(cell, settings):
+            if cell and not flag and column in measured and _may_be_positive(cell, settings):
                 flag = Flag("", Severity.TARGET_PRESENT, place, cell)
             if not flag or (is_of_control and flag.severity is Severity.TARGET_PRESENT):
                 continue
@@ -94,10 +98,14 @@ def _objections(place: str, rows: Iterable[Row], settings: Settings) -> Iterator
 
 
 def _may_be_positive(cell: str, settings: Settings) -> bool:
-    """Return whether the cell has a number that the assay may not call negative."""
+    """Return whether a cell under a heading such as "Ct" or "result" may not be negative."""
     number, assay = parse_number(cell), settings.assay
-    if not number:
-        return False
+    if number is None:
+        with suppress(ScreenerError):
+            return overall(parse_panel(cell, settings.analyte_names)) is not Result.NEGATIVE
+        if assay and assay.gives_values:
+            return cell.startswith(">") or cell in packaged_format("any-table").words["above_range"]
+        return bool(flag_for_ct_text("", cell))
     targets = [name for names in settings.targets.values() for name in names] or [""]
     if not (assay and assay.gives_values):
         cutoffs = [assay.cutoff(name, pooled=True) for name in targets] if assay else []

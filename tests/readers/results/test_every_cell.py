@@ -125,3 +125,13 @@ def test_a_control_without_a_name_does_not_stop_the_file():
 def test_a_sheet_of_curves_stops_no_negative():
     curves = "Method,Ct\nWell,Cycle,Sample,Rn\n1,20,T1HD,0.5"
     assert letters(workbook({"Run": RUN, "Curves": curves})) == "nn"
+
+
+@pytest.mark.parametrize(
+    "cell, config",
+    [("NG", {"analytes": ["CT", "NG"]}), ("<30", PCR), ("OVRFLW", {"assay": {"positive_at": 1}})],
+)
+def test_a_hidden_worklist_may_give_its_positive_in_any_form(cell, config):
+    visible = "test_id,result\nT1HD,neg\nT2RT,neg"
+    sheets = {"Run": visible, "Other": f"test_id,result\nT1HD,neg\nT2RT,{cell}"}
+    assert letters(workbook(sheets, hide), config) == "ni"

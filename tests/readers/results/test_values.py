@@ -153,3 +153,9 @@ def test_which_rows_show_a_signal():
 def test_a_unit_or_a_sign_in_a_column_of_its_own_counts():
     rows = "T1HD,,800,cp/mL\nT2HD,,4.5,log cp/mL\nT3HD,>,500,\nT4HD,<,40,\nT5HD,,TND,log\n"
     assert letters(f"Sample,Sign,Signal,Unit\n{rows}", LOAD) == "niinn"
+
+
+def test_a_well_may_be_given_by_its_row_and_its_column():
+    config = LOAD | {"result_columns": {"well": "Well Row", "value": "Signal"}}
+    verdicts, _ = judge_file("Well Row;Well Col;Signal\nA;1;5\nB;12;5000\n", config, by_well=True)
+    assert {well: each.result[0] for well, each in verdicts.items()} == {"A1": "n", "B12": "p"}
