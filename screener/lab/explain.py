@@ -42,6 +42,10 @@ def explain(
             )
     if block.closed and call.status is CallStatus.INCONCLUSIVE:
         steps.append(f"The batch was closed: {batch.closed_reason}")
+    if (assay := block.settings.assay) and assay.gives_values and call.made:
+        steps += [f"The values are in {assay.unit}."] if assay.unit else []
+        if words := (assay.words or {}).get(call.status):
+            steps.append(f"The lab's words for this call are '{words}'.")
     if owed:
         steps.append("The call has changed since its release. A correction is owed.")
     same_id = queries.samples_with_id(db, sample_id) if name_other_batches else []

@@ -8,6 +8,7 @@ from screener.domain.scan import BlockSample, Scan, current_pool, scan_label, sc
 from screener.domain.test import SampleRef, Test
 from screener.lab.arguments import normalize_id
 from screener.lab.transaction import Transaction
+from screener.readers.scanner import explain_unknown_barcode
 from screener.store import queries
 from screener.store.events import read_events
 from screener.text import visible
@@ -28,11 +29,22 @@ def scan(
         answer, events = scan_label(barcode, label.test, plate), []
     else:
         answer, events = scan_tube(barcode, samples, plate, pool)
+    if not (answer.ok or _is_known(transaction, barcode)):
+        cause = explain_unknown_barcode(barcode, partial(_is_known, transaction))
+        answer = replace(answer, message=cause or answer.message)
     if events:
         transaction.save(events)
     plate = plate or answer.plate
     left = queries.count_unscanned(transaction.db, plate) if plate else None
     return replace(answer, left=left, pool=current_pool(answer, pool))
+
+
+def _is_known(transaction: Transaction, barcode: str) -> bool:
+    """Return whether some batch has a tube or a test with this barcode."""
+    db = transaction.db
+    return bool(
+        queries.samples_with_id(db, barcode) or queries.find_tests(db, test_id=barcode.upper())
+    )
 
 
 def _load(transaction: Transaction, ref: SampleRef) -> BlockSample:

@@ -140,7 +140,8 @@ def _measurement(target: str | None, value: float | str, unit: str | None) -> di
         test = _coded("INSTRUMENT", "Result as the analyser gave it", "L")
         flag = "A" if shows_resistance(str(value)) else ""
         return {2: "ST", 3: test, 5: _text(str(value)), 8: flag}
-    test = _coded(f"VALUE-{target}".strip("-"), f"{target} value".strip(), "L")
+    is_named = target not in ("", "value")
+    test = _coded(f"VALUE-{target}", target, "L") if is_named else _coded("VALUE", "Value", "L")
     if isinstance(value, str):  # It is a limit, such as "<20".
         return {2: "ST", 3: test, 5: _text(value), 6: _text(unit or "")}
     return {2: "NM", 3: test, 5: format(Decimal(f"{value:.10g}"), "f"), 6: _text(unit or "")}

@@ -169,7 +169,7 @@ def test_wildcards_find_files_on_windows(cli, write, windows):
     write("lab.yaml", "max_pool_size: 1\n")
     made = cli("plan", "*rack[1]?.csv", "--config", "l*.yaml", "-o", "plan.yaml", "--json").json
     assert (made["samples"], made["largest_pool"]) == (2, 1)
-    assert "matches 'lab.yaml', 'plan.yaml'" in cli("start", "*.yaml", code=2).err
+    assert "matches 'lab.yaml', 'plan.yaml'" in cli("show", "*.yaml", code=2).err
     assert "Cannot read x*.yaml" in cli("start", "x*.yaml", code=1).err
     cli("start", Path("p*.yaml").absolute())
 

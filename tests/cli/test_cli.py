@@ -99,7 +99,7 @@ def test_record_asks_test_by_test_at_a_terminal(paper, cli, monkeypatch, last, u
     [
         ("status", 1, "no database at screener.db"),
         ("start nothing.yaml", 1, "Cannot read nothing.yaml"),
-        ("start PAPER", 1, "this is not a plan"),
+        ("show PAPER", 1, "this is not a plan"),
         ("plan PAPER -o nowhere/plan.yaml", 1, "Cannot write"),
         ("plan PAPER -o PAPER", 1, "is an input"),
         ("plan PAPER -o p.yaml --max-stages 0", 1, "--max-stages: expected a whole number"),

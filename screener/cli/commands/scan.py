@@ -2,8 +2,6 @@
 
 import sys
 from collections.abc import Iterator
-from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
@@ -12,7 +10,6 @@ from screener.cli import console, options, session
 from screener.cli.session import DEFAULT_DB, open_lab
 from screener.domain.scan import Scan, Scanned
 from screener.errors import ScreenerError
-from screener.readers.scanner import explain_unknown_barcode
 from screener.text import counted
 
 if TYPE_CHECKING:
@@ -85,8 +82,9 @@ def _scan_each(
     for line in lines:
         if line.casefold() == _UNDO and stored:
             last = stored.pop()
-            answer = lab.scan(last.barcode, pool=last.test_id, undo=True, dry_run=dry_run)
-        elif line.casefold() == _UNDO and not _is_known(lab, line):
+            only_test = last.test_id if len(last.test_ids) == 1 else None
+            answer = lab.scan(last.barcode, pool=only_test, undo=True, dry_run=dry_run)
+        elif line.casefold() == _UNDO and lab.scan(line, dry_run=True).kind is Scanned.UNKNOWN:
             message = (
                 "There is nothing to undo. To take back an earlier scan, use 'screener scan "
                 "--undo', and scan that tube."
@@ -95,17 +93,9 @@ def _scan_each(
         else:
             answer = lab.scan(line, plate=plate, pool=pool, undo=undo, dry_run=dry_run)
             pool = answer.pool
-            if not (answer.ok or _is_known(lab, line)):
-                cause = explain_unknown_barcode(answer.barcode, partial(_is_known, lab))
-                answer = replace(answer, message=cause or answer.message)
         if answer.kind is Scanned.TUBE:
             stored.append(answer)
         yield answer
-
-
-def _is_known(lab: "Lab", barcode: str) -> bool:
-    """Return whether some batch has a tube or a pool with this barcode."""
-    return lab.scan(barcode, dry_run=True).kind is not Scanned.UNKNOWN
 
 
 def _print_scan(answer: Scan, interactive: bool) -> None:

@@ -4,18 +4,17 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
 import screener
 from screener.cli import console, options, session
 from screener.cli.output.bench import suggest_next_stage
 from screener.cli.session import DEFAULT_DB, open_lab
-from screener.errors import ScreenerError
 from screener.files.planfile import is_meant_as_plan
 from screener.lab.batch_names import checked_name
 from screener.lab.configs import settings_for_run
 from screener.plan import Plan
-from screener.text import counted
+from screener.text import counted, listed
 
 if TYPE_CHECKING:
     from screener.lab.lab import Lab
@@ -43,11 +42,11 @@ def start(
     # Everything that can be refused comes first, so that a refusal leaves no empty database.
     name = None if batch is None else checked_name(batch)
     if plans := [path for path in files if is_meant_as_plan(path)]:
+        if len(files) > 1:
+            raise BadParameter(f"Give one plan, and not {listed(files)}.")
+        if join or model or dry_run:
+            raise BadParameter("--join, --model and --dry-run go with a manifest, and not a plan.")
         plan = screener.load_plan(plans[0])
-        if len(files) > 1 or join or model or dry_run:
-            raise ScreenerError(
-                f"{plans[0]} is a plan. Give it alone, without --join, --model or --dry-run."
-            )
         settings = settings_for_run(plan, options.settings_from(config, plan.settings))
         with open_lab(db, operator, create=True, shared=shared) as lab:
             started = lab.start(plan, name, settings=settings, source=plans[0])
