@@ -50,6 +50,11 @@ TB_RESULTS = [
 ]
 
 
+def is_about_resistance(name: str) -> bool:
+    """Return whether a target's name is that of a drug's result, such as "Rif Resistance"."""
+    return "resistance" in _in_english(name).split()
+
+
 def shows_resistance(words: str) -> bool:
     """Return whether the words report resistance to a drug, in any of the analyser's languages."""
     return any(_RESISTANCE.search(_in_english(phrase)) for phrase in re.split(r"[;|,\n]", words))

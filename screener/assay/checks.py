@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
+from screener.analyser_words import is_about_resistance
 from screener.assay.judge_rows import MAX_CYCLES, Verdict
 from screener.assay.reading import Reading, ResultInWords, Severity
 from screener.assay.remedies import NotUnderstoodError, describe_remedy
@@ -82,7 +83,9 @@ def check_targets(readings: Sequence[Reading], settings: Settings) -> list[str]:
             "names in both; for one filter a file, give every file with its own --file."
         )
 
-    used = _casefolded([*needed, *settings.targets])
+    # What an analyser says about a drug is kept among its own words.
+    about_drugs = (name for name in in_file if is_about_resistance(name))
+    used = _casefolded([*needed, *settings.targets, *about_drugs])
     if unused := sorted(name for folded, name in in_file.items() if name and folded not in used):
         return [f"The assay's rule does not name {listed(unused)}, so those rows do not count."]
     return []

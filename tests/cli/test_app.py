@@ -138,7 +138,7 @@ def test_the_librarys_warnings_are_notes(cli, monkeypatch):
     assert [cli("status") for _ in range(2)] == [("", "Note: Waiting for lab\\x1b.db.\n")] * 2
 
 
-@pytest.mark.parametrize("where", [(screener, "make_plan"), (command_table, "import_module")])
+@pytest.mark.parametrize("where", [(screener, "plan_intake"), (command_table, "import_module")])
 def test_ctrl_c_ends_with_one_line(cli, monkeypatch, where):
     def interrupt(*_, **__):
         raise KeyboardInterrupt

@@ -93,7 +93,7 @@ def test_an_export_adds_the_analysers_words_to_a_positive_that_was_typed(lab, si
     lab.record({singles[0]: "pos", singles[1]: "neg"})
     lab.release()
     files = export("day.csv", {singles[0]: RESISTANT, singles[1]: "MTB NOT DETECTED"})
-    lab.record(files=files)
+    assert not any("do not count" in note for note in lab.record(files=files)[0].notes)
     assert calls(lab.batch(), "instrument_result") == {"S1": RESISTANT, "S2": None}
     assert lab.owed() == {"batch-1": ["S1"]} and lab.verify().ok
     assert lab.record(files=files)[0].unchanged == singles

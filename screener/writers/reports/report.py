@@ -82,11 +82,19 @@ def _tests_by_plate(tests: Sequence[Test]) -> dict[str, list[Test]]:
 
 
 def _describe_assay(settings: Settings) -> Iterator[str]:
-    """Yield sentences that say how a Ct becomes a result."""
-    if not (assay := settings.assay) or not assay.ct_cutoff:
+    """Yield sentences that say how a Ct or a value becomes a result."""
+    if not (assay := settings.assay) or not (assay.ct_cutoff or assay.gives_values):
         return
 
     def limit(target: str) -> str:
+        if limits := assay.limits(target):
+            in_pool = (assay.limits(target, pooled=True) or limits).positive_at
+            words = (
+                f"{target or 'the value'} is at least {limits.positive_at:.10g} {assay.unit or ''}"
+            )
+            return words.strip() + (
+                f" ({in_pool:.10g} in a pool)" if in_pool != limits.positive_at else ""
+            )
         alone, pooled = assay.cutoff(target), assay.cutoff(target, pooled=True)
         words = f"{target or 'the target'} has a Ct up to {alone:g}" if alone else "it is detected"
         return words if pooled == alone else f"{words} ({pooled:g} in a pool)"
@@ -96,6 +104,8 @@ def _describe_assay(settings: Settings) -> Iterator[str]:
         yield f"Positive for {analyte} if {limits}." if analyte else f"Positive if {limits}."
     if assay.internal_control:
         yield f"The internal control passes if {limit(assay.internal_control)}."
+    for result, words in (assay.words or {}).items():
+        yield f"The lab reports {result} as '{words}'."
 
 
 def _interventions(events: Sequence[Event]) -> Iterator[tuple[Event, str]]:

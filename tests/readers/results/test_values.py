@@ -8,6 +8,7 @@ from screener.assay.reading import MeasuredCt, MeasuredValue, Reading, ResultInW
 from screener.assay.signal import shows_signal
 from screener.panel import Result
 from shapes import SHAPES
+from support import finish, samples_with, start
 
 COLUMNS = {"result_columns": {"test": "Sample", "value": "Signal"}}
 ELISA = COLUMNS | {"assay": {"positive_at": 1.1, "negative_below": 0.9, "pool_positive_at": 0.5}}
@@ -159,3 +160,12 @@ def test_a_well_may_be_given_by_its_row_and_its_column():
     config = LOAD | {"result_columns": {"well": "Well Row", "value": "Signal"}}
     verdicts, _ = judge_file("Well Row;Well Col;Signal\nA;1;5\nB;12;5000\n", config, by_well=True)
     assert {well: each.result[0] for well, each in verdicts.items()} == {"A1": "n", "B12": "p"}
+
+
+def test_the_report_and_explain_give_the_limits_the_unit_and_the_labs_words(lab):
+    assay = Assay(positive_at=1000, unit="copies/mL", words={"negative": "below 1000"})
+    batch = start(lab, samples_with([0.1]), assay=assay)
+    finish(lab, batch)
+    report, steps = batch.export("report").decode(), " ".join(batch.explain("S1").steps)
+    assert "at least 1000 copies/mL" in report and "below 1000" in report
+    assert "copies/mL" in steps and "below 1000" in steps
