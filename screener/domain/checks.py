@@ -4,13 +4,13 @@ Each is a function of what was recorded, and none changes a call. A check that u
 each target, and says nothing where there is no Ct.
 """
 
-import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from screener.analyser_words import shows_resistance
 from screener.domain.block import Block
-from screener.domain.call import PENDING, Basis, CallStatus
+from screener.domain.call import PENDING, CallStatus
+from screener.domain.cts import analytes_of, internal_control_ct, pool_cts, target_cts
 from screener.domain.ids import parse_well
 from screener.domain.plate import Plate, TestRef
 from screener.domain.test import Test
@@ -52,11 +52,10 @@ class Check(NamedTuple):
 
 def check_block(block: Block) -> list[Check]:
     """Return what the checks find among the tests of one block."""
-    found: list[Check] = []
+    found = list(_pool_ct(block))
     for test in block.tests.values():
         if test.panel and Result.POSITIVE in test.panel.values():
-            checks = [_void_positive] if test.void else [_pool_ct, _lost_resistance]
-            found += [finding for check in checks for finding in check(block, test)]
+            found += _void_positive(block, test) if test.void else _lost_resistance(block, test)
     return found
 
 
@@ -75,87 +74,60 @@ def _about(kind: str, block: Block, test: Test, message: str) -> Check:
     return Check(kind, block.batch_id, test.id, message, block.sample_ids(test.possible_members))
 
 
-def _internal_control(test: Test, settings: Settings) -> str | None:
-    configured = settings.assay.internal_control if settings.assay else None
-    return test.measurement.internal_control or configured
+def _to_retest(test: Test) -> str:
+    return "its members" if test.pooled else "the sample"
 
 
-def _mean_ct(replicates: Iterable[float | None]) -> float | None:
-    amplified = [ct for ct in replicates if ct]
-    return sum(amplified) / len(amplified) if amplified else None
+def _ct_in_words(ct: float, target: str) -> str:
+    """Return "Ct 18.0 for N1". A Ct whose file named no target is stored under the name "Ct"."""
+    return f"Ct {ct:.1f}" if target == "Ct" else f"Ct {ct:.1f} for {target}"
 
 
-def target_cts(test: Test, settings: Settings) -> dict[str, float]:
-    """Return the Ct of each target that amplified. The internal control is no target."""
-    named = {name for analyte, targets in settings.targets.items() for name in (analyte, *targets)}
-    cts = {target: _mean_ct(replicates) for target, replicates in test.measurement.cts.items()}
-    cts.pop(_internal_control(test, settings) or "", None)
-    if named.intersection(cts):  # Any other target of the file is no part of the assay.
-        cts = {target: ct for target, ct in cts.items() if target in named}
-    return {target: ct for target, ct in cts.items() if ct}
-
-
-def predicted_ct(member_cts: Sequence[float], pool_size: int) -> float:
-    """Return the Ct of a pool, given the Cts of those of its members that amplified."""
-    return -math.log2(sum(2**-ct for ct in member_cts) / pool_size)
-
-
-def member_cts(block: Block, pool: Test) -> dict[str, list[float]]:
-    """Return, by target, the Cts of a pool's members in their own tests.
-
-    The result is empty unless every member has an answer, and every positive one has a Ct.
-    """
-    own_cts: dict[int, dict[str, float]] = {}
-    for test in block.tests.values():
-        if test.measurement.cts and test.result is not Result.INVALID and test.sole_sample:
-            cts = target_cts(test, block.settings)
-            own_cts[test.sole_sample] = cts | own_cts.get(test.sole_sample, {})
-    by_target: dict[str, list[float]] = {}
-    for sample in pool.possible_members:
-        for call in block.calls.get(sample, PENDING).each.values():
-            measured = call.basis is Basis.INDIVIDUAL and own_cts.get(sample)
-            if call.status is not CallStatus.NEGATIVE and not measured:
-                return {}
-        for target, ct in own_cts.get(sample, {}).items():
-            by_target.setdefault(target, []).append(ct)
-    return by_target
-
-
-def _pool_ct(block: Block, pool: Test) -> Iterator[Check]:
-    """Compare a positive pool's Ct with the Ct that its members predict."""
-    if not (pool.measurement.cts and pool.pooled) or pool.strays:
-        return
-    of_members, differences = member_cts(block, pool), {}
-    for target, ct in target_cts(pool, block.settings).items():
-        if target in of_members:
-            differences[target] = ct, ct - predicted_ct(of_members[target], pool.size)
-    for target, (ct, difference) in differences.items():
-        if abs(difference) > block.settings.ct_tolerance:
-            if difference < 0:
-                side, cause = "earlier", "A positive may have been missed, or a tube swapped"
-            else:
-                side, cause = "later", "The pool may have been inhibited, or a tube did not go in"
-            message = (
-                f"{pool.id} has Ct {ct:.1f} for {target}, which is {abs(difference):.1f} cycles "
-                f"{side} than its members predict. {cause}. Check the tubes, and retest its "
-                "members."
-            )
-            yield _about("pool_ct", block, pool, message)
+def _pool_ct(block: Block) -> Iterator[Check]:
+    """Compare each positive pool's Ct with the Ct that its members predict."""
+    for each in pool_cts(block):
+        if abs(each.difference) <= block.settings.ct_tolerance:
+            continue
+        if each.difference < 0:
+            side, cause = "earlier", "A positive may have been missed, or a tube swapped"
+        else:
+            side, cause = "later", "The pool may have been inhibited, or a tube did not go in"
+        message = (
+            f"{each.pool.id} has {_ct_in_words(each.measured, each.target)}, which is "
+            f"{abs(each.difference):.1f} cycles {side} than its members predict. {cause}. Check "
+            "the tubes, and retest its members."
+        )
+        yield _about("pool_ct", block, each.pool, message)
 
 
 def _void_positive(block: Block, void: Test) -> Iterator[Check]:
-    """Notice a well that was positive on a failed plate, if its repeat is negative."""
+    """Notice a well that was positive on a failed plate, if its samples are negative elsewhere."""
+    if not void.possible_members:
+        return
     positive = [name for name, result in (void.panel or {}).items() if result is Result.POSITIVE]
-    for repeat in block.tests.values():
-        valid = repeat.pool == void.pool and repeat.panel and not repeat.void
-        if valid and any((repeat.panel or {})[name] is Result.NEGATIVE for name in positive):
-            message = (
-                f"{void.id} was positive on the failed plate {void.plate}, and its repeat "
-                f"{repeat.id} is negative. One of the two is wrong. Unless contamination explains "
-                "the first, retest its members."
-            )
-            yield _about("void_positive", block, void, message)
-            return
+    repeats = [
+        test
+        for test in block.tests.values()
+        if test.pool == void.pool and test.panel and not test.void and test.stage >= void.stage
+        if any(test.panel[name] is Result.NEGATIVE for name in positive)
+    ]
+    if repeats:
+        contradiction = f"its repeat {repeats[0].id} is negative"
+    elif any(_all_are_negative(block, void.possible_members, name) for name in positive):
+        # The repeat may have been invalid, so that the members were tested singly.
+        contradiction = f"other tests have cleared {_to_retest(void)}"
+    else:
+        return
+    message = (
+        f"{void.id} was positive on the failed plate {void.plate}, and {contradiction}. One of the "
+        f"two is wrong. Unless contamination explains the first, retest {_to_retest(void)}."
+    )
+    yield _about("void_positive", block, void, message)
+
+
+def _all_are_negative(block: Block, samples: Iterable[int], analyte: str) -> bool:
+    calls = (block.calls.get(sample, PENDING).each.get(analyte, PENDING) for sample in samples)
+    return all(call.status is CallStatus.NEGATIVE for call in calls)
 
 
 def _lost_resistance(block: Block, pool: Test) -> Iterator[Check]:
@@ -179,7 +151,7 @@ def _carry_over(read: Sequence[TestRef], settings: Settings) -> Iterator[Check]:
             continue
         row, column = parse_well(test.well) or (0, 0)
         beside = [(row - 1, column), (row + 1, column), (row, column - 1), (row, column + 1)]
-        weak = {name: ct for name, ct in target_cts(test, settings).items() if ct >= WEAK_CT}
+        weak = _weak_positive_cts(test, settings)
         sources = [
             (source_ct, other, target, weak[target])
             for other in (by_well[well] for well in beside if weak and well in by_well)
@@ -188,21 +160,30 @@ def _carry_over(read: Sequence[TestRef], settings: Settings) -> Iterator[Check]:
         ]
         if sources:
             source_ct, other, target, ct = min(sources, key=lambda source: source[0])
+            remedy = "Retest any member that is only presumed positive"
             message = (
-                f"{test.id} in {test.plate} {test.well} is a weak positive (Ct {ct:.1f} for "
-                f"{target}) beside {other.well} (Ct {source_ct:.1f}). That may be contamination "
-                "from its neighbour. Retest it."
+                f"{test.id} in {test.place} is a weak positive ({_ct_in_words(ct, target)}) beside "
+                f"{other.well} (Ct {source_ct:.1f}). That may be contamination from its neighbour. "
+                f"{remedy if test.pooled else 'Retest the sample'}."
             )
             yield _about("carry_over", block, test, message)
 
 
+def _weak_positive_cts(test: Test, settings: Settings) -> dict[str, float]:
+    """Return the Cts of the analytes that are positive, and weak in every target."""
+    cts, panel = target_cts(test, settings), test.panel or {}
+    strong = {
+        name for target in cts if cts[target] < WEAK_CT for name in analytes_of(target, settings)
+    }
+    weak = {name for name, result in panel.items() if result is Result.POSITIVE} - strong
+    return {
+        target: ct for target, ct in cts.items() if weak.intersection(analytes_of(target, settings))
+    }
+
+
 def _late_control(read: Sequence[TestRef], settings: Settings) -> Iterator[Check]:
     """Notice a negative whose internal control is much later than those of the plate's others."""
-    cts = {
-        test.id: ct
-        for test, _ in read
-        if (ct := _mean_ct(test.measurement.cts.get(_internal_control(test, settings) or "", ())))
-    }
+    cts = {test.id: ct for test, _ in read if (ct := internal_control_ct(test, settings))}
     if len(cts) < _FEWEST_CONTROLS:
         return
     ordered = sorted(cts.values())
@@ -211,9 +192,9 @@ def _late_control(read: Sequence[TestRef], settings: Settings) -> Iterator[Check
         delay = cts.get(test.id, 0) - median
         if block and test.result is Result.NEGATIVE and delay > LATE_CONTROL_CYCLES:
             message = (
-                f"{test.id} in {test.plate} {test.well} is negative, but its internal control is "
+                f"{test.id} in {test.place} is negative, but its internal control is "
                 f"{delay:.1f} cycles later than the plate's median. Inhibition may have hidden a "
-                "positive. Retest its members."
+                f"positive. Retest {_to_retest(test)}."
             )
             yield _about("late_control", block, test, message)
 
@@ -233,7 +214,7 @@ def _many_positives(plate: Plate, read: Sequence[TestRef]) -> Iterator[Check]:
         "are those of this run."
     )
     samples: dict[int, list[str]] = {}
-    for test, block in positives:
+    for test, block in valid:  # If the file is another run's, its negatives are wrong too.
         samples.setdefault(block.batch_id, []).extend(block.sample_ids(test.possible_members))
     for batch_id, ids in samples.items():
         yield Check("many_positives", batch_id, None, message, list(dict.fromkeys(ids)))
