@@ -13,7 +13,8 @@ from pathlib import Path
 import pytest
 
 from screener import Lab, Sample, ScreenerError, Settings, make_plan
-from screener.views.tally import CallCounts, Tally, wilson_interval
+from screener.design.interval import wilson_interval
+from screener.views.tally import CallCounts, Tally
 from support import ROOT, answer, finish, open_tests, samples_with, start
 
 POOLS_OF_FOUR = {"method": "dorfman", "max_pool_size": 4}
