@@ -1,13 +1,15 @@
 """Gather the data for the supervisor's report, and for the summary of a period."""
 
-from collections.abc import Iterator
-from datetime import datetime
+from collections.abc import Iterable, Iterator
+from datetime import date, datetime
 
 from screener.domain.release import unreleased_calls
 from screener.lab.review_context import ReviewContext
 from screener.lab.transaction import Transaction
 from screener.store import queries, statistics
+from screener.store.batches import BatchRow
 from screener.store.events import chain_head, read_events
+from screener.views.ct_shifts import RoutineCts
 from screener.views.report import ReportData
 from screener.views.status import Status
 from screener.views.summary import BatchFigures, Day, Summary, empty_summary
@@ -44,24 +46,33 @@ def gather_report(transaction: Transaction, batch_id: int, status: Status) -> Re
 
 def summarise(transaction: Transaction, since: Day, until: Day, by: str) -> Summary:
     """Return the summary of the batches that were started in a period."""
-    summary = empty_summary(since, until, by)
-    summary.take(_batches_in_period(transaction, summary))
+    from screener.store.reading import for_reading  # A report is written daily, without NumPy.
+
+    summary, cts = empty_summary(since, until, by), RoutineCts()
+    reader = for_reading(transaction.db)
+    rows = [row for row in queries.all_batches(transaction.db) if summary.covers(_local_day(row))]
+    summary.take(_figures_of_batches(transaction, reader, rows))
+    for row in rows:
+        for number in statistics.blocks_with_positive_cts(reader, row):
+            cts.add(transaction.batch(row.id).load_block(number))
+    summary.ct_shifts = cts.seen_shifts()
     return summary
 
 
-def _batches_in_period(transaction: Transaction, summary: Summary) -> Iterator[BatchFigures]:
-    from screener.store.reading import for_reading  # A report is written daily, without NumPy.
+def _local_day(row: BatchRow) -> date:
+    return datetime.fromisoformat(row.started_at).astimezone().date()
 
-    db, reader = transaction.db, for_reading(transaction.db)
-    unfinished = set(queries.unfinished_batches(db))
-    for row in queries.all_batches(db):
-        local_day = datetime.fromisoformat(row.started_at).astimezone().date()
-        if summary.covers(local_day):
-            analytes = list(transaction.batch(row.id).settings.analytes or ())
-            yield BatchFigures(
-                name=row.name,
-                day=local_day,
-                done=row not in unfinished,
-                closed=row.closed_reason is not None,
-                strata=statistics.tally_by_stratum(reader, row, analytes),
-            )
+
+def _figures_of_batches(
+    transaction: Transaction, reader: statistics.Reader, rows: Iterable[BatchRow]
+) -> Iterator[BatchFigures]:
+    unfinished = set(queries.unfinished_batches(transaction.db))
+    for row in rows:
+        analytes = list(transaction.batch(row.id).settings.analytes or ())
+        yield BatchFigures(
+            name=row.name,
+            day=_local_day(row),
+            done=row not in unfinished,
+            closed=row.closed_reason is not None,
+            strata=statistics.tally_by_stratum(reader, row, analytes),
+        )

@@ -92,6 +92,13 @@ def tally_by_stratum(reader: Reader, batch: BatchRow, analytes: Sequence[str]) -
     return tallies
 
 
+def blocks_with_positive_cts(reader: Reader, batch: BatchRow) -> list[int]:
+    """Return the numbers of the batch's blocks in which a positive test has a measurement."""
+    sql = """SELECT DISTINCT tree FROM tests
+        WHERE batch_id = :id AND tree AND result = 'positive' AND measurement IS NOT NULL"""
+    return [number for (number,) in reader.execute(sql, {"id": batch.id})]
+
+
 def _count(
     status: str | None, samples: int, with_risk: int, mean: float, variance: float
 ) -> CallCounts:

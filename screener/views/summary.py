@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 from screener.errors import ScreenerError
 from screener.text import counted, listed
+from screener.views.ct_shifts import SeenShift
 from screener.views.tally import CallCounts, Tally
 
 GROUPINGS = ("month", "week", "batch", "stratum")
@@ -39,6 +40,7 @@ class Summary:
     until: date | None = None
     groups: dict[str, Tally] = field(default_factory=dict)
     total: Tally = field(default_factory=Tally)
+    ct_shifts: list[SeenShift] = field(default_factory=list)  # For the whole period.
 
     def covers(self, day: date) -> bool:
         """Return whether the day is within the period."""
@@ -147,6 +149,7 @@ class Summary:
             "by": self.by,
             "groups": [{"group": name, **tally.as_dict()} for name, tally in self.groups.items()],
             "total": self.total.as_dict(),
+            "ct_shifts": [shift.as_dict() for shift in self.ct_shifts],
             "warnings": self.warnings,
             "notes": self.notes,
         }

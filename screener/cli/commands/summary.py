@@ -45,6 +45,8 @@ def summary(
             console.print_wrapped(table.title)
             first, *others = table.headings
             # With only one group, the row of totals would repeat it.
-            rows = table.rows[:1] if len(result.groups) == 1 else table.rows
+            rows = table.rows[:1] if table.has_total and len(result.groups) == 1 else table.rows
             console.print_table([first, *(f">{heading}" for heading in others)], rows)
+            if table.explanation:
+                console.print_wrapped(table.explanation)
     console.print_notes(result.notes + result.warnings)

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,6 +12,7 @@ from screener.errors import ScreenerError
 from screener.files.output import write_file
 from screener.files.source import Pathlike
 from screener.text import counted
+from screener.views.ct_shifts import SeenShift
 from screener.views.summary import Summary
 from screener.views.tally import CallCounts, Tally
 
@@ -20,13 +21,20 @@ _TOTAL_LABEL = "Total"
 _LEFT, _RIGHT, _TOP, _BOTTOM = 56, 890, 10, 122
 _LETTER_WIDTH = 7.6  # The approximate width of one letter of a label.
 _MAX_LABEL_LENGTH = 16
+_SHIFT_EXPLANATION = (
+    "The shift is the median number of cycles by which a pool came up later than its members did "
+    "singly. Dilution alone gives the expected one. A positive is near a cut-off if that shift "
+    "would take it past. Positives that a pool missed are not seen here, so both figures err low."
+)
 
 
 class SummaryTable(NamedTuple):
     title: str
     headings: list[str]
-    rows: list[list[str]]  # The last row holds the totals.
+    rows: list[list[str]]
     chart: "SummaryChart | None" = None
+    has_total: bool = True  # The last row holds the totals.
+    explanation: str = ""
 
 
 class ChartMark(NamedTuple):
@@ -69,7 +77,7 @@ def summary_title(summary: Summary) -> str:
 
 
 def summary_tables(summary: Summary) -> Iterator[SummaryTable]:
-    """Yield the tables of positivity, cost, time and problems. An empty summary has none."""
+    """Yield the tables of positivity, cost, time, problems and Cts. An empty summary has none."""
     if not summary.groups:
         return
     group_heading = summary.by.capitalize()
@@ -123,6 +131,33 @@ def summary_tables(summary: Summary) -> Iterator[SummaryTable]:
         [group_heading, "Samples", "Invalid tests", "Failed plates", "Discordant pools"],
         rows(_problem_cells),
     )
+    if summary.ct_shifts:
+        yield _shift_table(summary.ct_shifts)
+
+
+def _shift_table(shifts: Sequence[SeenShift]) -> SummaryTable:
+    """Return a row for each target and pool size. A pool's cut-off may add a column."""
+    headings = ["Target", "Pool size", "Pools", "Shift", "Expected", "Near cut-off"]
+    has_pool_cutoff = any(each.near_cutoff != each.near_pool_cutoff for each in shifts)
+    rows = []
+    for each in shifts:
+        row = [each.target, str(each.pool_size), f"{each.pools:,}"]
+        row += [f"{each.shift:z.1f}", f"{each.expected_shift:.1f}"]
+        row.append(_share_of_positives(each.near_cutoff, each.positives))
+        if has_pool_cutoff:
+            row.append(_share_of_positives(each.near_pool_cutoff, each.positives))
+        rows.append(row)
+    return SummaryTable(
+        "Ct shift of positive pools, in the whole period",
+        [*headings, "Near pool cut-off"] if has_pool_cutoff else headings,
+        rows,
+        has_total=False,
+        explanation=_SHIFT_EXPLANATION,
+    )
+
+
+def _share_of_positives(count: int, positives: int) -> str:
+    return f"{_format_share(count / positives)} of {positives:,}" if positives else "-"
 
 
 def _format_number(value: float | None) -> str:
