@@ -15,7 +15,6 @@ from screener.domain.ids import parse_well
 from screener.domain.plate import Plate, TestRef
 from screener.domain.test import Test
 from screener.panel import Result
-from screener.plan import risk_of_any
 from screener.settings import Settings
 from screener.text import listed
 
@@ -147,14 +146,13 @@ def _carry_over(read: Sequence[TestRef], settings: Settings) -> Iterator[Check]:
     """Notice a weak positive that lies beside a much stronger well."""
     by_well = {parse_well(test.well): test for test, _ in read if test.ct}
     for test, block in read:
-        if not (block and test.ct and test.result is Result.POSITIVE):
+        if not (block and test.ct and (weak := _weak_positive_cts(test, settings))):
             continue
         row, column = parse_well(test.well) or (0, 0)
         beside = [(row - 1, column), (row + 1, column), (row, column - 1), (row, column + 1)]
-        weak = _weak_positive_cts(test, settings)
         sources = [
             (source_ct, other, target, weak[target])
-            for other in (by_well[well] for well in beside if weak and well in by_well)
+            for other in (by_well[well] for well in beside if well in by_well)
             for target, source_ct in target_cts(other, settings).items()
             if weak.get(target, 0) - source_ct >= CARRY_OVER_CYCLES
         ]
@@ -205,8 +203,13 @@ def _many_positives(plate: Plate, read: Sequence[TestRef]) -> Iterator[Check]:
     positives = [(test, block) for test, block in valid if test.result is Result.POSITIVE]
     if len(positives) < _FEWEST_POSITIVES:
         return
-    chances = [_chance_of_positive(block, test) for test, block in valid]
-    if len(positives) <= sum(chances) or _chance_of_at_least(len(positives), chances) >= _UNLIKELY:
+    chances, expected = [], 0.0
+    for test, block in valid:
+        chances.append(_chance_of_positive(block, test))
+        expected += chances[-1]
+        if expected >= len(positives):  # An ordinary plate ends here, which saves time.
+            return
+    if _chance_of_at_least(len(positives), chances) >= _UNLIKELY:
         return
     message = (
         f"{len(positives)} of the {len(valid)} tests of {plate.name} are positive, which is far "
@@ -222,22 +225,27 @@ def _many_positives(plate: Plate, read: Sequence[TestRef]) -> Iterator[Check]:
 
 def _chance_of_positive(block: Block, test: Test) -> float:
     """Return a generous chance that a test is positive, given the results of earlier stages."""
-
-    def chance_of_any(samples: Iterable[int]) -> float:
-        risks = (max(block.samples[sample].risk, _LEAST_RISK) for sample in samples)
-        return risk_of_any(min(_RISK_MULTIPLE * risk, 1) for risk in risks)
-
-    inside, earlier = set(test.possible_members), block.tests.values()
-    earlier_tests = [other for other in earlier if other.stage < test.stage]
-    cleared = {
-        n for other in earlier_tests if other.result is Result.NEGATIVE for n in other.members
-    }
-    chance = chance_of_any(inside)
-    for other in earlier_tests:
+    inside, cleared, positives = set(test.possible_members), set[int](), []
+    for other in block.tests.values():
+        if other.stage < test.stage:
+            if (result := other.result) is Result.NEGATIVE:
+                cleared.update(other.members)
+            elif result is Result.POSITIVE:
+                positives.append(other)
+    chance = _chance_of_any(block, inside)
+    for other in positives:
         left = set(other.possible_members) - cleared
-        if other.result is Result.POSITIVE and left & inside:
-            chance = max(chance, chance_of_any(left & inside) / chance_of_any(left))
+        if shared := left & inside:
+            chance = max(chance, _chance_of_any(block, shared) / _chance_of_any(block, left))
     return chance
+
+
+def _chance_of_any(block: Block, samples: Iterable[int]) -> float:
+    """Return the chance that any of the samples is positive, at a multiple of their risks."""
+    chance_of_none = 1.0
+    for sample in samples:
+        chance_of_none *= 1 - min(_RISK_MULTIPLE * max(block.samples[sample].risk, _LEAST_RISK), 1)
+    return 1 - chance_of_none
 
 
 def _chance_of_at_least(count: int, chances: Sequence[float]) -> float:

@@ -55,12 +55,19 @@ def internal_control_ct(test: Test, settings: Settings) -> float | None:
 
 def target_cts(test: Test, settings: Settings) -> dict[str, float]:
     """Return the Ct of each target that amplified. The internal control is no target."""
+    measured, control = test.measurement.cts, _internal_control(test, settings)
+    cts = {
+        target: ct
+        for target, replicates in measured.items()
+        if target != control and any(replicates) and (ct := _mean_ct(replicates))
+    }
+    if not cts:
+        return cts
     named = {name for analyte, targets in settings.targets.items() for name in (analyte, *targets)}
-    cts = {target: _mean_ct(replicates) for target, replicates in test.measurement.cts.items()}
-    cts.pop(_internal_control(test, settings) or "", None)
-    if named.intersection(cts):  # Any other target of the file is no part of the assay.
-        cts = {target: ct for target, ct in cts.items() if target in named}
-    return {target: ct for target, ct in cts.items() if ct}
+    if named.isdisjoint(measured):
+        return cts
+    # Any other target of the file is no part of the assay.
+    return {target: ct for target, ct in cts.items() if target in named}
 
 
 def analytes_of(target: str, settings: Settings) -> list[str]:
