@@ -1,6 +1,7 @@
 """Read the Cts of a block's tests by target, and set a pool's Ct beside those of its members."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -11,6 +12,8 @@ from screener.panel import Result
 from screener.settings import Settings
 
 CtsBySample = dict[int, dict[str, float]]
+# An analyser may give the Cts of its probes, which no config names, and those of its own controls.
+_ANALYSER_CONTROL = re.compile(r"IC|CIC|SPC|SAC|IQS.*", re.IGNORECASE)
 
 
 class PoolCt(NamedTuple):
@@ -65,7 +68,7 @@ def target_cts(test: Test, settings: Settings) -> dict[str, float]:
         return cts
     named = {name for analyte, targets in settings.targets.items() for name in (analyte, *targets)}
     if named.isdisjoint(measured):
-        return cts
+        return {name: ct for name, ct in cts.items() if not _ANALYSER_CONTROL.fullmatch(name)}
     # Any other target of the file is no part of the assay.
     return {target: ct for target, ct in cts.items() if target in named}
 

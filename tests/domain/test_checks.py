@@ -133,6 +133,15 @@ def test_each_target_is_compared_by_itself():
     assert "Ct 19.0 for N2, which is 7.0 cycles earlier" in check.message
 
 
+@pytest.mark.parametrize("pool_ct, fires", [(21, False), (14, True)])
+def test_an_analysers_probes_are_compared_and_its_control_is_not(pool_ct, fires):
+    lab = dorfman(2, assay={"targets": ["MTB"]})
+    measure(lab, "S1 S2", "pos", rpoB1=pool_ct, SPC=26)
+    measure(lab, "S1", "pos", rpoB1=20, SPC=33)
+    clear_the_rest(lab)
+    assert ["for rpoB1" in check.message for check in findings(lab)] == ([True] if fires else [])
+
+
 def test_an_analyte_without_an_answer_does_not_silence_another():
     lab = dorfman(2, invalid_repeats=0, **DUPLEX)
     measure(lab, "S1 S2", "CT+NG", CT=18, NG=25)

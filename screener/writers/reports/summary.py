@@ -17,6 +17,7 @@ from screener.views.summary import Summary
 from screener.views.tally import CallCounts, Tally
 
 _TOTAL_LABEL = "Total"
+_HOURS = " h"
 # The edges of a plot, within a drawing that is 900 wide.
 _LEFT, _RIGHT, _TOP, _BOTTOM = 56, 890, 10, 122
 _LETTER_WIDTH = 7.6  # The approximate width of one letter of a label.
@@ -57,6 +58,8 @@ class SummaryChart(NamedTuple):
         """Round values from 0 to above the highest mark, in at most five steps."""
         marks = filter(None, self.marks.values())
         top = max(max(mark.value, mark.target or 0, *mark.span or ()) for mark in marks) or 1
+        if self.unit == _HOURS:  # The labels of a shorter axis would not fit.
+            top = max(top, 1)
         unit = 10 ** math.floor(math.log10(top / 5))
         step = next(unit * n for n in (1, 2, 5, 10, 20) if top / (unit * n) <= 5)
         return [n * step for n in range(math.ceil(top / step - 1e-9) + 1)]
@@ -122,7 +125,7 @@ def summary_tables(summary: Summary) -> Iterator[SummaryTable]:
         rows(_release_time_cells),
         chart(
             "Dot: the median. Line: the time within which 90% were released.",
-            " h",
+            _HOURS,
             {key: _release_time_mark(tally) for key, tally in summary.groups.items()},
         ),
     )
