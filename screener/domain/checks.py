@@ -131,12 +131,13 @@ def _all_are_negative(block: Block, samples: Iterable[int], analyte: str) -> boo
 
 def _lost_resistance(block: Block, pool: Test) -> Iterator[Check]:
     """Notice a pool that showed resistance, if all its members are done and none of them does."""
-    if not (pool.pooled and shows_resistance(pool.measurement.instrument_result)):
+    words = pool.measurement.instrument_result
+    if not (words and pool.pooled and shows_resistance(words)):
         return
     calls = [block.calls.get(sample, PENDING) for sample in pool.possible_members]
     if all(call.made and not shows_resistance(call.instrument_result or "") for call in calls):
         message = (
-            f"The pool {pool.id} showed resistance ({pool.measurement.instrument_result}), and "
+            f"The pool {pool.id} showed resistance ({words}), and "
             "none of its members does. Check their results, and retest the positive ones."
         )
         yield _about("resistance", block, pool, message)

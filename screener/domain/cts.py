@@ -58,12 +58,10 @@ def internal_control_ct(test: Test, settings: Settings) -> float | None:
 
 def target_cts(test: Test, settings: Settings) -> dict[str, float]:
     """Return the Ct of each target that amplified. The internal control is no target."""
-    measured, control = test.measurement.cts, _internal_control(test, settings)
-    cts = {
-        target: ct
-        for target, replicates in measured.items()
-        if target != control and any(replicates) and (ct := _mean_ct(replicates))
-    }
+    measured, control, cts = test.measurement.cts, _internal_control(test, settings), {}
+    for target, replicates in measured.items():
+        if target != control and any(replicates) and (ct := _mean_ct(replicates)):
+            cts[target] = ct
     if not cts:
         return cts
     named = {name for analyte, targets in settings.targets.items() for name in (analyte, *targets)}
@@ -75,6 +73,8 @@ def target_cts(test: Test, settings: Settings) -> dict[str, float]:
 
 def analytes_of(target: str, settings: Settings) -> list[str]:
     """Return the analytes that a target stands for. One that no analyte names may be of any."""
+    if not settings.analytes:
+        return [""]
     named = [name for name, targets in settings.targets.items() if target in (name, *targets)]
     return named or list(settings.targets)
 
@@ -83,11 +83,12 @@ def own_cts(block: Block) -> CtsBySample:
     """Return the Cts of each sample's own valid tests. A retest's Ct replaces the earlier one."""
     found: CtsBySample = {}
     for test in block.tests.values():
-        if test.measurement.cts and test.panel and not test.void and (sample := test.sole_sample):
-            for target, ct in target_cts(test, block.settings).items():
-                analytes = analytes_of(target, block.settings)
-                if any(test.panel[name] is not Result.INVALID for name in analytes):
-                    found.setdefault(sample, {})[target] = ct
+        if test.void or not test.panel or test.pooled:
+            continue
+        for target, ct in target_cts(test, block.settings).items():
+            results = [test.panel[name] for name in analytes_of(target, block.settings)]
+            if set(results) != {Result.INVALID} and (sample := test.sole_sample):
+                found.setdefault(sample, {})[target] = ct
     return found
 
 

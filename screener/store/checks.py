@@ -15,6 +15,8 @@ def replace_checks(
     Those about a file hold only while a test that counts has its result from that file.
     """
     db.conn.execute("DELETE FROM checks WHERE scope = ?", [scope])
+    if not checks:
+        return
     db.conn.executemany(
         "INSERT INTO checks VALUES (?, ?, ?, ?, ?, ?, ?)",
         [
