@@ -50,9 +50,9 @@ TB_RESULTS = [
 ]
 
 
-def is_about_resistance(name: str) -> bool:
-    """Return whether a target's name is that of a drug's result, such as "Rif Resistance"."""
-    return "resistance" in _in_english(name).split()
+def is_about_resistance(text: str) -> bool:
+    """Return whether the text speaks of a drug's result, as "Rif Resistance" does."""
+    return "resistance" in _in_english(text).split()
 
 
 def shows_resistance(words: str) -> bool:

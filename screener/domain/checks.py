@@ -7,7 +7,7 @@ each target, and says nothing where there is no Ct.
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from screener.analyser_words import shows_resistance
+from screener.analyser_words import is_about_resistance, shows_resistance
 from screener.domain.block import Block
 from screener.domain.call import PENDING, CallStatus
 from screener.domain.cts import analytes_of, internal_control_ct, pool_cts, target_cts
@@ -130,12 +130,19 @@ def _all_are_negative(block: Block, samples: Iterable[int], analyte: str) -> boo
 
 
 def _lost_resistance(block: Block, pool: Test) -> Iterator[Check]:
-    """Notice a pool that showed resistance, if all its members are done and none of them does."""
+    """Notice a pool that showed resistance, if none of its members does.
+
+    This waits for all members, unless a positive one could go out with no word on resistance.
+    """
     words = pool.measurement.instrument_result
     if not (words and pool.pooled and shows_resistance(words)):
         return
     calls = [block.calls.get(sample, PENDING) for sample in pool.possible_members]
-    if all(call.made and not shows_resistance(call.instrument_result or "") for call in calls):
+    if any(shows_resistance(call.instrument_result or "") for call in calls):
+        return
+    positives = [call for call in calls if call.status is CallStatus.POSITIVE]
+    lacks_word = any(not is_about_resistance(call.instrument_result or "") for call in positives)
+    if lacks_word or all(call.made for call in calls):
         message = (
             f"The pool {pool.id} showed resistance ({words}), and "
             "none of its members does. Check their results, and retest the positive ones."

@@ -171,9 +171,9 @@ def count_unscanned(db: Database, plate: str) -> int:
 
 
 def is_read_or_measured(db: Database, plate: str) -> bool:
-    """Return whether all of a plate's pools have a result, or any has a Ct."""
-    sql = """SELECT NOT max(state = 'open' AND control IS NULL) OR count(ct) FROM tests
-        WHERE plate = ?"""
+    """Return whether all of a plate's pools have a result, or any has a measurement."""
+    sql = """SELECT NOT max(state = 'open' AND control IS NULL) OR count(ct) OR count(measurement)
+        FROM tests WHERE plate = ?"""
     return bool(db.execute(sql, [plate]).fetchone()[0])
 
 

@@ -6,6 +6,9 @@ from pathlib import Path
 
 import pytest
 
+from screener import Assay
+from support import export, samples_with, start
+
 ASSAY = """
 confirm_positives: true
 result_columns: {well: Well, target: Target, ct: Ct}
@@ -146,3 +149,12 @@ def test_the_kemri_run(cli, write, shared):
     [seen] = cli("summary", "--json").json["ct_shifts"]
     assert (seen["pool_size"], seen["pools"], seen["positives"]) == (6, 65, 112)
     assert seen["shift"] == pytest.approx(math.log2(6) - 0.9316, abs=1e-4)
+
+
+def test_an_inhibited_pool_is_named_although_the_export_covers_part_of_the_plate(lab):
+    assay = Assay(targets=("N1",), ct_cutoff=38, internal_control="IC")
+    batch = start(lab, samples_with([0.6] * 12), assay=assay)
+    *read, _ = batch.next_stage().tests
+    wells = [(test.id, test.well, {"IC": 33 if test is read[0] else 25}) for test in read]
+    lab.record(files=[export("run.csv", wells, targets=("N1", "IC"))])
+    assert [check.kind for check in lab.release(dry_run=True).checks] == ["late_control"]

@@ -278,3 +278,11 @@ def test_resistance_that_no_member_shows(member, fires):
     assert not findings(lab)
     clear_the_rest(lab)
     assert named(lab) == ([("resistance", "S1 S2")] if fires else [])
+
+
+def test_a_positive_with_no_word_on_resistance_is_named_before_the_others_are_done():
+    lab = dorfman(2)
+    words = Measurement(instrument_result="MTB DETECTED LOW; RIF Resistance DETECTED")
+    lab.record({lab.issue()["S1 S2"]: "pos"}, export="run.csv", measurement=words)
+    lab.record({lab.issue()["S1"]: "pos"})
+    assert named(lab) == [("resistance", "S1 S2")]
