@@ -1,72 +1,9 @@
-"""What happens to batches, tubes and plates, and what the technician then tells screener."""
-
-import copy
-import json
-
-from bench import checks, entries
-from bench.world import CUTOFF, NEGATIVE, POOL_CUTOFF, Plate, Tube, Well
-from screener import Assay, Lab, Sample, Settings, make_plan
-from support import DESIGNS
-
-ANALYTES = [(), (), ("CT", "NG"), ("HIV", "HBV", "HCV")]
-
-
-def any_assay(s):
-    analytes = s.pick(ANALYTES)
-    cutoffs = {"ct_cutoff": CUTOFF, "pool_ct_cutoff": POOL_CUTOFF}
-    rule = Assay(targets=() if analytes else ("N1",), **cutoffs, internal_control="IC")
-    return {"analytes": list(analytes) or None, "assay": rule, "controls": s.chance(0.4)}
-
-
-def start(s):
-    if len(s.batches) == 3:
-        return
-    name, design = "ABC"[len(s.batches)], s.pick(DESIGNS)
-    run = {"invalid_repeats": s.pick([0, 1, 1, 2]), "require_scans": s.chance(0.05)}
-    settings = Settings(**design, **run, **(s.assay if s.chance(0.85) else any_assay(s)))
-    risks = [s.pick([0.005, 0.02, 0.06, 0.15, 0.2]) for _ in range(s.pick([2, 2, 3, 3, 4, 5, 8]))]
-    samples = [Sample(f"{name}{number}", risk) for number, risk in enumerate(risks, 1)]
-    analytes = settings.analyte_names
-    for sample in samples:
-        truth = frozenset(a for a in analytes if s.chance(1.1 / len(samples) / len(analytes)))
-        s.bench.tubes[sample.id] = Tube(sample.id, name, truth, truth)
-    positives = {
-        n: sorted(t.truth) for n, t in s.bench.tubes.items() if t.batch == name and t.truth
-    }
-    s.note(f"start {name}: {risks}, {design | run}, {analytes}; the positives are {positives}")
-    s.bench.settings[name] = settings
-    s.batches[name] = s.lab.start(make_plan(samples, settings), name)
-
-
-def next_stage(s):
-    bench, name = s.bench, s.pick([None, None, None, *s.batches])
-    stage = (s.batches[name] if name else s.lab).next_stage()
-    s.steps.append(f"{name or 'lab'}.next_stage()")
-    for test in (test for test in (*stage.tests, *stage.controls) if test.id not in bench.wells):
-        if test.plate not in bench.plates:
-            assert test.plate not in s.names_used, f"{test.plate} was given out before"
-            bench.plates[test.plate] = Plate(test.plate, bench.settings[test.batch].analyte_names)
-        assert test.id not in s.names_used, f"{test.id} was given out before"
-        s.names_used |= {test.id, test.plate}
-        tubes, plate = [bench.tubes[sample.id] for sample in test.samples], bench.plates[test.plate]
-        s.note(f"issued {test.id} on {test.plate}: {[tube.name for tube in tubes]}")
-        well = Well(
-            test.id, plate, test.well, tubes, test.batch, test.control and str(test.control)
-        )
-        assert all(other.place != well.place for other in plate.wells), "two tests share a well"
-        bench.wells[well.id] = well
-        plate.wells.append(well)
-        for tube in tubes:
-            assert not tube.gone, f"{test.id} asks for {tube.name}, which is gone"
-            assert tube.name not in bench.binned, f"{test.id} asks for {tube.name}, thrown away"
-        if len({other.batch for other in plate.pools}) > 1:
-            s.accepted["shared plate"] += 1
-    s.read_tests()
+"""What happens to tubes and plates, and what the technician then tells screener."""
 
 
 def being_pooled(s):
-    wells = [well for well in s.awaited() if not well.plate.ran]
-    return [(well, tube) for well in wells for tube in well.absent if not tube.gone]
+    wells = [well for well in s.awaited() if not well.ran]
+    return [(w, tube) for w in wells for tube in w.absent if not tube.gone and tube not in w.missed]
 
 
 def pipette(s):
@@ -76,18 +13,67 @@ def pipette(s):
             well.add(tube)
 
 
+def misplace(s):
+    """A tube goes into another well, instead of its own or as well. Nobody says so yet."""
+    well, tube = s.pick(being_pooled(s)) or (None, None)
+    if not well or tube in well.struck:
+        return
+    hosts = [
+        host
+        for host in s.awaited(well.plate.wells if s.chance(0.8) else None)
+        if not host.ran
+        and host.analytes == well.analytes
+        and all(other.name != tube.name for other in (*host.issued, *host.inside))
+    ]
+    if host := s.pick(hosts):
+        s.note(f"{tube.name} of {tube.batch} goes into {host.id} by mistake")
+        host.add(tube)
+        host.untold.add(tube)
+        if s.chance(0.7):
+            s.note(f"and it misses {well.id}")
+            well.missed.add(tube)
+            well.untold.add(tube)
+
+
+def _scan(s, tube, **options):
+    s.steps.append(f"scan({tube.name!r}, **{options})")
+    answer = s.lab.scan(tube.name, **options)
+    s.counts["scan undo" if options.get("undo") else "scan"] += 1
+    s.read_tests()
+    return answer
+
+
 def scan(s):
     """The tube goes where screener says, unless the scan is taken back first."""
     found = [(well, tube) for well, tube in being_pooled(s) if tube in well.struck]
-    for well, tube in found or s.some(being_pooled(s)):
-        answer = s.do(s.lab.scan, tube.name, pool=well.id, must=True)
-        if answer.ok:
-            assert (answer.plate, answer.well) == (well.plate.name, well.place)
+    for well, tube in (found or s.some(being_pooled(s)))[:8]:
+        # Without a pool's label, one scan is for all of the tube's wells on the plate.
+        own = [other for other in well.plate.wells if tube in other.issued]
+        is_clear = not any(other.ran or tube in other.missed for other in own)
+        by_plate = is_clear and not s.bench.namesakes(tube) and s.chance(0.5)
+        where = {"plate": well.plate.name} if by_plate else {"pool": well.id}
+        if not (answer := _scan(s, tube, **where)).ok:
+            continue
+        wells = [s.bench.wells[test_id] for test_id in answer.test_ids]
+        assert set(wells) <= set(own if by_plate else [well]), f"{tube.name} is sent astray"
+        assert (answer.plate, answer.wells) == (well.plate.name, tuple(w.place for w in wells))
+        for each in wells:
             if s.chance(0.3):
-                assert s.do(s.lab.scan, tube.name, pool=well.id, undo=True, must=True).ok
+                assert _scan(s, tube, pool=each.id, undo=True).ok
             else:
-                well.add(tube)
-                well.untold.discard(tube)
+                each.add(tube)
+                each.untold.discard(tube)
+
+
+def scan_at_the_wrong_well(s):
+    """The scan must stop the tube, and be on record."""
+    tube = s.pick(tube for _, tube in being_pooled(s))
+    others = [w for w in s.awaited() if tube and all(t.name != tube.name for t in w.issued)]
+    if other := s.pick(others):
+        count = "SELECT count(*) FROM events WHERE sample_id = ?", [tube.name]
+        before = s.lab._db.execute(*count).fetchone()
+        assert not _scan(s, tube, pool=other.id).ok, f"{tube.name} is sent astray"
+        assert s.lab._db.execute(*count).fetchone() > before, "a stopped scan is not on record"
 
 
 def any_tube(s):
@@ -96,28 +82,44 @@ def any_tube(s):
     return s.pick(busy if busy and s.chance(0.6) else s.bench.tubes.values())
 
 
+def _tell(s, command, tube, reason, **options):
+    """Give a command about one tube, and return whether it was accepted."""
+    batch = tube.batch if s.bench.namesakes(tube) or s.chance(0.2) else None
+    return s.do(command, tube.name, reason=reason, batch=batch, **options) is not None
+
+
 def strike(s, tube):
     for well in s.bench.wells.values():
-        if tube in well.absent and (well.plate.ran or not well.entered):
+        if tube in well.absent and (well.ran or not well.entered):
             well.struck.add(tube)
 
 
 def withdraw(s, tube, *, lying=False):
-    """The technician thinks of a test that awaits a result, or else of the tube's last."""
+    """The technician thinks of the tests that await a result, or else of the tube's last ones.
+
+    One word covers them all, so for a tube that is in just one of them, the true word is none.
+    """
     wells = [well for well in s.bench.wells.values() if tube in well.issued]
-    well = s.pick(s.awaited(wells) or wells[-1:])
-    pooled = (tube in well.inside) != lying if well and s.chance(0.6) else None
-    if s.do(s.lab.withdraw, tube.name, "lost", pooled=pooled) is None:
+    wells = s.awaited(wells) or [well for well in wells if well.stage == wells[-1].stage]
+    went_in = {tube in well.inside for well in wells}
+    pooled = None
+    if (len(went_in) == 1 or (went_in and lying)) and s.chance(0.6):
+        pooled = (tube in s.pick(wells).inside) != lying
+    if not _tell(s, "withdraw", tube, "lost", pooled=pooled):
         return
     tube.lost = True
     strike(s, tube)
-    if lying and pooled is not None:
-        s.note(f"that was untrue of {well.id}")
-        well.untold.add(tube)
+    if pooled:
+        tube.authors.add(s.lab.operator)
+    for well in wells:
+        if pooled not in (None, tube in well.inside):
+            s.note(f"that was untrue of {well.id}")
+            well.untold.add(tube)
+            well.lied_about.add(tube)
 
 
 def lose(s):
-    if not (tube := any_tube(s)).gone:
+    if not (tube := s.pick(unfit(s)) or any_tube(s)).gone:
         withdraw(s, tube)
 
 
@@ -132,17 +134,32 @@ def withdraw_again(s):
 
 
 def find_again(s):
-    if tube := s.pick(t for t in s.bench.tubes.values() if t.gone and not t.mislabelled):
-        s.do(s.lab.reinstate, tube.name, "found", must=True)
-        tube.lost = tube.rejected = False
-        s.bench.binned.discard(tube.name)
-        if any(well.noisy for well in s.bench.wells.values() if tube in well.absent):
+    """A lost tube turns up, or a rejection was a mistake. An unfit specimen stays unfit."""
+    tubes = s.bench.tubes.values()
+    if not (tube := s.pick(t for t in tubes if t.lost or (t.rejected and not t.mislabelled))):
+        return
+    _tell(s, "reinstate", tube, "found", must=True)
+    if tube.lost:
+        tube.lost = False
+    else:
+        tube.rejected = False
+    tube.authors.add(s.lab.operator)
+    s.bench.binned.discard(tube.name)
+    if s.bench.namesakes(tube) or any(other.rejected for other in tubes):
+        s.bench.binned -= {t.name for t in tubes if t.batch == tube.batch and s.bench.namesakes(t)}
+    for well in s.bench.wells.values():
+        if tube in well.absent and well.noisy:
             s.bench.disturb(tube.batch)  # judged as a pool, that well was a false positive
+        if tube in well.struck and not (tube.gone or well.ran or well.entered) and s.chance(0.7):
+            s.note(f"{tube.name} goes into {well.id} after all, as the printed sheet says")
+            well.struck.remove(tube)
+            if tube not in well.missed:
+                well.add(tube)
 
 
 def mislabel(s):
     """From now on, another patient's specimen bears the label."""
-    if not (tube := any_tube(s)).gone:
+    if not (tube := any_tube(s)).gone and not tube.weak:
         analytes = s.bench.settings[tube.batch].analyte_names
         tube.mislabelled, tube.carries = True, frozenset(s.some(analytes))
         s.note(f"{tube.name} is mislabelled, and carries {sorted(tube.carries)}")
@@ -154,17 +171,17 @@ def unfit(s):
 
 def reject(s):
     tube = s.pick(unfit(s)) or any_tube(s)
-    if s.do(s.lab.reject, tube.name, "unfit", must=not tube.rejected) is not None:
+    if _tell(s, "reject", tube, "unfit", must=not tube.rejected):
         tube.rejected = True
         strike(s, tube)
-        s.bench.settled.discard(tube.name)
+        s.bench.settled.discard(tube.key)
 
 
 def retest(s):
-    tubes = {any_tube(s).name, any_tube(s).name}
-    if s.do(s.lab.retest, sorted(tubes), "the ward asks") is not None:
-        s.bench.settled -= tubes
-        s.bench.binned -= tubes
+    for tube in dict.fromkeys([any_tube(s), any_tube(s)]):
+        if _tell(s, "retest", tube, "the ward asks"):
+            tube.awaits_retest = True
+            s.bench.disturb_tube(tube)
 
 
 def failed_unnoticed(s):
@@ -179,88 +196,9 @@ def void(s, plate=None):
     if not plate:
         return
     must = not plate.voided or all(control.entered for control in plate.controls)
-    if s.do(s.lab.void, plate.name, "the seal", undo=plate.voided or None, must=must):
+    if s.do("void", plate.name, reason="the seal", undo=plate.voided or None, must=must):
         plate.voided = not plate.voided
         s.bench.disturb(*(well.batch for well in plate.pools))
-
-
-def close(s):
-    name = s.pick(sorted(s.bench.closed) or s.batches)
-    undo = name in s.bench.closed and s.chance(0.8)
-    if s.do(s.batches[name].close, "no reagent", undo=undo or None, must=undo):
-        (s.bench.closed.discard if undo else s.bench.closed.add)(name)
-
-
-def release(s, *, everything=False):
-    bench, batch = s.bench, None if everything else s.pick([None, None, *s.batches])
-    before = s.path.read_bytes()
-    held = [item.sample_id for item in s.lab.release(batch=batch, dry_run=True).held]
-    assert s.path.read_bytes() == before, "a dry run changed the database"
-    include = held if everything else s.some(held) if s.chance(0.2) else []
-    reason = "reviewed" if include else None
-    review = s.do(s.lab.release, batch=batch, include=include, reason=reason, must=True)
-    if review.number is None:
-        return
-    assert f"R{review.number}" not in s.names_used, "a release's number was given out before"
-    s.names_used.add(f"R{review.number}")
-    data = bench.exports[review.number] = s.lab.export_release(format="json").files[""]
-    for row in json.loads(data):
-        name, stated = row["sample_id"], checks.stated(row)
-        assert stated == checks.stated(bench.calls[name]), f"{name} goes out as it is not"
-        assert bench.sent.get(name) != stated, f"{name} goes out twice"
-        assert row["corrected"] == (name in bench.sent), f"{name} is wrongly marked as corrected"
-        assert name in include or not checks.must_be_held(s, name), f"{name} was not held"
-        bench.sent[name] = stated
-        if row["status"] == NEGATIVE and name not in include:
-            bench.settled.add(name)
-
-
-def back_up_or_restore(s):
-    """A restore turns the bench back too, as if all since the backup had been entered again."""
-    path = s.folder / "backup.db"
-    if not s.backup:
-        s.steps.append("lab.backup()")
-        s.lab.backup(path)
-        s.backup = copy.deepcopy(s.bench)
-        return
-    s.steps.append("Lab.restore()")
-    s.lab.close()
-    Lab.restore(path, s.path, operator="tech")
-    s.open()
-    s.bench, s.batches = copy.deepcopy(s.backup), {b.name: b for b in s.lab.batches()}
-    s.read_tests()
-    s.accepted["restore"] += 1
-
-
-def put_all_right(s):
-    while wells := entries.slips(s):
-        entries.put_right(s, wells[0])
-        checks.after_step(s)
-        assert len(s.steps) < 3000, "a slip cannot be put right"
-    while unfit(s):
-        reject(s)
-        checks.after_step(s)
-    for plate in s.bench.plates.values():
-        if not plate.said_to_have_failed and any(well.misleads for well in plate.pools):
-            void(s, plate)
-            checks.after_step(s)
-
-
-def finish(s):
-    """With care from here on, every batch must end."""
-    for _ in range(60):
-        if s.honest:
-            put_all_right(s)
-        if all(batch.done for batch in s.batches.values()):
-            return
-        next_stage(s)
-        for well in s.awaited():
-            entries.run(s, well.plate, careful=True)
-            if s.state(well) == "open":
-                said = entries.shown([well, *entries.unread(s, well.plate.controls)])
-                entries.enter(s, said, telling=True, must=True)
-                checks.after_step(s)
-        if s.chance(0.3):
-            release(s)
-            checks.after_step(s)
-    raise AssertionError("a batch does not end")
+        if not plate.said_to_have_failed:
+            for well in plate.pools:
+                well.authors.add(s.lab.operator)

@@ -1,63 +1,97 @@
-"""Running plates, and every way to enter their results: rightly, wrongly, and again."""
+"""Running tests, and typing their results: rightly, wrongly, and again."""
 
-import copy
-import csv
-from pathlib import Path
-
-from bench.world import NEGATIVE, any_panel, export, typed
+from bench.world import NEGATIVE, any_panel, typed
 
 
-def run(s, plate, *, careful=False):
-    """Finish the pools as the sheet has them, and run the plate."""
-    if plate.ran:
-        return
-    for well in plate.pools:
+def run(s, plate, wells=None, *, careful=False):
+    """Finish the pools as the sheet has them, and run the plate, or only some of its cartridges."""
+    wells = [well for well in wells or plate.wells if not well.ran]
+    fails = not careful and s.chance(s.setup.failures)
+    for well in wells:
         for tube in well.absent:
+            if tube in well.missed:
+                continue
             if tube.gone or tube in well.struck:
                 if well.entered:  # it had a result too early, so nobody was asked about this tube
                     well.untold.add(tube)
-            elif not careful and s.chance(s.misses):
+            elif not careful and s.chance(s.setup.misses):
                 well.untold.add(tube)
             else:
                 well.add(tube)
-    fails = not careful and s.chance(s.failures)
-    plate.run(s.random, fails=fails or not s.honest, invalids=0 if careful else s.invalids)
-    if not s.honest and not fails:
-        for well in plate.controls:
-            well.measure(s.random, well.truth)
-    for well in plate.wells:
+        shows_anything = fails or not (s.honest or well.control)
+        well.run(s.random, fails=shows_anything, invalids=0 if careful else s.setup.invalids)
         inside = [tube.name for tube in well.inside]
         s.note(f"{plate.name} ran: {well.id} held {inside}, and shows {well.shows} {well.cts}")
+    for tube in {tube for well in wells for tube in well.absent if tube.overlapping}:
+        s.counts["in one well and out of another"] += any(tube in w.inside for w in wells)
 
 
-def contents(wells):
-    """The options that say just what was in the wells, unless a tube is in one and not another."""
-    absent = {tube.name for well in wells for tube in well.absent}
-    if any(tube.name in absent for well in wells for tube in well.inside):
-        return {}
-    return {"as_issued": True, "without": sorted(absent)}
+def contents(s, wells):
+    """Return the options that say just what was in the wells.
+
+    The technician names every tube, or gives `as_issued` and names only what that gets wrong. What
+    screener already shows as left out needs no second mention.
+    """
+    ids = [tube.name for well in wells for tube in (*well.issued, *well.strays)]
+    as_issued, going_in, going_out = s.chance(0.6), [], []
+
+    def name(well, tube):
+        needs_test = ids.count(tube.name) > 1 or tube not in well.issued or s.chance(0.3)
+        return f"{well.id}:{tube.name}" if needs_test else tube.name
+
+    named = {t.name for w in wells for t in w.strays}
+    named |= {t.name for w in wells for t in w.inside if t.name in s.tests[w.id]["left_out"]}
+    for well in wells:
+        left_out = s.tests[well.id]["left_out"]
+        going_in += [name(well, t) for t in well.inside if t.name in named or not as_issued]
+        going_out += [name(well, t) for t in well.absent if t.name not in left_out]
+    return {"as_issued": as_issued or None, "with_": going_in, "without": going_out}
 
 
-def enter(s, said, *, reason=None, telling=False, results=None, **options):
-    """Record `said`, a panel for each well; or correct it. It is typed unless given otherwise."""
-    told = contents(said) if telling else {}
+def enter(s, said, *, reason=None, telling=False, results=None, cts=None, **options):
+    """Record `said`, a panel for each well; or correct it. It is typed unless given otherwise.
+
+    `cts` has the Cts of each well, if they come from an export. Returns the JSON, or None.
+    """
+    told, before = contents(s, said) if telling else {}, s.tests
     if results is None:
         results = {well.id: typed(panel) if panel else "open" for well, panel in said.items()}
+    answer = s.do("correct" if reason else "record", results, reason=reason, **told, **options)
+    if answer is None:
+        return None
+    taken = {entry["id"] for outcome in answer["batches"] for entry in outcome["recorded"]}
+    for well in map(s.bench.wells.get, sorted(taken)):
+        # A correction takes back what a replaced export had said about other wells.
+        has_result = s.tests[well.id]["shown"]
+        assert well in said or not has_result, f"{well.id} got a result that nobody gave"
+        panel = said[well] if has_result else None
+        if cts and panel:
+            well.entered_cts = cts[well]
+            well.files = tuple(options["files"]) if options["plate"] else ()
+        elif panel != well.entered:
+            well.entered_cts, well.files = None, ()
+        well.entered = panel
+        well.authors.add(s.lab.operator)
+    if told:
+        _note_what_was_told(s, said, taken, before, correcting=bool(reason))
     if reason:
-        outcomes = s.do(s.lab.correct, results, reason, **told, **options)
-    else:
-        outcomes = s.do(s.lab.record, results, **told, **options)
-    if outcomes is None:
-        return False
-    taken = {entry["id"] for outcome in outcomes for entry in outcome.as_dict()["recorded"]}
-    for well in map(s.bench.wells.get, taken):
-        well.entered = said.get(well)  # what a replaced export had said is gone with it
-    for well in said if told else ():
-        if reason or well.id in taken:  # only a correction takes back "it did not go in"
-            well.untold = set() if reason else well.untold & well.inside.keys()
-    if reason:
-        s.bench.disturb(*(outcome.batch for outcome in outcomes))
-    return True
+        s.bench.disturb(*(outcome["batch"] for outcome in answer["batches"]))
+    return answer
+
+
+def _note_what_was_told(s, wells, taken, before, *, correcting):
+    for well in wells:
+        unchanged = correcting and not well.unfilled and well.entered
+        if well.id in taken or unchanged:
+            well.untold, well.lied_about = set(), set()
+        for tube in well.strays:
+            s.bench.disturb_tube(tube)
+            if tube.name in s.tests[well.id]["strays"] - before[well.id]["strays"]:
+                s.counts["stray tube"] += 1
+                # That also says that it may have missed its own wells on this plate.
+                for own in well.plate.wells:
+                    if tube in own.absent and not (s.bench.namesakes(tube) or own.lied_about):
+                        own.untold.discard(tube)
 
 
 def shown(wells):
@@ -76,8 +110,9 @@ def finished_plate(s):
     return plate
 
 
-def tells(s):
-    return s.chance(0.4)
+def tells(s, wells=()):
+    """Whether the technician says what was in the wells. A wrong well is mostly noticed."""
+    return s.chance(0.8 if any(well.strays for well in wells) else 0.4)
 
 
 def run_plate(s):
@@ -85,67 +120,39 @@ def run_plate(s):
         run(s, plate)
 
 
+def run_cartridge(s):
+    """The other tests that were issued with it go on waiting."""
+    if well := s.pick(well for well in s.awaited() if well.plate.cartridges):
+        run(s, well.plate, [well])
+        # From habit, the technician may add a result for the rest. It must answer none of them.
+        rest = {"rest": "neg", "batch": well.batch} if s.chance(0.1) else {}
+        enter(s, shown([well]), telling=tells(s, [well]), **rest)
+
+
 def type_results(s):
     if plate := finished_plate(s):
         wells = unread(s, plate.pools)
         wells = wells if s.chance(0.6) else s.some(wells)
         wells += unread(s, plate.controls) if s.chance(0.8) else []
-        enter(s, shown(wells), telling=tells(s))
+        if wells:
+            enter(s, shown(wells), telling=tells(s, wells))
 
 
 def type_the_rest(s):
+    """Of one plate, or of a batch's latest stage. A well that stayed empty is overlooked."""
     if not (plate := finished_plate(s)):
         return
     scope, wells = {"plate": plate.name}, unread(s, plate.wells)
     if s.chance(0.4):
         scope = {"batch": (batch := s.pick(plate.pools).batch)}
-        wells = unread(s, [well for well in s.bench.wells.values() if well.batch == batch])
+        own = [well for well in s.bench.wells.values() if well.batch == batch]
+        wells = unread(s, [well for well in own if well.stage == own[-1].stage])
         for other in dict.fromkeys(well.plate for well in wells):
             run(s, other)
             wells += unread(s, other.controls)
+    wells = [well for well in wells if not well.unfilled]
     named = {w.id: typed(w.shows) for w in wells if w.control or typed(w.shows) != NEGATIVE}
-    enter(s, shown(wells), results=named, rest="neg", telling=tells(s), **scope)
-
-
-def fill_in_worklist(s):
-    if not (plate := finished_plate(s)) or not s.awaited(plate.wells):
-        return
-    path = s.folder / "worklist.csv"
-    path.unlink(missing_ok=True)
-    s.lab.next_stage(path, plate=plate.name)
-    with path.open(encoding="utf-8-sig", newline="") as file:
-        heading, *lines = csv.reader(file)
-    wells = [s.bench.wells[line[0]] for line in lines]
-    for line, well in zip(lines, wells, strict=True):
-        line[heading.index("result")] = typed(well.shows)
-    with path.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file).writerows([heading, *lines])
-    enter(s, shown(wells), results=(), files=[str(path)], telling=tells(s))
-
-
-def enter_export(s, plate, wells=None, **options):
-    """`wells` are what the file says, if it is not this plate's own."""
-    wells, named = wells or plate.wells, not wells and s.chance(0.5)
-    path = Path(s.folder, f"{plate.name}.txt")
-    path.write_text(export(wells, named=named))
-    said = {s.bench.wells[well.id]: well.shows for well in wells}
-    where = None if named else plate.name
-    return enter(s, said, results=(), files=[str(path)], plate=where, **options)
-
-
-def read_export(s):
-    if plate := finished_plate(s):
-        enter_export(s, plate, telling=tells(s))
-
-
-def read_another_runs_export(s):
-    if plate := finished_plate(s):
-        wells = [copy.copy(well) for well in plate.wells]
-        for well in wells:
-            well.inside = {}
-            well.measure(s.random, well.truth if well.control else any_panel(s.random, well.shows))
-        s.note(f"this is the export of another run: {[well.shows for well in wells]}")
-        enter_export(s, plate, wells)
+    enter(s, shown(wells), results=named, rest="neg", telling=tells(s, wells), **scope)
 
 
 def mistype(s):
@@ -163,7 +170,9 @@ def miscorrect(s):
         panel = any_panel(s.random, well.analytes) if s.chance(0.8) else None
         options = {}
         if not s.honest and s.chance(0.3):
-            options = {"as_issued": s.chance(0.3), "without": [t.name for t in s.some(well.issued)]}
+            without = [tube.name for tube in s.some(well.issued)]
+            with_ = [s.pick(s.bench.tubes.values()).name] if s.chance(0.4) else []
+            options = {"as_issued": s.chance(0.3) or None, "with_": with_, "without": without}
             well.untold.update(well.issued)
         enter(s, {well: panel}, reason="a slip", **options)
 
@@ -174,35 +183,9 @@ def enter_cancelled(s):
     if well := s.pick(cancelled):
         run(s, well.plate)
         said = shown([well, *unread(s, well.plate.controls)])
-        enter(s, said, reason="it had run", telling=tells(s))
+        enter(s, said, reason="it had run", telling=tells(s, [well]))
 
 
 def say_what_was_in(s):
     if well := s.pick(w for w in s.bench.wells.values() if w.entered and w.shows and w.issued):
         enter(s, shown([well]), reason="asked who pooled it", telling=True)
-
-
-def slips(s):
-    wells = s.bench.wells.values()
-    return [well for well in wells if well.entered and (well.entered != well.shows or well.untold)]
-
-
-def put_right(s, well):
-    """There must be a way, and it needs no false entry."""
-    plate = well.plate
-    if not plate.ran:
-        early = [other for other in plate.wells if other.entered]
-        enter(s, dict.fromkeys(early if well.control else [well]), reason="not run", must=True)
-        return
-    said = shown([well, *(c for c in plate.controls if c is not well and not c.entered)])
-    telling = bool(well.untold)
-    if s.chance(0.3) and enter_export(s, plate, reason="the right export", telling=telling):
-        return
-    if not enter(s, said, reason="misread", telling=telling):
-        alone = [well, *plate.controls]
-        enter_export(s, plate, alone, reason="its Ct is borderline", telling=True, must=True)
-
-
-def correct_a_slip(s):
-    if well := s.pick(slips(s)):
-        put_right(s, well)
