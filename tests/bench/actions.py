@@ -145,8 +145,6 @@ def find_again(s):
         tube.rejected = False
     tube.authors.add(s.lab.operator)
     s.bench.binned.discard(tube.name)
-    if s.bench.namesakes(tube) or any(other.rejected for other in tubes):
-        s.bench.binned -= {t.name for t in tubes if t.batch == tube.batch and s.bench.namesakes(t)}
     for well in s.bench.wells.values():
         if tube in well.absent and well.noisy:
             s.bench.disturb(tube.batch)  # judged as a pool, that well was a false positive

@@ -81,8 +81,7 @@ def enter(s, said, *, reason=None, telling=False, results=None, cts=None, **opti
 
 def _note_what_was_told(s, wells, taken, before, *, correcting):
     for well in wells:
-        unchanged = correcting and not well.unfilled and well.entered
-        if well.id in taken or unchanged:
+        if well.id in taken or (correcting and well.entered):
             well.untold, well.lied_about = set(), set()
         for tube in well.strays:
             s.bench.disturb_tube(tube)

@@ -100,6 +100,7 @@ def read_an_earlier_file(s):
         if well.plate is not plate and well.entered_cts and well.files
     ]
     if not (path := s.pick(earlier)):
+        enter_export(s, plate, named=False)  # It will be an earlier file for the next plate.
         return
     controls = [export(plate.wells, named=False, targets=False)] * plate.internal_control
     files = [*(_save(s, text) for text in controls), path]

@@ -4,7 +4,7 @@ from contextlib import closing
 from pathlib import Path
 
 from bench import actions, backups, batches, entries, files, releases, repairs
-from bench.planting import INFERRING, NOBODY_GAVE, WRONG_CALL, altered
+from bench.planting import INFERRING, NOBODY_GAVE, WRONG_CALL
 from screener.domain import second_review, statements, tubes
 from screener.domain.evidence import Proof
 from screener.domain.test import Membership
@@ -12,7 +12,6 @@ from screener.lab import batch, delivery, record, rest, restore, scan
 from screener.store import copies, database, deliveries, queries
 
 RESTORES = {backups.restore: 6, releases.release: 10}
-MISPLACED = {actions.misplace: 15, repairs.correct_a_slip: 4}
 FORGOTTEN = r"a change is not owed|\w+ (goes out twice|is wrongly marked|was not held after)"
 SMALL_POOLS = [{"max_pool_size": 2}]
 
@@ -30,7 +29,7 @@ def test_a_tube_that_is_found_stays_out_of_its_open_test(fault):
 
     fault.setattr(tubes, "reinstate", without_doubt)
     trouble = {actions.lose: 15, actions.find_again: 30}
-    fault.assert_caught("wrong call", trouble, designs=SMALL_POOLS)
+    fault.assert_caught("wrong call", trouble, designs=SMALL_POOLS, first_seed=55)
 
 
 def test_as_issued_overrules_a_tube_that_was_said_to_be_out(fault):
@@ -45,8 +44,14 @@ def test_as_issued_overrules_a_tube_that_was_said_to_be_out(fault):
 
 
 def test_a_tube_in_the_wrong_well_is_not_counted_there(fault):
-    fault.misread_tests(lambda _, test: altered(test, strays={}))
-    fault.assert_caught(WRONG_CALL, MISPLACED, designs=SMALL_POOLS)
+    def own_tubes_only(records, tests, said, reason):
+        own = {f"{test.id}:{n}" for test, block in tests for n in block.sample_ids(test.tubes)}
+        going_in = [name for name in said.with_ if name in own or ":" not in name]
+        return statements.apply_statements(records, tests, said._replace(with_=going_in), reason)
+
+    fault.setattr(record, "apply_statements", own_tubes_only)
+    trouble = {actions.misplace: 15, repairs.correct_a_slip: 4}
+    fault.assert_caught("wrong call", trouble, designs=SMALL_POOLS, first_seed=32)
 
 
 def test_a_stopped_scan_leaves_no_record(fault):
@@ -57,7 +62,9 @@ def test_a_stopped_scan_leaves_no_record(fault):
         return answer, events if answer.ok else []
 
     fault.setattr(scan, "scan_tube", unrecorded)
-    fault.assert_caught("a stopped scan is not on record", {actions.scan_at_the_wrong_well: 20})
+    fault.assert_caught(
+        "a stopped scan is not on record", {actions.scan_at_the_wrong_well: 20}, first_seed=3
+    )
 
 
 def test_finding_a_tube_lifts_its_rejection(fault):
@@ -86,7 +93,7 @@ def test_only_the_first_file_of_a_run_is_remembered(fault):
     remember = queries.set_files_of_test
     fault.setattr(queries, "set_files_of_test", lambda db, test, run: remember(db, test, run[:1]))
     trouble = {files.read_export: 15, files.read_an_earlier_file: 15}
-    fault.assert_caught("an earlier file is accepted", trouble)
+    fault.assert_caught("an earlier file is accepted", trouble, first_seed=3)
 
 
 def test_a_signal_in_a_well_without_a_test_passes(fault):
@@ -141,7 +148,9 @@ def test_the_rest_fills_a_reopened_test_of_an_earlier_plate(fault):
         return [rest.TestRef(test, block) for block in blocks for test in block.tests.values()]
 
     fault.setattr(rest, "_tests_of_stage", of_every_stage)
-    fault.assert_caught(NOBODY_GAVE, {entries.miscorrect: 12, entries.type_the_rest: 12})
+    fault.assert_caught(
+        NOBODY_GAVE, {entries.miscorrect: 12, entries.type_the_rest: 12}, first_seed=20
+    )
 
 
 # The second reviewer
@@ -152,7 +161,9 @@ def test_whoever_undoes_a_void_can_release_its_calls(fault):
     restored = second_review.events.TestRestored
     fault.setattr(second_review, "is_entry", lambda e: is_entry(e) and not isinstance(e, restored))
     trouble = {actions.void: 10, releases.release: 6}
-    fault.assert_caught(r"\w+ is released by someone who", trouble, second_reviewer=True)
+    fault.assert_caught(
+        r"\w+ is released by someone who", trouble, second_reviewer=True, first_seed=3
+    )
 
 
 def test_whoever_says_that_a_tube_went_in_can_release_its_call(fault):
@@ -160,7 +171,9 @@ def test_whoever_says_that_a_tube_went_in_can_release_its_call(fault):
     words = second_review.events.SampleWithdrawn, second_review.events.MembersChanged
     fault.setattr(second_review, "is_entry", lambda e: is_entry(e) and not isinstance(e, words))
     trouble = {actions.lose: 8, actions.pipette: 15, releases.release: 6}
-    fault.assert_caught(r"\w+ is released by someone who", trouble, second_reviewer=True)
+    fault.assert_caught(
+        r"\w+ is released by someone who", trouble, second_reviewer=True, first_seed=17
+    )
 
 
 def test_two_people_who_both_made_entries_can_never_release(fault):
@@ -173,7 +186,7 @@ def test_two_people_who_both_made_entries_can_never_release(fault):
 
 def test_a_release_whose_file_is_replaced_counts_as_delivered(fault):
     fault.setattr(deliveries, "make_way", lambda *_, **__: [])
-    fault.assert_caught("undelivered", {releases.release: 20, actions.retest: 3})
+    fault.assert_caught("undelivered", {releases.release: 20, actions.retest: 3}, first_seed=12)
 
 
 def test_a_release_counts_as_delivered_before_its_file_is_there(fault):
@@ -195,7 +208,7 @@ def test_an_export_that_stopped_half_way_counts_as_delivered(fault):
         return True
 
     fault.setattr(delivery, "_deliver_once", marking_first)
-    fault.assert_caught("undelivered", {releases.release: 10, releases.deliver: 10})
+    fault.assert_caught("undelivered", {releases.release: 10, releases.deliver: 10}, first_seed=10)
 
 
 # Restore

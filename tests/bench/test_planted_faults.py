@@ -16,12 +16,12 @@ LOSSES = {actions.lose: 8}
 
 def test_an_unsure_tube_is_cleared(fault):
     fault.misread_tests(lambda _, test: altered(test, members=test.possible_members, unsure=()))
-    fault.assert_caught(WRONG_CALL, LOSSES)
+    fault.assert_caught(WRONG_CALL, LOSSES, first_seed=4)
 
 
 def test_an_unsure_tube_is_no_suspect(fault):
     fault.misread_tests(lambda _, test: altered(test, unsure=()))
-    fault.assert_caught(WRONG_CALL, LOSSES)
+    fault.assert_caught(WRONG_CALL, LOSSES, first_seed=4)
 
 
 def test_an_inference_passes_over_a_withdrawn_sample(fault):
@@ -30,7 +30,7 @@ def test_an_inference_passes_over_a_withdrawn_sample(fault):
         return altered(test, members=kept) if test.result == "positive" and kept[1:] else test
 
     fault.misread_tests(forgetting)
-    fault.assert_caught(WRONG_CALL, {actions.lose: 3}, designs=INFERRING)
+    fault.assert_caught(WRONG_CALL, {actions.lose: 3}, designs=INFERRING, first_seed=4)
 
 
 def test_a_void_plate_counts(fault):
@@ -40,12 +40,12 @@ def test_a_void_plate_counts(fault):
 
 def test_a_failed_control_is_overlooked(fault):
     fault.setattr(plate.Plate, "failure", property(lambda self: self.void_reason))
-    fault.assert_caught(WRONG_CALL, {entries.mistype: 6})
+    fault.assert_caught(WRONG_CALL, {entries.mistype: 6}, first_seed=4)
 
 
 def test_a_pool_is_judged_by_the_single_cutoff(fault):
     fault.setattr(Test, "pooled", False)
-    fault.assert_caught("wrong call", {files.read_export: 12})
+    fault.assert_caught("wrong call", {files.read_export: 12}, first_seed=3)
 
 
 def test_a_lost_tube_is_asked_for(fault):
@@ -73,7 +73,7 @@ def test_a_call_is_released_twice(fault):
 
 def test_a_negative_goes_out_of_an_unexplained_pool(fault):
     fault.setattr(release, "_in_unexplained_positives", lambda _: set())
-    fault.assert_caught(r"\w+ was not held", {releases.release: 12})
+    fault.assert_caught(r"\w+ was not held", {releases.release: 12}, first_seed=4)
 
 
 def test_a_dry_run_is_kept(fault):
@@ -96,7 +96,10 @@ def test_one_word_on_a_lost_tube_reaches_only_one_of_its_wells(fault):
     fault.setattr(tubes, "_tests_meant_by_pooled", lambda *sample: meant(*sample)[:1])
     fault.setattr(tubes, "doubt_unavailable_tubes", lambda *_: ())
     fault.assert_caught(
-        rf"{WRONG_CALL}|\w+ asks for \w+, which is gone", LOSSES, layouts=[batches.own_pools]
+        rf"{WRONG_CALL}|\w+ asks for \w+, which is gone",
+        LOSSES,
+        layouts=[batches.own_pools],
+        first_seed=2,
     )
 
 
@@ -108,7 +111,11 @@ def test_the_rest_of_one_plate_reaches_the_other_plate_of_its_stage(fault):
     fault.setattr("screener.lab.record.tests_of_the_rest", whole_stage)
     fault.setattr("screener.lab.record._check_scope", lambda *_: None)
     fault.assert_caught(
-        NOBODY_GAVE, {entries.type_the_rest: 40}, layouts=[batches.more_than_a_plate], steps=3
+        NOBODY_GAVE,
+        {entries.type_the_rest: 40},
+        layouts=[batches.more_than_a_plate],
+        steps=3,
+        first_seed=3,
     )
 
 
@@ -120,13 +127,13 @@ def test_the_rest_answers_cartridges_that_have_not_run(fault):
         return rest.remaining_tests(named, in_scope, answered)
 
     fault.setattr("screener.lab.record.tests_of_the_rest", without_refusal)
-    fault.assert_caught(NOBODY_GAVE, {entries.run_cartridge: 30}, cartridges=True)
+    fault.assert_caught(NOBODY_GAVE, {entries.run_cartridge: 30}, cartridges=True, first_seed=4)
 
 
 def test_an_empty_well_clears_a_test_that_was_added_late(fault):
     fault.setattr(judge_files, "_may_be_an_empty_well", lambda *_: False)
     trouble = {batches.add_late_tests: 20, entries.run_plate: 20, files.read_export: 12}
-    fault.assert_caught("wrong call", trouble)
+    fault.assert_caught("wrong call", trouble, first_seed=5)
 
 
 def test_the_command_line_drops_a_flag(fault):

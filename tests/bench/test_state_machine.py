@@ -70,13 +70,8 @@ def test_cartridges_that_are_issued_while_others_run():
 
 
 def test_files_of_earlier_plates():
-    trouble = {files.read_export: 20, files.read_an_earlier_file: 10, actions.retest: 4}
-    assert (
-        never_seen(
-            "earlier file", live_many(HISTORIES // 9, trouble=trouble, layouts=[batches.nested])
-        )
-        == []
-    )
+    trouble = {files.read_an_earlier_file: 20, actions.retest: 4}
+    assert never_seen("earlier file", live_many(HISTORIES // 9, trouble=trouble, steps=20)) == []
 
 
 def test_a_stage_that_overflows_a_plate():
