@@ -221,6 +221,8 @@ def _new_well(s, test):
     for tube in tubes:
         assert not tube.gone, f"{well.id} asks for {tube.name}, which is gone"
         assert tube.name not in bench.binned, f"{well.id} asks for {tube.name}, thrown away"
+        if tube.awaits_retest:  # If the tube was lost meanwhile, its call may have gone out.
+            bench.settled.discard(tube.key)
         tube.awaits_retest = False
     return well
 

@@ -87,10 +87,15 @@ def _note_what_was_told(s, wells, taken, before, *, correcting):
             s.bench.disturb_tube(tube)
             if tube.name in s.tests[well.id]["strays"] - before[well.id]["strays"]:
                 s.counts["stray tube"] += 1
-                # That also says that it may have missed its own wells on this plate.
-                for own in well.plate.wells:
-                    if tube in own.absent and not (s.bench.namesakes(tube) or own.lied_about):
-                        own.untold.discard(tube)
+                _note_doubt_about_own_wells(tube, well.plate)
+
+
+def _note_doubt_about_own_wells(stray, plate):
+    """Naming a stray also says that it may have missed its own wells, if its ID is unambiguous."""
+    same_id = {tube for well in plate.wells for tube in well.issued if tube.name == stray.name}
+    for well in plate.wells:
+        if same_id == {stray} and stray in well.absent and stray not in well.lied_about:
+            well.untold.discard(stray)
 
 
 def shown(wells):
