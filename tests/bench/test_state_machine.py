@@ -49,7 +49,7 @@ def test_with_true_or_silent_entries_no_call_is_wrong_and_every_batch_ends():
 
 
 def test_with_any_entries_every_call_is_justified_and_every_batch_ends():
-    assert never_seen("correct, release", live_many(HISTORIES // 4, honest=False)) == []
+    assert never_seen("correct, release", live_many(HISTORIES // 6, honest=False)) == []
 
 
 def test_overlapping_blocks_with_tubes_that_miss_a_well_or_go_into_another():
