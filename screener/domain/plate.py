@@ -57,8 +57,8 @@ class Records(Protocol):
     def on_plate(self, name: str) -> list[TestRef]:
         """Return the tests and controls of a plate, in the order of issue."""
 
-    def samples_with_id(self, sample_id: str) -> list[tuple[Block, int]]:
-        """Return the block and number of each sample with this ID, the newest batch first."""
+    def samples_with_id(self, sample_id: str, plate: str) -> list[tuple[Block, int]]:
+        """Return the block and number of each sample with this ID that may be near the plate."""
 
 
 def plate_conflicts(one: Settings, other: Settings) -> list[str]:

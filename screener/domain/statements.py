@@ -173,17 +173,18 @@ def _resolve(name: str, tests: Sequence[BlockTest], *, going_in: bool) -> tuple[
 
 def _find_stray(records: Records, host: Test, block: Block, sample_id: str) -> tuple[Block, int]:
     """Return the sample whose tube went into `host`: the likeliest, if batches share its ID."""
-    if not (samples := records.samples_with_id(sample_id)):
+    if not (samples := records.samples_with_id(sample_id, host.plate)):
         raise ScreenerError(
             f"There is no sample '{sample_id}' in any batch, so it cannot be added to {host.id}. "
             "Check the ID."
         )
 
-    def likelihood(candidate: tuple[Block, int]) -> tuple[bool, bool]:
+    def likelihood(candidate: tuple[Block, int]) -> tuple[bool, ...]:
         other, sample = candidate
         tests = other.tests.values()
         on_plate = any(test.plate == host.plate and sample in test.tubes for test in tests)
-        return on_plate, other.batch_id == block.batch_id
+        # A tube that is in no test yet cannot be cleared by a test that it has missed.
+        return on_plate, other.batch_id == block.batch_id, bool(tests)
 
     return max(samples, key=likelihood)
 

@@ -128,11 +128,17 @@ class Transaction:
         block = self.block(key.batch_id, key.block)
         return TestRef(block.tests[key.test_id], block)
 
-    def samples_with_id(self, sample_id: str) -> list[tuple[Block, int]]:
-        """Return the samples with this ID in the unfinished batches, or else in the newest one."""
+    def samples_with_id(self, sample_id: str, plate: str) -> list[tuple[Block, int]]:
+        """Return the samples with this ID that may have been on the bench beside the plate.
+
+        They are those of the unfinished batches, the plate's batches, and the last finished one.
+        """
         refs = queries.samples_with_id(self.db, sample_id)
-        current = [ref for ref in refs if not self.batch(ref.batch_id).is_finished()]
-        return [(self.block(ref.batch_id, ref.block), ref.number) for ref in current or refs[:1]]
+        unfinished = [ref for ref in refs if not self.batch(ref.batch_id).is_finished()]
+        finished = [ref for ref in refs if ref not in unfinished]
+        on_plate = [ref for ref in finished[1:] if ref.batch_id in self.plate(plate).batch_ids]
+        likely = [*unfinished, *finished[:1], *on_plate]
+        return [(self.block(ref.batch_id, ref.block), ref.number) for ref in likely]
 
     def batch_ids(self, ref: TestRef) -> Sequence[int]:
         """Return the batch of a test. A control belongs to every batch on its plate."""

@@ -1,8 +1,5 @@
 """What happens to tubes and plates, and what the technician then tells screener."""
 
-# No tube goes into a wrong well in a lab whose batches share IDs: see test_known_faults.py.
-KNOWN_FAULT_STRAY_WITH_A_SHARED_ID = True
-
 
 def being_pooled(s):
     wells = [well for well in s.awaited() if not well.ran]
@@ -20,8 +17,6 @@ def misplace(s):
     """A tube goes into another well, instead of its own or as well. Nobody says so yet."""
     well, tube = s.pick(being_pooled(s)) or (None, None)
     if not well or tube in well.struck:
-        return
-    if KNOWN_FAULT_STRAY_WITH_A_SHARED_ID and s.setup.shared_ids:
         return
     hosts = [
         host

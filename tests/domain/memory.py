@@ -333,7 +333,7 @@ class MemoryLab:
         refs = [TestRef(test, block) for block in self.blocks for test in block.tests.values()]
         return refs + [TestRef(test, None) for p in self.plates.values() for test in p.controls]
 
-    def samples_with_id(self, name):
+    def samples_with_id(self, name, plate=None):
         """Return the block and number of each sample with this ID, with the newest batch first."""
         return [
             (block, number)

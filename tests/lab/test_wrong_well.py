@@ -2,7 +2,7 @@
 
 import pytest
 
-from screener import ScreenerError
+from screener import Sample, ScreenerError
 from support import calls, finish, open_tests, samples_with, start
 
 
@@ -35,3 +35,14 @@ def test_it_can_be_said_to_have_gone_into_both(lab, pools):
 def test_among_several_tests_the_one_that_it_went_into_must_be_named(lab, pools):
     with pytest.raises(ScreenerError, match="name that test"):
         lab.record({pools[0]: "pos"}, rest="neg", plate="PL1", with_=["S5"])
+
+
+def test_a_stray_tube_is_taken_for_the_sample_on_its_plate_even_if_that_batch_has_ended(lab):
+    """Monday's S1 is positive, and goes into the well of X1 and X2 instead of its own."""
+    monday = start(lab, [Sample("S1", 0.02), Sample("S2", 0.02)], "monday")
+    start(lab, [Sample("X1", 0.02), Sample("X2", 0.02)], "other")
+    own, host = lab.next_stage().tests
+    start(lab, [Sample("S1", 0.02)], "tuesday")
+    lab.record({own.id: "negative"})
+    lab.record({host.id: "positive"}, with_=["S1"])
+    assert calls(monday)["S1"] == "pending"
