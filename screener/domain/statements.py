@@ -112,23 +112,27 @@ def _check_unnamed_tests(
 ) -> Iterator[str]:
     """Say which of several tests a tube is taken to be in, where the person has not named one.
 
-    If it was in that test anyway, they must mean another one.
+    If that says nothing new of any tube, they must mean another test.
     """
     by_id = {test.id: (test, block) for test, block in tests}
-    for name, (test_id, sample_id) in zip(names, named_in, strict=True):
-        if len(tests) == 1 or name.strip() != sample_id:
-            continue
+    unnamed = [pair for name, pair in zip(names, named_in, strict=True) if name.strip() == pair[1]]
+    if len(tests) == 1 or not unnamed:
+        return
+
+    def is_news(test_id: str, sample_id: str) -> bool:
         test, block = by_id[test_id]
-        in_doubt = {*test.tubes}.difference(test.members).union(
-            unscanned_tubes(records, test, block)
+        in_doubt = {*test.tubes}.difference(test.members)
+        return sample_id in block.sample_ids(in_doubt.union(unscanned_tubes(records, test, block)))
+
+    if len(unnamed) == len(names) and not any(is_news(*pair) for pair in unnamed):
+        test_id, sample_id = unnamed[0]
+        raise ScreenerError(
+            f"{sample_id} counts as in {test_id} already. If it went into another test by "
+            "mistake, name that test.",
+            Hint(with_=f"TEST:{sample_id}"),
         )
-        if sample_id not in block.sample_ids(in_doubt):
-            raise ScreenerError(
-                f"{sample_id} counts as in {test_id} already. If it went into another test by "
-                "mistake, name that test.",
-                Hint(with_=f"TEST:{sample_id}"),
-            )
-        yield f"{sample_id} is taken to be in {test_id}, the test that it was issued for."
+    places = listed((f"{sample_id} ({test_id})" for test_id, sample_id in unnamed), 50)
+    yield f"Taken to be in the test that it was issued for: {places}."
 
 
 def _names(names: Collection[str], test: Test, sample_id: str) -> bool:

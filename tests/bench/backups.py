@@ -78,6 +78,9 @@ def restore_over_a_damaged_file(s):
     _restore(s)
     s.outside = copy.deepcopy(s.backup.outside)
     _go_back(s)
+    for number in s.lab.unexported():  # The supervisor asks the receiver, and passes each one on.
+        s.lab.record_delivery(number, "json")
+        s.outside.received.add(number)
     s.outside.held |= s.bench.tubes.keys() - s.outside.sent.keys()
     s.counts["restore over a damaged file"] += 1
 

@@ -45,6 +45,10 @@ def contents(s, wells):
         left_out = s.tests[well.id]["left_out"]
         going_in += [name(well, t) for t in well.inside if t.name in named or not as_issued]
         going_out += [name(well, t) for t in well.absent if t.name not in left_out]
+    if len(wells) > 1 and going_in and not any(":" in each for each in going_in):
+        # Tubes that are known to be in are refused without any test, since that may be a slip.
+        host = next(well for well in wells if going_in[0] in [t.name for t in well.inside])
+        going_in[0] = f"{host.id}:{going_in[0]}"
     return {"as_issued": as_issued or None, "with_": going_in, "without": going_out}
 
 

@@ -93,12 +93,25 @@ def _number_in(path):
     return json.loads(path.read_bytes())[0]["release"] if path.exists() else None
 
 
+def _still_news(s, number):
+    """Return a release's rows, without those whose correction has arrived before them."""
+
+    def rows(release):
+        found = json.loads(s.outside.exports[release])
+        return {(row["batch"], row["sample_id"]): row for row in found}
+
+    last = {key: release for release in sorted(s.outside.exports) for key in rows(release)}
+    arrived = s.outside.received - {number}
+    return [row for key, row in rows(number).items() if last[key] not in arrived]
+
+
 def _receive(s, path):
     """The laboratory system reads a file, and takes it away."""
     number = _number_in(path)
     s.note(f"release {number} is received")
     assert number not in s.outside.received, f"release {number} is delivered twice"
-    assert path.read_bytes() == s.outside.exports[number], f"release {number} has changed"
+    rows = json.loads(path.read_bytes())
+    assert rows == _still_news(s, number), f"release {number} has changed"
     s.outside.received.add(number)
     path.unlink()
 
@@ -120,5 +133,6 @@ def deliver(s):
     read_latest_file(s)
     for path in sorted(outbox.glob("*.json")):
         _receive(s, path)
+    s.outside.received |= {number for number in s.outside.exports if not _still_news(s, number)}
     missing = s.outside.exports.keys() - s.outside.received
     assert not missing, f"undelivered: {missing} never arrived"

@@ -215,31 +215,40 @@ def test_an_export_that_stopped_half_way_counts_as_delivered(fault):
 
 
 def test_a_restore_forgets_which_calls_went_out(fault):
-    fault.setattr("screener.lab.earlier_reports.remember", lambda *_: None)
+    fault.setattr("screener.lab.earlier_reports._remember", lambda *_: None)
     fault.assert_caught(FORGOTTEN, RESTORES)
 
 
 def test_a_restore_forgets_what_was_delivered(fault):
-    fault.setattr(restore.carried, "carry_deliveries_and_backups", lambda *_: None)
+    fault.setattr(deliveries, "copy", lambda *_: None)
     complaint = r"release \d+ is delivered twice|undelivered"
     fault.assert_caught(complaint, RESTORES | {releases.deliver: 6})
 
 
 def test_a_restore_over_a_damaged_file_holds_nothing(fault):
     record_restore = restore._record_restore
-    fault.setattr(restore, "_record_restore", lambda *given: record_restore(*given[:2], set()))
+    fault.setattr(restore, "_record_restore", lambda *given: record_restore(*given[:3], False))
     trouble = {backups.restore_over_a_damaged_file: 6, releases.release: 10}
     fault.assert_caught(r"\w+ was not held after a restore", trouble)
 
 
 def test_a_restore_reads_the_counters_before_it_verifies_the_backup(fault):
-    real_restore, read_old = restore.restore, restore._read_old
+    real_restore, raise_counters = restore.restore, queries.raise_counters
 
     def reading_early(source, path, *rest):
         with closing(database.connect(path)) as db:
             counters = queries.counters(db)
+        bring_up_to_date = restore._bring_up_to_date
+
+        def with_the_early_counters(*given):
+            with fault.context() as patch:
+                patch.setattr(
+                    queries, "raise_counters", lambda db, **_: raise_counters(db, **counters)
+                )
+                return bring_up_to_date(*given)
+
         with fault.context() as patch:
-            patch.setattr(restore, "_read_old", lambda *a: read_old(*a)._replace(counters=counters))
+            patch.setattr(restore, "_bring_up_to_date", with_the_early_counters)
             return real_restore(source, path, *rest)
 
     fault.setattr(restore, "restore", reading_early)
