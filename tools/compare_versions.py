@@ -3,11 +3,12 @@
     python tools/compare_versions.py [--version COMMIT] [--histories N]
 
 It compares exit codes, JSON, plans, exports and calls. Terminal messages and HTML pages are free
-to change, so they are left out. The exit code is 1 if anything differs.
+to change, so they are left out, as are new keys and columns. The
+exit code is 1 if anything differs.
 """
 
 import argparse
-import difflib
+import csv
 import io
 import json
 import os
@@ -20,7 +21,6 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 LATEST_RELEASE = "cf6548b"
-DIFF_LINES_SHOWN = 24
 
 
 def install(commit):
@@ -42,26 +42,36 @@ def start_histories(code_folder, count, log):
     return subprocess.Popen(command, env=os.environ | {"PYTHONPATH": str(code_folder)})
 
 
-def show_difference(seed, old_step, new_step):
-    print(f"\nHistory {seed}: screener {' '.join(old_step['command'])}")
-    old, new = (json.dumps(step, indent=1).splitlines() for step in (old_step, new_step))
-    lines = difflib.unified_diff(old, new, "released", "working tree", lineterm="", n=1)
-    for line in list(lines)[:DIFF_LINES_SHOWN]:
-        print(f"  {line[:300]}")
+def differences(old, new, path=""):
+    """Yield the path and both values wherever `new` differs. It may have further keys."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        for key, value in old.items():
+            name = f"*{Path(key).suffix}" if path.endswith("files") else key
+            yield from differences(value, new.get(key, "(missing)"), f"{path}.{name}")
+    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        if path.endswith(".csv"):
+            old, new = (list(csv.DictReader(lines)) for lines in (old, new))
+        for one, other in zip(old, new, strict=True):
+            yield from differences(one, other, path)
+    elif old != new:
+        yield path, old, new
 
 
 def compare(old_histories, new_histories):
-    """Show the first difference for each command, and return how many steps differ by command."""
+    """Show one example of each kind of difference, and return in how many histories each is."""
     differing = Counter()
     for seed, (old_steps, new_steps) in enumerate(zip(old_histories, new_histories, strict=True)):
+        seen = set()
         for old, new in zip(old_steps, new_steps, strict=False):
-            if old != new:
-                name = old["command"][0]
-                if not differing[name]:
-                    show_difference(seed, old, new)
-                differing[name] += 1
-            if old["command"] != new["command"]:
+            found = list(differences(old, new, old["command"][0]))
+            for path, before, now in found:
+                if path not in seen and not differing[path]:
+                    print(f"\nHistory {seed}: {' '.join(old['command'])}\n  {path}")
+                    print(f"  released: {before!r:.300}\n  now:      {now!r:.300}")
+                seen.add(path)
+            if old["command"] != new["command"] or old["exit_code"] != new["exit_code"]:
                 break  # From here on, the two histories are not comparable.
+        differing.update(seen)
     return differing
 
 
@@ -81,7 +91,7 @@ def main():
     steps = [step for history in old for step in history]
     accepted = sum(step["exit_code"] == 0 for step in steps)
     print(f"\n{len(steps):,} commands in {len(old)} histories, {accepted:,} of them accepted.")
-    print(f"Commands that differ: {dict(differing) or 'none'}.")
+    print(f"Histories that differ, by field: {dict(differing) or 'none'}.")
     sys.exit(1 if differing else 0)
 
 
