@@ -111,7 +111,7 @@ def correction_owed(block: Block, sample: int) -> bool:
 
 def is_outdated(call: Call, later: Call) -> bool:
     """Return whether a restored call lacks a change, after which the old database said `later`."""
-    return call.made and (reports_differ(call, later) if later.made else not call.amended)
+    return call.made and reports_differ(call, later)
 
 
 class ReviewFacts(NamedTuple):

@@ -83,7 +83,7 @@ def apply_statements(
         strays = {name: ref for name, ref in test.strays.items() if name not in going_out}
         for sample_id in going_in:
             if sample_id not in numbers and sample_id not in strays:
-                stray_block, stray = _find_stray(records, test, block, sample_id)
+                stray_block, stray = _find_stray(records, test, block, sample_id, applied.notes)
                 strays[sample_id] = SampleRef(stray_block.batch_id, stray_block.number, stray)
                 new_strays.append((stray_block, stray, test, block))
         if vouched := [n for n in unscanned if statements.get(n) is Membership.IN_BY_WORD]:
@@ -175,7 +175,9 @@ def _resolve(name: str, tests: Sequence[BlockTest], *, going_in: bool) -> tuple[
     )
 
 
-def _find_stray(records: Records, host: Test, block: Block, sample_id: str) -> tuple[Block, int]:
+def _find_stray(
+    records: Records, host: Test, block: Block, sample_id: str, notes: list[str]
+) -> tuple[Block, int]:
     """Return the sample whose tube went into `host`: the likeliest, if batches share its ID."""
     if not (samples := records.samples_with_id(sample_id, host.plate)):
         raise ScreenerError(
@@ -187,10 +189,15 @@ def _find_stray(records: Records, host: Test, block: Block, sample_id: str) -> t
         other, sample = candidate
         tests = other.tests.values()
         on_plate = any(test.plate == host.plate and sample in test.tubes for test in tests)
-        # A tube that is in no test yet cannot be cleared by a test that it has missed.
-        return on_plate, other.batch_id == block.batch_id, bool(tests)
+        return on_plate, other.batch_id == block.batch_id
 
-    return max(samples, key=likelihood)
+    likeliest = max(samples, key=likelihood)
+    if len(samples) > 1 and not any(likelihood(likeliest)):
+        notes.append(
+            f"Several batches have the ID {sample_id}, and the tube is taken for that of the "
+            "newest. If it was another's, ask for a retest of that sample."
+        )
+    return likeliest
 
 
 def _follow_up_stray(

@@ -1,11 +1,12 @@
 """Find the calls that a restore has set back, until their changes are entered again."""
 
-from screener.domain.call import Call
+from screener.domain.call import PENDING, Call
 from screener.domain.release import is_outdated, reports_differ
 from screener.store import carried, queries
 from screener.store.batches import BatchStore
 from screener.store.database import Database
 from screener.store.events import chain_head
+from screener.views.outcome import Outcome
 
 
 def outdated_calls(db: Database) -> dict[tuple[str, str], Call]:
@@ -31,7 +32,27 @@ def remember_later_calls(old: Database, new: Database) -> None:
             continue
         before = BatchStore.open(new, same.id).sample_results() if same else {}
         for sample_id, (call, *_) in BatchStore.open(old, row.id).sample_results().items():
-            earlier = before[sample_id].call if sample_id in before else call
-            changed = call.amended or (earlier.made and call.made and reports_differ(earlier, call))
+            earlier = before[sample_id].call if sample_id in before else PENDING
+            # A call that the backup has yet to make matters only if it was changed afterwards.
+            changed = (
+                reports_differ(earlier, call)
+                if earlier.made
+                else call.amended and not earlier.amended
+            )
             if changed and (sample_id, row.name) not in outdated_there:
                 carried.add_later_call(new, row.name, sample_id, call)
+
+
+def forget_changes_entered_again(db: Database, outcome: Outcome) -> None:
+    """Stop watching each call that has now become what the old database last said."""
+    if later := carried.later_calls(db):
+        carried.forget_later_calls(
+            db,
+            [
+                key
+                for sample_id, old, new in outcome.calls
+                if (key := (sample_id, outcome.batch)) in later
+                and (old.made or new.made)
+                and not reports_differ(new, later[key])
+            ],
+        )

@@ -14,6 +14,7 @@ from screener.domain.plate import Plate, TestRef
 from screener.domain.release import correction_owed
 from screener.errors import Hint, Message, ScreenerError
 from screener.lab.arguments import normalize_id
+from screener.lab.outdated import forget_changes_entered_again
 from screener.lab.upgrade import describe_upgrade, mark_earlier_reports, upgrade_batch
 from screener.store import queries
 from screener.store.batches import BatchRow, BatchStore
@@ -129,16 +130,17 @@ class Transaction:
         return TestRef(block.tests[key.test_id], block)
 
     def samples_with_id(self, sample_id: str, plate: str) -> list[tuple[Block, int]]:
-        """Return the samples with this ID that may have been on the bench beside the plate.
+        """Return the samples with this ID that may have been on the bench, the newest first.
 
-        They are those of the unfinished batches, the plate's batches, and the last finished one.
+        They are those of the two newest batches, the unfinished ones, and those on the plate.
         """
-        refs = queries.samples_with_id(self.db, sample_id)
-        unfinished = [ref for ref in refs if not self.batch(ref.batch_id).is_finished()]
-        finished = [ref for ref in refs if ref not in unfinished]
-        on_plate = [ref for ref in finished[1:] if ref.batch_id in self.plate(plate).batch_ids]
-        likely = [*unfinished, *finished[:1], *on_plate]
-        return [(self.block(ref.batch_id, ref.block), ref.number) for ref in likely]
+        return [
+            (self.block(ref.batch_id, ref.block), ref.number)
+            for index, ref in enumerate(queries.samples_with_id(self.db, sample_id))
+            if index < 2
+            or ref.batch_id in self.plate(plate).batch_ids
+            or not self.batch(ref.batch_id).is_finished()
+        ]
 
     def batch_ids(self, ref: TestRef) -> Sequence[int]:
         """Return the batch of a test. A control belongs to every batch on its plate."""
@@ -199,6 +201,8 @@ class Transaction:
             batch = self.batch(batch_id)
             outcome.awaiting, outcome.due = batch.count_open_tests(), batch.count_due_tests()
             outcome.plates = batch.open_plates()
+            if outcome.calls:
+                forget_changes_entered_again(self.db, outcome)
             outcome.add_locations(controls)
             outcome.notes += self.take_upgrade_notes()
             if (before := self._checks_before.pop(batch_id, None)) is not None:

@@ -6,7 +6,7 @@ Its calls are then called "carried".
 
 import json
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -90,6 +90,11 @@ def later_calls(db: Database) -> dict[tuple[str, str], Call]:
     return {(name, batch): Call.from_fields(json.loads(call)) for name, batch, call in rows}
 
 
+def forget_later_calls(db: Database, keys: Iterable[tuple[str, str]]) -> None:
+    """Remove these entries of `later_calls`."""
+    db.conn.executemany("DELETE FROM later_calls WHERE sample_id = ? AND batch = ?", keys)
+
+
 def has_carried_calls(db: Database) -> bool:
     """Return whether any release has been carried into this database."""
     return bool(db.execute("SELECT 1 FROM carried_calls LIMIT 1").fetchone())
@@ -135,8 +140,8 @@ def settle_by_release(db: Database, release: Release) -> None:
         values = [(item.previous and release.number, item.sample_id) for item in answered]
         db.conn.executemany(sql, values)
     if later := later_calls(db):
-        keys = later.keys() & {(item.sample_id, item.batch) for item in release.items}
-        db.conn.executemany("DELETE FROM later_calls WHERE sample_id = ? AND batch = ?", keys)
+        released = {(item.sample_id, item.batch) for item in release.items}
+        forget_later_calls(db, later.keys() & released)
 
 
 def _last_calls(

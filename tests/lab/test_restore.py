@@ -327,3 +327,26 @@ def test_a_carried_call_is_not_delivered_after_its_correction_under_another_name
     finish(lab, lab.start(make_plan([Sample("NEW", 0.2)], Settings()), "again"), {"NEW"})
     lab.release("correction.csv", include=["NEW"], reason="the ward was told")
     assert lab.export_new_releases("out").files[3] == []
+
+
+def test_a_change_is_noticed_although_the_call_had_been_amended_before_the_backup():
+    with Lab(create=True) as lab:
+        finish(lab, batch := start_four(lab))
+        lab.void("PL1", "spilt")
+        finish(lab, batch)
+        lab.backup("copy.db")
+        correction = {lab.find("S1").samples[0].tests[-1].id: "pos"}
+        lab.correct(correction, "read again")
+        Lab.restore("copy.db")
+        assert set(reviewed(lab.release())[1].values()) == {Hold.OUTDATED}
+        lab.correct(correction, "read again")
+        finish(lab, batch, {"S2"})
+        assert len(lab.release().released) == 4 and lab.to_enter_again() == {}
+
+
+def test_a_change_that_the_backup_has_already_does_not_hold_a_later_one(corrected):
+    corrected.backup("corrected.db")
+    corrected.retest(["S1"], "asked for")
+    Lab.restore("corrected.db")
+    corrected.reject(["S1"], "unfit")
+    assert corrected.to_enter_again() == {}

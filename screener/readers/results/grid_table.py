@@ -16,6 +16,15 @@ from screener.text import listed
 
 _NUMBER = re.compile(r"[<>+-]?\s*[.,]?[0-9][0-9.,\s]*(E[+-]?[0-9]+)?", re.IGNORECASE)
 _WAVELENGTH = re.compile(r"(?<![0-9])[3-8][0-9]{2}(?![0-9])")
+_NANOMETRES = re.compile(r"(?<![0-9])([3-8][0-9]{2}) ?nm")
+_QUANTITIES = {
+    "optical density": re.compile(
+        r"\b(OD|O\.D|abs|absorbance|extin[ck]tion|optical)(?![a-z])", re.I
+    ),
+    "ratio": re.compile(r"\b(S ?/ ?CO|COI|ratio|index)\b", re.I),
+    "light": re.compile(r"\b(RLU|RFU|luminescence|fluorescence)\b", re.I),
+}
+_POSITIVE_WORD = re.compile(r"pos(itiv[eo]?|itif)?\.?|r[eé]a[ck]ti(ve|v|f|vo)|\++", re.I)
 _NAMING_ADVICE = (
     "Name the one that has the results as 'value' under 'result_columns' in the config, or export "
     "only that one."
@@ -71,7 +80,15 @@ def read_grids(file: TableFile, configured: Format) -> tuple[Format, Table] | No
     names = _test_ids_by_well(file, found)
     wells = {well: cell for each in chosen.values() for well, cell in each.grid.cells.items()}
     rows = [
-        (cell.row, [well, names.get(well, ""), *(_text(each, well) for each in chosen.values())])
+        (
+            cell.row,
+            [
+                well,
+                names.get(well, ""),
+                *(_text(each, well) for each in chosen.values()),
+                _positive_words(found, well),
+            ],
+        )
         for well, cell in wells.items()
     ]
 
@@ -82,7 +99,7 @@ def read_grids(file: TableFile, configured: Format) -> tuple[Format, Table] | No
         first.sheet.name if first.sheet else None,
         title_rows=[row for row in first.rows if row[0] not in in_grids],
         header_row=first.grid.row,
-        header=["row and column", "plate map", *headings.values()],
+        header=["row and column", "plate map", *headings.values(), "interpretation"],
         rows=rows,
         appearance=replace(first.sheet.appearance, merged=[]) if first.sheet else Appearance(),
     )
@@ -108,14 +125,39 @@ def _choose(
         raise ScreenerError(
             f"{file.source.path} has several grids of values: {listed(grids)}. {_NAMING_ADVICE}"
         )
-    # A reading at the reference wavelength would be low in every well.
-    asked, given = (set(_WAVELENGTH.findall(" ".join(n))) for n in (headings, grids[0].names[:1]))
-    if not is_only_target or (asked and given and asked.isdisjoint(given)):
+    if not is_only_target or _is_another_measurement(grids[0], " ".join(headings)):
         raise ScreenerError(
             f"{file.source.path} has the grid {grids[0]}, and the config asks for "
             f"'{headings[0]}'. {_NAMING_ADVICE}"
         )
     return grids[0]
+
+
+def _is_another_measurement(found: FoundGrid, asked: str) -> bool:
+    """Return whether the grid says that it has another quantity, or another wavelength.
+
+    Raw optical densities would all be low as ratios, and so would a reference wavelength.
+    """
+    own = " ".join(found.grid.names)
+    above = " ".join(
+        cell for number, cells in found.rows if number < found.grid.row for cell in cells
+    )
+    wavelengths = _WAVELENGTH.findall(own) or _NANOMETRES.findall(above)
+    pairs = [
+        (set(_WAVELENGTH.findall(asked)), set(wavelengths)),
+        (_quantities(asked), _quantities(own) or _quantities(above)),
+    ]
+    return any(wanted and given and wanted.isdisjoint(given) for wanted, given in pairs)
+
+
+def _quantities(text: str) -> set[str]:
+    return {name for name, words in _QUANTITIES.items() if words.search(text)}
+
+
+def _positive_words(found: Sequence[FoundGrid], well: str) -> str:
+    """Return what the file's other grids call the well, if that is positive."""
+    texts = (each.grid.cells[well].text for each in found if well in each.grid.cells)
+    return next((text for text in texts if _POSITIVE_WORD.fullmatch(text)), "")
 
 
 def _test_ids_by_well(file: TableFile, found: Sequence[FoundGrid]) -> Mapping[str, str]:

@@ -38,6 +38,15 @@ def find_grids(rows: Sequence[Row]) -> Iterator[Grid]:
             lettered = _lettered_rows(rows[index + 1 :], columns) or _unlettered_rows(
                 rows[index + 1 :], cells, columns
             )
+            if (
+                lettered
+                and columns.start == 1
+                and _column_number(cells[0]) == _column_number(cells[1]) - 1 > 0
+            ):
+                raise ScreenerError(
+                    f"row {number} has a column's number above the rows' letters, so every value "
+                    "would move one well. Put an empty cell before the numbers."
+                )
             corner = cells[: columns.start] if columns is runs[0] else []
             titles = [join_cells(above) for _, above in rows[max(index - 1, 0) : index]]
             end = following.start - 1 if following else None

@@ -82,7 +82,9 @@ class TypedSectionReader:
         # Only an assay that gives values has a column for them, or numbers under 'result'.
         self._values = None
         if settings.assay and settings.assay.gives_values:
-            self._role_columns["value"] = self._find_role_column(["value"])
+            own = (settings.result_columns or {}).get("value"), settings.assay.unit
+            headings = ["value", *(heading for heading in own if isinstance(heading, str))]
+            self._role_columns["value"] = self._find_role_column(headings)
             columns = [self._role_columns[role] for role in ("result", "value")]
             cells = (row[i] for _, row in section.rows for i in columns if i is not None)
             self._values = ValueReader(

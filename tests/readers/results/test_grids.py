@@ -89,3 +89,33 @@ def test_a_value_goes_from_a_grid_to_the_release(cli, write):
     texts = {name: Path(name).read_text(encoding="utf-8") for name in names}
     texts["explain"] = cli("explain", "S2").text
     assert [name for name, text in texts.items() if "2.73" not in text or " Ct " in text] == []
+
+
+@pytest.mark.parametrize(
+    "value, text",
+    [
+        ("S/CO", f"Raw data\nOD{GRID}"),
+        ("S/CO", f"Absorbance\nStart time,today\n{GRID}"),
+        ("450", f"Wavelength 620 nm\n<>{GRID}"),
+        ("450", f"Wavelength 620 nm\nStart time,today\n{GRID}"),
+    ],
+)
+def test_the_only_grid_is_refused_if_it_says_that_it_is_of_something_else(value, text):
+    with pytest.raises(ScreenerError, match="the config asks for"):
+        read(text, naming(value))
+
+
+def test_a_positive_word_in_another_grid_stops_a_negative():
+    text = f"{GRID}Interpretation\n,1,2\nA,POS,POS\nB,POS,NEG\n"
+    verdicts, _ = judge_file(text, ELISA, by_well=True)
+    assert (verdicts["A1"].result, verdicts["B2"].result) == ("invalid", "negative")
+
+
+def test_a_grid_without_its_corner_is_refused():
+    with pytest.raises(ScreenerError, match="would move one well"):
+        read("1,2,3\nA,8.4,0.1,0.1\nB,0.1,0.1,0.1\n")
+
+
+def test_a_typed_negative_does_not_count_beside_a_high_value_in_the_assays_own_column():
+    verdicts, _ = judge_file("test_id,result,S/CO\nT1BC,neg,8.4\nT2BC,neg,0.1\n", naming("S/CO"))
+    assert [verdict.result for verdict in verdicts.values()] == ["invalid", "negative"]
