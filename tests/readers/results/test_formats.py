@@ -268,7 +268,7 @@ def test_a_problem_in_a_description_is_named(description, message, write):
 
 
 def test_the_manuals_descriptions_read_its_files(write):
-    page = (ROOT / "docs" / "formats.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "reference" / "formats.md").read_text(encoding="utf-8")
     examples = re.findall(r"```text\n(.*?)```.*?```yaml\n(.*?)```", page, re.DOTALL)
     assert [list(judged(text, write("c.yaml", config)).values()) for text, config in examples] == [
         ["negative", "positive", "invalid", "invalid"],
