@@ -10,7 +10,8 @@ from screener.domain.events import Event
 from screener.domain.membership import doubt_unavailable_tubes, needs_other_cutoff
 from screener.domain.plate import Records, TestRef, missing_controls, update_void_tests
 from screener.domain.statements import AppliedStatements, unscanned_tubes
-from screener.domain.test import NO_MEASUREMENT, Measurement, Test, TestState
+from screener.domain.test import NO_MEASUREMENT, Measurement, Membership, Test, TestState
+from screener.domain.tubes import state_membership
 from screener.errors import Hint, Message, ScreenerError, raise_problems
 from screener.panel import Panel, Result, all_results_are, describe_panel, format_panel, overall
 from screener.text import listed
@@ -165,12 +166,18 @@ class ResultRecorder:
         tubes, problems = {}, []
         for entry in pools:
             test, block = entry.ref
-            if not (block and entry.panel) or self.records.plate(test.plate).failure:
+            if not (block and entry.panel):
                 continue
-            if names := block.sample_ids(unscanned_tubes(self.records, test, block)):
+            unscanned = unscanned_tubes(self.records, test, block)
+            if self.records.plate(test.plate).failure:
+                # Nobody is asked about a failed plate, but its results may come to count.
+                unsure = dict.fromkeys(unscanned, Membership.UNSURE)
+                self.events += state_membership(block, test, unsure, "it has no scan")
+            elif names := block.sample_ids(unscanned):
                 tubes[test.id] = names
+                where = f"{test.id} ({test.place})" if test.place else test.id
                 text = (
-                    f"{test.id} ({test.plate} {test.well}) has no scan of {listed(names)}. Scan "
+                    f"{where} has no scan of {listed(names)}. Scan "
                     "what is missing, or say whether it went in."
                 )
                 problems.append(Message(text, Hint(with_=names[0]), Hint(without=names[0])))

@@ -131,6 +131,13 @@ def export_new_releases(
     written = NewReleases({}, [])
     with begin() as transaction:
         numbers = deliveries.new_in_format(transaction.db, format)
+        if not deliveries.is_format_in_use(transaction.db, format) and (
+            history := sorted(set(releases.release_numbers(transaction.db)).difference(numbers))
+        ):
+            written.notes.append(
+                f"This is the first export as {format}. It leaves out what went out in another way "
+                f"before: release {listed(map(str, history))}."
+            )
     for number in numbers:
         with begin() as transaction:
             release, notes = _without_outdated_calls(transaction, number, numbers)

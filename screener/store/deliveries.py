@@ -39,10 +39,17 @@ def new_in_format(db: Database, format: str) -> list[int]:
     return [] if queries.is_empty(db) else [number for (number,) in db.execute(sql, [format])]
 
 
-def start_using_format(db: Database, format: str) -> bool:
-    """Record the lab's first export in a format, and return whether this is the first."""
+def is_format_in_use(db: Database, format: str) -> bool:
+    """Return whether the lab has exported a release in this format before."""
+    sql = "SELECT 1 FROM export_formats WHERE format = ?"
+    return not queries.is_empty(db) and bool(db.execute(sql, [format]).fetchone())
+
+
+def start_using_format(db: Database, format: str) -> None:
+    """Record the lab's first export in a format."""
     sql = "INSERT OR IGNORE INTO export_formats SELECT ?, coalesce(max(number), 0) FROM releases"
-    return not queries.is_empty(db) and db.execute(sql, [format]).rowcount > 0
+    if not queries.is_empty(db):
+        db.execute(sql, [format])
 
 
 def mark_begun(db: Database, number: int, format: str, target: str, operator: str) -> None:

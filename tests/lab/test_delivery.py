@@ -52,7 +52,8 @@ def test_a_new_format_gets_no_history_that_went_out_in_another(lab):
 
 def test_a_first_export_that_finds_nothing_new_still_starts_the_format(lab):
     release(lab, "one.csv")
-    assert new(lab, "hl7") == []
+    files, [note] = lab.export_new_releases("out", "hl7")
+    assert files == {} and note.endswith("before: release 1.")
     release(lab, "two.csv")
     assert new(lab, "hl7") == [2]
 

@@ -3,7 +3,7 @@
 import pytest
 
 from screener import ScreenerError
-from support import calls, open_tests, story
+from support import calls, open_tests, samples_with, start, story
 
 
 def test_a_refused_scan_gives_its_reason_and_stores_nothing(lab, paper):
@@ -51,3 +51,13 @@ def test_a_tube_that_is_said_to_be_in_is_recorded_as_unscanned(lab, trio):
     lab.scan("S1")
     lab.record({pool: "neg"}, went_in=["S2", f"{pool}:S3"])
     assert ["without a scan" in story(trio, name) for name in calls(trio)] == [False, True, True]
+
+
+def test_an_unscanned_tube_is_not_cleared_by_a_failed_plate_that_passes_after_all(lab):
+    batch = start(lab, samples_with([0.01] * 3), controls=True)
+    [pool] = batch.next_stage().tests
+    lab.scan("S1")
+    lab.record({pool.id: "neg", "PL1-NEG": "pos", "PL1-POS": "pos"})
+    lab.correct({"PL1-NEG": "neg"}, "mistyped")
+    assert calls(batch) == {"S1": "negative", "S2": "pending", "S3": "pending"}
+    assert lab.verify().faults == []
