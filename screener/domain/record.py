@@ -7,11 +7,10 @@ from typing import Any
 from screener.analyser_words import says_all_of
 from screener.domain import events
 from screener.domain.events import Event
-from screener.domain.membership import doubt_unavailable_tubes, needs_other_cutoff
+from screener.domain.membership import doubt_unavailable_tubes, needs_other_cutoff, state_membership
 from screener.domain.plate import Records, TestRef, missing_controls, update_void_tests
 from screener.domain.statements import AppliedStatements, unscanned_tubes
 from screener.domain.test import NO_MEASUREMENT, Measurement, Membership, Test, TestState
-from screener.domain.tubes import state_membership
 from screener.errors import Hint, Message, ScreenerError, raise_problems
 from screener.panel import Panel, Result, all_results_are, describe_panel, format_panel, overall
 from screener.text import listed
