@@ -27,10 +27,10 @@ from .files.planfile import save_plan as save_plan
 from .lab.batch import Batch as Batch
 from .lab.delivery import Exported as Exported
 from .lab.delivery import NewReleases as NewReleases
+from .lab.intake import Intake as Intake
+from .lab.intake import plan_intake as plan_intake
 from .lab.lab import Lab as Lab
-from .lab.receive import Intake as Intake
 from .lab.receive import Receipt as Receipt
-from .lab.receive import plan_intake as plan_intake
 from .lab.restore import Restoration as Restoration
 from .lab.samples import KnownIds as KnownIds
 from .lab.setup import Setup as Setup

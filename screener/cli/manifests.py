@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 def config_or_default(config: str | None) -> str | None:
     """Return the config that was given. Without one, return the folder's own, and say so."""
-    from screener.lab.setup import default_config
+    from screener.readers.config import default_config
 
     if config is None and (path := default_config()):
         console.print_notes([f"Using the settings in {path}."])

@@ -83,9 +83,10 @@ def apply_statements(
         strays = {name: ref for name, ref in test.strays.items() if name not in going_out}
         for sample_id in going_in:
             if sample_id not in numbers and sample_id not in strays:
-                stray_block, stray = _find_stray(records, test, block, sample_id, applied.notes)
+                found = _find_strays(records, test, block, sample_id, applied.notes)
+                stray_block, stray = found[0]
                 strays[sample_id] = SampleRef(stray_block.batch_id, stray_block.number, stray)
-                new_strays.append((stray_block, stray, test, block))
+                new_strays += [(*each, test, block) for each in found]
         if vouched := [n for n in unscanned if statements.get(n) is Membership.IN_BY_WORD]:
             applied.not_scanned[test.id] = block.sample_ids(vouched)
         was_pooled = test.pooled
@@ -175,10 +176,13 @@ def _resolve(name: str, tests: Sequence[BlockTest], *, going_in: bool) -> tuple[
     )
 
 
-def _find_stray(
+def _find_strays(
     records: Records, host: Test, block: Block, sample_id: str, notes: list[str]
-) -> tuple[Block, int]:
-    """Return the sample whose tube went into `host`: the likeliest, if batches share its ID."""
+) -> list[tuple[Block, int]]:
+    """Return the sample whose tube went into `host`.
+
+    If that could be of several batches, the likeliest is followed by all that are still in work.
+    """
     if not (samples := records.samples_with_id(sample_id, host.plate)):
         raise ScreenerError(
             f"There is no sample '{sample_id}' in any batch, so it cannot be added to {host.id}. "
@@ -192,12 +196,14 @@ def _find_stray(
         return on_plate, other.batch_id == block.batch_id
 
     likeliest = max(samples, key=likelihood)
-    if len(samples) > 1 and not any(likelihood(likeliest)):
-        notes.append(
-            f"Several batches have the ID {sample_id}, and the tube is taken for that of the "
-            "newest. If it was another's, ask for a retest of that sample."
-        )
-    return likeliest
+    if len(samples) == 1 or any(likelihood(likeliest)):
+        return [likeliest]
+    notes.append(
+        f"Several batches have the ID {sample_id}. The tube is taken for that of the newest, and "
+        "any other whose call has not been released is tested again too."
+    )
+    others = [(other, n) for other, n in samples[1:] if other.tests and n not in other.released]
+    return [likeliest, *others]
 
 
 def _follow_up_stray(

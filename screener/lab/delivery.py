@@ -132,7 +132,11 @@ def export_new_releases(
     with begin() as transaction:
         numbers = deliveries.new_in_format(transaction.db, format)
         if not deliveries.is_format_in_use(transaction.db, format) and (
-            history := sorted(set(releases.release_numbers(transaction.db)).difference(numbers))
+            history := sorted(
+                set(releases.release_numbers(transaction.db)).difference(
+                    numbers, deliveries.undelivered(transaction.db)
+                )
+            )
         ):
             written.notes.append(
                 f"This is the first export as {format}. It leaves out what went out in another way "

@@ -27,7 +27,8 @@ from screener.store import database, queries
 from screener.views.stage import Stage
 
 if TYPE_CHECKING:
-    from screener.lab.receive import Intake, Receipt
+    from screener.lab.intake import Intake
+    from screener.lab.receive import Receipt
     from screener.views.found import Found
 
 

@@ -5,7 +5,7 @@ from screener.domain.release import is_outdated, reports_differ
 from screener.store import carried, queries
 from screener.store.batches import BatchStore
 from screener.store.database import Database
-from screener.store.events import chain_head
+from screener.store.events import chain_head, read_events
 from screener.views.outcome import Outcome
 
 
@@ -33,12 +33,11 @@ def remember_later_calls(old: Database, new: Database) -> None:
         before = BatchStore.open(new, same.id).sample_results() if same else {}
         for sample_id, (call, *_) in BatchStore.open(old, row.id).sample_results().items():
             earlier = before[sample_id].call if sample_id in before else PENDING
-            # A call that the backup has yet to make matters only if it was changed afterwards.
-            changed = (
-                reports_differ(earlier, call)
-                if earlier.made
-                else call.amended and not earlier.amended
-            )
+            if earlier.made:
+                changed = reports_differ(earlier, call)
+            else:  # A call that the backup has yet to make matters only if it was changed later.
+                known = _count_events(new, same.id, sample_id) if same and earlier.amended else 0
+                changed = call.amended and _count_events(old, row.id, sample_id) > known
             if changed and (sample_id, row.name) not in outdated_there:
                 carried.add_later_call(new, row.name, sample_id, call)
 
@@ -56,3 +55,7 @@ def forget_changes_entered_again(db: Database, outcome: Outcome) -> None:
                 and not reports_differ(new, later[key])
             ],
         )
+
+
+def _count_events(db: Database, batch_id: int, sample_id: str) -> int:
+    return len(list(read_events(db, batch_id=batch_id, sample_id=sample_id)))

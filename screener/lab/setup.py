@@ -1,7 +1,6 @@
-"""Set up a lab's folder with a config, a database and a launcher, and find that config again."""
+"""Set up a lab's folder with a config, a database and a launcher."""
 
 import os
-import re
 import sys
 import textwrap
 from contextlib import closing, suppress
@@ -16,11 +15,9 @@ from screener.files.config import LAB_CONFIG_KEY, packaged_configs
 from screener.files.launcher import launcher
 from screener.files.output import explain_write_errors
 from screener.files.source import Pathlike, Source
-from screener.readers.config import find_config, load_config
+from screener.readers.config import CONFIG_NAME, default_config, find_config, load_config
 from screener.store import database
 from screener.text import listed
-
-CONFIG_NAME = "screener.yaml"
 
 _COMMENTS = {
     LAB_CONFIG_KEY: "With this line, screener uses this file by default in this folder.",
@@ -67,26 +64,6 @@ class Setup:
             "kept": list(map(str, self.kept)),
             "notes": self.notes,
         }
-
-
-def default_config(folder: Pathlike = ".") -> Path | None:
-    """Return the folder's screener.yaml if it has the key `screener_config`, and otherwise None.
-
-    A file that has the key and also a mistake is returned, so that loading it names the mistake.
-    """
-    path = Path(folder, CONFIG_NAME)
-    if not path.is_file():
-        return None
-    try:
-        has_key = yamlfile.load(
-            path, lambda data: isinstance(data, dict) and LAB_CONFIG_KEY in data
-        )
-    except ScreenerError as error:
-        if isinstance(error.__cause__, OSError):
-            raise  # It may hold the lab's limits, which must not be passed over in silence.
-        text = path.read_bytes().replace(b"\0", b"").decode("ascii", "ignore")  # In any encoding.
-        has_key = bool(re.search(rf"^\s*{LAB_CONFIG_KEY}\b", text, re.MULTILINE))
-    return path if has_key else None
 
 
 def set_up(

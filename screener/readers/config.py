@@ -1,5 +1,6 @@
 """Read a config file, and the description of a results format that it may name."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,8 @@ from screener.files.source import Pathlike
 from screener.readers.results.format_setting import load_format
 from screener.settings import Settings
 from screener.text import listed
+
+CONFIG_NAME = "screener.yaml"
 
 
 def find_config(config: Pathlike) -> Path:
@@ -43,3 +46,23 @@ def load_config(config: Pathlike, base: Settings | None = None) -> Settings:
         return settings
 
     return yamlfile.load(path, build)
+
+
+def default_config(folder: Pathlike = ".") -> Path | None:
+    """Return the folder's screener.yaml if it has the key `screener_config`, and otherwise None.
+
+    A file that has the key and also a mistake is returned, so that loading it names the mistake.
+    """
+    path = Path(folder, CONFIG_NAME)
+    if not path.is_file():
+        return None
+    try:
+        has_key = yamlfile.load(
+            path, lambda data: isinstance(data, dict) and LAB_CONFIG_KEY in data
+        )
+    except ScreenerError as error:
+        if isinstance(error.__cause__, OSError):
+            raise  # It may hold the lab's limits, which must not be passed over in silence.
+        text = path.read_bytes().replace(b"\0", b"").decode("ascii", "ignore")  # In any encoding.
+        has_key = bool(re.search(rf"^\s*{LAB_CONFIG_KEY}\b", text, re.MULTILINE))
+    return path if has_key else None

@@ -9,9 +9,9 @@ from flask.typing import ResponseReturnValue
 
 from screener.errors import ScreenerError
 from screener.files.source import Source
-from screener.lab.receive import Receipt, plan_intake
-from screener.lab.setup import default_config
-from screener.readers.config import load_config
+from screener.lab.intake import plan_intake
+from screener.lab.receive import Receipt
+from screener.readers.config import default_config, load_config
 from screener.readers.manifests.bare_lists import UnclearFirstLineError
 from screener.readers.manifests.id_lists import manifest_from_ids
 from screener.readers.manifests.manifest import Manifest, read_manifest

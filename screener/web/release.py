@@ -11,7 +11,7 @@ from screener.domain.call import CallStatus
 from screener.domain.release import ReleaseItem
 from screener.errors import ScreenerError
 from screener.lab.lab import Lab
-from screener.lab.setup import default_config
+from screener.readers.config import default_config
 from screener.views.review import Review
 from screener.web.changes import MAX_REASON_LENGTH
 from screener.web.state import current_lab, digest, keep_preview, kept_preview, server_state

@@ -5,7 +5,8 @@ from flask.typing import ResponseReturnValue
 
 from screener.errors import ScreenerError
 from screener.files.config import packaged_configs, purpose_of
-from screener.lab.setup import default_config, set_up
+from screener.lab.setup import set_up
+from screener.readers.config import default_config
 from screener.web.state import server_state
 
 blueprint = Blueprint("setup", __name__)

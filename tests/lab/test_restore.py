@@ -350,3 +350,16 @@ def test_a_change_that_the_backup_has_already_does_not_hold_a_later_one(correcte
     Lab.restore("corrected.db")
     corrected.reject(["S1"], "unfit")
     assert corrected.to_enter_again() == {}
+
+
+def test_a_change_is_noticed_although_the_backup_awaits_the_repeat_of_a_void_plate():
+    with Lab(create=True) as lab:
+        finish(lab, batch := start_four(lab))
+        lab.void("PL1", "spilt")
+        [repeat] = batch.next_stage().tests
+        lab.backup("copy.db")
+        lab.record({repeat.id: "neg"})
+        lab.correct({repeat.id: "pos"}, "read again")
+        Lab.restore("copy.db")
+        lab.record({repeat.id: "neg"})
+        assert set(reviewed(lab.release())[1].values()) == {Hold.OUTDATED}

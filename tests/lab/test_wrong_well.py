@@ -48,10 +48,13 @@ def test_a_stray_tube_is_taken_for_the_sample_on_its_plate_even_if_that_batch_ha
     assert calls(monday)["S1"] == "pending"
 
 
-def test_an_id_that_several_other_batches_have_is_taken_for_the_newest_with_a_note(lab):
+@pytest.mark.parametrize("released, call", [(True, "negative"), (False, "pending")])
+def test_an_id_of_several_batches_is_doubted_wherever_it_has_not_gone_out(lab, released, call):
     finish(lab, old := start(lab, samples_with([0.02]), "old"))
+    if released:
+        lab.release()
     [host] = start(lab, [Sample("X", 0.02)], "host").next_stage().tests
     start(lab, samples_with([0.03]), "today")
     outcomes = lab.record({host.id: "pos"}, with_=["S1"])
-    assert calls(old) == {"S1": "negative"}
+    assert calls(old) == {"S1": call} and lab.verify().ok
     assert any("Several batches have the ID S1" in note for each in outcomes for note in each.notes)

@@ -17,8 +17,9 @@ from screener.plan import Plan
 from screener.text import counted, listed
 
 if TYPE_CHECKING:
+    from screener.lab.intake import Intake
     from screener.lab.lab import Lab
-    from screener.lab.receive import Intake, Receipt
+    from screener.lab.receive import Receipt
 
 
 def start(

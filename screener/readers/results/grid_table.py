@@ -19,9 +19,11 @@ _WAVELENGTH = re.compile(r"(?<![0-9])[3-8][0-9]{2}(?![0-9])")
 _NANOMETRES = re.compile(r"(?<![0-9])([3-8][0-9]{2}) ?nm")
 _QUANTITIES = {
     "optical density": re.compile(
-        r"\b(OD|O\.D|abs|absorbance|extin[ck]tion|optical)(?![a-z])", re.I
+        r"\b(OD|O\.D|abs|absorbance|extin[ck]tion|optical|raw data)(?![a-z])", re.I
     ),
-    "ratio": re.compile(r"\b(S ?/ ?CO|COI|ratio|index)\b", re.I),
+    "ratio": re.compile(
+        r"\b(S ?/ ?CO|OD ?/ ?CO|signal ?(/|to) ?cut-? ?off|COI|ratio|index)\b", re.I
+    ),
     "light": re.compile(r"\b(RLU|RFU|luminescence|fluorescence)\b", re.I),
 }
 _POSITIVE_WORD = re.compile(r"pos(itiv[eo]?|itif)?\.?|r[eé]a[ck]ti(ve|v|f|vo)|\++", re.I)
@@ -63,7 +65,9 @@ def grids_in(file: TableFile) -> Iterator[FoundGrid]:
             raise ScreenerError(prefixed(place, error.message)) from None
 
 
-def read_grids(file: TableFile, configured: Format) -> tuple[Format, Table] | None:
+def read_grids(
+    file: TableFile, configured: Format, unit: str | None
+) -> tuple[Format, Table] | None:
     """Return a table with a row for each well, and its format, or None if there is no grid.
 
     The `configured` format gives the words, and its value headings choose among several grids.
@@ -73,7 +77,7 @@ def read_grids(file: TableFile, configured: Format) -> tuple[Format, Table] | No
         return None
     wanted = configured.value or {"": ()}
     chosen = {
-        target: _choose(file, measured, headings, is_only_target=len(wanted) == 1)
+        target: _choose(file, measured, headings, unit, is_only_target=len(wanted) == 1)
         for target, headings in wanted.items()
     }
     headings = {target: f"grid {target}".strip() for target in chosen}
@@ -114,7 +118,12 @@ def read_grids(file: TableFile, configured: Format) -> tuple[Format, Table] | No
 
 
 def _choose(
-    file: TableFile, grids: Sequence[FoundGrid], headings: Synonyms, *, is_only_target: bool
+    file: TableFile,
+    grids: Sequence[FoundGrid],
+    headings: Synonyms,
+    unit: str | None,
+    *,
+    is_only_target: bool,
 ) -> FoundGrid:
     """Return the grid that has one of these names, or else the only one, or raise."""
     keys = set(normalize_headings(headings))
@@ -125,10 +134,10 @@ def _choose(
         raise ScreenerError(
             f"{file.source.path} has several grids of values: {listed(grids)}. {_NAMING_ADVICE}"
         )
-    if not is_only_target or _is_another_measurement(grids[0], " ".join(headings)):
+    if not is_only_target or _is_another_measurement(grids[0], " ".join([*headings, unit or ""])):
         raise ScreenerError(
             f"{file.source.path} has the grid {grids[0]}, and the config asks for "
-            f"'{headings[0]}'. {_NAMING_ADVICE}"
+            f"'{headings[0] if headings else unit}'. {_NAMING_ADVICE}"
         )
     return grids[0]
 
@@ -143,9 +152,11 @@ def _is_another_measurement(found: FoundGrid, asked: str) -> bool:
         cell for number, cells in found.rows if number < found.grid.row for cell in cells
     )
     wavelengths = _WAVELENGTH.findall(own) or _NANOMETRES.findall(above)
+    # A grid that is named only by its wavelength has what the reader measured.
+    raw = {"optical density"} if wavelengths else set()
     pairs = [
         (set(_WAVELENGTH.findall(asked)), set(wavelengths)),
-        (_quantities(asked), _quantities(own) or _quantities(above)),
+        (_quantities(asked), _quantities(own) or _quantities(above) or raw),
     ]
     return any(wanted and given and wanted.isdisjoint(given) for wanted, given in pairs)
 

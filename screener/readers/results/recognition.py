@@ -46,7 +46,7 @@ def recognise(file: TableFile, settings: Settings) -> list[RecognisedTable]:
     if settings.assay and settings.assay.gives_values and all(t.format.by_hand for t in tables):
         has_only_a_worklist = tables and not file.sheets
         own_format = _expected_format(settings) or packaged_format("any-table")
-        if not has_only_a_worklist and (grid := read_grids(file, own_format)):
+        if not has_only_a_worklist and (grid := read_grids(file, own_format, settings.assay.unit)):
             return [RecognisedTable(*grid), *tables]
     return tables
 

@@ -96,6 +96,9 @@ def test_a_value_goes_from_a_grid_to_the_release(cli, write):
     [
         ("S/CO", f"Raw data\nOD{GRID}"),
         ("S/CO", f"Absorbance\nStart time,today\n{GRID}"),
+        ("S/CO", f"Raw Data (450)\n{GRID}"),
+        ("S/CO", f"A450\n{GRID}"),
+        ("S/CO", "<>,1,2\nA,0.1,2.5,450\nB,3,0.2,450\n"),
         ("450", f"Wavelength 620 nm\n<>{GRID}"),
         ("450", f"Wavelength 620 nm\nStart time,today\n{GRID}"),
     ],
@@ -119,3 +122,10 @@ def test_a_grid_without_its_corner_is_refused():
 def test_a_typed_negative_does_not_count_beside_a_high_value_in_the_assays_own_column():
     verdicts, _ = judge_file("test_id,result,S/CO\nT1BC,neg,8.4\nT2BC,neg,0.1\n", naming("S/CO"))
     assert [verdict.result for verdict in verdicts.values()] == ["invalid", "negative"]
+
+
+def test_the_assays_unit_says_which_quantity_a_grid_must_have():
+    config = {"assay": {"positive_at": 1.1, "unit": "S/CO"}}
+    assert read(f"Absorbance 450 nm\nSignal/Cutoff{GRID}", config) == read(GRID)
+    with pytest.raises(ScreenerError, match="the config asks for 'S/CO'"):
+        read(f"OD{GRID}", config)
