@@ -23,18 +23,17 @@ _SPELLINGS = {
 }
 _ENGLISH = {word: english for english, words in _SPELLINGS.items() for word in words.split()}
 
-_SIGN_AFTER_RIF = re.compile(r"\brif\s*([+-])(?:ve)?(?=\s*(?:$|[,;|/]))")
+# These patterns are compiled when they are first used, since most commands need none.
+_SIGN_AFTER_RIF = r"\brif\s*([+-])(?:ve)?(?=\s*(?:$|[,;|/]))"
 # These words are about the drug. "MTB sensitive" and "MTB not resistant" are no negatives.
-_WORD_AFTER_RIF = re.compile(
-    r"\b(rif (?:resistance )?)(not resistant|sensitive|susceptible|resistant)\b"
-)
-_NO_RESULT = re.compile(r"(not ?|pas de |sem |sin )result|noresult")
+_WORD_AFTER_RIF = r"\b(rif (?:resistance )?)(not resistant|sensitive|susceptible|resistant)\b"
+_NO_RESULT = r"(not ?|pas de |sem |sin )result|noresult"
 _GRADE = "trace|very low|low|medium|high"
-_POSITIVE = re.compile(
+_POSITIVE = (
     rf"(?P<mtb>mtb )?(?:(?P<before>{_GRADE}) )?(?P<detected>detected )?(?:(?P<after>{_GRADE}) )?"
     r"(?:rif (?:resistance )?(?P<rif>detected|not detected|indeterminate) )?"
 )
-_RESISTANCE = re.compile(r"\bresistance (?:(?!not )\w+ ){0,3}detected\b")
+_RESISTANCE = r"\bresistance (?:(?!not )\w+ ){0,3}detected\b"
 
 # What a GeneXpert shows for tuberculosis, apart from a plain negative. The page offers these.
 TB_RESULTS = [
@@ -57,14 +56,16 @@ def is_about_resistance(text: str) -> bool:
 
 def shows_resistance(words: str) -> bool:
     """Return whether the words report resistance to a drug, in any of the analyser's languages."""
-    return any(_RESISTANCE.search(_in_english(phrase)) for phrase in re.split(r"[;|,\n]", words))
+    return any(
+        re.search(_RESISTANCE, _in_english(phrase)) for phrase in re.split(r"[;|,\n]", words)
+    )
 
 
 def says_all_of(words: str, other: str) -> bool:
     """Return whether `words` state everything that `other` does, in any language or spelling."""
     if not other or words == other:
         return True
-    one, two = (_POSITIVE.fullmatch(f"{_in_english(text)} ") for text in (words, other))
+    one, two = (re.fullmatch(_POSITIVE, f"{_in_english(text)} ") for text in (words, other))
     if not (one and two):
         return (parse_analyser_words(words) or words) == (parse_analyser_words(other) or other)
     grade, other_grade = (match["before"] or match["after"] for match in (one, two))
@@ -77,14 +78,14 @@ def parse_analyser_words(text: str) -> tuple[Result, str] | None:
     Any other text gives None, and so does a plain "pos" or "neg".
     """
     english = _in_english(text)
-    if _NO_RESULT.fullmatch(english):
+    if re.fullmatch(_NO_RESULT, english):
         return Result.INVALID, "NO RESULT"
     # "MTB-" and "trace?" say something else than their letters do.
-    if re.search(r"[?<>]|-\s*$", _SIGN_AFTER_RIF.sub("", text.casefold())):
+    if re.search(r"[?<>]|-\s*$", re.sub(_SIGN_AFTER_RIF, "", text.casefold())):
         return None
     if english == "mtb not detected" and "+" not in text:
         return Result.NEGATIVE, "MTB NOT DETECTED"
-    match = _POSITIVE.fullmatch(f"{english} ")
+    match = re.fullmatch(_POSITIVE, f"{english} ")
     if not match or (match["before"] and match["after"]):
         return None
     grade, rif = match["before"] or match["after"], match["rif"]
@@ -106,8 +107,10 @@ def without_accents(text: str) -> str:
 def _in_english(text: str) -> str:
     """Return the text's words in lower case and in English, with one space between them."""
     text = without_accents(text).casefold()
-    text = _SIGN_AFTER_RIF.sub(lambda sign: "rif pos" if sign[1] == "+" else "rif neg", text)
+    text = re.sub(_SIGN_AFTER_RIF, lambda sign: "rif pos" if sign[1] == "+" else "rif neg", text)
     text = " ".join(_ENGLISH.get(word, word) for word in re.findall(r"[^\W_]+", text))
-    return _WORD_AFTER_RIF.sub(
-        lambda found: found[1] + ("detected" if found[2] == "resistant" else "not detected"), text
+    return re.sub(
+        _WORD_AFTER_RIF,
+        lambda found: found[1] + ("detected" if found[2] == "resistant" else "not detected"),
+        text,
     )

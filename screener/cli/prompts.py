@@ -17,11 +17,11 @@ from screener.panel import (
     short_name,
 )
 from screener.text import counted, listed, visible
-from screener.views.stage import BenchTest, Stage
 
 if TYPE_CHECKING:
     from screener.lab.lab import Lab
     from screener.views.outcome import Outcome
+    from screener.views.stage import BenchTest, Stage
 
 RecordFunction = Callable[..., list["Outcome"]]  # `Lab.record`, with the flags filled in.
 
@@ -137,7 +137,7 @@ def _ask_which_left_out(test_id: str, tubes: Sequence[str]) -> list[str]:
 
 
 def ask_for_results(
-    stage: Stage, record: RecordFunction, without: Sequence[str]
+    stage: "Stage", record: RecordFunction, without: Sequence[str]
 ) -> list["Outcome"]:
     """Ask for the result of each open test, and record the results.
 
@@ -151,7 +151,7 @@ def ask_for_results(
 class _ResultDialogue:
     """Collects the results of one stage at the keyboard."""
 
-    def __init__(self, stage: Stage) -> None:
+    def __init__(self, stage: "Stage") -> None:
         self.stage = stage
         self.analytes = stage.settings.analyte_names
         self.tests = {test.id: test for test in (*stage.controls, *stage.tests)}
@@ -222,7 +222,7 @@ class _ResultDialogue:
         for test in self.tests.values():
             self._warn_if_control_failed(test)
 
-    def _ask_for_results(self, tests: Sequence[BenchTest]) -> None:
+    def _ask_for_results(self, tests: Sequence["BenchTest"]) -> None:
         """Ask for the result of each test in turn. The user may skip, go back, jump or stop."""
         index_of = {test.id: index for index, test in enumerate(tests)}
         index = 0
@@ -246,7 +246,7 @@ class _ResultDialogue:
                 else:
                     console.print_wrapped(str(error))
 
-    def _warn_if_control_failed(self, test: BenchTest) -> None:
+    def _warn_if_control_failed(self, test: "BenchTest") -> None:
         panel = self.answers.get(test.id)
         if test.control and panel and not all_results_are(panel, test.control):
             console.print_wrapped(
@@ -254,7 +254,7 @@ class _ResultDialogue:
                 f"{test.plate} will count. If you mistyped it, go back and change it."
             )
 
-    def _question(self, test: BenchTest) -> str:
+    def _question(self, test: "BenchTest") -> str:
         content = listed([sample.id for sample in test.samples], 2) or f"{test.control} control"
         previous = f" [{format_panel(self.answers[test.id])}]" if test.id in self.answers else ""
         return "  ".join(filter(None, [test.id, test.place, f"{content}{previous}: "]))

@@ -234,3 +234,6 @@ def build_blocks(plan: Plan, settings: Settings) -> Iterator[Block]:
             settings=settings,
             due=len(pools),
         )
+
+
+BlockSample = tuple[Block, int]  # A sample's block, and its number.

@@ -2,8 +2,8 @@
 
 To add a kind of event:
 
-1. Add a subclass of `Event` here, as a dataclass if it has fields of its own. Those are stored as
-   JSON in the column `detail`. Its `phrase` is what the terminal, the page, the report and
+1. Add a subclass of `Event` here, and declare any fields of its own. Those are stored as JSON
+   in the column `detail`. Its `phrase` is what the terminal, the page, the report and
    `explain` say about it.
 2. Return it from a rule. If it changes a block, pass it through `block.tag`, so that the block is
    settled and stored with it.
@@ -13,11 +13,11 @@ To add a kind of event:
 The `kind` and the stored form of a released event must never change.
 """
 
+import inspect
 import json
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, dataclass_transform
 
 from screener.domain.call import Basis, Call, CallStatus
 from screener.domain.test import NO_MEASUREMENT, Measurement
@@ -26,9 +26,31 @@ from screener.panel import Panel, Result, describe_panel, overall
 EVENT_CLASSES: dict[str, type["Event"]] = {}
 
 
-# The subclasses inherit __eq__ and __repr__, since generating those would slow every start-up.
-@dataclass(kw_only=True, eq=False, repr=False)
-class Event:
+# Events declare their fields as dataclasses do. Real ones would slow every command's start.
+@dataclass_transform(kw_only_default=True)
+class _Declared:
+    """Takes a keyword for each field that the class and its bases declare."""
+
+    _defaults: ClassVar[dict[str, Any]] = {}  # For every field, in order.
+    _required: ClassVar[set[str]] = set()
+
+    def __init_subclass__(cls) -> None:
+        declared = inspect.get_annotations(cls)
+        names = [
+            name
+            for name, kind in declared.items()
+            if getattr(kind, "__origin__", None) is not ClassVar
+        ]
+        cls._defaults = cls._defaults | {name: getattr(cls, name, None) for name in names}
+        cls._required = {name for name in cls._defaults if not hasattr(cls, name)}
+
+    def __init__(self, **given: Any) -> None:
+        vars(self).update(self._defaults, **given)
+        if len(vars(self)) > len(self._defaults) or not self._required <= given.keys():
+            raise TypeError(f"{type(self).__name__} has the fields {list(self._defaults)}.")
+
+
+class Event(_Declared):
     """Something that happened. Most of these fields are columns of the table `events`."""
 
     kind: ClassVar[str]
@@ -51,6 +73,7 @@ class Event:
     operator: str = ""
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         if "kind" in vars(cls):
             EVENT_CLASSES[cls.kind] = cls
 
@@ -59,6 +82,11 @@ class Event:
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({vars(self)})"
+
+    def for_batch(self, batch_id: int) -> Self:
+        """Return a copy of the event that belongs to this batch."""
+        values: dict[str, Any] = {**vars(self), "batch_id": batch_id}
+        return type(self)(**values)
 
     @property
     def detail(self) -> dict[str, Any]:
@@ -81,13 +109,12 @@ class Event:
         return f"{self.phrase}: {subject}" if subject else self.phrase
 
 
-_COMMON_FIELDS = frozenset(item.name for item in fields(Event))
+_COMMON_FIELDS = frozenset(Event._defaults)
 
 
 # Events about a batch
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class BatchStarted(Event):
     """A plan was stored as a batch. `new_value` is the plan's digest."""
 
@@ -110,7 +137,6 @@ class BatchReopened(Event):
     is_intervention = True
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class DatabaseRestored(Event):
     kind = "database_restored"
     phrase = "The database was restored from a backup"
@@ -122,7 +148,6 @@ class DatabaseRestored(Event):
 # Events about a plate
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class PlateEvent(Event):
     """It is stored once for each batch on the plate, so that each batch's trail is complete."""
 
@@ -147,7 +172,6 @@ class PlateVoidUndone(PlateEvent):
         return f"Plate {self.plate} is no longer void"
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class RunDescribed(PlateEvent):
     """The instrument or the reagent lot of a plate became known."""
 
@@ -179,7 +203,6 @@ class FileDoubted(PlateEvent):
 # Events about a test
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class TestIssued(Event):
     """A test was put on a worklist. `new_value` is the JSON list of its sample IDs."""
 
@@ -193,14 +216,12 @@ class TestIssued(Event):
     added_late: bool | None = None  # It was put on a plate that had been issued before.
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class TubeScanned(Event):
     kind = "scanned"
     phrase = "Scanned"
     was: str | None = None  # "out" or "unsure", if the tube did not count as in before the scan.
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class ScanStopped(Event):
     """A tube was scanned for a pool or a plate that it does not belong in."""
 
@@ -217,7 +238,6 @@ class ScanUndone(Event):
     phrase = "Scan taken back"
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class MembersChanged(Event):
     """The tubes in a test changed. `old_value` and `new_value` list those that are in, as JSON."""
 
@@ -233,17 +253,16 @@ class MembersChanged(Event):
         return list(json.loads(self.new_value or "[]"))
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class ResultEvent(Event):
     """A test got a result, or lost it. `old_value` and `new_value` are the results that count."""
 
     panel: Panel | None  # What the well showed. None takes the result back.
     void: bool = False  # The plate has failed, so the result counts as invalid.
     measurement: Measurement = NO_MEASUREMENT
-    lowest_ct: Mapping[str, float] = field(default_factory=dict)  # By analyte.
+    lowest_ct: Mapping[str, float] = {}  # By analyte.
     read_in_well: str | None = None  # Set if the file had the test in another well than its own.
     # The settings that the command's config replaced, in order to read this result.
-    replaced_settings: Mapping[str, Any] = field(default_factory=dict)
+    replaced_settings: Mapping[str, Any] = {}
     samples: Sequence[str] | None = None  # Set if this command also changed the test's tubes.
     not_scanned: Sequence[str] = ()  # Tubes that have no scan, and were said to be in.
 
@@ -358,7 +377,6 @@ class TubeEvent(Event):
         return f"{subject or 'It'} {self.phrase}"
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class SampleWithdrawn(TubeEvent):
     kind = "withdrawn"
     phrase = "was withdrawn"
@@ -370,7 +388,6 @@ class SampleRejected(TubeEvent):
     phrase = "was rejected"
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class SampleReinstated(TubeEvent):
     kind = "tube_reinstated"
     still_rejected: bool | None = None  # The tube was lost and rejected, and has been found.
@@ -386,7 +403,6 @@ class RetestRequested(Event):
     is_intervention = True
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class InferenceEvent(Event):
     """At least one of `samples` must be positive, to explain the positive `source_test`."""
 
@@ -412,7 +428,6 @@ class InferenceRetracted(InferenceEvent):
     phrase = "No longer inferred"
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class CallChanged(Event):
     """A sample got a call, or its call changed. The two values are the calls in words."""
 
@@ -451,7 +466,6 @@ class EntriesReviewed(Event):
     phrase = "The entries that others made were reviewed"
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class ReportEvent(Event):
     """An event about a call that went out. `new_value` is that call in words."""
 
@@ -466,7 +480,6 @@ class ReportEvent(Event):
         return super().from_stored(columns, {**detail, "call": Call.from_fields(detail["call"])})
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class CallReleased(ReportEvent):
     """A call went out. For a correction, `old_value` is the call that went out before."""
 
@@ -482,7 +495,6 @@ class CallReleased(ReportEvent):
         return f"{what} as {self.new_value} in release {self.release}"
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class CallReportedEarlier(ReportEvent):
     """A call went out before a restore, in this `release`. Without one, it may have gone out."""
 

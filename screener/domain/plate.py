@@ -1,7 +1,7 @@
 """A plate is one run of the instrument. It belongs to the lab, and batches may share it."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 from screener.domain import events, ids
@@ -35,7 +35,7 @@ class Plate:
 
     def for_each_batch(self, event: Event) -> list[Event]:
         """Return a copy of the event for each batch, so that each batch's trail is complete."""
-        return [replace(event, batch_id=batch_id) for batch_id in self.batch_ids]
+        return [event.for_batch(batch_id) for batch_id in self.batch_ids]
 
 
 class TestRef(NamedTuple):

@@ -6,13 +6,11 @@ from enum import StrEnum
 from typing import Any, NamedTuple
 
 from screener.domain import events
-from screener.domain.block import Block
+from screener.domain.block import Block, BlockSample
 from screener.domain.call import PENDING
 from screener.domain.events import Event
 from screener.domain.membership import state_membership
 from screener.domain.test import Membership, Test, TestState
-
-BlockSample = tuple[Block, int]  # A sample's block, and its number.
 
 
 class Scanned(StrEnum):

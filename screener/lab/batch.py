@@ -2,20 +2,16 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from screener.domain import release, tubes
 from screener.domain.call import PENDING
 from screener.domain.disposal import disposable_tubes
 from screener.domain.events import BatchClosed, BatchReopened
 from screener.errors import ScreenerError
-from screener.files import output
 from screener.files.source import Pathlike
-from screener.lab import issue
 from screener.lab.arguments import required_text
-from screener.lab.explain import explain
 from screener.lab.samples import find_sample
-from screener.lab.stage_files import STAGE_WAS_ISSUED, StageOutputs, write_stage_files
 from screener.lab.transaction import BeginTransaction
 from screener.lab.upgrade import doubtful_calls
 from screener.plan import Plan
@@ -25,10 +21,12 @@ from screener.store.batches import BatchRow, BatchStore, SampleResult
 from screener.store.checks import load_checks
 from screener.store.events import chain_head, read_event_rows, read_events
 from screener.text import listed
-from screener.views.explanation import Explanation
 from screener.views.outcome import Outcome
-from screener.views.stage import Stage
 from screener.views.status import Status
+
+if TYPE_CHECKING:
+    from screener.views.explanation import Explanation
+    from screener.views.stage import Stage
 
 EXPORT_FORMATS = {
     "results": ("csv", "json", "xlsx"),
@@ -125,8 +123,10 @@ class Batch:
                 for batch, names in queries.pending_elsewhere(store.db, self.id).items()
             ]
 
-    def stage(self) -> Stage:
+    def stage(self) -> "Stage":
         """Return the tests that await a result. Nothing is issued."""
+        from screener.lab import issue
+
         with self._begin() as transaction:
             return issue.open_stage(transaction, [transaction.batch(self.id)])
 
@@ -141,8 +141,12 @@ class Batch:
         label_stock: str | None = None,
         onto: str | None = None,
         dry_run: bool = False,
-    ) -> Stage:
+    ) -> "Stage":
         """Issue every test that is due. While results are outstanding, return those tests again."""
+        from screener.files import output
+        from screener.lab import issue
+        from screener.lab.stage_files import STAGE_WAS_ISSUED, StageOutputs, write_stage_files
+
         wanted = StageOutputs(
             outputs, transfers, labels, config, transfer_volume, sheet_order, label_stock
         )
@@ -181,8 +185,10 @@ class Batch:
             event = (BatchReopened if undo else BatchClosed)(reason=reason, batch_id=self.id)
             return transaction.save([event], whole_batches=[self.id])[0]
 
-    def explain(self, sample_id: str) -> Explanation:
+    def explain(self, sample_id: str) -> "Explanation":
         """Return a sample's call, with the tests, inferences and entries behind it."""
+        from screener.lab.explain import explain
+
         with self._begin() as transaction:
             return explain(transaction, find_sample(transaction, sample_id, self.name))
 
@@ -212,6 +218,8 @@ class Batch:
         The format defaults to the ending of the path. The report's `appendix` draws each pool that
         is positive or flagged.
         """
+        from screener.files import output
+
         if what not in EXPORT_FORMATS:
             choices = listed(EXPORT_FORMATS)
             raise ScreenerError(f"There is no export '{what}'. Choose from {choices}.")

@@ -1,6 +1,5 @@
 """Write releases out for the laboratory system, and record that they were delivered."""
 
-import json
 import os
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -16,6 +15,7 @@ from screener.lab.outdated import outdated_calls
 from screener.lab.transaction import BeginTransaction, Transaction
 from screener.settings import Settings
 from screener.store import deliveries, releases
+from screener.store.batches import stored_settings
 from screener.text import listed
 
 FORMATS = ("csv", "json", "xlsx", "html", "hl7")
@@ -216,7 +216,7 @@ def render_release(
 
     given = None if config is None else load_config(config)
     settings = {
-        name: _with_lis(Settings().updated(json.loads(stored)), given)
+        name: _with_lis(stored_settings(stored), given)
         for name, (_, stored) in releases.batches_of(transaction.db, release.number).items()
     }
     if format == "html":

@@ -16,7 +16,6 @@ from screener.lab.arguments import (
     unique_ids,
 )
 from screener.lab.connection import CHANGED_SINCE_PREVIEW, LabConnection
-from screener.lab.record import record_results
 from screener.lab.request import RecordRequest, TypedResults
 from screener.lab.samples import find_sample
 from screener.views.outcome import Outcome
@@ -96,6 +95,8 @@ class LabEntries(LabConnection):
         return self._record(request, dry_run, previewed)
 
     def _record(self, request: RecordRequest, dry_run: bool, previewed: Previewed) -> list[Outcome]:
+        from screener.lab.record import record_results
+
         with self._begin(write=True, commit=not dry_run) as transaction:
             return _as_previewed(record_results(transaction, request), previewed)
 

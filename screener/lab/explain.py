@@ -1,9 +1,9 @@
 """Gather the history of one sample. screener/views/explanation.py puts it into words."""
 
+from screener.domain.block import BlockSample
 from screener.domain.call import PENDING, CallStatus
 from screener.domain.events import Event
 from screener.domain.release import correction_owed
-from screener.domain.scan import BlockSample
 from screener.lab.transaction import Transaction
 from screener.lab.upgrade import upgrade_block
 from screener.store import queries

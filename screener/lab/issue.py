@@ -93,10 +93,10 @@ def _issue_onto(
     events: list[Event] = list(_issue_tests(transaction, fitting, places, added_late=True))
     # The audit trail of each batch has the controls, instrument and lot of its plates.
     joining = [batch.row.id for batch in fitting if batch.row.id not in plate.batch_ids]
-    events += [replace(_issued(c, "[]"), batch_id=b) for b in joining for c in plate.controls]
+    events += [_issued(c, "[]").for_batch(b) for b in joining for c in plate.controls]
     if plate.instrument or plate.lot:
         run = RunDescribed(plate=plate.name, instrument=plate.instrument, lot=plate.lot)
-        events += [replace(run, batch_id=batch_id) for batch_id in joining]
+        events += [run.for_batch(batch_id) for batch_id in joining]
     plate.batch_ids = [*plate.batch_ids, *joining]
     transaction.save(events)
     stage = open_stage(transaction, fitting, adjust, plate.name, only_newest=True)
@@ -243,3 +243,14 @@ def _stage_of_batch(
         held=tuple(held),
         settings=settings,
     )
+
+
+def current_stage(transaction: Transaction, plate: str | None, adjust: AdjustSettings) -> Stage:
+    """Return the tests that await a result in the current batches, or on one plate."""
+    name = normalize_id(plate) if plate else None
+    if name:
+        batch_ids = transaction.plate(name).batch_ids
+    else:
+        batch_ids = [row.id for row in transaction.current_batches()]
+    batches = list(map(transaction.batch, batch_ids))
+    return open_stage(transaction, batches, adjust, name)

@@ -6,30 +6,21 @@ Modules that only some methods need are imported inside them, to keep the daily 
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from screener.domain.scan import Scan
-from screener.files import output
 from screener.files.source import Pathlike, Source
-from screener.lab import issue
-from screener.lab.arguments import normalize_id
 from screener.lab.batch import Batch
-from screener.lab.batch_names import name_for_new_batch
-from screener.lab.configs import settings_for_run
 from screener.lab.entries import LabEntries
 from screener.lab.outputs import LabOutputs
 from screener.lab.samples import KnownIds, find_in_all_batches, known_ids
-from screener.lab.scan import scan
-from screener.lab.stage_files import STAGE_WAS_ISSUED, StageOutputs, write_stage_files
-from screener.lab.start import start_batch
-from screener.lab.transaction import Transaction
 from screener.plan import Plan
 from screener.settings import Settings
 from screener.store import database, queries
-from screener.views.stage import Stage
 
 if TYPE_CHECKING:
+    from screener.domain.scan import Scan
     from screener.lab.intake import Intake
     from screener.lab.receive import Receipt
     from screener.views.found import Found
+    from screener.views.stage import Stage
 
 
 class Lab(LabEntries, LabOutputs):
@@ -52,6 +43,10 @@ class Lab(LabEntries, LabOutputs):
         `settings` replace the plan's own for this run. `source` is the plan's file, whose name and
         hash go into the audit trail.
         """
+        from screener.lab.batch_names import name_for_new_batch
+        from screener.lab.configs import settings_for_run
+        from screener.lab.start import start_batch
+
         settings = settings_for_run(plan, settings)
         file = Source.read(source) if source else None
         with self._begin(write=True) as transaction:
@@ -66,7 +61,11 @@ class Lab(LabEntries, LabOutputs):
 
         The file goes into the folder "plans" beside the database.
         """
+        from screener.files import output
+        from screener.lab.batch_names import name_for_new_batch
+        from screener.lab.configs import settings_for_run
         from screener.lab.receive import Receipt, new_plan_path, write_plan
+        from screener.lab.start import start_batch
 
         plan = intake.plan
         settings = settings_for_run(plan, None)
@@ -136,12 +135,16 @@ class Lab(LabEntries, LabOutputs):
         label_stock: str | None = None,
         onto: str | None = None,
         dry_run: bool = False,
-    ) -> Stage:
+    ) -> "Stage":
         """Issue all that is due in any batch, on shared plates, and write the files named.
 
         With `plate`, nothing is issued, and that plate's open tests are returned again. `onto`
         names a plate that has not been run, whose free wells take the tests.
         """
+        from screener.files import output
+        from screener.lab import issue
+        from screener.lab.stage_files import STAGE_WAS_ISSUED, StageOutputs, write_stage_files
+
         wanted = StageOutputs(
             outputs, transfers, labels, config, transfer_volume, sheet_order, label_stock
         )
@@ -151,16 +154,18 @@ class Lab(LabEntries, LabOutputs):
             self._begin(write=not plate, commit=not dry_run) as transaction,
         ):
             if plate:
-                stage = _open_stage(transaction, plate, wanted)
+                stage = issue.current_stage(transaction, plate, wanted.adjust)
             else:
                 batch_ids = [row.id for row in transaction.current_batches()]
                 stage = issue.next_stage(transaction, batch_ids, wanted.adjust, onto)
             return stage if dry_run else write_stage_files(self._db, stage, wanted, files)
 
-    def stage(self, plate: str | None = None) -> Stage:
+    def stage(self, plate: str | None = None) -> "Stage":
         """Return the tests that await a result in any batch, or on one plate. Nothing is issued."""
+        from screener.lab import issue
+
         with self._begin() as transaction:
-            return _open_stage(transaction, plate, StageOutputs())
+            return issue.current_stage(transaction, plate, lambda settings: settings)
 
     def scan(
         self,
@@ -170,20 +175,12 @@ class Lab(LabEntries, LabOutputs):
         pool: str | None = None,
         undo: bool = False,
         dry_run: bool = False,
-    ) -> Scan:
+    ) -> "Scan":
         """Return a tube's well, and store that the tube went in.
 
         `pool` is the test whose label was scanned last, as the previous answer gives it.
         """
+        from screener.lab.scan import scan
+
         with self._begin(write=True, commit=not dry_run) as transaction:
             return scan(transaction, barcode, plate, pool, undo)
-
-
-def _open_stage(transaction: Transaction, plate: str | None, wanted: StageOutputs) -> Stage:
-    name = normalize_id(plate) if plate else None
-    if name:
-        batch_ids = transaction.plate(name).batch_ids
-    else:
-        batch_ids = [row.id for row in transaction.current_batches()]
-    batches = list(map(transaction.batch, batch_ids))
-    return issue.open_stage(transaction, batches, wanted.adjust, name)

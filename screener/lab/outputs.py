@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from screener.errors import Hint, ScreenerError
-from screener.files import output
 from screener.files.source import Pathlike
 from screener.lab.arguments import OneOrMoreIds, operator_name, unique_ids
 from screener.lab.connection import CHANGED_SINCE_PREVIEW, LabConnection
@@ -43,6 +42,7 @@ class LabOutputs(LabConnection):
         `include` names held calls that go out anyway. If `previewed` is the review of a dry run,
         exactly its calls are released, or else nothing.
         """
+        from screener.files import output
         from screener.lab.delivery import (
             load_release,
             make_way,

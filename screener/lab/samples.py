@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from screener.domain.scan import BlockSample
+from screener.domain.block import BlockSample
 from screener.domain.test import SampleRef
 from screener.errors import Hint, ScreenerError
 from screener.lab.arguments import required_text

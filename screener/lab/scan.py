@@ -3,8 +3,9 @@
 from dataclasses import replace
 from functools import partial
 
+from screener.domain.block import BlockSample
 from screener.domain.events import TubeScanned
-from screener.domain.scan import BlockSample, Scan, current_pool, scan_label, scan_tube, undo_scan
+from screener.domain.scan import Scan, current_pool, scan_label, scan_tube, undo_scan
 from screener.domain.test import SampleRef, Test
 from screener.lab.arguments import normalize_id
 from screener.lab.transaction import Transaction

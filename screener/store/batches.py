@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from screener.domain.block import Block, build_blocks
@@ -86,6 +87,12 @@ def add_batch(db: Database, name: str, at: str, plan: Plan, settings: Settings) 
     return batch_id
 
 
+@lru_cache(maxsize=64)  # Checking the settings again would be a tenth of the time of each scan.
+def stored_settings(text: str) -> Settings:
+    """Return the settings that a batch has stored as JSON."""
+    return Settings().updated(json.loads(text))
+
+
 @dataclass
 class BatchStore:
     """Reads and writes the rows of one batch, inside the current transaction."""
@@ -98,7 +105,7 @@ class BatchStore:
     def open(cls, db: Database, batch_id: int) -> "BatchStore":
         """Return the store of the batch that has this ID."""
         row = BatchRow(*db.execute("SELECT * FROM batches WHERE id = ?", [batch_id]).fetchone())
-        return cls(db, row, Settings().updated(json.loads(row.settings)))
+        return cls(db, row, stored_settings(row.settings))
 
     def _query(self, sql: str, *values: object) -> Iterator[Any]:
         """Run a query whose first parameter is the batch's ID."""

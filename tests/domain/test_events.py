@@ -1,7 +1,6 @@
 """Every kind of event can be stored, read back and described, and is documented."""
 
 import json
-from dataclasses import MISSING, fields
 
 import pytest
 
@@ -13,7 +12,7 @@ from support import ROOT
 
 CALL = Call(CallStatus.POSITIVE, Basis.INFERRED, discordant=True, analytes={"CT": PENDING})
 COLUMNS = {"test_id": "T1", "sample_id": "S1", "new_value": "positive", "reason": "a reason"}
-COMMON_FIELDS = {field.name for field in fields(events.Event)}
+COMMON_FIELDS = set(events.Event._defaults)
 # A value for each field that a subclass of Event adds. A new field needs one here.
 EXAMPLES = {
     "added_late": True,
@@ -57,10 +56,8 @@ every_class = pytest.mark.parametrize(
 
 
 def example(event_class, only_required=False):
-    own = [field for field in fields(event_class) if field.name not in COMMON_FIELDS]
-    if only_required:
-        own = [field for field in own if field.default is field.default_factory is MISSING]
-    return event_class(**COLUMNS, **{field.name: EXAMPLES[field.name] for field in own})
+    own = event_class._required if only_required else event_class._defaults.keys() - COMMON_FIELDS
+    return event_class(**COLUMNS, **{name: EXAMPLES[name] for name in own})
 
 
 def read_back(event):
@@ -124,3 +121,9 @@ def test_a_result_keeps_what_the_well_showed_even_on_a_failed_plate(panel, void,
 def test_a_call_that_format_1_stored_only_in_words_is_understood():
     event = events.CallChanged.from_stored({"new_value": "negative (pool of 6, amended)"}, {})
     assert event.call == Call(CallStatus.NEGATIVE, Basis.POOL, amended=True)
+
+
+@pytest.mark.parametrize("given", [{}, {"plate": "PL1", "plates": "PL2"}])
+def test_a_missing_or_unknown_field_is_refused(given):
+    with pytest.raises(TypeError, match="has the fields"):
+        events.PlateVoided(**given)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from screener.cli import console, options, prompts, session
+from screener.cli import console, options, session
 from screener.cli.output.bench import print_checks, print_progress, suggest_next_command, with_ct
 from screener.cli.output.delivery import print_unexported
 from screener.cli.session import DEFAULT_DB, open_lab
@@ -141,6 +141,8 @@ def explain(
     as_json: options.Json = False,
 ) -> None:
     """Tell the tests and inferences behind one sample's call."""
+    from screener.cli import prompts
+
     with open_lab(db) as lab:
         ask = session.at_a_terminal(as_json)
         chosen = lab.batch(batch or prompts.which_batch(lab, sample, ask, prefer_current=True))

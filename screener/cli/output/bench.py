@@ -19,19 +19,20 @@ from screener.domain.ids import PLATE_SHAPES, well_name
 from screener.panel import Result
 from screener.text import counted, listed
 from screener.views.messages import describe_call, describe_measurement, describe_values
-from screener.views.stage import BenchTest, Stage
-from screener.views.status import Status
+from screener.views.outcome import Outcome
 
 if TYPE_CHECKING:
     from screener.lab.lab import Lab
-    from screener.views.outcome import CallChange, Outcome
+    from screener.views.outcome import CallChange
+    from screener.views.stage import BenchTest, Stage
+    from screener.views.status import Status
 
 MAX_ROWS = 1000
 _MAX_PLATES = 12
 _MAX_CHECKS = 30
 
 
-def print_stage(lab: "Lab", stage: Stage, dry_run: bool = False) -> None:
+def print_stage(lab: "Lab", stage: "Stage", dry_run: bool = False) -> None:
     """Print a stage's tests and plate maps, and the command that comes next."""
     if stage.done:
         if stage.files:  # They were emptied, so that nobody runs the last stage again.
@@ -72,7 +73,7 @@ def print_stage(lab: "Lab", stage: Stage, dry_run: bool = False) -> None:
         _print_next(["record", "--plate", next(iter(plates)), *session.db_flags(lab)])
 
 
-def _print_tests(stage: Stage) -> None:
+def _print_tests(stage: "Stage") -> None:
     tests = [*stage.tests, *stage.controls]
     headings, rows = ["Test", "Plate", "Well", ">Size", "Samples"], list(map(_row, tests))
     if len(stage.batches) > 1:
@@ -92,12 +93,12 @@ def print_long_table(headings: Sequence[str], rows: Sequence[Sequence[object]], 
         )
 
 
-def _row(test: BenchTest) -> list[object]:
+def _row(test: "BenchTest") -> list[object]:
     content = ", ".join(sample.id for sample in test.samples) or f"{test.control} control"
     return [test.id, test.plate, test.well, len(test.samples) or "", content]
 
 
-def _print_plate_map(name: str, wells: Mapping[str, BenchTest], plate_size: int) -> None:
+def _print_plate_map(name: str, wells: Mapping[str, "BenchTest"], plate_size: int) -> None:
     """Print the columns that are in use, as many at a time as the terminal has room for."""
     rows, columns = map(range, PLATE_SHAPES[plate_size])
     ids = {well: test.id for well, test in wells.items()}
@@ -197,7 +198,7 @@ def suggest_next_command(lab: "Lab", batches: Sequence["Outcome | Status"]) -> N
         suggest_next_stage(lab, *due)
     elif running := [now.batch for now in batches if now.awaiting]:
         _print_next(["record", *session.batch_flags(lab, running[0])])
-    elif all(isinstance(now, Status) and not now.unreleased for now in batches):
+    elif all(not isinstance(now, Outcome) and not now.unreleased for now in batches):
         flags = session.batch_flags(lab, batches[0].batch)
         _print_next(["export", "report", "-o", "report.html", *flags])
     else:
