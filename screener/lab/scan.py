@@ -1,17 +1,19 @@
 """Look a barcode up, apply the rules of scanning, and store the scan."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 from screener.domain.block import BlockSample
-from screener.domain.events import TubeScanned
+from screener.domain.events import Event, TubeScanned
 from screener.domain.scan import Scan, current_pool, scan_label, scan_tube, undo_scan
 from screener.domain.test import SampleRef, Test
 from screener.lab.arguments import normalize_id
 from screener.lab.transaction import Transaction
 from screener.readers.scanner import explain_unknown_barcode
 from screener.store import queries
-from screener.store.events import read_events
+from screener.store.events import append_events, read_events, utc_now
+from screener.store.rows import save_tests
 from screener.text import visible
 
 
@@ -33,11 +35,21 @@ def scan(
     if not (answer.ok or _is_known(transaction, barcode)):
         cause = explain_unknown_barcode(barcode, partial(_is_known, transaction))
         answer = replace(answer, message=cause or answer.message)
-    if events:
+    if events and all(isinstance(event, TubeScanned) and not event.was for event in events):
+        _save_expected_scans(transaction, events)
+    elif events:
         transaction.save(events)
     plate = plate or answer.plate
     left = queries.count_unscanned(transaction.db, plate) if plate else None
     return replace(answer, left=left, pool=current_pool(answer, pool))
+
+
+def _save_expected_scans(transaction: Transaction, scans: Sequence[Event]) -> None:
+    """Store scans of tubes that counted as in already. Nothing follows from those."""
+    for event in scans:
+        block = transaction.block(event.batch_id, event.block or 0)
+        save_tests(transaction.db, block.batch_id, block.number, [block.tests[event.test_id or ""]])
+    append_events(transaction.db, utc_now(), transaction.operator, scans)
 
 
 def _is_known(transaction: Transaction, barcode: str) -> bool:

@@ -2,12 +2,12 @@
 
 import json
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 from screener.domain.block import Block, build_blocks
-from screener.domain.call import PENDING, Call, CallStatus
+from screener.domain.call import Call, CallStatus
 from screener.domain.release import correction_owed
 from screener.plan import Plan, Sample, SampleDetails, Split
 from screener.settings import Settings
@@ -93,14 +93,6 @@ def stored_settings(text: str) -> Settings:
     return Settings().updated(json.loads(text))
 
 
-def _plainly_pending(block: Block) -> set[int]:
-    """Return the samples of which nothing is stored but that they are pending."""
-    pending = {sample for sample, call in block.calls.items() if call == PENDING}
-    return pending.difference(
-        block.unavailable, block.retests, block.released, block.earlier_reports
-    )
-
-
 @dataclass
 class BatchStore:
     """Reads and writes the rows of one batch, inside the current transaction."""
@@ -108,8 +100,6 @@ class BatchStore:
     db: Database
     row: BatchRow
     settings: Settings
-    # The samples that are stored as plainly pending, by block. Most scans change none of them.
-    _pending: dict[int, set[int]] = field(default_factory=dict)
 
     @classmethod
     def open(cls, db: Database, batch_id: int) -> "BatchStore":
@@ -174,7 +164,6 @@ class BatchStore:
                 block.earlier_reports[sample] = Call.from_fields(json.loads(earlier))
             if released:
                 block.released[sample] = Call.from_fields(json.loads(released))
-        self._pending[number] = _plainly_pending(block)
         return block
 
     def block_numbers(self) -> list[int]:
@@ -221,9 +210,6 @@ class BatchStore:
             "UPDATE trees SET inferred = ?, due = ? WHERE batch_id = ? AND number = ?",
             (json.dumps(block.inferred), block.due, self.row.id, block.number),
         )
-        pending = _plainly_pending(block)
-        unchanged = pending & self._pending.get(block.number, set())
-        self._pending[block.number] = pending
         calls = [
             (
                 self.row.id,
@@ -236,7 +222,6 @@ class BatchStore:
                 correction_owed(block, sample),
             )
             for sample, call in block.calls.items()
-            if sample not in unchanged
         ]
         self.db.conn.executemany(_SAVE_CALL, calls)
 
