@@ -20,7 +20,7 @@ from screener import Lab, Sample, Settings, make_plan, read_manifest, save_plan
 ROOT = Path(__file__).resolve().parent.parent
 FIRST_RELEASE = "2f0cf5e"
 DESIGN = {"max_pool_size": 32, "max_stages": 4}
-TRIES = 15
+TRIES = 25
 
 
 def seconds(*words, code=ROOT):

@@ -189,6 +189,7 @@ class Block(Observations):
         return statuses | dict.fromkeys(lost, CallStatus.WITHDRAWN)
 
     def _update_calls(self, calls: Mapping[int, Call], correcting: bool) -> Iterator[Event]:
+        last, words = None, ("", "")  # Most members of a pool change in the same way.
         for sample, new in calls.items():
             old = self.calls.get(sample, PENDING)
             if new == old or not (new.made or old.made or new.discordant or old.discordant):
@@ -199,11 +200,13 @@ class Block(Observations):
                 new = new._replace(amended=True)
             if new != old:
                 self.calls[sample] = new
+                if (old, new) != last:
+                    last, words = (old, new), (str(old), str(new))
                 yield self.tag(
                     events.CallChanged(
                         sample_id=self.samples[sample].id,
-                        old_value=str(old),
-                        new_value=str(new),
+                        old_value=words[0],
+                        new_value=words[1],
                         call=new,
                     )
                 )
@@ -211,8 +214,10 @@ class Block(Observations):
 
 def _changes_a_status(old: Call, new: Call) -> bool:
     """Return whether any analyte that had a call now has another status."""
-    pairs = zip(old.each.values(), new.each.values(), strict=False)
-    return old.made and any(was.made and was.status is not now.status for was, now in pairs)
+    return old.made and any(
+        was.made and was.status is not now.status
+        for was, now in zip(old.each.values(), new.each.values(), strict=False)
+    )
 
 
 def _conclusions(call: Call) -> list[object]:

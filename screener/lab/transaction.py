@@ -24,6 +24,13 @@ from screener.store.events import append_events, utc_now
 from screener.text import closest, did_you_mean, listed, visible
 from screener.views.outcome import CallChange, Outcome
 
+_CHECKED_AFTER = (
+    events.ResultEvent,
+    events.TestStateChanged,
+    events.MembersChanged,
+    events.CallChanged,
+)
+
 
 class Transaction:
     """Loads each batch, block and plate once, so that all the rules work on the same objects."""
@@ -219,8 +226,7 @@ class Transaction:
         self, changes: Sequence[Event], blocks: Iterable[tuple[int, int]], *, whole_batch: bool
     ) -> None:
         """Run the checks again for the blocks and plates whose results these events may affect."""
-        relevant = events.ResultEvent | events.TestStateChanged | events.MembersChanged
-        changed = [event for event in changes if isinstance(event, relevant | events.CallChanged)]
+        changed = [event for event in changes if isinstance(event, _CHECKED_AFTER)]
         if not whole_batch:
             blocks = {(event.batch_id, event.block) for event in changed if event.block}
         plates, changed_tests = set(), {event.test_id for event in changed}

@@ -216,10 +216,10 @@ class BatchStore:
                 block.number,
                 sample,
                 *rows.call_values(call),
-                sample in block.withdrawn,
-                sample in block.rejected,
+                int(sample in block.withdrawn),
+                int(sample in block.rejected),
                 block.retests.get(sample),
-                correction_owed(block, sample),
+                int(correction_owed(block, sample)),
             )
             for sample, call in block.calls.items()
         ]

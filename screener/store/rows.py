@@ -130,13 +130,14 @@ def read_call(*row: Any) -> Call:
 
 def call_values(call: Call) -> tuple[Any, ...]:
     """Return the values of a call's `CALL_COLUMNS`."""
+    # sqlite3 binds plain strings and integers several times faster than enums and booleans.
     return (
-        call.status,
-        call.basis,
+        str(call.status),
+        call.basis and str(call.basis),
         call.pool_size,
-        call.discordant,
-        call.amended,
-        call.urgent_recollection,
+        int(call.discordant),
+        int(call.amended),
+        int(call.urgent_recollection),
         call.ct,
         json.dumps(call.fields()["analytes"]) if call.analytes else None,
         _json_or_null(call.values),
