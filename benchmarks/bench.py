@@ -2,8 +2,7 @@
 
 python benchmarks/bench.py [COHORT.csv]        (Linux or macOS; a few minutes)
 
-The first release is taken from git, and needs `pip install sqlite-utils`. Without a cohort, the
-risks are synthetic.
+Without a cohort, the risks are synthetic.
 """
 
 import os
@@ -18,7 +17,6 @@ from random import Random
 from screener import Lab, Sample, Settings, make_plan, read_manifest, save_plan
 
 ROOT = Path(__file__).resolve().parent.parent
-FIRST_RELEASE = "2f0cf5e"
 DESIGN = {"max_pool_size": 32, "max_stages": 4}
 TRIES = 25
 
@@ -60,28 +58,6 @@ def issued(db, count, code=ROOT):
     seconds("start", "plan.yaml", "--db", db, code=code)
     seconds("next-stage", "-o", "list.csv", "--db", db, code=code)
     return "record", Path("list.csv").read_text().splitlines()[1].split(",")[0] + "=pos"
-
-
-def against_the_first_release():
-    archive = ["git", "-C", ROOT, "archive", "--prefix=old/", FIRST_RELEASE, "screener"]
-    subprocess.run(["tar", "x"], input=subprocess.check_output(archive), check=True)
-    old = Path("old").resolve()
-    for count in 100, 10_000:
-        ours, theirs = f"{count}.db", f"old-{count}.db"
-        issued(theirs, count, old)
-        jobs = {
-            "start": ("start", "plan.yaml"),
-            "status": ("status",),
-            "record one": issued(ours, count),
-            "record all": ("record", "--rest", "neg"),
-        }
-        for name, words in jobs.items():
-            dbs = (None, None) if name == "start" else (ours, theirs)
-            compare(
-                f"{name}, {count:,} samples; the first release",
-                lambda w=words, db=dbs[0]: on_a_copy(db, *w),
-                lambda w=words, db=dbs[1]: on_a_copy(db, *w, code=old),
-            )
 
 
 def in_a_large_batch():
@@ -180,7 +156,6 @@ if __name__ == "__main__":
     given = read_manifest(sys.argv[1]).samples if len(sys.argv) > 1 else samples(3884)
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
-        against_the_first_release()
         in_a_large_batch()
         after_1000_batches()
         memory_of_verify()
