@@ -230,9 +230,9 @@ def test_each_key_goes_to_the_row_that_a_person_expects(lab, serve, visit):
     page.keyboard.type(f"{tests[1].id}\n")  # A label is scanned.
     page.keyboard.press("n")
     page.wait_for_timeout(100)
-    page.keyboard.type("PIN-7\n")  # So is a tube, whose ID begins like results.
+    page.keyboard.type("P123\n")  # So is a tube, whose ID begins like a result.
     assert chosen(page) == "pnnn"
-    expect(page.locator("#said")).to_contain_text("PIN-7")
+    expect(page.locator("#said")).to_contain_text("P123")
 
 
 def test_the_rest_leaves_out_a_test_that_was_added_late(lab, serve, visit):
