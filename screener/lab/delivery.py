@@ -41,6 +41,13 @@ def release_format(path: Pathlike | None, given: str | None) -> str:
     return output.choose_format("A release", path, given, FORMATS)
 
 
+def notes_on_replacing(begin: BeginTransaction, number: int | None, path: Pathlike) -> list[str]:
+    """Return a note on each release that would be lost by writing this one over the file."""
+    with _noting_failure([]), begin(write=True, commit=False) as transaction:
+        return make_way(transaction, load_release(transaction, number).number, path)
+    return []
+
+
 def export_release(
     begin: BeginTransaction,
     number: int | None,

@@ -90,6 +90,12 @@ class LabOutputs(LabConnection):
 
         return export_release(self._begin, number, path, release_format(path, format), config)
 
+    def notes_on_replacing(self, number: int | None, path: Pathlike) -> list[str]:
+        """Return a note on each release whose only file `export_release` would replace."""
+        from screener.lab.delivery import notes_on_replacing
+
+        return notes_on_replacing(self._begin, number, path)
+
     def export_new_releases(
         self,
         folder: Pathlike,

@@ -1,5 +1,6 @@
 """Every release is written out once, and screener says so when one is not."""
 
+import io
 from pathlib import Path
 
 import pytest
@@ -141,3 +142,13 @@ def test_a_slip_that_is_printed_again_says_if_its_call_has_changed(lab):
     lab.reject(["S2"], "unfit")
     slips = lab.export_release(1, format="html").files[""].decode().split("<article")[1:]
     assert ["OUT OF DATE" in slip for slip in slips] == [False, True, False]
+
+
+def test_a_person_is_asked_before_the_only_file_of_a_release_is_replaced(lab, cli, monkeypatch):
+    release(lab, "out.csv"), release(lab)
+    monkeypatch.setattr("screener.cli.session.at_a_terminal", lambda _: True)
+    monkeypatch.setattr("sys.stdin", io.StringIO("n\n"))
+    assert "only copy of release 1" in cli("export", "release", "-o", "out.csv", code=1).text
+    assert (
+        lab.unexported() == [2] and Path("out.csv").read_bytes() == lab.export_release(1).files[""]
+    )

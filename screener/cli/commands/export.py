@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Argument, Option
 
-from screener.cli import console, session
+from screener.cli import console, prompts, session
 from screener.cli.output.delivery import describe_unexported
 from screener.cli.session import DEFAULT_DB, open_lab
 from screener.errors import ScreenerError
@@ -80,6 +80,13 @@ def export(
         if new:
             _export_new(lab, output, format or "csv", config, dry_run, as_json)
         elif what == "release":
+            if (
+                output
+                and session.at_a_terminal(as_json)
+                and (lost := lab.notes_on_replacing(number, output))
+            ):
+                console.print_wrapped(" ".join(lost))
+                prompts.confirm(f"Replace {output}?")
             number, files, notes = lab.export_release(number, output, form, config=config)
             title = f"release {number}"
             title += f" as {counted(len(files), 'message')}" if "" not in files else ""
