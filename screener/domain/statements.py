@@ -196,13 +196,16 @@ def _find_strays(
         return on_plate, other.batch_id == block.batch_id
 
     likeliest = max(samples, key=likelihood)
-    if len(samples) == 1 or any(likelihood(likeliest)):
-        return [likeliest]
-    notes.append(
-        f"Several batches have the ID {sample_id}. The tube is taken for that of the newest, and "
-        "any other whose call has not been released is tested again too."
-    )
-    others = [(other, n) for other, n in samples[1:] if other.tests and n not in other.released]
+    others = [
+        (other, sample)
+        for other, sample in samples
+        if other is not likeliest[0] and other.tests and sample not in other.released
+    ]
+    if others or (len(samples) > 1 and not any(likelihood(likeliest))):
+        notes.append(
+            f"Several batches have the ID {sample_id}. The tube is taken for that of the nearest "
+            "or newest, and any other whose call has not been released is tested again too."
+        )
     return [likeliest, *others]
 
 

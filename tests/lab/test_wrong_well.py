@@ -58,3 +58,13 @@ def test_an_id_of_several_batches_is_doubted_wherever_it_has_not_gone_out(lab, r
     outcomes = lab.record({host.id: "pos"}, with_=["S1"])
     assert calls(old) == {"S1": call} and lab.verify().ok
     assert any("Several batches have the ID S1" in note for each in outcomes for note in each.notes)
+
+
+def test_a_namesake_in_work_is_doubted_although_the_wells_own_batch_has_the_id(lab):
+    monday = start(lab, [Sample("S1", 0.6), Sample("X", 0.7)], "monday")
+    own, host = monday.next_stage().tests
+    lab.record({own.id: "neg"})
+    lab.release()
+    finish(lab, tuesday := start(lab, [Sample("S1", 0.1)], "tuesday"))
+    lab.record({host.id: "pos"}, with_=["S1"])
+    assert calls(tuesday) == {"S1": "pending"} and lab.verify().ok

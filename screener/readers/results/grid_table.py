@@ -156,13 +156,19 @@ def _is_another_measurement(found: FoundGrid, asked: str) -> bool:
     raw = {"optical density"} if wavelengths else set()
     pairs = [
         (set(_WAVELENGTH.findall(asked)), set(wavelengths)),
-        (_quantities(asked), _quantities(own) or _quantities(above) or raw),
+        (_one_quantity(asked), _one_quantity(own) or _quantities(above) or raw),
     ]
     return any(wanted and given and wanted.isdisjoint(given) for wanted, given in pairs)
 
 
 def _quantities(text: str) -> set[str]:
     return {name for name, words in _QUANTITIES.items() if words.search(text)}
+
+
+def _one_quantity(name: str) -> set[str]:
+    """Return what one name stands for. "OD/CO" is a ratio, and not also an optical density."""
+    quantities = _quantities(name)
+    return quantities & {"ratio"} or quantities
 
 
 def _positive_words(found: Sequence[FoundGrid], well: str) -> str:

@@ -97,6 +97,8 @@ def test_a_value_goes_from_a_grid_to_the_release(cli, write):
         ("S/CO", f"Raw data\nOD{GRID}"),
         ("S/CO", f"Absorbance\nStart time,today\n{GRID}"),
         ("S/CO", f"Raw Data (450)\n{GRID}"),
+        ("OD/CO", f"OD 450{GRID}"),
+        ("OD ratio", f"Absorbance\n{GRID}"),
         ("S/CO", f"A450\n{GRID}"),
         ("S/CO", "<>,1,2\nA,0.1,2.5,450\nB,3,0.2,450\n"),
         ("450", f"Wavelength 620 nm\n<>{GRID}"),
