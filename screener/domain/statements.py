@@ -199,12 +199,14 @@ def _find_strays(
     others = [
         (other, sample)
         for other, sample in samples
-        if other is not likeliest[0] and other.tests and sample not in other.released
+        if other is not likeliest[0]
+        and other.tests
+        and (sample not in other.released or sample in other.retests)
     ]
     if others or (len(samples) > 1 and not any(likelihood(likeliest))):
         notes.append(
             f"Several batches have the ID {sample_id}. The tube is taken for that of the nearest "
-            "or newest, and any other whose call has not been released is tested again too."
+            "or newest, and any other that is still in work is tested again too."
         )
     return [likeliest, *others]
 

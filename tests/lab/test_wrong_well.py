@@ -68,3 +68,13 @@ def test_a_namesake_in_work_is_doubted_although_the_wells_own_batch_has_the_id(l
     finish(lab, tuesday := start(lab, [Sample("S1", 0.1)], "tuesday"))
     lab.record({host.id: "pos"}, with_=["S1"])
     assert calls(tuesday) == {"S1": "pending"} and lab.verify().ok
+
+
+def test_a_released_namesake_is_doubted_if_it_has_been_retested(lab):
+    finish(lab, old := start(lab, [Sample("S1", 0.1)], "old"))
+    lab.release()
+    lab.retest(["S1"], "asked for")
+    finish(lab, old)
+    _, host = start(lab, [Sample("S1", 0.6), Sample("X", 0.7)], "new").next_stage().tests
+    lab.record({host.id: "pos"}, with_=["S1"])
+    assert old.status().due == 1 and lab.verify().ok

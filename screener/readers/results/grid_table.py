@@ -18,13 +18,13 @@ _NUMBER = re.compile(r"[<>+-]?\s*[.,]?[0-9][0-9.,\s]*(E[+-]?[0-9]+)?", re.IGNORE
 _WAVELENGTH = re.compile(r"(?<![0-9])[3-8][0-9]{2}(?![0-9])")
 _NANOMETRES = re.compile(r"(?<![0-9])([3-8][0-9]{2}) ?nm")
 _QUANTITIES = {
-    "optical density": re.compile(
-        r"\b(OD|O\.D|abs|absorbance|extin[ck]tion|optical|raw data)(?![a-z])", re.I
-    ),
     "ratio": re.compile(
-        r"\b(S ?/ ?CO|OD ?/ ?CO|signal ?(/|to) ?cut-? ?off|COI|ratio|index)\b", re.I
+        r"\b((S|OD|signal) ?(/|to) ?(C\.?OV?|cut-? ?off)|COI|ratio|index)\b", re.IGNORECASE
     ),
-    "light": re.compile(r"\b(RLU|RFU|luminescence|fluorescence)\b", re.I),
+    "optical density": re.compile(
+        r"\b(OD|O\.D|abs|absorbance|extin[ck]tion|optical|raw data)(?![a-z])", re.IGNORECASE
+    ),
+    "light": re.compile(r"\b(RLU|RFU|luminescence|fluorescence)\b", re.IGNORECASE),
 }
 _POSITIVE_WORD = re.compile(r"pos(itiv[eo]?|itif)?\.?|r[eé]a[ck]ti(ve|v|f|vo)|\++", re.I)
 _NAMING_ADVICE = (
@@ -147,28 +147,21 @@ def _is_another_measurement(found: FoundGrid, asked: str) -> bool:
 
     Raw optical densities would all be low as ratios, and so would a reference wavelength.
     """
+    above = [" ".join(cells) for number, cells in found.rows if number < found.grid.row]
     own = " ".join(found.grid.names)
-    above = " ".join(
-        cell for number, cells in found.rows if number < found.grid.row for cell in cells
-    )
-    wavelengths = _WAVELENGTH.findall(own) or _NANOMETRES.findall(above)
-    # A grid that is named only by its wavelength has what the reader measured.
-    raw = {"optical density"} if wavelengths else set()
-    pairs = [
-        (set(_WAVELENGTH.findall(asked)), set(wavelengths)),
-        (_one_quantity(asked), _one_quantity(own) or _quantities(above) or raw),
-    ]
-    return any(wanted and given and wanted.isdisjoint(given) for wanted, given in pairs)
+    wavelengths = set(_WAVELENGTH.findall(own) or _NANOMETRES.findall(" ".join(above)))
+    # The nearest label decides. One that is only a wavelength stands for what the reader measured.
+    quantities = filter(None, map(_quantity, [*found.grid.names, *reversed(above)]))
+    quantity = next(quantities, "optical density" if wavelengths else None)
+    if quantity and _quantity(asked) not in (None, quantity):
+        return True
+    wanted = set(_WAVELENGTH.findall(asked))
+    return bool(wanted and wavelengths and wanted.isdisjoint(wavelengths))
 
 
-def _quantities(text: str) -> set[str]:
-    return {name for name, words in _QUANTITIES.items() if words.search(text)}
-
-
-def _one_quantity(name: str) -> set[str]:
-    """Return what one name stands for. "OD/CO" is a ratio, and not also an optical density."""
-    quantities = _quantities(name)
-    return quantities & {"ratio"} or quantities
+def _quantity(label: str) -> str | None:
+    """Return what a label stands for. "OD/CO" is a ratio, which is why that is tried first."""
+    return next((name for name, words in _QUANTITIES.items() if words.search(label)), None)
 
 
 def _positive_words(found: Sequence[FoundGrid], well: str) -> str:
