@@ -196,19 +196,20 @@ def _find_strays(
         return on_plate, other.batch_id == block.batch_id
 
     likeliest = max(samples, key=likelihood)
-    others = [
-        (other, sample)
-        for other, sample in samples
-        if other is not likeliest[0]
-        and other.tests
-        and (sample not in other.released or sample in other.retests)
-    ]
+    others = [each for each in samples if each[0] is not likeliest[0] and _is_in_work(*each)]
     if others or (len(samples) > 1 and not any(likelihood(likeliest))):
         notes.append(
             f"Several batches have the ID {sample_id}. The tube is taken for that of the nearest "
             "or newest, and any other that is still in work is tested again too."
         )
     return [likeliest, *others]
+
+
+def _is_in_work(block: Block, sample: int) -> bool:
+    """Return whether the sample has been in a test, and may have been on the bench lately."""
+    is_settled = sample in block.released and block.calls[sample] == block.released[sample]
+    is_wanted = sample in block.retests or sample in block.samples_in_progress()
+    return bool(block.tests) and (is_wanted or not is_settled)
 
 
 def _follow_up_stray(

@@ -78,3 +78,13 @@ def test_a_released_namesake_is_doubted_if_it_has_been_retested(lab):
     _, host = start(lab, [Sample("S1", 0.6), Sample("X", 0.7)], "new").next_stage().tests
     lab.record({host.id: "pos"}, with_=["S1"])
     assert old.status().due == 1 and lab.verify().ok
+
+
+def test_a_released_namesake_is_doubted_if_its_pool_is_being_repeated(lab):
+    finish(lab, old := start(lab, samples_with([0.01] * 3), "old"))
+    lab.release()
+    lab.void("PL1", "spilt")
+    [repeat] = old.next_stage().tests
+    _, host = start(lab, [Sample("S1", 0.6), Sample("X", 0.7)], "new").next_stage().tests
+    lab.record({host.id: "pos", repeat.id: "neg"}, with_=[f"{host.id}:S1"])
+    assert calls(old)["S1"] == "pending" and lab.verify().ok

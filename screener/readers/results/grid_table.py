@@ -150,10 +150,16 @@ def _is_another_measurement(found: FoundGrid, asked: str) -> bool:
     above = [" ".join(cells) for number, cells in found.rows if number < found.grid.row]
     own = " ".join(found.grid.names)
     wavelengths = set(_WAVELENGTH.findall(own) or _NANOMETRES.findall(" ".join(above)))
-    # The nearest label decides. One that is only a wavelength stands for what the reader measured.
-    quantities = filter(None, map(_quantity, [*found.grid.names, *reversed(above)]))
-    quantity = next(quantities, "optical density" if wavelengths else None)
-    if quantity and _quantity(asked) not in (None, quantity):
+    # A wavelength stands for what the reader has measured.
+    given = set(map(_quantity, found.grid.names))
+    given |= {"optical density"} if _WAVELENGTH.search(own) else set()
+    if any(map(_QUANTITIES["ratio"].fullmatch, found.grid.names[:1])):
+        given = {"ratio"}  # Its nearest label says just that.
+    elif _quantity(asked) == "ratio" or not any(given):
+        # A header may mention both, so any sign of a raw reading counts against a ratio.
+        given |= {*map(_quantity, above), "optical density" if wavelengths else None}
+        given -= {"ratio"} if "optical density" in given else set()
+    if (quantity := _quantity(asked)) and given - {None, quantity}:
         return True
     wanted = set(_WAVELENGTH.findall(asked))
     return bool(wanted and wavelengths and wanted.isdisjoint(wavelengths))
