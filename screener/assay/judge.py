@@ -81,7 +81,7 @@ def _check_rule_exists(readings: Sequence[Reading], assay: Assay) -> None:
 
 
 def _check_cutoff_is_for_cts(readings: Sequence[Reading], assay: Assay) -> None:
-    """Raise if a number would be negative by a cut-off that is too low to be one for Cts."""
+    """Raise an error if a number is above a cut-off that is too low for any real Ct."""
     for reading in readings:
         cutoff = assay.cutoff(reading.target)
         if cutoff and cutoff < min(_LOWEST_CT_CUTOFF, reading.ct or 0):

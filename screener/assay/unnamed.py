@@ -19,7 +19,7 @@ def unnamed_row_problems(
     *,
     by_well: bool,
 ) -> Iterator[str]:
-    """Yield a problem for each row that would be left out, though it may rule out a negative.
+    """Yield a problem for each positive or doubtful row that would be matched to no test.
 
     Such a row may be a second target or a replicate of a test. If `by_well` is set, a row that
     has a well is matched by it.

@@ -26,7 +26,8 @@ from screener.panel import Panel, Result, describe_panel, overall
 EVENT_CLASSES: dict[str, type["Event"]] = {}
 
 
-# Events declare their fields as dataclasses do. Real ones would slow every command's start.
+# An event's fields are declared as in a dataclass. The decorator `dataclass` itself is not used,
+# because generating its methods for every kind of event would slow the start of each command.
 @dataclass_transform(kw_only_default=True)
 class _Declared:
     """Takes a keyword for each field that the class and its bases declare."""

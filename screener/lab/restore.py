@@ -63,12 +63,12 @@ def restore(source: Path, path: Path, operator: str, dry_run: bool) -> Restorati
         existed, old = path.exists(), _read_old(live, new, stack)
         with database.transaction(new, source, write=True):
             notes = _bring_up_to_date(Transaction(new, operator, writing=True), old, source, path)
-            next_numbers = {name: last + 1 for name, last in queries.counters(new).items()}
+            counters = queries.counters(new)
         if not dry_run and live:
             live.replace_with(new, kept)
         elif not dry_run:
             copies.replace_unusable_file(path, new, kept)
-    next_numbers = {name: next_numbers[name] for name in _NUMBERS_SKIPPED}
+    next_numbers = {name: counters[name] + 1 for name in _NUMBERS_SKIPPED}
     return Restoration(kept if existed else None, next_numbers, [_ENTER_AGAIN, *notes])
 
 
@@ -128,10 +128,8 @@ def _bring_up_to_date(
 
 def _leap_ahead(db: Database, path: Path) -> None:
     # The same backup may be restored twice, and must not give the same numbers both times.
-    leaps, own = (
-        1 + len(list(path.parent.glob(f"{path.name}.replaced-*[0-9a-f]"))),
-        queries.counters(db),
-    )
+    leaps = 1 + len(list(path.parent.glob(f"{path.name}.replaced-*[0-9a-f]")))
+    own = queries.counters(db)
     queries.raise_counters(
         db, **{name: own[name] + leaps * skipped for name, skipped in _NUMBERS_SKIPPED.items()}
     )

@@ -67,7 +67,7 @@ def carry_records(old: Database, new: Database) -> None:
 
 
 def restores_without_history(db: Database) -> set[int]:
-    """Return the release counter after each restore that could not read the old database."""
+    """Return a number that identifies each restore which could not read the old database."""
     return {last for (last,) in db.execute("SELECT * FROM restores_without_history")}
 
 

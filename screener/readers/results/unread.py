@@ -74,7 +74,8 @@ def _objections(place: str, rows: Iterable[Row], settings: Settings) -> Iterator
             if not cells or cells[0].isdigit():
                 continue
             headed = [i for i, cell in enumerate(cells) if _MEASUREMENT_HEADING.fullmatch(cell)]
-            # Lines above a table, such as "Method, Ct", give way to its header.
+            # A line above a table, such as "Method, Ct", can look like a header. The table's
+            # own header then replaces it.
             is_header = sum(map(bool, cells)) > 2 and not any(map(parse_number, cells))
             if headed or (is_header and not in_table):
                 measured = headed
