@@ -36,7 +36,6 @@ from .lab.samples import KnownIds as KnownIds
 from .lab.setup import Setup as Setup
 from .lab.setup import set_up as set_up
 from .plan import Plan as Plan
-from .plan import Sample as Sample
 from .readers.config import load_config as load_config
 from .readers.cts import read_cts as read_cts
 from .readers.history import Prediction as Prediction
@@ -53,6 +52,7 @@ from .risk.fit import fit_risk as fit_risk
 from .risk.model import History as History
 from .risk.model import PanelModel as PanelModel
 from .risk.model import RiskModel as RiskModel
+from .samples import Sample as Sample
 from .settings import Settings as Settings
 from .verify.checks import Verification as Verification
 from .views.explanation import Explanation as Explanation

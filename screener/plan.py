@@ -1,62 +1,29 @@
-"""The plan, which has the same shape for every method, and the checks that make it valid.
-
-Samples are numbered from 1. A pool is named by its members: `7`, `1-6` or `1-4+9`. If different
-branches split the same samples in different ways, a suffix tells the splits apart: `1-6/b`.
-
-A *block* is a set of samples that shares no test with any other sample. A nested block has one
-first-stage pool, which is split if it is positive. An overlapping block has several first-stage
-pools that share samples. They have no splits: the samples that they leave are tested singly.
-"""
+"""The plan, which has the same shape for every method, and the checks that make it valid."""
 
 import hashlib
 import json
 import math
-import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import chain, pairwise
 from typing import NamedTuple
 
 from screener.errors import FieldError, Hint, KeyPath, ScreenerError
+from screener.pools import (
+    Spans,
+    block_problem,
+    connected_pools,
+    members,
+    merged_spans,
+    pool_name,
+    pool_size,
+    spans,
+)
+from screener.samples import Sample, SampleDetails, check_samples, details_problem
 from screener.settings import Settings
 from screener.text import listed
-
-MAX_SAMPLES = 1_000_000
-MAX_ID_LENGTH = 100
-# Every result makes the runner settle its whole block again, so a block must stay small.
-MAX_BLOCK_SAMPLES = 1536
-# The time for a sample's exact figures doubles with each further pool that it is in.
-MAX_POOLS_PER_SAMPLE = 10
-
-Spans = tuple[tuple[int, int], ...]  # The first and the last number of each run of samples.
-
-_SPAN = r"[1-9][0-9]{0,8}(-[1-9][0-9]{0,8})?"
-_POOL_NAME = re.compile(rf"{_SPAN}(\+{_SPAN})*(/\w+)?")
-_HL7_TIME = re.compile(r"[0-9]{4}([0-9]{2}){0,5}(\.[0-9]{1,4})?([+-][0-9]{4})?")
-
-
-class Sample(NamedTuple):
-    """One sample: its chance of being positive, and where its tube stands.
-
-    Samples of different strata are never pooled together.
-    """
-
-    id: str
-    risk: float
-    rack: str = ""
-    position: str = ""
-    stratum: str = ""
-
-
-class SampleDetails(NamedTuple):
-    """What a manifest says about a sample that does not affect the other samples' pools."""
-
-    urgent: bool = False
-    order: str = ""  # The laboratory system's number for the order.
-    patient: str = ""
-    collected: str = ""  # The time of collection, in the form of HL7: 20250701 or 202507010930.
 
 
 class Split(NamedTuple):
@@ -77,55 +44,6 @@ class Split(NamedTuple):
         return (*self.test, self.hold) if self.hold else self.test
 
 
-@lru_cache(maxsize=1 << 19)
-def spans(pool: str) -> Spans:
-    """Return a pool's members as (first, last) pairs. Raise ValueError if the name is malformed."""
-    if not (match := _POOL_NAME.fullmatch(pool)):
-        raise ValueError(pool)
-    if match.lastindex is None:  # This is a shortcut for a single sample, which most pools are.
-        number = int(pool)
-        return ((number, number),)
-    pairs = []
-    for piece in pool.partition("/")[0].split("+"):
-        first, _, last = piece.partition("-")
-        pair = (int(first), int(last or first))
-        if pair[0] > pair[1]:
-            raise ValueError(pool)
-        pairs.append(pair)
-    return tuple(pairs)
-
-
-def members(pool: str) -> tuple[int, ...]:
-    """Return the numbers of the samples in a pool."""
-    return tuple(n for first, last in spans(pool) for n in range(first, last + 1))
-
-
-@lru_cache(maxsize=1 << 19)
-def pool_size(pool: str) -> int:
-    """Return how many samples a pool has."""
-    total = 0
-    for first, last in spans(pool):
-        total += last - first + 1
-    return total
-
-
-def pool_name(pairs: Iterable[tuple[int, int]]) -> str:
-    """Return the name of the pool whose members are given as (first, last) pairs."""
-    pieces = [str(first) if first == last else f"{first}-{last}" for first, last in _merged(pairs)]
-    return "+".join(pieces)
-
-
-def _merged(pairs: Iterable[tuple[int, int]]) -> list[tuple[int, int]]:
-    """Sort spans and merge adjacent ones. Overlaps are kept, so that a check can find them."""
-    merged: list[tuple[int, int]] = []
-    for first, last in sorted(pairs):
-        if merged and merged[-1][1] + 1 == first:
-            merged[-1] = (merged[-1][0], last)
-        else:
-            merged.append((first, last))
-    return merged
-
-
 def splits_under(pool: str, splits: Mapping[str, Split]) -> dict[str, Split]:
     """Return every split that can follow a positive result for the pool, including its own."""
     reachable: dict[str, Split] = {}
@@ -136,104 +54,6 @@ def splits_under(pool: str, splits: Mapping[str, Split]) -> dict[str, Split]:
             reachable[name] = split
             stack += reversed((*split.parts, *split.otherwise))
     return reachable
-
-
-def connected_pools(pools: Sequence[Iterable[int]]) -> list[list[int]]:
-    """Return the indexes of the pools of each block, given the members of each pool.
-
-    Two pools are in one block if they share a sample, directly or through other pools. The blocks
-    are in the order of their first pools, and the indexes of each block rise.
-    """
-    parents = list(range(len(pools)))
-
-    def root(index: int) -> int:
-        while parents[index] != index:
-            parents[index] = parents[parents[index]]
-            index = parents[index]
-        return index
-
-    first_pool_of: dict[int, int] = {}
-    for index, pool in enumerate(pools):
-        for earlier in {first_pool_of.setdefault(number, index) for number in pool}:
-            parents[root(index)] = root(earlier)
-    blocks: dict[int, list[int]] = {}
-    for index in range(len(pools)):
-        blocks.setdefault(root(index), []).append(index)
-    return list(blocks.values())
-
-
-def block_problem(
-    pools: Mapping[str, Sequence[int]], sample_name: Callable[[int], str] = str
-) -> str | None:
-    """Return what is wrong with a block of overlapping pools and how to fix it, or None.
-
-    `pools` has the numbers of each pool's members, by the name that a message should use for it.
-    """
-    name_by_members: dict[frozenset[int], str] = {}
-    for name, numbers in pools.items():
-        if len(numbers) == 1:
-            return (
-                f"sample {sample_name(numbers[0])} is in two pools, and is alone in pool {name}. "
-                "A sample is either pooled or tested singly. Remove it from one or the other."
-            )
-        if (twin := name_by_members.setdefault(frozenset(numbers), name)) != name:
-            return f"the pools {twin} and {name} have the same samples. Remove one of them."
-    pool_counts = Counter(chain.from_iterable(pools.values()))
-    if len(pool_counts) > MAX_BLOCK_SAMPLES:
-        return (
-            f"the pools {listed(pools, 3)} overlap and form a block of {len(pool_counts):,} "
-            f"samples. A block may have at most {MAX_BLOCK_SAMPLES:,}. Divide the samples into "
-            "groups that share no pool."
-        )
-    number, count = pool_counts.most_common(1)[0]
-    if count > MAX_POOLS_PER_SAMPLE:
-        return (
-            f"sample {sample_name(number)} is in {count} pools, and a sample may be in at most "
-            f"{MAX_POOLS_PER_SAMPLE}. Put it into fewer."
-        )
-    return None
-
-
-def risk_of_any(risks: Iterable[float]) -> float:
-    """Return the chance of having at least one analyte, if the analytes occur independently."""
-    combined = 0.0
-    for risk in risks:
-        combined += (1 - combined) * risk
-    return combined
-
-
-def risk_per_analyte(risk: float, analytes: int) -> float:
-    """Return the risk of each of that many equally likely analytes, given the risk of any."""
-    return 1 - math.pow(1 - risk, 1 / analytes)
-
-
-def id_problem(sample_id: str) -> str | None:
-    """Return what is wrong with a sample ID and how to fix it, or None if it is valid."""
-    if not sample_id.strip():
-        return "the sample ID is empty. Fill it in."
-    if len(sample_id) > MAX_ID_LENGTH:
-        return f"the sample ID is longer than {MAX_ID_LENGTH} characters. Is it the right column?"
-    if not sample_id.isprintable() or sample_id != sample_id.strip():
-        return f"the sample ID {sample_id!r} holds an invisible character. Retype it."
-    return None
-
-
-def check_samples(samples: Sequence[Sample]) -> None:
-    """Refuse too few or too many samples, an invalid or repeated ID, and an impossible risk."""
-    if not 0 < len(samples) <= MAX_SAMPLES:
-        raise FieldError(
-            ("samples",), f"a plan takes 1 to {MAX_SAMPLES:,} samples. Split the batch."
-        )
-    number_by_id: dict[str, int] = {}
-    for number, sample in enumerate(samples, 1):
-        problem = id_problem(sample.id)
-        first_number = number_by_id.setdefault(sample.id, number)
-        if first_number != number:
-            problem = f"'{sample.id}' is also sample {first_number}. Give each its own ID."
-        if not 0 <= sample.risk <= 1:
-            problem = f"the risk {sample.risk} is not a chance from 0 to 1."
-        if problem:
-            raise FieldError(("samples", str(number)), problem)
 
 
 @dataclass(frozen=True)
@@ -283,7 +103,7 @@ class Plan:
         for sample_id, details in self.details.items():
             if sample_id not in numbers:
                 raise FieldError(("details",), f"there is no sample '{sample_id}'. Check the ID.")
-            if problem := _details_problem(details):
+            if problem := details_problem(details):
                 raise FieldError(("samples", numbers[sample_id]), problem)
 
     def _check_first_stage(self) -> None:
@@ -330,9 +150,9 @@ class Plan:
         """Check that the parts contain each sample of `whole` once, and have splits if needed."""
         part_spans = _checked_spans(path, parts)
         whole_spans = _checked_spans(path, [whole])
-        covered = _merged(part_spans)
+        covered = merged_spans(part_spans)
         # The first comparison is only for speed: the spans of a name are usually merged already.
-        if covered != whole_spans and covered != _merged(whole_spans):
+        if covered != whole_spans and covered != merged_spans(whole_spans):
             self._check_within_samples(path, (whole, *parts))
             raise FieldError(path, _describe_mismatch(part_spans, spans(whole)))
         self._check_splits_exist(path, parts)
@@ -502,21 +322,6 @@ def _checked_spans(path: KeyPath, pools: Iterable[str]) -> list[tuple[int, int]]
     except ValueError as error:
         problem = f"'{error}' is not a pool. Name it by its sample numbers: 7, 1-6 or 1-4+9."
         raise FieldError(path, problem) from None
-
-
-def _details_problem(details: SampleDetails) -> str | None:
-    """Return what is wrong with a sample's details and how to fix it, or None."""
-    if not isinstance(details.urgent, bool):
-        return "'urgent' must be true or false."
-    for name, text in ("order", details.order), ("patient", details.patient):
-        if not isinstance(text, str) or not text.isprintable() or text != text.strip():
-            return f"the {name} {text!r} is not one line of visible text. Retype it."
-    if details.collected and not _HL7_TIME.fullmatch(details.collected):
-        return (
-            f"the time of collection {details.collected!r} is not valid. Write it as 20250701 or "
-            "202507010930."
-        )
-    return None
 
 
 def _describe_mismatch(part_spans: list[tuple[int, int]], whole: Spans) -> str:

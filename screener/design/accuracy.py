@@ -19,7 +19,8 @@ from typing import Any, NamedTuple
 from screener.design.overlap_accuracy import single_test_chances
 from screener.design.wording import percent, percent_rounded_down
 from screener.errors import Hint, ScreenerError
-from screener.plan import Plan, pool_size, spans
+from screener.plan import Plan
+from screener.pools import pool_size, spans
 from screener.settings import Settings
 
 

@@ -27,7 +27,8 @@ from screener.design.solvers.shapes import (
 )
 from screener.design.solvers.solution import Floats, Ints
 from screener.design.two_stage import two_stage_plan
-from screener.plan import MAX_BLOCK_SAMPLES, Plan
+from screener.plan import Plan
+from screener.pools import MAX_BLOCK_SAMPLES
 from screener.settings import Settings
 
 _STARTS_PER_CHUNK = 1024

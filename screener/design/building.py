@@ -9,7 +9,8 @@ from screener.design.solvers.methods import check_method_supports, with_default_
 from screener.design.solvers.partition import Partitioner, SolvedPool
 from screener.design.solvers.solution import Part, PartSplit
 from screener.errors import Hint
-from screener.plan import Plan, Split, pool_name
+from screener.plan import Plan, Split
+from screener.pools import pool_name
 from screener.settings import Settings
 
 MAX_WORK = 3e11  # In steps. This many take a few minutes.

@@ -9,7 +9,7 @@ import numpy as np
 
 from screener.design.solvers.solution import Floats
 from screener.errors import ScreenerError
-from screener.plan import Sample, check_samples
+from screener.samples import Sample, check_samples
 from screener.text import listed
 
 

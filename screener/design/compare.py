@@ -20,7 +20,8 @@ from screener.design.progress import step_progress
 from screener.design.refusal import left_out_reason
 from screener.design.solvers.methods import check_floor_has_sensitivity, has_floor
 from screener.errors import Hint, ScreenerError
-from screener.plan import MAX_SAMPLES, Plan, Sample
+from screener.plan import Plan
+from screener.samples import MAX_SAMPLES, Sample
 from screener.settings import Settings
 
 OVERLAPPING_NAME = "Overlapping pools"

@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from screener.errors import ScreenerError
-from screener.plan import Plan, members, pool_size
+from screener.plan import Plan
+from screener.pools import members, pool_size
 from screener.text import counted, did_you_mean, listed
 
 LEGEND = (

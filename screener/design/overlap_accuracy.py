@@ -12,7 +12,7 @@ leave that out. It never happens with a perfect assay.
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
-from screener.plan import members
+from screener.pools import members
 
 
 def single_test_chances(

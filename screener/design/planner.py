@@ -9,7 +9,8 @@ from screener.design.cohort import build_cohort
 from screener.design.floors.planner import FloorPlanner
 from screener.design.own_pools import plan_own_pools
 from screener.design.solvers.methods import has_floor
-from screener.plan import Plan, Sample, SampleDetails
+from screener.plan import Plan
+from screener.samples import Sample, SampleDetails
 from screener.settings import Settings
 
 

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from screener.design.accuracy import Evaluation, evaluate
 from screener.design.planner import make_plan
-from screener.plan import Sample, members
+from screener.pools import members
+from screener.samples import Sample
 from screener.settings import Settings
 
 _ESTIMATE_FROM_ONE_RACK_IN = 10

@@ -21,7 +21,9 @@ from screener.design.progress import step_progress
 from screener.design.solvers.methods import has_floor
 from screener.design.wording import format_money, format_share, overlap_cost
 from screener.errors import ScreenerError
-from screener.plan import Plan, Sample, pool_size
+from screener.plan import Plan
+from screener.pools import pool_size
+from screener.samples import Sample
 from screener.settings import Settings
 from screener.text import counted
 

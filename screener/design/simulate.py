@@ -16,7 +16,8 @@ from screener.domain.call import CallStatus
 from screener.domain.test import Test, TestState
 from screener.errors import Hint, ScreenerError
 from screener.panel import Result, short_name
-from screener.plan import Plan, Sample, risk_of_any, risk_per_analyte
+from screener.plan import Plan
+from screener.samples import Sample, risk_of_any, risk_per_analyte
 from screener.settings import Settings
 from screener.text import listed
 

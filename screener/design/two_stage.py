@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable, Sequence
 
-from screener.plan import Plan, Sample, Split, pool_name
+from screener.plan import Plan, Split
+from screener.pools import pool_name
+from screener.samples import Sample
 from screener.settings import Settings
 
 

@@ -19,7 +19,8 @@ from screener.domain.overlapping import OverlappingWalk
 from screener.domain.steps import NEEDS_RESULT, Step, StepState, Walk
 from screener.domain.test import Test, TestState
 from screener.panel import Result
-from screener.plan import Plan, Split, members, pool_name, spans, splits_under
+from screener.plan import Plan, Split, splits_under
+from screener.pools import members, pool_name, spans
 from screener.settings import Settings
 
 AnyEvent = TypeVar("AnyEvent", bound=Event)

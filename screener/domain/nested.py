@@ -11,7 +11,8 @@ from screener.domain.observations import Observations
 from screener.domain.steps import NEEDS_RESULT, Step, StepState, Walk, answer_every_analyte
 from screener.domain.test import Test, TestState
 from screener.panel import Result
-from screener.plan import Split, members
+from screener.plan import Split
+from screener.pools import members
 
 
 class NestedWalk(Walk):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from screener.domain.evidence import Evidence
 from screener.domain.test import Test, TestState
-from screener.plan import Sample
+from screener.samples import Sample
 from screener.settings import Settings
 
 

@@ -14,7 +14,7 @@ from screener.domain.observations import Observations
 from screener.domain.steps import NEEDS_RESULT, Step, StepState, Walk
 from screener.domain.test import TestState
 from screener.panel import Result
-from screener.plan import members, pool_size
+from screener.pools import members, pool_size
 
 
 class OverlappingWalk(Walk):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from screener.domain.block import Block
 from screener.domain.call import PENDING, Basis, Call, CallStatus
 from screener.domain.test import SampleRef, Test
-from screener.plan import SampleDetails
+from screener.samples import SampleDetails
 from screener.settings import Settings
 
 # These go out with calls, so their wording must never change.

@@ -11,7 +11,7 @@ from screener.domain.evidence import Evidence
 from screener.domain.observations import Observations
 from screener.domain.test import Test, TestState
 from screener.panel import Result
-from screener.plan import members
+from screener.pools import members
 
 
 class StepState(Enum):

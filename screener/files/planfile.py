@@ -12,7 +12,8 @@ from screener.files import yamlfile
 from screener.files.config import parse_settings
 from screener.files.output import write_file
 from screener.files.source import Pathlike, Source
-from screener.plan import Plan, Sample, SampleDetails, Split, splits_under
+from screener.plan import Plan, Split, splits_under
+from screener.samples import Sample, SampleDetails
 from screener.settings import Settings
 
 # Format 2 added the details of samples, and pools that overlap.

@@ -7,7 +7,8 @@ from screener.design.accuracy import Evaluation, evaluate
 from screener.design.cautions import cautions
 from screener.design.planner import make_plan
 from screener.errors import ScreenerError
-from screener.plan import Plan, members
+from screener.plan import Plan
+from screener.pools import members
 from screener.readers.manifests.manifest import Manifest
 from screener.text import listed
 

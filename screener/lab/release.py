@@ -20,7 +20,7 @@ from screener.errors import Hint, ScreenerError
 from screener.lab.arguments import required_text
 from screener.lab.review_context import ReviewContext
 from screener.lab.transaction import Transaction
-from screener.plan import SampleDetails
+from screener.samples import SampleDetails
 from screener.store import carried, queries, releases
 from screener.store.events import (
     append_events,

@@ -10,7 +10,6 @@ from screener.errors import Hint, ScreenerError, raise_problems
 from screener.files.output import csv_text, encode_for_excel, write_file
 from screener.files.source import Pathlike, Source, each_path
 from screener.panel import Result, parse_result
-from screener.plan import risk_of_any
 from screener.readers.covariates import Cell, is_risk_heading, parse_covariate, predict
 from screener.readers.exports import read_export
 from screener.readers.manifests.columns import id_column
@@ -24,6 +23,7 @@ from screener.readers.tables.table import (
     read_table,
 )
 from screener.risk.model import History, Model
+from screener.samples import risk_of_any
 from screener.settings import Settings
 from screener.text import counted, listed
 

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 from screener.errors import ScreenerError, raise_problems
 from screener.files.source import Pathlike, Source
-from screener.plan import id_problem
 from screener.readers.covariates import NO_VALUE
 from screener.readers.manifests import columns
 from screener.readers.manifests.captions import without_captions
@@ -23,6 +22,7 @@ from screener.readers.tables.table import (
     normalize_headings,
     parse_number,
 )
+from screener.samples import id_problem
 from screener.settings import Settings
 from screener.text import did_you_mean, listed, visible
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from screener.plan import risk_of_any
+from screener.samples import risk_of_any
 
 Value = float | str | None  # The value of a covariate: a number, a category, or None if missing.
 

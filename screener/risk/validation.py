@@ -11,9 +11,9 @@ from screener.design.planner import make_plan
 from screener.design.simulate import simulate
 from screener.design.solvers.methods import DEFAULT_MAX_POOL_SIZE
 from screener.design.solvers.solution import Floats
-from screener.plan import Sample
 from screener.risk.model import History
 from screener.risk.regression import case_count, fit_model
+from screener.samples import Sample
 from screener.settings import Settings
 
 FOLDS = 5

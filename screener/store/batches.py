@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 from screener.domain.block import Block, build_blocks
 from screener.domain.call import Call, CallStatus
 from screener.domain.release import correction_owed
-from screener.plan import Plan, Sample, SampleDetails, Split
+from screener.plan import Plan, Split
+from screener.samples import Sample, SampleDetails
 from screener.settings import Settings
 from screener.store import rows
 from screener.store.database import Database

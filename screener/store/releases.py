@@ -7,7 +7,7 @@ from screener.domain.block import Block
 from screener.domain.call import Call
 from screener.domain.release import Release, ReleaseItem, correction_owed
 from screener.domain.test import SampleRef
-from screener.plan import SampleDetails
+from screener.samples import SampleDetails
 from screener.store import queries
 from screener.store.database import Database
 

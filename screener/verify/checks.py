@@ -23,7 +23,9 @@ from typing import Any
 import sqlite_utils
 
 from screener.errors import Hint, ScreenerError
-from screener.plan import Plan, Sample, SampleDetails, Split, members, splits_under
+from screener.plan import Plan, Split, splits_under
+from screener.pools import members
+from screener.samples import Sample, SampleDetails
 from screener.settings import Settings
 from screener.store.database import Database, integrity_problems, migrate
 from screener.store.events import FIRST_PREVIOUS_HASH, HASHED_COLUMNS, event_hash

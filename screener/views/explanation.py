@@ -12,7 +12,7 @@ from screener.domain.events import Event
 from screener.domain.steps import Step, StepState
 from screener.domain.test import Test, TestState
 from screener.panel import Result, describe_panel
-from screener.plan import members, pool_size
+from screener.pools import members, pool_size
 from screener.text import listed
 from screener.views.messages import describe_measurement, describe_result
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from screener.panel import Result
-from screener.plan import Sample
+from screener.samples import Sample
 from screener.settings import Settings
 
 

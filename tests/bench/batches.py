@@ -5,7 +5,7 @@ from itertools import combinations
 
 from bench.world import CUTOFF, POOL_CUTOFF, Plate, Tube, Well
 from screener import Assay, Sample, ScreenerError, Settings, make_plan
-from screener.plan import members
+from screener.pools import members
 from support import DESIGNS, samples_with
 
 ANALYTES = [(), (), ("CT", "NG"), ("HIV", "HBV", "HCV")]

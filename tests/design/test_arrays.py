@@ -26,7 +26,7 @@ from screener import (
 )
 from screener.design import array_planner
 from screener.design.solvers.shapes import ShapeLimits, costs_at_every_start, partial_ring_costs
-from screener.plan import members
+from screener.pools import members
 from support import samples_with
 
 DILUTION = {1: 0.99, 2: 0.98, 4: 0.97, 8: 0.95, 16: 0.92}

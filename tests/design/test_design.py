@@ -9,7 +9,8 @@ from pytest import approx
 import oracles
 from screener import Sample, ScreenerError, Settings, cautions, evaluate, make_plan
 from screener.design.solvers import binary, partition, staged
-from screener.plan import Split, members
+from screener.plan import Split
+from screener.pools import members
 from support import DESIGNS, patterns, run_in_memory, samples_with
 
 PAPER_RISKS = [0.05 + 0.02 * i for i in range(11)]

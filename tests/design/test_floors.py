@@ -25,7 +25,7 @@ from screener.design.cohort import build_cohort
 from screener.design.floors import solver
 from screener.design.floors.price_search import CombinedDesign, PriceSearch
 from screener.design.solvers import partition
-from screener.plan import members
+from screener.pools import members
 from support import run_in_memory, samples_with
 
 TABLE = {1: 0.99, 2: 0.98, 4: 0.97, 8: 0.95, 16: 0.92}

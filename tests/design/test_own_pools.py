@@ -8,7 +8,8 @@ import pytest
 from pytest import approx
 
 from screener import Sample, ScreenerError, Settings, evaluate, load_plan, make_plan, save_plan
-from screener.plan import Split, members
+from screener.plan import Split
+from screener.pools import members
 from support import samples_with
 
 SAMPLES = [Sample(name, 0.1) for name in "ABCDEFG"]

@@ -6,7 +6,7 @@ from pytest import approx
 
 from screener import Sample, Settings, evaluate, load_plan, make_plan
 from screener.design.racks import cost_within_racks
-from screener.plan import members
+from screener.pools import members
 
 
 def test_plan_states_the_cost_of_pooling_within_racks_and_how_to_get_it(write, cli):

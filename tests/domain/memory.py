@@ -19,7 +19,7 @@ from screener.domain.statements import TubeStatements, apply_statements
 from screener.domain.test import NO_MEASUREMENT, Membership, Test
 from screener.errors import ScreenerError
 from screener.panel import Result, parse_panel
-from screener.plan import Sample
+from screener.samples import Sample
 from screener.settings import Settings
 
 UnscannedTubesError = record.UnscannedTubesError

@@ -7,7 +7,9 @@ from pathlib import Path
 import pytest
 
 from screener import Plan, Sample, ScreenerError, Settings, load_plan, make_plan, save_plan
-from screener.plan import MAX_BLOCK_SAMPLES, SampleDetails, Split, connected_pools
+from screener.plan import Split
+from screener.pools import MAX_BLOCK_SAMPLES, connected_pools
+from screener.samples import SampleDetails
 from support import samples_with
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"

@@ -21,7 +21,7 @@ from screener.assay_settings import Assay
 from screener.domain.call import Call
 from screener.domain.release import Release, ReleaseItem
 from screener.lis import checked_lis
-from screener.plan import SampleDetails
+from screener.samples import SampleDetails
 from screener.settings import POOLED_NEGATIVE_NOTE
 from screener.writers.hl7 import hl7_messages
 from screener.writers.release import release_table

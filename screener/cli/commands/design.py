@@ -22,7 +22,7 @@ from screener.cli.output.progress import progress
 from screener.design.progress import step_progress
 from screener.design.wording import any_analyte_notes
 from screener.errors import ScreenerError, prefixed
-from screener.plan import Sample
+from screener.samples import Sample
 
 if TYPE_CHECKING:
     from screener.design.compare import Comparison

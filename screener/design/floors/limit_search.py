@@ -14,7 +14,7 @@ from screener.design.progress import Progress
 from screener.design.solvers.methods import DEFAULT_MAX_POOL_SIZE, has_floor, with_default_pool_size
 from screener.design.solvers.partition import Partitioner
 from screener.errors import ScreenerError
-from screener.plan import MAX_SAMPLES
+from screener.samples import MAX_SAMPLES
 from screener.settings import Settings
 
 # With at most this many samples, all limits with pools of up to this size are tried.

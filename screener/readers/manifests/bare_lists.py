@@ -5,11 +5,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from screener.errors import Hint, ScreenerError
-from screener.plan import MAX_ID_LENGTH
 from screener.readers.manifests.id_shapes import are_measurements, has_digit, has_shape_of
 from screener.readers.manifests.sample_ids import unwrap_text_formula
 from screener.readers.manifests.sample_layout import SampleLayout
 from screener.readers.tables.table import Row, Table
+from screener.samples import MAX_ID_LENGTH
 from screener.text import visible
 
 _IDS_COMPARED = 1000  # The first line is compared with this many of the lines below it.

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 
 from screener.errors import ScreenerError
-from screener.plan import SampleDetails, id_problem
 from screener.readers.covariates import NO_VALUE
 from screener.readers.manifests.sample_ids import unsafe_reason, unwrap_text_formula
 from screener.readers.manifests.times import date_orders_shown, hl7_time
 from screener.readers.manifests.tubes import ConverterFactory, TubeTable
 from screener.readers.tables.table import Table
+from screener.samples import SampleDetails, id_problem
 from screener.settings import Settings
 
 

@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Iterable
 
 from screener.errors import Hint, ScreenerError, raise_problems
-from screener.plan import MAX_SAMPLES, Sample, id_problem
 from screener.readers.manifests.manifest import Manifest
 from screener.readers.manifests.mistakes import notes_on_likely_mistakes
 from screener.readers.manifests.sample_ids import unsafe_id_problem
+from screener.samples import MAX_SAMPLES, Sample, id_problem
 from screener.settings import Settings
 from screener.text import counted, listed, visible
 

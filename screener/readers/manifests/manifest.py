@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 
 from screener.errors import Hint, ScreenerError, raise_problems
 from screener.files.source import Pathlike, Source
-from screener.plan import MAX_SAMPLES, Sample, SampleDetails
 from screener.readers.manifests.columns import ID_COLUMN_HINT
 from screener.readers.manifests.details import read_details
 from screener.readers.manifests.layouts import find_samples
@@ -25,6 +24,7 @@ from screener.readers.manifests.tubes import MAX_TUBES_LISTED, OrderTable, Table
 from screener.readers.manifests.urgency import read_urgent_ids
 from screener.readers.tables.table import normalize_heading
 from screener.risk.model import Model
+from screener.samples import MAX_SAMPLES, Sample, SampleDetails
 from screener.settings import Settings
 from screener.text import counted, listed
 

@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from screener.errors import Message
-from screener.plan import Sample
 from screener.readers.manifests.columns import ID_COLUMN_HINT, counts_rows
 from screener.readers.manifests.id_shapes import has_digit, look_alikes
 from screener.readers.tables.table import Table
+from screener.samples import Sample
 from screener.text import counted, listed
 
 _CONTROL_NAME = re.compile(

@@ -7,13 +7,13 @@ from statistics import fmean
 
 from screener import validate
 from screener.errors import FieldError, ScreenerError
-from screener.plan import risk_of_any, risk_per_analyte
 from screener.readers import covariates
 from screener.readers.manifests.columns import risk_column
 from screener.readers.manifests.tubes import TubeColumn, TubeTable
 from screener.readers.tables.table import Table, normalize_heading, parse_number
 from screener.readers.tables.workbooks import is_workbook
 from screener.risk.model import Model
+from screener.samples import risk_of_any, risk_per_analyte
 from screener.settings import Settings
 from screener.text import counted, listed
 

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Iterator
 
-from screener.plan import id_problem
 from screener.readers.manifests.columns import id_column
 from screener.readers.tables.table import Table
 from screener.readers.tables.workbooks import UnsafeCell
+from screener.samples import id_problem
 from screener.settings import Settings
 
 IdLocations = dict[str, tuple[Table, int]]  # The table and row where each ID was first found.

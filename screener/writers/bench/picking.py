@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from screener.domain.ids import parse_well
-from screener.plan import Sample
+from screener.samples import Sample
 from screener.views.stage import BenchTest, Stage
 
 _DIGITS = re.compile(r"([0-9]{1,18})")

@@ -6,7 +6,7 @@ from functools import partial
 
 from screener.domain.ids import PLATE_SHAPES, parse_well, well_name
 from screener.panel import short_name
-from screener.plan import Sample
+from screener.samples import Sample
 from screener.settings import Settings
 from screener.views.stage import BenchTest, Stage
 from screener.writers.bench import paper, picking

@@ -12,7 +12,7 @@ from screener.domain.events import Event, ResultEvent, TestJudgedAgain
 from screener.domain.steps import Step, StepState
 from screener.domain.test import Test
 from screener.panel import Result, describe_panel
-from screener.plan import members
+from screener.pools import members
 from screener.settings import Settings
 from screener.text import counted, listed
 from screener.views import messages

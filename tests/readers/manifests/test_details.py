@@ -6,7 +6,7 @@ import pytest
 import xlsxwriter
 
 from screener import ScreenerError, Settings, read_manifest
-from screener.plan import SampleDetails
+from screener.samples import SampleDetails
 
 COLUMNS = {"order_column": "Order", "patient_column": "MRN", "collected_column": "Collected"}
 DAY = 'sample_id,Order,MRN,Collected\nS1,0041,="007",2025-07-01 09:30\nS2,42,N/A,\nS3,,,\n'
