@@ -58,7 +58,7 @@ def confirm_doubts(preview: Sequence["Outcome"]) -> None:
         confirm("Did each of them go into its test?")
     for doubt in preview[0].file_doubts:
         console.print_wrapped(doubt)
-        confirm("Is it the export of this plate?")
+        confirm("Is it the right export for this plate?")
 
 
 def ask_whether_sample_id(file: str, line: str) -> bool:

@@ -192,7 +192,7 @@ class RunDescribed(PlateEvent):
 
 
 class FileDoubted(PlateEvent):
-    """Results were recorded from a file that may be another plate's. The reason says why."""
+    """Results were recorded from a file that may be the wrong one. The reason says why."""
 
     kind = "file_doubted"
 

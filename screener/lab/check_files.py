@@ -21,7 +21,7 @@ _FEW_CTS = 3  # Two runs could share this many Cts by chance.
 
 
 class FileDoubt(NamedTuple):
-    """A reason to think that a file is another plate's. A person is asked, and a script warned."""
+    """A reason to think that a file is the wrong one. A person is asked, and a script warned."""
 
     kind: str
     plate: str
@@ -78,6 +78,14 @@ def _plates_with_same_run(db: Database, file: ResultsFile, plate: str) -> dict[s
             plates.setdefault(other, False)
     plates.pop(plate, None)
     return plates
+
+
+def check_measurement(rows: Sequence[MatchedRow]) -> Iterator[FileDoubt]:
+    """Doubt a grid that does not say that it holds what the config asks for."""
+    for file in files_of(rows):
+        if file.format.doubt:
+            for plate in dict.fromkeys(row.ref.test.plate for row in rows if row.file is file):
+                yield FileDoubt("unnamed_grid", plate, file, file.format.doubt)
 
 
 def check_stray_signal(

@@ -10,6 +10,7 @@ from screener.domain.record import ResultEntry
 from screener.errors import ScreenerError
 from screener.lab.check_files import (
     FileDoubt,
+    check_measurement,
     check_not_reused,
     check_rest_is_blank,
     check_stray_signal,
@@ -92,6 +93,7 @@ def match_files(
         rows, notes = match_file(files.rules, path, plate, likely)
         files.rows.extend(rows)
         files.notes.extend(notes)
+        files.doubts.extend(check_measurement(rows))
         if plate:
             correcting = bool(request.correction_reason)
             doubts, notes = check_not_reused(

@@ -166,7 +166,12 @@ def _inspect_results(
         tests=tests,
         instrument=results.instrument,
         lot=results.lot,
-        notes=[*results.notes, *unread_notes, *judging_notes],
+        notes=[
+            *results.notes,
+            *filter(None, [results.format.doubt]),
+            *unread_notes,
+            *judging_notes,
+        ],
         config_lines=config_lines(remedies, results.format, settings),
     )
 

@@ -49,7 +49,7 @@ class Outcome:
     checks: list[Check] = field(default_factory=list)  # What the checks have newly found.
     # A person should confirm these before the results are stored:
     assumed_in: list[str] = field(default_factory=list)  # Tubes that `as_issued` counts as in.
-    file_doubts: list[str] = field(default_factory=list)  # Why a file may be another plate's.
+    file_doubts: list[str] = field(default_factory=list)  # Why a file may be the wrong one.
     cartridges: bool = False  # People see no plate or well.
 
     @property

@@ -51,6 +51,7 @@ class Format:
     words: Mapping[str, Words] = field(default_factory=lambda: dict.fromkeys(WORD_LISTS, Words()))
     own_verdict: bool = False
     is_grid: bool = False  # The table was put together from a plate reader's grids.
+    doubt: str = ""  # Why a grid may hold another measurement than the config asks for.
     name_holds_below: bool = False  # A row without a name is of the test in the row above.
     checks: Mapping[str, Mapping[str, Words]] = field(default_factory=dict)  # By heading's key.
     flags: Words = field(default_factory=Words)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from screener.domain.ids import TEST_ID
 from screener.errors import ScreenerError, prefixed
 from screener.readers.results.format import Format, Synonyms
+from screener.readers.results.grid_labels import Agreement, compare_labels
 from screener.readers.results.grids import Grid, GridCell, find_grids
 from screener.readers.tables.appearance import Appearance
 from screener.readers.tables.table import Row, Table, TableFile, normalize_headings
@@ -15,17 +16,6 @@ from screener.readers.tables.workbooks import CoveredCell, Worksheet
 from screener.text import listed
 
 _NUMBER = re.compile(r"[<>+-]?\s*[.,]?[0-9][0-9.,\s]*(E[+-]?[0-9]+)?", re.IGNORECASE)
-_WAVELENGTH = re.compile(r"(?<![0-9])[3-8][0-9]{2}(?![0-9])")
-_NANOMETRES = re.compile(r"(?<![0-9])([3-8][0-9]{2}) ?nm")
-_QUANTITIES = {
-    "ratio": re.compile(
-        r"\b((S|OD|signal) ?(/|to) ?(C\.?OV?|cut-? ?off)|COI|ratio|index)\b", re.IGNORECASE
-    ),
-    "optical density": re.compile(
-        r"\b(OD|O\.D|abs|absorbance|extin[ck]tion|optical|raw data)(?![a-z])", re.IGNORECASE
-    ),
-    "light": re.compile(r"\b(RLU|RFU|luminescence|fluorescence)\b", re.IGNORECASE),
-}
 _POSITIVE_WORD = re.compile(r"pos(itiv[eo]?|itif)?\.?|r[eé]a[ck]ti(ve|v|f|vo)|\++", re.I)
 _NAMING_ADVICE = (
     "Name the one that has the results as 'value' under 'result_columns' in the config, or export "
@@ -76,10 +66,11 @@ def read_grids(
     if not (measured := [each for each in found if each.holds_values]):
         return None
     wanted = configured.value or {"": ()}
-    chosen = {
-        target: _choose(file, measured, headings, unit, is_only_target=len(wanted) == 1)
-        for target, headings in wanted.items()
-    }
+    chosen, doubt = {}, ""  # A grid can only be in doubt if there is just one target.
+    for target, asked in wanted.items():
+        chosen[target], doubt = _choose(
+            file, measured, asked, unit, is_only_target=len(wanted) == 1
+        )
     headings = {target: f"grid {target}".strip() for target in chosen}
     names = _test_ids_by_well(file, found)
     wells = {well: cell for each in chosen.values() for well, cell in each.grid.cells.items()}
@@ -113,6 +104,7 @@ def read_grids(
         value={target: (heading,) for target, heading in headings.items()},
         words=configured.words,
         is_grid=True,
+        doubt=doubt,
     )
     return grid_format, table
 
@@ -124,50 +116,31 @@ def _choose(
     unit: str | None,
     *,
     is_only_target: bool,
-) -> FoundGrid:
-    """Return the grid that has one of these names, or else the only one, or raise."""
+) -> tuple[FoundGrid, str]:
+    """Return the grid that has one of these names, or else the only one, and any doubt about it."""
     keys = set(normalize_headings(headings))
     named = [each for each in grids if not keys.isdisjoint(normalize_headings(each.names))]
     if len(named) == 1:
-        return named[0]
+        return named[0], ""
     if len(grids) > 1:
         raise ScreenerError(
             f"{file.source.path} has several grids of values: {listed(grids)}. {_NAMING_ADVICE}"
         )
-    if not is_only_target or _is_another_measurement(grids[0], " ".join([*headings, unit or ""])):
+    [only], asked = grids, headings[0] if headings else unit
+    header = [" ".join(cells) for number, cells in only.rows if number < only.grid.row]
+    agreement = compare_labels(only.grid.names, header, headings, unit)
+    if not is_only_target or agreement is Agreement.DISAGREES:
         raise ScreenerError(
-            f"{file.source.path} has the grid {grids[0]}, and the config asks for "
-            f"'{headings[0] if headings else unit}'. {_NAMING_ADVICE}"
+            f"{file.source.path} has the grid {only}, and the config asks for '{asked}'. "
+            f"{_NAMING_ADVICE}"
         )
-    return grids[0]
-
-
-def _is_another_measurement(found: FoundGrid, asked: str) -> bool:
-    """Return whether the grid says that it has another quantity, or another wavelength.
-
-    Raw optical densities would all be low as ratios, and so would a reference wavelength.
-    """
-    above = [" ".join(cells) for number, cells in found.rows if number < found.grid.row]
-    own = " ".join(found.grid.names)
-    wavelengths = set(_WAVELENGTH.findall(own) or _NANOMETRES.findall(" ".join(above)))
-    # A wavelength stands for what the reader has measured.
-    given = set(map(_quantity, found.grid.names))
-    given |= {"optical density"} if _WAVELENGTH.search(own) else set()
-    if any(map(_QUANTITIES["ratio"].fullmatch, found.grid.names[:1])):
-        given = {"ratio"}  # Its nearest label says just that.
-    elif _quantity(asked) == "ratio" or not any(given):
-        # A header may mention both, so any sign of a raw reading counts against a ratio.
-        given |= {*map(_quantity, above), "optical density" if wavelengths else None}
-        given -= {"ratio"} if "optical density" in given else set()
-    if (quantity := _quantity(asked)) and given - {None, quantity}:
-        return True
-    wanted = set(_WAVELENGTH.findall(asked))
-    return bool(wanted and wavelengths and wanted.isdisjoint(wavelengths))
-
-
-def _quantity(label: str) -> str | None:
-    """Return what a label stands for. "OD/CO" is a ratio, which is why that is tried first."""
-    return next((name for name, words in _QUANTITIES.items() if words.search(label)), None)
+    if agreement is Agreement.AGREES:
+        return only, ""
+    return only, (
+        f"The grid in {file.source.path.name} does not say that it holds '{asked}'. Other "
+        "numbers, such as raw readings, would give wrong results. Have the reader put that name "
+        "on the grid, or give the grid's own title as 'value' under 'result_columns' in the config."
+    )
 
 
 def _positive_words(found: Sequence[FoundGrid], well: str) -> str:

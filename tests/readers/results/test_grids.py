@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import pytest
+import yaml
 
 from results_files import judge_file, letters, workbook
 from screener import ScreenerError
@@ -139,3 +140,40 @@ def test_the_assays_unit_says_which_quantity_a_grid_must_have():
     assert read(f"Absorbance 450 nm\nSignal/Cutoff{GRID}", config) == read(GRID)
     with pytest.raises(ScreenerError, match="the config asks for 'S/CO'"):
         read(f"OD{GRID}", config)
+
+
+def test_raw_readings_are_refused_where_the_config_asks_for_a_concentration():
+    config = {"assay": {"positive_at": 1.1, "unit": "IU/mL"}}
+    assert read(f"Absorbance 450 nm\nIU/mL{GRID}", config) == read(GRID)
+    with pytest.raises(ScreenerError, match="the config asks for 'IU/mL'"):
+        read(f"450{GRID}", config)
+
+
+@pytest.mark.parametrize(
+    "value, labels, is_doubted",
+    [
+        ("S/CO", "", True),
+        ("S/CO", "Messwerte", True),
+        ("S/CO", "Protocol,HCV S/CO\nDate,today\n", True),
+        ("S/CO", "HCV Index\n", True),
+        ("S/CO", "S/CO", False),
+        ("S/CO", "Absorbance 450 nm\nRatio", False),
+        ("Messwerte", "Messwerte", False),
+        ("OD450", "450", False),
+        ("OD450", "Absorbance 450 nm\n", False),
+        ("OD450", "Absorbance", True),
+        ("OD450", "", True),
+    ],
+)
+def test_a_grid_that_does_not_name_its_measurement_is_doubted_until_release(
+    cli, write, value, labels, is_doubted
+):
+    config = write("lab.yaml", yaml.safe_dump(naming(value)))
+    cli("start", write("day.csv", "sample_id,risk\nS1,0.5\nS2,0.5\n"), "--config", config)
+    cli("next-stage")
+    grid = write("run.csv", f"{labels},1,2\nA,0.07,\nB,0.4,\n")
+    said = cli("record", "--plate", "PL1", "--file", grid).text
+    assert ("does not say" in " ".join(said.split())) is is_doubted
+    checks = cli("release", "--json").json["checks"]
+    expected = [("unnamed_grid", ["S1", "S2"])] if is_doubted else []
+    assert [(check["kind"], sorted(check["samples"])) for check in checks] == expected
