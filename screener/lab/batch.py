@@ -219,6 +219,7 @@ class Batch:
         is positive or flagged.
         """
         from screener.files import output
+        from screener.lab.delivery import write_other_export
 
         if what not in EXPORT_FORMATS:
             choices = listed(EXPORT_FORMATS)
@@ -244,7 +245,7 @@ class Batch:
                 self.results() if what == "results" else self.audit(), format, what
             )
         if path:
-            output.write_file(path, data)
+            write_other_export(self._begin, path, data)
         return data
 
 

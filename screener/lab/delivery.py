@@ -96,8 +96,8 @@ def _changed_since(transaction: Transaction, release: Release) -> dict[tuple[str
     return changed
 
 
-def make_way(transaction: Transaction, number: int, path: Pathlike) -> list[str]:
-    """Prepare to write a release over a file, and return a note on each one that is lost by it."""
+def make_way(transaction: Transaction, number: int | None, path: Pathlike) -> list[str]:
+    """Prepare to write over a file, and return a note on each other release that is lost by it."""
     lost = deliveries.make_way(transaction.db, number, _name(path), exists=Path(path).is_file())
     return [
         f"{path} held the only copy of release {earlier}. Once it is replaced, that release "
@@ -106,14 +106,33 @@ def make_way(transaction: Transaction, number: int, path: Pathlike) -> list[str]
     ]
 
 
+def write_other_export(begin: BeginTransaction, path: Pathlike, data: bytes) -> None:
+    """Write a file that is no release. One whose only file it replaces is no longer delivered."""
+    with begin() as transaction:
+        replaces_release = deliveries.is_target(transaction.db, _name(path))
+    with output.pending_files() as files:
+        files.write(Path(path), data)
+        if replaces_release:
+            with _noting_failure([]), begin(write=True) as transaction:
+                make_way(transaction, None, path)
+
+
 def record_delivery(
     begin: BeginTransaction, number: int, format: str, path: Pathlike | None
 ) -> list[str]:
-    """Record that a release was written out. If that is not possible, return a note."""
+    """Record that a release was written out, and return any notes on that."""
     notes: list[str] = []
     target = _name(path) if path else deliveries.NO_PATH
     with _noting_failure(notes), begin(write=True) as transaction:
+        awaiting = deliveries.folders_awaiting(transaction.db, number).get(format)
         deliveries.mark_done(transaction.db, number, format, target, transaction.operator)
+        written_to = [target, _name(Path(path).parent)] if path else []
+        if awaiting and awaiting not in written_to:
+            notes.append(
+                f"New releases in the format {format} go to {awaiting}. Release {number} now "
+                "counts as delivered, and will not be written there. If the receiver reads that "
+                f"folder, export release {number} to it too."
+            )
     return notes
 
 
@@ -163,7 +182,7 @@ def export_new_releases(
             written.notes.extend(note for note in notes if note not in written.notes)
     if not dry_run:
         with begin(write=True) as transaction:
-            deliveries.start_using_format(transaction.db, format)
+            deliveries.set_folder(transaction.db, format, _name(folder))
     return written
 
 

@@ -130,6 +130,11 @@ class LabOutputs(LabConnection):
         with self._begin():
             return deliveries.undelivered(self._db)
 
+    def folders_awaiting(self, number: int) -> dict[str, str]:
+        """Return, by format, the folders of `export_new_releases` that still lack a release."""
+        with self._begin():
+            return deliveries.folders_awaiting(self._db, number)
+
     def owed(self) -> dict[str, list[str]]:
         """Return, for each batch, the samples whose call has changed since its release."""
         with self._begin():
@@ -152,13 +157,14 @@ class LabOutputs(LabConnection):
         by: str = "month",
     ) -> "Summary":
         """Summarise the batches started on those local days, by month, week, batch or stratum."""
+        from screener.lab.delivery import write_other_export
         from screener.lab.reports import summarise
-        from screener.writers.reports.summary import save_summary
+        from screener.writers.reports.summary import render_summary
 
         with self._snapshot() as transaction:
             summary = summarise(transaction, since, until, by)
         if path:
-            save_summary(summary, path)
+            write_other_export(self._begin, path, render_summary(summary, path))
         return summary
 
     def verify(self, against: Pathlike | None = None) -> "Verification":

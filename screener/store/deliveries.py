@@ -1,7 +1,7 @@
 """Record where each release was written. This record is not part of the audit trail's chain.
 
 A delivery is "begun" while a folder is being filled, and then "done". It is "replaced" once
-another release has been written over its file. The format "*" marks a release that is older than
+something else has been written over its file. The format "*" marks a release that is older than
 this record, and counts as delivered in every format. After a restore that could not read the old
 database, a delivery may be "unknown", and a person must decide on it.
 """
@@ -47,9 +47,29 @@ def is_format_in_use(db: Database, format: str) -> bool:
 
 def start_using_format(db: Database, format: str) -> None:
     """Record the lab's first export in a format."""
-    sql = "INSERT OR IGNORE INTO export_formats SELECT ?, coalesce(max(number), 0) FROM releases"
+    sql = """INSERT OR IGNORE INTO export_formats
+        SELECT ?, coalesce(max(number), 0), NULL FROM releases"""
+    db.execute(sql, [format])
+
+
+def set_folder(db: Database, format: str, folder: str) -> None:
+    """Record the folder that all new releases in a format are exported to."""
     if not queries.is_empty(db):
-        db.execute(sql, [format])
+        start_using_format(db, format)
+        sql = "UPDATE export_formats SET folder = ?1 WHERE format = ?2 AND folder IS NOT ?1"
+        db.execute(sql, (folder, format))
+
+
+def folders_awaiting(db: Database, number: int) -> dict[str, str]:
+    """Return, by format, each folder from `set_folder` that has yet to get this release."""
+    rows = db.execute("SELECT format, folder FROM export_formats WHERE folder IS NOT NULL")
+    return {format: path for format, path in rows.fetchall() if number in new_in_format(db, format)}
+
+
+def is_target(db: Database, target: str) -> bool:
+    """Return whether a release was written to this file."""
+    sql = "SELECT 1 FROM deliveries WHERE target = ? AND state = 'done'"
+    return not queries.is_empty(db) and bool(db.execute(sql, [target]).fetchone())
 
 
 def mark_begun(db: Database, number: int, format: str, target: str, operator: str) -> None:
@@ -67,13 +87,13 @@ def mark_done(db: Database, number: int, format: str, target: str, operator: str
     db.execute(sql, (number, format, target, utc_now(), operator))
 
 
-def make_way(db: Database, number: int, target: str, *, exists: bool) -> list[int]:
-    """Record that a release is about to be written to a file that others were written to before.
+def make_way(db: Database, number: int | None, target: str, *, exists: bool) -> list[int]:
+    """Record that a release, or with None any other export, is about to be written to a file.
 
     Return the releases that are then no longer delivered. If the file does not exist, its receiver
     has taken it away, and nothing is lost.
     """
-    where = "WHERE target = ? AND release != ? AND state = 'done'"
+    where = "WHERE target = ? AND release IS NOT ? AND state = 'done'"
     if not exists:
         db.execute(
             f"UPDATE OR REPLACE deliveries SET target = ? {where}", (NO_PATH, target, number)

@@ -307,8 +307,13 @@ _TABLES_3 = [
     PRIMARY KEY (release, format, target)
 ) WITHOUT ROWID""",
     "CREATE INDEX deliveries_by_target ON deliveries (target)",
-    # For each format, the newest release at the time of the lab's first export in it.
-    "CREATE TABLE export_formats (format TEXT PRIMARY KEY, last_release INTEGER NOT NULL)",
+    # For each format, the newest release at the time of the lab's first export in it, and the
+    # folder that the lab last exported all new releases to.
+    """CREATE TABLE export_formats (
+    format TEXT PRIMARY KEY,
+    last_release INTEGER NOT NULL,
+    folder TEXT
+)""",
     # The releases that a restored backup lacked, copied whole from the database that it replaced.
     """CREATE TABLE carried_calls (
     release INTEGER NOT NULL REFERENCES releases(number),

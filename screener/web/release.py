@@ -120,6 +120,7 @@ def show(number: int) -> str:
         notes=notes,
         seen=digest(notes),
         hl7_notes=None if hl7 is None else [note for note in hl7.notes if note not in notes],
+        awaiting=lab.folders_awaiting(number),
         is_delivered=number not in lab.unexported(),
     )
 

@@ -152,3 +152,28 @@ def test_a_person_is_asked_before_the_only_file_of_a_release_is_replaced(lab, cl
     assert (
         lab.unexported() == [2] and Path("out.csv").read_bytes() == lab.export_release(1).files[""]
     )
+
+
+@pytest.mark.parametrize("words", [("export", "results"), ("export", "audit"), ("summary",)])
+def test_another_export_over_a_releases_only_file_makes_it_undelivered(lab, cli, words):
+    release(lab, "out.csv")
+    cli(*words, "-o", "other.csv")
+    assert lab.unexported() == []
+    said = cli(*words, "-o", "out.csv").text
+    assert lab.unexported() == [1] == new(lab)
+    assert "NOT DELIVERED: release 1" in said or words == ("summary",)
+
+
+@pytest.mark.parametrize(
+    "format, elsewhere, usual", [("hl7", "look", "out"), ("csv", "look.csv", "out/3.csv")]
+)
+def test_an_export_says_so_if_it_takes_a_release_from_the_usual_folder(
+    lab, format, elsewhere, usual
+):
+    def is_warned(number, path):
+        return any("will not be written" in n for n in lab.export_release(number, path, format)[2])
+
+    release(lab), new(lab, format), release(lab), release(lab)
+    assert lab.folders_awaiting(2) == {format: str(Path("out").resolve())}
+    assert [is_warned(1, elsewhere), is_warned(2, elsewhere)] == [False, True]
+    assert not is_warned(3, usual) and lab.folders_awaiting(2) == {}

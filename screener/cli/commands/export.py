@@ -95,10 +95,13 @@ def export(
                 notes += lab.record_delivery(number, form or "csv")
             console.print_notes([*notes, *_undelivered_notes(lab)])
         else:
-            chosen = lab.batch(batch)
+            chosen, unexported = lab.batch(batch), lab.unexported()
             data = chosen.export(what, output, form, appendix=not no_appendix)
             _show(f"the {what} of {chosen.name}", data, output, as_json)
             console.print_notes(_warnings(chosen.status()) if what != "audit" else [])
+            if lab.unexported() != unexported:
+                replaced = f"{output} held the only copy of a release."
+                console.print_notes([replaced, *_undelivered_notes(lab)])
 
 
 def _show(title: str, data: bytes, output: Path | None, as_json: bool) -> None:

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 from screener.design import wording
 from screener.errors import ScreenerError
-from screener.files.output import write_file
 from screener.files.source import Pathlike
 from screener.text import counted
 from screener.views.ct_shifts import SeenShift
@@ -238,23 +237,20 @@ def _release_time_mark(tally: Tally) -> ChartMark | None:
     )
 
 
-def save_summary(summary: Summary, path: Pathlike) -> None:
-    """Write the summary in the format that the path's ending names."""
+def render_summary(summary: Summary, path: Pathlike) -> bytes:
+    """Return the summary in the format that the path's ending names."""
     ending = Path(path).suffix.lower().lstrip(".")
     if ending in ("html", "htm"):
-        data = summary_page(summary).encode()
-    elif ending == "json":
-        data = (json.dumps(summary.as_dict(), indent=1) + "\n").encode()
-    elif ending in ("csv", "xlsx"):
+        return summary_page(summary).encode()
+    if ending == "json":
+        return (json.dumps(summary.as_dict(), indent=1) + "\n").encode()
+    if ending in ("csv", "xlsx"):
         from screener.writers import tables
 
-        data = tables.render(_export_rows(summary), ending, "summary")
-    else:
-        raise ScreenerError(
-            f"Cannot write a summary as {Path(path).name}. End the name in .html, .json, .csv "
-            "or .xlsx."
-        )
-    write_file(path, data)
+        return tables.render(_export_rows(summary), ending, "summary")
+    raise ScreenerError(
+        f"Cannot write a summary as {Path(path).name}. End the name in .html, .json, .csv or .xlsx."
+    )
 
 
 def _export_rows(summary: Summary) -> list[dict[str, Any]]:
