@@ -1,7 +1,19 @@
-"""Put a backup in the place of the database, and keep what must not happen twice."""
+"""Put a backup in the place of the database, and keep what must not happen twice.
+
+The backup does not know what has happened since it was made. Three things are therefore taken from
+the old database:
+
+- Its counters, so that no test ID, plate name or release number is given out again.
+- Its releases and their deliveries, so that no call goes out again as new (store/carried.py).
+- The calls that had been changed, so that the backup's version of them is held (outdated.py).
+
+If the old database is damaged or gone, none of that is known for certain. The counters then leap
+ahead, and a person must decide on each call and each release that the backup has not sent out.
+"""
 
 import os
 import sqlite3
+from collections.abc import Iterator
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -20,12 +32,6 @@ from screener.verify.checks import verify
 
 # What the counters skip if the old file cannot be read. A busy lab uses less in a month.
 _NUMBERS_SKIPPED = {"test": 100_000, "plate": 1000, "release": 1000}
-_ENTER_AGAIN = "What was entered after the backup is not in it. Enter it again from your records."
-_RELEASES_UNKNOWN = (
-    "What was released after the backup is not fully known, and the numbers leap ahead. Every call "
-    "that the backup has not released is held: ask the receiver what it has, and include the "
-    "others by name. Ask about any batch that was started after the backup, too."
-)
 
 
 class Restoration(NamedTuple):
@@ -42,6 +48,14 @@ class _OldDatabase(NamedTuple):
     copy: Database | None = None
     # It is sound, and the backup was made from it. Otherwise it may not know of every release.
     is_complete: bool = False
+
+
+class _SinceBackup(NamedTuple):
+    """What may have left the lab after the backup was made."""
+
+    carried_releases: list[int]  # The backup lacked these, and now has them.
+    releases_unknown: bool  # There may be more.
+    unsure_deliveries: list[int]  # The backup has not delivered these, but someone may have.
 
 
 def restore(source: Path, path: Path, operator: str, dry_run: bool) -> Restoration:
@@ -62,14 +76,18 @@ def restore(source: Path, path: Path, operator: str, dry_run: bool) -> Restorati
         live = stack.enter_context(copies.locked(path))
         existed, old = path.exists(), _read_old(live, new, stack)
         with database.transaction(new, source, write=True):
-            notes = _bring_up_to_date(Transaction(new, operator, writing=True), old, source, path)
-            counters = queries.counters(new)
+            if old.copy and old.is_complete:
+                since = _take_from_complete(old.copy, new)
+            else:
+                since = _take_from_incomplete(old.copy, new, path)
+            _tell_batches(Transaction(new, operator, writing=True), source, since.releases_unknown)
+            notes, counters = list(_notes(new, since)), queries.counters(new)
         if not dry_run and live:
             live.replace_with(new, kept)
         elif not dry_run:
             copies.replace_unusable_file(path, new, kept)
     next_numbers = {name: counters[name] + 1 for name in _NUMBERS_SKIPPED}
-    return Restoration(kept if existed else None, next_numbers, [_ENTER_AGAIN, *notes])
+    return Restoration(kept if existed else None, next_numbers, notes)
 
 
 def _read_old(live: copies.LockedDatabase | None, new: Database, stack: ExitStack) -> _OldDatabase:
@@ -85,45 +103,33 @@ def _read_old(live: copies.LockedDatabase | None, new: Database, stack: ExitStac
     return _OldDatabase(copy)
 
 
-def _bring_up_to_date(
-    transaction: Transaction, old: _OldDatabase, source: Path, path: Path
-) -> list[str]:
-    """Add to the backup what the old database knew had left the lab. Return notes on that."""
-    db, lacking = transaction.db, []
-    known_gaps = carried.restores_without_history(db)
-    if not old.is_complete:
-        _leap_ahead(db, path)
-    if old.copy:
-        with suppress(sqlite3.DatabaseError):
-            queries.raise_counters(db, **queries.counters(old.copy))
-        with suppress(sqlite3.DatabaseError):
-            lacking = carried.carry_releases(old.copy, db)
-            carried.carry_records(old.copy, db)
-    if old.copy and old.is_complete:
-        remember_later_calls(old.copy, db)
-    else:
-        carried.add_restore_without_history(db)
-    notes = [_carried_note(lacking)] if lacking else []
-    # The old database may itself have come from such a restore, which this backup is older than.
-    releases_unknown = carried.restores_without_history(db) != known_gaps
-    if releases_unknown:
-        notes.append(_RELEASES_UNKNOWN)
-    if not old.is_complete and (unsure := deliveries.doubt_all_undelivered(db, lacking)):
-        notes.append(
-            f"Release {listed(map(str, unsure))} may have been delivered after the backup, and "
-            "corrected since. It is not sent by itself: ask the receiver, and export it by number."
-        )
-    in_work = _batches_in_work(transaction)
-    _record_restore(transaction, in_work, source, releases_unknown)
-    carried.mark_matched_by_batch(db)
-    for row in sorted({*in_work, *carried.batches_with_carried_calls(db)}):
-        earlier_reports.remember_carried_calls(transaction, row.id)
-    if outdated := [sample_id for sample_id, _ in outdated_calls(db)]:
-        notes.append(
-            f"After the backup, the call had been changed for {listed(outdated, 50)}. Enter that "
-            "change again. Until then, the call is held."
-        )
-    return notes
+def _take_from_complete(old: Database, new: Database) -> _SinceBackup:
+    """Add to the backup what has happened in the sound database that it was made from."""
+    # The old database may itself have come from a restore that could not read its predecessor.
+    has_gap = bool(carried.restores_without_history(old) - carried.restores_without_history(new))
+    carried_releases = _copy_what_can_be_read(old, new)
+    remember_later_calls(old, new)
+    return _SinceBackup(carried_releases, releases_unknown=has_gap, unsure_deliveries=[])
+
+
+def _take_from_incomplete(old: Database | None, new: Database, path: Path) -> _SinceBackup:
+    """Add to the backup what is left of the old database, and mark all else as unknown."""
+    _leap_ahead(new, path)
+    carried_releases = _copy_what_can_be_read(old, new) if old else []
+    carried.add_restore_without_history(new)
+    unsure = deliveries.doubt_all_undelivered(new, carried_releases)
+    return _SinceBackup(carried_releases, releases_unknown=True, unsure_deliveries=unsure)
+
+
+def _copy_what_can_be_read(old: Database, new: Database) -> list[int]:
+    """Copy the counters, releases and deliveries. Return the releases that the backup lacked."""
+    carried_releases = []
+    with suppress(sqlite3.DatabaseError):
+        queries.raise_counters(new, **queries.counters(old))
+    with suppress(sqlite3.DatabaseError):
+        carried_releases = carried.carry_releases(old, new)
+        carried.carry_records(old, new)
+    return carried_releases
 
 
 def _leap_ahead(db: Database, path: Path) -> None:
@@ -135,12 +141,13 @@ def _leap_ahead(db: Database, path: Path) -> None:
     )
 
 
-def _carried_note(numbers: list[int]) -> str:
-    return (
-        f"The backup lacks release {listed(map(str, numbers))}, which is kept from the old "
-        "database. Those calls do not go out again as new. One that now differs is held, and goes "
-        "out as a correction only if you include it."
-    )
+def _tell_batches(transaction: Transaction, source: Path, releases_unknown: bool) -> None:
+    """Record the restore in the batches that it affects, with their calls that have gone out."""
+    db, in_work = transaction.db, _batches_in_work(transaction)
+    _record_restore(transaction, in_work, source, releases_unknown)
+    carried.mark_matched_by_batch(db)
+    for row in sorted({*in_work, *carried.batches_with_carried_calls(db)}):
+        earlier_reports.remember_carried_calls(transaction, row.id)
 
 
 def _batches_in_work(transaction: Transaction) -> list[BatchRow]:
@@ -168,3 +175,32 @@ def _record_restore(
             )
         )
     append_events(transaction.db, utc_now(), transaction.operator, events)
+
+
+def _notes(db: Database, since: _SinceBackup) -> Iterator[str]:
+    """Yield what the person who restores must know and do."""
+    yield "What was entered after the backup is not in it. Enter it again from your records."
+    if since.carried_releases:
+        yield (
+            f"The backup lacks release {listed(map(str, since.carried_releases))}, which is kept "
+            "from the old database. Those calls do not go out again as new. One that now differs "
+            "is held, and goes out as a correction only if you include it."
+        )
+    if since.releases_unknown:
+        yield (
+            "What was released after the backup is not fully known, and the numbers leap ahead. "
+            "Every call that the backup has not released is held: ask the receiver what it has, "
+            "and include the others by name. Ask about any batch that was started after the "
+            "backup, too."
+        )
+    if since.unsure_deliveries:
+        yield (
+            f"Release {listed(map(str, since.unsure_deliveries))} may have been delivered after "
+            "the backup, and corrected since. It is not sent by itself: ask the receiver, and "
+            "export it by number."
+        )
+    if outdated := [sample_id for sample_id, _ in outdated_calls(db)]:
+        yield (
+            f"After the backup, the call had been changed for {listed(outdated, 50)}. Enter that "
+            "change again. Until then, the call is held."
+        )
