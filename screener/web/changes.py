@@ -26,7 +26,7 @@ _CHANGES = {
     "found": ("Take back into work:", "Its tube is there and fit, and is tested as needed."),
     "reject": (
         "Reject the specimen",
-        "It is unfit, so nothing is reported for it, and any earlier result is taken back. If its "
+        "It is unfit, so it is reported as withdrawn, and any earlier result is taken back. If its "
         "ID was mistyped, reject it, receive it again under the right ID, and do not hand out this "
         "one's slip.",
     ),

@@ -12,9 +12,9 @@ from screener.assay_settings import Assay
 from screener.design.dilution import DilutionStudy, dilution
 from screener.design.recommendation import Recommendation, recommend
 from screener.errors import ScreenerError
-from screener.files.source import Source
 from screener.readers.cts import read_cts
 from screener.settings import Settings
+from screener.web.state import uploaded_files
 
 blueprint = Blueprint("pool_size", __name__)
 _MAX_SAMPLES = 2000  # The command line takes more, but the page should answer at once.
@@ -70,11 +70,9 @@ def _answer(form: Mapping[str, str]) -> Answer:
 
 
 def _study(form: Mapping[str, str]) -> DilutionStudy | None:
-    uploads = [file for file in request.files.getlist("file") if file.filename]
-    if not uploads:
+    if not (sources := uploaded_files()):
         return None
     if not (cutoff := _number(form, "cutoff", "cut-off")):
         raise ScreenerError("Give the highest Ct at which a single test is positive.")
     settings = Settings(assay=Assay(ct_cutoff=cutoff))
-    sources = [Source.of(file.filename or "", file.read()) for file in uploads]
     return dilution(read_cts(sources, settings), settings)

@@ -16,7 +16,7 @@ from screener.readers.manifests.bare_lists import UnclearFirstLineError
 from screener.readers.manifests.id_lists import manifest_from_ids
 from screener.readers.manifests.manifest import Manifest, read_manifest
 from screener.settings import Settings
-from screener.web.state import current_lab, keep_preview, kept_preview, server_state
+from screener.web.state import current_lab, keep_preview, kept_preview, server_state, uploaded_files
 
 blueprint = Blueprint("receive", __name__)
 _PASTED = "The pasted list"
@@ -88,8 +88,7 @@ def check() -> dict[str, Any]:
 @blueprint.post("/receive")
 def submit() -> ResponseReturnValue:
     try:
-        uploads = [file for file in request.files.getlist("file") if file.filename]
-        files = [Source.of(file.filename or "", file.read()) for file in uploads]
+        files = uploaded_files()
         if text := request.form.get("text"):
             files.append(Source.of(_PASTED, text.encode()))
         if files:  # The IDs that were scanned stay in the browser's list, for a batch of their own.

@@ -9,11 +9,10 @@ from screener.domain.ids import PLATE_SHAPES
 from screener.domain.plate import plate_conflicts
 from screener.domain.record import UnscannedTubesError
 from screener.errors import ScreenerError
-from screener.files.source import Source
 from screener.web import preview
 from screener.web.draft import Draft
 from screener.web.entry import choices_of_words
-from screener.web.state import current_lab, keep_preview, kept_preview, server_state
+from screener.web.state import current_lab, keep_preview, kept_preview, server_state, uploaded_files
 
 blueprint = Blueprint("results", __name__)
 _TESTS_CHANGED = "Someone has changed these tests since you looked. Nothing was stored: look again."
@@ -62,8 +61,7 @@ def submit(plate: str) -> ResponseReturnValue:
     draft = _new_draft(plate)
     draft.form = request.form.to_dict()
     try:
-        uploads = [file for file in request.files.getlist("file") if file.filename]
-        draft.files = [Source.of(file.filename or "", file.read()) for file in uploads]
+        draft.files = uploaded_files()
     except ScreenerError as error:
         return _render("enter.html", draft, str(error)), 422
     return _preview_draft(draft)

@@ -7,8 +7,9 @@ from pathlib import Path
 from threading import Lock
 from typing import Any, TypeVar, cast
 
-from flask import abort, current_app, g, session
+from flask import abort, current_app, g, request, session
 
+from screener.files.source import Source
 from screener.lab.lab import Lab
 
 T = TypeVar("T")
@@ -106,3 +107,9 @@ def kept_preview(key: str, kind: type[T]) -> T:
     if not isinstance(preview := server_state().previews.get(key), kind):
         abort(410, "This preview is no longer kept. Open Today to see what is stored.")
     return preview
+
+
+def uploaded_files() -> list[Source]:
+    """Return the files that came with this request."""
+    uploads = request.files.getlist("file")
+    return [Source.of(file.filename, file.read()) for file in uploads if file.filename]
