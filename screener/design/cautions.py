@@ -54,7 +54,8 @@ def _overlap_notes(evaluation: Evaluation) -> list[str]:
     if evaluation.settings.imperfect_assay:
         notes.append(
             "If a pool is positive and other pools clear all its samples, they are all tested "
-            "singly. These figures leave that out. It adds some tests, can only raise the "
-            "sensitivity, and lowers the specificity a little. 'screener simulate' includes it."
+            "singly. These figures leave that out. It adds some tests and rarely a third stage, "
+            "can only raise the sensitivity, and lowers the specificity a little. "
+            "'screener simulate' includes it."
         )
     return notes

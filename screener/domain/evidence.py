@@ -40,6 +40,7 @@ class Proof:
                 self.own_positives.setdefault(sample, []).append(test)
 
         self.in_negative: set[int] = set()  # Samples in any negative test, even a refuted one.
+        self._negatives: list[frozenset[int]] = []  # The members of each one that is not refuted.
         self.own_negatives: Counter[int] = Counter()
         self.cleared_by_size: dict[int, int] = {}  # The size of the smallest test that did so.
         self.discordant: set[int] = set()
@@ -60,9 +61,15 @@ class Proof:
         if missed := [candidates for _, candidates in self.positives if candidates <= inside]:
             self.discordant.update(*missed)
             return  # It missed one positive, so it may have missed another.
+        self._negatives.append(inside)
         size = test.size
         for sample in inside - rejected:
             self.cleared_by_size[sample] = min(size, self.cleared_by_size.get(sample, size))
+
+    def cleared_only_with(self, suspects: Set[int]) -> set[int]:
+        """Return the samples that would no longer be cleared if the suspects were positive."""
+        sound = (inside for inside in self._negatives if inside.isdisjoint(suspects))
+        return set(self.cleared_by_size).difference(*sound)
 
     def decides(self, sample: int) -> bool:
         """Return whether the sample is cleared, or has a positive test of its own."""

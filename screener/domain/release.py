@@ -22,6 +22,7 @@ class Hold(StrEnum):
     DISCORDANT = "discordant: its results disagree"
     TEST_PENDING = "a further test of it is due or awaited"
     UNEXPLAINED = "a positive test that it was in is still unexplained"
+    POOL_IN_DOUBT = "its negative pools may have missed a positive, which is being looked for"
     ENTERED_BY_REVIEWER = "the reviewer entered a result behind it"
     EARLIER_REPORT = "a call of it may already have been reported"
     RELEASES_UNKNOWN = "it may have been released before the database was restored"
@@ -140,6 +141,7 @@ def unreleased_calls(
     settings, in_progress = block.settings, block.samples_in_progress()
     in_progress.update(*(test.unsure for test in block.open_tests()))
     unexplained = _in_unexplained_positives(block) | _waiting_for_strays(block, facts)
+    in_doubted_pools = _cleared_by_doubted_pools(block, in_progress)
     for sample, call in sorted(block.calls.items()):
         owed = correction_owed(block, sample)
         if not owed and (sample in block.released or not call.made):
@@ -162,6 +164,8 @@ def unreleased_calls(
             yield sample, Hold.DISCORDANT
         elif sample in unexplained:
             yield sample, Hold.UNEXPLAINED
+        elif sample in in_doubted_pools:
+            yield sample, Hold.POOL_IN_DOUBT
         elif settings.hold_on_checks and block.samples[sample].id in facts.named_by_checks:
             yield sample, Hold.NAMED_BY_CHECK
         else:
@@ -188,6 +192,20 @@ def _in_unexplained_positives(block: Block) -> set[int]:
             calls = (block.calls.get(sample, PENDING) for sample in candidates)
             if _is_undecided(_statuses(calls, proof.analyte)):
                 found |= candidates
+    return found
+
+
+def _cleared_by_doubted_pools(block: Block, in_progress: set[int]) -> set[int]:
+    """Return the samples whose negative pools may have missed a positive that is being sought.
+
+    If negative pools hold all members of a positive one, those members are tested singly. One of
+    them that is positive refutes its negative pools, which then clear nobody.
+    """
+    found: set[int] = set()
+    for proof in block.evidence().proofs if block.overlapping_pools else ():
+        contradicted = (each for _, each in proof.positives if each <= proof.in_negative)
+        if suspects := in_progress.intersection(frozenset().union(*contradicted)):
+            found |= proof.cleared_only_with(suspects)
     return found
 
 

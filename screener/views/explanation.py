@@ -86,8 +86,12 @@ def _describe_overlap(block: Block, sample: int) -> Iterator[str]:
         yield f"It is cleared by {listed(negative) or 'its pools'}: one negative pool is enough."
     elif any(test.state is TestState.OPEN for test in pools):
         yield "It waits until each of its pools has a result."
-    elif negative:
+    elif negative and any(test.result is Result.POSITIVE for test in pools):
         yield "It is tested alone, because no other sample can explain one of its positive pools."
+    elif negative and (sample in block.retests or sample in block.evidence().cleared):
+        return
+    elif negative:
+        yield "It is tested alone, because each of its negative pools has missed a positive."
     elif pools and sample not in block.unavailable:
         yield "It is tested alone, because none of its pools has cleared it."
 

@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 
 from screener import Sample, Settings, make_plan
-from support import answer, calls, finish, open_tests, story, with_status
+from screener.domain.release import Hold
+from support import answer, calls, finish, open_tests, samples_with, story, with_status
 
 GRID = {"row 1": ["S1", "S2"], "row 2": ["S3", "S4"], "col 1": ["S1", "S3"], "col 2": ["S2", "S4"]}
 
@@ -83,3 +84,19 @@ def test_the_second_stage_of_a_real_run(shared, cli, lab, run, count, crossings,
     members = [pool["samples"].split() for pool in pools if pool["pool"] == unexplained_pool]
     assert sorted(second) == sorted([name] for name in crossings.union(*members))
     assert lab.batch().status().counts["negative"] == count - len(second) and lab.verify().ok
+
+
+@pytest.mark.parametrize("result, next_tests", [("neg", []), ("pos", ["S5"])])
+def test_a_negative_waits_while_its_only_pool_may_have_missed_a_positive(lab, result, next_tests):
+    chain = {str(n): [f"S{n}", f"S{n + 1}"] for n in range(1, 5)}
+    batch = lab.start(make_plan(samples_with([0.05] * 5), pools=chain))
+    answer(lab, batch, S1_S2="neg", S2_S3="neg", S3_S4="pos", S4_S5="neg")
+    review = lab.release()
+    assert [item.sample_id for item in review.released] == ["S1", "S2"]
+    assert [(item.sample_id, item.hold) for item in review.held] == [("S5", Hold.POOL_IN_DOUBT)]
+    answer(lab, batch, S3="neg", S4=result)
+    assert list(open_tests(batch)) == next_tests and lab.owed() == {}
+    if next_tests:
+        assert "its negative pools has missed a positive" in story(batch, "S5")
+    else:
+        assert [item.sample_id for item in lab.release().released] == ["S5"]
