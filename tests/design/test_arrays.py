@@ -259,7 +259,7 @@ def test_the_commands_plan_evaluate_and_show_an_array(cli, write):
     assert "test 15 overlapping pools (96 samples)" in cli("show", "plan.yaml").out
 
 
-@pytest.mark.parametrize("case", ["h3", "h5", "h4_perfect"])
+@pytest.mark.parametrize("case", ["h3", "h4", "h4_stage", "h5", "h8", "h10", "h4_perfect"])
 def test_simulated_grids_have_the_figures_of_bingroup2(shared, case):
     text = (shared / "reference" / "arrays_expected.csv").read_text()
     [row] = [row for row in csv.DictReader(text.splitlines()) if row["case"] == case]
@@ -267,7 +267,7 @@ def test_simulated_grids_have_the_figures_of_bingroup2(shared, case):
     plan = plan_of_pools(
         [float(row["risk"])] * side**2,
         grid_pools(side, side),
-        sensitivity=row["se_pool"],
+        sensitivity={1: row["se_single"], side: row["se_pool"]},
         specificity=row["sp_pool"],
     )
     found, sensitivity = simulate(plan, runs=runs, seed=1), float(row["sensitivity"])
@@ -276,6 +276,11 @@ def test_simulated_grids_have_the_figures_of_bingroup2(shared, case):
     error = (sensitivity * (1 - sensitivity) / (found.positives.mean * runs)) ** 0.5
     missed = found.missed_positives.mean / found.positives.mean
     assert 1 - missed == approx(sensitivity, abs=3.5 * error)
+    # screener has one specificity, whereas a row can have another for the single tests.
+    scale = (1 - float(row["sp_pool"])) / (1 - float(row["sp_single"]) or 1)
+    false_positives = scale * (1 - float(row["specificity"])) * (side**2 - found.positives.mean)
+    error = (false_positives / runs) ** 0.5
+    assert found.false_positives.mean == approx(false_positives, abs=3.5 * error)
 
 
 def test_compare_shows_overlap_with_its_cost_and_recommends_it_only_if_allowed(cli, write):
