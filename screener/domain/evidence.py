@@ -66,10 +66,10 @@ class Proof:
         for sample in inside - rejected:
             self.cleared_by_size[sample] = min(size, self.cleared_by_size.get(sample, size))
 
-    def cleared_only_with(self, suspects: Set[int]) -> set[int]:
-        """Return the samples that would no longer be cleared if the suspects were positive."""
-        sound = (inside for inside in self._negatives if inside.isdisjoint(suspects))
-        return set(self.cleared_by_size).difference(*sound)
+    def cleared_only_with(self, suspect: int) -> set[int]:
+        """Return the samples that would no longer be cleared if this one were positive."""
+        others = (inside for inside in self._negatives if suspect not in inside)
+        return set(self.cleared_by_size).difference(*others)
 
     def decides(self, sample: int) -> bool:
         """Return whether the sample is cleared, or has a positive test of its own."""

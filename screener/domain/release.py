@@ -204,8 +204,8 @@ def _cleared_by_doubted_pools(block: Block, in_progress: set[int]) -> set[int]:
     found: set[int] = set()
     for proof in block.evidence().proofs if block.overlapping_pools else ():
         contradicted = (each for _, each in proof.positives if each <= proof.in_negative)
-        if suspects := in_progress.intersection(frozenset().union(*contradicted)):
-            found |= proof.cleared_only_with(suspects)
+        for suspect in in_progress.intersection(frozenset().union(*contradicted)):
+            found |= proof.cleared_only_with(suspect)
     return found
 
 
