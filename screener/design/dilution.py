@@ -283,4 +283,20 @@ def _study_target(
                 f"of {figures.size} found their positive. That rules out this size and larger ones."
             )
             break
+    notes += _notes_on_missed_pairs(pool_sizes[:largest_pool])
     return TargetStudy(name, cts, cutoff, pool_cutoff, pool_sizes, largest_pool, notes)
+
+
+def _notes_on_missed_pairs(allowed: Sequence[PoolSizeFigures]) -> list[str]:
+    """Return a note if real pools of an allowed size did worse than the calculation says."""
+    worse = [
+        f"{observed.found} of {observed.pairs} for pools of {figures.size}"
+        for figures in allowed
+        if (observed := figures.observed) and observed.found / observed.pairs < figures.agreement
+    ]
+    if not worse:
+        return []
+    return [
+        f"Real pools found their positive less often than calculated: {listed(worse, 4)}. Unless "
+        "the pairs were chosen to be weak, the figures and the config's sensitivities are too high."
+    ]

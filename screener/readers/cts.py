@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from statistics import fmean
+from statistics import fmean, median
 from typing import NamedTuple, TypeVar
 
 from screener.assay.judge_rows import MAX_CYCLES
@@ -13,7 +13,7 @@ from screener.design.dilution import CtValues
 from screener.domain.ids import control_tests, normalize_well
 from screener.errors import ScreenerError, prefixed, raise_problems
 from screener.files.source import Pathlike, Source
-from screener.panel import Result
+from screener.panel import Result, is_result_word, parse_result
 from screener.readers.results.description import packaged_format
 from screener.readers.results.recognition import recognise
 from screener.readers.results.results_file import ResultsFile, read_main_format
@@ -34,9 +34,11 @@ InputFile = Pathlike | Source
 _CT_HEADINGS = ("ct", "cq", "cp", "ct value", "cq value")
 _TARGET_HEADINGS = ("target", "target name", "gene")
 _NAME_HEADINGS = ("sample_id", "sample name", "sample", "name", "test_id", "test", "id")
+_RESULT_HEADINGS = ("result", "status", "interpretation")
 _PAIR_HEADINGS = ("pool_size", "single_ct", "pool_ct")
 _SUMMARY_NAMES = {"mean", "average", "median", "min", "max", "sd", "total"}
 _MAX_POOL_SIZE = 1000
+_MAX_REPLICATES = 4
 
 # These two patterns are matched against names without their case, spaces and punctuation.
 _CONTROL_NAME = re.compile(
@@ -135,16 +137,20 @@ def _read_file(
         if not found.format.by_hand and found.format is not packaged_format("by-target")
     ]
     if exports:
-        return _read_export(read_main_format(file, exports, settings), settings)
-    table = read_table(
-        source,
-        [set(normalize_headings(_CT_HEADINGS)).intersection],
-        "a column 'ct', or with the columns of an instrument that screener knows",
-        settings.encoding,
-        sheet,
-    )
-    rows = _read_plain_table(table, settings)
-    return rows, source.encoding_notes(row.target for row in rows)
+        rows, notes = _read_export(read_main_format(file, exports, settings), settings)
+    else:
+        table = read_table(
+            source,
+            [set(normalize_headings(_CT_HEADINGS)).intersection],
+            "a column 'ct', or with the columns of an instrument that screener knows",
+            settings.encoding,
+            sheet,
+        )
+        rows = _read_plain_table(table, settings)
+        notes = source.encoding_notes(row.target for row in rows)
+    if len(averaged := list(_average_replicates(rows))) < len(rows):
+        notes.append("Wells of one file with the same name count as one sample, at their mean Ct.")
+    return averaged, notes
 
 
 def _read_plain_table(table: Table, settings: Settings) -> list[_CtRow]:
@@ -153,6 +159,7 @@ def _read_plain_table(table: Table, settings: Settings) -> list[_CtRow]:
     target_column = table.column(*_TARGET_HEADINGS)
     name_column = table.column(*_NAME_HEADINGS)
     size_column = table.column("pool_size")
+    result_column = table.column(*_RESULT_HEADINGS)
     if len(table.header) == 1:
         # A file of one column has no separator to show that its commas are decimal commas.
         table.rows = [(number, [",".join(filter(None, cells))]) for number, cells in table.rows]
@@ -172,13 +179,23 @@ def _read_plain_table(table: Table, settings: Settings) -> list[_CtRow]:
             left_out = _POOLED
         elif normalize_heading(cells[0]) in _SUMMARY_NAMES:
             left_out = _SUMMARY
-        rows.append(_CtRow(_cell(cells, target_column), ct, left_out))
+        elif ct and _is_invalid(_cell(cells, result_column)):
+            left_out = _DOUBTFUL
+        rows.append(_CtRow(_cell(cells, target_column), ct, left_out, _cell(cells, name_column)))
     raise_problems(str(table), problems)
+    # A column such as "test" or "sample" may give the assay or the kind of specimen, and no ID.
+    times = Counter((row.sample, row.target) for row in rows if row.sample and not row.left_out)
+    if times and median(times.values()) > _MAX_REPLICATES:
+        return [row._replace(sample="") for row in rows]
     return rows
 
 
+def _is_invalid(cell: str) -> bool:
+    return is_result_word(cell) and parse_result(cell) is Result.INVALID
+
+
 def _read_export(results: ResultsFile, settings: Settings) -> tuple[list[_CtRow], list[str]]:
-    """Return a row for each Ct of an instrument's export, with replicates averaged, and notes."""
+    """Return a row for each Ct of an instrument's export, and notes."""
     rows = []
     problems = []
     for reading in results.readings:
@@ -193,17 +210,14 @@ def _read_export(results: ResultsFile, settings: Settings) -> tuple[list[_CtRow]
             rows.append(_CtRow(target, ct, reason, reading.name))
     raise_problems(str(results.source.path), problems)
 
-    averaged = list(_average_replicates(rows))
     notes = list(results.notes)
-    if len(averaged) < len(rows):
-        notes.append("Wells of one file with the same name count as one sample, at their mean Ct.")
     names = {row.target for row in rows if row.ct}
     if len(names) > 1 and not _assay_targets(settings) and not any(map(_is_usual_control, names)):
         notes.append(
             f"If one of {listed(sorted(names))} is an internal control, name the assay's 'targets' "
             "and 'internal_control' under 'assay:' in a config."
         )
-    return averaged, notes
+    return rows, notes
 
 
 def _reason_to_leave_out(reading: Reading, settings: Settings) -> str:

@@ -224,3 +224,22 @@ def test_the_report_is_one_page_and_the_terminal_has_80_columns(cli, write, brow
         text = " ".join(sheet.get_textpage().get_text_bounded().split())
         for words in "<b>ORF1ab</b>", "Few positives", "not a clinical or regulatory validation":
             assert words in text
+
+
+@pytest.mark.parametrize("heading, positives, largest", [("sample_id", 28, 1), ("test", 68, 16)])
+def test_replicates_in_a_plain_table_count_once(cli, write, heading, positives, largest):
+    cts = [(f"S{n}", 25) for n in range(20)] * 3 + [(f"W{n}", 36.5) for n in range(8)]
+    rows = [f"{name if heading == 'sample_id' else 'PCR'},{ct}" for name, ct in cts]
+    path = write("cts.csv", table(f"{heading},ct", rows))
+    reply = cli("dilution", path, *CUTOFF, "--json").json
+    assert (reply["positives"], reply["largest_pool"]) == (positives, largest)
+
+
+def test_an_invalid_row_of_a_plain_table_is_left_out(cli, write):
+    path = write("cts.csv", table("ct,result", ["20,pos", "21,invalid", "22,"]))
+    assert cli("dilution", path, *CUTOFF, "--json").json["positives"] == 2
+
+
+def test_real_pools_that_do_worse_than_the_calculation_get_a_note(study):
+    reply = study([(8, 20, 23)] * 17 + [(8, 20, "")] * 3, cts=[20] * 40)
+    assert any("than calculated: 17 of 20 for pools of 8" in note for note in reply["notes"])
