@@ -55,10 +55,11 @@ def plan_own_pools(
 
 
 def own_pool_notes(plan: Plan, pools: Mapping[str, Iterable[str]]) -> list[str]:
-    """Return notes on where a plan departs from the pools that it was made from."""
+    """Return notes on the pools that a plan was made from, and on where it departs from them."""
     names = {tuple(numbers): name for name, numbers in _numbered_pools(plan.samples, pools).items()}
     first_stage = list(map(members, plan.first_stage))
-    notes = []
+    sizes = (f"{name} ({len(numbers)})" for numbers, name in names.items())
+    notes = [f"The pools, with their numbers of samples, are {listed(sizes, 24)}."]
     if unpooled := [plan.samples[pool[0] - 1].id for pool in first_stage if pool not in names]:
         notes.append(
             f"{counted(len(unpooled), 'sample')} in no pool, and tested singly: "

@@ -31,8 +31,10 @@ _POOL_HEADINGS = (
     ("pool id", "pool name", "pool barcode", "pool code", "pooled sample barcode"),
     ("pool number", "pool no"),
 )
-_NO_POOL = {*NO_VALUE, "-", "none"}
-_NUMBERED_POOL_HEADING = re.compile(r"pool\d+")
+_NO_POOL = {*NO_VALUE, "-", "none", "no pool", "single", "singly", "individual", "alone"}
+_FURTHER_POOL_HEADING = re.compile(
+    r"pool(\d+|[a-z]|row|col|column)|(second|2nd|other|row|col|column)pool"
+)
 _SEVERAL_POOLS = re.compile(r"[,;|]")
 
 # A row's number, its cell with the sample's ID, and the names of the pools that it puts it in.
@@ -110,7 +112,7 @@ def _read_pairs(
 ) -> Iterator[_Membership]:
     """Yield the sample and the pool of each row."""
     for heading in table.header:
-        if _NUMBERED_POOL_HEADING.fullmatch(normalize_heading(heading)):
+        if _FURTHER_POOL_HEADING.fullmatch(normalize_heading(heading)):
             raise ScreenerError(
                 f"{table} has pools under both '{table.header[pool_column]}' and '{heading}'. Use "
                 "one column, with a row for each pair of a sample and a pool."
@@ -137,6 +139,7 @@ def _matrix_columns(
         for index, heading in enumerate(table.header)
         if index != id_column
         and normalize_heading(heading) not in not_pools
+        and not normalize_heading(heading).startswith("truth")
         and (heading or any(cells[index] for _, cells in table.rows))
     }
     for index, name in names.items():

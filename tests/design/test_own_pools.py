@@ -94,7 +94,10 @@ def test_the_plan_command_reads_pools_from_another_file_or_the_manifest(cli, wri
     write("pools.csv", text)
     write("samples.csv", "sample_id,risk\n" + "".join(f"{name},0.01\n" for name in "ABCDE"))
     reply = cli("plan", "samples.csv", "--pools", "pools.csv", "-o", "plan.yaml", "--json")
-    assert json.loads(reply.out)["notes"][0] == "1 sample in no pool, and tested singly: E."
+    assert json.loads(reply.out)["notes"][:2] == [
+        "The pools, with their numbers of samples, are row 1 (2), row 2 (2), left (2), right (2).",
+        "1 sample in no pool, and tested singly: E.",
+    ]
     assert load_plan("plan.yaml").blocks == (("1-2", "3-4", "1+3", "2+4"), ("5",))
 
     words = "plan", "pools.csv", "--pools", "./pools.csv", "-o", "plan.yaml"
