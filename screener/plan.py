@@ -81,6 +81,7 @@ class Plan:
         self._check_every_split_is_used()
         self._check_limits()
         self._check_strata()
+        self._check_urgent_samples()
 
     def _check_analyte_risks(self) -> None:
         if not self.analyte_risks:
@@ -215,6 +216,17 @@ class Plan:
             if len(strata) > 1:
                 raise FieldError(
                     ("first_stage",), f"{pool} mixes the strata {listed(sorted(strata))}."
+                )
+
+    def _check_urgent_samples(self) -> None:
+        urgent = {sample_id for sample_id, details in self.details.items() if details.urgent}
+        for pool in self.first_stage if urgent else ():
+            ids = [self.samples[number - 1].id for number in members(pool)]
+            if len(ids) > 1 and (pooled := sorted(urgent.intersection(ids))):
+                raise FieldError(
+                    ("first_stage",),
+                    f"{pool} has {listed(pooled)}, and an urgent sample is tested singly. Take it "
+                    "out of the pool, or do not mark it as urgent.",
                 )
 
     def run_settings(self, settings: Settings | None) -> Settings:

@@ -17,6 +17,7 @@ from operator import mul
 from typing import Any, NamedTuple
 
 from screener.design.overlap_accuracy import single_test_chances
+from screener.design.solvers.methods import has_floor
 from screener.design.wording import percent, percent_rounded_down
 from screener.errors import Hint, ScreenerError
 from screener.plan import Plan
@@ -206,8 +207,7 @@ def evaluate(plan: Plan, settings: Settings | None = None) -> Evaluation:
 
 def check_floors_met(plan: Plan, settings: Settings) -> None:
     """Refuse to run a plan that misses a minimum sensitivity of the settings."""
-    has_floor = settings.min_sensitivity or settings.min_sample_sensitivity
-    if has_floor and (shortfalls := evaluate(plan, settings).shortfalls()):
+    if has_floor(settings) and (shortfalls := evaluate(plan, settings).shortfalls()):
         raise ScreenerError(
             f"{' '.join(shortfalls)} Make the plan again with these settings.",
             Hint("plan", "SAMPLES", config="FILE", output="PLAN"),

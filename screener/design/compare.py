@@ -18,7 +18,11 @@ from screener.design.floors.standard_designs import (
 )
 from screener.design.progress import step_progress
 from screener.design.refusal import left_out_reason
-from screener.design.solvers.methods import check_floor_has_sensitivity, has_floor
+from screener.design.solvers.methods import (
+    check_floor_has_sensitivity,
+    has_floor,
+    with_default_pool_size,
+)
 from screener.errors import Hint, ScreenerError
 from screener.plan import Plan
 from screener.samples import MAX_SAMPLES, Sample
@@ -135,7 +139,8 @@ def compare(
 
 def overlapping_plan(cohort: Cohort, settings: Settings) -> Plan:
     """Return the best plan of the method "array" within the settings' limits."""
-    cap = settings.max_pool_size or USUAL_MAX_POOL_SIZE
+    largest = with_default_pool_size(replace(settings, method="array")).max_pool_size
+    cap = settings.max_pool_size or min(USUAL_MAX_POOL_SIZE, largest or USUAL_MAX_POOL_SIZE)
     stages = min(settings.max_stages or 2, 2)
     wanted = replace(settings, method="array", max_pool_size=cap, max_stages=stages)
     return plan_arrays(cohort, wanted, None)

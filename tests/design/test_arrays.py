@@ -3,6 +3,7 @@
 import csv
 import json
 from collections import Counter
+from dataclasses import replace
 from itertools import combinations
 from random import Random
 
@@ -16,6 +17,7 @@ from screener import (
     ScreenerError,
     Settings,
     cautions,
+    compare,
     draw_plan,
     evaluate,
     load_plan,
@@ -27,6 +29,7 @@ from screener import (
 from screener.design import array_planner
 from screener.design.solvers.shapes import ShapeLimits, costs_at_every_start, partial_ring_costs
 from screener.pools import members
+from screener.samples import SampleDetails
 from support import samples_with
 
 DILUTION = {1: 0.99, 2: 0.98, 4: 0.97, 8: 0.95, 16: 0.92}
@@ -297,3 +300,15 @@ def test_compare_shows_overlap_with_its_cost_and_recommends_it_only_if_allowed(c
     write("SAMPLES", "sample_id\n" + "\n".join(f"S{n}" for n in range(96)))
     planned = cli(*allowed["suggested"]["command"].split()[1:], "--json").json
     assert planned["expected_tests"] == approx(21.158932)
+
+
+def test_compare_keeps_overlapping_pools_within_the_table_of_sensitivities():
+    settings = Settings(prevalence=0.02, sensitivity={1: 0.99, 12: 0.96}, allow_overlap=True)
+    figures = compare(200, settings).overlapping.figures
+    assert figures["largest_pool"] <= 12 and figures["max_draws"] == 3
+
+
+def test_a_plan_cannot_pool_an_urgent_sample():
+    plan = plan_of_pools([0.01] * 2, [[0, 1]])
+    with pytest.raises(ScreenerError, match="1-2 has S2, and an urgent sample is tested singly"):
+        replace(plan, details={"S2": SampleDetails(urgent=True)})
