@@ -253,6 +253,11 @@ class MembersChanged(Event):
         """The IDs of the samples that are in the test now."""
         return list(json.loads(self.new_value or "[]"))
 
+    @property
+    def certain_tubes(self) -> list[str]:
+        """The members, and the tubes that went in by mistake."""
+        return [*self.members, *(self.strays or ())]
+
 
 class ResultEvent(Event):
     """A test got a result, or lost it. `old_value` and `new_value` are the results that count."""

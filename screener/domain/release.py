@@ -29,6 +29,11 @@ class Hold(StrEnum):
     OUTDATED = "it was changed after the backup that was restored: enter that change again"
     NAMED_BY_CHECK = "a check names it"
 
+    @property
+    def ends_by_itself(self) -> bool:
+        """Whether the hold only waits for results."""
+        return self in (Hold.TAKEN_BACK, Hold.TEST_PENDING, Hold.UNEXPLAINED, Hold.POOL_IN_DOUBT)
+
 
 class ReleaseItem(NamedTuple):
     """A call with the facts of its release. The review, the store and the files all use this."""

@@ -59,7 +59,7 @@ def build_preview(outcomes: Sequence[Outcome], stage: Stage | None = None) -> Pr
             preview.notes.insert(0, f"{corrected.test_id} was {before}, and is now {now}.")
         for change in outcome.events_of(MembersChanged):
             unsure = f", and perhaps {listed(change.unsure)}" if change.unsure else ""
-            holds = listed(change.members, 20) or "no tube for certain"
+            holds = listed(change.certain_tubes, 20) or "no tube for certain"
             preview.notes.append(f"{change.test_id} now holds {holds}{unsure}.")
         for run in outcome.events_of(RunDescribed):
             preview.run = run.describe()

@@ -165,7 +165,7 @@ def print_checks(checks: Sequence[Check]) -> None:
 
 
 def _print_changed_line(event: MembersChanged, well: str) -> None:
-    holds = listed(event.members, 100) or "nobody for certain"
+    holds = listed(event.certain_tubes, 100) or "nobody for certain"
     test = f"{event.test_id} ({well})" if well else event.test_id
     console.print_wrapped(f"Worklist line changed: {test} now holds {holds}.")
     if event.unsure:
