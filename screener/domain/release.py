@@ -117,7 +117,8 @@ def correction_owed(block: Block, sample: int) -> bool:
 
 def is_outdated(call: Call, later: Call) -> bool:
     """Return whether a restored call lacks a change, after which the old database said `later`."""
-    return call.made and reports_differ(call, later)
+    # A loss or a rejection is owed even before the results that would make another call.
+    return (call.made or later.status is CallStatus.WITHDRAWN) and reports_differ(call, later)
 
 
 class ReviewFacts(NamedTuple):

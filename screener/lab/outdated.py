@@ -1,6 +1,6 @@
 """Find the calls that a restore has set back, until their changes are entered again."""
 
-from screener.domain.call import PENDING, Call
+from screener.domain.call import PENDING, Call, CallStatus
 from screener.domain.release import is_outdated, reports_differ
 from screener.store import carried, queries
 from screener.store.batches import BatchStore
@@ -35,6 +35,8 @@ def remember_later_calls(old: Database, new: Database) -> None:
             earlier = before[sample_id].call if sample_id in before else PENDING
             if earlier.made:
                 changed = reports_differ(earlier, call)
+            elif call.status is CallStatus.WITHDRAWN:
+                changed = True  # The results alone, entered again, would give it another call.
             else:  # A call that the backup has yet to make matters only if it was changed later.
                 known = _count_events(new, same.id, sample_id) if same and earlier.amended else 0
                 changed = call.amended and _count_events(old, row.id, sample_id) > known

@@ -363,3 +363,22 @@ def test_a_change_is_noticed_although_the_backup_awaits_the_repeat_of_a_void_pla
         Lab.restore("copy.db")
         lab.record({repeat.id: "neg"})
         assert set(reviewed(lab.release())[1].values()) == {Hold.OUTDATED}
+
+
+def test_a_specimen_that_was_rejected_after_the_backup_gets_no_negative_by_oversight():
+    with Lab(create=True) as lab:
+        [pool] = start(lab, samples_with([0.01] * 2), "one").next_stage().tests
+        lab.backup("issued.db")
+        lab.reject("S1", "mislabelled")
+        assert "had been changed for S1" in Lab.restore("issued.db").notes[-1]
+        lab.record({pool.id: "neg"})
+        assert reviewed(lab.release()) == (["S2"], {"S1": Hold.OUTDATED})
+        lab.reject("S1", "mislabelled")
+        assert lab.to_enter_again() == {} and reviewed(lab.release()) == (["S1"], {})
+
+
+def test_status_asks_for_no_correction_of_a_call_that_a_restore_has_set_back(corrected, cli):
+    corrected.release()
+    Lab.restore("mistyped.db")
+    said = cli("status", "--batch", "one").text
+    assert "ENTER AGAIN" in said and "IS OWED" not in said

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 _BATCHES_LISTED = 20
 _BATCHES_CHECKED_FOR_RELEASE = 7  # A lab that never releases is not told of all its batches.
 
+IdsByBatch = Mapping[str, Sequence[str]]
+
 
 def status(
     batch: session.BatchName = None, db: session.Db = DEFAULT_DB, as_json: options.Json = False
@@ -41,12 +43,13 @@ def status(
                 }
             )
             return
+        to_enter_again = lab.to_enter_again()
         for found in every:
-            _print_status(found)
+            _print_status(found, to_enter_again)
             if len(every) > 1:
                 console.print_line()
-        _print_owed(owed)
-        for name, ids in lab.to_enter_again().items():
+        _print_owed(owed, to_enter_again)
+        for name, ids in to_enter_again.items():
             console.print_wrapped(
                 f"ENTER AGAIN: in {name}, the call of {listed(ids, 50)} was changed after the "
                 "backup that was restored. Release no correction for it before that."
@@ -71,7 +74,7 @@ def status(
         suggest_next_command(lab, every)
 
 
-def _print_status(found: Status) -> None:
+def _print_status(found: Status, to_enter_again: IdsByBatch) -> None:
     console.print_wrapped(
         f"{found.batch}: {_describe_progress(found)}, {counted(found.tests_used, 'test')} used."
     )
@@ -105,7 +108,7 @@ def _print_status(found: Status) -> None:
         console.print_wrapped(
             f"Released: {found.released:,}. Made, and not released: {found.unreleased:,}."
         )
-        _print_owed({found.batch: found.owed} if found.owed else {})
+        _print_owed({found.batch: found.owed}, to_enter_again)
     if found.disposable:
         console.print_wrapped(f"{_describe_disposable(found)}.")
     print_progress(found)
@@ -120,9 +123,11 @@ def _describe_disposable(found: Status) -> str:
     return f"Tubes that may be thrown away: {listed(found.disposable, 200)}"
 
 
-def _print_owed(by_batch: Mapping[str, Sequence[str]]) -> None:
-    for batch, names in by_batch.items():
-        console.print_wrapped(f"A CORRECTION IS OWED in {batch}, for {listed(names, 50)}.")
+def _print_owed(owed: IdsByBatch, to_enter_again: IdsByBatch) -> None:
+    """Name the corrections that are owed. A call that a restore has set back may need none."""
+    for batch, ids in owed.items():
+        if names := [name for name in ids if name not in to_enter_again.get(batch, ())]:
+            console.print_wrapped(f"A CORRECTION IS OWED in {batch}, for {listed(names, 50)}.")
 
 
 def _describe_progress(found: Status) -> str:
@@ -194,4 +199,4 @@ def _print_batches(lab: "Lab", every: Sequence[Status], older: int) -> None:
     for found in every:
         if found.discordant:
             console.print_wrapped(f"Discordant in {found.batch}: {listed(found.discordant)}.")
-    _print_owed(lab.owed())
+    _print_owed(lab.owed(), lab.to_enter_again())
