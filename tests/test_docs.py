@@ -1,5 +1,6 @@
 """The manual's examples run, and it leaves nothing out."""
 
+import inspect
 import os
 import re
 import runpy
@@ -18,6 +19,24 @@ PAGES = {
 }
 TEXTS = {name: path.read_text(encoding="utf-8") for name, path in PAGES.items()}
 WITH_EXAMPLES = [name for name, text in TEXTS.items() if re.search("```(sh|con|py|yaml)", text)]
+
+# The examples of these pages are for a lab that has run a batch. True means it is released too.
+AFTER_A_BATCH = {
+    "docs/supervisor/release.md": False,
+    "docs/supervisor/reports.md": False,
+    "docs/supervisor/backups.md": False,
+    "docs/reference/audit.md": False,
+    "docs/reference/release-files.md": True,
+}
+
+
+def run_a_batch(cli, write, *, release):
+    write("screener.yaml", "screener_config: 1\nlis: {code: 94500-6}")
+    cli("start", "examples/paper.csv")
+    cli("next-stage")
+    cli("record", "--plate", "PL1", "--rest", "negative")
+    if release:
+        cli("release")
 
 
 def run_command(line, cli):
@@ -51,6 +70,8 @@ def check_output(block, cli):
 @pytest.mark.parametrize("page", WITH_EXAMPLES)
 def test_the_examples_run(page, cli, write):
     shutil.copytree(EXAMPLES, "examples")
+    if page in AFTER_A_BATCH:
+        run_a_batch(cli, write, release=AFTER_A_BATCH[page])
     for language, block in re.findall(r"```(\w+)\n(.*?)```", TEXTS[page], re.DOTALL):
         if language == "sh":
             for line in block.splitlines():
@@ -75,6 +96,15 @@ def test_no_command_stands_where_the_examples_are_not_run(page):
 def test_the_generated_pages_are_up_to_date():
     for name, page in runpy.run_path(ROOT / "tools" / "reference.py")["PAGES"].items():
         assert TEXTS[f"docs/reference/{name}"] == page(), "Run: python tools/reference.py"
+
+
+def test_the_daily_methods_have_the_parameters_that_the_manual_gives():
+    text = TEXTS["docs/reference/scripting.md"]
+    for name, items in re.findall(r"^- `(Lab|Batch)`: (.*(?:\n  .*)*)", text, re.MULTILINE):
+        for method, given in re.findall(r"`(\w+)\((.*?)\)`", items):
+            real = inspect.signature(getattr(getattr(screener, name), method)).parameters
+            assert set(re.findall(r"\w+", given)) <= set(real), method
+    assert (name, method) == ("Batch", "export")
 
 
 def test_every_public_name_is_documented():

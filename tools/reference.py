@@ -9,6 +9,7 @@ from collections import Counter
 from dataclasses import fields
 from itertools import pairwise
 from pathlib import Path
+from typing import Literal, get_args, get_origin
 
 from typer.main import get_command
 
@@ -28,11 +29,30 @@ def commands():
         yield from ((f"{name} {part}".strip(), each) for part, each in parts.items())
 
 
+def choices_of(command, parameter):
+    """Return the values that a parameter is limited to, if it is."""
+    declared = inspect.signature(inspect.unwrap(command.callback)).parameters[parameter.name]
+    types = [declared.annotation]
+    for each in types:
+        if get_origin(each) is Literal:
+            return get_args(each)
+        types += get_args(each)
+    return ()
+
+
+def help_of(command, option):
+    """Return an option's help, with its choices and its opposite flag."""
+    sentences = [option.help, *(f"Its opposite is `{flag}`." for flag in option.secondary_opts)]
+    if choices := choices_of(command, option):
+        sentences.append(f"It is one of {', '.join(f'`{choice}`' for choice in choices)}.")
+    return " ".join(sentences)
+
+
 def commands_page():
     settings = {"--" + item.name.replace("_", "-") for item in fields(Settings)}
     options = {
         name: [
-            (max(each.opts, key=len), each.help)
+            (max(each.opts, key=len), help_of(command, each))
             for each in command.params
             if each.opts[0][0] == "-"
         ]
@@ -48,7 +68,11 @@ def commands_page():
         "\n".join(f"- `{flag}`: {text}" for flag, text in shared),
     ]
     for name, command in commands():
-        arguments = [(p.metavar or p.name).upper() for p in command.params if p.opts[0][0] != "-"]
+        arguments = [
+            "|".join(choices_of(command, each)) or (each.metavar or each.name).upper()
+            for each in command.params
+            if each.opts[0][0] != "-"
+        ]
         own = [o for o in options[name] if o not in shared and o[0] not in settings]
         others = [f"`{flag}`" for flag, text in options[name] if (flag, text) not in own]
         summary = command.help.split("\n\n")[0].replace("\n", " ")

@@ -28,7 +28,7 @@ def export(
             "--output",
             "-o",
             metavar="FILE",
-            help="For hl7 and --new, a folder. Default: standard output.",
+            help="For the format hl7 and for --new, a folder. Default: standard output.",
         ),
     ] = None,
     format: Annotated[
