@@ -23,6 +23,11 @@ def new_test_id(number: int, plan_digest: str) -> str:
     return f"T{number}{_LETTERS[check // 20]}{_LETTERS[check % 20]}"
 
 
+def serial_number(test_id: str) -> int:
+    """Return the number in a test's ID, which rises with each test that is issued."""
+    return int(match[1]) if (match := TEST_ID.fullmatch(test_id)) else 0
+
+
 def parse_well(text: str) -> tuple[int, int] | None:
     """Return a well's row and column, counted from 0, or None. A1 and a01 are the same well."""
     match = _WELL.fullmatch(text.strip().upper())

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from screener.domain.block import Block
 from screener.domain.events import Event
+from screener.domain.ids import serial_number
 from screener.domain.membership import said_in, state_membership
 from screener.domain.plate import Records
 from screener.domain.test import Membership, SampleRef, Test, TestState
@@ -181,7 +182,7 @@ def _find_strays(
 ) -> list[tuple[Block, int]]:
     """Return the sample whose tube went into `host`.
 
-    If that could be of several batches, the likeliest is followed by all that are still in work.
+    If that could be of several batches, the likeliest is followed by all that were at hand too.
     """
     if not (samples := records.samples_with_id(sample_id, host.plate)):
         raise ScreenerError(
@@ -189,18 +190,21 @@ def _find_strays(
             "Check the ID."
         )
 
-    def likelihood(candidate: tuple[Block, int]) -> tuple[bool, ...]:
-        other, sample = candidate
+    def is_on_plate(other: Block, sample: int) -> bool:
         tests = other.tests.values()
-        on_plate = any(test.plate == host.plate and sample in test.tubes for test in tests)
-        return on_plate, other.batch_id == block.batch_id
+        return any(test.plate == host.plate and sample in test.tubes for test in tests)
 
-    likeliest = max(samples, key=likelihood)
-    others = [each for each in samples if each[0] is not likeliest[0] and _is_in_work(*each)]
-    if others or (len(samples) > 1 and not any(likelihood(likeliest))):
+    likeliest = max(samples, key=lambda s: (is_on_plate(*s), s[0].batch_id == block.batch_id))
+    others = [
+        each
+        for each in samples
+        if each[0] is not likeliest[0] and (is_on_plate(*each) or _is_in_work(*each))
+    ]
+    if len(samples) > 1:
         notes.append(
             f"Several batches have the ID {sample_id}. The tube is taken for that of the nearest "
-            "or newest, and any other that is still in work is tested again too."
+            "or newest, and any other that is on this plate or still in work is tested again too. "
+            "If it may be yet another's, ask for a retest of that."
         )
     return [likeliest, *others]
 
@@ -220,24 +224,24 @@ def _follow_up_stray(
     It stays in that test only if the same command names it there too.
     """
     reason = f"it went into {host.id} by mistake"
-    issued = [test for test in block.tests.values() if sample in test.tubes]
-    stages = {test.stage for test in issued if test.plate == host.plate}
-    # Cartridges of several stages run side by side, so it may have been meant for any of them.
-    meant_for = [test for test in issued if test.stage in stages or host.in_cartridge]
-    if issued and not meant_for:
-        # A tube that was held back from the host's stage was meant for no test.
-        last_stage = issued[-1].stage
-        was_held = block.batch_id == host_block.batch_id and last_stage < host.stage
-        meant_for = [
-            test
-            for test in issued
-            if test.state is TestState.OPEN or (test.stage == last_stage and not was_held)
-        ]
-    for test in meant_for:
+    for test in _meant_for(block, sample, host, same_batch=block.batch_id == host_block.batch_id):
         if sample in test.members and (test.id, block.samples[sample].id) not in named_in:
             yield from state_membership(block, test, {sample: Membership.UNSURE}, reason)
     if sample not in block.unavailable and not open_own_test(block, sample):
         yield from retest(block, sample, reason)
+
+
+def _meant_for(block: Block, sample: int, host: Test, *, same_batch: bool) -> list[Test]:
+    """Return each test that a tube may have been meant for when it went into `host`."""
+    issued = [test for test in block.tests.values() if sample in test.tubes]
+    if host.in_cartridge:  # Cartridges of several stages run side by side.
+        return issued
+    if stages := {test.stage for test in issued if test.plate == host.plate}:
+        return [test for test in issued if test.stage in stages]
+    # The slip may be reported late, so any stage counts that was not over when `host` was issued.
+    before = [test.stage for test in issued if serial_number(test.id) < serial_number(host.id)]
+    first = host.stage if same_batch else max(before, default=0)
+    return [test for test in issued if test.stage >= first or test.state is TestState.OPEN]
 
 
 def _notes(assumed_in: Sequence[str], kept_out: Sequence[str]) -> Iterator[str]:

@@ -5,6 +5,7 @@ A tube that is lost and a specimen that is unfit are separate facts, and each is
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 from screener.domain import events
 from screener.domain.block import Block
@@ -19,6 +20,16 @@ from screener.domain.membership import (
 from screener.domain.test import Membership, Test, TestState
 from screener.errors import Hint, ScreenerError
 from screener.text import listed
+
+
+class TubeHistory(NamedTuple):
+    """What has been said about a tube before, beyond what its block holds."""
+
+    said_not_pooled: bool = False  # When it was last withdrawn.
+    stray_in: Sequence[str] = ()  # The tests that it went into by mistake.
+
+
+NO_HISTORY = TubeHistory()
 
 
 def _tests_meant_by_pooled(block: Block, sample: int) -> list[Test]:
@@ -37,7 +48,21 @@ def _tests_meant_by_pooled(block: Block, sample: int) -> list[Test]:
     return [test for test in issued if test.stage == issued[-1].stage and sample in test.unsure]
 
 
-def withdraw(block: Block, sample: int, reason: str, pooled: bool | None) -> Iterator[Event]:
+def _doubt_answered_tests(block: Block, sample: int, reason: str) -> Iterator[Event]:
+    """Make a tube that "was not pooled" unsure in the tests of its last stage that have a result.
+
+    That may be said of them, or of a test to come. Their results may yet be corrected to negative.
+    """
+    issued = [test for test in block.tests.values() if sample in test.tubes]
+    for test in issued:
+        is_unproven = test.tubes[sample] is Membership.IN_BY_ISSUE
+        if test.panel and test.stage == issued[-1].stage and is_unproven:
+            yield from state_membership(block, test, {sample: Membership.UNSURE}, reason)
+
+
+def withdraw(
+    block: Block, sample: int, reason: str, pooled: bool | None, history: TubeHistory = NO_HISTORY
+) -> Iterator[Event]:
     """Say that a tube is lost or used up, and with `pooled` whether it had gone into its test.
 
     For a tube that is withdrawn already, `pooled` replaces what was said before.
@@ -60,6 +85,15 @@ def withdraw(block: Block, sample: int, reason: str, pooled: bool | None) -> Ite
             Hint("reject", name, reason="TEXT"),
         )
     tests, changes = [] if pooled is None else _tests_meant_by_pooled(block, sample), []
+    if already and pooled is False and history.said_not_pooled:  # That says nothing new.
+        tests = [test for test in tests if not test.panel]
+    if pooled and history.stray_in and (missed := [t.id for t in tests if sample in t.unsure]):
+        raise ScreenerError(
+            f"{name} went into {listed(history.stray_in)} by mistake, so 'pooled' may mean that. "
+            f"Withdraw it without saying so. If it went into {listed(missed)} too, say that with "
+            "the result.",
+            Hint(with_=f"{missed[0]}:{name}"),
+        )
     for test in tests:
         was_pooled, statement = test.pooled, said_in(test, sample) if pooled else Membership.OUT
         changes += state_membership(block, test, {sample: statement}, reason)
@@ -70,7 +104,7 @@ def withdraw(block: Block, sample: int, reason: str, pooled: bool | None) -> Ite
             changes.append(block.tag(events.TestReinstated(test_id=test.id)))
     if already and not changes:
         raise ScreenerError(
-            f"{name} is already withdrawn, and is unsure in no test. If a test that has a result "
+            f"{name} is already withdrawn, and this says nothing new. If a test that has a result "
             "is wrong about it, correct that test.",
             Hint("correct", "TEST=RESULT", without=name, reason="TEXT"),
             Hint("correct", "TEST=RESULT", with_=name, reason="TEXT"),
@@ -83,6 +117,8 @@ def withdraw(block: Block, sample: int, reason: str, pooled: bool | None) -> Ite
     block.withdrawn.add(sample)
     yield block.tag(events.SampleWithdrawn(sample_id=name, reason=reason, pooled=pooled))
     yield from changes
+    if pooled is False and not call.made:
+        yield from _doubt_answered_tests(block, sample, reason)
     for test in block.tests.values():
         yield from doubt_unavailable_tubes(block, test, reason)
 

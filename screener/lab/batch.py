@@ -11,7 +11,7 @@ from screener.domain.events import BatchClosed, BatchReopened
 from screener.errors import ScreenerError
 from screener.files.source import Pathlike
 from screener.lab.arguments import required_text
-from screener.lab.samples import find_sample
+from screener.lab.samples import find_sample, tube_history
 from screener.lab.transaction import BeginTransaction
 from screener.lab.upgrade import doubtful_calls
 from screener.plan import Plan
@@ -163,7 +163,8 @@ class Batch:
         """Say that a tube is lost or used up. `pooled` says whether it went into its open test."""
         with self._begin(write=True, commit=not dry_run) as transaction:
             block, sample = find_sample(transaction, sample_id, self.name)
-            events = tubes.withdraw(block, sample, required_text(reason, "reason"), pooled)
+            history = tube_history(transaction.db, block, sample)
+            events = tubes.withdraw(block, sample, required_text(reason, "reason"), pooled, history)
             return transaction.save(events)[0]
 
     def close(self, reason: str, *, undo: bool = False, dry_run: bool = False) -> Outcome:

@@ -3,13 +3,16 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from screener.domain.block import BlockSample
+from screener.domain.block import Block, BlockSample
+from screener.domain.events import SampleWithdrawn
 from screener.domain.test import SampleRef
+from screener.domain.tubes import TubeHistory
 from screener.errors import Hint, ScreenerError
 from screener.lab.arguments import required_text
 from screener.lab.transaction import Transaction
 from screener.store import queries
 from screener.store.database import Database
+from screener.store.events import read_events
 from screener.text import did_you_mean, listed
 
 _MAX_IDS_COMPARED = 50_000  # Looking for a similar ID among more would be too slow.
@@ -40,6 +43,15 @@ def find_sample(transaction: Transaction, sample_id: str, batch: str | None) -> 
     else:
         problem = f"{sample_id} is in the batches {names}."
     raise ScreenerError(f"{problem} Choose the batch.", Hint(batch="NAME"))
+
+
+def tube_history(db: Database, block: Block, sample: int) -> TubeHistory:
+    """Return what `withdraw` must know of a tube from outside its block."""
+    events = read_events(db, batch_id=block.batch_id, sample_id=block.samples[sample].id)
+    said = [event.pooled for event in events if isinstance(event, SampleWithdrawn)]
+    ref = SampleRef(block.batch_id, block.number, sample)
+    is_unsure = any(sample in test.unsure for test in block.tests.values())  # Or it is no matter.
+    return TubeHistory(said[-1:] == [False], queries.tests_with_stray(db, ref) if is_unsure else ())
 
 
 class KnownIds(NamedTuple):

@@ -76,6 +76,12 @@ def samples_with_id(db: Database, sample_id: str) -> list[SampleRef]:
     return [] if is_empty(db) else [SampleRef(*row) for row in db.execute(sql, [sample_id])]
 
 
+def tests_with_stray(db: Database, sample: SampleRef) -> list[str]:
+    """Return the tests that the sample's tube went into by mistake."""
+    sql = "SELECT test_id, strays FROM tests WHERE strays IS NOT NULL"
+    return [test for test, strays in db.execute(sql) if [*sample] in json.loads(strays).values()]
+
+
 def _ids_by_batch(db: Database, sql: str, **values: object) -> dict[str, list[str]]:
     """Run a query that gives a batch's name and a sample ID in each row, and group the IDs."""
     found: dict[str, list[str]] = {}

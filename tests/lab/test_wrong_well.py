@@ -88,3 +88,44 @@ def test_a_released_namesake_is_doubted_if_its_pool_is_being_repeated(lab):
     _, host = start(lab, [Sample("S1", 0.6), Sample("X", 0.7)], "new").next_stage().tests
     lab.record({host.id: "pos", repeat.id: "neg"}, with_=[f"{host.id}:S1"])
     assert calls(old)["S1"] == "pending" and lab.verify().ok
+
+
+def test_pooled_does_not_put_a_stray_tube_back_into_the_test_that_it_missed(lab, pools):
+    lab.record({pools[1]: "pos"}, with_=[f"{pools[1]}:S1"])
+    with pytest.raises(ScreenerError, match=f"went into {pools[1]} by mistake"):
+        lab.withdraw("S1", "used up", pooled=True)
+    lab.withdraw("S1", "used up")
+    lab.record({pools[0]: "neg"})
+    assert calls(lab.batch())["S1"] == "withdrawn"
+
+
+def test_a_late_report_doubts_the_test_of_that_time_on_another_plate(lab, pools):
+    first = lab.batch()
+    [host] = start(lab, [Sample("X", 0.5)], "other").next_stage().tests
+    lab.record({pools[0]: "neg", pools[1]: "neg", host.id: "pos"})
+    lab.retest("S1", "the ward asked")
+    first.next_stage()
+    lab.withdraw("S1", "empty", pooled=False)
+    lab.correct({host.id: "pos"}, "S1 went in too", with_=[f"{host.id}:S1"])
+    assert calls(first)["S1"] == "withdrawn" and lab.verify().ok
+
+
+def test_a_namesake_on_the_same_plate_is_doubted_even_after_its_release(lab):
+    first = start(lab, [Sample("X", 0.5)], "first")
+    start(lab, [Sample("X", 0.5), Sample("Y", 0.5)], "second")
+    one, two, host = lab.next_stage().tests
+    lab.record({one.id: "neg", two.id: "neg", host.id: "pos"})
+    lab.release(batch="first")
+    lab.correct({host.id: "pos"}, "X went in too", with_=[f"{host.id}:X"])
+    assert calls(first) == {"X": "pending"} and lab.owed() == {"first": ["X"]}
+
+
+def test_a_tube_that_was_not_pooled_is_not_cleared_by_a_corrected_result(lab, pools):
+    lab.record({pools[0]: "pos", pools[1]: "neg"})
+    lab.withdraw("S1", "it never arrived", pooled=False)
+    with pytest.raises(ScreenerError, match="says nothing new"):  # That would blame the others.
+        lab.withdraw("S1", "it never arrived", pooled=False)
+    lab.correct({pools[0]: "neg"}, "mistyped")
+    assert [calls(lab.batch())[name] for name in ("S1", "S2")] == ["withdrawn", "negative"]
+    lab.correct({pools[0]: "neg"}, "it did go in", with_=["S1"])
+    assert calls(lab.batch())["S1"] == "negative" and lab.verify().ok

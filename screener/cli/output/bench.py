@@ -171,8 +171,8 @@ def _print_changed_line(event: MembersChanged, well: str) -> None:
     if event.unsure:
         console.print_wrapped(
             f"It may also hold {listed(event.unsure)}: a positive could be due to that, and a "
-            "negative does not clear it. If you find out, withdraw again with --pooled or "
-            f"--not-pooled, or give its result with --with {event.unsure[0]}."
+            "negative does not clear it. If you find out, record or correct that test with "
+            f"--with {event.unsure[0]} or --without {event.unsure[0]}."
         )
 
 
