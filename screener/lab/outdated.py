@@ -1,63 +1,105 @@
-"""Find the calls that a restore has set back, until their changes are entered again."""
+"""Find the calls that a restore has set back, until what led to them is entered again.
+
+A restore records what the old database last said of each call that it changed after the backup.
+That is a "later call". A call that differs from one is outdated, and is held. A later call is
+forgotten once the call has become the same, or a person has released the call as it stands.
+"""
+
+from collections.abc import Collection, Iterable, Iterator
 
 from screener.domain.call import PENDING, Call, CallStatus
+from screener.domain.events import CallChanged, Event
 from screener.domain.release import is_outdated, reports_differ
-from screener.store import carried, queries
-from screener.store.batches import BatchStore
+from screener.store import later_calls, queries
+from screener.store.batches import BatchStore, SampleResult
 from screener.store.database import Database
-from screener.store.events import chain_head, read_events
+from screener.store.later_calls import LaterCall
 from screener.views.outcome import Outcome
 
 
 def outdated_calls(db: Database) -> dict[tuple[str, str], Call]:
     """Return what the old database last said of each outdated call, by sample ID and batch."""
-    found = {}
-    for (sample_id, batch), later in carried.later_calls(db).items():
-        row = queries.batch_named(db, batch)
-        now = row and BatchStore.open(db, row.id).sample_results(sample_id).get(sample_id)
-        if now and is_outdated(now.call, later):
-            found[sample_id, batch] = later
-    return found
+    return {
+        (later.sample_id, later.batch): later.call
+        for later, call in _with_present_calls(db)
+        if is_outdated(call, later.call)
+    }
 
 
-def remember_later_calls(old: Database, new: Database) -> None:
-    """Record in the backup `new` each call that had been changed in the database `old`.
+def _with_present_calls(db: Database) -> Iterator[tuple[LaterCall, Call]]:
+    """Yield each later call of this database's samples, with the sample's call as it stands."""
+    results: dict[str, dict[str, SampleResult]] = {}
+    for later in later_calls.load(db):
+        if later.batch not in results:
+            results[later.batch] = _results(db, later.batch)
+        yield later, results[later.batch][later.sample_id].call
 
-    That includes batches which the backup lacks, since they may come back with another backup.
+
+def _results(db: Database, batch: str) -> dict[str, SampleResult]:
+    row = queries.batch_named(db, batch)
+    return BatchStore.open(db, row.id).sample_results() if row else {}
+
+
+def remember_later_calls(old: Database, new: Database, lost: Iterable[Event]) -> None:
+    """Record in the backup `new` the calls that the `lost` events of the database `old` changed.
+
+    That includes batches which the backup lacks, since they may be started or restored again.
     """
-    outdated_there = outdated_calls(old)  # For these, an earlier restore has recorded the truth.
-    for row in queries.all_batches(old):
-        same = queries.batch_named(new, row.name)
-        if same and chain_head(new, same.id) == chain_head(old, row.id):
-            continue
-        before = BatchStore.open(new, same.id).sample_results() if same else {}
-        for sample_id, (call, *_) in BatchStore.open(old, row.id).sample_results().items():
-            earlier = before[sample_id].call if sample_id in before else PENDING
-            if earlier.made:
-                changed = reports_differ(earlier, call)
-            elif call.status is CallStatus.WITHDRAWN:
-                changed = True  # The results alone, entered again, would give it another call.
-            else:  # A call that the backup has yet to make matters only if it was changed later.
-                known = _count_events(new, same.id, sample_id) if same and earlier.amended else 0
-                changed = call.amended and _count_events(old, row.id, sample_id) > known
-            if changed and (sample_id, row.name) not in outdated_there:
-                carried.add_later_call(new, row.name, sample_id, call)
+    changed: dict[int, set[str]] = {}
+    for event in lost:
+        if isinstance(event, CallChanged) and event.sample_id:
+            changed.setdefault(event.batch_id, set()).add(event.sample_id)
+    outdated_there = outdated_calls(old)
+    for batch_id, sample_ids in changed.items():
+        store = BatchStore.open(old, batch_id)
+        batch, results = store.row.name, store.sample_results()
+        before = {name: result.call for name, result in _results(new, batch).items()}
+        for name in sorted(sample_ids):
+            if _must_be_watched(
+                before.get(name, PENDING), results[name], (name, batch) in outdated_there
+            ):
+                later_calls.add(new, LaterCall(name, batch, results[name].call))
+    # An earlier restore may have recorded changes that this backup has.
+    later_calls.forget(
+        new,
+        [
+            later
+            for later, call in _with_present_calls(new)
+            if call.made and not reports_differ(call, later.call)
+        ],
+    )
+
+
+def _must_be_watched(in_backup: Call, later: SampleResult, is_outdated_itself: bool) -> bool:
+    """Return whether the backup could release another call than the old database's, unnoticed."""
+    call = later.call
+    if call.amended or call.status is CallStatus.WITHDRAWN:
+        return not in_backup.made or reports_differ(in_backup, call)
+    if is_outdated_itself:  # An earlier restore has recorded the truth.
+        return False
+    if in_backup.made:
+        return reports_differ(in_backup, call)
+    return call.made and later.release is None  # A released call is carried over with its release.
 
 
 def forget_changes_entered_again(db: Database, outcome: Outcome) -> None:
     """Stop watching each call that has now become what the old database last said."""
-    if later := carried.later_calls(db):
-        carried.forget_later_calls(
+    if watched := later_calls.load(db):
+        now = {name: new for name, old, new in outcome.calls if old.made or new.made}
+        later_calls.forget(
             db,
             [
-                key
-                for sample_id, old, new in outcome.calls
-                if (key := (sample_id, outcome.batch)) in later
-                and (old.made or new.made)
-                and not reports_differ(new, later[key])
+                later
+                for later in watched
+                if later.batch == outcome.batch
+                and later.sample_id in now
+                and not reports_differ(now[later.sample_id], later.call)
             ],
         )
 
 
-def _count_events(db: Database, batch_id: int, sample_id: str) -> int:
-    return len(list(read_events(db, batch_id=batch_id, sample_id=sample_id)))
+def let_calls_stand(db: Database, sample_ids: Collection[str], batch: str | None) -> set[str]:
+    """Stop watching these samples, whose changes are not to be entered again. Return those."""
+    keys = [key for key in outdated_calls(db) if key[0] in sample_ids and batch in (None, key[1])]
+    later_calls.forget_samples(db, keys)
+    return {sample_id for sample_id, _ in keys}

@@ -18,10 +18,11 @@ from screener.domain.release import (
 from screener.domain.test import SampleRef
 from screener.errors import Hint, ScreenerError
 from screener.lab.arguments import required_text
+from screener.lab.outdated import let_calls_stand
 from screener.lab.review_context import ReviewContext
 from screener.lab.transaction import Transaction
 from screener.samples import SampleDetails
-from screener.store import carried, queries, releases
+from screener.store import carried, later_calls, queries, releases
 from screener.store.events import (
     append_events,
     chain_head,
@@ -48,7 +49,10 @@ def release_calls(
     context = ReviewContext(transaction)
     blocks = [transaction.block(*key) for key in _blocks_to_review(transaction, batch_id)]
     candidates = dict(_candidates(transaction, blocks, context))
-    included = _included(candidates, include)
+    without_release = set(include).difference(item.sample_id for item in candidates.values())
+    if standing := without_release and let_calls_stand(transaction.db, without_release, batch):
+        review.notes.append(f"Left as it stands since the restore: {listed(sorted(standing))}.")
+    included = _included(candidates, [name for name in include if name not in standing])
     ready = {}
     for ref in sorted(candidates, key=lambda ref: (ref.batch_id, candidates[ref].sample_id)):
         item = candidates[ref]
@@ -215,5 +219,6 @@ def _store_release(transaction: Transaction, ready: Candidates, reason: str | No
     ]
     releases.add_release(db, release, list(ready))
     carried.settle_by_release(db, release)
+    later_calls.forget_samples(db, [(item.sample_id, item.batch) for item in release.items])
     append_events(db, release.at, operator, events)
     return number

@@ -5,7 +5,7 @@ the old database:
 
 - Its counters, so that no test ID, plate name or release number is given out again.
 - Its releases and their deliveries, so that no call goes out again as new (store/carried.py).
-- The calls that had been changed, so that the backup's version of them is held (outdated.py).
+- The calls that it had made or changed, so that any other version of them is held (outdated.py).
 
 If the old database is damaged or gone, none of that is known for certain. The counters then leap
 ahead, and a person must decide on each call and each release that the backup has not sent out.
@@ -13,12 +13,12 @@ ahead, and a person must decide on each call and each release that the backup ha
 
 import os
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from screener.domain.events import DatabaseRestored
+from screener.domain.events import DatabaseRestored, Event, MembersChanged
 from screener.errors import ScreenerError
 from screener.lab import earlier_reports
 from screener.lab.outdated import outdated_calls, remember_later_calls
@@ -26,7 +26,7 @@ from screener.lab.transaction import Transaction
 from screener.store import carried, copies, database, deliveries, queries, releases
 from screener.store.batches import BatchRow
 from screener.store.database import Database
-from screener.store.events import append_events, first_hash, utc_now
+from screener.store.events import append_events, events_missing_from, first_hash, utc_now
 from screener.text import listed
 from screener.verify.checks import verify
 
@@ -51,11 +51,13 @@ class _OldDatabase(NamedTuple):
 
 
 class _SinceBackup(NamedTuple):
-    """What may have left the lab after the backup was made."""
+    """What has happened after the backup was made."""
 
     carried_releases: list[int]  # The backup lacked these, and now has them.
     releases_unknown: bool  # There may be more.
-    unsure_deliveries: list[int]  # The backup has not delivered these, but someone may have.
+    # The backup has not delivered these releases, but someone may have.
+    unsure_deliveries: Sequence[int] = ()
+    lost_events: Sequence[Event] = ()
 
 
 def restore(source: Path, path: Path, operator: str, dry_run: bool) -> Restoration:
@@ -108,8 +110,8 @@ def _take_from_complete(old: Database, new: Database) -> _SinceBackup:
     # The old database may itself have come from a restore that could not read its predecessor.
     has_gap = bool(carried.restores_without_history(old) - carried.restores_without_history(new))
     carried_releases = _copy_what_can_be_read(old, new)
-    remember_later_calls(old, new)
-    return _SinceBackup(carried_releases, releases_unknown=has_gap, unsure_deliveries=[])
+    remember_later_calls(old, new, lost := events_missing_from(new, old))
+    return _SinceBackup(carried_releases, releases_unknown=has_gap, lost_events=lost)
 
 
 def _take_from_incomplete(old: Database | None, new: Database, path: Path) -> _SinceBackup:
@@ -180,6 +182,8 @@ def _record_restore(
 def _notes(db: Database, since: _SinceBackup) -> Iterator[str]:
     """Yield what the person who restores must know and do."""
     yield "What was entered after the backup is not in it. Enter it again from your records."
+    if changes := list(dict.fromkeys(_changes_in_words(since.lost_events))):
+        yield f"Besides results, that includes these changes. {'. '.join(changes)}."
     if since.carried_releases:
         yield (
             f"The backup lacks release {listed(map(str, since.carried_releases))}, which is kept "
@@ -204,3 +208,13 @@ def _notes(db: Database, since: _SinceBackup) -> Iterator[str]:
             f"After the backup, the call had been changed for {listed(outdated, 50)}. Enter that "
             "change again. Until then, the call is held."
         )
+
+
+def _changes_in_words(events: Iterable[Event]) -> Iterator[str]:
+    """Yield what people put right or said about tubes, which no sheet or export shows."""
+    for event in events:
+        if isinstance(event, MembersChanged) and (event.out or event.strays):
+            out = [f"{name} did not go into {event.test_id}" for name in event.out]
+            yield from out + [f"{name} went into {event.test_id}" for name in event.strays or ()]
+        elif event.is_intervention and not isinstance(event, DatabaseRestored):
+            yield event.describe(event.sample_id or event.test_id or "")

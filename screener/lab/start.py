@@ -7,6 +7,7 @@ from screener.lab.earlier_reports import remember_carried_calls
 from screener.lab.transaction import Transaction
 from screener.plan import Plan
 from screener.settings import Settings
+from screener.store import later_calls
 from screener.store.batches import BatchRow, add_batch
 from screener.store.events import append_events, utc_now
 
@@ -28,4 +29,5 @@ def start_batch(
     )
     append_events(transaction.db, at, transaction.operator, [event])
     remember_carried_calls(transaction, batch_id)
-    return transaction.batch(batch_id).row
+    later_calls.adopt(transaction.db, row := transaction.batch(batch_id).row)
+    return row

@@ -6,7 +6,7 @@ Its calls are then called "carried".
 
 import json
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -77,24 +77,6 @@ def add_restore_without_history(db: Database) -> None:
     db.execute("INSERT OR IGNORE INTO restores_without_history VALUES (?)", [last])
 
 
-def add_later_call(db: Database, batch: str, sample_id: str, call: Call) -> None:
-    """Record what the old database last said of a call that had been changed."""
-    values = batch, sample_id, json.dumps(call.fields())
-    db.execute("INSERT OR REPLACE INTO later_calls VALUES (?, ?, ?)", values)
-
-
-def later_calls(db: Database) -> dict[tuple[str, str], Call]:
-    """Return what `add_later_call` has recorded for this database's batches, by ID and batch."""
-    sql = "SELECT sample_id, batch, call FROM later_calls CROSS JOIN batches ON name = batch"
-    rows = [] if queries.is_empty(db) else db.execute(sql)
-    return {(name, batch): Call.from_fields(json.loads(call)) for name, batch, call in rows}
-
-
-def forget_later_calls(db: Database, keys: Iterable[tuple[str, str]]) -> None:
-    """Remove these entries of `later_calls`."""
-    db.conn.executemany("DELETE FROM later_calls WHERE sample_id = ? AND batch = ?", keys)
-
-
 def has_carried_calls(db: Database) -> bool:
     """Return whether any release has been carried into this database."""
     return bool(db.execute("SELECT 1 FROM carried_calls LIMIT 1").fetchone())
@@ -139,9 +121,6 @@ def settle_by_release(db: Database, release: Release) -> None:
         answered = (item for item in release.items if item.call.made and not item.call.unanswered)
         values = [(item.previous and release.number, item.sample_id) for item in answered]
         db.conn.executemany(sql, values)
-    if later := later_calls(db):
-        released = {(item.sample_id, item.batch) for item in release.items}
-        forget_later_calls(db, later.keys() & released)
 
 
 def _last_calls(

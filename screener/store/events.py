@@ -5,6 +5,7 @@ Events are only ever appended. Each is hashed together with the hash before it, 
 
 import hashlib
 import json
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 from typing import Any
@@ -94,17 +95,21 @@ def _warn_that_clock_went_back(at: str, last_at: str) -> None:
     )
 
 
-def read_event_rows(db: Database, **equal: str | int) -> Iterator[dict[str, Any]]:
+def read_event_rows(
+    db: Database, *, after: int = 0, **equal: str | int
+) -> Iterator[dict[str, Any]]:
     """Yield, in order and as they are stored, the events whose columns have these values."""
-    where = " AND ".join(f"{column} = :{column}" for column in equal) or "1"
+    where = " AND ".join(
+        [*(f"{name} = :{name}" for name in equal), f"id > {after}" if after else "1"]
+    )
     sql = f"SELECT {', '.join(EVENT_COLUMNS)} FROM events WHERE {where} ORDER BY id"
     for row in db.execute(sql, equal):
         yield dict(zip(EVENT_COLUMNS, row, strict=True))
 
 
-def read_events(db: Database, **equal: str | int) -> Iterator[Event]:
-    """Yield, in order, the events whose columns have these values."""
-    for row in read_event_rows(db, **equal):
+def read_events(db: Database, *, after: int = 0, **equal: str | int) -> Iterator[Event]:
+    """Yield, in order, the events whose columns have these values, and whose ID is past `after`."""
+    for row in read_event_rows(db, after=after, **equal):
         columns = {name: value for name, value in row.items() if name not in _NOT_EVENT_FIELDS}
         yield EVENT_CLASSES[row["kind"]].from_stored(columns, json.loads(row["detail"] or "{}"))
 
@@ -147,3 +152,16 @@ def first_hash(db: Database) -> str | None:
     """Return the hash of the first event. All copies of one lab's database share it."""
     row = db.execute("SELECT hash FROM events ORDER BY id LIMIT 1").fetchone()
     return row[0] if row else None
+
+
+def events_missing_from(copy: Database, db: Database) -> list[Event]:
+    """Return the events of `db` that a copy of it lacks. Up to some event, the two are the same."""
+
+    def differs(event_id: int) -> bool:
+        sql = "SELECT hash FROM events WHERE id = ?"
+        return bool(
+            db.execute(sql, [event_id]).fetchone() != copy.execute(sql, [event_id]).fetchone()
+        )
+
+    (last,) = db.execute("SELECT coalesce(max(id), 0) FROM events").fetchone()
+    return list(read_events(db, after=bisect_left(range(1, last + 1), True, key=differs)))

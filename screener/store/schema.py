@@ -334,8 +334,8 @@ _TABLES_3 = [
     batch TEXT NOT NULL,
     sample_id TEXT NOT NULL,
     call TEXT NOT NULL,
-    PRIMARY KEY (batch, sample_id)
-) WITHOUT ROWID""",
+    UNIQUE (sample_id, batch, call)
+)""",
     "CREATE TABLE backups (at TEXT NOT NULL, path TEXT NOT NULL)",
 ]
 

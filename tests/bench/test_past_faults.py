@@ -238,17 +238,17 @@ def test_a_restore_reads_the_counters_before_it_verifies_the_backup(fault):
     def reading_early(source, path, *rest):
         with closing(database.connect(path)) as db:
             counters = queries.counters(db)
-        bring_up_to_date = restore._bring_up_to_date
+        copy = restore._copy_what_can_be_read
 
         def with_the_early_counters(*given):
             with fault.context() as patch:
                 patch.setattr(
                     queries, "raise_counters", lambda db, **_: raise_counters(db, **counters)
                 )
-                return bring_up_to_date(*given)
+                return copy(*given)
 
         with fault.context() as patch:
-            patch.setattr(restore, "_bring_up_to_date", with_the_early_counters)
+            patch.setattr(restore, "_copy_what_can_be_read", with_the_early_counters)
             return real_restore(source, path, *rest)
 
     fault.setattr(restore, "restore", reading_early)

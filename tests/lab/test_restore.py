@@ -382,3 +382,82 @@ def test_status_asks_for_no_correction_of_a_call_that_a_restore_has_set_back(cor
     Lab.restore("mistyped.db")
     said = cli("status", "--batch", "one").text
     assert "ENTER AGAIN" in said and "IS OWED" not in said
+
+
+@pytest.fixture
+def issued():
+    """A lab whose backup "issued.db" awaits the result of a pool of S1 and S2, and that test."""
+    with Lab(create=True) as lab:
+        [pool] = start(lab, samples_with([0.01] * 2), "one", method="dorfman").next_stage().tests
+        lab.backup("issued.db")
+        yield lab, pool.id
+
+
+def test_a_positive_that_was_not_released_yet_is_not_replaced_by_a_negative(issued):
+    lab, pool = issued
+    lab.record({pool: "neg"}, without=["S1"])
+    finish(lab, lab.batch(), {"S1"})
+    lab.retest("S2", "the ward asked")
+    notes = " ".join(Lab.restore("issued.db").notes)
+    assert f"S1 did not go into {pool}" in notes and "retest" in notes
+    lab.record({pool: "neg"})
+    assert reviewed(lab.release())[1]["S1"] is Hold.OUTDATED
+
+
+def test_the_same_results_entered_again_are_not_held(issued):
+    lab, pool = issued
+    lab.record({pool: "neg"})
+    Lab.restore("issued.db")
+    lab.record({pool: "neg"})
+    assert reviewed(lab.release()) == (["S1", "S2"], {})
+
+
+@pytest.mark.parametrize("is_rejected", [False, True])
+def test_the_right_backup_after_a_wrong_one_leaves_nothing_to_enter_again(issued, is_rejected):
+    lab, pool = issued
+    lab.record({pool: "neg"})
+    if is_rejected:
+        lab.reject("S1", "mislabelled")
+    lab.release()
+    lab.backup("right.db")
+    Lab.restore("issued.db"), Lab.restore("right.db")
+    assert lab.to_enter_again() == {}
+    (lab.reinstate if is_rejected else lab.reject)("S1", "looked again")
+    assert reviewed(lab.release()) == (["S1"], {})
+
+
+def test_a_lost_batch_that_is_started_under_another_name_remembers_a_rejection(issued):
+    lab, _ = issued
+    start(lab, [Sample("X", 0.1)], "lost")
+    lab.reject("X", "mislabelled")
+    Lab.restore("issued.db")
+    finish(lab, start(lab, [Sample("X", 0.1)], "again"))
+    assert reviewed(lab.release()) == ([], {"X": Hold.OUTDATED})
+    lab.release(include=["X"], reason="it is a new specimen")
+    finish(lab, start(lab, [Sample("X", 0.1)], "next week"))
+    assert reviewed(lab.release()) == (["X"], {})
+
+
+def test_a_second_restore_remembers_the_changes_before_both(issued):
+    lab, pool = issued
+    lab.record({pool: "neg"})
+    lab.backup("negative.db")
+    lab.correct({pool: "inv"}, "the control was weak")
+    Lab.restore("negative.db")
+    lab.reject("S1", "mislabelled")
+    Lab.restore("negative.db")
+    lab.correct({pool: "inv"}, "the control was weak")
+    finish(lab, lab.batch())
+    assert reviewed(lab.release()) == (["S2"], {"S1": Hold.OUTDATED})
+
+
+def test_a_change_that_the_restore_was_meant_to_undo_can_be_left_undone(issued):
+    lab, pool = issued
+    lab.record({pool: "neg"})
+    lab.release()
+    lab.backup("released.db")
+    lab.reject("S1", "the wrong ID")
+    Lab.restore("released.db")
+    assert lab.to_enter_again() == {"one": ["S1"]}
+    assert lab.release(include=["S1"], reason="it was never unfit").number is None
+    assert lab.to_enter_again() == {}

@@ -52,7 +52,8 @@ def status(
         for name, ids in to_enter_again.items():
             console.print_wrapped(
                 f"ENTER AGAIN: in {name}, the call of {listed(ids, 50)} was changed after the "
-                "backup that was restored. Release no correction for it before that."
+                "backup that was restored. Release no correction for it before that. If it is "
+                "right as it stands, name it in 'screener release --include'."
             )
         print_unexported(lab)
         recent = (

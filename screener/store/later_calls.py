@@ -1,0 +1,58 @@
+"""Store what a database said of its calls before a restore replaced it: see lab/outdated.py."""
+
+import json
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from screener.domain.call import Call
+from screener.store import queries
+from screener.store.batches import BatchRow
+from screener.store.database import Database
+
+_HAS_SAMPLE = """EXISTS (SELECT 1 FROM batches b CROSS JOIN samples s ON s.batch_id = b.id
+    WHERE b.name = later_calls.batch AND s.sample_id = later_calls.sample_id)"""
+
+
+class LaterCall(NamedTuple):
+    """A call that the old database had made or changed after the backup."""
+
+    sample_id: str
+    batch: str
+    call: Call
+
+
+def _row(later: LaterCall) -> tuple[str, str, str]:
+    return later.batch, later.sample_id, json.dumps(later.call.fields())
+
+
+def add(db: Database, later: LaterCall) -> None:
+    """Record a later call. After several restores, a sample may have several."""
+    db.execute("INSERT OR REPLACE INTO later_calls VALUES (?, ?, ?)", _row(later))
+
+
+def load(db: Database) -> list[LaterCall]:
+    """Return the later calls of this database's samples, the oldest first."""
+    sql = f"SELECT sample_id, batch, call FROM later_calls WHERE {_HAS_SAMPLE} ORDER BY rowid"
+    rows = [] if queries.is_empty(db) else db.execute(sql)
+    return [LaterCall(name, batch, Call.from_fields(json.loads(c))) for name, batch, c in rows]
+
+
+def adopt(db: Database, batch: BatchRow) -> None:
+    """Give a new batch the later calls that lost samples with its IDs had. It may repeat them."""
+    sql = f"""INSERT OR IGNORE INTO later_calls SELECT ?, sample_id, call FROM later_calls
+        WHERE NOT {_HAS_SAMPLE} AND EXISTS (SELECT 1 FROM samples s
+            WHERE s.batch_id = ? AND s.sample_id = later_calls.sample_id) ORDER BY rowid"""
+    db.execute(sql, (batch.name, batch.id))
+
+
+def forget(db: Database, calls: Iterable[LaterCall]) -> None:
+    """Remove these later calls."""
+    sql = "DELETE FROM later_calls WHERE (batch, sample_id, call) = (?, ?, ?)"
+    db.conn.executemany(sql, map(_row, calls))
+
+
+def forget_samples(db: Database, keys: Iterable[tuple[str, str]]) -> None:
+    """Remove the later calls of these samples, each an ID and a batch, and of lost namesakes."""
+    if db.execute("SELECT 1 FROM later_calls LIMIT 1").fetchone():
+        sql = f"DELETE FROM later_calls WHERE sample_id = ? AND (batch = ? OR NOT {_HAS_SAMPLE})"
+        db.conn.executemany(sql, keys)
