@@ -155,7 +155,7 @@ class Batch:
             self._begin(write=True, commit=not dry_run) as transaction,
         ):
             stage = issue.next_stage(transaction, [self.id], wanted.adjust, onto)
-            return stage if dry_run else write_stage_files(transaction.db, stage, wanted, files)
+            return stage if dry_run else write_stage_files(transaction, stage, wanted, files)
 
     def withdraw(
         self, sample_id: str, reason: str, *, pooled: bool | None = None, dry_run: bool = False

@@ -98,6 +98,8 @@ def _changed_since(transaction: Transaction, release: Release) -> dict[tuple[str
 
 def make_way(transaction: Transaction, number: int | None, path: Pathlike) -> list[str]:
     """Prepare to write over a file, and return a note on each other release that is lost by it."""
+    if not deliveries.is_target(transaction.db, _name(path)):
+        return []
     lost = deliveries.make_way(transaction.db, number, _name(path), exists=Path(path).is_file())
     return [
         f"{path} held the only copy of release {earlier}. Once it is replaced, that release "
@@ -124,16 +126,30 @@ def record_delivery(
     notes: list[str] = []
     target = _name(path) if path else deliveries.NO_PATH
     with _noting_failure(notes), begin(write=True) as transaction:
-        awaiting = deliveries.folders_awaiting(transaction.db, number).get(format)
+        folder = path and (path if format == "hl7" else Path(path).parent)
+        notes += _notes_on_other_folder(transaction, number, format, folder)
         deliveries.mark_done(transaction.db, number, format, target, transaction.operator)
-        written_to = [target, _name(Path(path).parent)] if path else []
-        if awaiting and awaiting not in written_to:
-            notes.append(
-                f"New releases in the format {format} go to {awaiting}. Release {number} now "
-                "counts as delivered, and will not be written there. If the receiver reads that "
-                f"folder, export release {number} to it too."
-            )
     return notes
+
+
+def folders_awaiting(transaction: Transaction, number: int) -> dict[str, str]:
+    """Return, by format, the usual folders for new releases that still lack this one."""
+    names = deliveries.folders_awaiting(transaction.db, number)
+    return {format: name.encode().decode("unicode_escape") for format, name in names.items()}
+
+
+def _notes_on_other_folder(
+    transaction: Transaction, number: int, format: str, folder: Pathlike | None
+) -> list[str]:
+    """Return a note if writing a release into this folder keeps it from the usual one."""
+    usual = folders_awaiting(transaction, number).get(format)
+    if not usual or (folder and _name(folder) == _name(usual)):
+        return []
+    return [
+        f"New releases in the format {format} have gone to {usual}. Written elsewhere, release "
+        f"{number} counts as delivered, and will not be written there. If the receiver reads that "
+        f"folder, export release {number} to it too."
+    ]
 
 
 @contextmanager
@@ -171,6 +187,7 @@ def export_new_releases(
     for number in numbers:
         with begin() as transaction:
             release, notes = _without_outdated_calls(transaction, number, numbers)
+            notes += _notes_on_other_folder(transaction, number, format, folder)
             exported = (
                 render_release(transaction, release, format, config) if release.items else None
             )

@@ -158,7 +158,7 @@ class Lab(LabEntries, LabOutputs):
             else:
                 batch_ids = [row.id for row in transaction.current_batches()]
                 stage = issue.next_stage(transaction, batch_ids, wanted.adjust, onto)
-            return stage if dry_run else write_stage_files(self._db, stage, wanted, files)
+            return stage if dry_run else write_stage_files(transaction, stage, wanted, files)
 
     def stage(self, plate: str | None = None) -> "Stage":
         """Return the tests that await a result in any batch, or on one plate. Nothing is issued."""

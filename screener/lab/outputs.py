@@ -132,8 +132,10 @@ class LabOutputs(LabConnection):
 
     def folders_awaiting(self, number: int) -> dict[str, str]:
         """Return, by format, the folders of `export_new_releases` that still lack a release."""
-        with self._begin():
-            return deliveries.folders_awaiting(self._db, number)
+        from screener.lab.delivery import folders_awaiting
+
+        with self._begin() as transaction:
+            return folders_awaiting(transaction, number)
 
     def owed(self) -> dict[str, list[str]]:
         """Return, for each batch, the samples whose call has changed since its release."""

@@ -8,6 +8,7 @@ from screener.errors import Hint, ScreenerError
 from screener.files.output import PendingFiles
 from screener.files.source import Pathlike
 from screener.lab.configs import with_config
+from screener.lab.transaction import Transaction
 from screener.settings import Settings
 from screener.store import queries
 from screener.store.database import Database
@@ -41,7 +42,7 @@ class StageOutputs:
 
 
 def write_stage_files(
-    db: Database, stage: Stage, wanted: StageOutputs, files: PendingFiles
+    transaction: Transaction, stage: Stage, wanted: StageOutputs, files: PendingFiles
 ) -> Stage:
     """Write the files, and return the stage with their names.
 
@@ -49,6 +50,7 @@ def write_stage_files(
     """
     if not (wanted.outputs or wanted.transfers or wanted.labels):
         return stage
+    from screener.lab.delivery import make_way
     from screener.writers.bench import worklists
 
     jobs: list[tuple[Path, Callable[[Stage, Path], bytes]]]
@@ -63,9 +65,10 @@ def write_stage_files(
         is_worklist = render is worklists.render and path.suffix.lower() in (".csv", ".txt", "")
         for index, run in enumerate([stage] if is_worklist else stage.each_run()):
             target = path.with_stem(f"{path.stem}-{run.tests[0].plate}") if index else path
-            _refuse_overwriting_results(db, target)
+            _refuse_overwriting_results(transaction.db, target)
             files.write(target, render(run, target))
             written.append(target)
+            notes += make_way(transaction, None, target)
             notes += worklists.robot_notes(run, target)
     files.move_old_files_aside()
     return replace(stage, files=tuple(written), notes=(*stage.notes, *dict.fromkeys(notes)))

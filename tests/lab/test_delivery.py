@@ -165,7 +165,7 @@ def test_another_export_over_a_releases_only_file_makes_it_undelivered(lab, cli,
 
 
 @pytest.mark.parametrize(
-    "format, elsewhere, usual", [("hl7", "look", "out"), ("csv", "look.csv", "out/3.csv")]
+    "format, elsewhere, usual", [("hl7", "out/look", "out"), ("csv", "look.csv", "out/3.csv")]
 )
 def test_an_export_says_so_if_it_takes_a_release_from_the_usual_folder(
     lab, format, elsewhere, usual
@@ -177,3 +177,17 @@ def test_an_export_says_so_if_it_takes_a_release_from_the_usual_folder(
     assert lab.folders_awaiting(2) == {format: str(Path("out").resolve())}
     assert [is_warned(1, elsewhere), is_warned(2, elsewhere)] == [False, True]
     assert not is_warned(3, usual) and lab.folders_awaiting(2) == {}
+
+
+def test_the_hint_names_the_usual_folder_and_another_folder_gets_a_warning(lab, cli):
+    release(lab), lab.export_new_releases("boîte", "hl7"), release(lab)
+    said = cli("status").out
+    assert "--new --format hl7 -o " in said and str(Path("boîte").resolve()) in said
+    notes = lab.export_new_releases("boite", "hl7").notes
+    assert any("export release 2 to it too" in note and "boîte" in note for note in notes)
+
+
+def test_a_worklist_over_a_releases_only_file_makes_it_undelivered(lab):
+    release(lab, "today.csv")
+    stage = start(lab, samples_with([0.1]), "next").next_stage("today.csv")
+    assert "only copy of release 1" in stage.notes[-1] and lab.unexported() == [1]

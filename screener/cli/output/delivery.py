@@ -19,5 +19,7 @@ def print_unexported(lab: "Lab") -> None:
     """Name the releases that were not delivered, if there are any, with the command to use."""
     if numbers := lab.unexported():
         console.print_wrapped(describe_unexported(numbers))
-        words = ["export", "release", "--new", "-o", "releases", *session.db_flags(lab)]
-        console.print_line(f"To write them: {console.format_command(words)}")
+        for format, folder in (lab.folders_awaiting(numbers[-1]) or {"csv": "releases"}).items():
+            choice = [] if format == "csv" else ["--format", format]
+            words = ["export", "release", "--new", *choice, "-o", folder, *session.db_flags(lab)]
+            console.print_line(f"To write them: {console.format_command(words)}")
