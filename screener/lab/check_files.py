@@ -1,5 +1,6 @@
 """Check that a results file belongs to the run that it is given for."""
 
+import re
 from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ from screener.assay.match import worklist_line_problems
 from screener.assay.reading import Reading, Severity
 from screener.assay.remedies import pass_flags
 from screener.assay.signal import shows_signal
-from screener.domain.ids import normalize_well
+from screener.domain.ids import normalize_well, plate_name
 from screener.domain.plate import Plate
 from screener.errors import Hint, Message, ScreenerError, prefixed, raise_problems
 from screener.lab.match_files import MatchedRow, ReadingRules, files_of
@@ -18,6 +19,7 @@ from screener.store.database import Database
 from screener.text import listed
 
 _FEW_CTS = 3  # Two runs could share this many Cts by chance.
+_PLATE_NAME = re.compile(r"(?<![a-z])PL[ _-]?([0-9]{1,9})(?![0-9])", re.IGNORECASE)
 
 
 class FileDoubt(NamedTuple):
@@ -71,13 +73,41 @@ def _plates_with_same_run(db: Database, file: ResultsFile, plate: str) -> dict[s
     plates = dict.fromkeys(queries.plates_read_from(db, file.source.sha256), is_measured)
     for other in queries.recent_plates(db) if cts else ():
         # The file may have been saved again, and may hold just one of a run's targets.
-        same = [stored for stored in queries.cts_on_plate(db, other).values() if stored <= cts]
+        same = [each for each in queries.numbers_on_plate(db, other, "cts").values() if each <= cts]
         if len({ct for stored in same for _, ct in stored}) > _FEW_CTS:
             plates[other] = True
         elif set().union(*same) == cts:
             plates.setdefault(other, False)
+    values = {
+        (row.well, round(value.highest, 2))
+        for row in file.readings
+        if (value := row.measured_value)
+    }
+    for other in queries.recent_plates(db) if values else ():
+        # Negative wells have much the same value in every run, so this is never certain.
+        for stored in queries.numbers_on_plate(db, other, "values").values():
+            if len(stored) > 1 and stored <= values:
+                plates.setdefault(other, False)
     plates.pop(plate, None)
     return plates
+
+
+def check_plate_names(db: Database, rows: Sequence[MatchedRow], plate: str) -> Iterator[FileDoubt]:
+    """Doubt an export that is matched by well, if its name or its header names another plate."""
+    for file in files_of(row for row in rows if row.by_well):
+        header = (cells for use in file.columns for _, cells in use.section.table.title_rows)
+        for place, text in {
+            "name": file.source.path.stem,
+            "header": " ".join(cell for cells in header for cell in cells),
+        }.items():
+            named = {plate_name(int(number)) for number in _PLATE_NAME.findall(text)}
+            if plate not in named and (others := named.intersection(queries.recent_plates(db))):
+                message = (
+                    f"The {place} of {file.source.path.name} speaks of {listed(sorted(others))}. "
+                    f"Check that it is the export of {plate}."
+                )
+                yield FileDoubt("other_plate", plate, file, message)
+                break
 
 
 def check_measurement(rows: Sequence[MatchedRow]) -> Iterator[FileDoubt]:

@@ -12,6 +12,7 @@ from screener.lab.check_files import (
     FileDoubt,
     check_measurement,
     check_not_reused,
+    check_plate_names,
     check_rest_is_blank,
     check_stray_signal,
     check_worklist_lines,
@@ -100,6 +101,7 @@ def match_files(
                 transaction.db, rows, plate.name, correcting=correcting
             )
             settings = files.rules.settings(plate.batch_ids[0])
+            doubts += check_plate_names(transaction.db, rows, plate.name)
             files.doubts.extend([*doubts, *check_stray_signal(rows, plate, settings)])
             files.notes.extend(notes)
     for file in files_of(files.rows):

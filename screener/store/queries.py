@@ -6,7 +6,7 @@ The daily commands use these queries, so none of them reads through finished bat
 import json
 import sys
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from screener.domain.plate import Plate
 from screener.domain.test import SampleRef
@@ -242,14 +242,16 @@ def recent_plates(db: Database) -> list[str]:
     return [plate for (plate,) in db.execute(sql, [_RECENT_PLATES])]
 
 
-def cts_on_plate(db: Database, plate: str) -> dict[str, set[tuple[str, float]]]:
-    """Return, by target, each well of the plate that has a Ct, with that Ct to two decimals."""
-    sql = """SELECT target.key, well, ct.value FROM tests,
-        json_each(measurement, '$.cts') target, json_each(target.value) ct
-        WHERE plate = ? AND ct.value"""
+def numbers_on_plate(
+    db: Database, plate: str, kind: Literal["cts", "values"]
+) -> dict[str, set[tuple[str, float]]]:
+    """Return, by target, each well of the plate that has such a number, with it to two decimals."""
+    sql = f"""SELECT target.key, well, number.value FROM tests,
+        json_each(measurement, '$.{kind}') target, json_each(target.value) number
+        WHERE plate = ? AND number.type != 'text' AND number.value"""
     found: dict[str, set[tuple[str, float]]] = {}
-    for target, well, ct in db.execute(sql, [plate]):
-        found.setdefault(target, set()).add((well, round(ct, 2)))
+    for target, well, number in db.execute(sql, [plate]):
+        found.setdefault(target, set()).add((well, round(number, 2)))
     return found
 
 

@@ -21,6 +21,7 @@ _QUANTITIES = {  # "OD/CO" is a ratio, which is why that comes first.
     ),
     _LIGHT: re.compile(r"\b(RLU|RFU|luminescence|fluorescence)\b", re.IGNORECASE),
 }
+_PLAIN_WORDS = frozenset(["a", "at", "data", "nm", "read", "value", "values"])
 
 
 class Agreement(Enum):
@@ -43,20 +44,32 @@ def compare_labels(
         return Agreement.AGREES
     quantity = _quantity_of_label(asked) or (_OTHER_UNIT if unit else None)
     nearest = labels[0] if labels else ""
-    if nearest.casefold() == (unit or "").casefold() != "":
-        return Agreement.AGREES
-    if _QUANTITIES[_RATIO].fullmatch(nearest) and quantity:
-        return Agreement.AGREES if quantity == _RATIO else Agreement.DISAGREES
-
     wanted = set(_WAVELENGTH.findall(asked))
     given = set(_WAVELENGTH.findall(" ".join(labels)) or _NANOMETRES.findall(" ".join(header)))
     if wanted and given and wanted.isdisjoint(given):
         return Agreement.DISAGREES
-    mentioned = set(map(_quantity_of_label, labels))
-    if quantity in (_DENSITY, _LIGHT) and mentioned - {None} == {quantity}:
-        return Agreement.AGREES if wanted <= given <= (wanted or given) else Agreement.UNKNOWN
-    mentioned |= {*map(_quantity, header), _DENSITY if given else None}
+    if quantity in (_RATIO, _OTHER_UNIT):  # It is calculated, so a header may describe the reading.
+        if nearest.casefold() == (unit or "").casefold() != "" or _is_just(quantity, nearest):
+            return Agreement.AGREES
+    elif quantity and _is_just(quantity, nearest):
+        return Agreement.AGREES if wanted == given else Agreement.UNKNOWN
+    mentioned = {*map(_quantity_of_label, labels), *map(_quantity, header)}
+    mentioned |= {_DENSITY} if given and quantity != _LIGHT else set()
     return Agreement.DISAGREES if quantity and mentioned - {None, quantity} else Agreement.UNKNOWN
+
+
+def contradicts_unit(label: str, unit: str | None) -> bool:
+    """Return whether a grid's label names another quantity than the assay's unit."""
+    given = _quantity_of_label(label)
+    return bool(unit and given and label != unit and given != _quantity_of_label(unit))
+
+
+def _is_just(quantity: str, label: str) -> bool:
+    """Return whether the label names the quantity, and has no word that could qualify it."""
+    if _quantity_of_label(label) != quantity:
+        return False
+    rest = _QUANTITIES[quantity].sub(" ", label)
+    return _PLAIN_WORDS.issuperset(re.findall(r"[^\W\d_]+|%", rest.casefold()))
 
 
 def _quantity(text: str) -> str | None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from screener.domain.ids import TEST_ID
 from screener.errors import ScreenerError, prefixed
 from screener.readers.results.format import Format, Synonyms
-from screener.readers.results.grid_labels import Agreement, compare_labels
+from screener.readers.results.grid_labels import Agreement, compare_labels, contradicts_unit
 from screener.readers.results.grids import Grid, GridCell, find_grids
 from screener.readers.tables.appearance import Appearance
 from screener.readers.tables.table import Row, Table, TableFile, normalize_headings
@@ -121,7 +121,13 @@ def _choose(
     keys = set(normalize_headings(headings))
     named = [each for each in grids if not keys.isdisjoint(normalize_headings(each.names))]
     if len(named) == 1:
-        return named[0], ""
+        [chosen] = named
+        if any(contradicts_unit(label, unit) for label in chosen.grid.names[:1]):
+            return chosen, (
+                f"The grid in {file.source.path.name} is labelled '{chosen.grid.names[0]}', and "
+                f"the assay's limits are in {unit}. Other numbers would give wrong results."
+            )
+        return chosen, ""
     if len(grids) > 1:
         raise ScreenerError(
             f"{file.source.path} has several grids of values: {listed(grids)}. {_NAMING_ADVICE}"
@@ -132,14 +138,16 @@ def _choose(
     if not is_only_target or agreement is Agreement.DISAGREES:
         raise ScreenerError(
             f"{file.source.path} has the grid {only}, and the config asks for '{asked}'. "
-            f"{_NAMING_ADVICE}"
+            "Export the grid that has those numbers. Only if the assay's limits are for this very "
+            "grid, give its name as 'value' under 'result_columns' in the config."
         )
     if agreement is Agreement.AGREES:
         return only, ""
     return only, (
         f"The grid in {file.source.path.name} does not say that it holds '{asked}'. Other "
         "numbers, such as raw readings, would give wrong results. Have the reader put that name "
-        "on the grid, or give the grid's own title as 'value' under 'result_columns' in the config."
+        "on the grid. Or, if the assay's limits are for this very grid, give its title as 'value' "
+        "under 'result_columns' in the config."
     )
 
 

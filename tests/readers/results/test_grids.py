@@ -163,6 +163,12 @@ def test_raw_readings_are_refused_where_the_config_asks_for_a_concentration():
         ("OD450", "Absorbance 450 nm\n", False),
         ("OD450", "Absorbance", True),
         ("OD450", "", True),
+        ("OD450", "Raw Data (450)\n", False),
+        ("OD450", "Transmission (%) 450 nm\n", True),
+        ("OD450", "Standard deviation based on Raw Data (450)\n", True),
+        ("OD450", "Raw Data (450) mOD\n", True),
+        ("OD", "Reference data (620 nm)\n", True),
+        ("OD", "Absorbance 620\n", True),
     ],
 )
 def test_a_grid_that_does_not_name_its_measurement_is_doubted_until_release(
@@ -177,3 +183,45 @@ def test_a_grid_that_does_not_name_its_measurement_is_doubted_until_release(
     checks = cli("release", "--json").json["checks"]
     expected = [("unnamed_grid", ["S1", "S2"])] if is_doubted else []
     assert [(check["kind"], sorted(check["samples"])) for check in checks] == expected
+
+
+def test_the_unit_as_a_label_does_not_excuse_another_wavelength():
+    config = {"assay": {"positive_at": 0.3, "unit": "OD"}} | {
+        "result_columns": {"well": "Well", "value": "450"}
+    }
+    with pytest.raises(ScreenerError, match="the config asks for '450'"):
+        read(f"Wavelength 620 nm\nOD{GRID}", config)
+
+
+def kinds_of_checks(cli, write, plate, name, text, *flags):
+    """Start a batch of two with the config for ELISA, record the file, and return its checks."""
+    manifest = write("day.csv", f"sample_id,risk\n{plate}-1,0.5\n{plate}-2,0.5\n")
+    cli("start", manifest, "--config", "elisa")
+    cli("next-stage")
+    cli("record", "--plate", plate, "--file", write(name, text), *flags)
+    return [check["kind"] for check in cli("release", "--json").json["checks"]]
+
+
+def test_naming_a_grid_of_raw_readings_does_not_make_it_one_of_ratios(cli, write):
+    config = "--config", write("lab.yaml", 'result_columns: {test: Sample, value: "450"}')
+    grid = ",1,2\nA,0.04,,450\nB,0.62,,450\n"
+    assert kinds_of_checks(cli, write, "PL1", "run.csv", grid, *config) == ["unnamed_grid"]
+
+
+@pytest.mark.parametrize(
+    "name, header, first, kinds",
+    [
+        ("today.csv", "", "0.08", []),
+        ("PL2.csv", "Plate ID,PL2 after PL1\n", "0.08", []),
+        ("PL77.csv", "", "0.08", []),
+        ("today.csv", "Saved again\n", "0.07", ["same_file"]),
+        ("run_pl1.csv", "", "0.08", ["other_plate"]),
+        ("PL2.csv", "Plate ID,PL1\n", "0.08", ["other_plate"]),
+    ],
+)
+def test_another_plates_grid_is_known_by_its_values_its_name_or_its_header(
+    cli, write, name, header, first, kinds
+):
+    grid = "S/CO,1,2\nA,{},\nB,0.12,\n"
+    assert kinds_of_checks(cli, write, "PL1", "yesterday.csv", grid.format("0.07")) == []
+    assert kinds_of_checks(cli, write, "PL2", name, header + grid.format(first)) == kinds
