@@ -3,14 +3,14 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from statistics import fmean, median
+from statistics import fmean
 from typing import NamedTuple, TypeVar
 
 from screener.assay.judge_rows import MAX_CYCLES
 from screener.assay.reading import Reading, Severity
 from screener.design.ct_shift import CtPair
 from screener.design.dilution import CtValues
-from screener.domain.ids import control_tests, normalize_well
+from screener.domain.ids import control_tests, normalize_well, parse_well
 from screener.errors import ScreenerError, prefixed, raise_problems
 from screener.files.source import Pathlike, Source
 from screener.panel import Result, is_result_word, parse_result
@@ -32,13 +32,13 @@ T = TypeVar("T")
 InputFile = Pathlike | Source
 
 _CT_HEADINGS = ("ct", "cq", "cp", "ct value", "cq value")
-_TARGET_HEADINGS = ("target", "target name", "gene")
+_TARGET_HEADINGS = ("target", "target name", "gene", "detector", "detector name")
 _NAME_HEADINGS = ("sample_id", "sample name", "sample", "name", "test_id", "test", "id")
 _RESULT_HEADINGS = ("result", "status", "interpretation")
 _PAIR_HEADINGS = ("pool_size", "single_ct", "pool_ct")
 _SUMMARY_NAMES = {"mean", "average", "median", "min", "max", "sd", "total"}
 _MAX_POOL_SIZE = 1000
-_MAX_REPLICATES = 4
+_MAX_REPLICATES = 6
 
 # These two patterns are matched against names without their case, spaces and punctuation.
 _CONTROL_NAME = re.compile(
@@ -181,13 +181,26 @@ def _read_plain_table(table: Table, settings: Settings) -> list[_CtRow]:
             left_out = _SUMMARY
         elif ct and _is_invalid(_cell(cells, result_column)):
             left_out = _DOUBTFUL
-        rows.append(_CtRow(_cell(cells, target_column), ct, left_out, _cell(cells, name_column)))
+        rows.append(
+            _CtRow(_cell(cells, target_column), ct, left_out, _identity(table, cells, ct_column))
+        )
     raise_problems(str(table), problems)
     # A column such as "test" or "sample" may give the assay or the kind of specimen, and no ID.
-    times = Counter((row.sample, row.target) for row in rows if row.sample and not row.left_out)
-    if times and median(times.values()) > _MAX_REPLICATES:
-        return [row._replace(sample="") for row in rows]
-    return rows
+    times = Counter(row.sample for row in rows if not row.left_out)
+    return [row._replace(sample="") if times[row.sample] > _MAX_REPLICATES else row for row in rows]
+
+
+def _identity(table: Table, cells: Sequence[str], ct_column: int) -> str:
+    """Return what the replicates of a row share: its names, and its other texts but for a well."""
+    names = set(normalize_headings(_NAME_HEADINGS))
+    is_name = [normalize_heading(heading) in names for heading in table.header]
+    if not any(cell for cell, named in zip(cells, is_name, strict=False) if named):
+        return ""
+    return "\t".join(
+        cell
+        for index, (cell, named) in enumerate(zip(cells, is_name, strict=False))
+        if named or not (index == ct_column or parse_well(cell) or parse_number(cell) is not None)
+    )
 
 
 def _is_invalid(cell: str) -> bool:

@@ -31,9 +31,11 @@ _POOL_HEADINGS = (
     ("pool id", "pool name", "pool barcode", "pool code", "pooled sample barcode"),
     ("pool number", "pool no"),
 )
-_NO_POOL = {*NO_VALUE, "-", "none", "no pool", "single", "singly", "individual", "alone"}
+_NO_POOL = {*NO_VALUE, "-", "none", "no pool", "not pooled", "unpooled"}
+_NO_POOL |= {"single", "singly", "individual", "individually", "alone"}
+_OF_POOL = "(id|name|barcode|code|number|no)?"
 _FURTHER_POOL_HEADING = re.compile(
-    r"pool(\d+|[a-z]|row|col|column)|(second|2nd|other|row|col|column)pool"
+    rf"pool{_OF_POOL}(\d+|[a-z]|row|col|column)|(second|2nd|other|row|col|column)pool{_OF_POOL}"
 )
 _SEVERAL_POOLS = re.compile(r"[,;|]")
 
@@ -111,8 +113,11 @@ def _read_pairs(
     table: Table, id_column: int, pool_column: int, problems: list[str]
 ) -> Iterator[_Membership]:
     """Yield the sample and the pool of each row."""
+    usual = {normalize_heading(name) for group in _POOL_HEADINGS for name in group}
     for heading in table.header:
-        if _FURTHER_POOL_HEADING.fullmatch(normalize_heading(heading)):
+        if (key := normalize_heading(heading)) not in usual and _FURTHER_POOL_HEADING.fullmatch(
+            key
+        ):
             raise ScreenerError(
                 f"{table} has pools under both '{table.header[pool_column]}' and '{heading}'. Use "
                 "one column, with a row for each pair of a sample and a pool."

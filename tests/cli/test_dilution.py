@@ -243,3 +243,20 @@ def test_an_invalid_row_of_a_plain_table_is_left_out(cli, write):
 def test_real_pools_that_do_worse_than_the_calculation_get_a_note(study):
     reply = study([(8, 20, 23)] * 17 + [(8, 20, "")] * 3, cts=[20] * 40)
     assert any("than calculated: 17 of 20 for pools of 8" in note for note in reply["notes"])
+
+
+@pytest.mark.parametrize(
+    "header, rows, positives",
+    [
+        ("Sample Name,Detector,Ct", ["S1,N1,30", "S1,RNaseP,24", "S2,N1,31", "S2,RNaseP,24"], 2),
+        ("ID,Sample,Ct", ["1,Swab,30", "2,Swab,31", "3,Saliva,32"], 3),
+        ("Sample,Ct", ["Swab,30"] * 10 + ["Saliva,31", "BAL,32"], 12),
+        ("sample_id,day,ct", ["S1,2025-01-01,30", "S1,2025-02-01,31"], 2),
+        ("sample_id,place,run,ct", ["S1,A1,1,30", "S1,A2,2,31"], 1),
+    ],
+)
+def test_only_rows_that_differ_in_nothing_but_numbers_and_wells_are_replicates(
+    cli, write, header, rows, positives
+):
+    reply = cli("dilution", write("cts.csv", table(header, rows)), *CUTOFF, "--json").json
+    assert reply["positives"] == positives

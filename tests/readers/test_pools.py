@@ -68,6 +68,7 @@ def test_a_merged_pool_holds_for_all_its_rows():
         (PAIRS + "S4,9.00001E+11\n", "the pool's name .* is not safe"),
         ("id,pool,pool 2\nS1,P,Q\n", "both 'pool' and 'pool 2'"),
         ("id,pool,second pool\nS1,P,Q\n", "both 'pool' and 'second pool'"),
+        ("id,Pool ID,Pool ID 2\nS1,P,Q\n", "both 'Pool ID' and 'Pool ID 2'"),
         ("id,group\nS1,P\n", "has no column 'pool'.* row 2 has 'P' under 'group'"),
         (MATRIX.replace("S2,0,1", "S2,0,2"), "row 3 has '2' under 'P'"),
         (MATRIX.replace("S2,0,1,0", "S2,0"), "row 3 is empty under P, R"),
