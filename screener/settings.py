@@ -324,3 +324,8 @@ class Settings:
 def settings_in(scope: Scope) -> tuple[str, ...]:
     """Return the names of the settings that have this scope."""
     return tuple(item.name for item in fields(Settings) if scope in item.metadata["scope"])
+
+
+def has_floor(settings: Settings) -> bool:
+    """Return whether the settings require a minimum sensitivity, overall or for every sample."""
+    return bool(settings.min_sensitivity or settings.min_sample_sensitivity)

@@ -17,12 +17,11 @@ from operator import mul
 from typing import Any, NamedTuple
 
 from screener.design.overlap_accuracy import single_test_chances
-from screener.design.solvers.methods import has_floor
 from screener.design.wording import percent, percent_rounded_down
 from screener.errors import Hint, ScreenerError
 from screener.plan import Plan
 from screener.pools import pool_size, spans
-from screener.settings import Settings
+from screener.settings import Settings, has_floor
 
 
 class Accuracy(NamedTuple):

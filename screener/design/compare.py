@@ -18,15 +18,11 @@ from screener.design.floors.standard_designs import (
 )
 from screener.design.progress import step_progress
 from screener.design.refusal import left_out_reason
-from screener.design.solvers.methods import (
-    check_floor_has_sensitivity,
-    has_floor,
-    with_default_pool_size,
-)
+from screener.design.solvers.methods import check_floor_has_sensitivity, with_default_pool_size
 from screener.errors import Hint, ScreenerError
 from screener.plan import Plan
 from screener.samples import MAX_SAMPLES, Sample
-from screener.settings import Settings
+from screener.settings import Settings, has_floor
 
 OVERLAPPING_NAME = "Overlapping pools"
 _CURVE_STEPS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1)

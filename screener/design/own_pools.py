@@ -4,13 +4,13 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from screener.design.accuracy import evaluate
-from screener.design.solvers.methods import check_floor_has_sensitivity, has_floor
+from screener.design.solvers.methods import check_floor_has_sensitivity
 from screener.design.two_stage import two_stage_plan
 from screener.errors import Hint, Message, ScreenerError, raise_problems
 from screener.plan import Plan
 from screener.pools import block_problem, connected_pools, members
 from screener.samples import Sample, check_samples
-from screener.settings import Settings
+from screener.settings import Settings, has_floor
 from screener.text import counted, listed
 
 _HEADING = "The pools cannot be used"

@@ -8,10 +8,9 @@ from screener.design.building import checked_settings, plan_without_floor
 from screener.design.cohort import build_cohort
 from screener.design.floors.planner import FloorPlanner
 from screener.design.own_pools import plan_own_pools
-from screener.design.solvers.methods import has_floor
 from screener.plan import Plan
 from screener.samples import Sample, SampleDetails
-from screener.settings import Settings
+from screener.settings import Settings, has_floor
 
 
 def make_plan(

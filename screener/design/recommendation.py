@@ -18,13 +18,12 @@ from screener.design.floors.planner import FLOOR_DESIGN_NAME
 from screener.design.floors.standard_designs import Design, cost_order, design_from_plan
 from screener.design.planner import make_plan
 from screener.design.progress import step_progress
-from screener.design.solvers.methods import has_floor
 from screener.design.wording import format_money, format_share, overlap_cost
 from screener.errors import ScreenerError
 from screener.plan import Plan
 from screener.pools import pool_size
 from screener.samples import Sample
-from screener.settings import Settings
+from screener.settings import Settings, has_floor
 from screener.text import counted
 
 _CLINICAL_STAGES = 2

@@ -193,7 +193,8 @@ def test_a_release_counts_as_delivered_before_its_file_is_there(fault):
     make_way = delivery.make_way
 
     def marking_at_once(transaction, number, path):
-        deliveries.mark_done(transaction.db, number, "json", delivery._name(path), "tech")
+        if number:
+            deliveries.mark_done(transaction.db, number, "json", delivery._name(path), "tech")
         return make_way(transaction, number, path)
 
     fault.setattr(delivery, "make_way", marking_at_once)

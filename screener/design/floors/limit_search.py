@@ -11,11 +11,11 @@ from screener.design.floors.standard_designs import (
     meets_floors,
 )
 from screener.design.progress import Progress
-from screener.design.solvers.methods import DEFAULT_MAX_POOL_SIZE, has_floor, with_default_pool_size
+from screener.design.solvers.methods import DEFAULT_MAX_POOL_SIZE, with_default_pool_size
 from screener.design.solvers.partition import Partitioner
 from screener.errors import ScreenerError
 from screener.samples import MAX_SAMPLES
-from screener.settings import Settings
+from screener.settings import Settings, has_floor
 
 # With at most this many samples, all limits with pools of up to this size are tried.
 _EXHAUSTIVE_SAMPLES = 100

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from screener.design.solvers import binary, classic, staged
 from screener.design.solvers.solution import Solution, SolverInput
 from screener.errors import Hint, ScreenerError
-from screener.settings import Settings
+from screener.settings import Settings, has_floor
 
 DEFAULT_MAX_POOL_SIZE = 100
 
@@ -68,11 +68,6 @@ def _is_paper_hdp(settings: Settings) -> bool:
     """Return whether the settings ask for HDP without any of the limits that screener adds."""
     limited = settings.max_stages or settings.confirm_positives or has_floor(settings)
     return settings.method == "hdp" and not limited
-
-
-def has_floor(settings: Settings) -> bool:
-    """Return whether the settings require a minimum sensitivity, overall or for every sample."""
-    return bool(settings.min_sensitivity or settings.min_sample_sensitivity)
 
 
 def check_floor_has_sensitivity(settings: Settings) -> None:
