@@ -23,6 +23,7 @@ class Hold(StrEnum):
     TEST_PENDING = "a further test of it is due or awaited"
     UNEXPLAINED = "a positive test that it was in is still unexplained"
     POOL_IN_DOUBT = "its negative pools may have missed a positive, which is being looked for"
+    RETEST_LOST = "a retest was wanted, and its tube was lost before that"
     ENTERED_BY_REVIEWER = "the reviewer entered a result behind it"
     EARLIER_REPORT = "a call of it may already have been reported"
     RELEASES_UNKNOWN = "it may have been released before the database was restored"
@@ -148,6 +149,7 @@ def unreleased_calls(
     in_progress.update(*(test.unsure for test in block.open_tests()))
     unexplained = _in_unexplained_positives(block) | _waiting_for_strays(block, facts)
     in_doubted_pools = _cleared_by_doubted_pools(block, in_progress)
+    never_retested = block.lost_before_retest()
     for sample, call in sorted(block.calls.items()):
         owed = correction_owed(block, sample)
         if not owed and (sample in block.released or not call.made):
@@ -172,6 +174,8 @@ def unreleased_calls(
             yield sample, Hold.UNEXPLAINED
         elif sample in in_doubted_pools:
             yield sample, Hold.POOL_IN_DOUBT
+        elif sample in never_retested and call.status is CallStatus.NEGATIVE:
+            yield sample, Hold.RETEST_LOST
         elif settings.hold_on_checks and block.samples[sample].id in facts.named_by_checks:
             yield sample, Hold.NAMED_BY_CHECK
         else:

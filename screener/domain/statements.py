@@ -9,7 +9,7 @@ from screener.domain.ids import serial_number
 from screener.domain.membership import said_in, state_membership
 from screener.domain.plate import Records
 from screener.domain.test import Membership, SampleRef, Test, TestState
-from screener.domain.tubes import open_own_test, retest
+from screener.domain.tubes import open_own_test, request_own_test
 from screener.errors import Hint, Message, ScreenerError
 from screener.text import listed
 
@@ -227,8 +227,8 @@ def _follow_up_stray(
     for test in _meant_for(block, sample, host, same_batch=block.batch_id == host_block.batch_id):
         if sample in test.members and (test.id, block.samples[sample].id) not in named_in:
             yield from state_membership(block, test, {sample: Membership.UNSURE}, reason)
-    if sample not in block.unavailable and not open_own_test(block, sample):
-        yield from retest(block, sample, reason)
+    if not open_own_test(block, sample):
+        yield request_own_test(block, sample, reason)
 
 
 def _meant_for(block: Block, sample: int, host: Test, *, same_batch: bool) -> list[Test]:

@@ -4,12 +4,12 @@ A tube that is lost and a specimen that is unfit are separate facts, and each is
 """
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from screener.domain import events
 from screener.domain.block import Block
-from screener.domain.call import PENDING
+from screener.domain.call import PENDING, CallStatus
 from screener.domain.events import Event
 from screener.domain.membership import (
     doubt_unavailable_tubes,
@@ -25,8 +25,8 @@ from screener.text import listed
 class TubeHistory(NamedTuple):
     """What has been said about a tube before, beyond what its block holds."""
 
-    said_not_pooled: bool = False  # When it was last withdrawn.
-    stray_in: Sequence[str] = ()  # The tests that it went into by mistake.
+    answered_before_loss: Collection[str] = ()  # The tests that had a result when it was lost.
+    stray_in: Sequence[str] = ()  # The recent tests that a tube with its ID went into by mistake.
 
 
 NO_HISTORY = TubeHistory()
@@ -48,15 +48,14 @@ def _tests_meant_by_pooled(block: Block, sample: int) -> list[Test]:
     return [test for test in issued if test.stage == issued[-1].stage and sample in test.unsure]
 
 
-def _doubt_answered_tests(block: Block, sample: int, reason: str) -> Iterator[Event]:
-    """Make a tube that "was not pooled" unsure in the tests of its last stage that have a result.
+def _doubt_last_stage(block: Block, sample: int, reason: str) -> Iterator[Event]:
+    """Make a tube that "was not pooled" unsure in the tests of its last stage that count it as in.
 
-    That may be said of them, or of a test to come. Their results may yet be corrected to negative.
+    Those words name no test. They may be about these, which have run, or about one that is to come.
     """
     issued = [test for test in block.tests.values() if sample in test.tubes]
     for test in issued:
-        is_unproven = test.tubes[sample] is Membership.IN_BY_ISSUE
-        if test.panel and test.stage == issued[-1].stage and is_unproven:
+        if test.stage == issued[-1].stage and sample in test.members:
             yield from state_membership(block, test, {sample: Membership.UNSURE}, reason)
 
 
@@ -80,14 +79,16 @@ def withdraw(
     if call.made and sample not in block.unavailable | block.samples_in_progress():
         raise ScreenerError(
             f"{name} is already {call.status}, so no test needs its tube. If a result was wrong, "
-            "correct it. If the specimen was unfit, reject it.",
+            "or the tube never went in, correct that test. If the specimen was unfit, reject it.",
             Hint("correct", "TEST=RESULT", reason="TEXT"),
+            Hint("correct", "TEST=RESULT", without=name, reason="TEXT"),
             Hint("reject", name, reason="TEXT"),
         )
     tests, changes = [] if pooled is None else _tests_meant_by_pooled(block, sample), []
-    if already and pooled is False and history.said_not_pooled:  # That says nothing new.
-        tests = [test for test in tests if not test.panel]
-    if pooled and history.stray_in and (missed := [t.id for t in tests if sample in t.unsure]):
+    if not pooled:  # Taking a tube out of a positive test would blame the others.
+        tests = [test for test in tests if test.id not in history.answered_before_loss]
+    missed = [test.id for test in tests if sample not in test.members]
+    if pooled and history.stray_in and missed:
         raise ScreenerError(
             f"{name} went into {listed(history.stray_in)} by mistake, so 'pooled' may mean that. "
             f"Withdraw it without saying so. If it went into {listed(missed)} too, say that with "
@@ -102,6 +103,8 @@ def withdraw(
         if pooled and test.state is TestState.CANCELLED and not test.void:
             test.observe(None)  # It was cancelled only because this tube was missing.
             changes.append(block.tag(events.TestReinstated(test_id=test.id)))
+    if pooled is False and call.status is not CallStatus.POSITIVE:
+        changes += _doubt_last_stage(block, sample, reason)
     if already and not changes:
         raise ScreenerError(
             f"{name} is already withdrawn, and this says nothing new. If a test that has a result "
@@ -117,8 +120,6 @@ def withdraw(
     block.withdrawn.add(sample)
     yield block.tag(events.SampleWithdrawn(sample_id=name, reason=reason, pooled=pooled))
     yield from changes
-    if pooled is False and not call.made:
-        yield from _doubt_answered_tests(block, sample, reason)
     for test in block.tests.values():
         yield from doubt_unavailable_tubes(block, test, reason)
 
@@ -163,9 +164,14 @@ def retest(block: Block, sample: int, reason: str) -> Iterator[Event]:
         )
     if own := open_own_test(block, sample):
         raise ScreenerError(f"{name} has a test of its own already: {own.id}. Record that first.")
+    yield request_own_test(block, sample, reason)
+
+
+def request_own_test(block: Block, sample: int, reason: str) -> Event:
+    """Note that a sample needs a new test of its own, which it gets once its tube is at hand."""
     block.calls.setdefault(sample, PENDING)
     block.retests[sample] = len(block.tests)
-    yield block.tag(events.RetestRequested(sample_id=name, reason=reason))
+    return block.tag(events.RetestRequested(sample_id=block.samples[sample].id, reason=reason))
 
 
 def open_own_test(block: Block, sample: int) -> Test | None:

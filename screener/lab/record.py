@@ -11,7 +11,7 @@ from screener.domain.test import Measurement
 from screener.errors import Hint, ScreenerError, raise_problems
 from screener.lab.arguments import normalize_id, required_text
 from screener.lab.request import RecordRequest
-from screener.lab.rest import tests_of_the_rest
+from screener.lab.rest import note_on_reopened_tests, tests_of_the_rest
 from screener.lab.transaction import Transaction
 from screener.store import queries
 from screener.store.batches import BatchRow
@@ -83,6 +83,7 @@ def record_results(transaction: Transaction, request: RecordRequest) -> list[Out
     first.notes += dict.fromkeys([*notes, *tubes.notes, *recorder.notes])
     if files or request.rest:
         first.notes += _note_on_open_tests(transaction, named)
+    first.notes += note_on_reopened_tests(transaction, [entry.ref for entry in rest])
     first.assumed_in = tubes.assumed_in
     first.file_doubts = list(dict.fromkeys(event.reason or "" for event in doubts))
     blank_file = files and files.any_file_is_blank

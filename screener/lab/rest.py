@@ -6,7 +6,9 @@ from screener.domain.plate import Plate, TestRef
 from screener.domain.record import remaining_tests
 from screener.errors import Hint, ScreenerError
 from screener.lab.transaction import Transaction
+from screener.store import queries
 from screener.store.batches import BatchRow
+from screener.text import listed
 
 
 def tests_of_the_rest(
@@ -46,6 +48,16 @@ def tests_of_the_rest(
             Hint("record", "TEST=RESULT"),
         )
     return remaining_tests(named, in_scope, answered)
+
+
+def note_on_reopened_tests(transaction: Transaction, rest: Sequence[TestRef]) -> list[str]:
+    """Return a note if tests got the rest's result although an earlier one was taken back."""
+    if not (reopened := queries.corrected_tests(transaction.db, [test.id for test, _ in rest])):
+        return []
+    return [
+        f"An earlier result of {listed(reopened)} had been taken back, and it now has the result "
+        "for the rest. If it has still not been run, correct it to 'open' again."
+    ]
 
 
 def _tests_of_stage(

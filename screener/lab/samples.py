@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from screener.domain.block import Block, BlockSample
-from screener.domain.events import SampleWithdrawn
+from screener.domain.events import SampleReinstated, TubeEvent
 from screener.domain.test import SampleRef
 from screener.domain.tubes import TubeHistory
 from screener.errors import Hint, ScreenerError
@@ -12,7 +12,7 @@ from screener.lab.arguments import required_text
 from screener.lab.transaction import Transaction
 from screener.store import queries
 from screener.store.database import Database
-from screener.store.events import read_events
+from screener.store.events import read_events, result_events
 from screener.text import did_you_mean, listed
 
 _MAX_IDS_COMPARED = 50_000  # Looking for a similar ID among more would be too slow.
@@ -47,11 +47,18 @@ def find_sample(transaction: Transaction, sample_id: str, batch: str | None) -> 
 
 def tube_history(db: Database, block: Block, sample: int) -> TubeHistory:
     """Return what `withdraw` must know of a tube from outside its block."""
-    events = read_events(db, batch_id=block.batch_id, sample_id=block.samples[sample].id)
-    said = [event.pooled for event in events if isinstance(event, SampleWithdrawn)]
-    ref = SampleRef(block.batch_id, block.number, sample)
-    is_unsure = any(sample in test.unsure for test in block.tests.values())  # Or it is no matter.
-    return TubeHistory(said[-1:] == [False], queries.tests_with_stray(db, ref) if is_unsure else ())
+    sample_id, lost_at = block.samples[sample].id, None  # The ID of the event of its loss.
+    for event in read_events(db, batch_id=block.batch_id, sample_id=sample_id):
+        if isinstance(event, TubeEvent):
+            lost_at = None if isinstance(event, SampleReinstated) else lost_at or event.id
+    answered = [
+        test.id
+        for test in block.tests.values()
+        if test.panel
+        and sample in test.tubes
+        and (not lost_at or any(event.id < lost_at for event in result_events(db, test.id)))
+    ]
+    return TubeHistory(answered, queries.recent_tests_with_stray(db, sample_id))
 
 
 class KnownIds(NamedTuple):

@@ -76,10 +76,19 @@ def samples_with_id(db: Database, sample_id: str) -> list[SampleRef]:
     return [] if is_empty(db) else [SampleRef(*row) for row in db.execute(sql, [sample_id])]
 
 
-def tests_with_stray(db: Database, sample: SampleRef) -> list[str]:
-    """Return the tests that the sample's tube went into by mistake."""
-    sql = "SELECT test_id, strays FROM tests WHERE strays IS NOT NULL"
-    return [test for test, strays in db.execute(sql) if [*sample] in json.loads(strays).values()]
+def corrected_tests(db: Database, test_ids: Sequence[str]) -> list[str]:
+    """Return those of the tests whose result has been corrected."""
+    sql = """SELECT DISTINCT test_id FROM json_each(?) CROSS JOIN events ON test_id = value
+        WHERE kind = 'corrected'"""
+    return [test_id for (test_id,) in db.execute(sql, [json.dumps(test_ids)])] if test_ids else []
+
+
+def recent_tests_with_stray(db: Database, sample_id: str) -> list[str]:
+    """Return the tests on the latest plates that a tube with this ID went into by mistake."""
+    sql = """SELECT test_id, strays FROM tests
+        WHERE plate IN (SELECT value FROM json_each(?)) AND strays IS NOT NULL"""
+    rows = db.execute(sql, [json.dumps(recent_plates(db))])
+    return [test_id for test_id, strays in rows if sample_id in json.loads(strays)]
 
 
 def _ids_by_batch(db: Database, sql: str, **values: object) -> dict[str, list[str]]:

@@ -3,6 +3,7 @@
 import pytest
 
 from screener import Sample, ScreenerError
+from screener.domain.release import Hold
 from support import calls, finish, open_tests, samples_with, start
 
 
@@ -129,3 +130,56 @@ def test_a_tube_that_was_not_pooled_is_not_cleared_by_a_corrected_result(lab, po
     assert [calls(lab.batch())[name] for name in ("S1", "S2")] == ["withdrawn", "negative"]
     lab.correct({pools[0]: "neg"}, "it did go in", with_=["S1"])
     assert calls(lab.batch())["S1"] == "negative" and lab.verify().ok
+
+
+@pytest.mark.parametrize("before", ["scanned", "as issued", "retest", "lost"])
+def test_not_pooled_is_heard_whatever_was_said_of_the_tube_before(lab, pools, before):
+    for number in range(1, 9) if before == "scanned" else ():
+        lab.scan(f"S{number}")
+    first = "neg" if before == "retest" else "pos"
+    lab.record({pools[0]: first, pools[1]: "neg"}, as_issued=before == "as issued")
+    if before in ("retest", "lost"):
+        (lab.retest if before == "retest" else lab.withdraw)("S1", "in doubt")
+    lab.withdraw("S1", "dropped before it was pipetted", pooled=False)
+    lab.correct({pools[0]: "neg"}, "read again")
+    assert calls(lab.batch())["S1"] == "withdrawn" and lab.verify().ok
+
+
+def test_not_pooled_takes_no_tube_out_of_a_test_that_was_answered_before_its_loss(lab):
+    [pool] = start(lab, samples_with([0.05] * 2), method="dorfman").next_stage().tests
+    lab.withdraw("S1", "mislaid"), lab.reinstate("S1", "found")
+    lab.record({pool.id: "pos"})
+    lab.withdraw("S1", "spilt")
+    with pytest.raises(ScreenerError, match="says nothing new"):
+        lab.withdraw("S1", "spilt", pooled=False)
+    assert calls(lab.batch())["S2"] == "pending"
+
+
+def test_pooled_does_not_put_a_stray_tube_into_the_test_that_it_was_out_of(lab, pools):
+    lab.withdraw("S1", "gone", pooled=False)
+    lab.record({pools[1]: "pos"}, with_=[f"{pools[1]}:S1"])
+    with pytest.raises(ScreenerError, match="by mistake"):
+        lab.withdraw("S1", "it was pipetted after all", pooled=True)
+
+
+@pytest.mark.parametrize("is_lost_first", [False, True])
+def test_a_negative_is_held_if_its_tube_strayed_and_could_not_be_tested_again(
+    lab, pools, is_lost_first
+):
+    lab.record({pools[0]: "neg", pools[1]: "pos"})
+    own = open_tests(lab.batch())
+    if is_lost_first:
+        lab.reject("S1", "cracked"), lab.withdraw("S1", "used up")
+    lab.record({own["S5"]: "pos", own["S6"]: "pos"}, with_=[f"{own['S5']}:S1"])
+    if is_lost_first:
+        lab.reinstate("S1", "found"), lab.reinstate("S1", "it is fit")
+    lab.withdraw("S1", "used up")
+    assert {item.sample_id: item.hold for item in lab.release().held}["S1"] is Hold.RETEST_LOST
+    assert lab.verify().ok
+
+
+def test_a_repeated_result_for_the_rest_says_so_if_it_answers_a_reopened_test(lab, pools):
+    assert lab.record({pools[1]: "pos"}, plate="PL1", rest="neg")[0].notes == []
+    lab.correct({pools[0]: "open"}, "it has not been run")
+    [note] = lab.record({pools[1]: "pos"}, plate="PL1", rest="neg")[0].notes
+    assert note.startswith(f"An earlier result of {pools[0]} had been taken back")
