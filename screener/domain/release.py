@@ -162,7 +162,7 @@ def unreleased_calls(
             yield sample, Hold.TAKEN_BACK
         elif sample in block.earlier_reports and (owed or sample not in block.released):
             yield sample, Hold.EARLIER_REPORT
-        elif block.releases_unknown and sample not in block.released:
+        elif block.releases_unknown:
             yield sample, Hold.RELEASES_UNKNOWN
         elif sample in block.rejected:  # No further result can change that call.
             yield sample, None

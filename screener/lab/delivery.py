@@ -184,6 +184,12 @@ def export_new_releases(
                 f"This is the first export as {format}. It leaves out what went out in another way "
                 f"before: release {listed(map(str, history))}."
             )
+        if unsure := deliveries.in_doubt(transaction.db, format):
+            written.notes.append(
+                f"Release {listed(map(str, unsure))} may have been delivered before the restore, "
+                f"and is left out. Ask the receiver, and then export it as {format} by its number: "
+                "to the receiver if it is missing there, and otherwise to any other place."
+            )
     for number in numbers:
         with begin() as transaction:
             release, notes = _without_outdated_calls(transaction, number, numbers)
@@ -199,7 +205,9 @@ def export_new_releases(
             written.notes.extend(note for note in notes if note not in written.notes)
     if not dry_run:
         with begin(write=True) as transaction:
-            deliveries.set_folder(transaction.db, format, _name(folder))
+            deliveries.set_folder(
+                transaction.db, format, _name(folder), replace=bool(written.files)
+            )
     return written
 
 

@@ -2,7 +2,7 @@
 
 A restore records what the old database last said of each call that it changed after the backup.
 That is a "later call". A call that differs from one is outdated, and is held. A later call is
-forgotten once the call has become the same, or a person has released the call as it stands.
+forgotten once a change of the call leads to it or from it, or a person releases the call as it is.
 """
 
 from collections.abc import Collection, Iterable, Iterator
@@ -59,22 +59,13 @@ def remember_later_calls(old: Database, new: Database, lost: Iterable[Event]) ->
                 before.get(name, PENDING), results[name], (name, batch) in outdated_there
             ):
                 later_calls.add(new, LaterCall(name, batch, results[name].call))
-    # An earlier restore may have recorded changes that this backup has.
-    later_calls.forget(
-        new,
-        [
-            later
-            for later, call in _with_present_calls(new)
-            if call.made and not reports_differ(call, later.call)
-        ],
-    )
 
 
 def _must_be_watched(in_backup: Call, later: SampleResult, is_outdated_itself: bool) -> bool:
     """Return whether the backup could release another call than the old database's, unnoticed."""
     call = later.call
     if call.amended or call.status is CallStatus.WITHDRAWN:
-        return not in_backup.made or reports_differ(in_backup, call)
+        return True  # Even if this backup has the same, since another may be restored next.
     if is_outdated_itself:  # An earlier restore has recorded the truth.
         return False
     if in_backup.made:
@@ -83,17 +74,20 @@ def _must_be_watched(in_backup: Call, later: SampleResult, is_outdated_itself: b
 
 
 def forget_changes_entered_again(db: Database, outcome: Outcome) -> None:
-    """Stop watching each call that has now become what the old database last said."""
+    """Forget each later call that a call has now become, or was until it changed."""
     if watched := later_calls.load(db):
-        now = {name: new for name, old, new in outcome.calls if old.made or new.made}
+        reached = {
+            name: [old, new] if old.made else [new]
+            for name, old, new in outcome.calls
+            if old.made or new.made
+        }
         later_calls.forget(
             db,
             [
                 later
                 for later in watched
                 if later.batch == outcome.batch
-                and later.sample_id in now
-                and not reports_differ(now[later.sample_id], later.call)
+                and not all(reports_differ(c, later.call) for c in reached.get(later.sample_id, ()))
             ],
         )
 

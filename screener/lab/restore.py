@@ -32,6 +32,7 @@ from screener.verify.checks import verify
 
 # What the counters skip if the old file cannot be read. A busy lab uses less in a month.
 _NUMBERS_SKIPPED = {"test": 100_000, "plate": 1000, "release": 1000}
+_SIGNS_OF_DAMAGE = sqlite3.DatabaseError, ValueError, TypeError, LookupError
 
 
 class Restoration(NamedTuple):
@@ -78,10 +79,7 @@ def restore(source: Path, path: Path, operator: str, dry_run: bool) -> Restorati
         live = stack.enter_context(copies.locked(path))
         existed, old = path.exists(), _read_old(live, new, stack)
         with database.transaction(new, source, write=True):
-            if old.copy and old.is_complete:
-                since = _take_from_complete(old.copy, new)
-            else:
-                since = _take_from_incomplete(old.copy, new, path)
+            since = _take_from_old(old, new, path)
             _tell_batches(Transaction(new, operator, writing=True), source, since.releases_unknown)
             notes, counters = list(_notes(new, since)), queries.counters(new)
         if not dry_run and live:
@@ -105,11 +103,28 @@ def _read_old(live: copies.LockedDatabase | None, new: Database, stack: ExitStac
     return _OldDatabase(copy)
 
 
+def _take_from_old(old: _OldDatabase, new: Database, path: Path) -> _SinceBackup:
+    """Add to the backup what has happened since it was made, as far as that can be known."""
+    if old.copy and old.is_complete:
+        new.execute("SAVEPOINT untouched")
+        try:
+            since = _take_from_complete(old.copy, new)
+        except _SIGNS_OF_DAMAGE:  # SQLite finds a file sound whatever its cells hold.
+            new.execute("ROLLBACK TO untouched")
+            since = _take_from_incomplete(old.copy, new, path)
+    else:
+        since = _take_from_incomplete(old.copy, new, path)
+    if since.releases_unknown:
+        unsure = deliveries.doubt_all_undelivered(new, since.carried_releases)
+        return since._replace(unsure_deliveries=unsure)
+    return since
+
+
 def _take_from_complete(old: Database, new: Database) -> _SinceBackup:
     """Add to the backup what has happened in the sound database that it was made from."""
     # The old database may itself have come from a restore that could not read its predecessor.
     has_gap = bool(carried.restores_without_history(old) - carried.restores_without_history(new))
-    carried_releases = _copy_what_can_be_read(old, new)
+    carried_releases = _copy_records(old, new, skipped=())
     remember_later_calls(old, new, lost := events_missing_from(new, old))
     return _SinceBackup(carried_releases, releases_unknown=has_gap, lost_events=lost)
 
@@ -117,19 +132,18 @@ def _take_from_complete(old: Database, new: Database) -> _SinceBackup:
 def _take_from_incomplete(old: Database | None, new: Database, path: Path) -> _SinceBackup:
     """Add to the backup what is left of the old database, and mark all else as unknown."""
     _leap_ahead(new, path)
-    carried_releases = _copy_what_can_be_read(old, new) if old else []
+    carried_releases = _copy_records(old, new, skipped=_SIGNS_OF_DAMAGE) if old else []
     carried.add_restore_without_history(new)
-    unsure = deliveries.doubt_all_undelivered(new, carried_releases)
-    return _SinceBackup(carried_releases, releases_unknown=True, unsure_deliveries=unsure)
+    return _SinceBackup(carried_releases, releases_unknown=True)
 
 
-def _copy_what_can_be_read(old: Database, new: Database) -> list[int]:
+def _copy_records(old: Database, new: Database, skipped: carried.Errors) -> list[int]:
     """Copy the counters, releases and deliveries. Return the releases that the backup lacked."""
     carried_releases = []
-    with suppress(sqlite3.DatabaseError):
+    with suppress(*skipped):
         queries.raise_counters(new, **queries.counters(old))
-    with suppress(sqlite3.DatabaseError):
-        carried_releases = carried.carry_releases(old, new)
+    with suppress(*skipped):
+        carried_releases = carried.carry_releases(old, new, skipped)
         carried.carry_records(old, new)
     return carried_releases
 

@@ -5,7 +5,6 @@ Its calls are then called "carried".
 """
 
 import json
-import sqlite3
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
@@ -17,6 +16,8 @@ from screener.store import deliveries, queries, releases
 from screener.store.batches import BatchRow
 from screener.store.database import Database
 
+Errors = tuple[type[Exception], ...]
+
 
 class CarriedCall(NamedTuple):
     """The last carried call with the ID of a sample in this database."""
@@ -27,21 +28,22 @@ class CarriedCall(NamedTuple):
     is_same_sample: bool  # Its batch has the same name and plan. Otherwise only the ID is the same.
 
 
-def carry_releases(old: Database, new: Database) -> list[int]:
+def carry_releases(old: Database, new: Database, skipped: Errors) -> list[int]:
     """Copy the releases that `new` lacks, with their deliveries. Return their numbers in `new`.
 
     A release keeps its number, unless `old` has another history in which that number is taken.
-    What cannot be read of a damaged database is left out.
+    If reading one raises any of the errors `skipped`, it is not among those that are returned.
     """
     sql = "SELECT chain_head, at, number FROM releases ORDER BY number"
     known = {(head, at): number for head, at, number in new.execute(sql)}
     carried = []
     for head, at, number in old.execute(sql).fetchall():
-        with suppress(sqlite3.DatabaseError, ValueError, LookupError):
-            if (head, at) not in known:
+        with suppress(*skipped):
+            if is_lacking := (head, at) not in known:
                 known[head, at] = _carry_release(old, new, number, number in known.values())
-                carried.append(known[head, at])
             deliveries.copy(old, number, new, known[head, at])
+            if is_lacking:
+                carried.append(known[head, at])
     return carried
 
 

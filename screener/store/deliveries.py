@@ -3,7 +3,9 @@
 A delivery is "begun" while a folder is being filled, and then "done". It is "replaced" once
 something else has been written over its file. The format "*" marks a release that is older than
 this record, and counts as delivered in every format. After a restore that could not read the old
-database, a delivery may be "unknown", and a person must decide on it.
+database, a delivery may be "unknown", and a person must decide on it. The format "?" says that of
+all formats, until the release is written in any. Where a folder awaits it, the doubt stays until
+it is written in that format.
 """
 
 from collections.abc import Collection
@@ -33,7 +35,7 @@ def new_in_format(db: Database, format: str) -> list[int]:
     another one, because a lab that changes its format must not send its history again.
     """
     sql = f"""SELECT number FROM releases r WHERE NOT EXISTS ({_DONE} AND d.format IN (?1, '*'))
-        AND NOT EXISTS ({_UNKNOWN})
+        AND NOT EXISTS ({_UNKNOWN} AND u.format IN (?1, '?'))
         AND (number > (SELECT last_release FROM export_formats WHERE format = ?1)
             OR NOT EXISTS ({_DONE}) OR EXISTS ({_BEGUN} AND b.format = ?1)) ORDER BY 1"""
     return [] if queries.is_empty(db) else [number for (number,) in db.execute(sql, [format])]
@@ -52,12 +54,12 @@ def start_using_format(db: Database, format: str) -> None:
     db.execute(sql, [format])
 
 
-def set_folder(db: Database, format: str, folder: str) -> None:
-    """Record the folder that all new releases in a format are exported to."""
+def set_folder(db: Database, format: str, folder: str, *, replace: bool) -> None:
+    """Record the folder for all new releases in a format. It may `replace` an earlier one."""
     if not queries.is_empty(db):
         start_using_format(db, format)
-        sql = "UPDATE export_formats SET folder = ?1 WHERE format = ?2 AND folder IS NOT ?1"
-        db.execute(sql, (folder, format))
+        sql = "UPDATE export_formats SET folder = ? WHERE format = ? AND (? OR folder IS NULL)"
+        db.execute(sql, (folder, format, replace))
 
 
 def folders_awaiting(db: Database, number: int) -> dict[str, str]:
@@ -82,7 +84,8 @@ def mark_begun(db: Database, number: int, format: str, target: str, operator: st
 def mark_done(db: Database, number: int, format: str, target: str, operator: str) -> None:
     """Record that a release has been written out."""
     start_using_format(db, format)
-    db.execute("DELETE FROM deliveries WHERE release = ? AND state = 'unknown'", [number])
+    sql = "DELETE FROM deliveries WHERE release = ? AND state = 'unknown' AND format IN (?, '?')"
+    db.execute(sql, (number, format))
     sql = "INSERT OR REPLACE INTO deliveries VALUES (?, ?, ?, 'done', ?, ?)"
     db.execute(sql, (number, format, target, utc_now(), operator))
 
@@ -118,6 +121,15 @@ def doubt_all_undelivered(db: Database, known: Collection[int]) -> list[int]:
     formats = [format for (format,) in db.execute("SELECT format FROM export_formats")]
     numbers = set(undelivered(db)).union(*(new_in_format(db, format) for format in formats))
     numbers.difference_update(known)
-    sql = "INSERT OR IGNORE INTO deliveries VALUES (?, '?', '', 'unknown', NULL, NULL)"
-    db.conn.executemany(sql, [(number,) for number in numbers])
+    rows = [
+        (number, format) for number in numbers for format in ("?", *folders_awaiting(db, number))
+    ]
+    sql = "INSERT OR REPLACE INTO deliveries VALUES (?, ?, '', 'unknown', NULL, NULL)"
+    db.conn.executemany(sql, rows)
     return sorted(numbers)
+
+
+def in_doubt(db: Database, format: str) -> list[int]:
+    """Return the releases that may have been written in this format before a restore."""
+    sql = f"SELECT number FROM releases r WHERE EXISTS ({_UNKNOWN} AND u.format IN (?, '?'))"
+    return [] if queries.is_empty(db) else [number for (number,) in db.execute(sql, [format])]

@@ -27,7 +27,7 @@ def _row(later: LaterCall) -> tuple[str, str, str]:
 
 def add(db: Database, later: LaterCall) -> None:
     """Record a later call. After several restores, a sample may have several."""
-    db.execute("INSERT OR REPLACE INTO later_calls VALUES (?, ?, ?)", _row(later))
+    db.execute("INSERT OR REPLACE INTO later_calls VALUES (?, ?, ?, NULL)", _row(later))
 
 
 def load(db: Database) -> list[LaterCall]:
@@ -39,10 +39,14 @@ def load(db: Database) -> list[LaterCall]:
 
 def adopt(db: Database, batch: BatchRow) -> None:
     """Give a new batch the later calls that lost samples with its IDs had. It may repeat them."""
-    sql = f"""INSERT OR IGNORE INTO later_calls SELECT ?, sample_id, call FROM later_calls
-        WHERE NOT {_HAS_SAMPLE} AND EXISTS (SELECT 1 FROM samples s
-            WHERE s.batch_id = ? AND s.sample_id = later_calls.sample_id) ORDER BY rowid"""
-    db.execute(sql, (batch.name, batch.id))
+    lost = f"""NOT {_HAS_SAMPLE} AND EXISTS (SELECT 1 FROM samples s
+        WHERE s.batch_id = :id AND s.sample_id = later_calls.sample_id)"""
+    for sql in (
+        f"UPDATE later_calls SET adopted_by = :name WHERE {lost}",
+        f"""INSERT OR IGNORE INTO later_calls
+            SELECT :name, sample_id, call, NULL FROM later_calls WHERE {lost} ORDER BY rowid""",
+    ):
+        db.execute(sql, {"id": batch.id, "name": batch.name})
 
 
 def forget(db: Database, calls: Iterable[LaterCall]) -> None:
@@ -52,7 +56,7 @@ def forget(db: Database, calls: Iterable[LaterCall]) -> None:
 
 
 def forget_samples(db: Database, keys: Iterable[tuple[str, str]]) -> None:
-    """Remove the later calls of these samples, each an ID and a batch, and of lost namesakes."""
+    """Remove the later calls of these samples, each an ID and a batch, with those they adopted."""
     if db.execute("SELECT 1 FROM later_calls LIMIT 1").fetchone():
-        sql = f"DELETE FROM later_calls WHERE sample_id = ? AND (batch = ? OR NOT {_HAS_SAMPLE})"
+        sql = "DELETE FROM later_calls WHERE sample_id = ? AND ? IN (batch, adopted_by)"
         db.conn.executemany(sql, keys)

@@ -329,11 +329,13 @@ _TABLES_3 = [
     "CREATE INDEX carried_calls_by_id ON carried_calls (sample_id)",
     # Each restore that could not read the old database, so that its last releases are unknown.
     "CREATE TABLE restores_without_history (last_release INTEGER PRIMARY KEY)",
-    # What the database that a restore replaced last said of each call that had been changed.
+    # What the database that a restore replaced last said of each call that had been changed. If
+    # its batch is lost, `adopted_by` is the batch with the same ID that was started in its place.
     """CREATE TABLE later_calls (
     batch TEXT NOT NULL,
     sample_id TEXT NOT NULL,
     call TEXT NOT NULL,
+    adopted_by TEXT,
     UNIQUE (sample_id, batch, call)
 )""",
     "CREATE TABLE backups (at TEXT NOT NULL, path TEXT NOT NULL)",

@@ -239,17 +239,17 @@ def test_a_restore_reads_the_counters_before_it_verifies_the_backup(fault):
     def reading_early(source, path, *rest):
         with closing(database.connect(path)) as db:
             counters = queries.counters(db)
-        copy = restore._copy_what_can_be_read
+        copy = restore._copy_records
 
-        def with_the_early_counters(*given):
+        def with_the_early_counters(*given, skipped):
             with fault.context() as patch:
                 patch.setattr(
                     queries, "raise_counters", lambda db, **_: raise_counters(db, **counters)
                 )
-                return copy(*given)
+                return copy(*given, skipped)
 
         with fault.context() as patch:
-            patch.setattr(restore, "_copy_what_can_be_read", with_the_early_counters)
+            patch.setattr(restore, "_copy_records", with_the_early_counters)
             return real_restore(source, path, *rest)
 
     fault.setattr(restore, "restore", reading_early)

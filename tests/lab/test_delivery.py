@@ -191,3 +191,8 @@ def test_a_worklist_over_a_releases_only_file_makes_it_undelivered(lab):
     release(lab, "today.csv")
     stage = start(lab, samples_with([0.1]), "next").next_stage("today.csv")
     assert "only copy of release 1" in stage.notes[-1] and lab.unexported() == [1]
+
+
+def test_an_export_of_nothing_into_another_folder_does_not_make_that_the_usual_one(lab):
+    release(lab), new(lab), lab.export_new_releases("typo"), release(lab)
+    assert lab.folders_awaiting(2) == {"csv": str(Path("out").resolve())}

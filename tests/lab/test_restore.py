@@ -461,3 +461,75 @@ def test_a_change_that_the_restore_was_meant_to_undo_can_be_left_undone(issued):
     assert lab.to_enter_again() == {"one": ["S1"]}
     assert lab.release(include=["S1"], reason="it was never unfit").number is None
     assert lab.to_enter_again() == {}
+
+
+def sent(lab):
+    """Run the lab's scheduled export, and return the numbers of the releases that it writes."""
+    return list(lab.export_new_releases("outbox", "hl7").files)
+
+
+@pytest.fixture
+def delivered():
+    """The backups "early.db" and "released.db", of a lab that has delivered its one release."""
+    with Lab(create=True) as lab:
+        batch = start(lab, samples_with([0.1]), "one", lis={"code": "X"})
+        sent(lab), lab.backup("early.db")
+        finish(lab, batch), lab.release(), lab.backup("released.db")
+        assert sent(lab) == [1]
+
+
+@pytest.mark.parametrize("backups", [["released.db"], ["early.db", "released.db"]])
+def test_a_release_that_may_have_gone_out_is_not_sent_even_after_a_look_at_it(delivered, backups):
+    Path("screener.db").unlink()
+    for backup in backups:
+        Lab.restore(backup)
+    with Lab() as lab:
+        lab.export_release(1, "look.html")
+        files, [note] = lab.export_new_releases("outbox", "hl7")
+        assert files == {} and "Ask the receiver" in note and lab.unexported() == [1]
+        lab.export_release(1, "elsewhere", "hl7")
+        assert sent(lab) == [] == lab.unexported()
+
+
+@pytest.mark.parametrize("table", ["deliveries", "counters", "batches", "releases"])
+@pytest.mark.parametrize("size", [24, 4096])
+def test_nothing_is_sent_again_whichever_table_is_damaged(delivered, table, size):
+    with closing(sqlite3.connect("screener.db")) as db:
+        [page] = db.execute("SELECT rootpage FROM sqlite_master WHERE name = ?", [table]).fetchone()
+    with Path("screener.db").open("r+b") as file:
+        file.seek(page * 4096 - size)
+        file.write(bytes(size))
+    Lab.restore("early.db")
+    with Lab() as lab:
+        finish(lab, lab.batch())
+        assert lab.release().released == [] and sent(lab) == [] and lab.verify().ok
+
+
+def test_a_correction_that_the_backup_owes_is_held_if_the_old_database_is_gone(corrected):
+    corrected.release()
+    corrected.correct({corrected.find("S1").samples[0].tests[0].id: "neg"}, "mistyped")
+    corrected.backup("owed.db")
+    corrected.close(), Path("screener.db").unlink()
+    Lab.restore("owed.db")
+    with Lab() as lab:
+        assert reviewed(lab.release()) == ([], {"S1": Hold.RELEASES_UNKNOWN})
+
+
+def test_a_change_is_remembered_past_a_backup_that_happens_to_agree_with_it(corrected):
+    test = corrected.find("S1").samples[0].tests[0].id
+    corrected.backup("positive.db")
+    corrected.correct({test: "neg"}, "mistyped"), corrected.backup("negative.db")
+    corrected.correct({test: "pos"}, "it was right")
+    Lab.restore("positive.db")
+    assert corrected.to_enter_again() == {}
+    Lab.restore("negative.db")
+    assert reviewed(corrected.release()) == ([], {"S1": Hold.OUTDATED})
+
+
+def test_the_release_of_a_namesake_leaves_a_lost_batchs_rejection_in_force(issued):
+    lab, pool = issued
+    start(lab, samples_with([0.1]), "lost"), lab.reject("S1", "mislabelled", batch="lost")
+    Lab.restore("issued.db")
+    lab.record({pool: "neg"}), lab.release()
+    finish(lab, start(lab, samples_with([0.1]), "lost"))
+    assert reviewed(lab.release()) == ([], {"S1": Hold.OUTDATED})
