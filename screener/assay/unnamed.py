@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from screener.assay.reading import Reading, Severity
 from screener.assay.signal import shows_signal
-from screener.domain.ids import normalize_well
+from screener.domain.ids import TEST_ID, normalize_well
 from screener.panel import Result
 from screener.settings import Settings
 
@@ -34,7 +34,6 @@ def unnamed_row_problems(
     tests = {name for name in {row.name for row in readings} if name and is_test(name)}
     if not tests:
         return  # Nothing can be recorded from this file.
-    test_ids = {name.upper() for name in tests}
     wells_of_tests = {row.well for row in readings if row.name in tests}
     labs_own = {normalize_well(name).casefold() for name in settings.other_wells}
 
@@ -45,7 +44,7 @@ def unnamed_row_problems(
             continue
         words = _WORD.findall(row.name.upper())
         start = f"row {row.row} is not negative, and"
-        if similar := sorted(test_ids.intersection(words)):
+        if similar := [word for word in words if TEST_ID.fullmatch(word) and is_test(word)]:
             yield (
                 f"{start} its name '{row.name}' may mean {similar[0]}. Give it that test's ID, "
                 "or a name without it."

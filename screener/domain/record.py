@@ -1,6 +1,7 @@
 """The rules for recording results, and for correcting them."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -14,6 +15,7 @@ from screener.domain.test import NO_MEASUREMENT, Measurement, Membership, Test, 
 from screener.errors import Hint, Message, ScreenerError, raise_problems
 from screener.panel import Panel, Result, all_results_are, describe_panel, format_panel, overall
 from screener.text import listed
+from screener.typed_result import parse_typed_result
 
 REASON_FOR_REST = "given as the rest"
 
@@ -99,7 +101,7 @@ class ResultRecorder:
         for entry in entries:
             test, panel = entry.test, entry.panel
             assert panel
-            words = "correct", f"{test.id}={format_panel(panel)}"
+            words = "correct", f"{test.id}={_as_typed(entry, panel)}"
             if test.panel and test.id in self.tubes.was_pooled:
                 text = f"{test.id} has a result already. To change its tubes, correct it."
                 problems.append(Message(text, Hint(*words, reason="TEXT")))
@@ -275,6 +277,15 @@ def _one_entry_per_test(entries: Sequence[ResultEntry]) -> list[ResultEntry]:
             best, measurement=best.measurement._replace(instrument_result=fuller)
         )
     return list(kept.values())
+
+
+def _as_typed(entry: ResultEntry, panel: Panel) -> str:
+    """Return how to type the entry's result, in the analyser's words if those can be typed."""
+    words = entry.measurement.instrument_result
+    with suppress(ScreenerError):
+        if words and parse_typed_result(words, list(panel))[0] == panel:
+            return words
+    return format_panel(panel)
 
 
 def _notes_on_unsure_tubes(refs: Sequence[TestRef]) -> Iterator[str]:

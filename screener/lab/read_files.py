@@ -14,6 +14,7 @@ from screener.lab.check_files import (
     check_not_reused,
     check_plate_names,
     check_rest_is_blank,
+    check_sample_names,
     check_stray_signal,
     check_worklist_lines,
 )
@@ -102,6 +103,7 @@ def match_files(
             )
             settings = files.rules.settings(plate.batch_ids[0])
             doubts += check_plate_names(transaction.db, rows, plate.name)
+            doubts += check_sample_names(rows, transaction.on_plate(plate.name))
             files.doubts.extend([*doubts, *check_stray_signal(rows, plate, settings)])
             files.notes.extend(notes)
     for file in files_of(files.rows):

@@ -186,8 +186,11 @@ def _read_plain_table(table: Table, settings: Settings) -> list[_CtRow]:
         )
     raise_problems(str(table), problems)
     # A column such as "test" or "sample" may give the assay or the kind of specimen, and no ID.
-    times = Counter(row.sample for row in rows if not row.left_out)
-    return [row._replace(sample="") if times[row.sample] > _MAX_REPLICATES else row for row in rows]
+    times = Counter((row.sample, row.target) for row in rows if not row.left_out)
+    return [
+        row._replace(sample="") if times[row.sample, row.target] > _MAX_REPLICATES else row
+        for row in rows
+    ]
 
 
 def _identity(table: Table, cells: Sequence[str], ct_column: int) -> str:

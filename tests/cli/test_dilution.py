@@ -249,6 +249,7 @@ def test_real_pools_that_do_worse_than_the_calculation_get_a_note(study):
     "header, rows, positives",
     [
         ("Sample Name,Detector,Ct", ["S1,N1,30", "S1,RNaseP,24", "S2,N1,31", "S2,RNaseP,24"], 2),
+        ("sample_id,target,ct", ["S1,N1,30", "S1,N2,31", "S1,N3,32"] * 3, 1),
         ("ID,Sample,Ct", ["1,Swab,30", "2,Swab,31", "3,Saliva,32"], 3),
         ("Sample,Ct", ["Swab,30"] * 10 + ["Saliva,31", "BAL,32"], 12),
         ("sample_id,day,ct", ["S1,2025-01-01,30", "S1,2025-02-01,31"], 2),

@@ -58,15 +58,21 @@ def compare_labels(
     return Agreement.DISAGREES if quantity and mentioned - {None, quantity} else Agreement.UNKNOWN
 
 
-def contradicts_unit(label: str, unit: str | None) -> bool:
-    """Return whether a grid's label names another quantity than the assay's unit."""
-    given = _quantity_of_label(label)
-    return bool(unit and given and label != unit and given != _quantity_of_label(unit))
+def label_against_unit(labels: Sequence[str], unit: str | None) -> str | None:
+    """Return the nearest label that names a quantity, if that is not what the unit measures."""
+    for label in labels:
+        if not unit or label.casefold() == unit.casefold():
+            return None
+        if given := _quantity_of_label(label):
+            return None if given == _quantity_of_label(unit) else label
+    return None
 
 
 def _is_just(quantity: str, label: str) -> bool:
     """Return whether the label names the quantity, and has no word that could qualify it."""
     if _quantity_of_label(label) != quantity:
+        return False
+    if quantity == _RATIO and _WAVELENGTH.search(label):  # That may be a ratio of two readings.
         return False
     rest = _QUANTITIES[quantity].sub(" ", label)
     return _PLAIN_WORDS.issuperset(re.findall(r"[^\W\d_]+|%", rest.casefold()))

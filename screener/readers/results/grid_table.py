@@ -8,7 +8,7 @@ from typing import NamedTuple
 from screener.domain.ids import TEST_ID
 from screener.errors import ScreenerError, prefixed
 from screener.readers.results.format import Format, Synonyms
-from screener.readers.results.grid_labels import Agreement, compare_labels, contradicts_unit
+from screener.readers.results.grid_labels import Agreement, compare_labels, label_against_unit
 from screener.readers.results.grids import Grid, GridCell, find_grids
 from screener.readers.tables.appearance import Appearance
 from screener.readers.tables.table import Row, Table, TableFile, normalize_headings
@@ -122,9 +122,9 @@ def _choose(
     named = [each for each in grids if not keys.isdisjoint(normalize_headings(each.names))]
     if len(named) == 1:
         [chosen] = named
-        if any(contradicts_unit(label, unit) for label in chosen.grid.names[:1]):
+        if label := label_against_unit(chosen.grid.names, unit):
             return chosen, (
-                f"The grid in {file.source.path.name} is labelled '{chosen.grid.names[0]}', and "
+                f"The grid in {file.source.path.name} is labelled '{label}', and "
                 f"the assay's limits are in {unit}. Other numbers would give wrong results."
             )
         return chosen, ""

@@ -1,5 +1,6 @@
 """Read results that a person typed, into screener's worklist or into a plain table."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -52,6 +53,10 @@ TYPED_FORMAT = Format(
 )
 # Each of these is both a role and the heading of its column.
 _OPTIONAL_COLUMNS = ("result", "ct", "omit", "plate", "well", "samples", "pool_size")
+_CT_WORDS = ("ct", "cq", "cp")
+_NOT_THE_TESTS_CT = {"ic", "control", "spc", "cutoff", "cut", "threshold", "limit", "sd", "conf"}
+_NOT_THE_TESTS_CT |= {"confidence", "pool", "parent", "previous", "earlier", "expected"}
+_POSITIVE_REMARK = re.compile(r"\b(pos|positive|(?<!non-)(?<!non )reactive)\b", re.IGNORECASE)
 _NOT_OMITTED = Words(["(blank)", "false", "0", "no", "n", "falsch", "faux"])
 _DASHES = ("-", "\u2013", "\u2212")
 _MAX_POOL_SIZE_DIGITS = 9  # Python refuses to convert a very long run of digits.
@@ -78,6 +83,7 @@ class TypedSectionReader:
         }
         self._role_columns = {"test": self._find_role_column(TYPED_FORMAT.columns["test"])}
         self._role_columns |= {role: self._find_role_column([role]) for role in _OPTIONAL_COLUMNS}
+        self._ct_columns = self._find_other_ct_columns(settings)
 
         # Only an assay that gives values has a column for them, or numbers under 'result'.
         self._values = None
@@ -114,6 +120,21 @@ class TypedSectionReader:
             if free:
                 return free[0]
         return None
+
+    def _find_other_ct_columns(self, settings: Settings) -> list[int]:
+        """Return the columns with another word for Ct, or a target's name, in their heading."""
+        assay = settings.assay
+        if assay and assay.gives_values:
+            return []
+        targets = {normalize_heading(name) for names in settings.targets.values() for name in names}
+        others = _NOT_THE_TESTS_CT | {normalize_heading((assay and assay.internal_control) or "")}
+        taken = {*self._role_columns.values(), *self._analyte_columns.values()}
+        found = []
+        for column, heading in enumerate(self.section.header):
+            words = {normalize_heading(heading), *re.findall(r"[^\W_]+", heading.casefold())} - {""}
+            if column not in taken and words & {*_CT_WORDS, *targets} and not words & others:
+                found.append(column)
+        return found
 
     def read(self) -> list[Reading]:
         """Return the readings of all rows, or raise with the problems of all rows."""
@@ -171,6 +192,8 @@ class TypedSectionReader:
         words = {analyte: cell for analyte, cell in by_analyte.items() if not parse_number(cell)}
         cts = {name: parse_number(cell) for name, cell in by_analyte.items() if name not in words}
         ct = parse_number(by_role["ct"])
+        numbers = (parse_number(cells[column]) for column in self._ct_columns)
+        ct = min(filter(None, [ct, *numbers]), default=None)
         if not ct and len(self._analyte_columns) < len(self._analytes):
             # Unless every analyte has a column, numbers under "CT" are Cts and not chlamydia.
             heading = next((name for name in cts if normalize_heading(name) == "ct"), None)
@@ -232,10 +255,13 @@ class TypedSectionReader:
     def _misplaced_results(self, cells: Sequence[str]) -> Iterator[Flag]:
         """Yield a flag for each remark that would be a positive or invalid result."""
         for column in self._remark_columns:
+            is_result = bool(_POSITIVE_REMARK.search(cells[column]))
             with suppress(ScreenerError):
-                if overall(parse_panel(cells[column], self._analytes)) is not Result.NEGATIVE:
-                    heading = self.section.header[column] or f"column {column + 1}"
-                    yield cell_flag(heading, cells[column])
+                panel = parse_panel(cells[column], self._analytes)
+                is_result = overall(panel) is not Result.NEGATIVE
+            if is_result:
+                heading = self.section.header[column] or f"column {column + 1}"
+                yield cell_flag(heading, cells[column])
 
 
 def _find_analyte_column(section: Section, analyte: str) -> int | None:

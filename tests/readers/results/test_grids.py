@@ -109,6 +109,7 @@ def test_a_value_goes_from_a_grid_to_the_release(cli, write):
         ("S/CO", f"Absorbance 450 nm\nPlate index,1\n{GRID}"),
         ("S/CO", f"Absorbance 450 nm\nInterpretation,Signal/CO\nDate,today\n{GRID}"),
         ("S/CO", f"A450\n{GRID}"),
+        ("S/CO", f"Ratio 450/620\n{GRID}"),
         ("S/CO", "<>,1,2\nA,0.1,2.5,450\nB,3,0.2,450\n"),
         ("450", f"Wavelength 620 nm\n<>{GRID}"),
         ("450", f"Wavelength 620 nm\nStart time,today\n{GRID}"),
@@ -202,9 +203,12 @@ def kinds_of_checks(cli, write, plate, name, text, *flags):
     return [check["kind"] for check in cli("release", "--json").json["checks"]]
 
 
-def test_naming_a_grid_of_raw_readings_does_not_make_it_one_of_ratios(cli, write):
-    config = "--config", write("lab.yaml", 'result_columns: {test: Sample, value: "450"}')
-    grid = ",1,2\nA,0.04,,450\nB,0.62,,450\n"
+@pytest.mark.parametrize(
+    "value, grid",
+    [("450", ",1,2\nA,0.04,,450\nB,0.62,,450\n"), ("Raw data", "Raw data\n<>,1,2\nA,0,\nB,0.4,\n")],
+)
+def test_naming_a_grid_of_raw_readings_does_not_make_it_one_of_ratios(cli, write, value, grid):
+    config = "--config", write("lab.yaml", f"result_columns: {{test: Sample, value: '{value}'}}")
     assert kinds_of_checks(cli, write, "PL1", "run.csv", grid, *config) == ["unnamed_grid"]
 
 

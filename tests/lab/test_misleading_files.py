@@ -1,0 +1,77 @@
+"""Files that hold a sign that they would give a wrong call. All are synthetic."""
+
+import pytest
+
+from results_files import workbook
+from screener import Sample, ScreenerError
+from support import calls, start
+
+ASSAY = {"targets": ["N1"], "ct_cutoff": 37}
+
+
+@pytest.fixture
+def singles(lab):
+    """The tests of S01 and S02, in A1 and B1 of PL2. PL1 is finished."""
+    start(lab, [Sample("X", 0.5)], "earlier").next_stage()
+    lab.record(plate="PL1", rest="neg")
+    batch = start(lab, [Sample("S01", 0.5), Sample("S02", 0.5)], "today", assay=ASSAY)
+    return [test.id for test in batch.next_stage().tests]
+
+
+def table(names=("", ""), plate="PL2"):
+    rows = [f"A1,{names[0]},N1,Undetermined,{plate}", f"B1,{names[1]},N1,24.1,{plate}"]
+    return "\n".join(["Well,Sample Name,Target Name,CT,Plate ID", *rows, ""])
+
+
+@pytest.mark.parametrize(
+    "text, sheet, kinds",
+    [
+        (table(("S01", "S02")), None, []),
+        (table(("S02", "S01")), None, ["other_layout"]),
+        (table(plate="PL1"), None, ["other_plate"]),
+        (table(), "PL2", []),
+        (table(), "PL1", ["other_plate"]),
+    ],
+)
+def test_a_file_that_contradicts_its_plate_is_doubted(lab, write, singles, text, sheet, kinds):
+    path = workbook({sheet: text}) if sheet else write("run.csv", text)
+    lab.record(files=[path], plate="PL2")
+    assert [check.kind for check in lab.release().checks] == kinds
+
+
+@pytest.mark.parametrize(
+    "heading, status",
+    [
+        ("Cq", "pending"),
+        ("Ct value", "pending"),
+        ("N1", "pending"),
+        ("IC Ct", "negative"),
+        ("Pool Ct", "negative"),
+        ("Ct cut-off", "negative"),
+    ],
+)
+def test_an_early_ct_under_any_heading_stops_a_typed_negative(lab, write, singles, heading, status):
+    lab.record(files=[write("w.csv", f"test_id,result,{heading}\n{singles[0]},neg,24.1\n")])
+    assert calls(lab.batch("today"))["S01"] == status
+
+
+@pytest.mark.parametrize("heading, cell", [("Cq", "24.1"), ("comment", "weak pos")])
+def test_the_rest_does_not_fill_a_line_that_shows_a_positive(lab, write, singles, heading, cell):
+    text = f"test_id,result,{heading}\n{singles[0]},neg,\n{singles[1]},,{cell}\n"
+    with pytest.raises(ScreenerError, match="result"):
+        lab.record(files=[write("w.csv", text)], rest="neg")
+
+
+def test_a_positive_repeat_of_a_test_that_the_file_does_not_hold_refuses_it(lab, write, singles):
+    lab.record({singles[1]: "neg"})
+    with pytest.raises(ScreenerError, match=f"may mean {singles[1]}"):
+        lab.record(files=[write("run.csv", table((singles[0], f"{singles[1]} repeat")))])
+
+
+def test_the_hint_for_a_correction_keeps_the_analysers_words(lab, singles):
+    lab.record({singles[0]: "inv"})
+    with pytest.raises(ScreenerError) as refusal:
+        lab.record({singles[0]: "low, rif+"})
+    [hint] = refusal.value.hints
+    lab.correct(dict([hint.words[1].split("=")]), "the repeat")
+    assert "Rif Resistance DETECTED" in calls(lab.batch("today"), "instrument_result")["S01"]
