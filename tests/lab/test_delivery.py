@@ -196,3 +196,9 @@ def test_a_worklist_over_a_releases_only_file_makes_it_undelivered(lab):
 def test_an_export_of_nothing_into_another_folder_does_not_make_that_the_usual_one(lab):
     release(lab), new(lab), lab.export_new_releases("typo"), release(lab)
     assert lab.folders_awaiting(2) == {"csv": str(Path("out").resolve())}
+
+
+def test_json_in_a_file_of_another_ending_gets_a_note(lab, cli):
+    release(lab)
+    assert "out.csv will hold JSON" in cli("export", "results", "-o", "out.csv", "--json").err
+    assert cli("export", "results", "-o", "out.json", "--json").err == ""

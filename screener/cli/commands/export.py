@@ -76,6 +76,8 @@ def export(
         raise ScreenerError("--new and --number both choose releases. Leave one out.")
     if what != "report" and no_appendix:
         raise ScreenerError("--no-appendix goes with 'export report'. Leave it out.")
+    if as_json and output and not (format or new) and output.suffix.lower() != ".json":
+        console.print_notes([f"--json chooses the format, so {output} will hold JSON."])
     with open_lab(db, operator) as lab:
         if new:
             _export_new(lab, output, format or "csv", config, dry_run, as_json)
