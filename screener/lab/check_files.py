@@ -1,6 +1,5 @@
 """Check that a results file belongs to the run that it is given for."""
 
-import re
 from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
@@ -8,8 +7,8 @@ from screener.assay.match import worklist_line_problems
 from screener.assay.reading import Reading, Severity
 from screener.assay.remedies import pass_flags
 from screener.assay.signal import shows_signal
-from screener.domain.ids import normalize_well, plate_name
-from screener.domain.plate import Plate, TestRef
+from screener.domain.ids import normalize_well
+from screener.domain.plate import Plate
 from screener.errors import Hint, Message, ScreenerError, prefixed, raise_problems
 from screener.lab.match_files import MatchedRow, ReadingRules, files_of
 from screener.readers.results.results_file import ResultsFile
@@ -19,9 +18,6 @@ from screener.store.database import Database
 from screener.text import listed
 
 _FEW_CTS = 3  # Two runs could share this many Cts by chance.
-_SHORT_NUMBER = 3  # Digits.
-_PLATE_HEADING = re.compile("plate|run|experiment|file", re.IGNORECASE)
-_PLATE_NAME = re.compile(r"(?<![a-z])PL[ _-]?([0-9]{1,9})(?![0-9])", re.IGNORECASE)
 
 
 class FileDoubt(NamedTuple):
@@ -92,66 +88,6 @@ def _plates_with_same_run(db: Database, file: ResultsFile, plate: str) -> dict[s
                 plates.setdefault(other, False)
     plates.pop(plate, None)
     return plates
-
-
-def check_plate_names(db: Database, rows: Sequence[MatchedRow], plate: str) -> Iterator[FileDoubt]:
-    """Doubt an export that is matched by well, if it is described as that of another plate."""
-    for file in files_of(row for row in rows if row.by_well):
-        for place, text in _descriptions(file).items():
-            named = {plate_name(int(number)) for number in _PLATE_NAME.findall(text)}
-            if plate not in named and (others := named.intersection(queries.recent_plates(db))):
-                message = (
-                    f"The {place} of {file.source.path.name} speaks of {listed(sorted(others))}. "
-                    f"Check that it is the export of {plate}."
-                )
-                yield FileDoubt("other_plate", plate, file, message)
-                break
-
-
-def _descriptions(file: ResultsFile) -> dict[str, str]:
-    """Return the texts in which a file may name its plate, by what a person calls their place."""
-    sections = [use.section for use in file.columns]
-    header = (cell for each in sections for _, cells in each.table.title_rows for cell in cells)
-    column = {
-        cells[index]
-        for each in sections
-        for index, heading in enumerate(each.header)
-        if _PLATE_HEADING.search(heading)
-        for _, cells in each.rows
-    }
-    return {
-        "name": file.source.path.stem,
-        "sheet": " ".join(filter(None, file.sheets)),
-        "header": " ".join(header),
-        "table": " ".join(column),
-    }
-
-
-def check_sample_names(rows: Sequence[MatchedRow], tests: Sequence[TestRef]) -> Iterator[FileDoubt]:
-    """Doubt an export that is matched by well, if it names a sample in another well than its own.
-
-    `tests` are those of the plate. An ID such as 12 may be an instrument's own name for a well.
-    """
-    wells: dict[str, set[str]] = {}
-    for test, block in tests:
-        for sample_id in [*block.sample_ids(test.tubes), *test.strays] if block else ():
-            if not (sample_id.isdigit() and len(sample_id) <= _SHORT_NUMBER):
-                wells.setdefault(sample_id, set()).add(test.well)
-    for file in files_of(row for row in rows if row.by_well):
-        misplaced = dict.fromkeys(
-            f"{reading.name} in {reading.well}"
-            for reading in file.readings
-            if reading.well not in wells.get(reading.name, [reading.well])
-            and normalize_well(reading.name) != reading.well
-        )
-        if misplaced:
-            plate = tests[0].test.plate
-            message = (
-                f"{file.source.path.name} has {listed(misplaced)}, and {plate} has them in other "
-                "wells. Its results go by well, and may reach the wrong samples. If the names are "
-                "right, replace them by their test IDs, and record the file without a plate."
-            )
-            yield FileDoubt("other_layout", plate, file, message)
 
 
 def check_measurement(rows: Sequence[MatchedRow]) -> Iterator[FileDoubt]:

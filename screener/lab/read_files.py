@@ -12,12 +12,11 @@ from screener.lab.check_files import (
     FileDoubt,
     check_measurement,
     check_not_reused,
-    check_plate_names,
     check_rest_is_blank,
-    check_sample_names,
     check_stray_signal,
     check_worklist_lines,
 )
+from screener.lab.check_names import check_names_in_wells, check_plate_names
 from screener.lab.judge_files import group_by_test, judge_tests
 from screener.lab.match_files import MatchedRow, ReadingRules, files_of, match_file
 from screener.lab.request import RecordRequest
@@ -103,7 +102,7 @@ def match_files(
             )
             settings = files.rules.settings(plate.batch_ids[0])
             doubts += check_plate_names(transaction.db, rows, plate.name)
-            doubts += check_sample_names(rows, transaction.on_plate(plate.name))
+            doubts += check_names_in_wells(transaction, rows, plate.name)
             files.doubts.extend([*doubts, *check_stray_signal(rows, plate, settings)])
             files.notes.extend(notes)
     for file in files_of(files.rows):

@@ -28,6 +28,11 @@ def table(names=("", ""), plate="PL2"):
     [
         (table(("S01", "S02")), None, []),
         (table(("S02", "S01")), None, ["other_layout"]),
+        (table(("S02 S09", "S01 S08")), None, ["other_layout"]),
+        (table(("X", "")), None, ["other_layout"]),
+        (table(("Sample 1", "B1")), None, []),
+        (table() + "C1,X,N1,Undetermined,PL2\n", None, []),
+        (table() + "A1,,N1,Undetermined,PL1\n", None, ["other_plate"]),
         (table(plate="PL1"), None, ["other_plate"]),
         (table(), "PL2", []),
         (table(), "PL1", ["other_plate"]),
@@ -46,7 +51,11 @@ def test_a_file_that_contradicts_its_plate_is_doubted(lab, write, singles, text,
         ("Ct value", "pending"),
         ("N1", "pending"),
         ("IC Ct", "negative"),
-        ("Pool Ct", "negative"),
+        ("Pool Ct", "pending"),
+        ("Cycle threshold (Ct)", "pending"),
+        ("N1 Cq", "pending"),
+        ("RNase P Ct", "negative"),
+        ("S/N1", "negative"),
         ("Ct cut-off", "negative"),
     ],
 )
@@ -55,10 +64,19 @@ def test_an_early_ct_under_any_heading_stops_a_typed_negative(lab, write, single
     assert calls(lab.batch("today"))["S01"] == status
 
 
-@pytest.mark.parametrize("heading, cell", [("Cq", "24.1"), ("comment", "weak pos")])
+@pytest.mark.parametrize(
+    "heading, cell",
+    [
+        ("Cq", "24.1"),
+        ("Cq", "24.1/24.3"),
+        ("comment", "weak pos"),
+        ("comment", "N1 detected"),
+        ("comment", "trace"),
+    ],
+)
 def test_the_rest_does_not_fill_a_line_that_shows_a_positive(lab, write, singles, heading, cell):
     text = f"test_id,result,{heading}\n{singles[0]},neg,\n{singles[1]},,{cell}\n"
-    with pytest.raises(ScreenerError, match="result"):
+    with pytest.raises(ScreenerError, match="cannot be one of the rest"):
         lab.record(files=[write("w.csv", text)], rest="neg")
 
 
@@ -75,3 +93,29 @@ def test_the_hint_for_a_correction_keeps_the_analysers_words(lab, singles):
     [hint] = refusal.value.hints
     lab.correct(dict([hint.words[1].split("=")]), "the repeat")
     assert "Rif Resistance DETECTED" in calls(lab.batch("today"), "instrument_result")["S01"]
+
+
+def test_a_test_id_within_a_name_must_be_that_of_its_well(lab, write, singles):
+    path = write("run.csv", table([f"{test}_x" for test in reversed(singles)]))
+    assert lab.record(files=[path], plate="PL2")[0].file_doubts
+
+
+def test_a_grids_map_of_samples_must_fit_the_plate(lab, write):
+    start(lab, [Sample("S01", 0.5), Sample("S02", 0.5)], assay={"positive_at": 1.1}).next_stage()
+    path = write("run.csv", "Layout\n,1,2\nA,S02,\nB,S01,\n\nS/CO\n,1,2\nA,5.2,\nB,0.1,\n")
+    [doubt] = lab.record(files=[path], plate="PL1")[0].file_doubts
+    assert "S02 in A1" in doubt
+
+
+@pytest.mark.parametrize("cell", ["", "38.5", "Undetermined", ">40", "not detected", "0", "N/A"])
+def test_a_further_column_without_an_early_ct_leaves_a_negative_alone(lab, write, singles, cell):
+    text = f"test_id,pool_size,result,Cq,Pool Ct\n{singles[0]},1,neg,{cell},24\n"
+    lab.record(files=[write("w.csv", text)])
+    assert calls(lab.batch("today"))["S01"] == "negative"
+
+
+def test_a_further_ct_stops_the_negative_of_its_own_analyte(lab, write):
+    batch = start(lab, [Sample("S01", 0.5)], analytes=["CT", "NG"], assay={"ct_cutoff": 37})
+    [test] = batch.next_stage().tests
+    lab.record(files=[write("w.csv", f"test_id,result,CT Cq,NG Cq\n{test.id},CT,22,24\n")])
+    assert lab.find(test.id).test.result == "positive for CT, invalid for NG"

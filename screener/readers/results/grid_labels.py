@@ -58,13 +58,16 @@ def compare_labels(
     return Agreement.DISAGREES if quantity and mentioned - {None, quantity} else Agreement.UNKNOWN
 
 
-def label_against_unit(labels: Sequence[str], unit: str | None) -> str | None:
-    """Return the nearest label that names a quantity, if that is not what the unit measures."""
-    for label in labels:
-        if not unit or label.casefold() == unit.casefold():
-            return None
-        if given := _quantity_of_label(label):
-            return None if given == _quantity_of_label(unit) else label
+def label_against_unit(
+    labels: Sequence[str], header: Sequence[str], unit: str | None
+) -> str | None:
+    """Return the nearest label or line that names a quantity, unless the unit measures that."""
+    named = [(label, _quantity_of_label(label)) for label in labels]
+    for text, quantity in named + [(line, _quantity(line)) for line in reversed(header)]:
+        if not unit or text.casefold() == unit.casefold():
+            break
+        if quantity:
+            return None if quantity == _quantity_of_label(unit) else text.strip()
     return None
 
 

@@ -36,6 +36,11 @@ class FoundGrid(NamedTuple):
         return [*self.grid.names, *([self.sheet.name] if self.sheet else [])]
 
     @property
+    def header(self) -> list[str]:
+        """The lines above the grid."""
+        return [" ".join(cells) for number, cells in self.rows if number < self.grid.row]
+
+    @property
     def holds_values(self) -> bool:
         """Whether it has numbers, as opposed to being a map of the samples."""
         texts = [cell.text for cell in self.grid.cells.values()]
@@ -72,7 +77,7 @@ def read_grids(
             file, measured, asked, unit, is_only_target=len(wanted) == 1
         )
     headings = {target: f"grid {target}".strip() for target in chosen}
-    names = _test_ids_by_well(file, found)
+    names = {**_sample_names_by_well(found), **_test_ids_by_well(file, found)}
     wells = {well: cell for each in chosen.values() for well, cell in each.grid.cells.items()}
     rows = [
         (
@@ -122,10 +127,11 @@ def _choose(
     named = [each for each in grids if not keys.isdisjoint(normalize_headings(each.names))]
     if len(named) == 1:
         [chosen] = named
-        if label := label_against_unit(chosen.grid.names, unit):
+        if label := label_against_unit(chosen.grid.names, chosen.header, unit):
             return chosen, (
-                f"The grid in {file.source.path.name} is labelled '{label}', and "
-                f"the assay's limits are in {unit}. Other numbers would give wrong results."
+                f"The grid in {file.source.path.name} stands under '{label}', and "
+                f"the assay's limits are in {unit}. Other numbers would give wrong results. "
+                f"If it does hold {unit}, have the reader put that name on it."
             )
         return chosen, ""
     if len(grids) > 1:
@@ -133,8 +139,7 @@ def _choose(
             f"{file.source.path} has several grids of values: {listed(grids)}. {_NAMING_ADVICE}"
         )
     [only], asked = grids, headings[0] if headings else unit
-    header = [" ".join(cells) for number, cells in only.rows if number < only.grid.row]
-    agreement = compare_labels(only.grid.names, header, headings, unit)
+    agreement = compare_labels(only.grid.names, only.header, headings, unit)
     if not is_only_target or agreement is Agreement.DISAGREES:
         raise ScreenerError(
             f"{file.source.path} has the grid {only}, and the config asks for '{asked}'. "
@@ -155,6 +160,12 @@ def _positive_words(found: Sequence[FoundGrid], well: str) -> str:
     """Return what the file's other grids call the well, if that is positive."""
     texts = (each.grid.cells[well].text for each in found if well in each.grid.cells)
     return next((text for text in texts if _POSITIVE_WORD.fullmatch(text)), "")
+
+
+def _sample_names_by_well(found: Sequence[FoundGrid]) -> Mapping[str, str]:
+    """Return the names in the file's maps of the plate. A word without a digit is no name."""
+    cells = (item for each in found if not each.holds_values for item in each.grid.cells.items())
+    return {well: cell.text for well, cell in cells if any(map(str.isdigit, cell.text))}
 
 
 def _test_ids_by_well(file: TableFile, found: Sequence[FoundGrid]) -> Mapping[str, str]:

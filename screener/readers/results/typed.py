@@ -1,27 +1,29 @@
 """Read results that a person typed, into screener's worklist or into a plain table."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
 from screener.assay.reading import Flag, Reading, TypedText, WorklistLine, cell_flag
 from screener.errors import ScreenerError, prefixed, raise_problems
-from screener.panel import Result, is_result_word, overall, parse_panel, parse_result
+from screener.panel import Result, is_result_word, overall, parse_result
 from screener.readers.results.description import packaged_format
 from screener.readers.results.flags import (
     about_whole_test,
     add_cell_flags,
     classify_columns,
     flag_for_ct_text,
+    reads_as_positive_or_failed,
 )
 from screener.readers.results.format import Format
+from screener.readers.results.further_cts import FurtherCts
 from screener.readers.results.sections import Section
 from screener.readers.results.values import ValueReader, add_supporting_value, read_value
 from screener.readers.results.words import Words
 from screener.readers.tables.table import normalize_heading, parse_number
 from screener.settings import Settings
 from screener.text import listed
+from screener.typed_result import parse_typed_result
 
 _FAILED = ("fail*", "invalid", "error", "#*")
 _ABSENT = ("neg", "negative", "not detected", "undetermined", "undet*")
@@ -53,10 +55,6 @@ TYPED_FORMAT = Format(
 )
 # Each of these is both a role and the heading of its column.
 _OPTIONAL_COLUMNS = ("result", "ct", "omit", "plate", "well", "samples", "pool_size")
-_CT_WORDS = ("ct", "cq", "cp")
-_NOT_THE_TESTS_CT = {"ic", "control", "spc", "cutoff", "cut", "threshold", "limit", "sd", "conf"}
-_NOT_THE_TESTS_CT |= {"confidence", "pool", "parent", "previous", "earlier", "expected"}
-_POSITIVE_REMARK = re.compile(r"\b(pos|positive|(?<!non-)(?<!non )reactive)\b", re.IGNORECASE)
 _NOT_OMITTED = Words(["(blank)", "false", "0", "no", "n", "falsch", "faux"])
 _DASHES = ("-", "\u2013", "\u2212")
 _MAX_POOL_SIZE_DIGITS = 9  # Python refuses to convert a very long run of digits.
@@ -83,7 +81,6 @@ class TypedSectionReader:
         }
         self._role_columns = {"test": self._find_role_column(TYPED_FORMAT.columns["test"])}
         self._role_columns |= {role: self._find_role_column([role]) for role in _OPTIONAL_COLUMNS}
-        self._ct_columns = self._find_other_ct_columns(settings)
 
         # Only an assay that gives values has a column for them, or numbers under 'result'.
         self._values = None
@@ -101,11 +98,12 @@ class TypedSectionReader:
         used |= {f"result of {name}": column for name, column in self._analyte_columns.items()}
         heading_by_role = {role: section.header[column] for role, column in used.items()}
         self.columns = classify_columns(section, heading_by_role, set(used.values()))
-        # A column that is filled in every row, such as "Assay", holds no misplaced result.
+        self._further_cts = FurtherCts(section.header, set(used.values()), settings)
+        # A column that is the same in every row, such as "Assay", holds no misplaced result.
         self._remark_columns = [
             column
             for column in self.columns.unknown
-            if not all(cells[column] for _, cells in section.rows)
+            if len({cells[column] for _, cells in section.rows}) > 1
         ]
 
     def _find_role_column(self, headings: Sequence[str]) -> int | None:
@@ -120,21 +118,6 @@ class TypedSectionReader:
             if free:
                 return free[0]
         return None
-
-    def _find_other_ct_columns(self, settings: Settings) -> list[int]:
-        """Return the columns with another word for Ct, or a target's name, in their heading."""
-        assay = settings.assay
-        if assay and assay.gives_values:
-            return []
-        targets = {normalize_heading(name) for names in settings.targets.values() for name in names}
-        others = _NOT_THE_TESTS_CT | {normalize_heading((assay and assay.internal_control) or "")}
-        taken = {*self._role_columns.values(), *self._analyte_columns.values()}
-        found = []
-        for column, heading in enumerate(self.section.header):
-            words = {normalize_heading(heading), *re.findall(r"[^\W_]+", heading.casefold())} - {""}
-            if column not in taken and words & {*_CT_WORDS, *targets} and not words & others:
-                found.append(column)
-        return found
 
     def read(self) -> list[Reading]:
         """Return the readings of all rows, or raise with the problems of all rows."""
@@ -169,6 +152,7 @@ class TypedSectionReader:
         reading = self._read_value(number, cells, by_role, by_analyte)
         if not reading.ct and (flag := flag_for_ct_text("Ct", by_role["ct"], by_hand=True)):
             reading = reading.with_flags([about_whole_test(flag)])
+        reading = reading.with_flags(self._further_cts.flags(cells, by_role["pool_size"]))
         if not reading.blank and self._is_cut_short(number):
             reading = reading.invalidated("the row is cut short")
         if by_role["omit"] not in _NOT_OMITTED:
@@ -192,8 +176,6 @@ class TypedSectionReader:
         words = {analyte: cell for analyte, cell in by_analyte.items() if not parse_number(cell)}
         cts = {name: parse_number(cell) for name, cell in by_analyte.items() if name not in words}
         ct = parse_number(by_role["ct"])
-        numbers = (parse_number(cells[column]) for column in self._ct_columns)
-        ct = min(filter(None, [ct, *numbers]), default=None)
         if not ct and len(self._analyte_columns) < len(self._analytes):
             # Unless every analyte has a column, numbers under "CT" are Cts and not chlamydia.
             heading = next((name for name in cts if normalize_heading(name) == "ct"), None)
@@ -255,9 +237,9 @@ class TypedSectionReader:
     def _misplaced_results(self, cells: Sequence[str]) -> Iterator[Flag]:
         """Yield a flag for each remark that would be a positive or invalid result."""
         for column in self._remark_columns:
-            is_result = bool(_POSITIVE_REMARK.search(cells[column]))
+            is_result = reads_as_positive_or_failed(cells[column])
             with suppress(ScreenerError):
-                panel = parse_panel(cells[column], self._analytes)
+                panel, _ = parse_typed_result(cells[column], self._analytes)
                 is_result = overall(panel) is not Result.NEGATIVE
             if is_result:
                 heading = self.section.header[column] or f"column {column + 1}"

@@ -205,7 +205,11 @@ def kinds_of_checks(cli, write, plate, name, text, *flags):
 
 @pytest.mark.parametrize(
     "value, grid",
-    [("450", ",1,2\nA,0.04,,450\nB,0.62,,450\n"), ("Raw data", "Raw data\n<>,1,2\nA,0,\nB,0.4,\n")],
+    [
+        ("Plate 1", "Absorbance 450 nm\nDate,today\nPlate 1\n,1,2\nA,0.05,\nB,0.62,\n"),
+        ("450", ",1,2\nA,0.04,,450\nB,0.62,,450\n"),
+        ("Raw data", "Raw data\n<>,1,2\nA,0,\nB,0.4,\n"),
+    ],
 )
 def test_naming_a_grid_of_raw_readings_does_not_make_it_one_of_ratios(cli, write, value, grid):
     config = "--config", write("lab.yaml", f"result_columns: {{test: Sample, value: '{value}'}}")

@@ -1,0 +1,106 @@
+"""Check that an export which is matched by well names no other plate, test or sample."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+from screener.domain.ids import PLATE_SHAPES, TEST_ID, parse_well, plate_name
+from screener.lab.check_files import FileDoubt
+from screener.lab.match_files import MatchedRow, files_of
+from screener.lab.transaction import Transaction
+from screener.readers.results.results_file import ResultsFile
+from screener.store import queries
+from screener.store.database import Database
+from screener.text import listed
+
+_SHORT_NUMBER = re.compile("[0-9]{1,3}")
+_BETWEEN_IDS = re.compile(r"[\s|,;_+]+")
+_PLATE_HEADING = re.compile("plate|run|experiment|file", re.IGNORECASE)
+_PLATE_NAME = re.compile(r"(?<![a-z])PL[ _-]?([0-9]{1,9})(?![0-9])", re.IGNORECASE)
+
+
+def check_plate_names(db: Database, rows: Sequence[MatchedRow], plate: str) -> Iterator[FileDoubt]:
+    """Doubt an export that is matched by well, if it is described as that of another plate."""
+    for file in files_of(row for row in rows if row.by_well):
+        for place, text in _descriptions(file).items():
+            named = {plate_name(int(number)) for number in _PLATE_NAME.findall(text)}
+            # A name or a header may mention two plates, but the rows of two must not be mixed.
+            is_excused = plate in named and place in ("name", "header")
+            others = named.intersection(queries.recent_plates(db)) - {plate} if named else ()
+            if others and not is_excused:
+                message = (
+                    f"The {place} of {file.source.path.name} speaks of {listed(sorted(others))}. "
+                    f"Check that it is the export of {plate}."
+                )
+                yield FileDoubt("other_plate", plate, file, message)
+                break
+
+
+def _descriptions(file: ResultsFile) -> dict[str, str]:
+    """Return the texts in which a file may name its plate, by what a person calls their place."""
+    sections = [use.section for use in file.columns]
+    header = (cell for each in sections for _, cells in each.table.title_rows for cell in cells)
+    column = {
+        cells[index]
+        for each in sections
+        for index, heading in enumerate(each.header)
+        if _PLATE_HEADING.search(heading)
+        for _, cells in each.rows
+    }
+    return {
+        "name": file.source.path.stem,
+        "sheet": " ".join(filter(None, file.sheets)),
+        "header": " ".join(header),
+        "table": " ".join(column),
+    }
+
+
+def check_names_in_wells(
+    transaction: Transaction, rows: Sequence[MatchedRow], plate: str
+) -> Iterator[FileDoubt]:
+    """Doubt an export in which a well's name gives a test or a sample that is not in that well."""
+    own = {
+        test.well: {test.id, *test.strays, *(block.sample_ids(test.tubes) if block else ())}
+        for test, block in transaction.on_plate(plate)
+    }
+    on_plate = {_spelling(name) for names in own.values() for name in names}
+    for file in files_of(row for row in rows if row.by_well):
+        misplaced = []
+        for well, name in dict.fromkeys((row.well, row.name) for row in file.readings if row.well):
+            ids = _possible_ids(name)
+            spellings = set(map(_spelling, ids))
+            is_known = not on_plate.isdisjoint(spellings) or (
+                well in own and any(_is_known(transaction, each) for each in ids)
+            )
+            if is_known and spellings.isdisjoint(map(_spelling, own.get(well, ()))):
+                misplaced.append(f"{name} in {well}")
+        if misplaced:
+            message = (
+                f"{file.source.path.name} has {listed(misplaced)}, and {plate} does not. Its "
+                "results go by well, and may reach the wrong samples. If the names are right, "
+                "replace each by just its test ID, and record the file without a plate."
+            )
+            yield FileDoubt("other_layout", plate, file, message)
+
+
+def _possible_ids(name: str) -> set[str]:
+    """Return a well's name and its words, but for those that an instrument may give by itself."""
+    words = {name, *_BETWEEN_IDS.split(name), *(m[0] for m in TEST_ID.finditer(name.upper()))}
+    return {
+        word for word in words if word and not (_SHORT_NUMBER.fullmatch(word) or _is_well(word))
+    }
+
+
+def _is_well(word: str) -> bool:
+    place, (rows, columns) = parse_well(word), PLATE_SHAPES[384]
+    return bool(place and place[0] < rows and place[1] < columns)
+
+
+def _spelling(name: str) -> str:
+    """Return an ID without what a spreadsheet or a typist may change."""
+    return name.upper().lstrip("0")
+
+
+def _is_known(transaction: Transaction, name: str) -> bool:
+    if TEST_ID.fullmatch(name):
+        return bool(transaction.find(name))
+    return bool(queries.samples_with_id(transaction.db, name))
