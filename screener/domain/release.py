@@ -23,7 +23,7 @@ class Hold(StrEnum):
     TEST_PENDING = "a further test of it is due or awaited"
     UNEXPLAINED = "a positive test that it was in is still unexplained"
     POOL_IN_DOUBT = "its negative pools may have missed a positive, which is being looked for"
-    RETEST_LOST = "a retest was wanted, and its tube was lost before that"
+    RETEST_LOST = "it rests on a negative whose tube was lost before its retest"
     ENTERED_BY_REVIEWER = "the reviewer entered a result behind it"
     EARLIER_REPORT = "a call of it may already have been reported"
     RELEASES_UNKNOWN = "it may have been released before the database was restored"
@@ -145,41 +145,59 @@ def unreleased_calls(
     block: Block, facts: ReviewFacts = NO_FACTS
 ) -> Iterator[tuple[int, Hold | None]]:
     """Yield each sample whose call has yet to go out, with what holds it back, if anything."""
-    settings, in_progress = block.settings, block.samples_in_progress()
+    for sample, holds in all_holds(block, facts):
+        yield sample, holds[0] if holds else None
+
+
+def all_holds(block: Block, facts: ReviewFacts) -> Iterator[tuple[int, list[Hold]]]:
+    """Yield the same samples, with their hold for its history and then that for its results."""
+    by_results = _holds_by_results(block, facts)
+    for sample, call in sorted(block.calls.items()):
+        owed = correction_owed(block, sample)
+        if owed or (call.made and sample not in block.released):
+            holds = _hold_by_history(block, facts, sample, owed), by_results(sample, call)
+            yield sample, [hold for hold in holds if hold]
+
+
+def _hold_by_history(block: Block, facts: ReviewFacts, sample: int, owed: bool) -> Hold | None:
+    """Return the hold that comes from who entered the call, or from what has gone out before."""
+    if block.settings.second_reviewer and facts.entered_by_reviewer(sample):
+        return Hold.ENTERED_BY_REVIEWER
+    if block.samples[sample].id in facts.outdated:
+        return Hold.OUTDATED
+    if not block.calls[sample].made:
+        return Hold.TAKEN_BACK
+    if sample in block.earlier_reports and (owed or sample not in block.released):
+        return Hold.EARLIER_REPORT
+    return Hold.RELEASES_UNKNOWN if block.releases_unknown else None
+
+
+def _holds_by_results(block: Block, facts: ReviewFacts) -> Callable[[int, Call], Hold | None]:
+    """Return a function that gives the reason to doubt a sample's call, if there is any."""
+    in_progress = block.samples_in_progress()
     in_progress.update(*(test.unsure for test in block.open_tests()))
     unexplained = _in_unexplained_positives(block) | _waiting_for_strays(block, facts)
     in_doubted_pools = _cleared_by_doubted_pools(block, in_progress)
-    never_retested = block.lost_before_retest()
-    for sample, call in sorted(block.calls.items()):
-        owed = correction_owed(block, sample)
-        if not owed and (sample in block.released or not call.made):
-            continue
-        if settings.second_reviewer and facts.entered_by_reviewer(sample):
-            yield sample, Hold.ENTERED_BY_REVIEWER
-        elif block.samples[sample].id in facts.outdated:
-            yield sample, Hold.OUTDATED
-        elif not call.made:
-            yield sample, Hold.TAKEN_BACK
-        elif sample in block.earlier_reports and (owed or sample not in block.released):
-            yield sample, Hold.EARLIER_REPORT
-        elif block.releases_unknown:
-            yield sample, Hold.RELEASES_UNKNOWN
-        elif sample in block.rejected:  # No further result can change that call.
-            yield sample, None
-        elif sample in in_progress or not all(each.made for each in call.each.values()):
-            yield sample, Hold.TEST_PENDING
-        elif call.discordant:
-            yield sample, Hold.DISCORDANT
-        elif sample in unexplained:
-            yield sample, Hold.UNEXPLAINED
-        elif sample in in_doubted_pools:
-            yield sample, Hold.POOL_IN_DOUBT
-        elif sample in never_retested and call.status is CallStatus.NEGATIVE:
-            yield sample, Hold.RETEST_LOST
-        elif settings.hold_on_checks and block.samples[sample].id in facts.named_by_checks:
-            yield sample, Hold.NAMED_BY_CHECK
-        else:
-            yield sample, None
+    never_retested = {
+        n for n in block.lost_before_retest() if block.calls[n].status is CallStatus.NEGATIVE
+    }
+
+    def hold(sample: int, call: Call) -> Hold | None:
+        if not call.made or sample in block.rejected:  # No result changes a rejection.
+            return None
+        reasons = {
+            Hold.TEST_PENDING: sample in in_progress or not all(c.made for c in call.each.values()),
+            Hold.DISCORDANT: call.discordant,
+            Hold.UNEXPLAINED: sample in unexplained,
+            Hold.POOL_IN_DOUBT: sample in in_doubted_pools,
+            Hold.RETEST_LOST: sample in never_retested
+            or (call.basis is Basis.INFERRED and never_retested),
+            Hold.NAMED_BY_CHECK: block.settings.hold_on_checks
+            and block.samples[sample].id in facts.named_by_checks,
+        }
+        return next((reason for reason, applies in reasons.items() if applies), None)
+
+    return hold
 
 
 def _statuses(calls: Iterable[Call], analyte: str) -> set[CallStatus]:

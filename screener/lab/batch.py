@@ -8,6 +8,7 @@ from screener.domain import release, tubes
 from screener.domain.call import PENDING
 from screener.domain.disposal import disposable_tubes
 from screener.domain.events import BatchClosed, BatchReopened
+from screener.domain.tube_notes import note_on_dropped_retests
 from screener.errors import ScreenerError
 from screener.files.source import Pathlike
 from screener.lab.arguments import required_text
@@ -182,9 +183,12 @@ class Batch:
             store.update(closed_reason=None if undo else reason)
             history = list(read_events(transaction.db, batch_id=self.id)) if undo else []
             blocks = [transaction.block(self.id, number) for number in store.block_numbers()]
+            notes = [] if undo else note_on_dropped_retests(blocks)
             tubes.set_closed(blocks, not undo, history)
             event = (BatchReopened if undo else BatchClosed)(reason=reason, batch_id=self.id)
-            return transaction.save([event], whole_batches=[self.id])[0]
+            [outcome] = transaction.save([event], whole_batches=[self.id])
+            outcome.notes += notes
+            return outcome
 
     def explain(self, sample_id: str) -> "Explanation":
         """Return a sample's call, with the tests, inferences and entries behind it."""

@@ -10,6 +10,7 @@ from screener.domain.release import (
     Hold,
     Release,
     ReleaseItem,
+    all_holds,
     note_for,
     previous_report,
     unexplained_by_strays,
@@ -63,6 +64,7 @@ def release_calls(
     review.released = list(ready.values())
     review.held.sort(key=lambda item: (item.batch, item.sample_id))
     review.checks = context.checks_about(candidates)
+    review.notes += _notes_on_further_holds(blocks, context, candidates)
     review.notes += _notes_on_shared_ids(transaction, ready)
     review.notes += _notes_on_strays(blocks, context, ready)
     if ready:
@@ -110,6 +112,22 @@ def _candidates(
                 note=None if withdrawn else note_for(call, block.settings),
             )
             yield SampleRef(block.batch_id, block.number, sample), item
+
+
+def _notes_on_further_holds(
+    blocks: Iterable[Block], context: ReviewContext, candidates: Candidates
+) -> Iterator[str]:
+    """Yield the doubts about calls that are held for a restore, which including them overrides."""
+    after_restore = Hold.OUTDATED, Hold.EARLIER_REPORT, Hold.RELEASES_UNKNOWN
+    affected = {ref[:2] for ref, item in candidates.items() if item.hold in after_restore}
+    names: dict[Hold, list[str]] = {}
+    for block in blocks:
+        if (block.batch_id, block.number) in affected:
+            for sample, holds in all_holds(block, context.facts(block)):
+                if len(holds) > 1 and holds[0] in after_restore:
+                    names.setdefault(holds[1], []).append(block.samples[sample].id)
+    for hold, sample_ids in names.items():
+        yield f"Held for a second reason ({hold}): {listed(sample_ids, 50)}."
 
 
 def _notes_on_shared_ids(transaction: Transaction, ready: Candidates) -> Iterator[str]:

@@ -12,6 +12,7 @@ from screener.domain.checks import Check, check_block, check_plate
 from screener.domain.events import Event
 from screener.domain.plate import Plate, TestRef
 from screener.domain.release import correction_owed
+from screener.domain.tube_notes import STATEMENTS, notes_on_other_tests
 from screener.errors import Hint, Message, ScreenerError
 from screener.lab.arguments import normalize_id
 from screener.lab.outdated import forget_changes_entered_again
@@ -191,8 +192,14 @@ class Transaction:
         correcting = any(
             isinstance(event, events.ResultCorrected | events.PlateVoidUndone) for event in changes
         )
+        statements: dict[tuple[int, int | None], list[Event]] = {}
+        for event in changes:
+            if isinstance(event, STATEMENTS):
+                statements.setdefault((event.batch_id, event.block), []).append(event)
         for batch_id, number in sorted(touched):
             block = self.block(batch_id, number)
+            if said := statements.get((batch_id, number)):
+                outcomes[batch_id].notes += notes_on_other_tests(block, said)
             changes += _settle(block, outcomes[batch_id], correcting)
             self.batch(batch_id).save_block(block)
         if changes:

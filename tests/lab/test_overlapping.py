@@ -100,3 +100,10 @@ def test_a_negative_waits_while_its_only_pool_may_have_missed_a_positive(lab, re
         assert "its negative pools has missed a positive" in story(batch, "S5")
     else:
         assert [item.sample_id for item in lab.release().released] == ["S5"]
+
+
+def test_a_tube_that_missed_one_pool_is_asked_about_in_the_other(lab):
+    tests = open_tests(start_grid(lab))
+    lab.record(dict.fromkeys(tests.values(), "neg"))
+    [outcome] = lab.correct({tests["S1 S2"]: "neg"}, "it was still sealed", without=["S1"])
+    assert outcome.notes[0].startswith(f"S1 still counts as in {tests['S1 S3']}")

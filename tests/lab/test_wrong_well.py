@@ -4,7 +4,7 @@ import pytest
 
 from screener import Sample, ScreenerError
 from screener.domain.release import Hold
-from support import calls, finish, open_tests, samples_with, start
+from support import answer, calls, finish, open_tests, samples_with, start
 
 
 @pytest.fixture
@@ -183,3 +183,35 @@ def test_a_repeated_result_for_the_rest_says_so_if_it_answers_a_reopened_test(la
     lab.correct({pools[0]: "open"}, "it has not been run")
     [note] = lab.record({pools[1]: "pos"}, plate="PL1", rest="neg")[0].notes
     assert note.startswith(f"An earlier result of {pools[0]} had been taken back")
+
+
+def notes_of(outcomes):
+    return " ".join(outcomes[0].notes)
+
+
+def test_a_tube_that_is_found_late_is_asked_about_in_the_positive_that_it_missed(lab, pools):
+    lab.withdraw("S1", "mislaid", pooled=False)
+    lab.record({pools[0]: "pos"})
+    assert f"S1 was said to be out of {pools[0]}" in notes_of(lab.reinstate("S1", "found"))
+
+
+@pytest.mark.parametrize("pooled", [True, False, None])
+def test_a_loss_in_a_later_stage_says_which_test_it_is_taken_to_be_about(lab, pools, pooled):
+    lab.record({pools[0]: "pos", pools[1]: "neg"})
+    own = open_tests(lab.batch())["S1"]
+    expected = {True: f"S1 is taken to be in {own}", False: f"S1 still counts as in {pools[0]}"}
+    said = notes_of(lab.withdraw("S1", "used up", pooled=pooled))
+    assert said.startswith(expected[pooled]) if pooled is not None else said == ""
+
+
+def test_closing_names_the_retests_that_it_drops(lab, pools):
+    lab.record(dict.fromkeys(pools, "neg"))
+    lab.retest(["S1", "S2"], "the ward asked"), lab.withdraw("S1", "empty")
+    assert "The retest of S1, S2 is dropped" in lab.batch().close("no reagent").notes[0]
+
+
+def test_an_inference_is_held_with_the_negative_that_it_rests_on(lab):
+    batch = start(lab, samples_with([0.05] * 2))
+    answer(lab, batch, S1_S2="pos"), answer(lab, batch, S1="neg")
+    lab.retest("S1", "the well may have been empty"), lab.withdraw("S1", "empty")
+    assert [item.hold for item in lab.release().held] == [Hold.RETEST_LOST] * 2

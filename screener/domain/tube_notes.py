@@ -1,0 +1,78 @@
+"""Say where a tube still counts, after a statement that may have been meant for more of its tests.
+
+Losing or finding a tube names no test, and leaving it out names only one. screener applies such a
+statement to the likeliest tests. These notes name the others, so that a person can object.
+"""
+
+from collections.abc import Iterable, Iterator
+
+from screener.domain.block import Block
+from screener.domain.events import Event, MembersChanged, SampleReinstated, SampleWithdrawn
+from screener.domain.test import Membership, Test, TestState
+from screener.errors import Hint, Message
+from screener.panel import Result
+from screener.text import listed
+
+STATEMENTS = MembersChanged, SampleReinstated, SampleWithdrawn
+
+
+def notes_on_other_tests(block: Block, statements: Iterable[Event]) -> list[str]:
+    """Return the notes for one command's events in a block, each of which is in `STATEMENTS`."""
+    numbers = {sample.id: number for number, sample in block.samples.items()}
+    notes: dict[str, str] = {}
+    for event in statements:
+        names = [*event.out, *event.unsure] if isinstance(event, MembersChanged) else []
+        for name in [event.sample_id] if event.sample_id else names:
+            tests = [test for test in block.tests.values() if numbers[name] in test.tubes]
+            for note in _notes(block, event, numbers[name], tests):
+                notes.setdefault(name, note)
+    return list(notes.values())
+
+
+def _notes(block: Block, event: Event, sample: int, tests: list[Test]) -> Iterator[str]:
+    name = block.samples[sample].id
+    if isinstance(event, SampleReinstated):
+        positive = (test for test in tests if test.result is Result.POSITIVE)
+        if missed := [test.id for test in positive if test.tubes[sample] is Membership.OUT]:
+            yield Message(
+                f"{name} was said to be out of {listed(missed)}, whose positive is put down to "
+                "others. If it was found in time and went in after all, correct that test.",
+                Hint("correct", f"{missed[0]}=RESULT", with_=name, reason="TEXT"),
+            )
+    elif isinstance(event, SampleWithdrawn) and event.pooled:
+        awaited = [t.id for t in tests if t.state is TestState.OPEN and sample in t.members]
+        if awaited and tests[0].stage < tests[-1].stage:
+            yield Message(
+                f"{name} is taken to be in {listed(awaited)}, which has no result yet. If an "
+                "earlier test had used it up, withdraw it again, as not pooled.",
+                Hint("withdraw", name, not_pooled=True, reason="TEXT"),
+            )
+    else:
+        if isinstance(event, MembersChanged):  # A tube is picked up once for all pools of a stage.
+            tests = [t for t in tests if t.stage == block.tests[event.test_id or ""].stage]
+        elif isinstance(event, SampleWithdrawn) and event.pooled is None:
+            return
+        unproven = Membership.IN_BY_ISSUE, Membership.IN_BY_SCAN
+        if others := [test.id for test in tests if test.tubes[sample] in unproven]:
+            yield Message(
+                f"{name} still counts as in {listed(others)}. If it missed that too, say so with "
+                "that result, or in a correction.",
+                Hint(without=f"{others[0]}:{name}"),
+            )
+
+
+def note_on_dropped_retests(blocks: Iterable[Block]) -> list[str]:
+    """Return a note on the calls that closing the batch would leave without their retest."""
+    names = [
+        block.samples[sample].id
+        for block in blocks
+        if block.retests
+        for sample in sorted(block.samples_in_progress() | block.lost_before_retest())
+        if sample in block.retests and block.calls[sample].made
+    ]
+    if not names:
+        return []
+    return [
+        f"The retest of {listed(names, 50)} is dropped, and no longer holds back the call. If "
+        "that is in doubt, ask for the retest again, or reject the specimen."
+    ]
