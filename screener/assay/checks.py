@@ -80,7 +80,7 @@ def check_targets(readings: Sequence[Reading], settings: Settings) -> list[str]:
         raise ScreenerError(
             f"The config's assay needs {listed(missing)}, but the matched rows have "
             f"{listed(sorted(filter(None, in_file.values()))) or 'no target names'}. Use the same "
-            "names in both; for one filter a file, give every file with its own --file."
+            "names in both. If each target has a file of its own, give all the files together."
         )
 
     # What an analyser says about a drug is kept among its own words.

@@ -119,7 +119,8 @@ def correction_owed(block: Block, sample: int) -> bool:
 def is_outdated(call: Call, later: Call) -> bool:
     """Return whether a restored call lacks a change, after which the old database said `later`."""
     # A loss or a rejection is owed even before the results that would make another call.
-    return (call.made or later.status is CallStatus.WITHDRAWN) and reports_differ(call, later)
+    is_decided = call.made or call.amended or later.status is CallStatus.WITHDRAWN
+    return is_decided and reports_differ(call, later)
 
 
 class ReviewFacts(NamedTuple):

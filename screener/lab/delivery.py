@@ -135,7 +135,7 @@ def record_delivery(
 def folders_awaiting(transaction: Transaction, number: int) -> dict[str, str]:
     """Return, by format, the usual folders for new releases that still lack this one."""
     names = deliveries.folders_awaiting(transaction.db, number)
-    return {format: name.encode().decode("unicode_escape") for format, name in names.items()}
+    return {format: _path(name) for format, name in names.items()}
 
 
 def _notes_on_other_folder(
@@ -164,6 +164,11 @@ def _noting_failure(notes: list[str]) -> Iterator[None]:
 def _name(path: Pathlike) -> str:
     """Return the path as it is recorded. It is absolute, and any file name can be stored."""
     return ascii(os.path.normcase(Path(path).resolve()))[1:-1]
+
+
+def _path(name: str) -> str:
+    """Return a path that `_name` has recorded."""
+    return name.encode().decode("unicode_escape")
 
 
 def export_new_releases(
@@ -205,8 +210,11 @@ def export_new_releases(
             written.notes.extend(note for note in notes if note not in written.notes)
     if not dry_run:
         with begin(write=True) as transaction:
-            deliveries.set_folder(
-                transaction.db, format, _name(folder), replace=bool(written.files)
+            before = deliveries.set_folder(transaction.db, format, _name(folder))
+        if before and before != _name(folder) and not written.files:  # Or each release has a note.
+            written.notes.append(
+                f"New releases in the format {format} have gone to {_path(before)}, and not to "
+                f"{folder}. Each is written only once, so check which folder the receiver reads."
             )
     return written
 

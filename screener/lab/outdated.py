@@ -2,7 +2,7 @@
 
 A restore records what the old database last said of each call that it changed after the backup.
 That is a "later call". A call that differs from one is outdated, and is held. A later call is
-forgotten once a change of the call leads to it or from it, or a person releases the call as it is.
+forgotten once a change of the call leads to it, or a person releases the call as it is.
 """
 
 from collections.abc import Collection, Iterable, Iterator
@@ -49,45 +49,57 @@ def remember_later_calls(old: Database, new: Database, lost: Iterable[Event]) ->
     for event in lost:
         if isinstance(event, CallChanged) and event.sample_id:
             changed.setdefault(event.batch_id, set()).add(event.sample_id)
-    outdated_there = outdated_calls(old)
+    _forget_what_the_backup_has(old, new)
     for batch_id, sample_ids in changed.items():
         store = BatchStore.open(old, batch_id)
         batch, results = store.row.name, store.sample_results()
         before = {name: result.call for name, result in _results(new, batch).items()}
         for name in sorted(sample_ids):
-            if _must_be_watched(
-                before.get(name, PENDING), results[name], (name, batch) in outdated_there
-            ):
+            if _must_be_watched(before.get(name, PENDING), results[name]):
                 later_calls.add(new, LaterCall(name, batch, results[name].call))
+    in_old = {(row.name, row.plan_sha256) for row in queries.all_batches(old)}
+    for row in queries.all_batches(new):
+        if (row.name, row.plan_sha256) not in in_old:  # It may have been started again there.
+            later_calls.adopt(new, row)
 
 
-def _must_be_watched(in_backup: Call, later: SampleResult, is_outdated_itself: bool) -> bool:
+def _forget_what_the_backup_has(old: Database, new: Database) -> None:
+    """Forget the changes that an earlier restore had set back, and that this one brings back."""
+    lacking = outdated_calls(old)
+    later_calls.forget(
+        new,
+        [
+            later
+            for later, call in _with_present_calls(new)
+            if (later.sample_id, later.batch) in lacking
+            and call.made
+            and not reports_differ(call, later.call)
+        ],
+    )
+
+
+def _must_be_watched(in_backup: Call, later: SampleResult) -> bool:
     """Return whether the backup could release another call than the old database's, unnoticed."""
     call = later.call
     if call.amended or call.status is CallStatus.WITHDRAWN:
-        return True  # Even if this backup has the same, since another may be restored next.
-    if is_outdated_itself:  # An earlier restore has recorded the truth.
-        return False
+        return True  # Even if the backup has the same, since the changes may be entered in part.
     if in_backup.made:
         return reports_differ(in_backup, call)
     return call.made and later.release is None  # A released call is carried over with its release.
 
 
 def forget_changes_entered_again(db: Database, outcome: Outcome) -> None:
-    """Forget each later call that a call has now become, or was until it changed."""
+    """Forget each later call that a call has now become."""
     if watched := later_calls.load(db):
-        reached = {
-            name: [old, new] if old.made else [new]
-            for name, old, new in outcome.calls
-            if old.made or new.made
-        }
+        now = {name: new for name, old, new in outcome.calls if old.made or new.made}
         later_calls.forget(
             db,
             [
                 later
                 for later in watched
                 if later.batch == outcome.batch
-                and not all(reports_differ(c, later.call) for c in reached.get(later.sample_id, ()))
+                and later.sample_id in now
+                and not reports_differ(now[later.sample_id], later.call)
             ],
         )
 

@@ -15,6 +15,7 @@ import os
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, suppress
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
@@ -26,12 +27,14 @@ from screener.lab.transaction import Transaction
 from screener.store import carried, copies, database, deliveries, queries, releases
 from screener.store.batches import BatchRow
 from screener.store.database import Database
-from screener.store.events import append_events, events_missing_from, first_hash, utc_now
+from screener.store.events import append_events, events_missing_from, first_hash, last_time, utc_now
 from screener.text import listed
 from screener.verify.checks import verify
 
 # What the counters skip if the old file cannot be read. A busy lab uses less in a month.
 _NUMBERS_SKIPPED = {"test": 100_000, "plate": 1000, "release": 1000}
+_HOURS_FOR_A_LEAP = 200
+_MAX_HOURS = 24 * 366  # A wrong clock must not give numbers that nobody can type.
 _SIGNS_OF_DAMAGE = sqlite3.DatabaseError, ValueError, TypeError, LookupError
 
 
@@ -149,11 +152,21 @@ def _copy_records(old: Database, new: Database, skipped: carried.Errors) -> list
 
 
 def _leap_ahead(db: Database, path: Path) -> None:
-    # The same backup may be restored twice, and must not give the same numbers both times.
+    """Raise the counters past any number that may have been given out since the backup.
+
+    The same backup may be restored twice, and must not give the same numbers both times. So the
+    leap grows with each replaced file, and with the backup's age in case those files are lost too.
+    """
     leaps = 1 + len(list(path.parent.glob(f"{path.name}.replaced-*[0-9a-f]")))
+    age = datetime.fromisoformat(utc_now()) - datetime.fromisoformat(last_time(db) or utc_now())
+    hours = min(max(age // timedelta(hours=1), 0), _MAX_HOURS)
     own = queries.counters(db)
     queries.raise_counters(
-        db, **{name: own[name] + leaps * skipped for name, skipped in _NUMBERS_SKIPPED.items()}
+        db,
+        **{
+            name: own[name] + leaps * skipped + hours * skipped // _HOURS_FOR_A_LEAP
+            for name, skipped in _NUMBERS_SKIPPED.items()
+        },
     )
 
 

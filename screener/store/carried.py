@@ -36,15 +36,31 @@ def carry_releases(old: Database, new: Database, skipped: Errors) -> list[int]:
     """
     sql = "SELECT chain_head, at, number FROM releases ORDER BY number"
     known = {(head, at): number for head, at, number in new.execute(sql)}
-    carried = []
+    carried: list[int] = []
+    renumbered = {}
     for head, at, number in old.execute(sql).fetchall():
         with suppress(*skipped):
             if is_lacking := (head, at) not in known:
-                known[head, at] = _carry_release(old, new, number, number in known.values())
+                # Releases go out by number, so none may come before one that was carried earlier.
+                is_taken = number in known.values() or number < max(carried, default=0)
+                known[head, at] = _carry_release(old, new, number, is_taken)
             deliveries.copy(old, number, new, known[head, at])
             if is_lacking:
                 carried.append(known[head, at])
+            renumbered[number] = known[head, at]
+    with suppress(*skipped):
+        _copy_settlements(old, new, renumbered)
     return carried
+
+
+def _copy_settlements(old: Database, new: Database, numbers: dict[int, int]) -> None:
+    """Copy what `settle_by_release` has recorded. `numbers` maps old numbers to new ones."""
+    sql = "SELECT corrected_in, release, batch, sample_id FROM carried_calls WHERE corrected_in"
+    new.conn.executemany(
+        """UPDATE carried_calls SET matched = 1, corrected_in = ?
+        WHERE (release, batch, sample_id) = (?, ?, ?)""",
+        [(numbers.get(later), numbers.get(first), *key) for later, first, *key in old.execute(sql)],
+    )
 
 
 def _carry_release(old: Database, new: Database, number: int, is_taken: bool) -> int:
@@ -70,13 +86,12 @@ def carry_records(old: Database, new: Database) -> None:
 
 def restores_without_history(db: Database) -> set[int]:
     """Return a number that identifies each restore which could not read the old database."""
-    return {last for (last,) in db.execute("SELECT * FROM restores_without_history")}
+    return {number for (number,) in db.execute("SELECT * FROM restores_without_history")}
 
 
 def add_restore_without_history(db: Database) -> None:
     """Record that this restore could not read the old database."""
-    last = queries.counters(db)["release"]
-    db.execute("INSERT OR IGNORE INTO restores_without_history VALUES (?)", [last])
+    db.execute("INSERT INTO restores_without_history VALUES (random())")
 
 
 def has_carried_calls(db: Database) -> bool:

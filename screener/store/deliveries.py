@@ -54,12 +54,17 @@ def start_using_format(db: Database, format: str) -> None:
     db.execute(sql, [format])
 
 
-def set_folder(db: Database, format: str, folder: str, *, replace: bool) -> None:
-    """Record the folder for all new releases in a format. It may `replace` an earlier one."""
-    if not queries.is_empty(db):
-        start_using_format(db, format)
-        sql = "UPDATE export_formats SET folder = ? WHERE format = ? AND (? OR folder IS NULL)"
-        db.execute(sql, (folder, format, replace))
+def set_folder(db: Database, format: str, folder: str) -> str | None:
+    """Record the folder for all new releases in a format, and return the one that it had."""
+    if queries.is_empty(db):
+        return None
+    start_using_format(db, format)
+    (before,) = db.execute(
+        "SELECT folder FROM export_formats WHERE format = ?", [format]
+    ).fetchone()
+    if before != folder:
+        db.execute("UPDATE export_formats SET folder = ? WHERE format = ?", (folder, format))
+    return str(before) if before else None
 
 
 def folders_awaiting(db: Database, number: int) -> dict[str, str]:

@@ -148,6 +148,12 @@ def chain_head(db: Database, batch_id: int | None = None) -> str:
     return str((db.execute(sql, {"id": batch_id}).fetchone() or [""])[0])
 
 
+def last_time(db: Database) -> str | None:
+    """Return the time of the last event."""
+    row = db.execute("SELECT at FROM events ORDER BY id DESC LIMIT 1").fetchone()
+    return row[0] if row else None
+
+
 def first_hash(db: Database) -> str | None:
     """Return the hash of the first event. All copies of one lab's database share it."""
     row = db.execute("SELECT hash FROM events ORDER BY id LIMIT 1").fetchone()

@@ -328,7 +328,7 @@ _TABLES_3 = [
 )""",
     "CREATE INDEX carried_calls_by_id ON carried_calls (sample_id)",
     # Each restore that could not read the old database, so that its last releases are unknown.
-    "CREATE TABLE restores_without_history (last_release INTEGER PRIMARY KEY)",
+    "CREATE TABLE restores_without_history (random_id INTEGER PRIMARY KEY)",
     # What the database that a restore replaced last said of each call that had been changed. If
     # its batch is lost, `adopted_by` is the batch with the same ID that was started in its place.
     """CREATE TABLE later_calls (

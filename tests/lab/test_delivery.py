@@ -193,9 +193,10 @@ def test_a_worklist_over_a_releases_only_file_makes_it_undelivered(lab):
     assert "only copy of release 1" in stage.notes[-1] and lab.unexported() == [1]
 
 
-def test_an_export_of_nothing_into_another_folder_does_not_make_that_the_usual_one(lab):
-    release(lab), new(lab), lab.export_new_releases("typo"), release(lab)
-    assert lab.folders_awaiting(2) == {"csv": str(Path("out").resolve())}
+def test_even_an_export_of_nothing_says_that_its_folder_is_not_the_usual_one(lab):
+    release(lab), new(lab)
+    assert lab.export_new_releases("out").notes == []
+    assert "check which folder the receiver reads" in lab.export_new_releases("typo").notes[0]
 
 
 def test_json_in_a_file_of_another_ending_gets_a_note(lab, cli):

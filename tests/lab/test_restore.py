@@ -4,9 +4,11 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import pytest
+import time_machine
 
 from screener import Lab, Sample, ScreenerError, Settings, make_plan, set_up
 from screener.domain.release import Hold
@@ -533,3 +535,92 @@ def test_the_release_of_a_namesake_leaves_a_lost_batchs_rejection_in_force(issue
     lab.record({pool: "neg"}), lab.release()
     finish(lab, start(lab, samples_with([0.1]), "lost"))
     assert reviewed(lab.release()) == ([], {"S1": Hold.OUTDATED})
+
+
+def test_a_correction_from_a_stand_in_database_follows_the_call_that_it_corrects(delivered):
+    Path("screener.db").unlink()
+    with Lab(create=True) as lab:
+        finish(lab, start(lab, [Sample("N", 0.1)], "stand-in", lis={"code": "X"})), lab.release()
+        lab.correct({lab.find("N").samples[0].tests[0].id: "pos"}, "mistyped"), lab.release()
+    Lab.restore("released.db")
+    with Lab() as lab:
+        files = [lab.export_release(number).files[""] for number in sent(lab)]
+        assert [b"N,positive" in data for data in files] == [False, True]
+
+
+def test_a_hold_for_the_restore_does_not_hide_a_retest(issued):
+    lab, pool = issued
+    lab.record({pool: "neg"}), lab.retest("S2", "the ward asked"), lab.backup("retest.db")
+    lab.close(), Path("screener.db").unlink()
+    Lab.restore("retest.db")
+    with Lab() as lab:
+        assert lab.release().notes == [f"Held for a second reason ({Hold.TEST_PENDING}): S2."]
+
+
+def test_changes_that_are_entered_again_only_in_part_leave_the_call_held(corrected):
+    test = corrected.find("S1").samples[0].tests[0].id
+    corrected.backup("positive.db")
+    corrected.correct({test: "neg"}, "mistyped"), corrected.correct({test: "pos"}, "it was right")
+    Lab.restore("positive.db"), Lab.restore("positive.db")
+    corrected.correct({test: "neg"}, "mistyped")
+    assert reviewed(corrected.release()) == ([], {"S1": Hold.OUTDATED})
+
+
+def test_a_call_is_still_to_be_entered_again_while_its_retests_are(issued):
+    lab, pool = issued
+    lab.record({pool: "neg"}), lab.release(), lab.backup("negative.db")
+    lab.correct({pool: "pos"}, "mistyped"), finish(lab, lab.batch(), {"S1"}), lab.release()
+    Lab.restore("negative.db")
+    lab.correct({pool: "pos"}, "mistyped")
+    assert lab.to_enter_again() == {"one": ["S1", "S2"]}
+    finish(lab, lab.batch(), {"S1"})
+    assert lab.to_enter_again() == {} == lab.owed()
+
+
+def test_a_second_restore_remembers_that_a_carried_call_was_corrected():
+    with Lab(create=True) as lab:
+        start(lab, [Sample("X", 0.1)], "other"), lab.backup("early.db")
+        finish(lab, start(lab, samples_with([0.1]), "one", lis={"code": "X"})), lab.release()
+        Lab.restore("early.db")
+        finish(lab, start(lab, samples_with([0.2]), "again", lis={"code": "X"}), {"S1"})
+        lab.release(include=["S1"], reason="the rerun"), lab.export_release(2, "outbox", "hl7")
+        Lab.restore("early.db")
+        assert lab.export_new_releases("outbox", "hl7").files == {1: []}
+
+
+def test_a_rerun_under_another_name_is_remembered_when_its_batch_comes_back():
+    with Lab(create=True) as lab:
+        start(lab, [Sample("X", 0.1)], "other"), lab.backup("early.db")
+        finish(lab, start(lab, samples_with([0.1]), "one")), lab.backup("right.db")
+        Lab.restore("early.db")
+        finish(lab, start(lab, samples_with([0.2]), "again"), {"S1"})
+        Lab.restore("right.db")
+        assert reviewed(lab.release()) == ([], {"S1": Hold.OUTDATED})
+
+
+def test_a_held_result_is_remembered_when_the_mistyped_one_comes_back(issued):
+    lab, pool = issued
+    lab.record({pool: "neg"}), lab.backup("mistyped.db")
+    Lab.restore("issued.db")
+    lab.record({pool: "pos"}), finish(lab, lab.batch(), {"S1"})
+    Lab.restore("mistyped.db")
+    assert reviewed(lab.release())[1]["S1"] is Hold.OUTDATED
+
+
+def test_two_losses_of_the_database_are_told_apart(delivered):
+    Path("screener.db").unlink(), Lab.restore("early.db")
+    with Lab() as lab:
+        finish(lab, start(lab, [Sample("N", 0.1)], "between")), lab.backup("between.db")
+    Path("screener.db").unlink(), Lab.restore("early.db"), Lab.restore("between.db")
+    with Lab() as lab:
+        assert reviewed(lab.release()) == ([], {"N": Hold.RELEASES_UNKNOWN})
+
+
+def test_a_backup_that_is_restored_after_each_of_two_losses_gives_other_numbers(delivered):
+    numbers = []
+    for days in 1, 2:
+        Path("screener.db").unlink()
+        with time_machine.travel(datetime.now(UTC) + timedelta(days=days)):
+            numbers.append(Lab.restore("early.db").next_numbers)
+    first, second = numbers
+    assert second["test"] > first["test"] + 10_000 and second["plate"] > first["plate"] + 100
