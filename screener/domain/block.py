@@ -84,12 +84,13 @@ class Block(Observations):
         due = (sample for _, samples in self.due_pools() for sample in samples)
         return set(due).union(*(test.members for test in self.open_tests()))
 
-    def lost_before_retest(self) -> set[int]:
-        """Return the samples whose tube was lost before the retest that was asked for."""
-        if not (lost := self.withdrawn.intersection(self.retests)):
-            return lost
+    def unanswered_retests(self) -> set[int]:
+        """Return the samples whose retest has no valid result, whether or not one is to come."""
+        if not self.retests:
+            return set()
         steps = self._walk(self.evidence()).single_steps
-        return {sample for sample in lost if steps[sample].state is StepState.WITHDRAWN}
+        answered = StepState.POSITIVE, StepState.NEGATIVE, StepState.CLEARED
+        return {sample for sample in self.retests if steps[sample].state not in answered}
 
     def _steps_needing_results(self, walk: Walk) -> list[Step]:
         """Return the steps that are due or awaited. In a closed batch, only retests go on."""

@@ -23,7 +23,7 @@ class Hold(StrEnum):
     TEST_PENDING = "a further test of it is due or awaited"
     UNEXPLAINED = "a positive test that it was in is still unexplained"
     POOL_IN_DOUBT = "its negative pools may have missed a positive, which is being looked for"
-    RETEST_LOST = "it rests on a negative whose tube was lost before its retest"
+    RETEST_UNANSWERED = "it rests on a negative whose retest has no result"
     ENTERED_BY_REVIEWER = "the reviewer entered a result behind it"
     EARLIER_REPORT = "a call of it may already have been reported"
     RELEASES_UNKNOWN = "it may have been released before the database was restored"
@@ -179,8 +179,8 @@ def _holds_by_results(block: Block, facts: ReviewFacts) -> Callable[[int, Call],
     in_progress.update(*(test.unsure for test in block.open_tests()))
     unexplained = _in_unexplained_positives(block) | _waiting_for_strays(block, facts)
     in_doubted_pools = _cleared_by_doubted_pools(block, in_progress)
-    never_retested = {
-        n for n in block.lost_before_retest() if block.calls[n].status is CallStatus.NEGATIVE
+    doubted_negatives = {
+        n for n in block.unanswered_retests() if block.calls[n].status is CallStatus.NEGATIVE
     }
 
     def hold(sample: int, call: Call) -> Hold | None:
@@ -191,8 +191,8 @@ def _holds_by_results(block: Block, facts: ReviewFacts) -> Callable[[int, Call],
             Hold.DISCORDANT: call.discordant,
             Hold.UNEXPLAINED: sample in unexplained,
             Hold.POOL_IN_DOUBT: sample in in_doubted_pools,
-            Hold.RETEST_LOST: sample in never_retested
-            or (call.basis is Basis.INFERRED and never_retested),
+            Hold.RETEST_UNANSWERED: sample in doubted_negatives
+            or (call.basis is Basis.INFERRED and doubted_negatives),
             Hold.NAMED_BY_CHECK: block.settings.hold_on_checks
             and block.samples[sample].id in facts.named_by_checks,
         }

@@ -8,9 +8,8 @@ from collections.abc import Iterable, Iterator
 
 from screener.domain.block import Block
 from screener.domain.events import Event, MembersChanged, SampleReinstated, SampleWithdrawn
-from screener.domain.test import Membership, Test, TestState
+from screener.domain.test import Membership, Test
 from screener.errors import Hint, Message
-from screener.panel import Result
 from screener.text import listed
 
 STATEMENTS = MembersChanged, SampleReinstated, SampleWithdrawn
@@ -32,19 +31,18 @@ def notes_on_other_tests(block: Block, statements: Iterable[Event]) -> list[str]
 def _notes(block: Block, event: Event, sample: int, tests: list[Test]) -> Iterator[str]:
     name = block.samples[sample].id
     if isinstance(event, SampleReinstated):
-        positive = (test for test in tests if test.result is Result.POSITIVE)
-        if missed := [test.id for test in positive if test.tubes[sample] is Membership.OUT]:
+        if missed := [test.id for test in tests if test.tubes[sample] is Membership.OUT]:
             yield Message(
-                f"{name} was said to be out of {listed(missed)}, whose positive is put down to "
-                "others. If it was found in time and went in after all, correct that test.",
+                f"{name} was said to be out of {listed(missed)}, so a positive there is put down "
+                "to others. If it was found in time and went in after all, correct that test.",
                 Hint("correct", f"{missed[0]}=RESULT", with_=name, reason="TEXT"),
             )
     elif isinstance(event, SampleWithdrawn) and event.pooled:
-        awaited = [t.id for t in tests if t.state is TestState.OPEN and sample in t.members]
-        if awaited and tests[0].stage < tests[-1].stage:
+        last = [t for t in tests if t.stage > tests[0].stage and sample in t.members][-1:]
+        for test in last:
             yield Message(
-                f"{name} is taken to be in {listed(awaited)}, which has no result yet. If an "
-                "earlier test had used it up, withdraw it again, as not pooled.",
+                f"{name} is taken to be in {test.id}, of stage {test.stage}. If an earlier test "
+                "had used it up, withdraw it again, as not pooled.",
                 Hint("withdraw", name, not_pooled=True, reason="TEXT"),
             )
     else:
@@ -52,8 +50,7 @@ def _notes(block: Block, event: Event, sample: int, tests: list[Test]) -> Iterat
             tests = [t for t in tests if t.stage == block.tests[event.test_id or ""].stage]
         elif isinstance(event, SampleWithdrawn) and event.pooled is None:
             return
-        unproven = Membership.IN_BY_ISSUE, Membership.IN_BY_SCAN
-        if others := [test.id for test in tests if test.tubes[sample] in unproven]:
+        if others := [test.id for test in tests if sample in test.members]:
             yield Message(
                 f"{name} still counts as in {listed(others)}. If it missed that too, say so with "
                 "that result, or in a correction.",
@@ -66,9 +63,8 @@ def note_on_dropped_retests(blocks: Iterable[Block]) -> list[str]:
     names = [
         block.samples[sample].id
         for block in blocks
-        if block.retests
-        for sample in sorted(block.samples_in_progress() | block.lost_before_retest())
-        if sample in block.retests and block.calls[sample].made
+        for sample in sorted(block.unanswered_retests() - block.rejected)
+        if block.calls[sample].made
     ]
     if not names:
         return []

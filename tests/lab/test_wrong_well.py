@@ -174,7 +174,9 @@ def test_a_negative_is_held_if_its_tube_strayed_and_could_not_be_tested_again(
     if is_lost_first:
         lab.reinstate("S1", "found"), lab.reinstate("S1", "it is fit")
     lab.withdraw("S1", "used up")
-    assert {item.sample_id: item.hold for item in lab.release().held}["S1"] is Hold.RETEST_LOST
+    assert {item.sample_id: item.hold for item in lab.release().held}[
+        "S1"
+    ] is Hold.RETEST_UNANSWERED
     assert lab.verify().ok
 
 
@@ -214,4 +216,28 @@ def test_an_inference_is_held_with_the_negative_that_it_rests_on(lab):
     batch = start(lab, samples_with([0.05] * 2))
     answer(lab, batch, S1_S2="pos"), answer(lab, batch, S1="neg")
     lab.retest("S1", "the well may have been empty"), lab.withdraw("S1", "empty")
-    assert [item.hold for item in lab.release().held] == [Hold.RETEST_LOST] * 2
+    assert [item.hold for item in lab.release().held] == [Hold.RETEST_UNANSWERED] * 2
+
+
+def test_a_late_word_that_a_tube_was_pooled_names_the_test_that_then_clears_it(lab):
+    answer(lab, batch := start(lab, samples_with([0.05] * 5)), S1_S2_S3_S4_S5="pos")
+    second = open_tests(batch)["S1 S2"]
+    lab.withdraw("S1", "empty"), lab.record({second: "neg"})
+    assert f"taken to be in {second}" in notes_of(lab.withdraw("S1", "empty", pooled=True))
+    lab.withdraw("S1", "it was used up before", pooled=False)
+    assert calls(batch)["S1"] == "withdrawn"
+
+
+def test_a_negative_is_held_if_its_retest_stays_invalid(lab, pools):
+    lab.record(dict.fromkeys(pools, "neg")), lab.retest("S1", "it may have missed its pool")
+    answer(lab, lab.batch(), S1="inv"), answer(lab, lab.batch(), S1="inv")
+    held = lab.release().held
+    assert [(item.sample_id, item.hold) for item in held] == [("S1", Hold.RETEST_UNANSWERED)]
+
+
+def test_an_inference_waits_for_the_retest_of_the_negative_that_it_rests_on(lab):
+    batch = start(lab, samples_with([0.05] * 2))
+    answer(lab, batch, S1_S2="pos"), answer(lab, batch, S1="neg"), lab.retest("S1", "doubt")
+    assert lab.release().released == []
+    answer(lab, batch, S1="neg")
+    assert len(lab.release().released) == 2
