@@ -2,13 +2,14 @@
 
 A restore records what the old database last said of each call that it changed after the backup.
 That is a "later call". A call that differs from one is outdated, and is held. A later call is
-forgotten once a change of the call leads to it, or a person releases the call as it is.
+forgotten at the first release that finds the call the same, or that includes it by name. Until then
+the call could still be changed away from it, if only some of the lost changes are entered again.
 """
 
 from collections.abc import Collection, Iterable, Iterator
 
 from screener.domain.call import PENDING, Call, CallStatus
-from screener.domain.events import CallChanged, Event
+from screener.domain.events import CallChanged, CallReleased, Event
 from screener.domain.release import is_outdated, reports_differ
 from screener.store import later_calls, queries
 from screener.store.batches import BatchStore, SampleResult
@@ -22,17 +23,18 @@ def outdated_calls(db: Database) -> dict[tuple[str, str], Call]:
     return {
         (later.sample_id, later.batch): later.call
         for later, call in _with_present_calls(db)
-        if is_outdated(call, later.call)
+        if is_outdated(call, later.call) or (later.is_owed and not (call.made or call.amended))
     }
 
 
 def _with_present_calls(db: Database) -> Iterator[tuple[LaterCall, Call]]:
-    """Yield each later call of this database's samples, with the sample's call as it stands."""
+    """Yield each later call with the sample's call as it stands, which is pending if it is lost."""
     results: dict[str, dict[str, SampleResult]] = {}
     for later in later_calls.load(db):
         if later.batch not in results:
             results[later.batch] = _results(db, later.batch)
-        yield later, results[later.batch][later.sample_id].call
+        result = results[later.batch].get(later.sample_id)
+        yield later, result.call if result else PENDING
 
 
 def _results(db: Database, batch: str) -> dict[str, SampleResult]:
@@ -46,36 +48,26 @@ def remember_later_calls(old: Database, new: Database, lost: Iterable[Event]) ->
     That includes batches which the backup lacks, since they may be started or restored again.
     """
     changed: dict[int, set[str]] = {}
+    corrections = set()
     for event in lost:
         if isinstance(event, CallChanged) and event.sample_id:
             changed.setdefault(event.batch_id, set()).add(event.sample_id)
-    _forget_what_the_backup_has(old, new)
+        elif isinstance(event, CallReleased) and event.old_value:
+            corrections.add((event.batch_id, event.sample_id))
     for batch_id, sample_ids in changed.items():
         store = BatchStore.open(old, batch_id)
         batch, results = store.row.name, store.sample_results()
         before = {name: result.call for name, result in _results(new, batch).items()}
         for name in sorted(sample_ids):
-            if _must_be_watched(before.get(name, PENDING), results[name]):
-                later_calls.add(new, LaterCall(name, batch, results[name].call))
+            later = results[name]
+            if (batch_id, name) in corrections or _must_be_watched(
+                before.get(name, PENDING), later
+            ):
+                later_calls.add(new, LaterCall(name, batch, later.call, later.correction_owed))
     in_old = {(row.name, row.plan_sha256) for row in queries.all_batches(old)}
     for row in queries.all_batches(new):
         if (row.name, row.plan_sha256) not in in_old:  # It may have been started again there.
             later_calls.adopt(new, row)
-
-
-def _forget_what_the_backup_has(old: Database, new: Database) -> None:
-    """Forget the changes that an earlier restore had set back, and that this one brings back."""
-    lacking = outdated_calls(old)
-    later_calls.forget(
-        new,
-        [
-            later
-            for later, call in _with_present_calls(new)
-            if (later.sample_id, later.batch) in lacking
-            and call.made
-            and not reports_differ(call, later.call)
-        ],
-    )
 
 
 def _must_be_watched(in_backup: Call, later: SampleResult) -> bool:
@@ -88,20 +80,27 @@ def _must_be_watched(in_backup: Call, later: SampleResult) -> bool:
     return call.made and later.release is None  # A released call is carried over with its release.
 
 
-def forget_changes_entered_again(db: Database, outcome: Outcome) -> None:
-    """Forget each later call that a call has now become."""
+def forget_calls_taken_back_again(db: Database, outcome: Outcome) -> None:
+    """Forget that a call had been taken back, once it has been again. What follows is new."""
     if watched := later_calls.load(db):
-        now = {name: new for name, old, new in outcome.calls if old.made or new.made}
+        names = {name for name, old, new in outcome.calls if old.made and not new.made}
+        taken_back = (later for later in watched if not later.call.made)
         later_calls.forget(
             db,
             [
-                later
-                for later in watched
-                if later.batch == outcome.batch
-                and later.sample_id in now
-                and not reports_differ(now[later.sample_id], later.call)
+                each
+                for each in taken_back
+                if each.batch == outcome.batch and each.sample_id in names
             ],
         )
+
+
+def forget_calls_that_agree(db: Database) -> None:
+    """Forget each later call that its sample's call is the same as."""
+    pairs = _with_present_calls(db)
+    later_calls.forget(
+        db, [later for later, call in pairs if call.made and not reports_differ(call, later.call)]
+    )
 
 
 def let_calls_stand(db: Database, sample_ids: Collection[str], batch: str | None) -> set[str]:

@@ -19,7 +19,7 @@ from screener.domain.release import (
 from screener.domain.test import SampleRef
 from screener.errors import Hint, ScreenerError
 from screener.lab.arguments import required_text
-from screener.lab.outdated import let_calls_stand
+from screener.lab.outdated import forget_calls_that_agree, let_calls_stand
 from screener.lab.review_context import ReviewContext
 from screener.lab.transaction import Transaction
 from screener.samples import SampleDetails
@@ -69,6 +69,7 @@ def release_calls(
     review.notes += _notes_on_strays(blocks, context, ready)
     if ready:
         review.number = _store_release(transaction, ready, reason)
+    forget_calls_that_agree(transaction.db)
     review.reviewed = _record_partial_reviews(transaction, candidates, context)
     return review
 
@@ -117,15 +118,17 @@ def _candidates(
 def _notes_on_further_holds(
     blocks: Iterable[Block], context: ReviewContext, candidates: Candidates
 ) -> Iterator[str]:
-    """Yield the doubts about calls that are held for a restore, which including them overrides."""
-    after_restore = Hold.OUTDATED, Hold.EARLIER_REPORT, Hold.RELEASES_UNKNOWN
-    affected = {ref[:2] for ref, item in candidates.items() if item.hold in after_restore}
+    """Yield the reasons that lie behind a hold for a restore or for a second reviewer."""
+    hiding = Hold.OUTDATED, Hold.EARLIER_REPORT, Hold.RELEASES_UNKNOWN, Hold.ENTERED_BY_REVIEWER
+    shown = {ref: item.hold for ref, item in candidates.items() if item.hold in hiding}
+    affected = {ref[:2] for ref in shown}
     names: dict[Hold, list[str]] = {}
-    for block in blocks:
-        if (block.batch_id, block.number) in affected:
-            for sample, holds in all_holds(block, context.facts(block)):
-                if len(holds) > 1 and holds[0] in after_restore:
-                    names.setdefault(holds[1], []).append(block.samples[sample].id)
+    for block in (block for block in blocks if (block.batch_id, block.number) in affected):
+        for sample, holds in all_holds(block, context.facts(block, for_operator=False)):
+            first = shown.get(SampleRef(block.batch_id, block.number, sample))
+            for hold in holds:
+                if first and hold is not first:
+                    names.setdefault(hold, []).append(block.samples[sample].id)
     for hold, sample_ids in names.items():
         yield f"Held for a second reason ({hold}): {listed(sample_ids, 50)}."
 
@@ -235,8 +238,13 @@ def _store_release(transaction: Transaction, ready: Candidates, reason: str | No
         )
         for ref, item in ready.items()
     ]
+    first_time = [
+        item
+        for ref, item in ready.items()
+        if ref.number not in transaction.block(ref.batch_id, ref.block).released
+    ]
     releases.add_release(db, release, list(ready))
-    carried.settle_by_release(db, release)
+    carried.settle_by_release(db, release._replace(items=first_time))
     later_calls.forget_samples(db, [(item.sample_id, item.batch) for item in release.items])
     append_events(db, release.at, operator, events)
     return number

@@ -19,7 +19,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
-from screener.domain.events import DatabaseRestored, Event, MembersChanged
+from screener.domain.events import BatchStarted, DatabaseRestored, Event, MembersChanged
 from screener.errors import ScreenerError
 from screener.lab import earlier_reports
 from screener.lab.outdated import outdated_calls, remember_later_calls
@@ -28,7 +28,7 @@ from screener.store import carried, copies, database, deliveries, queries, relea
 from screener.store.batches import BatchRow
 from screener.store.database import Database
 from screener.store.events import append_events, events_missing_from, first_hash, last_time, utc_now
-from screener.text import listed
+from screener.text import counted, listed
 from screener.verify.checks import verify
 
 # What the counters skip if the old file cannot be read. A busy lab uses less in a month.
@@ -209,6 +209,9 @@ def _record_restore(
 def _notes(db: Database, since: _SinceBackup) -> Iterator[str]:
     """Yield what the person who restores must know and do."""
     yield "What was entered after the backup is not in it. Enter it again from your records."
+    started = (event for event in since.lost_events if isinstance(event, BatchStarted))
+    if batches := [f"{event.batch} ({counted(event.samples, 'sample')})" for event in started]:
+        yield f"The backup lacks {listed(batches, 50)}. Start each again, under the same name."
     if changes := list(dict.fromkeys(_changes_in_words(since.lost_events))):
         yield f"Besides results, that includes these changes. {'. '.join(changes)}."
     if since.carried_releases:

@@ -79,7 +79,12 @@ def _carry_release(old: Database, new: Database, number: int, is_taken: bool) ->
 def carry_records(old: Database, new: Database) -> None:
     """Copy the records that lie outside the audit trail. The old database's are the later ones."""
     new.execute("DELETE FROM backups")
-    for table in ("export_formats", "backups", "restores_without_history", "later_calls"):
+    # The old database may have stood in for a lost one, and not know when a format came into use.
+    sql = """INSERT INTO export_formats VALUES (?, ?, ?) ON CONFLICT (format) DO UPDATE SET
+        last_release = min(last_release, excluded.last_release),
+        folder = coalesce(excluded.folder, folder)"""
+    new.conn.executemany(sql, old.execute("SELECT * FROM export_formats").fetchall())
+    for table in ("backups", "restores_without_history", "later_calls"):
         for row in old.execute(f"SELECT * FROM {table}").fetchall():
             new.execute(f"INSERT OR REPLACE INTO {table} VALUES ({', '.join('?' * len(row))})", row)
 

@@ -19,6 +19,7 @@ class LaterCall(NamedTuple):
     sample_id: str
     batch: str
     call: Call
+    is_owed: bool = False  # It was a correction that had not been released.
 
 
 def _row(later: LaterCall) -> tuple[str, str, str]:
@@ -27,14 +28,20 @@ def _row(later: LaterCall) -> tuple[str, str, str]:
 
 def add(db: Database, later: LaterCall) -> None:
     """Record a later call. After several restores, a sample may have several."""
-    db.execute("INSERT OR REPLACE INTO later_calls VALUES (?, ?, ?, NULL)", _row(later))
+    db.execute(
+        "INSERT OR REPLACE INTO later_calls VALUES (?, ?, ?, ?, NULL)",
+        (*_row(later), later.is_owed),
+    )
 
 
 def load(db: Database) -> list[LaterCall]:
-    """Return the later calls of this database's samples, the oldest first."""
-    sql = f"SELECT sample_id, batch, call FROM later_calls WHERE {_HAS_SAMPLE} ORDER BY rowid"
-    rows = [] if queries.is_empty(db) else db.execute(sql)
-    return [LaterCall(name, batch, Call.from_fields(json.loads(c))) for name, batch, c in rows]
+    """Return the later calls of this database's samples, and all owed ones, the oldest first."""
+    sql = f"""SELECT sample_id, batch, call, owed FROM later_calls
+        WHERE owed OR {_HAS_SAMPLE} ORDER BY rowid"""
+    return [
+        LaterCall(sample_id, batch, Call.from_fields(json.loads(call)), bool(owed))
+        for sample_id, batch, call, owed in ([] if queries.is_empty(db) else db.execute(sql))
+    ]
 
 
 def adopt(db: Database, batch: BatchRow) -> None:
@@ -44,7 +51,8 @@ def adopt(db: Database, batch: BatchRow) -> None:
     for sql in (
         f"UPDATE later_calls SET adopted_by = :name WHERE {lost}",
         f"""INSERT OR IGNORE INTO later_calls
-            SELECT :name, sample_id, call, NULL FROM later_calls WHERE {lost} ORDER BY rowid""",
+            SELECT :name, sample_id, call, owed, NULL FROM later_calls
+            WHERE {lost} ORDER BY rowid""",
     ):
         db.execute(sql, {"id": batch.id, "name": batch.name})
 

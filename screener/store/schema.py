@@ -335,6 +335,7 @@ _TABLES_3 = [
     batch TEXT NOT NULL,
     sample_id TEXT NOT NULL,
     call TEXT NOT NULL,
+    owed INTEGER NOT NULL,
     adopted_by TEXT,
     UNIQUE (sample_id, batch, call)
 )""",

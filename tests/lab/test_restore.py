@@ -423,7 +423,7 @@ def test_the_right_backup_after_a_wrong_one_leaves_nothing_to_enter_again(issued
     lab.release()
     lab.backup("right.db")
     Lab.restore("issued.db"), Lab.restore("right.db")
-    assert lab.to_enter_again() == {}
+    assert lab.to_enter_again() == {} and lab.release().held == []
     (lab.reinstate if is_rejected else lab.reject)("S1", "looked again")
     assert reviewed(lab.release()) == (["S1"], {})
 
@@ -624,3 +624,63 @@ def test_a_backup_that_is_restored_after_each_of_two_losses_gives_other_numbers(
             numbers.append(Lab.restore("early.db").next_numbers)
     first, second = numbers
     assert second["test"] > first["test"] + 10_000 and second["plate"] > first["plate"] + 100
+
+
+@pytest.mark.parametrize("backup", ["early.db", "issued.db"])
+def test_a_correction_that_was_owed_is_still_named_after_a_restore(backup):
+    with Lab(create=True) as lab:
+        start(lab, [Sample("X", 0.1)], "other"), lab.backup("early.db")
+        [test] = start(lab, samples_with([0.1]), "one").next_stage().tests
+        lab.backup("issued.db")
+        lab.record({test.id: "neg"}), lab.release(), lab.correct({test.id: "pos"}, "mistyped")
+        notes = " ".join(Lab.restore(backup).notes)
+        assert ("lacks one (1 sample)" in notes) is (backup == "early.db")
+        assert lab.to_enter_again() == {"one": ["S1"]}
+        assert "a correction is owed for S1" in lab.export_new_releases("out").notes[0]
+        lab.release(include=["S1"], reason="the ward was told")
+        assert lab.to_enter_again() == {}
+
+
+def test_a_call_that_only_passes_through_its_later_version_stays_held():
+    with Lab(create=True) as lab:
+        [test] = start(lab, samples_with([0.1])).next_stage().tests
+        lab.backup("issued.db")
+        lab.record({test.id: "pos"}), lab.correct({test.id: "neg"}, "mistyped")
+        lab.backup("negative.db"), lab.correct({test.id: "pos"}, "it was right")
+        lab.backup("positive.db"), Lab.restore("issued.db")
+        lab.record({test.id: "pos"}), lab.correct({test.id: "neg"}, "mistyped")
+        assert reviewed(lab.release()) == ([], {"S1": Hold.OUTDATED})
+        Lab.restore("positive.db"), Lab.restore("negative.db")
+        assert reviewed(lab.release()) == ([], {"S1": Hold.OUTDATED})
+
+
+def test_a_backups_own_release_is_named_if_a_rerun_has_corrected_it():
+    with Lab(create=True) as lab:
+        start(lab, [Sample("X", 0.1)], "other"), lab.backup("early.db")
+        finish(lab, start(lab, samples_with([0.1]), "one")), lab.release(), lab.backup("right.db")
+        Lab.restore("early.db")
+        finish(lab, start(lab, samples_with([0.2]), "again"), {"S1"})
+        lab.release(include=["S1"], reason="the rerun")
+        Lab.restore("right.db")
+        assert lab.to_enter_again() == {"one": ["S1"]}
+
+
+def test_a_namesakes_correction_does_not_free_a_lost_batchs_call(corrected):
+    test = corrected.find("S1").samples[0].tests[0].id
+    corrected.release(), corrected.backup("released.db")
+    finish(corrected, start(corrected, samples_with([0.2]), "lost")), corrected.release()
+    Lab.restore("released.db")
+    corrected.correct({test: "neg"}, "mistyped"), corrected.release()
+    finish(corrected, start(corrected, samples_with([0.2]), "again"))
+    assert reviewed(corrected.release()) == ([], {"S1": Hold.EARLIER_REPORT})
+
+
+def test_a_stand_in_database_does_not_make_history_of_a_release_that_was_never_sent():
+    with Lab(create=True) as lab:
+        finish(lab, start(lab, samples_with([0.1]), "one", lis={"code": "X"}))
+        sent(lab), lab.release("first.csv"), lab.backup("copy.db")
+    Path("screener.db").unlink()
+    with Lab(create=True) as lab:
+        finish(lab, start(lab, [Sample("N", 0.1)], "two", lis={"code": "X"}))
+        lab.release(), sent(lab)
+    assert "Release 1 may have been delivered" in " ".join(Lab.restore("copy.db").notes)

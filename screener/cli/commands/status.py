@@ -72,7 +72,8 @@ def status(
         if len(every) > 1 and any(s.plates for s in every) and not all(s.plates for s in every):
             words = ["next-stage", "--all", *session.db_flags(lab)]
             console.print_line(f"To issue what is due: {console.format_command(words)}")
-        suggest_next_command(lab, every)
+        if not (to_enter_again and all(found.done for found in every)):  # It would say "release".
+            suggest_next_command(lab, every)
 
 
 def _print_status(found: Status, to_enter_again: IdsByBatch) -> None:
