@@ -26,6 +26,8 @@ HIGH_VALUES_ADVICE = (
 )
 _LOWEST_CT_CUTOFF = 15  # No PCR assay calls a target negative that rose as early as this.
 
+_CT_WORD = re.compile(r"\bCt\b")
+
 
 def judge_test(
     readings: Sequence[Reading],
@@ -191,11 +193,16 @@ class _TestJudge(NamedTuple):
 
     def _analytes_named_in(self, heading: str) -> set[str]:
         """Return the analytes that a heading mentions, by their own name or that of a target."""
-        return {
-            analyte
-            for analyte, targets in self.targets.items()
-            if any(_contains_word(heading, name) for name in (analyte, *targets) if name)
-        }
+
+        def named_in(text: str) -> set[str]:
+            return {
+                analyte
+                for analyte, targets in self.targets.items()
+                if any(_contains_word(text, name) for name in (analyte, *targets) if name)
+            }
+
+        # In "NG Ct", the second word is not the analyte CT.
+        return named_in(_CT_WORD.sub(" ", heading)) or named_in(heading)
 
     def _objection_to_any_negative(self, any_target_detected: bool) -> Verdict | None:
         """Return an invalid verdict if something rules out a negative for every analyte."""
@@ -288,4 +295,5 @@ def _combine_targets(verdicts: Sequence[Verdict]) -> Verdict:
 
 def _contains_word(text: str, word: str) -> bool:
     """Return whether the text has the word, in any case, with no letter or digit next to it."""
-    return bool(re.search(rf"(?<![^\W_]){re.escape(word)}(?![^\W_])", text, re.IGNORECASE))
+    pattern = " ?".join(map(re.escape, word.split()))  # "Flu B" may be written "FluB".
+    return bool(re.search(rf"(?<![^\W_]){pattern}(?![^\W_])", text, re.IGNORECASE))

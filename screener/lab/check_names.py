@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from screener.domain.ids import PLATE_SHAPES, TEST_ID, parse_well, plate_name
+from screener.domain.ids import TEST_ID, normalize_well, plate_name
 from screener.lab.check_files import FileDoubt
 from screener.lab.match_files import MatchedRow, files_of
 from screener.lab.transaction import Transaction
@@ -13,7 +13,7 @@ from screener.store.database import Database
 from screener.text import listed
 
 _SHORT_NUMBER = re.compile("[0-9]{1,3}")
-_BETWEEN_IDS = re.compile(r"[\s|,;_+]+")
+_BETWEEN_IDS = re.compile(r"[\s|,;_+/]+")
 _PLATE_HEADING = re.compile("plate|run|experiment|file", re.IGNORECASE)
 _PLATE_NAME = re.compile(r"(?<![a-z])PL[ _-]?([0-9]{1,9})(?![0-9])", re.IGNORECASE)
 
@@ -66,12 +66,12 @@ def check_names_in_wells(
     for file in files_of(row for row in rows if row.by_well):
         misplaced = []
         for well, name in dict.fromkeys((row.well, row.name) for row in file.readings if row.well):
-            ids = _possible_ids(name)
-            spellings = set(map(_spelling, ids))
-            is_known = not on_plate.isdisjoint(spellings) or (
-                well in own and any(_is_known(transaction, each) for each in ids)
-            )
-            if is_known and spellings.isdisjoint(map(_spelling, own.get(well, ()))):
+            its_own = {_spelling(word) for each in own.get(well, ()) for word in _words(each)}
+            if any(
+                _spelling(word) in on_plate or (well in own and _is_known(transaction, word))
+                for word in _words(name)
+                if _spelling(word) not in its_own and not _is_default_name(word, well)
+            ):
                 misplaced.append(f"{name} in {well}")
         if misplaced:
             message = (
@@ -82,17 +82,15 @@ def check_names_in_wells(
             yield FileDoubt("other_layout", plate, file, message)
 
 
-def _possible_ids(name: str) -> set[str]:
-    """Return a well's name and its words, but for those that an instrument may give by itself."""
-    words = {name, *_BETWEEN_IDS.split(name), *(m[0] for m in TEST_ID.finditer(name.upper()))}
-    return {
-        word for word in words if word and not (_SHORT_NUMBER.fullmatch(word) or _is_well(word))
-    }
+def _words(name: str) -> set[str]:
+    """Return whatever in a name may be an ID. An ID may itself have a hyphen or a space."""
+    words = {name, *_BETWEEN_IDS.split(name), *re.split(r"[\W_]+", name)}
+    return words.union(match[0] for match in TEST_ID.finditer(name.upper())) - {""}
 
 
-def _is_well(word: str) -> bool:
-    place, (rows, columns) = parse_well(word), PLATE_SHAPES[384]
-    return bool(place and place[0] < rows and place[1] < columns)
+def _is_default_name(word: str, well: str) -> bool:
+    """Return whether an instrument may have given the well this name by itself."""
+    return bool(_SHORT_NUMBER.fullmatch(word)) or normalize_well(word) == well
 
 
 def _spelling(name: str) -> str:

@@ -29,6 +29,8 @@ def table(names=("", ""), plate="PL2"):
         (table(("S01", "S02")), None, []),
         (table(("S02", "S01")), None, ["other_layout"]),
         (table(("S02 S09", "S01 S08")), None, ["other_layout"]),
+        (table(("S01/S02", "")), None, ["other_layout"]),
+        (table(("S01-x", "run 3 S02")), None, []),
         (table(("X", "")), None, ["other_layout"]),
         (table(("Sample 1", "B1")), None, []),
         (table() + "C1,X,N1,Undetermined,PL2\n", None, []),
@@ -54,6 +56,11 @@ def test_a_file_that_contradicts_its_plate_is_doubted(lab, write, singles, text,
         ("Pool Ct", "pending"),
         ("Cycle threshold (Ct)", "pending"),
         ("N1 Cq", "pending"),
+        ("N1 Ct (FAM)", "pending"),
+        ("SARS-CoV-2 Ct", "pending"),
+        ("Ct-Wert", "pending"),
+        ("n1", "pending"),
+        ("Ct threshold", "negative"),
         ("RNase P Ct", "negative"),
         ("S/N1", "negative"),
         ("Ct cut-off", "negative"),
@@ -100,11 +107,25 @@ def test_a_test_id_within_a_name_must_be_that_of_its_well(lab, write, singles):
     assert lab.record(files=[path], plate="PL2")[0].file_doubts
 
 
-def test_a_grids_map_of_samples_must_fit_the_plate(lab, write):
-    start(lab, [Sample("S01", 0.5), Sample("S02", 0.5)], assay={"positive_at": 1.1}).next_stage()
-    path = write("run.csv", "Layout\n,1,2\nA,S02,\nB,S01,\n\nS/CO\n,1,2\nA,5.2,\nB,0.1,\n")
-    [doubt] = lab.record(files=[path], plate="PL1")[0].file_doubts
-    assert "S02 in A1" in doubt
+@pytest.mark.parametrize("one, two", [("S01", "S02"), ("P001", "P002"), ("40511258", "40511259")])
+def test_a_grids_map_of_samples_must_fit_the_plate(lab, write, one, two):
+    config = {"assay": {"positive_at": 1.1}, "result_columns": {"well": "Well", "value": "S/CO"}}
+    start(lab, [Sample(one, 0.5), Sample(two, 0.5)], **config).next_stage()
+    text = "Layout\n,1,2\nA,{},\nB,{},\n\nS/CO\n,1,2\nA,5.2,\nB,0.1,\n"
+    with pytest.raises(ScreenerError, match="A1 is named 'PC'"):
+        lab.record(files=[write("run.csv", text.format("PC", "NC"))], plate="PL1")
+    right = lab.record(files=[write("run.csv", text.format(one, two))], plate="PL1", dry_run=True)
+    [doubt] = lab.record(files=[write("run.csv", text.format(two, one))], plate="PL1")[
+        0
+    ].file_doubts
+    assert f"{two} in A1" in doubt and right[0].file_doubts == []
+
+
+def test_the_rest_does_not_fill_the_only_line_if_its_comment_is_positive(lab, write, singles):
+    with pytest.raises(ScreenerError, match="cannot be one of the rest"):
+        lab.record(
+            files=[write("w.csv", f"test_id,result,comment\n{singles[0]},,pos\n")], rest="neg"
+        )
 
 
 @pytest.mark.parametrize("cell", ["", "38.5", "Undetermined", ">40", "not detected", "0", "N/A"])
@@ -114,8 +135,9 @@ def test_a_further_column_without_an_early_ct_leaves_a_negative_alone(lab, write
     assert calls(lab.batch("today"))["S01"] == "negative"
 
 
-def test_a_further_ct_stops_the_negative_of_its_own_analyte(lab, write):
+@pytest.mark.parametrize("word", ["Cq", "Ct"])
+def test_a_further_ct_stops_the_negative_of_its_own_analyte(lab, write, word):
     batch = start(lab, [Sample("S01", 0.5)], analytes=["CT", "NG"], assay={"ct_cutoff": 37})
     [test] = batch.next_stage().tests
-    lab.record(files=[write("w.csv", f"test_id,result,CT Cq,NG Cq\n{test.id},CT,22,24\n")])
+    lab.record(files=[write("w.csv", f"test_id,result,CT {word},NG {word}\n{test.id},CT,22,24\n")])
     assert lab.find(test.id).test.result == "positive for CT, invalid for NG"

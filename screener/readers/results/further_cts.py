@@ -8,12 +8,18 @@ from collections.abc import Collection, Iterator, Sequence
 
 from screener.assay.reading import Flag, Reading, Severity, cell_flag
 from screener.assay.signal import shows_signal
+from screener.assay_settings import Assay
 from screener.readers.results.flags import reads_as_positive_or_failed, shortened
 from screener.readers.tables.table import normalize_heading
 from screener.settings import Settings
 
 _NUMBER = re.compile(r"(?<![\w>.,])(?<!> )[0-9]{1,2}(?:[.,][0-9]+)?(?![0-9])")
-_CT = r"(mean|cyclethreshold|quantificationcycle)?(ct|cq|cp)(value|values|mean|[0-9])?"
+_CT = re.compile(r"(?<![a-z])c[tqp](?![a-z])|^c[tqp](value|wert|mean)", re.IGNORECASE)
+_NOT_OF_A_TARGET = re.compile(
+    r"(?<![a-z])(ic|ipc|iac|spc|rp|ms2|sd|conf)(?![a-z])|rnase|control|ctrl|cut|limit|confidence"
+    r"|threshold(?<!cycle threshold)(?! cycle)|previous|earlier|parent|expected",
+    re.IGNORECASE,
+)
 _OF_POOL = "pool"  # In the line of a single sample, that is the Ct of an earlier test.
 
 
@@ -22,16 +28,15 @@ class FurtherCts:
 
     def __init__(self, header: Sequence[str], used: Collection[int], settings: Settings) -> None:
         self._header, self._settings = header, settings
-        names = {name for pair in settings.targets.items() for name in (pair[0], *pair[1]) if name}
-        name = "|".join(re.escape(normalize_heading(each)) for each in [*names, _OF_POOL])
-        heading = re.compile(f"({name})?{_CT}({name})?")
-        is_ct_assay = not (settings.assay and settings.assay.gives_values)
+        assay, targets = settings.assay or Assay(), settings.targets.items()
+        names = {name.casefold() for key, each in targets for name in (key, *each) if name}
+        control = normalize_heading(assay.internal_control or "")
         self._columns = [
             column
             for column, text in enumerate(header)
-            if is_ct_assay
-            and column not in used
-            and (heading.fullmatch(normalize_heading(text)) or text in names)
+            if not (assay.gives_values or column in used or _NOT_OF_A_TARGET.search(text))
+            and (_CT.search(text) or text.casefold() in names)
+            and normalize_heading(_CT.sub("", text)) != (control or None)
         ]
 
     def flags(self, cells: Sequence[str], pool_size: str) -> Iterator[Flag]:

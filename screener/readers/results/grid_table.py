@@ -1,12 +1,13 @@
 """Choose the grids that hold an assay's values, and turn them into a table of wells."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from screener.domain.ids import TEST_ID
 from screener.errors import ScreenerError, prefixed
+from screener.panel import is_result_word
 from screener.readers.results.format import Format, Synonyms
 from screener.readers.results.grid_labels import Agreement, compare_labels, label_against_unit
 from screener.readers.results.grids import Grid, GridCell, find_grids
@@ -16,6 +17,7 @@ from screener.readers.tables.workbooks import CoveredCell, Worksheet
 from screener.text import listed
 
 _NUMBER = re.compile(r"[<>+-]?\s*[.,]?[0-9][0-9.,\s]*(E[+-]?[0-9]+)?", re.IGNORECASE)
+_BARCODE = re.compile("[0-9]{6,}")
 _POSITIVE_WORD = re.compile(r"pos(itiv[eo]?|itif)?\.?|r[eé]a[ck]ti(ve|v|f|vo)|\++", re.I)
 _NAMING_ADVICE = (
     "Name the one that has the results as 'value' under 'result_columns' in the config, or export "
@@ -77,7 +79,8 @@ def read_grids(
             file, measured, asked, unit, is_only_target=len(wanted) == 1
         )
     headings = {target: f"grid {target}".strip() for target in chosen}
-    names = {**_sample_names_by_well(found), **_test_ids_by_well(file, found)}
+    others = (each for each in found if each not in chosen.values())
+    names = {**_sample_names_by_well(others), **_test_ids_by_well(file, found)}
     wells = {well: cell for each in chosen.values() for well, cell in each.grid.cells.items()}
     rows = [
         (
@@ -162,10 +165,17 @@ def _positive_words(found: Sequence[FoundGrid], well: str) -> str:
     return next((text for text in texts if _POSITIVE_WORD.fullmatch(text)), "")
 
 
-def _sample_names_by_well(found: Sequence[FoundGrid]) -> Mapping[str, str]:
-    """Return the names in the file's maps of the plate. A word without a digit is no name."""
-    cells = (item for each in found if not each.holds_values for item in each.grid.cells.items())
-    return {well: cell.text for well, cell in cells if any(map(str.isdigit, cell.text))}
+def _sample_names_by_well(maps: Iterable[FoundGrid]) -> Mapping[str, str]:
+    """Return what these grids call each well. Those of measurements or results are left out."""
+    names: dict[str, list[str]] = {}
+    for each in maps:
+        texts = [cell.text for cell in each.grid.cells.values()]
+        results = sum(bool(is_result_word(t) or _POSITIVE_WORD.fullmatch(t)) for t in texts)
+        has_barcodes = any(map(_BARCODE.fullmatch, texts))
+        if 2 * results <= len(texts) and (has_barcodes or not each.holds_values):
+            for well, cell in each.grid.cells.items():
+                names.setdefault(well, []).append(cell.text)
+    return {well: " ".join(dict.fromkeys(texts)) for well, texts in names.items()}
 
 
 def _test_ids_by_well(file: TableFile, found: Sequence[FoundGrid]) -> Mapping[str, str]:

@@ -1,5 +1,6 @@
 """Read results that a person typed, into screener's worklist or into a plain table."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -55,6 +56,7 @@ TYPED_FORMAT = Format(
 )
 # Each of these is both a role and the heading of its column.
 _OPTIONAL_COLUMNS = ("result", "ct", "omit", "plate", "well", "samples", "pool_size")
+_REMARK_HEADING = re.compile("comment|note|remark|interpret", re.IGNORECASE)
 _NOT_OMITTED = Words(["(blank)", "false", "0", "no", "n", "falsch", "faux"])
 _DASHES = ("-", "\u2013", "\u2212")
 _MAX_POOL_SIZE_DIGITS = 9  # Python refuses to convert a very long run of digits.
@@ -104,6 +106,7 @@ class TypedSectionReader:
             column
             for column in self.columns.unknown
             if len({cells[column] for _, cells in section.rows}) > 1
+            or _REMARK_HEADING.search(section.header[column])
         ]
 
     def _find_role_column(self, headings: Sequence[str]) -> int | None:
