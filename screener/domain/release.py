@@ -7,6 +7,7 @@ from typing import NamedTuple
 from screener.domain.block import Block
 from screener.domain.call import PENDING, Basis, Call, CallStatus
 from screener.domain.test import SampleRef, Test
+from screener.panel import Result
 from screener.samples import SampleDetails
 from screener.settings import Settings
 
@@ -22,8 +23,8 @@ class Hold(StrEnum):
     DISCORDANT = "discordant: its results disagree"
     TEST_PENDING = "a further test of it is due or awaited"
     UNEXPLAINED = "a positive test that it was in is still unexplained"
-    POOL_IN_DOUBT = "its negative pools may have missed a positive, which is being looked for"
-    RETEST_UNANSWERED = "it rests on a negative whose retest has no result"
+    POOL_IN_DOUBT = "its negative pools may have missed a positive"
+    RETEST_UNANSWERED = "it rests on a result whose retest has no valid result"
     ENTERED_BY_REVIEWER = "the reviewer entered a result behind it"
     EARLIER_REPORT = "a call of it may already have been reported"
     RELEASES_UNKNOWN = "it may have been released before the database was restored"
@@ -179,9 +180,10 @@ def _holds_by_results(block: Block, facts: ReviewFacts) -> Callable[[int, Call],
     in_progress.update(*(test.unsure for test in block.open_tests()))
     unexplained = _in_unexplained_positives(block) | _waiting_for_strays(block, facts)
     in_doubted_pools = _cleared_by_doubted_pools(block, in_progress)
-    doubted_negatives = {
-        n for n in block.unanswered_retests() if block.calls[n].status is CallStatus.NEGATIVE
+    in_doubted_pools |= {
+        sample for test in missed_strays(block, facts) for sample in test.possible_members
     }
+    never_retested = {n for n in block.unanswered_retests() if _has_an_answer(block.calls[n])}
 
     def hold(sample: int, call: Call) -> Hold | None:
         if not call.made or sample in block.rejected:  # No result changes a rejection.
@@ -191,14 +193,29 @@ def _holds_by_results(block: Block, facts: ReviewFacts) -> Callable[[int, Call],
             Hold.DISCORDANT: call.discordant,
             Hold.UNEXPLAINED: sample in unexplained,
             Hold.POOL_IN_DOUBT: sample in in_doubted_pools,
-            Hold.RETEST_UNANSWERED: sample in doubted_negatives
-            or (call.basis is Basis.INFERRED and doubted_negatives),
+            Hold.RETEST_UNANSWERED: sample in never_retested
+            or (never_retested and any(c.basis is Basis.INFERRED for c in call.each.values())),
             Hold.NAMED_BY_CHECK: block.settings.hold_on_checks
             and block.samples[sample].id in facts.named_by_checks,
         }
         return next((reason for reason, applies in reasons.items() if applies), None)
 
     return hold
+
+
+def _has_an_answer(call: Call) -> bool:
+    answers = CallStatus.POSITIVE, CallStatus.NEGATIVE
+    return any(each.status in answers for each in reported_analytes(call).values())
+
+
+def missed_strays(block: Block, facts: ReviewFacts) -> Iterator[Test]:
+    """Yield each test that is negative, although a stray tube in it has turned out positive."""
+    for test in block.tests.values():
+        if test.strays and test.panel and not test.void:
+            calls = list(map(facts.call_of_stray, test.strays.values()))
+            negative = (name for name, result in test.panel.items() if result is Result.NEGATIVE)
+            if any(CallStatus.POSITIVE in _statuses(calls, analyte) for analyte in negative):
+                yield test
 
 
 def _statuses(calls: Iterable[Call], analyte: str) -> set[CallStatus]:

@@ -64,7 +64,6 @@ def note_on_dropped_retests(blocks: Iterable[Block]) -> list[str]:
         block.samples[sample].id
         for block in blocks
         for sample in sorted(block.unanswered_retests() - block.rejected)
-        if block.calls[sample].made
     ]
     if not names:
         return []

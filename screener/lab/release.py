@@ -11,6 +11,7 @@ from screener.domain.release import (
     Release,
     ReleaseItem,
     all_holds,
+    missed_strays,
     note_for,
     previous_report,
     unexplained_by_strays,
@@ -67,9 +68,10 @@ def release_calls(
     review.notes += _notes_on_further_holds(blocks, context, candidates)
     review.notes += _notes_on_shared_ids(transaction, ready)
     review.notes += _notes_on_strays(blocks, context, ready)
+    review.notes += _notes_on_missed_strays(transaction, context, ready)
     if ready:
         review.number = _store_release(transaction, ready, reason)
-    forget_calls_that_agree(transaction.db)
+        forget_calls_that_agree(transaction.db)
     review.reviewed = _record_partial_reviews(transaction, candidates, context)
     return review
 
@@ -168,6 +170,25 @@ def _notes_on_strays(
                     "which went into it by mistake, tested positive. A positive may have been "
                     f"missed among {listed([*going_out, *test.strays])}."
                 )
+
+
+def _notes_on_missed_strays(
+    transaction: Transaction, context: ReviewContext, ready: Candidates
+) -> Iterator[str]:
+    """Yield a note for each negative test that a tube which goes out as positive strayed into."""
+    positive = {i.sample_id for i in ready.values() if i.call.status is CallStatus.POSITIVE}
+    for test_id in queries.recent_tests_with_strays(transaction.db, positive):
+        test, block = transaction.find(test_id) or (None, None)
+        if (
+            test
+            and block
+            and any(test is each for each in missed_strays(block, context.facts(block)))
+        ):
+            yield (
+                f"{test.id} was negative, although {listed(test.strays)} went into it, and is "
+                "positive. Either that result is wrong, or the tube went into another well, whose "
+                "positive is put down to others. Check both, and ask for retests."
+            )
 
 
 def _record_partial_reviews(

@@ -58,7 +58,7 @@ def tube_history(db: Database, block: Block, sample: int) -> TubeHistory:
         and sample in test.tubes
         and (not lost_at or any(event.id < lost_at for event in result_events(db, test.id)))
     ]
-    return TubeHistory(answered, queries.recent_tests_with_stray(db, sample_id))
+    return TubeHistory(answered, queries.recent_tests_with_strays(db, [sample_id]))
 
 
 class KnownIds(NamedTuple):

@@ -5,7 +5,7 @@ The daily commands use these queries, so none of them reads through finished bat
 
 import json
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Literal, NamedTuple
 
 from screener.domain.plate import Plate
@@ -83,12 +83,12 @@ def corrected_tests(db: Database, test_ids: Sequence[str]) -> list[str]:
     return [test_id for (test_id,) in db.execute(sql, [json.dumps(test_ids)])] if test_ids else []
 
 
-def recent_tests_with_stray(db: Database, sample_id: str) -> list[str]:
-    """Return the tests on the latest plates that a tube with this ID went into by mistake."""
+def recent_tests_with_strays(db: Database, sample_ids: Collection[str]) -> list[str]:
+    """Return the tests on the latest plates that a tube with any of these IDs strayed into."""
     sql = """SELECT test_id, strays FROM tests
         WHERE plate IN (SELECT value FROM json_each(?)) AND strays IS NOT NULL"""
-    rows = db.execute(sql, [json.dumps(recent_plates(db))])
-    return [test_id for test_id, strays in rows if sample_id in json.loads(strays)]
+    rows = db.execute(sql, [json.dumps(recent_plates(db))]) if sample_ids else []
+    return [test for test, strays in rows if any(name in sample_ids for name in json.loads(strays))]
 
 
 def _ids_by_batch(db: Database, sql: str, **values: object) -> dict[str, list[str]]:

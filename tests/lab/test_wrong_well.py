@@ -241,3 +241,18 @@ def test_an_inference_waits_for_the_retest_of_the_negative_that_it_rests_on(lab)
     assert lab.release().released == []
     answer(lab, batch, S1="neg")
     assert len(lab.release().released) == 2
+
+
+def test_a_negative_pool_is_doubted_if_a_tube_that_strayed_into_it_is_positive(lab, pools):
+    lab.record(dict.fromkeys(pools, "neg"), with_=[f"{pools[1]}:S1"])
+    answer(lab, lab.batch(), S1="pos")
+    review = lab.release()
+    assert {item.sample_id for item in review.held} == {"S5", "S6", "S7", "S8"}
+    assert review.notes[-1].startswith(f"{pools[1]} was negative, although S1 went into it")
+
+
+@pytest.mark.parametrize("analytes, result", [(None, "pos"), (["CT", "NG"], "CT")])
+def test_a_positive_is_held_too_if_its_retest_is_lost(lab, analytes, result):
+    answer(lab, start(lab, samples_with([0.5]), analytes=analytes), S1=result)
+    lab.retest("S1", "two tubes may be swapped"), lab.withdraw("S1", "used up")
+    assert [item.hold for item in lab.release().held] == [Hold.RETEST_UNANSWERED]
