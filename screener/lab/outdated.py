@@ -96,10 +96,13 @@ def forget_calls_taken_back_again(db: Database, outcome: Outcome) -> None:
 
 
 def forget_calls_that_agree(db: Database) -> None:
-    """Forget each later call that its sample's call is the same as."""
-    pairs = _with_present_calls(db)
+    """Forget each later call that is the same as its sample's call, and as that was released."""
+    owed = queries.corrections_owed(db) if (pairs := list(_with_present_calls(db))) else {}
+    agreeing = (
+        later for later, call in pairs if call.made and not reports_differ(call, later.call)
+    )
     later_calls.forget(
-        db, [later for later, call in pairs if call.made and not reports_differ(call, later.call)]
+        db, [each for each in agreeing if each.sample_id not in owed.get(each.batch, ())]
     )
 
 

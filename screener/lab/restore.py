@@ -52,6 +52,7 @@ class _OldDatabase(NamedTuple):
     copy: Database | None = None
     # It is sound, and the backup was made from it. Otherwise it may not know of every release.
     is_complete: bool = False
+    is_another: bool = False  # It is sound, and has a history of its own.
 
 
 class _SinceBackup(NamedTuple):
@@ -89,6 +90,12 @@ def restore(source: Path, path: Path, operator: str, dry_run: bool) -> Restorati
             live.replace_with(new, kept)
         elif not dry_run:
             copies.replace_unusable_file(path, new, kept)
+    if old.is_another:
+        notes.insert(
+            0,
+            f"THIS BACKUP IS NOT OF THE DATABASE THAT IT REPLACES. If you did not mean that, "
+            f"restore {kept}, which has everything that was in it.",
+        )
     next_numbers = {name: counters[name] + 1 for name in _NUMBERS_SKIPPED}
     return Restoration(kept if existed else None, next_numbers, notes)
 
@@ -102,7 +109,8 @@ def _read_old(live: copies.LockedDatabase | None, new: Database, stack: ExitStac
                 database.checked_version(live.db, live.path, may_be_empty=False)
             copies.migrate_if_sound(copy, live.path)
             # Someone may have begun a new database after the real one was lost.
-            return _OldDatabase(copy, is_complete=first_hash(new) in (None, first_hash(copy)))
+            is_origin = first_hash(new) in (None, first_hash(copy))
+            return _OldDatabase(copy, is_origin, not is_origin and bool(first_hash(copy)))
     return _OldDatabase(copy)
 
 

@@ -423,7 +423,8 @@ def test_the_right_backup_after_a_wrong_one_leaves_nothing_to_enter_again(issued
     lab.release()
     lab.backup("right.db")
     Lab.restore("issued.db"), Lab.restore("right.db")
-    assert lab.to_enter_again() == {} and lab.release().held == []
+    assert lab.to_enter_again() == {}
+    finish(lab, start(lab, [Sample("X", 0.1)], "next")), lab.release()
     (lab.reinstate if is_rejected else lab.reject)("S1", "looked again")
     assert reviewed(lab.release()) == (["S1"], {})
 
@@ -684,3 +685,26 @@ def test_a_stand_in_database_does_not_make_history_of_a_release_that_was_never_s
         finish(lab, start(lab, [Sample("N", 0.1)], "two", lis={"code": "X"}))
         lab.release(), sent(lab)
     assert "Release 1 may have been delivered" in " ".join(Lab.restore("copy.db").notes)
+
+
+def test_a_release_of_other_calls_does_not_end_the_watch_on_a_held_one(corrected):
+    test = corrected.find("S1").samples[0].tests[0].id
+    corrected.release(), corrected.correct({test: "neg"}, "it was right")
+    Lab.restore("mistyped.db")
+    finish(corrected, corrected.batch("other")), corrected.release()
+    corrected.correct({test: "pos"}, "mistyped")
+    assert corrected.to_enter_again() == {"one": ["S1"]}
+
+
+def test_a_backup_of_another_database_is_named_and_can_be_undone(corrected):
+    with Lab("elsewhere.db", create=True) as other:
+        start(other, samples_with([0.3]), "theirs")
+    kept, _, notes = Lab.restore("elsewhere.db")
+    assert "NOT OF THE DATABASE" in notes[0] and str(kept) in notes[0]
+    Lab.restore(kept)
+    assert calls(corrected.batch("one")) == {"S1": "positive"}
+
+
+def test_a_database_without_a_batch_says_so(cli):
+    cli("init", "respiratory-pcr", "--prevalence", "5%")
+    assert "There is no batch yet" in cli("batches").out

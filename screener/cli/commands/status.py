@@ -179,6 +179,8 @@ def batches(
         )
         if as_json:
             console.print_json([batch.status().as_dict() for batch in found])
+        elif not found:
+            console.print_line("There is no batch yet.")
         else:
             _print_batches(lab, [batch.status() for batch in found], found[-1].id - len(found))
 
