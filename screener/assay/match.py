@@ -105,8 +105,7 @@ def _placement_problem(test: Test, reading: Reading, plate: Plate) -> str | None
             "Check that the file is of this plate. If the names in the file are right, record it "
             "without naming a plate."
         )
-    bare_name = "".join(filter(str.isalnum, reading.name.casefold()))
-    if test.control or not (reading.control_type or _CONTROL_NAME.fullmatch(bare_name)):
+    if test.control or not (reading.control_type or is_control_name(reading.name)):
         return None
     if reading.control_type:
         marked = f"marked as '{reading.control_type}'"
@@ -116,6 +115,11 @@ def _placement_problem(test: Test, reading: Reading, plate: Plate) -> str | None
         f"{reading.well} is {marked}, but {plate.name} has the pool {test.id} there. Check that "
         "the file is of this plate."
     )
+
+
+def is_control_name(name: str) -> bool:
+    """Return whether labs give this name to a control, a standard or an empty well."""
+    return bool(_CONTROL_NAME.fullmatch("".join(filter(str.isalnum, name.casefold()))))
 
 
 def _check_wells_fit_plate(file: str, readings: Sequence[Reading], plate: Plate) -> None:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 
+from screener.assay.match import is_control_name
 from screener.domain.ids import TEST_ID, normalize_well, plate_name
 from screener.lab.check_files import FileDoubt
 from screener.lab.match_files import MatchedRow, files_of
@@ -13,7 +14,8 @@ from screener.store.database import Database
 from screener.text import listed
 
 _SHORT_NUMBER = re.compile("[0-9]{1,3}")
-_BETWEEN_IDS = re.compile(r"[\s|,;_+/]+")
+_DECIMAL = re.compile("-?[0-9]+[.,][0-9]{1,4}")  # A measurement, whose digits are no ID.
+_MOST_PARTS_OF_AN_ID = 4
 _PLATE_HEADING = re.compile("plate|run|experiment|file", re.IGNORECASE)
 _PLATE_NAME = re.compile(r"(?<![a-z])PL[ _-]?([0-9]{1,9})(?![0-9])", re.IGNORECASE)
 
@@ -58,21 +60,30 @@ def check_names_in_wells(
     transaction: Transaction, rows: Sequence[MatchedRow], plate: str
 ) -> Iterator[FileDoubt]:
     """Doubt an export in which a well's name gives a test or a sample that is not in that well."""
+    tests = transaction.on_plate(plate)
     own = {
         test.well: {test.id, *test.strays, *(block.sample_ids(test.tubes) if block else ())}
-        for test, block in transaction.on_plate(plate)
+        for test, block in tests
     }
     on_plate = {_spelling(name) for names in own.values() for name in names}
+    pool_wells = {test.well for test, block in tests if block}
+
+    def is_foreign(name: str, well: str) -> bool:
+        its_own = {_spelling(word) for each in own.get(well, ()) for word in _words(each)}
+        if well in pool_wells and is_control_name(name) and _spelling(name) not in its_own:
+            return True
+        return any(
+            _spelling(word) in on_plate or (well in own and _is_known(transaction, word))
+            for word in _words(name)
+            if _spelling(word) not in its_own and not _is_default_name(word, well)
+        )
+
     for file in files_of(row for row in rows if row.by_well):
-        misplaced = []
-        for well, name in dict.fromkeys((row.well, row.name) for row in file.readings if row.well):
-            its_own = {_spelling(word) for each in own.get(well, ()) for word in _words(each)}
-            if any(
-                _spelling(word) in on_plate or (well in own and _is_known(transaction, word))
-                for word in _words(name)
-                if _spelling(word) not in its_own and not _is_default_name(word, well)
-            ):
-                misplaced.append(f"{name} in {well}")
+        named = [(row.name, row.well) for row in file.readings if row.well]
+        named += [(text, well) for well, each in file.format.texts_by_well.items() for text in each]
+        misplaced = [
+            f"{name} in {well}" for name, well in dict.fromkeys(named) if is_foreign(name, well)
+        ]
         if misplaced:
             message = (
                 f"{file.source.path.name} has {listed(misplaced)}, and {plate} does not. Its "
@@ -84,8 +95,15 @@ def check_names_in_wells(
 
 def _words(name: str) -> set[str]:
     """Return whatever in a name may be an ID. An ID may itself have a hyphen or a space."""
-    words = {name, *_BETWEEN_IDS.split(name), *re.split(r"[\W_]+", name)}
-    return words.union(match[0] for match in TEST_ID.finditer(name.upper())) - {""}
+    if _DECIMAL.fullmatch(name):
+        return {name}
+    parts = list(re.finditer(r"[^\W_]+", name))
+    words = {
+        name[first.start() : last.end()]
+        for index, first in enumerate(parts)
+        for last in parts[index : index + _MOST_PARTS_OF_AN_ID]
+    }
+    return words.union([name], (match[0] for match in TEST_ID.finditer(name.upper()))) - {""}
 
 
 def _is_default_name(word: str, well: str) -> bool:

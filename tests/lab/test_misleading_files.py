@@ -60,6 +60,12 @@ def test_a_file_that_contradicts_its_plate_is_doubted(lab, write, singles, text,
         ("SARS-CoV-2 Ct", "pending"),
         ("Ct-Wert", "pending"),
         ("n1", "pending"),
+        ("N1 C(t)", "pending"),
+        ("MeanCt", "pending"),
+        ("CtValue", "pending"),
+        ("N1 (FAM)", "pending"),
+        ("Subject", "negative"),
+        ("PC Ct", "negative"),
         ("Ct threshold", "negative"),
         ("RNase P Ct", "negative"),
         ("S/N1", "negative"),
@@ -107,18 +113,52 @@ def test_a_test_id_within_a_name_must_be_that_of_its_well(lab, write, singles):
     assert lab.record(files=[path], plate="PL2")[0].file_doubts
 
 
-@pytest.mark.parametrize("one, two", [("S01", "S02"), ("P001", "P002"), ("40511258", "40511259")])
-def test_a_grids_map_of_samples_must_fit_the_plate(lab, write, one, two):
-    config = {"assay": {"positive_at": 1.1}, "result_columns": {"well": "Well", "value": "S/CO"}}
-    start(lab, [Sample(one, 0.5), Sample(two, 0.5)], **config).next_stage()
-    text = "Layout\n,1,2\nA,{},\nB,{},\n\nS/CO\n,1,2\nA,5.2,\nB,0.1,\n"
-    with pytest.raises(ScreenerError, match="A1 is named 'PC'"):
-        lab.record(files=[write("run.csv", text.format("PC", "NC"))], plate="PL1")
-    right = lab.record(files=[write("run.csv", text.format(one, two))], plate="PL1", dry_run=True)
-    [doubt] = lab.record(files=[write("run.csv", text.format(two, one))], plate="PL1")[
-        0
-    ].file_doubts
-    assert f"{two} in A1" in doubt and right[0].file_doubts == []
+GRIDS = {"assay": {"positive_at": 1.1}, "result_columns": {"well": "Well", "value": "S/CO"}}
+
+
+def doubts_about_grid(lab, write, other_grid):
+    text = f"S/CO\n,1,2\nA,5.2,\nB,0.1,\n\nOther\n,1,2\n{other_grid}"
+    return lab.record(files=[write("run.csv", text)], plate="PL1", dry_run=True)[0].file_doubts
+
+
+@pytest.mark.parametrize(
+    "one, two", [("S01", "S02"), ("P001", "P002"), ("10231", "10232"), ("24-1001", "24-1002")]
+)
+@pytest.mark.parametrize("layout", ["A,{},-\nB,{},-\n", "A,{}-R,\nB,{} rpt,\n"])
+def test_a_grids_map_of_samples_must_fit_the_plate(lab, write, one, two, layout):
+    start(lab, [Sample(one, 0.5), Sample(two, 0.5)], **GRIDS).next_stage()
+    assert doubts_about_grid(lab, write, layout.format(one, two)) == []
+    [doubt] = doubts_about_grid(lab, write, layout.format(two, one))
+    assert two in doubt and "in A1" in doubt
+
+
+@pytest.mark.parametrize(
+    "other_grid, is_doubted",
+    [
+        ("A,PC,SPL1\nB,NC,SPL2\n", True),
+        ("A,POS,SPL1\nB,NEG,SPL2\n", True),
+        ("A,CTL1,,Well ID\n,PC,,Name\nB,CTL2,,Well ID\n,NC,,Name\n", True),
+        ("A,SPL1,NC\nB,SPL2,PC\n", False),
+        ("A,pos.,Empty\nB,neg.,Empty\n", False),
+        ("A,POS,N/A\nB,NR,---\n", False),
+        ("A,2.401,\nB,0.050,\n", False),
+    ],
+)
+def test_a_control_in_a_pools_well_is_told_from_a_result(lab, write, other_grid, is_doubted):
+    start(lab, [Sample("S01", 0.5), Sample("S02", 0.5)], **GRIDS).next_stage()
+    assert bool(doubts_about_grid(lab, write, other_grid)) is is_doubted
+
+
+@pytest.mark.parametrize("heading", ["IC", "IC Ct", "Ct IC", "IC result"])
+@pytest.mark.parametrize(
+    "cell, status",
+    [("Undetermined", "pending"), ("No Ct", "pending"), ("41.2", "pending"), ("27", "negative")],
+)
+def test_a_failed_internal_control_stops_a_typed_negative(
+    lab, write, singles, heading, cell, status
+):
+    lab.record(files=[write("w.csv", f"test_id,result,{heading}\n{singles[0]},neg,{cell}\n")])
+    assert calls(lab.batch("today"))["S01"] == status
 
 
 def test_the_rest_does_not_fill_the_only_line_if_its_comment_is_positive(lab, write, singles):
@@ -135,9 +175,9 @@ def test_a_further_column_without_an_early_ct_leaves_a_negative_alone(lab, write
     assert calls(lab.batch("today"))["S01"] == "negative"
 
 
-@pytest.mark.parametrize("word", ["Cq", "Ct"])
+@pytest.mark.parametrize("word", [" Cq", " Ct", "_Ct", " CT"])
 def test_a_further_ct_stops_the_negative_of_its_own_analyte(lab, write, word):
     batch = start(lab, [Sample("S01", 0.5)], analytes=["CT", "NG"], assay={"ct_cutoff": 37})
     [test] = batch.next_stage().tests
-    lab.record(files=[write("w.csv", f"test_id,result,CT {word},NG {word}\n{test.id},CT,22,24\n")])
+    lab.record(files=[write("w.csv", f"test_id,result,CT{word},NG{word}\n{test.id},CT,22,24\n")])
     assert lab.find(test.id).test.result == "positive for CT, invalid for NG"

@@ -17,7 +17,6 @@ from screener.readers.tables.workbooks import CoveredCell, Worksheet
 from screener.text import listed
 
 _NUMBER = re.compile(r"[<>+-]?\s*[.,]?[0-9][0-9.,\s]*(E[+-]?[0-9]+)?", re.IGNORECASE)
-_BARCODE = re.compile("[0-9]{6,}")
 _POSITIVE_WORD = re.compile(r"pos(itiv[eo]?|itif)?\.?|r[eé]a[ck]ti(ve|v|f|vo)|\++", re.I)
 _NAMING_ADVICE = (
     "Name the one that has the results as 'value' under 'result_columns' in the config, or export "
@@ -79,8 +78,7 @@ def read_grids(
             file, measured, asked, unit, is_only_target=len(wanted) == 1
         )
     headings = {target: f"grid {target}".strip() for target in chosen}
-    others = (each for each in found if each not in chosen.values())
-    names = {**_sample_names_by_well(others), **_test_ids_by_well(file, found)}
+    names = _test_ids_by_well(file, found)
     wells = {well: cell for each in chosen.values() for well, cell in each.grid.cells.items()}
     rows = [
         (
@@ -113,6 +111,7 @@ def read_grids(
         words=configured.words,
         is_grid=True,
         doubt=doubt,
+        texts_by_well=_other_texts_by_well(each for each in found if each not in chosen.values()),
     )
     return grid_format, table
 
@@ -165,17 +164,16 @@ def _positive_words(found: Sequence[FoundGrid], well: str) -> str:
     return next((text for text in texts if _POSITIVE_WORD.fullmatch(text)), "")
 
 
-def _sample_names_by_well(maps: Iterable[FoundGrid]) -> Mapping[str, str]:
-    """Return what these grids call each well. Those of measurements or results are left out."""
-    names: dict[str, list[str]] = {}
-    for each in maps:
-        texts = [cell.text for cell in each.grid.cells.values()]
-        results = sum(bool(is_result_word(t) or _POSITIVE_WORD.fullmatch(t)) for t in texts)
-        has_barcodes = any(map(_BARCODE.fullmatch, texts))
-        if 2 * results <= len(texts) and (has_barcodes or not each.holds_values):
-            for well, cell in each.grid.cells.items():
-                names.setdefault(well, []).append(cell.text)
-    return {well: " ".join(dict.fromkeys(texts)) for well, texts in names.items()}
+def _other_texts_by_well(grids: Iterable[FoundGrid]) -> Mapping[str, Sequence[str]]:
+    """Return what these grids say of each well, but for the words in a grid of results."""
+    texts: dict[str, list[str]] = {}
+    for each in grids:
+        cells = each.grid.cells
+        is_map = any(char.isdigit() for cell in cells.values() for char in cell.text)
+        for well, cell in cells.items():
+            if is_map or not is_result_word(cell.text.rstrip(".")):
+                texts.setdefault(well, []).append(cell.text)
+    return texts
 
 
 def _test_ids_by_well(file: TableFile, found: Sequence[FoundGrid]) -> Mapping[str, str]:

@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from screener.assay.reading import Flag, Reading, TypedText, WorklistLine, cell_flag
+from screener.domain.ids import TEST_ID
 from screener.errors import ScreenerError, prefixed, raise_problems
 from screener.panel import Result, is_result_word, overall, parse_result
 from screener.readers.results.description import packaged_format
@@ -155,7 +156,9 @@ class TypedSectionReader:
         reading = self._read_value(number, cells, by_role, by_analyte)
         if not reading.ct and (flag := flag_for_ct_text("Ct", by_role["ct"], by_hand=True)):
             reading = reading.with_flags([about_whole_test(flag)])
-        reading = reading.with_flags(self._further_cts.flags(cells, by_role["pool_size"]))
+        reading = reading.with_flags(self._further_cts.early_cts(cells, by_role["pool_size"]))
+        if TEST_ID.fullmatch(by_role["test"].upper()):  # A control may lack the internal control.
+            reading = reading.with_flags(self._further_cts.failed_controls(cells))
         if not reading.blank and self._is_cut_short(number):
             reading = reading.invalidated("the row is cut short")
         if by_role["omit"] not in _NOT_OMITTED:
