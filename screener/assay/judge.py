@@ -1,9 +1,9 @@
 """Turn the readings of one test into its result. Anything unclear is invalid, never negative."""
 
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+from screener.assay.headings import names_in
 from screener.assay.judge_rows import (
     MAX_CYCLES,
     Rule,
@@ -25,9 +25,6 @@ HIGH_VALUES_ADVICE = (
     "give 'positive_at' instead of 'ct_cutoff'."
 )
 _LOWEST_CT_CUTOFF = 15  # No PCR assay calls a target negative that rose as early as this.
-
-_CT_WORD = re.compile(r"(?<![A-Za-z])Ct(?![A-Za-z])")
-_LIST = re.compile("[/+&,]")  # As in "CT/NG".
 
 
 def judge_test(
@@ -195,19 +192,9 @@ class _TestJudge(NamedTuple):
     def _analytes_named_in(self, heading: str) -> set[str]:
         """Return the analytes that a heading mentions, by their own name or that of a target."""
 
-        # In "NG CT", the second word is not the analyte CT.
-        bare = _letters_and_digits(heading)
-        rest = {bare, bare.removesuffix("ct"), bare.removeprefix("ct")} - {""}
-        names = {analyte: (analyte, *targets) for analyte, targets in self.targets.items()}
-        exact = {key for key, each in names.items() if rest & set(map(_letters_and_digits, each))}
-        if exact and not _LIST.search(heading):
-            return exact
-        text = _CT_WORD.sub(" ", heading)
-        return {
-            analyte
-            for analyte, each in names.items()
-            if any(_contains_word(text, name) for name in each if name)
-        }
+        names = {analyte: {analyte, *targets} for analyte, targets in self.targets.items()}
+        named = names_in(heading, set().union(*names.values()))
+        return {analyte for analyte, each in names.items() if each & named}
 
     def _objection_to_any_negative(self, any_target_detected: bool) -> Verdict | None:
         """Return an invalid verdict if something rules out a negative for every analyte."""
@@ -296,13 +283,3 @@ def _combine_targets(verdicts: Sequence[Verdict]) -> Verdict:
     """Return the verdict of an analyte: positive if any target is, negative only if all are."""
     precedence = Result.POSITIVE, Result.INVALID, Result.NEGATIVE
     return min(verdicts, key=lambda verdict: precedence.index(verdict.result))
-
-
-def _letters_and_digits(text: str) -> str:
-    return "".join(filter(str.isalnum, text.casefold()))
-
-
-def _contains_word(text: str, word: str) -> bool:
-    """Return whether the text has the word, in any case, with no letter or digit next to it."""
-    pattern = "[ _-]?".join(map(re.escape, word.split()))  # "Flu B" may be written "FluB".
-    return bool(re.search(rf"(?<![^\W_]){pattern}(?![^\W_])", text, re.IGNORECASE))

@@ -62,6 +62,10 @@ def test_a_file_that_contradicts_its_plate_is_doubted(lab, write, singles, text,
         ("n1", "pending"),
         ("N1 C(t)", "pending"),
         ("MeanCt", "pending"),
+        ("CTVALUE", "pending"),
+        ("N1 gene", "pending"),
+        ("N1 Ct (cut-off 37)", "pending"),
+        ("N1 (dRn)", "negative"),
         ("CtValue", "pending"),
         ("N1 (FAM)", "pending"),
         ("Subject", "negative"),
@@ -140,6 +144,7 @@ def test_a_grids_map_of_samples_must_fit_the_plate(lab, write, one, two, layout)
         ("A,CTL1,,Well ID\n,PC,,Name\nB,CTL2,,Well ID\n,NC,,Name\n", True),
         ("A,SPL1,NC\nB,SPL2,PC\n", False),
         ("A,pos.,Empty\nB,neg.,Empty\n", False),
+        ("A,POS 2+,NC1\nB,NEG,PC1\n", False),
         ("A,POS,N/A\nB,NR,---\n", False),
         ("A,2.401,\nB,0.050,\n", False),
     ],
@@ -149,16 +154,34 @@ def test_a_control_in_a_pools_well_is_told_from_a_result(lab, write, other_grid,
     assert bool(doubts_about_grid(lab, write, other_grid)) is is_doubted
 
 
-@pytest.mark.parametrize("heading", ["IC", "IC Ct", "Ct IC", "IC result"])
+def statuses_beside(lab, write, heading, cell):
+    """Type two negatives. Under this heading, the first has the cell, and the second has 27."""
+    assay = ASSAY | {"internal_control": "GAPDH"}
+    batch = start(lab, [Sample("S01", 0.5), Sample("S02", 0.5)], assay=assay)
+    one, two = batch.next_stage().tests
+    text = f"test_id,result,{heading}\n{one.id},neg,{cell}\n{two.id},neg,27\n"
+    lab.record(files=[write("w.csv", text)])
+    return list(calls(batch).values())
+
+
+@pytest.mark.parametrize("heading", ["IC", "Ct IC", "IC result", "Ct (GAPDH)", "IC_Ct_value"])
+@pytest.mark.parametrize("cell", ["Undetermined", "No Ct", "41.2", "N/A", "0.0", ">40"])
+def test_a_failed_internal_control_stops_a_typed_negative(lab, write, heading, cell):
+    assert statuses_beside(lab, write, heading, cell) == ["pending", "negative"]
+
+
 @pytest.mark.parametrize(
-    "cell, status",
-    [("Undetermined", "pending"), ("No Ct", "pending"), ("41.2", "pending"), ("27", "negative")],
+    "heading, cell", [("IC (RFU)", "45"), ("IC (lot)", "240311"), ("IC", "850101145678")]
 )
-def test_a_failed_internal_control_stops_a_typed_negative(
-    lab, write, singles, heading, cell, status
-):
-    lab.record(files=[write("w.csv", f"test_id,result,{heading}\n{singles[0]},neg,{cell}\n")])
-    assert calls(lab.batch("today"))["S01"] == status
+def test_another_number_is_not_taken_for_the_internal_controls_ct(lab, write, heading, cell):
+    assert statuses_beside(lab, write, heading, cell) == ["negative", "negative"]
+
+
+def test_a_column_ct_value_does_not_speak_of_the_analyte_ct(lab, write):
+    batch = start(lab, [Sample("S01", 0.5)], analytes=["CT", "NG"], assay={"ct_cutoff": 37})
+    [test] = batch.next_stage().tests
+    lab.record(files=[write("w.csv", f"test_id,result,CT value\n{test.id},NG,24\n")])
+    assert "invalid" not in lab.find(test.id).test.result
 
 
 def test_the_rest_does_not_fill_the_only_line_if_its_comment_is_positive(lab, write, singles):
@@ -175,7 +198,9 @@ def test_a_further_column_without_an_early_ct_leaves_a_negative_alone(lab, write
     assert calls(lab.batch("today"))["S01"] == "negative"
 
 
-@pytest.mark.parametrize("word", [" Cq", " Ct", "_Ct", " CT"])
+@pytest.mark.parametrize(
+    "word", [" Cq", " Ct", "_Ct", " CT", " CT value", " CT (HEX)", "_ct_value"]
+)
 def test_a_further_ct_stops_the_negative_of_its_own_analyte(lab, write, word):
     batch = start(lab, [Sample("S01", 0.5)], analytes=["CT", "NG"], assay={"ct_cutoff": 37})
     [test] = batch.next_stage().tests

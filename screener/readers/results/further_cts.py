@@ -1,51 +1,61 @@
 """Notice a Ct in a column that a person has added to a worklist, such as "Cq" or "IC Ct".
 
-Such a Ct is never stored, since the heading may be misunderstood. It only stops a negative.
+Such a Ct is never taken as the test's, since the heading may be misunderstood. It only stops a
+negative: if it is a target's and early, or the internal control's and late or absent.
 """
 
 import re
 from collections.abc import Collection, Iterator, Sequence
 
+from screener.assay.headings import CT_WORDS, PLAIN_WORDS, take_names, words_of
+from screener.assay.judge_rows import MAX_CYCLES
 from screener.assay.reading import Flag, Reading, Severity, cell_flag
 from screener.assay.signal import shows_signal
 from screener.assay_settings import Assay
 from screener.readers.results.flags import reads_as_positive_or_failed, shortened
-from screener.readers.tables.table import normalize_heading, parse_number
+from screener.readers.results.sections import Section
+from screener.readers.tables.table import parse_number
 from screener.settings import Settings
 
-_NUMBER = re.compile(r"(?<![\w>.,])(?<!> )[0-9]{1,2}(?:[.,][0-9]+)?(?![0-9])")
-# Within a word, as in "MeanCt", it needs a capital. One instrument writes a Cyrillic t.
-_CT = re.compile(r"(?i:(?<![a-z])c[tqp](?![a-z])|c\([tq]\)|c\u0442)|C[tqp](?![a-z])")
-_FILLER = re.compile(r"\(.*\)|\b(value|result|mean)\b", re.IGNORECASE)
-_NOT_OF_A_TARGET = re.compile(
-    r"(?<![a-z])(ic|ipc|iac|spc|rn?p|ms2|[np]t?c|sd|conf)(?![a-z])|rnase|control|ctrl|cut|limit"
-    r"|confidence|threshold(?<!cycle threshold)(?! cycle)|previous|earlier|parent|expected",
-    re.IGNORECASE,
+_NUMBER = re.compile(r"(?<![\w>.,])(?<!> )\d{1,2}(?:[.,]\d+)?(?!\d)")
+_LOWEST_CT = 5
+_USUAL_CONTROLS = "IC", "IPC", "IAC", "internal control"
+# Without a word for Ct, a heading is of Cts only if it has just a name and these words.
+_BESIDE_A_NAME = PLAIN_WORDS | {"result", "gene", "fam", "hex", "vic", "rox", "cy5"}
+# With one of these, a Ct is of another well or test, or is a setting.
+_OF_SOMETHING_ELSE = re.compile(
+    r"\b(spc|rn?p|rnase\w*|ms2|[np]t?c|control|ctrl|sd|conf\w*|limit|previous|earlier|parent"
+    r"|expected)\b|\b(c[tqp] (cut ?off|threshold)|cut ?off c[tqp])$"
 )
-_OF_POOL = "pool"  # In the line of a single sample, that is the Ct of an earlier test.
-_NO_SIGNAL = re.compile(r"undet|no ?c[tqp]|not det|neg|fail|invalid", re.IGNORECASE)
+_ABSENT = re.compile(r"undet|no ?(c[tqp]|amp)|not det|neg|fail|invalid|>", re.IGNORECASE)
+# These say "absent" only in a column that has a Ct in another row. Otherwise it is just not used.
+_EMPTY = re.compile(r"n/?a|nan|nd|-+|0([.,]0+)?", re.IGNORECASE)
 
 
 class FurtherCts:
     """The columns of a typed table, other than the `used` ones, that are headed as a Ct's."""
 
-    def __init__(self, header: Sequence[str], used: Collection[int], settings: Settings) -> None:
-        self._header, self._settings = header, settings
+    def __init__(self, section: Section, used: Collection[int], settings: Settings) -> None:
+        self._header, self._settings = section.header, settings
         assay, targets = settings.assay or Assay(), settings.targets.items()
-        names = {name.casefold() for key, each in targets for name in (key, *each) if name}
-        control = assay.internal_control or "IC"
-        controls = {"ic", "internalcontrol", normalize_heading(control)}
-        self._control_cutoff = assay.cutoff(control)
-        self._of_control: list[int] = []
+        names = {name for analyte, each in targets for name in (analyte, *each)}
+        control = assay.internal_control or ""
+        self._control_cutoff = assay.cutoff(control or "IC") or MAX_CYCLES
         self._of_targets: list[int] = []
-        for column, text in enumerate(header):
+        self._of_control: dict[int, bool] = {}  # Whether the column has any Ct.
+        for column, heading in enumerate(section.header):
             if assay.gives_values or column in used:
                 continue
-            name = _FILLER.sub("", text).strip()
-            if normalize_heading(_CT.sub("", name)) in controls:
-                self._of_control.append(column)
-            elif (_CT.search(text) or name.casefold() in names) and not _NOT_OF_A_TARGET.search(
-                text
+            controls, rest = take_names(words := words_of(heading), [control, *_USUAL_CONTROLS])
+            found, rest = take_names(rest, names)
+            says_ct = not CT_WORDS.isdisjoint(words)
+            is_just_a_name = _BESIDE_A_NAME.issuperset(rest)
+            if controls:
+                if says_ct or (control and is_just_a_name):
+                    cts = (_ct(cells[column]) for _, cells in section.rows)
+                    self._of_control[column] = any(cts)
+            elif (says_ct or (found and is_just_a_name)) and not _OF_SOMETHING_ELSE.search(
+                " ".join(words)
             ):
                 self._of_targets.append(column)
 
@@ -53,16 +63,23 @@ class FurtherCts:
         """Yield a flag for each of a row's cells that has an early Ct, or a positive in words."""
         for column in self._of_targets:
             heading, cell = self._header[column], cells[column]
-            if pool_size == "1" and _OF_POOL in heading.casefold():
-                continue
+            if pool_size == "1" and "pool" in heading.casefold():
+                continue  # That is the Ct of an earlier test.
             cts = (float(text.replace(",", ".")) for text in _NUMBER.findall(cell))
-            is_early = any(shows_signal(Reading(0, supporting_ct=ct), self._settings) for ct in cts)
+            readings = (Reading(0, supporting_ct=ct) for ct in cts if ct >= _LOWEST_CT)
+            is_early = any(shows_signal(reading, self._settings) for reading in readings)
             if is_early or reads_as_positive_or_failed(cell):
                 yield cell_flag(heading, shortened(cell), Severity.SOMETHING_PRESENT)
 
     def failed_controls(self, cells: Sequence[str]) -> Iterator[Flag]:
         """Yield a flag for each of a row's cells that shows a late or absent internal control."""
-        for column in self._of_control:
-            ct = parse_number(cell := cells[column])
-            if _NO_SIGNAL.match(cell) or (ct and ct > (self._control_cutoff or ct)):
+        for column, has_cts in self._of_control.items():
+            cell = cells[column]
+            is_late = (_ct(cell) or 0) > self._control_cutoff
+            if is_late or _ABSENT.match(cell) or (has_cts and _EMPTY.fullmatch(cell)):
                 yield cell_flag(self._header[column], shortened(cell))
+
+
+def _ct(cell: str) -> float | None:
+    number = parse_number(cell)
+    return number if number and _LOWEST_CT <= number <= MAX_CYCLES else None

@@ -17,6 +17,7 @@ from screener.readers.tables.workbooks import CoveredCell, Worksheet
 from screener.text import listed
 
 _NUMBER = re.compile(r"[<>+-]?\s*[.,]?[0-9][0-9.,\s]*(E[+-]?[0-9]+)?", re.IGNORECASE)
+_SAMPLE_NAME = re.compile(r"(?!pos|neg|[np]c).*[0-9].*", re.IGNORECASE)
 _POSITIVE_WORD = re.compile(r"pos(itiv[eo]?|itif)?\.?|r[eé]a[ck]ti(ve|v|f|vo)|\++", re.I)
 _NAMING_ADVICE = (
     "Name the one that has the results as 'value' under 'result_columns' in the config, or export "
@@ -169,7 +170,7 @@ def _other_texts_by_well(grids: Iterable[FoundGrid]) -> Mapping[str, Sequence[st
     texts: dict[str, list[str]] = {}
     for each in grids:
         cells = each.grid.cells
-        is_map = any(char.isdigit() for cell in cells.values() for char in cell.text)
+        is_map = any(_SAMPLE_NAME.fullmatch(cell.text) for cell in cells.values())
         for well, cell in cells.items():
             if is_map or not is_result_word(cell.text.rstrip(".")):
                 texts.setdefault(well, []).append(cell.text)

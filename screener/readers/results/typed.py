@@ -101,7 +101,7 @@ class TypedSectionReader:
         used |= {f"result of {name}": column for name, column in self._analyte_columns.items()}
         heading_by_role = {role: section.header[column] for role, column in used.items()}
         self.columns = classify_columns(section, heading_by_role, set(used.values()))
-        self._further_cts = FurtherCts(section.header, set(used.values()), settings)
+        self._further_cts = FurtherCts(section, set(used.values()), settings)
         # A column that is the same in every row, such as "Assay", holds no misplaced result.
         self._remark_columns = [
             column

@@ -1,0 +1,43 @@
+"""Find which targets or analytes a column's heading speaks of, however it is spelt."""
+
+import re
+from collections.abc import Iterable
+
+CT_WORDS = frozenset(["ct", "cq", "cp"])
+# These words say nothing about what was measured.
+PLAIN_WORDS = frozenset(["value", "values", "wert", "mean", "avg", "average"])
+
+# "C(t)", and one instrument's spelling with a Cyrillic t.
+_OTHER_SPELLINGS = re.compile(r"c\(([tq])\)|c\u0442", re.IGNORECASE)
+# The word within another, as in "MeanCt" and "CTValue".
+_JOINED = re.compile(r"C[tqp](?![a-z])|(?i:^c[tqp](?=value|mean|wert))")
+
+
+def words_of(heading: str) -> list[str]:
+    """Return a heading's words in lower case."""
+    heading = _OTHER_SPELLINGS.sub(lambda match: f" C{match[1] or 't'} ", heading)
+    return re.findall(r"[^\W_]+", _JOINED.sub(r" \g<0> ", heading).casefold())
+
+
+def take_names(words: list[str], names: Iterable[str]) -> tuple[set[str], list[str]]:
+    """Return the names that stand among the words, and the other words. "FluB" is "Flu B"."""
+    found, rest = set(), list(words)
+    for name in sorted(filter(None, names), key=len, reverse=True):
+        wanted = "".join(words_of(name))
+        spans = ((i, j) for i in range(len(rest)) for j in range(i + 1, len(rest) + 1))
+        if span := next(((i, j) for i, j in spans if "".join(rest[i:j]) == wanted), None):
+            found.add(name)
+            del rest[slice(*span)]
+    return found, rest
+
+
+def names_in(heading: str, names: Iterable[str]) -> set[str]:
+    """Return the names in a heading. In "NG CT" and "CT value", CT is not the analyte."""
+    found, rest = take_names(words_of(heading), names)
+    like_ct = {name for name in found if name.casefold() == "ct"}
+    has_own_word = not CT_WORDS.isdisjoint(rest) or re.search("[/+&,]", heading)
+    if heading.startswith("CT") and found != like_ct:  # "CT_NG" is of both.
+        return found
+    if not has_own_word and (found != like_ct or PLAIN_WORDS.intersection(rest)):
+        return found - like_ct
+    return found
