@@ -55,7 +55,21 @@ def check_block(block: Block) -> list[Check]:
     for test in block.tests.values():
         if test.panel and Result.POSITIVE in test.panel.values():
             found += _void_positive(block, test) if test.void else _lost_resistance(block, test)
+            found += _empty_positive(block, test)
     return found
+
+
+def _empty_positive(block: Block, empty: Test) -> Iterator[Check]:
+    """Notice a positive well that no tube is said to be in. A neighbour's may have gone into it."""
+    if empty.size or empty.void:
+        return
+    beside = (test for test in block.tests.values() if test.plate == empty.plate)
+    samples = sorted({sample for test in beside for sample in test.tubes})
+    message = (
+        f"{empty.id} is positive, although no tube is said to be in it. Another tube may have gone "
+        "into it, and missed its own well. Say which, or retest the samples beside it."
+    )
+    yield Check("empty_positive", block.batch_id, empty.id, message, block.sample_ids(samples))
 
 
 def check_plate(plate: Plate, refs: Sequence[TestRef]) -> list[Check]:

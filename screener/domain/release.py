@@ -34,7 +34,7 @@ class Hold(StrEnum):
     @property
     def ends_by_itself(self) -> bool:
         """Whether the hold only waits for results."""
-        return self in (Hold.TAKEN_BACK, Hold.TEST_PENDING, Hold.UNEXPLAINED, Hold.POOL_IN_DOUBT)
+        return self in (Hold.TAKEN_BACK, Hold.TEST_PENDING, Hold.UNEXPLAINED)
 
 
 class ReleaseItem(NamedTuple):
@@ -133,6 +133,8 @@ class ReviewFacts(NamedTuple):
     # The call of a tube that went into a well of this block by mistake: see `finished_call`.
     call_of_stray: Callable[[SampleRef], Call] = lambda ref: PENDING
     outdated: Collection[str] = ()  # Sample IDs: see `is_outdated`.
+    # The analytes for which such a tube has had a positive test of its own, whatever is to come.
+    found_in_stray: Callable[[SampleRef], Collection[str]] = lambda ref: ()
 
 
 NO_FACTS = ReviewFacts()
@@ -180,21 +182,19 @@ def _holds_by_results(block: Block, facts: ReviewFacts) -> Callable[[int, Call],
     in_progress.update(*(test.unsure for test in block.open_tests()))
     unexplained = _in_unexplained_positives(block) | _waiting_for_strays(block, facts)
     in_doubted_pools = _cleared_by_doubted_pools(block, in_progress)
-    in_doubted_pools |= {
-        sample for test in missed_strays(block, facts) for sample in test.possible_members
-    }
+    in_doubted_pools |= _cleared_only_beside_positive_strays(block, facts)
     never_retested = {n for n in block.unanswered_retests() if _has_an_answer(block.calls[n])}
 
     def hold(sample: int, call: Call) -> Hold | None:
         if not call.made or sample in block.rejected:  # No result changes a rejection.
             return None
+        is_inferred = any(each.basis is Basis.INFERRED for each in call.each.values())
         reasons = {
             Hold.TEST_PENDING: sample in in_progress or not all(c.made for c in call.each.values()),
             Hold.DISCORDANT: call.discordant,
             Hold.UNEXPLAINED: sample in unexplained,
-            Hold.POOL_IN_DOUBT: sample in in_doubted_pools,
-            Hold.RETEST_UNANSWERED: sample in never_retested
-            or (never_retested and any(c.basis is Basis.INFERRED for c in call.each.values())),
+            Hold.POOL_IN_DOUBT: sample in in_doubted_pools or (is_inferred and in_doubted_pools),
+            Hold.RETEST_UNANSWERED: sample in never_retested or (is_inferred and never_retested),
             Hold.NAMED_BY_CHECK: block.settings.hold_on_checks
             and block.samples[sample].id in facts.named_by_checks,
         }
@@ -208,13 +208,24 @@ def _has_an_answer(call: Call) -> bool:
     return any(each.status in answers for each in reported_analytes(call).values())
 
 
+def analytes_found(block: Block, sample: int) -> list[str]:
+    """Return the analytes for which the sample has a positive test of its own."""
+    return [proof.analyte for proof in block.evidence().proofs if sample in proof.own_positives]
+
+
+def _cleared_only_beside_positive_strays(block: Block, facts: ReviewFacts) -> set[int]:
+    """Return the members of the `missed_strays` that have not had a valid test of their own."""
+    members = {sample for test in missed_strays(block, facts) for sample in test.possible_members}
+    answered = (test for test in block.tests.values() if test.result not in (None, Result.INVALID))
+    return members.difference(test.sole_sample for test in answered) if members else members
+
+
 def missed_strays(block: Block, facts: ReviewFacts) -> Iterator[Test]:
     """Yield each test that is negative, although a stray tube in it has turned out positive."""
     for test in block.tests.values():
         if test.strays and test.panel and not test.void:
-            calls = list(map(facts.call_of_stray, test.strays.values()))
-            negative = (name for name, result in test.panel.items() if result is Result.NEGATIVE)
-            if any(CallStatus.POSITIVE in _statuses(calls, analyte) for analyte in negative):
+            found = (name for ref in test.strays.values() for name in facts.found_in_stray(ref))
+            if any(test.panel.get(analyte) is Result.NEGATIVE for analyte in found):
                 yield test
 
 

@@ -6,7 +6,7 @@ from functools import cache, partial
 from screener.domain.block import Block
 from screener.domain.call import Call
 from screener.domain.checks import Check
-from screener.domain.release import ReleaseItem, ReviewFacts, finished_call
+from screener.domain.release import ReleaseItem, ReviewFacts, analytes_found, finished_call
 from screener.domain.second_review import tests_behind, unreviewed_authors
 from screener.domain.test import SampleRef
 from screener.lab.outdated import outdated_calls
@@ -42,10 +42,14 @@ class ReviewContext:
             self._named_by_checks(block.batch_id),
             self._call,
             outdated,
+            self._analytes_found,
         )
 
     def _call(self, ref: SampleRef) -> Call:
         return finished_call(self._transaction.block(ref.batch_id, ref.block), ref.number)
+
+    def _analytes_found(self, ref: SampleRef) -> list[str]:
+        return analytes_found(self._transaction.block(ref.batch_id, ref.block), ref.number)
 
     def unreviewed_authors(self, ref: SampleRef) -> set[str]:
         """Return who has entered something behind a call that nobody else has reviewed."""

@@ -32,7 +32,11 @@ def review_notes(
     yield from _notes_on_further_holds(blocks, context, candidates)
     yield from _notes_on_shared_ids(transaction, ready)
     yield from _notes_on_strays(blocks, context, ready)
-    yield from _notes_on_missed_strays(transaction, context, ready)
+    positive = {
+        item.sample_id for item in ready.values() if item.call.status is CallStatus.POSITIVE
+    }
+    hosts = queries.recent_tests_with_strays(transaction.db, positive)
+    yield from notes_on_missed_strays(transaction, hosts)
 
 
 def _notes_on_further_holds(
@@ -90,20 +94,14 @@ def _notes_on_strays(
                 )
 
 
-def _notes_on_missed_strays(
-    transaction: Transaction, context: ReviewContext, ready: Candidates
-) -> Iterator[str]:
-    """Yield a note for each negative test that a tube which goes out as positive strayed into."""
-    positive = {i.sample_id for i in ready.values() if i.call.status is CallStatus.POSITIVE}
-    for test_id in queries.recent_tests_with_strays(transaction.db, positive):
+def notes_on_missed_strays(transaction: Transaction, test_ids: Iterable[str]) -> Iterator[str]:
+    """Yield a note for each of these tests that is negative, despite a positive stray tube."""
+    for test_id in test_ids:
         test, block = transaction.find(test_id) or (None, None)
-        if (
-            test
-            and block
-            and any(test is each for each in missed_strays(block, context.facts(block)))
-        ):
+        missed = missed_strays(block, ReviewContext(transaction).facts(block)) if block else ()
+        if test and any(test is each for each in missed):
             yield (
-                f"{test.id} was negative, although {listed(test.strays)} went into it, and is "
+                f"{test.id} is negative, although {listed(test.strays)} went into it, and tested "
                 "positive. Either that result is wrong, or the tube went into another well, whose "
-                "positive is put down to others. Check both, and ask for retests."
+                "positive is put down to others. Check both, keep the tubes, and ask for retests."
             )

@@ -248,7 +248,9 @@ def test_a_negative_pool_is_doubted_if_a_tube_that_strayed_into_it_is_positive(l
     answer(lab, lab.batch(), S1="pos")
     review = lab.release()
     assert {item.sample_id for item in review.held} == {"S5", "S6", "S7", "S8"}
-    assert review.notes[-1].startswith(f"{pools[1]} was negative, although S1 went into it")
+    assert review.notes[-1].startswith(f"{pools[1]} is negative, although S1 went into it")
+    lab.retest(["S5", "S6", "S7", "S8"], "as advised"), finish(lab, lab.batch())
+    assert len(lab.release().released) == 4
 
 
 @pytest.mark.parametrize("analytes, result", [(None, "pos"), (["CT", "NG"], "CT")])
@@ -256,3 +258,21 @@ def test_a_positive_is_held_too_if_its_retest_is_lost(lab, analytes, result):
     answer(lab, start(lab, samples_with([0.5]), analytes=analytes), S1=result)
     lab.retest("S1", "two tubes may be swapped"), lab.withdraw("S1", "used up")
     assert [item.hold for item in lab.release().held] == [Hold.RETEST_UNANSWERED]
+
+
+def test_a_negative_is_held_at_once_if_its_stray_is_known_to_be_positive(lab, pools):
+    lab.record({pools[0]: "pos", pools[1]: "neg"})
+    own = open_tests(lab.batch())
+    said = notes_of(
+        lab.record({own["S1"]: "pos"}, plate="PL2", rest="neg", with_=[f"{own['S2']}:S1"])
+    )
+    assert f"{own['S2']} is negative, although S1 went into it" in said
+    assert {item.sample_id: item.hold for item in lab.release().held}["S2"] is Hold.POOL_IN_DOUBT
+
+
+def test_a_positive_well_without_a_tube_is_a_sign_of_a_mistake(lab, pools):
+    lab.record({pools[0]: "pos", pools[1]: "neg"})
+    own = open_tests(lab.batch())
+    lab.record({own["S1"]: "pos"}, plate="PL2", rest="neg", without=["S1"])
+    [check] = lab.release(dry_run=True).checks
+    assert (check.kind, list(check.samples)) == ("empty_positive", ["S1", "S2", "S3", "S4"])
