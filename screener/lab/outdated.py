@@ -2,18 +2,19 @@
 
 A restore records what the old database last said of each call that it changed after the backup.
 That is a "later call". A call that differs from one is outdated, and is held. A later call is
-forgotten at the first release that finds the call the same, or that includes it by name. Until then
-the call could still be changed away from it, if only some of the lost changes are entered again.
+forgotten only when its sample is released or included by name. Even a call that agrees with it may
+yet be changed away from it, if only some of the lost changes are entered again.
 """
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
 
 from screener.domain.call import PENDING, Call, CallStatus
-from screener.domain.events import CallChanged, CallReleased, Event
+from screener.domain.events import CallChanged, CallReleased
 from screener.domain.release import is_outdated, reports_differ
 from screener.store import later_calls, queries
 from screener.store.batches import BatchStore, SampleResult
 from screener.store.database import Database
+from screener.store.events import read_event_rows
 from screener.store.later_calls import LaterCall
 from screener.views.outcome import Outcome
 
@@ -42,18 +43,19 @@ def _results(db: Database, batch: str) -> dict[str, SampleResult]:
     return BatchStore.open(db, row.id).sample_results() if row else {}
 
 
-def remember_later_calls(old: Database, new: Database, lost: Iterable[Event]) -> None:
-    """Record in the backup `new` the calls that the `lost` events of the database `old` changed.
+def remember_later_calls(old: Database, new: Database, after: int) -> None:
+    """Record in the backup `new` the calls that `old` has changed `after` the event with that ID.
 
     That includes batches which the backup lacks, since they may be started or restored again.
     """
     changed: dict[int, set[str]] = {}
-    corrections = set()
-    for event in lost:
-        if isinstance(event, CallChanged) and event.sample_id:
-            changed.setdefault(event.batch_id, set()).add(event.sample_id)
-        elif isinstance(event, CallReleased) and event.old_value:
-            corrections.add((event.batch_id, event.sample_id))
+    for event in read_event_rows(old, after=after, kind=CallChanged.kind):
+        changed.setdefault(event["batch_id"], set()).add(event["sample_id"])
+    corrections = {
+        (row["batch_id"], row["sample_id"])
+        for row in read_event_rows(old, after=after, kind=CallReleased.kind)
+        if row["old_value"]
+    }
     for batch_id, sample_ids in changed.items():
         store = BatchStore.open(old, batch_id)
         batch, results = store.row.name, store.sample_results()
@@ -93,17 +95,6 @@ def forget_calls_taken_back_again(db: Database, outcome: Outcome) -> None:
                 if each.batch == outcome.batch and each.sample_id in names
             ],
         )
-
-
-def forget_calls_that_agree(db: Database) -> None:
-    """Forget each later call that is the same as its sample's call, and as that was released."""
-    owed = queries.corrections_owed(db) if (pairs := list(_with_present_calls(db))) else {}
-    agreeing = (
-        later for later, call in pairs if call.made and not reports_differ(call, later.call)
-    )
-    later_calls.forget(
-        db, [each for each in agreeing if each.sample_id not in owed.get(each.batch, ())]
-    )
 
 
 def let_calls_stand(db: Database, sample_ids: Collection[str], batch: str | None) -> set[str]:

@@ -16,7 +16,7 @@ from screener.domain.release import (
 from screener.domain.test import SampleRef
 from screener.errors import Hint, ScreenerError
 from screener.lab.arguments import required_text
-from screener.lab.outdated import forget_calls_that_agree, let_calls_stand
+from screener.lab.outdated import let_calls_stand
 from screener.lab.review_context import ReviewContext
 from screener.lab.review_notes import Candidates, review_notes
 from screener.lab.transaction import Transaction
@@ -63,7 +63,6 @@ def release_calls(
     review.notes += review_notes(transaction, blocks, context, candidates, ready)
     if ready:
         review.number = _store_release(transaction, ready, reason)
-        forget_calls_that_agree(transaction.db)
     review.reviewed = _record_partial_reviews(transaction, candidates, context)
     return review
 

@@ -19,7 +19,13 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
-from screener.domain.events import BatchStarted, DatabaseRestored, Event, MembersChanged
+from screener.domain.events import (
+    EVENT_CLASSES,
+    BatchStarted,
+    DatabaseRestored,
+    Event,
+    MembersChanged,
+)
 from screener.errors import ScreenerError
 from screener.lab import earlier_reports
 from screener.lab.outdated import outdated_calls, remember_later_calls
@@ -27,7 +33,14 @@ from screener.lab.transaction import Transaction
 from screener.store import carried, copies, database, deliveries, queries, releases
 from screener.store.batches import BatchRow
 from screener.store.database import Database
-from screener.store.events import append_events, events_missing_from, first_hash, last_time, utc_now
+from screener.store.events import (
+    append_events,
+    first_hash,
+    last_shared_event,
+    last_time,
+    read_events,
+    utc_now,
+)
 from screener.text import counted, listed
 from screener.verify.checks import verify
 
@@ -35,6 +48,10 @@ from screener.verify.checks import verify
 _NUMBERS_SKIPPED = {"test": 100_000, "plate": 1000, "release": 1000}
 _HOURS_FOR_A_LEAP = 200
 _MAX_HOURS = 24 * 366  # A wrong clock must not give numbers that nobody can type.
+# The kinds of lost events that a person is told of, and the most that are named.
+_KINDS_LISTED = [BatchStarted.kind, MembersChanged.kind]
+_KINDS_LISTED += [kind for kind, each in EVENT_CLASSES.items() if each.is_intervention]
+_MOST_CHANGES = 200
 _SIGNS_OF_DAMAGE = sqlite3.DatabaseError, ValueError, TypeError, LookupError
 
 
@@ -116,36 +133,46 @@ def _read_old(live: copies.LockedDatabase | None, new: Database, stack: ExitStac
 
 def _take_from_old(old: _OldDatabase, new: Database, path: Path) -> _SinceBackup:
     """Add to the backup what has happened since it was made, as far as that can be known."""
-    if old.copy and old.is_complete:
+    since = None
+    if old.copy and (old.is_complete or old.is_another):
         new.execute("SAVEPOINT untouched")
         try:
-            since = _take_from_complete(old.copy, new)
+            since = _take_from_sound(old.copy, new, path, is_complete=old.is_complete)
         except _SIGNS_OF_DAMAGE:  # SQLite finds a file sound whatever its cells hold.
             new.execute("ROLLBACK TO untouched")
-            since = _take_from_incomplete(old.copy, new, path)
-    else:
-        since = _take_from_incomplete(old.copy, new, path)
+    since = since or _take_from_damaged(old.copy, new, path)
     if since.releases_unknown:
-        unsure = deliveries.doubt_all_undelivered(new, since.carried_releases)
-        return since._replace(unsure_deliveries=unsure)
+        # Another database's releases may be for another receiver, or be history under a new number.
+        certain = [] if old.is_another else since.carried_releases
+        return since._replace(unsure_deliveries=deliveries.doubt_all_undelivered(new, certain))
     return since
 
 
-def _take_from_complete(old: Database, new: Database) -> _SinceBackup:
-    """Add to the backup what has happened in the sound database that it was made from."""
+def _take_from_sound(
+    old: Database, new: Database, path: Path, *, is_complete: bool
+) -> _SinceBackup:
+    """Add to the backup what has happened in a database that can be read whole."""
     # The old database may itself have come from a restore that could not read its predecessor.
     has_gap = bool(carried.restores_without_history(old) - carried.restores_without_history(new))
+    if not is_complete:
+        _allow_for_unknown_history(new, path)
     carried_releases = _copy_records(old, new, skipped=())
-    remember_later_calls(old, new, lost := events_missing_from(new, old))
-    return _SinceBackup(carried_releases, releases_unknown=has_gap, lost_events=lost)
+    remember_later_calls(old, new, shared := last_shared_event(new, old))
+    lost = [event for kind in _KINDS_LISTED for event in read_events(old, after=shared, kind=kind)]
+    lost.sort(key=lambda event: event.id)
+    return _SinceBackup(carried_releases, has_gap or not is_complete, lost_events=lost)
 
 
-def _take_from_incomplete(old: Database | None, new: Database, path: Path) -> _SinceBackup:
-    """Add to the backup what is left of the old database, and mark all else as unknown."""
-    _leap_ahead(new, path)
+def _take_from_damaged(old: Database | None, new: Database, path: Path) -> _SinceBackup:
+    """Add to the backup what is left of the old database."""
+    _allow_for_unknown_history(new, path)
     carried_releases = _copy_records(old, new, skipped=_SIGNS_OF_DAMAGE) if old else []
-    carried.add_restore_without_history(new)
     return _SinceBackup(carried_releases, releases_unknown=True)
+
+
+def _allow_for_unknown_history(db: Database, path: Path) -> None:
+    _leap_ahead(db, path)
+    carried.add_restore_without_history(db)
 
 
 def _copy_records(old: Database, new: Database, skipped: carried.Errors) -> list[int]:
@@ -221,7 +248,8 @@ def _notes(db: Database, since: _SinceBackup) -> Iterator[str]:
     if batches := [f"{event.batch} ({counted(event.samples, 'sample')})" for event in started]:
         yield f"The backup lacks {listed(batches, 50)}. Start each again, under the same name."
     if changes := list(dict.fromkeys(_changes_in_words(since.lost_events))):
-        yield f"Besides results, that includes these changes. {'. '.join(changes)}."
+        which = "these changes" if len(changes) <= _MOST_CHANGES else "many changes, and last these"
+        yield f"Besides results, that includes {which}. {'. '.join(changes[-_MOST_CHANGES:])}."
     if since.carried_releases:
         yield (
             f"The backup lacks release {listed(map(str, since.carried_releases))}, which is kept "

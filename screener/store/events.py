@@ -160,8 +160,8 @@ def first_hash(db: Database) -> str | None:
     return row[0] if row else None
 
 
-def events_missing_from(copy: Database, db: Database) -> list[Event]:
-    """Return the events of `db` that a copy of it lacks. Up to some event, the two are the same."""
+def last_shared_event(copy: Database, db: Database) -> int:
+    """Return the ID of the event up to which a database and a copy of it are the same, or 0."""
 
     def differs(event_id: int) -> bool:
         sql = "SELECT hash FROM events WHERE id = ?"
@@ -170,4 +170,4 @@ def events_missing_from(copy: Database, db: Database) -> list[Event]:
         )
 
     (last,) = db.execute("SELECT coalesce(max(id), 0) FROM events").fetchone()
-    return list(read_events(db, after=bisect_left(range(1, last + 1), True, key=differs)))
+    return bisect_left(range(1, last + 1), True, key=differs)

@@ -36,8 +36,8 @@ def add(db: Database, later: LaterCall) -> None:
 
 def load(db: Database) -> list[LaterCall]:
     """Return the later calls of this database's samples, and all owed ones, the oldest first."""
-    sql = f"""SELECT sample_id, batch, call, owed FROM later_calls
-        WHERE owed OR {_HAS_SAMPLE} ORDER BY rowid"""
+    sql = f"""SELECT sample_id, coalesce((SELECT name FROM batches WHERE name = batch), batch),
+        call, owed FROM later_calls WHERE owed OR {_HAS_SAMPLE} ORDER BY rowid"""
     return [
         LaterCall(sample_id, batch, Call.from_fields(json.loads(call)), bool(owed))
         for sample_id, batch, call, owed in ([] if queries.is_empty(db) else db.execute(sql))
@@ -59,12 +59,12 @@ def adopt(db: Database, batch: BatchRow) -> None:
 
 def forget(db: Database, calls: Iterable[LaterCall]) -> None:
     """Remove these later calls."""
-    sql = "DELETE FROM later_calls WHERE (batch, sample_id, call) = (?, ?, ?)"
+    sql = "DELETE FROM later_calls WHERE batch = ? AND sample_id = ? AND call = ?"
     db.conn.executemany(sql, map(_row, calls))
 
 
 def forget_samples(db: Database, keys: Iterable[tuple[str, str]]) -> None:
     """Remove the later calls of these samples, each an ID and a batch, with those they adopted."""
     if db.execute("SELECT 1 FROM later_calls LIMIT 1").fetchone():
-        sql = "DELETE FROM later_calls WHERE sample_id = ? AND ? IN (batch, adopted_by)"
+        sql = "DELETE FROM later_calls WHERE sample_id = ?1 AND (batch = ?2 OR adopted_by = ?2)"
         db.conn.executemany(sql, keys)

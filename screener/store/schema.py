@@ -332,11 +332,11 @@ _TABLES_3 = [
     # What the database that a restore replaced last said of each call that had been changed. If
     # its batch is lost, `adopted_by` is the batch with the same ID that was started in its place.
     """CREATE TABLE later_calls (
-    batch TEXT NOT NULL,
+    batch TEXT NOT NULL COLLATE NOCASE,
     sample_id TEXT NOT NULL,
     call TEXT NOT NULL,
     owed INTEGER NOT NULL,
-    adopted_by TEXT,
+    adopted_by TEXT COLLATE NOCASE,
     UNIQUE (sample_id, batch, call)
 )""",
     "CREATE TABLE backups (at TEXT NOT NULL, path TEXT NOT NULL)",

@@ -286,15 +286,16 @@ def test_a_backup_from_before_the_first_batch_keeps_the_releases_too():
         assert reviewed(lab.release()) == ([], {})
 
 
-def test_a_release_of_a_database_that_stood_in_for_the_lost_one_is_still_delivered(lab):
+def test_a_release_of_a_database_that_stood_in_for_the_lost_one_is_kept_for_a_person_to_send(lab):
     lab.close()
     Path("screener.db").unlink()
     with Lab(create=True) as other:
         finish(other, other.start(make_plan([Sample("NEW", 0.1)], Settings())))
         other.release()
         Lab.restore("before_results.db")
-        [[name]] = other.export_new_releases("out").files.values()
-        assert "NEW,negative" in Path("out", name).read_text()
+        assert other.export_new_releases("out").files == {}
+        other.export_release(other.unexported()[-1], "stand-in.csv")
+        assert "NEW,negative" in Path("stand-in.csv").read_text()
         assert other.unexported() == [1]  # The backup's own may have been delivered, or not.
         other.export_release(1, "asked.csv")
         assert other.unexported() == []
@@ -424,9 +425,9 @@ def test_the_right_backup_after_a_wrong_one_leaves_nothing_to_enter_again(issued
     lab.backup("right.db")
     Lab.restore("issued.db"), Lab.restore("right.db")
     assert lab.to_enter_again() == {}
-    finish(lab, start(lab, [Sample("X", 0.1)], "next")), lab.release()
     (lab.reinstate if is_rejected else lab.reject)("S1", "looked again")
-    assert reviewed(lab.release()) == (["S1"], {})
+    assert reviewed(lab.release(include=["S1"], reason="a new change"))[0] == ["S1"]
+    assert lab.to_enter_again() == {}
 
 
 def test_a_lost_batch_that_is_started_under_another_name_remembers_a_rejection(issued):
@@ -545,7 +546,8 @@ def test_a_correction_from_a_stand_in_database_follows_the_call_that_it_corrects
         lab.correct({lab.find("N").samples[0].tests[0].id: "pos"}, "mistyped"), lab.release()
     Lab.restore("released.db")
     with Lab() as lab:
-        files = [lab.export_release(number).files[""] for number in sent(lab)]
+        assert sent(lab) == []  # A person decides on another database's releases.
+        files = [lab.export_release(number).files[""] for number in lab.unexported()[1:]]
         assert [b"N,positive" in data for data in files] == [False, True]
 
 
@@ -684,7 +686,9 @@ def test_a_stand_in_database_does_not_make_history_of_a_release_that_was_never_s
     with Lab(create=True) as lab:
         finish(lab, start(lab, [Sample("N", 0.1)], "two", lis={"code": "X"}))
         lab.release(), sent(lab)
-    assert "Release 1 may have been delivered" in " ".join(Lab.restore("copy.db").notes)
+    Lab.restore("copy.db")
+    with Lab() as lab:
+        assert 1 in lab.unexported()
 
 
 def test_a_release_of_other_calls_does_not_end_the_watch_on_a_held_one(corrected):
@@ -708,3 +712,30 @@ def test_a_backup_of_another_database_is_named_and_can_be_undone(corrected):
 def test_a_database_without_a_batch_says_so(cli):
     cli("init", "respiratory-pcr", "--prevalence", "5%")
     assert "There is no batch yet" in cli("batches").out
+
+
+def test_a_foreign_backup_and_its_undoing_send_nothing():
+    with Lab("training.db", create=True) as training:
+        finish(training, start(training, [Sample("P7", 0.1)], "t", lis={"code": "X"}), {"P7"})
+        training.release("training.csv")
+    with Lab(create=True) as lab:
+        finish(lab, start(lab, samples_with([0.1]), "real", lis={"code": "X"}))
+        lab.release("printed.html"), sent(lab)
+        kept = Lab.restore("training.db").kept
+        assert sent(lab) == []
+        Lab.restore(kept)
+        assert sent(lab) == []
+
+
+@pytest.mark.parametrize("is_stand_in", [False, True])
+def test_a_lost_correction_holds_its_batch_in_any_letter_case(delivered, is_stand_in):
+    if is_stand_in:
+        Path("screener.db").unlink()
+    with Lab(create=True) as lab:
+        finish(lab, start(lab, [Sample("N", 0.1)], "Monday"))
+        lab.correct({lab.find("N").samples[0].tests[0].id: "pos"}, "mistyped")
+        assert "lacks Monday" in " ".join(Lab.restore("released.db").notes)
+        finish(lab, start(lab, [Sample("N", 0.1)], "monday"))
+        assert reviewed(lab.release()) == ([], {"N": Hold.OUTDATED})
+        lab.release(include=["N"], reason="a new specimen")
+        assert lab.to_enter_again() == {}

@@ -51,9 +51,9 @@ def status(
         _print_owed(owed, to_enter_again)
         for name, ids in to_enter_again.items():
             console.print_wrapped(
-                f"ENTER AGAIN: in {name}, the call of {listed(ids, 50)} was changed after the "
-                "backup that was restored. Release no correction for it before that. If it is "
-                "right as it stands, name it in 'screener release --include'."
+                f"ENTER AGAIN: in {name}, the call of {listed(ids, 50)} is not what it was before "
+                "the restore, and is held. Enter the missing change again. If the call is right as "
+                "it stands, name it in 'screener release --include'."
             )
         print_unexported(lab)
         recent = (
