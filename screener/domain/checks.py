@@ -11,7 +11,7 @@ from screener.analyser_words import is_about_resistance, shows_resistance
 from screener.domain.block import Block
 from screener.domain.call import PENDING, CallStatus
 from screener.domain.cts import analytes_of, internal_control_ct, pool_cts, target_cts
-from screener.domain.ids import parse_well
+from screener.domain.ids import parse_well, well_name
 from screener.domain.plate import Plate, TestRef
 from screener.domain.test import Test
 from screener.panel import Result
@@ -55,21 +55,7 @@ def check_block(block: Block) -> list[Check]:
     for test in block.tests.values():
         if test.panel and Result.POSITIVE in test.panel.values():
             found += _void_positive(block, test) if test.void else _lost_resistance(block, test)
-            found += _empty_positive(block, test)
     return found
-
-
-def _empty_positive(block: Block, empty: Test) -> Iterator[Check]:
-    """Notice a positive well that no tube is said to be in. A neighbour's may have gone into it."""
-    if empty.size or empty.void:
-        return
-    beside = (test for test in block.tests.values() if test.plate == empty.plate)
-    samples = sorted({sample for test in beside for sample in test.tubes})
-    message = (
-        f"{empty.id} is positive, although no tube is said to be in it. Another tube may have gone "
-        "into it, and missed its own well. Say which, or retest the samples beside it."
-    )
-    yield Check("empty_positive", block.batch_id, empty.id, message, block.sample_ids(samples))
 
 
 def check_plate(plate: Plate, refs: Sequence[TestRef]) -> list[Check]:
@@ -77,7 +63,7 @@ def check_plate(plate: Plate, refs: Sequence[TestRef]) -> list[Check]:
     if plate.failure:
         return []
     read = [ref for ref in refs if ref.test.panel]
-    found = list(_many_positives(plate, read))
+    found = [*_many_positives(plate, read), *_empty_positive(read)]
     if not plate.settings.cartridges:  # Cartridges have no neighbours, and no common run.
         found += [*_carry_over(read, plate.settings), *_late_control(read, plate.settings)]
     return found
@@ -162,6 +148,26 @@ def _lost_resistance(block: Block, pool: Test) -> Iterator[Check]:
             "none of its members does. Check their results, and retest the positive ones."
         )
         yield _about("resistance", block, pool, message)
+
+
+def _empty_positive(read: Sequence[TestRef]) -> Iterator[Check]:
+    """Notice a positive well that none of its own tubes is in. It names the samples around it."""
+    for empty, block in read:
+        if not block or empty.result is not Result.POSITIVE or empty.possible_members:
+            continue
+        row, column = parse_well(empty.well) or (0, 0)
+        around = {well_name(row + i, column + j) for i in (-1, 0, 1) for j in (-1, 0, 1)}
+        samples: dict[int, list[str]] = {}  # By batch.
+        for test, other in read:
+            if other and (other is block or test.well in around or test.in_cartridge):
+                samples.setdefault(other.batch_id, []).extend(other.sample_ids(test.tubes))
+        message = (
+            f"{empty.id} is positive, although none of its own tubes is in it. Unless a stray tube "
+            "explains that, a neighbour may have gone into it, and missed its own well. Retest "
+            "those that are negative."
+        )
+        for batch_id, names in samples.items():
+            yield Check("empty_positive", batch_id, empty.id, message, list(dict.fromkeys(names)))
 
 
 def _carry_over(read: Sequence[TestRef], settings: Settings) -> Iterator[Check]:

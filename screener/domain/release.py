@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from screener.domain.block import Block
 from screener.domain.call import PENDING, Basis, Call, CallStatus
+from screener.domain.steps import answer_every_analyte
 from screener.domain.test import SampleRef, Test
 from screener.panel import Result
 from screener.samples import SampleDetails
@@ -184,6 +185,11 @@ def _holds_by_results(block: Block, facts: ReviewFacts) -> Callable[[int, Call],
     in_doubted_pools = _cleared_by_doubted_pools(block, in_progress)
     in_doubted_pools |= _cleared_only_beside_positive_strays(block, facts)
     never_retested = {n for n in block.unanswered_retests() if _has_an_answer(block.calls[n])}
+    named = (
+        {n for n, sample in block.samples.items() if sample.id in facts.named_by_checks}
+        if block.settings.hold_on_checks
+        else set()
+    )
 
     def hold(sample: int, call: Call) -> Hold | None:
         if not call.made or sample in block.rejected:  # No result changes a rejection.
@@ -195,8 +201,7 @@ def _holds_by_results(block: Block, facts: ReviewFacts) -> Callable[[int, Call],
             Hold.UNEXPLAINED: sample in unexplained,
             Hold.POOL_IN_DOUBT: sample in in_doubted_pools or (is_inferred and in_doubted_pools),
             Hold.RETEST_UNANSWERED: sample in never_retested or (is_inferred and never_retested),
-            Hold.NAMED_BY_CHECK: block.settings.hold_on_checks
-            and block.samples[sample].id in facts.named_by_checks,
+            Hold.NAMED_BY_CHECK: sample in named or (is_inferred and named),
         }
         return next((reason for reason, applies in reasons.items() if applies), None)
 
@@ -216,7 +221,7 @@ def analytes_found(block: Block, sample: int) -> list[str]:
 def _cleared_only_beside_positive_strays(block: Block, facts: ReviewFacts) -> set[int]:
     """Return the members of the `missed_strays` that have not had a valid test of their own."""
     members = {sample for test in missed_strays(block, facts) for sample in test.possible_members}
-    answered = (test for test in block.tests.values() if test.result not in (None, Result.INVALID))
+    answered = (test for test in block.tests.values() if answer_every_analyte([test]))
     return members.difference(test.sole_sample for test in answered) if members else members
 
 

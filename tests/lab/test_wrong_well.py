@@ -276,3 +276,13 @@ def test_a_positive_well_without_a_tube_is_a_sign_of_a_mistake(lab, pools):
     lab.record({own["S1"]: "pos"}, plate="PL2", rest="neg", without=["S1"])
     [check] = lab.release(dry_run=True).checks
     assert (check.kind, list(check.samples)) == ("empty_positive", ["S1", "S2", "S3", "S4"])
+
+
+@pytest.mark.parametrize("blamed", [[], ["S3"]])
+def test_a_positive_well_without_its_tube_holds_its_neighbours_in_other_blocks(lab, blamed):
+    tests = open_tests(start(lab, samples_with([0.5] * 4), hold_on_checks=True))
+    strays = [f"{tests['S1']}:{name}" for name in blamed]
+    lab.record({tests["S1"]: "pos"}, plate="PL1", rest="neg", without=["S1"], with_=strays)
+    finish(lab, lab.batch())
+    held = {item.sample_id for item in lab.release().held if item.hold is Hold.NAMED_BY_CHECK}
+    assert "S2" in held and "S4" not in held
