@@ -10,7 +10,8 @@ PLAIN_WORDS = frozenset(["value", "values", "wert", "mean", "avg", "average"])
 # "C(t)", and one instrument's spelling with a Cyrillic t.
 _OTHER_SPELLINGS = re.compile(r"c\(([tq])\)|c\u0442", re.IGNORECASE)
 # The word within another, as in "MeanCt" and "CTValue".
-_JOINED = re.compile(r"C[tqp](?![a-z])|(?i:^c[tqp](?=value|mean|wert))")
+_JOINED = re.compile(r"C[tqp](?![a-z])|(?<=[0-9])CT$|(?i:^c[tqp](?=value|mean|wert))")
+_CT_IN_A_LIST = re.compile(r"\bCT ?[/+&]|[/+&] ?CT\b")
 
 
 def words_of(heading: str) -> list[str]:
@@ -35,9 +36,11 @@ def names_in(heading: str, names: Iterable[str]) -> set[str]:
     """Return the names in a heading. In "NG CT" and "CT value", CT is not the analyte."""
     found, rest = take_names(words_of(heading), names)
     like_ct = {name for name in found if name.casefold() == "ct"}
-    has_own_word = not CT_WORDS.isdisjoint(rest) or re.search("[/+&,]", heading)
-    if heading.startswith("CT") and found != like_ct:  # "CT_NG" is of both.
-        return found
-    if not has_own_word and (found != like_ct or PLAIN_WORDS.intersection(rest)):
-        return found - like_ct
-    return found
+    outside_brackets = re.sub(r"\(.*\)", "", heading)
+    is_list = _CT_IN_A_LIST.search(outside_brackets) or (
+        heading.startswith("CT") and not PLAIN_WORDS.issuperset(rest)
+    )
+    is_word_for_ct = found != like_ct or PLAIN_WORDS.intersection(rest)
+    return (
+        found - like_ct if is_word_for_ct and CT_WORDS.isdisjoint(rest) and not is_list else found
+    )

@@ -20,15 +20,17 @@ from screener.settings import Settings
 _NUMBER = re.compile(r"(?<![\w>.,])(?<!> )\d{1,2}(?:[.,]\d+)?(?!\d)")
 _LOWEST_CT = 5
 _USUAL_CONTROLS = "IC", "IPC", "IAC", "internal control"
-# Without a word for Ct, a heading is of Cts only if it has just a name and these words.
-_BESIDE_A_NAME = PLAIN_WORDS | {"result", "gene", "fam", "hex", "vic", "rox", "cy5"}
-# With one of these, a Ct is of another well or test, or is a setting.
+# With one of these words, a number is no Ct, or is that of another well or test, or is a setting.
 _OF_SOMETHING_ELSE = re.compile(
-    r"\b(spc|rn?p|rnase\w*|ms2|[np]t?c|control|ctrl|sd|conf\w*|limit|previous|earlier|parent"
-    r"|expected)\b|\b(c[tqp] (cut ?off|threshold)|cut ?off c[tqp])$"
+    r"\b(d?rn|rfu|lot|recovery|no|nr|number|id|sd|conf|confidence|[np]t?c|limit|max|cut ?off"
+    r"|previous|earlier|parent|expected)\b|c[tqp] threshold"
 )
+# Without a word for Ct, a heading may have only these words, and brackets, beside a target's name.
+_BESIDE_A_NAME = PLAIN_WORDS | {"result", "gene", "fam", "hex", "vic", "rox", "cy5"}
+_OF_A_CONTROL = re.compile(r"\b(spc|rn?p|rnase\w*|ms2|\w*controls?|\w*ctrl)\b")
+_CUTOFF_IN_BRACKETS = re.compile(r"\(cut.*\)", re.IGNORECASE)
 _ABSENT = re.compile(r"undet|no ?(c[tqp]|amp)|not det|neg|fail|invalid|>", re.IGNORECASE)
-# These say "absent" only in a column that has a Ct in another row. Otherwise it is just not used.
+# These say "absent" only in a column that is in use.
 _EMPTY = re.compile(r"n/?a|nan|nd|-+|0([.,]0+)?", re.IGNORECASE)
 
 
@@ -42,20 +44,20 @@ class FurtherCts:
         control = assay.internal_control or ""
         self._control_cutoff = assay.cutoff(control or "IC") or MAX_CYCLES
         self._of_targets: list[int] = []
-        self._of_control: dict[int, bool] = {}  # Whether the column has any Ct.
+        self._of_control: dict[int, bool] = {}  # Whether the column is in use.
         for column, heading in enumerate(section.header):
-            if assay.gives_values or column in used:
+            words = words_of(_CUTOFF_IN_BRACKETS.sub("", heading))
+            if assay.gives_values or column in used or _OF_SOMETHING_ELSE.search(" ".join(words)):
                 continue
-            controls, rest = take_names(words := words_of(heading), [control, *_USUAL_CONTROLS])
-            found, rest = take_names(rest, names)
-            says_ct = not CT_WORDS.isdisjoint(words)
-            is_just_a_name = _BESIDE_A_NAME.issuperset(rest)
+            controls, _ = take_names(words, [control, *_USUAL_CONTROLS])
+            found, rest = take_names(words_of(heading.partition("(")[0]), names)
+            is_just_a_name = len(found) == 1 and _BESIDE_A_NAME.issuperset(rest)
             if controls:
-                if says_ct or (control and is_just_a_name):
-                    cts = (_ct(cells[column]) for _, cells in section.rows)
-                    self._of_control[column] = any(cts)
-            elif (says_ct or (found and is_just_a_name)) and not _OF_SOMETHING_ELSE.search(
-                " ".join(words)
+                has_cts = any(_ct(cells[column]) for _, cells in section.rows)
+                is_required = bool(control) and not CT_WORDS.isdisjoint(words)
+                self._of_control[column] = has_cts or is_required
+            elif not _OF_A_CONTROL.search(" ".join(words)) and (
+                not CT_WORDS.isdisjoint(words) or is_just_a_name
             ):
                 self._of_targets.append(column)
 
@@ -73,10 +75,10 @@ class FurtherCts:
 
     def failed_controls(self, cells: Sequence[str]) -> Iterator[Flag]:
         """Yield a flag for each of a row's cells that shows a late or absent internal control."""
-        for column, has_cts in self._of_control.items():
+        for column, is_in_use in self._of_control.items():
             cell = cells[column]
             is_late = (_ct(cell) or 0) > self._control_cutoff
-            if is_late or _ABSENT.match(cell) or (has_cts and _EMPTY.fullmatch(cell)):
+            if is_late or _ABSENT.match(cell) or (is_in_use and _EMPTY.fullmatch(cell)):
                 yield cell_flag(self._header[column], shortened(cell))
 
 

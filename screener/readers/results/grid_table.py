@@ -17,7 +17,7 @@ from screener.readers.tables.workbooks import CoveredCell, Worksheet
 from screener.text import listed
 
 _NUMBER = re.compile(r"[<>+-]?\s*[.,]?[0-9][0-9.,\s]*(E[+-]?[0-9]+)?", re.IGNORECASE)
-_SAMPLE_NAME = re.compile(r"(?!pos|neg|[np]c).*[0-9].*", re.IGNORECASE)
+_SAMPLE_NAME = re.compile(r"(?!pos|neg|[np]c|reac|[<>]).*[0-9].*", re.IGNORECASE)
 _POSITIVE_WORD = re.compile(r"pos(itiv[eo]?|itif)?\.?|r[eé]a[ck]ti(ve|v|f|vo)|\++", re.I)
 _NAMING_ADVICE = (
     "Name the one that has the results as 'value' under 'result_columns' in the config, or export "

@@ -6,5 +6,5 @@ columns:
   test: test_id | test | id
   target: Target
   result: result
-  ct: ct
+  ct: ct | cq | cp | ct value | cq value
 ignore: [plate, well, pool_size, samples, positions, batch]
