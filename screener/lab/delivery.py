@@ -11,7 +11,7 @@ from screener.errors import Hint, ScreenerError
 from screener.files import output
 from screener.files.folder import write_folder
 from screener.files.source import Pathlike
-from screener.lab.outdated import outdated_calls
+from screener.lab.outdated import outdated_calls, set_back_calls
 from screener.lab.transaction import BeginTransaction, Transaction
 from screener.settings import Settings
 from screener.store import deliveries, releases
@@ -86,13 +86,13 @@ def export_release(
 def _changed_since(transaction: Transaction, release: Release) -> dict[tuple[str, str], int]:
     """Return `releases.changed_since`, as it would be without what a restore has set back."""
     changed = releases.changed_since(transaction.db, release.number)
-    outdated = outdated_calls(transaction.db)
+    outdated, set_back = outdated_calls(transaction.db), set_back_calls(transaction.db)
     for item in release.items if outdated else ():
         if later := outdated.get(key := (item.sample_id, item.batch)):
             if reports_differ(item.call, later):
                 changed.setdefault(key, release.number)
-            else:
-                changed.pop(key, None)
+            elif changed.get(key) == release.number and key in set_back:
+                del changed[key]
     return changed
 
 
@@ -193,7 +193,8 @@ def export_new_releases(
             written.notes.append(
                 f"Release {listed(map(str, unsure))} may have been delivered before the restore, "
                 f"and is left out. Ask the receiver, and then export it as {format} by its number: "
-                "to the receiver if it is missing there, and otherwise to any other place."
+                "to the receiver if it is missing there, and otherwise to any other place. One of "
+                "another database, such as one for training, must not go to the receiver."
             )
     for number in numbers:
         with begin() as transaction:

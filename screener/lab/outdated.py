@@ -6,11 +6,13 @@ forgotten only when its sample is released or included by name. Even a call that
 yet be changed away from it, if only some of the lost changes are entered again.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
+from screener.domain.block import Block
 from screener.domain.call import PENDING, Call, CallStatus
-from screener.domain.events import CallChanged, CallReleased
+from screener.domain.events import CallChanged, CallReleased, ResultEvent, ResultRecorded
 from screener.domain.release import is_outdated, reports_differ
+from screener.panel import Result
 from screener.store import later_calls, queries
 from screener.store.batches import BatchStore, SampleResult
 from screener.store.database import Database
@@ -26,6 +28,12 @@ def outdated_calls(db: Database) -> dict[tuple[str, str], Call]:
         for later, call in _with_present_calls(db)
         if is_outdated(call, later.call) or (later.is_owed and not (call.made or call.amended))
     }
+
+
+def set_back_calls(db: Database) -> set[tuple[str, str]]:
+    """Return the watched calls that were never changed, so that only a restore explains them."""
+    pairs = _with_present_calls(db)
+    return {(later.sample_id, later.batch) for later, call in pairs if not call.amended}
 
 
 def _with_present_calls(db: Database) -> Iterator[tuple[LaterCall, Call]]:
@@ -66,10 +74,32 @@ def remember_later_calls(old: Database, new: Database, after: int) -> None:
                 before.get(name, PENDING), later
             ):
                 later_calls.add(new, LaterCall(name, batch, later.call, later.correction_owed))
+    _remember_positive_pools(old, new, after)
     in_old = {(row.name, row.plan_sha256) for row in queries.all_batches(old)}
     for row in queries.all_batches(new):
         if (row.name, row.plan_sha256) not in in_old:  # It may have been started again there.
             later_calls.adopt(new, row)
+
+
+def _remember_positive_pools(old: Database, new: Database, after: int) -> None:
+    """Watch the samples that had no call yet, because a result that is lost was positive."""
+    for row in queries.unfinished_batches(old):
+        lost = read_event_rows(old, after=after, batch_id=row.id, kind=ResultRecorded.kind)
+        test_ids = {event["test_id"] for event in lost}
+        for block in BatchStore.open(old, row.id).load_blocks() if test_ids else ():
+            for name in _in_positive_tests(block, test_ids, only_pending=True):
+                later_calls.add(new, LaterCall(name, row.name, PENDING))
+
+
+def _in_positive_tests(
+    block: Block, test_ids: Collection[str | None], *, only_pending: bool
+) -> list[str]:
+    """Return the samples of those of these tests that are positive."""
+    tests = (test for test in block.tests.values() if test.id in test_ids)
+    samples = {n for test in tests if test.result is Result.POSITIVE for n in test.possible_members}
+    return block.sample_ids(
+        sorted(n for n in samples if not only_pending or block.calls.get(n, PENDING) == PENDING)
+    )
 
 
 def _must_be_watched(in_backup: Call, later: SampleResult) -> bool:
@@ -82,17 +112,26 @@ def _must_be_watched(in_backup: Call, later: SampleResult) -> bool:
     return call.made and later.release is None  # A released call is carried over with its release.
 
 
-def forget_calls_taken_back_again(db: Database, outcome: Outcome) -> None:
-    """Forget that a call had been taken back, once it has been again. What follows is new."""
-    if watched := later_calls.load(db):
+def forget_what_is_open_again(db: Database, outcome: Outcome, blocks: Iterable[Block]) -> None:
+    """Forget a pending later call once the call is taken back again, or its pool is positive again.
+
+    Whatever call follows from there is a new one. `blocks` are those that the command has changed.
+    """
+    pending = [each for each in later_calls.load(db) if not each.call.made]
+    if pending := [each for each in pending if each.batch == outcome.batch]:
         names = {name for name, old, new in outcome.calls if old.made and not new.made}
-        taken_back = (later for later in watched if not later.call.made)
+        test_ids = {event.test_id for event in outcome.events_of(ResultEvent)}
+        in_positives = {
+            name
+            for block in blocks
+            for name in _in_positive_tests(block, test_ids, only_pending=False)
+        }
         later_calls.forget(
             db,
             [
                 each
-                for each in taken_back
-                if each.batch == outcome.batch and each.sample_id in names
+                for each in pending
+                if each.sample_id in (names if each.call.amended else names | in_positives)
             ],
         )
 

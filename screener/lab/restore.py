@@ -108,6 +108,8 @@ def restore(source: Path, path: Path, operator: str, dry_run: bool) -> Restorati
         elif not dry_run:
             copies.replace_unusable_file(path, new, kept)
     if old.is_another:
+        foreign = listed(map(str, since.carried_releases))
+        notes += [f"Release {foreign} is of that other database."] if foreign else []
         notes.insert(
             0,
             f"THIS BACKUP IS NOT OF THE DATABASE THAT IT REPLACES. If you did not mean that, "
@@ -157,6 +159,8 @@ def _take_from_sound(
     if not is_complete:
         _allow_for_unknown_history(new, path)
     carried_releases = _copy_records(old, new, skipped=())
+    if not is_complete:
+        carried.match_only_by_id(new, carried_releases)
     remember_later_calls(old, new, shared := last_shared_event(new, old))
     lost = [event for kind in _KINDS_LISTED for event in read_events(old, after=shared, kind=kind)]
     lost.sort(key=lambda event: event.id)

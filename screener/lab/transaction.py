@@ -15,7 +15,7 @@ from screener.domain.release import correction_owed
 from screener.domain.tube_notes import STATEMENTS, notes_on_other_tests
 from screener.errors import Hint, Message, ScreenerError
 from screener.lab.arguments import normalize_id
-from screener.lab.outdated import forget_calls_taken_back_again
+from screener.lab.outdated import forget_what_is_open_again
 from screener.lab.upgrade import describe_upgrade, mark_earlier_reports, upgrade_batch
 from screener.store import queries
 from screener.store.batches import BatchRow, BatchStore
@@ -215,8 +215,9 @@ class Transaction:
             batch = self.batch(batch_id)
             outcome.awaiting, outcome.due = batch.count_open_tests(), batch.count_due_tests()
             outcome.plates = batch.open_plates()
-            if outcome.calls:
-                forget_calls_taken_back_again(self.db, outcome)
+            if outcome.events:
+                blocks = (self.block(*key) for key in touched if key[0] == batch_id)
+                forget_what_is_open_again(self.db, outcome, blocks)
             outcome.add_locations(controls)
             outcome.notes += self.take_upgrade_notes()
             if (before := self._checks_before.pop(batch_id, None)) is not None:

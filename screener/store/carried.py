@@ -5,7 +5,7 @@ Its calls are then called "carried".
 """
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -125,6 +125,12 @@ def calls_with_same_id(db: Database, batch: BatchRow) -> list[CarriedCall]:
     """
     where = "NOT k.matched AND c.release IS NULL"
     return list(_last_calls(db, where, {"id": batch.id}, is_same_sample=False))
+
+
+def match_only_by_id(db: Database, numbers: Iterable[int]) -> None:
+    """Keep another database's releases from standing for a batch with the same name and plan."""
+    sql = "UPDATE carried_calls SET plan_sha256 = '' WHERE release = ?"
+    db.conn.executemany(sql, [(number,) for number in numbers])
 
 
 def mark_matched_by_batch(db: Database) -> None:

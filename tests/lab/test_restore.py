@@ -739,3 +739,31 @@ def test_a_lost_correction_holds_its_batch_in_any_letter_case(delivered, is_stan
         assert reviewed(lab.release()) == ([], {"N": Hold.OUTDATED})
         lab.release(include=["N"], reason="a new specimen")
         assert lab.to_enter_again() == {}
+
+
+@pytest.mark.parametrize("again, held", [("neg", ["S1", "S2"]), ("pos", [])])
+def test_a_pool_that_was_positive_clears_nobody_if_it_is_entered_as_negative(issued, again, held):
+    lab, pool = issued
+    lab.record({pool: "pos"})
+    Lab.restore("issued.db")
+    lab.record({pool: again}), finish(lab, lab.batch(), {"S1"})
+    assert [item.sample_id for item in lab.release().held] == held
+
+
+def test_an_old_release_is_still_known_to_be_outdated_by_a_change_after_the_restore(corrected):
+    test = corrected.find("S1").samples[0].tests[0].id
+    corrected.release(), Lab.restore("mistyped.db")
+    assert corrected.export_release(1).notes == []
+    corrected.correct({test: "pos"}, "mistyped"), corrected.correct({test: "neg"}, "it was right")
+    assert "the call has changed for S1" in corrected.export_release(1).notes[0]
+
+
+def test_a_training_databases_release_does_not_stand_for_the_real_one():
+    for path in "training.db", "screener.db":
+        with Lab(path, create=True, operator=path) as lab:
+            finish(lab, start(lab, samples_with([0.1])))
+            if path == "training.db":
+                lab.release("practice.csv")
+    Lab.restore(Lab.restore("training.db").kept)
+    with Lab() as lab:
+        assert reviewed(lab.release()) == ([], {"S1": Hold.EARLIER_REPORT})
