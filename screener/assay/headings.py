@@ -33,14 +33,14 @@ def take_names(words: list[str], names: Iterable[str]) -> tuple[set[str], list[s
 
 
 def names_in(heading: str, names: Iterable[str]) -> set[str]:
-    """Return the names in a heading. In "NG CT" and "CT value", CT is not the analyte."""
+    """Return the names in a heading. In "NG CT" and "Ct value", CT is not the analyte."""
     found, rest = take_names(words_of(heading), names)
     like_ct = {name for name in found if name.casefold() == "ct"}
     outside_brackets = re.sub(r"\(.*\)", "", heading)
     is_list = _CT_IN_A_LIST.search(outside_brackets) or (
         heading.startswith("CT") and not PLAIN_WORDS.issuperset(rest)
     )
-    is_word_for_ct = found != like_ct or PLAIN_WORDS.intersection(rest)
+    is_word_for_ct = found != like_ct or (rest and not heading.startswith("CT"))
     return (
         found - like_ct if is_word_for_ct and CT_WORDS.isdisjoint(rest) and not is_list else found
     )

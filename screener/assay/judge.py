@@ -181,18 +181,12 @@ class _TestJudge(NamedTuple):
                     reason = verdict.reason or f"row {row.row} calls it {verdict.result}"
                     return invalid(reason, verdict.not_understood)
 
-        flags = [
-            (flag, self._analytes_named_in(flag.column))
-            for reading in self.readings
-            for flag in reading.flags
-            if flag.severity is Severity.SOMETHING_PRESENT
-        ]
-        has_own_columns = any(named for _, named in flags)
-        for flag, named in flags:
-            # Beside "NG value", the column "CT value" is that of the analyte CT.
-            is_sibling = has_own_columns and not named and flag.column.startswith(f"{analyte} ")
-            if is_sibling or (analyte in named and named.isdisjoint(positives)):
-                return invalid(flag.text)
+        for reading in self.readings:
+            for flag in reading.flags:
+                if flag.severity is Severity.SOMETHING_PRESENT:
+                    named = self._analytes_named_in(flag.column)
+                    if analyte in named and named.isdisjoint(positives):
+                        return invalid(flag.text)
         return None
 
     def _analytes_named_in(self, heading: str) -> set[str]:

@@ -186,8 +186,12 @@ def count_unscanned(db: Database, plate: str) -> int:
 
 
 def is_read_or_measured(db: Database, plate: str) -> bool:
-    """Return whether all of a plate's pools have a result, or any has a measurement."""
+    """Return whether all of a plate's pools have a result, or any has a measurement.
+
+    A positive well without its tubes counts too, since that must be checked at once.
+    """
     sql = """SELECT NOT max(state = 'open' AND control IS NULL) OR count(ct) OR count(measurement)
+            OR max(result = 'positive' AND control IS NULL AND members = '[]')
         FROM tests WHERE plate = ?"""
     return bool(db.execute(sql, [plate]).fetchone()[0])
 

@@ -68,6 +68,11 @@ def test_a_file_that_contradicts_its_plate_is_doubted(lab, write, singles, text,
         ("N1 (dRn)", "negative"),
         ("N1 (Texas Red)", "pending"),
         ("N1CT", "pending"),
+        ("Ct (dRn)", "pending"),
+        ("Ct (max 40)", "pending"),
+        ("N1 Ct cutoff 37", "pending"),
+        ("FAM (N1)", "pending"),
+        ("N1 (threshold)", "negative"),
         ("Confirmatory Ct", "pending"),
         ("Ct cut-off N1", "negative"),
         ("PosCtrl Ct", "negative"),
@@ -172,7 +177,8 @@ def statuses_beside(lab, write, heading, cell):
 
 
 @pytest.mark.parametrize(
-    "heading", ["IC", "Ct IC", "IC result", "Ct (GAPDH)", "IC_Ct_value", "IC (Yellow)"]
+    "heading",
+    ["IC", "Ct IC", "IC result", "Ct (GAPDH)", "IC_Ct_value", "IC (Yellow)", "IC Ct (max 35)"],
 )
 @pytest.mark.parametrize("cell", ["Undetermined", "No Ct", "41.2", "N/A", "0.0", ">40"])
 def test_a_failed_internal_control_stops_a_typed_negative(lab, write, heading, cell):
@@ -181,7 +187,14 @@ def test_a_failed_internal_control_stops_a_typed_negative(lab, write, heading, c
 
 @pytest.mark.parametrize(
     "heading, cell",
-    [("IC (RFU)", "45"), ("IC (lot)", "240311"), ("IC Ct cutoff", "40"), ("IC", "850101145678")],
+    [
+        ("IC (RFU)", "45"),
+        ("IC (lot)", "240311"),
+        ("IC volume (ul)", "50"),
+        ("IC inhibition", "neg"),
+        ("IC Ct cutoff", "40"),
+        ("IC", "850101145678"),
+    ],
 )
 def test_another_number_is_not_taken_for_the_internal_controls_ct(lab, write, heading, cell):
     assert statuses_beside(lab, write, heading, cell) == ["negative", "negative"]
@@ -190,7 +203,7 @@ def test_another_number_is_not_taken_for_the_internal_controls_ct(lab, write, he
 def test_a_column_ct_value_does_not_speak_of_the_analyte_ct(lab, write):
     batch = start(lab, [Sample("S01", 0.5)], analytes=["CT", "NG"], assay={"ct_cutoff": 37})
     [test] = batch.next_stage().tests
-    lab.record(files=[write("w.csv", f"test_id,result,CT value\n{test.id},NG,24\n")])
+    lab.record(files=[write("w.csv", f"test_id,result,Ct value\n{test.id},NG,24\n")])
     assert "invalid" not in lab.find(test.id).test.result
 
 
@@ -219,7 +232,13 @@ def test_a_further_ct_stops_the_negative_of_its_own_analyte(lab, write, word):
 
 
 @pytest.mark.parametrize(
-    "columns, cells", [("CT value,NG value", "NG,22,24"), ("CT (NG)", "CT,24"), ("Ct_NG", "CT,24")]
+    "columns, cells",
+    [
+        ("CT value,NG value", "NG,22,24"),
+        ("CT_value,NG_value", "NG,22,Undetermined"),
+        ("CT (NG)", "CT,24"),
+        ("Ct_NG", "CT,24"),
+    ],
 )
 def test_a_second_infections_ct_is_not_put_down_to_the_first(lab, write, columns, cells):
     batch = start(lab, [Sample("S01", 0.5)], analytes=["CT", "NG"], assay={"ct_cutoff": 37})

@@ -286,3 +286,9 @@ def test_a_positive_well_without_its_tube_holds_its_neighbours_in_other_blocks(l
     finish(lab, lab.batch())
     held = {item.sample_id for item in lab.release().held if item.hold is Hold.NAMED_BY_CHECK}
     assert "S2" in held and "S4" not in held
+
+
+def test_a_positive_well_without_its_tube_is_noticed_while_the_plate_is_still_open(lab):
+    tests = open_tests(start(lab, samples_with([0.5] * 4), hold_on_checks=True))
+    lab.record({tests["S1"]: "pos"}, without=["S1"]), lab.record({tests["S2"]: "neg"})
+    assert [item.hold for item in lab.release().held] == [Hold.NAMED_BY_CHECK]

@@ -23,12 +23,12 @@ _USUAL_CONTROLS = "IC", "IPC", "IAC", "internal control"
 # With one of these words, a number is no Ct, or is that of another well or test, or is a setting.
 _OF_SOMETHING_ELSE = re.compile(
     r"\b(d?rn|rfu|lot|recovery|no|nr|number|id|sd|conf|confidence|[np]t?c|limit|max|cut ?off"
-    r"|previous|earlier|parent|expected)\b|c[tqp] threshold"
+    r"|previous|earlier|parent|expected)\b|(?<!cycle )threshold(?! cycle)"
 )
 # Without a word for Ct, a heading may have only these words, and brackets, beside a target's name.
 _BESIDE_A_NAME = PLAIN_WORDS | {"result", "gene", "fam", "hex", "vic", "rox", "cy5"}
 _OF_A_CONTROL = re.compile(r"\b(spc|rn?p|rnase\w*|ms2|\w*controls?|\w*ctrl)\b")
-_CUTOFF_IN_BRACKETS = re.compile(r"\(cut.*\)", re.IGNORECASE)
+_REMARK = re.compile(r"\(.*\)|(cut-? ?off|max|limit) [0-9]+", re.IGNORECASE)
 _ABSENT = re.compile(r"undet|no ?(c[tqp]|amp)|not det|neg|fail|invalid|>", re.IGNORECASE)
 # These say "absent" only in a column that is in use.
 _EMPTY = re.compile(r"n/?a|nan|nd|-+|0([.,]0+)?", re.IGNORECASE)
@@ -42,23 +42,19 @@ class FurtherCts:
         assay, targets = settings.assay or Assay(), settings.targets.items()
         names = {name for analyte, each in targets for name in (analyte, *each)}
         control = assay.internal_control or ""
+        controls = [control, *_USUAL_CONTROLS]
         self._control_cutoff = assay.cutoff(control or "IC") or MAX_CYCLES
         self._of_targets: list[int] = []
         self._of_control: dict[int, bool] = {}  # Whether the column is in use.
         for column, heading in enumerate(section.header):
-            words = words_of(_CUTOFF_IN_BRACKETS.sub("", heading))
-            if assay.gives_values or column in used or _OF_SOMETHING_ELSE.search(" ".join(words)):
+            if assay.gives_values or column in used or not _is_of_cts(heading, [*names, *controls]):
                 continue
-            controls, _ = take_names(words, [control, *_USUAL_CONTROLS])
-            found, rest = take_names(words_of(heading.partition("(")[0]), names)
-            is_just_a_name = len(found) == 1 and _BESIDE_A_NAME.issuperset(rest)
-            if controls:
+            words = words_of(heading)
+            if take_names(words, controls)[0]:
                 has_cts = any(_ct(cells[column]) for _, cells in section.rows)
                 is_required = bool(control) and not CT_WORDS.isdisjoint(words)
                 self._of_control[column] = has_cts or is_required
-            elif not _OF_A_CONTROL.search(" ".join(words)) and (
-                not CT_WORDS.isdisjoint(words) or is_just_a_name
-            ):
+            elif not _OF_A_CONTROL.search(" ".join(words)):
                 self._of_targets.append(column)
 
     def early_cts(self, cells: Sequence[str], pool_size: str) -> Iterator[Flag]:
@@ -80,6 +76,18 @@ class FurtherCts:
             is_late = (_ct(cell) or 0) > self._control_cutoff
             if is_late or _ABSENT.match(cell) or (is_in_use and _EMPTY.fullmatch(cell)):
                 yield cell_flag(self._header[column], shortened(cell))
+
+
+def _is_of_cts(heading: str, names: Collection[str]) -> bool:
+    """Return whether a heading has a word for Ct, or else is little more than one of the names."""
+    words, main_words = words_of(heading), words_of(_REMARK.sub(" ", heading))
+    if not CT_WORDS.isdisjoint(words):
+        # "Ct (max 40)" is a Ct, and "Max Ct" is a setting.
+        return not _OF_SOMETHING_ELSE.search(" ".join(main_words))
+    if _OF_SOMETHING_ELSE.search(" ".join(words)) or heading.upper() == "S/N":
+        return False
+    _, beside = take_names(main_words, names)
+    return bool(take_names(words, names)[0]) and _BESIDE_A_NAME.issuperset(beside)
 
 
 def _ct(cell: str) -> float | None:
