@@ -10,9 +10,9 @@ from collections.abc import Collection, Iterable, Iterator
 
 from screener.domain.block import Block
 from screener.domain.call import PENDING, Call, CallStatus
-from screener.domain.events import CallChanged, CallReleased, ResultEvent, ResultRecorded
+from screener.domain.events import CallChanged, CallReleased
 from screener.domain.release import is_outdated, reports_differ
-from screener.panel import Result
+from screener.panel import Result, format_panel
 from screener.store import later_calls, queries
 from screener.store.batches import BatchStore, SampleResult
 from screener.store.database import Database
@@ -74,32 +74,53 @@ def remember_later_calls(old: Database, new: Database, after: int) -> None:
                 before.get(name, PENDING), later
             ):
                 later_calls.add(new, LaterCall(name, batch, later.call, later.correction_owed))
-    _remember_positive_pools(old, new, after)
+    _remember_positive_pools(old, new)
     in_old = {(row.name, row.plan_sha256) for row in queries.all_batches(old)}
     for row in queries.all_batches(new):
         if (row.name, row.plan_sha256) not in in_old:  # It may have been started again there.
             later_calls.adopt(new, row)
+    for name in {later.batch for later in later_calls.load(new) if later.positive_test}:
+        if batch_row := queries.batch_named(new, name):
+            _forget_positives(new, name, BatchStore.open(new, batch_row.id).load_blocks())
 
 
-def _remember_positive_pools(old: Database, new: Database, after: int) -> None:
-    """Watch the samples that had no call yet, because a result that is lost was positive."""
+def _remember_positive_pools(old: Database, new: Database) -> None:
+    """Watch each sample that awaits its call after a positive test, until that is entered again."""
     for row in queries.unfinished_batches(old):
-        lost = read_event_rows(old, after=after, batch_id=row.id, kind=ResultRecorded.kind)
-        test_ids = {event["test_id"] for event in lost}
-        for block in BatchStore.open(old, row.id).load_blocks() if test_ids else ():
-            for name in _in_positive_tests(block, test_ids, only_pending=True):
-                later_calls.add(new, LaterCall(name, row.name, PENDING))
+        for block in BatchStore.open(old, row.id).load_blocks():
+            last_positive = dict(_positive_tests(block))
+            for sample, test in last_positive.items():
+                if block.calls.get(sample, PENDING) == PENDING:
+                    later = LaterCall(
+                        block.samples[sample].id, row.name, PENDING, positive_test=test
+                    )
+                    later_calls.add(new, later)
 
 
-def _in_positive_tests(
-    block: Block, test_ids: Collection[str | None], *, only_pending: bool
-) -> list[str]:
-    """Return the samples of those of these tests that are positive."""
-    tests = (test for test in block.tests.values() if test.id in test_ids)
-    samples = {n for test in tests if test.result is Result.POSITIVE for n in test.possible_members}
-    return block.sample_ids(
-        sorted(n for n in samples if not only_pending or block.calls.get(n, PENDING) == PENDING)
-    )
+def _positive_tests(block: Block) -> Iterator[tuple[int, str]]:
+    """Yield each sample of each positive test, in order, with that test's pool and result."""
+    for test in block.tests.values():
+        if test.panel and test.result is Result.POSITIVE:
+            in_words = f"{test.pool} {format_panel(test.panel)}"
+            yield from ((sample, in_words) for sample in test.possible_members)
+
+
+def _forget_positives(db: Database, batch: str, blocks: Iterable[Block]) -> None:
+    """Stop watching the samples whose positive test these blocks of the batch have."""
+    if watched := [each for each in later_calls.load(db) if each.positive_test]:
+        present = {
+            (block.samples[sample].id, batch, test)
+            for block in blocks
+            for sample, test in _positive_tests(block)
+        }
+        later_calls.forget(
+            db,
+            [
+                each
+                for each in watched
+                if (each.sample_id, each.batch, each.positive_test) in present
+            ],
+        )
 
 
 def _must_be_watched(in_backup: Call, later: SampleResult) -> bool:
@@ -117,23 +138,12 @@ def forget_what_is_open_again(db: Database, outcome: Outcome, blocks: Iterable[B
 
     Whatever call follows from there is a new one. `blocks` are those that the command has changed.
     """
-    pending = [each for each in later_calls.load(db) if not each.call.made]
-    if pending := [each for each in pending if each.batch == outcome.batch]:
-        names = {name for name, old, new in outcome.calls if old.made and not new.made}
-        test_ids = {event.test_id for event in outcome.events_of(ResultEvent)}
-        in_positives = {
-            name
-            for block in blocks
-            for name in _in_positive_tests(block, test_ids, only_pending=False)
+    if pending := [each for each in later_calls.load(db) if not each.call.made]:
+        keys = {
+            (name, outcome.batch) for name, old, new in outcome.calls if old.made and not new.made
         }
-        later_calls.forget(
-            db,
-            [
-                each
-                for each in pending
-                if each.sample_id in (names if each.call.amended else names | in_positives)
-            ],
-        )
+        later_calls.forget(db, [each for each in pending if (each.sample_id, each.batch) in keys])
+        _forget_positives(db, outcome.batch, blocks)
 
 
 def let_calls_stand(db: Database, sample_ids: Collection[str], batch: str | None) -> set[str]:

@@ -20,6 +20,7 @@ class LaterCall(NamedTuple):
     batch: str
     call: Call
     is_owed: bool = False  # It was a correction that had not been released.
+    positive_test: str | None = None  # The pool and the result that had left the call pending.
 
 
 def _row(later: LaterCall) -> tuple[str, str, str]:
@@ -29,18 +30,18 @@ def _row(later: LaterCall) -> tuple[str, str, str]:
 def add(db: Database, later: LaterCall) -> None:
     """Record a later call. After several restores, a sample may have several."""
     db.execute(
-        "INSERT OR REPLACE INTO later_calls VALUES (?, ?, ?, ?, NULL)",
-        (*_row(later), later.is_owed),
+        "INSERT OR REPLACE INTO later_calls VALUES (?, ?, ?, ?, ?, NULL)",
+        (*_row(later), later.is_owed, later.positive_test),
     )
 
 
 def load(db: Database) -> list[LaterCall]:
     """Return the later calls of this database's samples, and all owed ones, the oldest first."""
     sql = f"""SELECT sample_id, coalesce((SELECT name FROM batches WHERE name = batch), batch),
-        call, owed FROM later_calls WHERE owed OR {_HAS_SAMPLE} ORDER BY rowid"""
+        call, owed, positive_test FROM later_calls WHERE owed OR {_HAS_SAMPLE} ORDER BY rowid"""
     return [
-        LaterCall(sample_id, batch, Call.from_fields(json.loads(call)), bool(owed))
-        for sample_id, batch, call, owed in ([] if queries.is_empty(db) else db.execute(sql))
+        LaterCall(sample_id, batch, Call.from_fields(json.loads(call)), bool(owed), test)
+        for sample_id, batch, call, owed, test in ([] if queries.is_empty(db) else db.execute(sql))
     ]
 
 
@@ -51,7 +52,7 @@ def adopt(db: Database, batch: BatchRow) -> None:
     for sql in (
         f"UPDATE later_calls SET adopted_by = :name WHERE {lost}",
         f"""INSERT OR IGNORE INTO later_calls
-            SELECT :name, sample_id, call, owed, NULL FROM later_calls
+            SELECT :name, sample_id, call, owed, positive_test, NULL FROM later_calls
             WHERE {lost} ORDER BY rowid""",
     ):
         db.execute(sql, {"id": batch.id, "name": batch.name})

@@ -336,6 +336,7 @@ _TABLES_3 = [
     sample_id TEXT NOT NULL,
     call TEXT NOT NULL,
     owed INTEGER NOT NULL,
+    positive_test TEXT,
     adopted_by TEXT COLLATE NOCASE,
     UNIQUE (sample_id, batch, call)
 )""",

@@ -13,7 +13,7 @@ import time_machine
 from screener import Lab, Sample, ScreenerError, Settings, make_plan, set_up
 from screener.domain.release import Hold
 from screener.store import database
-from support import calls, finish, samples_with, start, with_status
+from support import answer, calls, finish, samples_with, start, with_status
 
 CRASH = """
 import os, sqlite3
@@ -767,3 +767,20 @@ def test_a_training_databases_release_does_not_stand_for_the_real_one():
     Lab.restore(Lab.restore("training.db").kept)
     with Lab() as lab:
         assert reviewed(lab.release()) == ([], {"S1": Hold.EARLIER_REPORT})
+
+
+def test_a_lost_positive_is_not_made_up_for_by_that_of_another_analyte():
+    with Lab(create=True) as lab:
+        batch = start(lab, samples_with([0.01] * 2), method="dorfman", analytes=["CT", "NG"])
+        [pool] = batch.next_stage().tests
+        lab.backup("issued.db"), lab.record({pool.id: "CT+NG"}), Lab.restore("issued.db")
+        lab.record({pool.id: "CT"}), answer(lab, batch, S1="CT", S2="neg")
+        assert set(reviewed(lab.release())[1].values()) == {Hold.OUTDATED}
+
+
+def test_a_backup_that_has_the_positive_ends_the_watch_on_its_samples(issued):
+    lab, pool = issued
+    lab.record({pool: "pos"}), lab.backup("positive.db")
+    Lab.restore("issued.db"), Lab.restore("positive.db")
+    finish(lab, lab.batch(), {"S1"})
+    assert reviewed(lab.release()) == (["S1", "S2"], {})
