@@ -12,6 +12,7 @@ from screener.domain.tube_notes import note_on_dropped_retests
 from screener.errors import ScreenerError
 from screener.files.source import Pathlike
 from screener.lab.arguments import required_text
+from screener.lab.outdated import outdated_calls
 from screener.lab.samples import find_sample, tube_history
 from screener.lab.transaction import BeginTransaction
 from screener.lab.upgrade import doubtful_calls
@@ -71,11 +72,13 @@ class Batch:
             awaiting, due = store.count_open_tests(), store.count_due_tests()
             notable, released = store.notable_calls(), store.released_ids(changed=False)
             block_of = store.blocks_by_sample() if released else {}
+            outdated = (name for name, batch in outdated_calls(store.db) if batch == self.name)
+            set_back = {block_of[name] for name in outdated if name in block_of}
             disposable = released and disposable_tubes(
                 released,
                 block_of=block_of,
                 notable_calls=notable,
-                unfinished_blocks=store.unfinished_blocks(),
+                unfinished_blocks={*store.unfinished_blocks(), *set_back},
                 needed_elsewhere=queries.needed_elsewhere(store.db, self.id),
             )
             gone_out = set(released)

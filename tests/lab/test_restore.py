@@ -784,3 +784,11 @@ def test_a_backup_that_has_the_positive_ends_the_watch_on_its_samples(issued):
     Lab.restore("issued.db"), Lab.restore("positive.db")
     finish(lab, lab.batch(), {"S1"})
     assert reviewed(lab.release()) == (["S1", "S2"], {})
+
+
+def test_no_tube_may_be_thrown_away_while_a_change_is_to_be_entered_again(issued):
+    lab, pool = issued
+    lab.record({pool: "neg"}), lab.release(), lab.backup("released.db")
+    assert lab.batch().status().disposable == ["S1", "S2"]
+    lab.correct({pool: "pos"}, "mistyped"), Lab.restore("released.db")
+    assert lab.batch().status().disposable == []

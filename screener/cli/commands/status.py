@@ -52,7 +52,7 @@ def status(
         for name, ids in to_enter_again.items():
             console.print_wrapped(
                 f"ENTER AGAIN: in {name}, the call of {listed(ids, 50)} is not what it was before "
-                "the restore, and is held. Enter the missing change again. If the call is right as "
+                "the restore. Enter the missing change again. If the call is right as "
                 "it stands, name it in 'screener release --include'."
             )
         print_unexported(lab)
