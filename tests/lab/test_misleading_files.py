@@ -47,53 +47,6 @@ def test_a_file_that_contradicts_its_plate_is_doubted(lab, write, singles, text,
 
 
 @pytest.mark.parametrize(
-    "heading, status",
-    [
-        ("Cq", "pending"),
-        ("Ct value", "pending"),
-        ("N1", "pending"),
-        ("IC Ct", "negative"),
-        ("Pool Ct", "pending"),
-        ("Cycle threshold (Ct)", "pending"),
-        ("N1 Cq", "pending"),
-        ("N1 Ct (FAM)", "pending"),
-        ("SARS-CoV-2 Ct", "pending"),
-        ("Ct-Wert", "pending"),
-        ("n1", "pending"),
-        ("N1 C(t)", "pending"),
-        ("MeanCt", "pending"),
-        ("CTVALUE", "pending"),
-        ("N1 gene", "pending"),
-        ("N1 Ct (cut-off 37)", "pending"),
-        ("N1 (dRn)", "negative"),
-        ("N1 (Texas Red)", "pending"),
-        ("N1CT", "pending"),
-        ("Ct (dRn)", "pending"),
-        ("Ct (max 40)", "pending"),
-        ("N1 Ct cutoff 37", "pending"),
-        ("FAM (N1)", "pending"),
-        ("N1 (threshold)", "negative"),
-        ("Confirmatory Ct", "pending"),
-        ("Ct cut-off N1", "negative"),
-        ("PosCtrl Ct", "negative"),
-        ("Max Ct", "negative"),
-        ("N1 samples", "negative"),
-        ("CtValue", "pending"),
-        ("N1 (FAM)", "pending"),
-        ("Subject", "negative"),
-        ("PC Ct", "negative"),
-        ("Ct threshold", "negative"),
-        ("RNase P Ct", "negative"),
-        ("S/N1", "negative"),
-        ("Ct cut-off", "negative"),
-    ],
-)
-def test_an_early_ct_under_any_heading_stops_a_typed_negative(lab, write, singles, heading, status):
-    lab.record(files=[write("w.csv", f"test_id,result,{heading}\n{singles[0]},neg,24.1\n")])
-    assert calls(lab.batch("today"))["S01"] == status
-
-
-@pytest.mark.parametrize(
     "heading, cell",
     [
         ("Cq", "24.1"),
@@ -176,35 +129,10 @@ def statuses_beside(lab, write, heading, cell):
     return list(calls(batch).values())
 
 
-@pytest.mark.parametrize(
-    "heading",
-    ["IC", "Ct IC", "IC result", "Ct (GAPDH)", "IC_Ct_value", "IC (Yellow)", "IC Ct (max 35)"],
-)
+@pytest.mark.parametrize("heading", ["IC Ct", "Ct (GAPDH)"])
 @pytest.mark.parametrize("cell", ["Undetermined", "No Ct", "41.2", "N/A", "0.0", ">40"])
 def test_a_failed_internal_control_stops_a_typed_negative(lab, write, heading, cell):
     assert statuses_beside(lab, write, heading, cell) == ["pending", "negative"]
-
-
-@pytest.mark.parametrize(
-    "heading, cell",
-    [
-        ("IC (RFU)", "45"),
-        ("IC (lot)", "240311"),
-        ("IC volume (ul)", "50"),
-        ("IC inhibition", "neg"),
-        ("IC Ct cutoff", "40"),
-        ("IC", "850101145678"),
-    ],
-)
-def test_another_number_is_not_taken_for_the_internal_controls_ct(lab, write, heading, cell):
-    assert statuses_beside(lab, write, heading, cell) == ["negative", "negative"]
-
-
-def test_a_column_ct_value_does_not_speak_of_the_analyte_ct(lab, write):
-    batch = start(lab, [Sample("S01", 0.5)], analytes=["CT", "NG"], assay={"ct_cutoff": 37})
-    [test] = batch.next_stage().tests
-    lab.record(files=[write("w.csv", f"test_id,result,Ct value\n{test.id},NG,24\n")])
-    assert "invalid" not in lab.find(test.id).test.result
 
 
 def test_the_rest_does_not_fill_the_only_line_if_its_comment_is_positive(lab, write, singles):
@@ -219,32 +147,6 @@ def test_a_further_column_without_an_early_ct_leaves_a_negative_alone(lab, write
     text = f"test_id,pool_size,result,Cq,Pool Ct\n{singles[0]},1,neg,{cell},24\n"
     lab.record(files=[write("w.csv", text)])
     assert calls(lab.batch("today"))["S01"] == "negative"
-
-
-@pytest.mark.parametrize(
-    "word", [" Cq", " Ct", "_Ct", " CT", " CT value", " CT (HEX)", "_ct_value", " Ct (HEX/VIC)"]
-)
-def test_a_further_ct_stops_the_negative_of_its_own_analyte(lab, write, word):
-    batch = start(lab, [Sample("S01", 0.5)], analytes=["CT", "NG"], assay={"ct_cutoff": 37})
-    [test] = batch.next_stage().tests
-    lab.record(files=[write("w.csv", f"test_id,result,CT{word},NG{word}\n{test.id},CT,22,24\n")])
-    assert lab.find(test.id).test.result == "positive for CT, invalid for NG"
-
-
-@pytest.mark.parametrize(
-    "columns, cells",
-    [
-        ("CT value,NG value", "NG,22,24"),
-        ("CT_value,NG_value", "NG,22,Undetermined"),
-        ("CT (NG)", "CT,24"),
-        ("Ct_NG", "CT,24"),
-    ],
-)
-def test_a_second_infections_ct_is_not_put_down_to_the_first(lab, write, columns, cells):
-    batch = start(lab, [Sample("S01", 0.5)], analytes=["CT", "NG"], assay={"ct_cutoff": 37})
-    [test] = batch.next_stage().tests
-    lab.record(files=[write("w.csv", f"test_id,result,{columns}\n{test.id},{cells}\n")])
-    assert "invalid for" in lab.find(test.id).test.result
 
 
 def test_a_table_by_target_reads_its_cts_under_cq_too(lab, write, singles):

@@ -20,15 +20,19 @@ from screener.settings import Settings
 _NUMBER = re.compile(r"(?<![\w>.,])(?<!> )\d{1,2}(?:[.,]\d+)?(?!\d)")
 _LOWEST_CT = 5
 _USUAL_CONTROLS = "IC", "IPC", "IAC", "internal control"
-# With one of these words, a number is no Ct, or is that of another well or test, or is a setting.
-_OF_SOMETHING_ELSE = re.compile(
-    r"\b(d?rn|rfu|lot|recovery|no|nr|number|id|sd|conf|confidence|[np]t?c|limit|max|cut ?off"
-    r"|previous|earlier|parent|expected)\b|(?<!cycle )threshold(?! cycle)"
+# A heading with one of these words is of another well or test.
+_OF_ANOTHER_TEST = re.compile(r"\b([np]t?c|previous|earlier|parent|expected)\b")
+# With one of these, it gives a setting or another figure, unless that is only a `_REMARK`.
+_A_SETTING = re.compile(
+    r"\b(sd|conf|confidence|limit|max|cut ?off|(?<!cycle )threshold(?! cycle))\b"
 )
+_REMARK = re.compile(r"(cut-? ?off|max|limit|threshold) [0-9.]+|auto threshold", re.IGNORECASE)
+_BRACKETS = re.compile(r"\(.*\)")
+# With one of these, and no word for Ct, it gives another quantity.
+_ANOTHER_QUANTITY = re.compile(r"\b(d?rn|rfu|tm|lot|volume|recovery|inhibition|no|nr|number|id)\b")
 # Without a word for Ct, a heading may have only these words, and brackets, beside a target's name.
 _BESIDE_A_NAME = PLAIN_WORDS | {"result", "gene", "fam", "hex", "vic", "rox", "cy5"}
 _OF_A_CONTROL = re.compile(r"\b(spc|rn?p|rnase\w*|ms2|\w*controls?|\w*ctrl)\b")
-_REMARK = re.compile(r"\(.*\)|(cut-? ?off|max|limit) [0-9]+", re.IGNORECASE)
 _ABSENT = re.compile(r"undet|no ?(c[tqp]|amp)|not det|neg|fail|invalid|>", re.IGNORECASE)
 # These say "absent" only in a column that is in use.
 _EMPTY = re.compile(r"n/?a|nan|nd|-+|0([.,]0+)?", re.IGNORECASE)
@@ -47,7 +51,7 @@ class FurtherCts:
         self._of_targets: list[int] = []
         self._of_control: dict[int, bool] = {}  # Whether the column is in use.
         for column, heading in enumerate(section.header):
-            if assay.gives_values or column in used or not _is_of_cts(heading, [*names, *controls]):
+            if assay.gives_values or column in used or not _is_of_cts(heading, names, controls):
                 continue
             words = words_of(heading)
             if take_names(words, controls)[0]:
@@ -78,16 +82,19 @@ class FurtherCts:
                 yield cell_flag(self._header[column], shortened(cell))
 
 
-def _is_of_cts(heading: str, names: Collection[str]) -> bool:
-    """Return whether a heading has a word for Ct, or else is little more than one of the names."""
-    words, main_words = words_of(heading), words_of(_REMARK.sub(" ", heading))
-    if not CT_WORDS.isdisjoint(words):
-        # "Ct (max 40)" is a Ct, and "Max Ct" is a setting.
-        return not _OF_SOMETHING_ELSE.search(" ".join(main_words))
-    if _OF_SOMETHING_ELSE.search(" ".join(words)) or heading.upper() == "S/N":
+def _is_of_cts(heading: str, targets: Collection[str], controls: Collection[str]) -> bool:
+    """Return whether a heading has a word for Ct, a control's name, or little but a target's."""
+    words = words_of(heading := _REMARK.sub(" ", heading))
+    text, main_words = " ".join(words), words_of(_BRACKETS.sub(" ", heading))
+    if _OF_ANOTHER_TEST.search(text):
         return False
-    _, beside = take_names(main_words, names)
-    return bool(take_names(words, names)[0]) and _BESIDE_A_NAME.issuperset(beside)
+    if not CT_WORDS.isdisjoint(words):  # "Ct (max)" is a Ct, and "Max Ct" is a setting.
+        return not _A_SETTING.search(" ".join(main_words))
+    if _A_SETTING.search(text) or _ANOTHER_QUANTITY.search(text) or heading.upper() == "S/N":
+        return False
+    _, beside = take_names(main_words, targets)
+    is_just_a_target = take_names(words, targets)[0] and _BESIDE_A_NAME.issuperset(beside)
+    return bool(is_just_a_target or take_names(words, controls)[0])
 
 
 def _ct(cell: str) -> float | None:
