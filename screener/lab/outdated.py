@@ -88,8 +88,7 @@ def _remember_positive_pools(old: Database, new: Database) -> None:
     """Watch each sample that awaits its call after a positive test, until that is entered again."""
     for row in queries.unfinished_batches(old):
         for block in BatchStore.open(old, row.id).load_blocks():
-            last_positive = dict(_positive_tests(block))
-            for sample, test in last_positive.items():
+            for sample, test in _positive_tests(block):
                 if block.calls.get(sample, PENDING) == PENDING:
                     later = LaterCall(
                         block.samples[sample].id, row.name, PENDING, positive_test=test

@@ -20,18 +20,18 @@ class LaterCall(NamedTuple):
     batch: str
     call: Call
     is_owed: bool = False  # It was a correction that had not been released.
-    positive_test: str | None = None  # The pool and the result that had left the call pending.
+    positive_test: str = ""  # The pool and the result that had left the call pending.
 
 
-def _row(later: LaterCall) -> tuple[str, str, str]:
-    return later.batch, later.sample_id, json.dumps(later.call.fields())
+def _row(later: LaterCall) -> tuple[str, str, str, str]:
+    return later.batch, later.sample_id, json.dumps(later.call.fields()), later.positive_test
 
 
 def add(db: Database, later: LaterCall) -> None:
     """Record a later call. After several restores, a sample may have several."""
     db.execute(
         "INSERT OR REPLACE INTO later_calls VALUES (?, ?, ?, ?, ?, NULL)",
-        (*_row(later), later.is_owed, later.positive_test),
+        (*_row(later), later.is_owed),
     )
 
 
@@ -52,7 +52,7 @@ def adopt(db: Database, batch: BatchRow) -> None:
     for sql in (
         f"UPDATE later_calls SET adopted_by = :name WHERE {lost}",
         f"""INSERT OR IGNORE INTO later_calls
-            SELECT :name, sample_id, call, owed, positive_test, NULL FROM later_calls
+            SELECT :name, sample_id, call, positive_test, owed, NULL FROM later_calls
             WHERE {lost} ORDER BY rowid""",
     ):
         db.execute(sql, {"id": batch.id, "name": batch.name})
@@ -60,7 +60,8 @@ def adopt(db: Database, batch: BatchRow) -> None:
 
 def forget(db: Database, calls: Iterable[LaterCall]) -> None:
     """Remove these later calls."""
-    sql = "DELETE FROM later_calls WHERE batch = ? AND sample_id = ? AND call = ?"
+    sql = """DELETE FROM later_calls
+        WHERE batch = ? AND sample_id = ? AND call = ? AND positive_test = ?"""
     db.conn.executemany(sql, map(_row, calls))
 
 

@@ -335,10 +335,10 @@ _TABLES_3 = [
     batch TEXT NOT NULL COLLATE NOCASE,
     sample_id TEXT NOT NULL,
     call TEXT NOT NULL,
+    positive_test TEXT NOT NULL,
     owed INTEGER NOT NULL,
-    positive_test TEXT,
     adopted_by TEXT COLLATE NOCASE,
-    UNIQUE (sample_id, batch, call)
+    UNIQUE (sample_id, batch, call, positive_test)
 )""",
     "CREATE TABLE backups (at TEXT NOT NULL, path TEXT NOT NULL)",
 ]

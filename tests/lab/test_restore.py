@@ -792,3 +792,13 @@ def test_no_tube_may_be_thrown_away_while_a_change_is_to_be_entered_again(issued
     assert lab.batch().status().disposable == ["S1", "S2"]
     lab.correct({pool: "pos"}, "mistyped"), Lab.restore("released.db")
     assert lab.batch().status().disposable == []
+
+
+def test_each_of_a_samples_overlapping_positive_pools_is_watched():
+    grid = {"a": ["S1", "S2"], "b": ["S3", "S4"], "c": ["S1", "S3"], "d": ["S2", "S4"]}
+    with Lab(create=True) as lab:
+        batch = lab.start(make_plan(samples_with([0.05] * 4), pools=grid))
+        answer(lab, batch, S3_S4="neg", S1_S3="pos", S2_S4="pos"), lab.backup("copy.db")
+        answer(lab, batch, S1_S2="pos"), Lab.restore("copy.db")
+        answer(lab, batch, S1_S2="neg"), finish(lab, batch)
+        assert reviewed(lab.release())[1]["S1"] is Hold.OUTDATED
