@@ -40,7 +40,8 @@ def names_in(heading: str, names: Iterable[str]) -> set[str]:
     is_list = _CT_IN_A_LIST.search(outside_brackets) or (
         heading.startswith("CT") and not PLAIN_WORDS.issuperset(rest)
     )
-    is_spelt_as_word = "Ct" in heading or (rest and "CT" not in heading and {*rest} <= PLAIN_WORDS)
+    is_just_a_ct = rest and PLAIN_WORDS.union(["pool", "cycle", "threshold"]).issuperset(rest)
+    is_spelt_as_word = "Ct" in heading or (is_just_a_ct and not heading.startswith("CT"))
     is_word_for_ct = found != like_ct or is_spelt_as_word
     return (
         found - like_ct if is_word_for_ct and CT_WORDS.isdisjoint(rest) and not is_list else found

@@ -247,7 +247,10 @@ def _record_restore(
 
 def _notes(db: Database, since: _SinceBackup) -> Iterator[str]:
     """Yield what the person who restores must know and do."""
-    yield "What was entered after the backup is not in it. Enter it again from your records."
+    yield (
+        "What was entered after the backup is not in it. Enter it again from your records, before "
+        "you release a call or throw a tube away."
+    )
     started = (event for event in since.lost_events if isinstance(event, BatchStarted))
     if batches := [f"{event.batch} ({counted(event.samples, 'sample')})" for event in started]:
         yield f"The backup lacks {listed(batches, 50)}. Start each again, under the same name."

@@ -26,10 +26,14 @@ _OF_ANOTHER_TEST = re.compile(r"\b([np]t?c|previous|earlier|parent|expected)\b")
 _A_SETTING = re.compile(
     r"\b(sd|conf|confidence|limit|max|cut ?off|(?<!cycle )threshold(?! cycle))\b"
 )
-_REMARK = re.compile(r"(cut-? ?off|max|limit|threshold) [0-9.]+|auto threshold", re.IGNORECASE)
-_BRACKETS = re.compile(r"\(.*\)")
+_REMARK = re.compile(
+    r"(cut-? ?off|max|limit|threshold)[.: <>=]*[0-9.]+|auto threshold", re.IGNORECASE
+)
+_BRACKETS = re.compile(r"[(\[](.*)[)\]]")
 # With one of these, and no word for Ct, it gives another quantity.
-_ANOTHER_QUANTITY = re.compile(r"\b(d?rn|rfu|tm|lot|volume|recovery|inhibition|no|nr|number|id)\b")
+_ANOTHER_QUANTITY = re.compile(
+    r"\b(d?rn|rfu|tm|lot|batch|ul|volume|recovery|inhibit\w*|no|nr|number|id)\b"
+)
 # Without a word for Ct, a heading may have only these words, and brackets, beside a target's name.
 _BESIDE_A_NAME = PLAIN_WORDS | {"result", "gene", "fam", "hex", "vic", "rox", "cy5"}
 _OF_A_CONTROL = re.compile(r"\b(spc|rn?p|rnase\w*|ms2|\w*controls?|\w*ctrl)\b")
@@ -54,7 +58,9 @@ class FurtherCts:
             if assay.gives_values or column in used or not _is_of_cts(heading, names, controls):
                 continue
             words = words_of(heading)
-            if take_names(words, controls)[0]:
+            # "N1 Ct (IC valid)" is the target's. The "Ct" of "IC Ct" is not the analyte CT.
+            is_of_target = take_names(words_of(_BRACKETS.sub(" ", heading)), names)[0] - {"CT"}
+            if take_names(words, controls)[0] and not is_of_target:
                 has_cts = any(_ct(cells[column]) for _, cells in section.rows)
                 is_required = bool(control) and not CT_WORDS.isdisjoint(words)
                 self._of_control[column] = has_cts or is_required
@@ -86,7 +92,9 @@ def _is_of_cts(heading: str, targets: Collection[str], controls: Collection[str]
     """Return whether a heading has a word for Ct, a control's name, or little but a target's."""
     words = words_of(heading := _REMARK.sub(" ", heading))
     text, main_words = " ".join(words), words_of(_BRACKETS.sub(" ", heading))
-    if _OF_ANOTHER_TEST.search(text):
+    # "Ct (NTC)" is the control's, and "Ct (NTC clean)" has only a remark.
+    in_brackets = [each.casefold() for each in _BRACKETS.findall(heading)]
+    if any(map(_OF_ANOTHER_TEST.fullmatch, [*main_words, *in_brackets])):
         return False
     if not CT_WORDS.isdisjoint(words):  # "Ct (max)" is a Ct, and "Max Ct" is a setting.
         return not _A_SETTING.search(" ".join(main_words))

@@ -23,7 +23,8 @@ def result(config, heading, typed, cell):
         """Cq | Ct value | CTVALUE | MeanCt | Ct-Wert | Cycle threshold (Ct) | Pool Ct | n1 | N1CT
         | N1 Cq | N1 C(t) | N1 gene | N1 (Texas Red) | FAM (N1) | N1/N2 | N1 Ct (FAM) | Ct (dRn)
         | SARS-CoV-2 Ct | Confirmatory Ct | Ct (max 40) | N1 Ct cutoff 37 | N1 (cut-off 37)
-        | N1 (threshold 0.2) | N1 Ct auto threshold"""
+        | N1 (threshold 0.2) | N1 Ct auto threshold | N1 Ct (expected >37) | N1 Ct (NTC clean)
+        | N1 Ct [cut-off: 37] | N1 (cut-off <37) | N1 Ct (IC valid)"""
     ),
 )
 def test_an_early_ct_of_a_target_stops_a_typed_negative(heading):
@@ -47,7 +48,8 @@ def test_a_number_under_another_heading_leaves_it_alone(heading):
     "heading",
     headings(
         """IC | Ct IC | Ct (IC) | IC_Ct_value | IC result | IC status | IC (Yellow) | IC Cy5.5
-        | IC RNase P | IC (cut-off 35) | IC Ct (max 35) | IC Ct (dRn)"""
+        | IC RNase P | IC (cut-off 35) | IC Ct (max 35) | IC Ct (dRn) | IC (max. 35)
+        | IC Ct (expected 25-30)"""
     ),
 )
 def test_an_absent_or_late_internal_control_stops_it(heading):
@@ -61,6 +63,8 @@ def test_an_absent_or_late_internal_control_stops_it(heading):
         ("IC (RFU)", "45"),
         ("IC volume (ul)", "50"),
         ("IC Tm", "48.5"),
+        ("IC batch", "42"),
+        ("IC inhibited", "neg"),
         ("IC inhibition", "neg"),
         ("IC Ct cutoff", "40"),
         ("IC Ct (NTC)", "Undetermined"),
@@ -89,6 +93,8 @@ def test_a_ct_of_chlamydia_is_not_put_down_to_gonorrhoea(heading):
     assert result(STI, heading, "NG", "24").panel == {"CT": "invalid", "NG": "positive"}
 
 
-@pytest.mark.parametrize("heading", headings("Ct value | Mean Ct | Ct (FAM) | CT/NG Ct"))
+@pytest.mark.parametrize(
+    "heading", headings("Ct value | Mean CT | pool_ct | Cycle threshold (CT) | Ct (FAM) | CT/NG Ct")
+)
 def test_a_ct_that_names_no_one_analyte_is_that_of_the_positive(heading):
     assert result(STI, heading, "NG", "24").panel == {"CT": "negative", "NG": "positive"}
