@@ -7,7 +7,7 @@ negative: if it is a target's and early, or the internal control's and late or a
 import re
 from collections.abc import Collection, Iterator, Sequence
 
-from screener.assay.headings import CT_WORDS, PLAIN_WORDS, take_names, words_of
+from screener.assay.headings import CT_WORDS, PLAIN_WORDS, names_in, take_names, words_of
 from screener.assay.judge_rows import MAX_CYCLES
 from screener.assay.reading import Flag, Reading, Severity, cell_flag
 from screener.assay.signal import shows_signal
@@ -21,18 +21,18 @@ _NUMBER = re.compile(r"(?<![\w>.,])(?<!> )\d{1,2}(?:[.,]\d+)?(?!\d)")
 _LOWEST_CT = 5
 _USUAL_CONTROLS = "IC", "IPC", "IAC", "internal control"
 # A heading with one of these words is of another well or test.
-_OF_ANOTHER_TEST = re.compile(r"\b([np]t?c|previous|earlier|parent|expected)\b")
+_OF_ANOTHER_TEST = re.compile(r"[np]t?c( well)?|expected|(previous|earlier|parent)( .*)?")
 # With one of these, it gives a setting or another figure, unless that is only a `_REMARK`.
 _A_SETTING = re.compile(
     r"\b(sd|conf|confidence|limit|max|cut ?off|(?<!cycle )threshold(?! cycle))\b"
 )
 _REMARK = re.compile(
-    r"(cut-? ?off|max|limit|threshold)[.: <>=]*[0-9.]+|auto threshold", re.IGNORECASE
+    r"(cut-? ?off|max|limit|threshold)[.: <>=]*[0-9][0-9.]*|auto threshold", re.IGNORECASE
 )
 _BRACKETS = re.compile(r"[(\[](.*)[)\]]")
 # With one of these, and no word for Ct, it gives another quantity.
 _ANOTHER_QUANTITY = re.compile(
-    r"\b(d?rn|rfu|tm|lot|batch|ul|volume|recovery|inhibit\w*|no|nr|number|id)\b"
+    r"d?rn|rfu|tm|lot|batch|ul|volume|.*recovery|inhibit\w*|no|nr|number|id"
 )
 # Without a word for Ct, a heading may have only these words, and brackets, beside a target's name.
 _BESIDE_A_NAME = PLAIN_WORDS | {"result", "gene", "fam", "hex", "vic", "rox", "cy5"}
@@ -58,9 +58,7 @@ class FurtherCts:
             if assay.gives_values or column in used or not _is_of_cts(heading, names, controls):
                 continue
             words = words_of(heading)
-            # "N1 Ct (IC valid)" is the target's. The "Ct" of "IC Ct" is not the analyte CT.
-            is_of_target = take_names(words_of(_BRACKETS.sub(" ", heading)), names)[0] - {"CT"}
-            if take_names(words, controls)[0] and not is_of_target:
+            if _is_of_control(heading, names, controls):
                 has_cts = any(_ct(cells[column]) for _, cells in section.rows)
                 is_required = bool(control) and not CT_WORDS.isdisjoint(words)
                 self._of_control[column] = has_cts or is_required
@@ -98,11 +96,20 @@ def _is_of_cts(heading: str, targets: Collection[str], controls: Collection[str]
         return False
     if not CT_WORDS.isdisjoint(words):  # "Ct (max)" is a Ct, and "Max Ct" is a setting.
         return not _A_SETTING.search(" ".join(main_words))
-    if _A_SETTING.search(text) or _ANOTHER_QUANTITY.search(text) or heading.upper() == "S/N":
+    is_other_quantity = any(map(_ANOTHER_QUANTITY.fullmatch, [*main_words, *in_brackets]))
+    if _A_SETTING.search(text) or is_other_quantity or heading.upper() == "S/N":
         return False
     _, beside = take_names(main_words, targets)
     is_just_a_target = take_names(words, targets)[0] and _BESIDE_A_NAME.issuperset(beside)
     return bool(is_just_a_target or take_names(words, controls)[0])
+
+
+def _is_of_control(heading: str, targets: Collection[str], controls: Collection[str]) -> bool:
+    """Return whether a heading is the control's: "N1 IC Ct" is, and "N1 Ct (IC valid)" is not."""
+    main = _BRACKETS.sub(" ", heading)
+    if take_names(words_of(main), controls)[0]:
+        return True
+    return bool(take_names(words_of(heading), controls)[0]) and not names_in(main, targets)
 
 
 def _ct(cell: str) -> float | None:

@@ -24,7 +24,7 @@ def result(config, heading, typed, cell):
         | N1 Cq | N1 C(t) | N1 gene | N1 (Texas Red) | FAM (N1) | N1/N2 | N1 Ct (FAM) | Ct (dRn)
         | SARS-CoV-2 Ct | Confirmatory Ct | Ct (max 40) | N1 Ct cutoff 37 | N1 (cut-off 37)
         | N1 (threshold 0.2) | N1 Ct auto threshold | N1 Ct (expected >37) | N1 Ct (NTC clean)
-        | N1 Ct [cut-off: 37] | N1 (cut-off <37) | N1 Ct (IC valid)"""
+        | N1 Ct [cut-off: 37] | N1 (cut-off <37) | N1 Ct (IC valid) | N1 (5 uL template)"""
     ),
 )
 def test_an_early_ct_of_a_target_stops_a_typed_negative(heading):
@@ -37,7 +37,7 @@ def test_an_early_ct_of_a_target_stops_a_typed_negative(heading):
     headings(
         """Subject | S/N | N1 samples | N1 (dRn) | N1 (threshold) | Ct threshold | Max Ct
         | Ct cut-off | Ct cut-off N1 | PC Ct | PosCtrl Ct | Ct (PTC) | Ct (previous) | IC Ct
-        | RNase P Ct"""
+        | RNase P Ct | Ct (previous run) | Ct (parent pool) | Ct (PC well) | Max. Ct | Ct max."""
     ),
 )
 def test_a_number_under_another_heading_leaves_it_alone(heading):
@@ -49,7 +49,7 @@ def test_a_number_under_another_heading_leaves_it_alone(heading):
     headings(
         """IC | Ct IC | Ct (IC) | IC_Ct_value | IC result | IC status | IC (Yellow) | IC Cy5.5
         | IC RNase P | IC (cut-off 35) | IC Ct (max 35) | IC Ct (dRn) | IC (max. 35)
-        | IC Ct (expected 25-30)"""
+        | IC Ct (expected 25-30) | N1 IC Ct | IC (inhibitor check) | IC (batch 2)"""
     ),
 )
 def test_an_absent_or_late_internal_control_stops_it(heading):
@@ -98,3 +98,10 @@ def test_a_ct_of_chlamydia_is_not_put_down_to_gonorrhoea(heading):
 )
 def test_a_ct_that_names_no_one_analyte_is_that_of_the_positive(heading):
     assert result(STI, heading, "NG", "24").panel == {"CT": "negative", "NG": "positive"}
+
+
+@pytest.mark.parametrize("heading", headings("IC Ct | Ct (IC) | CT/NG IC Ct"))
+def test_the_internal_control_of_a_panel_is_not_taken_for_chlamydia(heading):
+    config = STI | {"assay": {"ct_cutoff": 37, "internal_control": "IC"}}
+    results = [result(config, heading, "neg", cell).result for cell in ("Undetermined", "24.1")]
+    assert results == ["invalid", "negative"]
