@@ -1,4 +1,4 @@
-"""Find which targets or analytes a column's heading speaks of, however it is spelt."""
+"""Find the names of targets and analytes in a column's heading, such as NG in "NG Ct"."""
 
 import re
 from collections.abc import Iterable
@@ -21,7 +21,10 @@ def words_of(heading: str) -> list[str]:
 
 
 def take_names(words: list[str], names: Iterable[str]) -> tuple[set[str], list[str]]:
-    """Return the names that stand among the words, and the other words. "FluB" is "Flu B"."""
+    """Return those of the names that occur in a heading's words, and the words that are left.
+
+    Spaces do not matter, so the word "flub" is the name "Flu B".
+    """
     found, rest = set(), list(words)
     for name in sorted(filter(None, names), key=len, reverse=True):
         wanted = "".join(words_of(name))

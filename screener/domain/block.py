@@ -84,6 +84,10 @@ class Block(Observations):
         due = (sample for _, samples in self.due_pools() for sample in samples)
         return set(due).union(*(test.members for test in self.open_tests()))
 
+    def tests_issued_for(self, sample: int) -> list[Test]:
+        """Return, in order, the tests that listed the sample, whether or not its tube went in."""
+        return [test for test in self.tests.values() if sample in test.tubes]
+
     def unanswered_retests(self) -> set[int]:
         """Return the samples whose retest has no valid result, whether or not one is to come."""
         if not self.retests:

@@ -255,7 +255,7 @@ class MembersChanged(Event):
 
     @property
     def certain_tubes(self) -> list[str]:
-        """The members, and the tubes that went in by mistake."""
+        """The IDs of all samples that are in the well, with those that went in by mistake."""
         return [*self.members, *(self.strays or ())]
 
 

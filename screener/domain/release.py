@@ -264,7 +264,9 @@ def _cleared_by_doubted_pools(block: Block, in_progress: set[int]) -> set[int]:
     them that is positive refutes its negative pools, which then clear nobody.
     """
     found: set[int] = set()
-    for proof in block.evidence().proofs if block.overlapping_pools else ():
+    if not block.overlapping_pools:
+        return found
+    for proof in block.evidence().proofs:
         contradicted = (each for _, each in proof.positives if each <= proof.in_negative)
         for suspect in in_progress.intersection(frozenset().union(*contradicted)):
             found |= proof.cleared_only_with(suspect)

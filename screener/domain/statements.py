@@ -191,8 +191,7 @@ def _find_strays(
         )
 
     def is_on_plate(other: Block, sample: int) -> bool:
-        tests = other.tests.values()
-        return any(test.plate == host.plate and sample in test.tubes for test in tests)
+        return any(test.plate == host.plate for test in other.tests_issued_for(sample))
 
     likeliest = max(samples, key=lambda s: (is_on_plate(*s), s[0].batch_id == block.batch_id))
     others = [
@@ -233,7 +232,7 @@ def _follow_up_stray(
 
 def _meant_for(block: Block, sample: int, host: Test, *, same_batch: bool) -> list[Test]:
     """Return each test that a tube may have been meant for when it went into `host`."""
-    issued = [test for test in block.tests.values() if sample in test.tubes]
+    issued = block.tests_issued_for(sample)
     if host.in_cartridge:  # Cartridges of several stages run side by side.
         return issued
     if stages := {test.stage for test in issued if test.plate == host.plate}:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 
 from screener.domain.block import Block
 from screener.domain.events import Event, MembersChanged, SampleReinstated, SampleWithdrawn
-from screener.domain.test import Membership, Test
+from screener.domain.test import Membership
 from screener.errors import Hint, Message
 from screener.text import listed
 
@@ -22,14 +22,13 @@ def notes_on_other_tests(block: Block, statements: Iterable[Event]) -> list[str]
     for event in statements:
         names = [*event.out, *event.unsure] if isinstance(event, MembersChanged) else []
         for name in [event.sample_id] if event.sample_id else names:
-            tests = [test for test in block.tests.values() if numbers[name] in test.tubes]
-            for note in _notes(block, event, numbers[name], tests):
+            for note in _notes(block, event, numbers[name]):
                 notes.setdefault(name, note)
     return list(notes.values())
 
 
-def _notes(block: Block, event: Event, sample: int, tests: list[Test]) -> Iterator[str]:
-    name = block.samples[sample].id
+def _notes(block: Block, event: Event, sample: int) -> Iterator[str]:
+    name, tests = block.samples[sample].id, block.tests_issued_for(sample)
     if isinstance(event, SampleReinstated):
         if missed := [test.id for test in tests if test.tubes[sample] is Membership.OUT]:
             yield Message(
@@ -38,8 +37,8 @@ def _notes(block: Block, event: Event, sample: int, tests: list[Test]) -> Iterat
                 Hint("correct", f"{missed[0]}=RESULT", with_=name, reason="TEXT"),
             )
     elif isinstance(event, SampleWithdrawn) and event.pooled:
-        last = [t for t in tests if t.stage > tests[0].stage and sample in t.members][-1:]
-        for test in last:
+        if later := [t for t in tests if t.stage > tests[0].stage and sample in t.members]:
+            test = later[-1]
             yield Message(
                 f"{name} is taken to be in {test.id}, of stage {test.stage}. If an earlier test "
                 "had used it up, withdraw it again, as not pooled.",

@@ -34,7 +34,7 @@ NO_HISTORY = TubeHistory()
 
 def _tests_meant_by_pooled(block: Block, sample: int) -> list[Test]:
     """Return the tube's open tests, or else the last ones in which its loss has left it unsure."""
-    issued = [test for test in block.tests.values() if sample in test.tubes]
+    issued = block.tests_issued_for(sample)
     awaited = [test for test in issued if test.state is TestState.OPEN]
     # A tube is picked up once for all its overlapping pools, which are of one stage.
     if len({test.stage for test in awaited}) > 1:
@@ -53,7 +53,7 @@ def _doubt_last_stage(block: Block, sample: int, reason: str) -> Iterator[Event]
 
     Those words name no test. They may be about these, which have run, or about one that is to come.
     """
-    issued = [test for test in block.tests.values() if sample in test.tubes]
+    issued = block.tests_issued_for(sample)
     for test in issued:
         if test.stage == issued[-1].stage and sample in test.members:
             yield from state_membership(block, test, {sample: Membership.UNSURE}, reason)

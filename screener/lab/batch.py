@@ -13,7 +13,7 @@ from screener.errors import ScreenerError
 from screener.files.source import Pathlike
 from screener.lab.arguments import required_text
 from screener.lab.outdated import outdated_calls
-from screener.lab.samples import find_sample, tube_history
+from screener.lab.samples import find_sample, withdraw_tube
 from screener.lab.transaction import BeginTransaction
 from screener.lab.upgrade import doubtful_calls
 from screener.plan import Plan
@@ -167,8 +167,8 @@ class Batch:
         """Say that a tube is lost or used up. `pooled` says whether it went into its open test."""
         with self._begin(write=True, commit=not dry_run) as transaction:
             block, sample = find_sample(transaction, sample_id, self.name)
-            history = tube_history(transaction.db, block, sample)
-            events = tubes.withdraw(block, sample, required_text(reason, "reason"), pooled, history)
+            reason = required_text(reason, "reason")
+            events = withdraw_tube(transaction.db, block, sample, reason, pooled)
             return transaction.save(events)[0]
 
     def close(self, reason: str, *, undo: bool = False, dry_run: bool = False) -> Outcome:

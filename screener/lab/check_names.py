@@ -60,6 +60,8 @@ def check_names_in_wells(
     transaction: Transaction, rows: Sequence[MatchedRow], plate: str
 ) -> Iterator[FileDoubt]:
     """Doubt an export in which a well's name gives a test or a sample that is not in that well."""
+    if not (files := list(files_of(row for row in rows if row.by_well))):
+        return
     tests = transaction.on_plate(plate)
     own = {
         test.well: {test.id, *test.strays, *(block.sample_ids(test.tubes) if block else ())}
@@ -78,7 +80,7 @@ def check_names_in_wells(
             if _spelling(word) not in its_own and not _is_default_name(word, well)
         )
 
-    for file in files_of(row for row in rows if row.by_well):
+    for file in files:
         named = [(row.name, row.well) for row in file.readings if row.well]
         named += [(text, well) for well, each in file.format.texts_by_well.items() for text in each]
         misplaced = [

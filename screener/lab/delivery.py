@@ -86,8 +86,10 @@ def export_release(
 def _changed_since(transaction: Transaction, release: Release) -> dict[tuple[str, str], int]:
     """Return `releases.changed_since`, as it would be without what a restore has set back."""
     changed = releases.changed_since(transaction.db, release.number)
-    outdated, set_back = outdated_calls(transaction.db), set_back_calls(transaction.db)
-    for item in release.items if outdated else ():
+    if not (outdated := outdated_calls(transaction.db)):
+        return changed
+    set_back = set_back_calls(transaction.db)
+    for item in release.items:
         if later := outdated.get(key := (item.sample_id, item.batch)):
             if reports_differ(item.call, later):
                 changed.setdefault(key, release.number)

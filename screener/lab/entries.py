@@ -17,7 +17,7 @@ from screener.lab.arguments import (
 )
 from screener.lab.connection import CHANGED_SINCE_PREVIEW, LabConnection
 from screener.lab.request import RecordRequest, TypedResults
-from screener.lab.samples import find_sample, tube_history
+from screener.lab.samples import find_sample, withdraw_tube
 from screener.views.outcome import Outcome
 
 BatchNames = str | Mapping[str, str] | None  # One batch for all samples, or one by sample ID.
@@ -129,9 +129,7 @@ class LabEntries(LabConnection):
 
         def rule(block: Block, sample: int, reason: str) -> Iterator[Event]:
             said = pooled.get(block.samples[sample].id) if isinstance(pooled, Mapping) else pooled
-            return tubes.withdraw(
-                block, sample, reason, said, tube_history(self._db, block, sample)
-            )
+            return withdraw_tube(self._db, block, sample, reason, said)
 
         return self._apply_to_samples(rule, samples, reason, batch, dry_run, previewed)
 

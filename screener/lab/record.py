@@ -85,9 +85,10 @@ def record_results(transaction: Transaction, request: RecordRequest) -> list[Out
         first.notes += _note_on_open_tests(transaction, named)
     first.notes += note_on_reopened_tests(transaction, [entry.ref for entry in rest])
     if hosts := [test.id for test, _ in pools if test.strays]:
-        from screener.lab.review_notes import notes_on_missed_strays  # Few commands need it.
+        from screener.lab.review_context import ReviewContext  # Few commands need these.
+        from screener.lab.review_notes import notes_on_missed_strays
 
-        first.notes += notes_on_missed_strays(transaction, hosts)
+        first.notes += notes_on_missed_strays(transaction, ReviewContext(transaction), hosts)
     first.assumed_in = tubes.assumed_in
     first.file_doubts = list(dict.fromkeys(event.reason or "" for event in doubts))
     blank_file = files and files.any_file_is_blank

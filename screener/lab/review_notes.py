@@ -36,7 +36,7 @@ def review_notes(
         item.sample_id for item in ready.values() if item.call.status is CallStatus.POSITIVE
     }
     hosts = queries.recent_tests_with_strays(transaction.db, positive)
-    yield from notes_on_missed_strays(transaction, hosts)
+    yield from notes_on_missed_strays(transaction, context, hosts)
 
 
 def _notes_on_further_holds(
@@ -94,11 +94,13 @@ def _notes_on_strays(
                 )
 
 
-def notes_on_missed_strays(transaction: Transaction, test_ids: Iterable[str]) -> Iterator[str]:
+def notes_on_missed_strays(
+    transaction: Transaction, context: ReviewContext, test_ids: Iterable[str]
+) -> Iterator[str]:
     """Yield a note for each of these tests that is negative, despite a positive stray tube."""
     for test_id in test_ids:
         test, block = transaction.find(test_id) or (None, None)
-        missed = missed_strays(block, ReviewContext(transaction).facts(block)) if block else ()
+        missed = missed_strays(block, context.facts(block)) if block else ()
         if test and any(test is each for each in missed):
             yield (
                 f"{test.id} is negative, although {listed(test.strays)} went into it, and tested "

@@ -1,12 +1,12 @@
 """Find a sample by its ID, which several batches may share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from screener.domain.block import Block, BlockSample
-from screener.domain.events import SampleReinstated, TubeEvent
+from screener.domain.events import Event, SampleReinstated, TubeEvent
 from screener.domain.test import SampleRef
-from screener.domain.tubes import TubeHistory
+from screener.domain.tubes import NO_HISTORY, TubeHistory, withdraw
 from screener.errors import Hint, ScreenerError
 from screener.lab.arguments import required_text
 from screener.lab.transaction import Transaction
@@ -45,7 +45,15 @@ def find_sample(transaction: Transaction, sample_id: str, batch: str | None) -> 
     raise ScreenerError(f"{problem} Choose the batch.", Hint(batch="NAME"))
 
 
-def tube_history(db: Database, block: Block, sample: int) -> TubeHistory:
+def withdraw_tube(
+    db: Database, block: Block, sample: int, reason: str, pooled: bool | None
+) -> Iterator[Event]:
+    """Withdraw a tube. What was said of it before is looked up only if `pooled` needs that."""
+    history = NO_HISTORY if pooled is None else _tube_history(db, block, sample)
+    return withdraw(block, sample, reason, pooled, history)
+
+
+def _tube_history(db: Database, block: Block, sample: int) -> TubeHistory:
     """Return what `withdraw` must know of a tube from outside its block."""
     sample_id, lost_at = block.samples[sample].id, None  # The ID of the event of its loss.
     for event in read_events(db, batch_id=block.batch_id, sample_id=sample_id):
@@ -53,9 +61,8 @@ def tube_history(db: Database, block: Block, sample: int) -> TubeHistory:
             lost_at = None if isinstance(event, SampleReinstated) else lost_at or event.id
     answered = [
         test.id
-        for test in block.tests.values()
+        for test in block.tests_issued_for(sample)
         if test.panel
-        and sample in test.tubes
         and (not lost_at or any(event.id < lost_at for event in result_events(db, test.id)))
     ]
     return TubeHistory(answered, queries.recent_tests_with_strays(db, [sample_id]))

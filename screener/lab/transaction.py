@@ -245,7 +245,7 @@ class Transaction:
             plates |= {test.plate for test in tests if whole_batch or test.id in changed_tests}
         for name in sorted(plates):
             # While results are typed one by one, each would otherwise load the plate's every block.
-            ready = queries.is_read_or_measured(self.db, name)
+            ready = queries.is_ready_for_checks(self.db, name)
             found = check_plate(self.plate(name), self.on_plate(name)) if ready else []
             self.store_checks(f"plate {name}", found)
 

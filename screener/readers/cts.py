@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from statistics import fmean
 from typing import NamedTuple, TypeVar
 
@@ -159,6 +159,8 @@ def _read_plain_table(table: Table, settings: Settings) -> list[_CtRow]:
     target_column = table.column(*_TARGET_HEADINGS)
     name_column = table.column(*_NAME_HEADINGS)
     size_column = table.column("pool_size")
+    names = set(normalize_headings(_NAME_HEADINGS))
+    name_columns = [i for i, text in enumerate(table.header) if normalize_heading(text) in names]
     result_column = table.column(*_RESULT_HEADINGS)
     if len(table.header) == 1:
         # A file of one column has no separator to show that its commas are decimal commas.
@@ -182,7 +184,12 @@ def _read_plain_table(table: Table, settings: Settings) -> list[_CtRow]:
         elif ct and _is_invalid(_cell(cells, result_column)):
             left_out = _DOUBTFUL
         rows.append(
-            _CtRow(_cell(cells, target_column), ct, left_out, _identity(table, cells, ct_column))
+            _CtRow(
+                _cell(cells, target_column),
+                ct,
+                left_out,
+                _identity(cells[: len(table.header)], name_columns, ct_column),
+            )
         )
     raise_problems(str(table), problems)
     # A column such as "test" or "sample" may give the assay or the kind of specimen, and no ID.
@@ -193,16 +200,18 @@ def _read_plain_table(table: Table, settings: Settings) -> list[_CtRow]:
     ]
 
 
-def _identity(table: Table, cells: Sequence[str], ct_column: int) -> str:
-    """Return what the replicates of a row share: its names, and its other texts but for a well."""
-    names = set(normalize_headings(_NAME_HEADINGS))
-    is_name = [normalize_heading(heading) in names for heading in table.header]
-    if not any(cell for cell, named in zip(cells, is_name, strict=False) if named):
+def _identity(cells: Sequence[str], name_columns: Collection[int], ct_column: int) -> str:
+    """Return the text that is the same in all replicates of a row, or "" if it names no sample.
+
+    That is its names and its other texts. Numbers and wells are left out, since those differ.
+    """
+    if not any(cell for index, cell in enumerate(cells) if index in name_columns):
         return ""
     return "\t".join(
         cell
-        for index, (cell, named) in enumerate(zip(cells, is_name, strict=False))
-        if named or not (index == ct_column or parse_well(cell) or parse_number(cell) is not None)
+        for index, cell in enumerate(cells)
+        if index in name_columns
+        or not (index == ct_column or parse_well(cell) or parse_number(cell) is not None)
     )
 
 

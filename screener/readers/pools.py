@@ -113,11 +113,8 @@ def _read_pairs(
     table: Table, id_column: int, pool_column: int, problems: list[str]
 ) -> Iterator[_Membership]:
     """Yield the sample and the pool of each row."""
-    usual = {normalize_heading(name) for group in _POOL_HEADINGS for name in group}
     for heading in table.header:
-        if (key := normalize_heading(heading)) not in usual and _FURTHER_POOL_HEADING.fullmatch(
-            key
-        ):
+        if _FURTHER_POOL_HEADING.fullmatch(normalize_heading(heading)):
             raise ScreenerError(
                 f"{table} has pools under both '{table.header[pool_column]}' and '{heading}'. Use "
                 "one column, with a row for each pair of a sample and a pool."

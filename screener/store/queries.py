@@ -185,10 +185,11 @@ def count_unscanned(db: Database, plate: str) -> int:
     return int(db.execute(sql, [plate]).fetchone()[0])
 
 
-def is_read_or_measured(db: Database, plate: str) -> bool:
-    """Return whether all of a plate's pools have a result, or any has a measurement.
+def is_ready_for_checks(db: Database, plate: str) -> bool:
+    """Return whether it is time to run the checks that look at a whole plate.
 
-    A positive well without its tubes counts too, since that must be checked at once.
+    It is once all its pools have a result, any test has a Ct or a value, or a well is positive
+    although none of its own tubes is in it.
     """
     sql = """SELECT NOT max(state = 'open' AND control IS NULL) OR count(ct) OR count(measurement)
             OR max(result = 'positive' AND control IS NULL AND members = '[]')

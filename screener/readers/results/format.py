@@ -52,7 +52,7 @@ class Format:
     own_verdict: bool = False
     is_grid: bool = False  # The table was put together from a plate reader's grids.
     doubt: str = ""  # Why a grid may hold another measurement than the config asks for.
-    # What the file's other grids say of each well. That may name its sample.
+    # By well, the cells of the file's other grids, such as a map of the samples.
     texts_by_well: Mapping[str, Sequence[str]] = field(default_factory=dict)
     name_holds_below: bool = False  # A row without a name is of the test in the row above.
     checks: Mapping[str, Mapping[str, Words]] = field(default_factory=dict)  # By heading's key.

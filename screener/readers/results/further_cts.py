@@ -22,7 +22,7 @@ _LOWEST_CT = 5
 _USUAL_CONTROLS = "IC", "IPC", "IAC", "internal control"
 # A heading with one of these words is of another well or test.
 _OF_ANOTHER_TEST = re.compile(r"[np]t?c( well)?|expected|(previous|earlier|parent)( .*)?")
-# With one of these, it gives a setting or another figure, unless that is only a `_REMARK`.
+# A heading such as "Max Ct" gives a setting. In "Ct (max 40)", the same word is only a `_REMARK`.
 _A_SETTING = re.compile(
     r"\b(sd|conf|confidence|limit|max|cut ?off|(?<!cycle )threshold(?! cycle))\b"
 )
@@ -30,7 +30,7 @@ _REMARK = re.compile(
     r"(cut-? ?off|max|limit|threshold)[.: <>=]*[0-9][0-9.]*|auto threshold", re.IGNORECASE
 )
 _BRACKETS = re.compile(r"[(\[](.*)[)\]]")
-# With one of these, and no word for Ct, it gives another quantity.
+# A heading such as "IC volume", with one of these words and none for Ct, is of another quantity.
 _ANOTHER_QUANTITY = re.compile(
     r"d?rn|rfu|tm|lot|batch|ul|volume|.*recovery|inhibit\w*|no|nr|number|id"
 )

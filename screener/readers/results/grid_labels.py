@@ -61,7 +61,11 @@ def compare_labels(
 def label_against_unit(
     labels: Sequence[str], header: Sequence[str], unit: str | None
 ) -> str | None:
-    """Return the nearest label or line that names a quantity, unless the unit measures that."""
+    """Return the text that shows a grid to hold something else than the assay's `unit`, or None.
+
+    Only the nearest label or line of the header that names a quantity counts. For example, "OD 450"
+    is returned if the unit is "S/CO".
+    """
     named = [(label, _quantity_of_label(label)) for label in labels]
     for text, quantity in named + [(line, _quantity(line)) for line in reversed(header)]:
         if not unit or text.casefold() == unit.casefold():
